@@ -1,0 +1,37 @@
+"""The errors and the warning that phytorch gives, and the wording that they share."""
+
+import difflib
+from collections.abc import Sequence
+
+
+class ParameterError(ValueError):
+    """A parameter has a value that cannot work.
+
+    The command line replaces ``name`` by the config key that the value came from.
+    """
+
+    def __init__(self, name: str, value: object, remedy: str) -> None:
+        super().__init__(name, value, remedy)
+        self.name = name
+        self.value = value
+        self.remedy = remedy
+
+    def __str__(self) -> str:
+        shown = "null" if self.value is None else str(self.value)
+        if len(shown) > 80:
+            shown = shown[:77] + "..."
+        return f"{self.name}={shown}: {self.remedy}"
+
+
+class SetupWarning(UserWarning):
+    """The setting can be simulated, but is probably not what was meant."""
+
+
+class SimulationError(RuntimeError):
+    """A curve gave no usable value."""
+
+
+def suggestion(name: str, options: Sequence[str]) -> str:
+    """The remedy for an unknown ``name``."""
+    close = difflib.get_close_matches(name, options, n=1)
+    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(options)}"

@@ -1,0 +1,18 @@
+"""Cyclic band matrices, their solver, conjugate gradients and Hermitian helpers."""
+
+from phytorch.linalg.approximate_inverse import inverse_factor
+from phytorch.linalg.band import BandMatrix, dft_rows
+from phytorch.linalg.cg import conjugate_gradient
+from phytorch.linalg.hermitian import cholesky, low_rank_factor, squared_magnitude
+from phytorch.linalg.solve import solve_banded
+
+__all__ = [
+    "BandMatrix",
+    "cholesky",
+    "conjugate_gradient",
+    "dft_rows",
+    "inverse_factor",
+    "low_rank_factor",
+    "solve_banded",
+    "squared_magnitude",
+]

@@ -1,0 +1,94 @@
+"""Batched, matrix-free preconditioned conjugate gradients."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+
+Operator = Callable[[Tensor], Tensor]
+GRADIENTS = ("unrolled", "implicit")
+
+
+def conjugate_gradient(
+    matvec: Operator,
+    rhs: Tensor,
+    iterations: int,
+    preconditioner: Operator | None = None,
+    gradient: str = "unrolled",
+) -> Tensor:
+    """Approach the solution of ``M x = rhs`` from zero, for Hermitian positive definite ``M``.
+
+    The number of steps is fixed, so that the host never waits for the device. A system whose
+    residual has reached rounding level is frozen, in the backward pass too.
+
+    Args:
+        matvec: ``x ↦ M x`` on ``[..., n]``.
+        rhs: ``[..., n]``, with the full batch shape.
+        iterations: the number of steps.
+        preconditioner: a Hermitian positive definite stand-in for ``M⁻¹``.
+        gradient: ``unrolled`` differentiates the steps that were taken. ``implicit``
+            differentiates the exact solution by one more run of CG; its memory does not grow with
+            ``iterations``, but it is only as accurate as CG has converged.
+
+    >>> weights = torch.tensor([1.0, 2.0, 4.0])
+    >>> conjugate_gradient(lambda x: weights * x, torch.ones(3), iterations=3)
+    tensor([1.0000, 0.5000, 0.2500])
+    """
+    steps = check.integer("iterations", iterations, 1)
+    check.choice("gradient", gradient, GRADIENTS)
+
+    def solve(b: Tensor) -> Tensor:
+        return _iterate(matvec, b, steps, preconditioner or (lambda r: r))
+
+    if gradient == "unrolled" or not torch.is_grad_enabled():
+        return solve(rhs)
+    with torch.no_grad():
+        x = solve(rhs)
+    return _ImplicitSolution.apply(x, rhs - matvec(x), solve)
+
+
+def _iterate(matvec: Operator, residual: Tensor, steps: int, precondition: Operator) -> Tensor:
+    x = torch.zeros_like(residual)
+    direction = precondition(residual)
+    energy = _inner(residual, direction)
+    floor = energy.detach() * torch.finfo(energy.dtype).eps ** 2
+    for step in range(steps):
+        product = matvec(direction)
+        # Written so that a NaN counts as active, and shows in the result.
+        active = ~(energy <= floor)
+        alpha = _ratio(energy, _inner(direction, product), active)
+        x = torch.addcmul(x, alpha, direction)
+        if step + 1 < steps:
+            residual = torch.addcmul(residual, alpha, product, value=-1)
+            smoothed = precondition(residual)
+            previous, energy = energy, _inner(residual, smoothed)
+            direction = torch.addcmul(smoothed, _ratio(energy, previous, active), direction)
+    return x
+
+
+def _inner(a: Tensor, b: Tensor) -> Tensor:
+    """``Re aᴴb``, keeping the last axis."""
+    if a.is_complex():
+        a, b = (torch.view_as_real(t.resolve_conj()).flatten(-2) for t in (a, b))
+    return (a * b).sum(-1, keepdim=True)
+
+
+def _ratio(top: Tensor, bottom: Tensor, active: Tensor) -> Tensor:
+    return torch.where(active, top, 0) / torch.where(active, bottom, 1)
+
+
+class _ImplicitSolution(torch.autograd.Function):
+    """Returns ``x``, with the derivative ``dx = M⁻¹ d(rhs − M x)`` of an exact solution."""
+
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, residual: Tensor, solve: Operator) -> Tensor:
+        ctx.solve = solve
+        return x.clone()
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> tuple[None, Tensor, None]:
+        return None, ctx.solve(grad), None

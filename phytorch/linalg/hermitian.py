@@ -1,0 +1,45 @@
+"""Small helpers for Hermitian matrices and powers."""
+
+import torch
+from torch import Tensor
+
+NOT_POSITIVE_DEFINITE = (
+    "the matrix is not positive definite at this precision, or holds a NaN: "
+    "check the inputs, raise the noise variance, or use complex128"
+)
+
+
+def squared_magnitude(x: Tensor) -> Tensor:
+    """``|x|²``, without the square root that makes ``abs`` slow and its gradient unsafe at 0."""
+    return torch.addcmul(x.real.square(), x.imag, x.imag) if x.is_complex() else x.square()
+
+
+def cholesky(matrix: Tensor) -> Tensor:
+    """The lower Cholesky factor. A failure is an error, but the host never waits for a GPU."""
+    factor, info = torch.linalg.cholesky_ex(matrix)
+    require(info == 0, NOT_POSITIVE_DEFINITE)
+    return factor
+
+
+def require(condition: Tensor, message: str) -> None:
+    """Raise ``LinAlgError`` unless all of ``condition`` holds; on a GPU, assert on the device."""
+    if condition.device.type != "cpu":
+        torch._assert_async(condition.all(), message)
+    elif not condition.all():
+        raise torch.linalg.LinAlgError(message)
+
+
+def low_rank_factor(factor: Tensor, tolerance: float) -> Tensor:
+    """The fewest orthogonal columns, strongest first, with the same ``F Fᴴ`` as ``factor``.
+
+    At most the share ``tolerance`` of the trace is left out. This reads values, so it belongs in
+    a constructor and not in a forward pass.
+    """
+    left, singular, _ = torch.linalg.svd(factor, full_matrices=False)
+    tail = singular.square().flip(0).cumsum(0)
+    rank = max(1, int((tail > tolerance * tail[-1]).sum()))
+    columns = left[:, :rank] * singular[:rank]
+    # Each LAPACK build picks its own phases. Fix them, so that a seed gives the same draws.
+    ramp = torch.linspace(1, 0, len(columns), dtype=singular.dtype, device=singular.device)
+    peak = (columns.abs() * (1 + ramp[:, None])).argmax(0, keepdim=True)
+    return columns * columns.gather(0, peak).sgn().conj()

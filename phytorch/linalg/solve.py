@@ -1,0 +1,97 @@
+"""The solver for Hermitian positive definite cyclic band matrices, as one torch operator."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.linalg import _solve_torch
+from phytorch.linalg._operator import register
+from phytorch.linalg._shifts import wrap
+
+
+def solve_banded(bands: Tensor, rhs: Tensor, *, backend: str = "auto") -> Tensor:
+    """Solve ``M x = rhs`` in O(n w²), for Hermitian positive definite ``M`` with a cyclic band.
+
+    ``M[(i + d) mod n, i] = bands[..., d, i]`` for ``d = 0..w``, and the upper half mirrors it.
+    Entries that land on the same place, as they do when ``2w ≥ n``, add up. A plain band is a
+    cyclic one whose wrapped entries are zero. The backward pass is one more solve.
+
+    Args:
+        bands: ``[..., w + 1, n]``. The imaginary part of the main diagonal is ignored.
+        rhs: ``[..., r, n]``: r right-hand sides that share one factorisation. The leading axes
+            broadcast against those of ``bands``.
+        backend: ``auto`` takes the Numba kernel on the CPU and block cyclic reduction elsewhere;
+            ``torch`` takes the latter everywhere.
+
+    Returns:
+        ``[..., r, n]``, complex.
+
+    Raises:
+        torch.linalg.LinAlgError: a matrix is not positive definite. On a GPU this is a device-side
+            assertion instead, so that the host need not wait.
+
+    >>> bands = torch.tensor([[4.0, 4, 4, 4], [1, 1, 1, 1]])
+    >>> solve_banded(bands, torch.full((1, 4), 6.0)).real
+    tensor([[1.0000, 1.0000, 1.0000, 1.0000]])
+    """
+    check.choice("backend", backend, ("auto", "torch"))
+    if bands.ndim < 2 or rhs.ndim < 2:
+        raise ValueError("bands must be [..., w + 1, n] and rhs [..., r, n]")
+    check.axis("rhs", rhs, bands.shape[-1])
+    dtype = torch.promote_types(torch.result_type(bands, rhs), torch.complex64)
+    batch = np.broadcast_shapes(bands.shape[:-2], rhs.shape[:-2])
+
+    def flat(x: Tensor) -> Tensor:
+        return x.to(dtype).expand(*batch, -1, -1).reshape(math.prod(batch), *x.shape[-2:])
+
+    shared = rhs.shape[:-2].numel() == 1
+    flat_rhs = rhs.to(dtype).reshape(1, *rhs.shape[-2:]) if shared else flat(rhs)
+    solution = _solve(flat(bands), flat_rhs, backend == "torch")
+    return solution.view(*batch, *rhs.shape[-2:])
+
+
+def _on_any_device(bands: Tensor, rhs: Tensor, force_torch: bool) -> Tensor:
+    if force_torch or bands.device.type != "cpu":
+        return _solve_torch.solve(bands, rhs)
+    from phytorch.linalg import _solve_cpu  # only the CPU needs Numba
+
+    return _solve_cpu.solve(bands, rhs)
+
+
+def _shape_only(bands: Tensor, rhs: Tensor, force_torch: bool) -> Tensor:
+    return rhs.new_empty(bands.shape[0], *rhs.shape[1:])
+
+
+def _save(ctx: Any, inputs: tuple[Tensor, Tensor, bool], output: Tensor) -> None:
+    bands, rhs, ctx.force_torch = inputs
+    ctx.rhs_shape = rhs.shape
+    ctx.save_for_backward(bands, output)
+
+
+def _backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, Tensor, None]:
+    """With ``g = M⁻¹ grad``, the gradient for ``M`` is the band of ``−(g xᴴ + x gᴴ)``."""
+    bands, x = ctx.saved_tensors
+    count, n = bands.shape[-2:]
+    g = _solve(bands, grad, ctx.force_torch)
+    grad_bands = None
+    if ctx.needs_input_grad[0]:
+        g_ahead, x_ahead = wrap(g, 0, n + count - 1), wrap(x, 0, n + count - 1)
+        rows = [
+            (g_ahead[..., d : d + n] * x.conj() + x_ahead[..., d : d + n] * g.conj()).sum(-2)
+            for d in range(count)
+        ]
+        grad_bands = -torch.stack([rows[0] / 2, *rows[1:]], -2)
+    return grad_bands, g.sum_to_size(ctx.rhs_shape), None
+
+
+_solve = register(
+    "solve_banded(Tensor bands, Tensor rhs, bool force_torch) -> Tensor",
+    _on_any_device,
+    _shape_only,
+    _save,
+    _backward,
+)
