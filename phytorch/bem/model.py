@@ -1,0 +1,87 @@
+"""Fitting and synthesis on any basis, with or without a receiver window."""
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.bem.bases import orthonormalize
+from phytorch.block import Block, precomputed
+from phytorch.channel import ChannelStatistics
+from phytorch.errors import ParameterError
+from phytorch.linalg import squared_magnitude
+from phytorch.waveform import Window
+
+
+class Bem(Block):
+    """``w ⊙ h_l ≈ B c_l`` for each tap ``l``, with orthonormal ``B`` (Tang 2007, eqs. 2.21, 4.6).
+
+    Args:
+        basis: ``[n, order + 1]`` independent columns; they are orthonormalised.
+        window: the receiver window ``w``, if the fit is to the windowed channel.
+        absorb_window: with a window, let ``B`` span the windowed basis (option ii of eq. 4.10) and
+            not the basis itself (option i). It fits better, except for the critically sampled CE.
+
+    >>> from phytorch.bem import polynomial_basis
+    >>> bem = Bem(polynomial_basis(8, order=1))
+    >>> ramp = torch.arange(8.0)[:, None] + 0j
+    >>> bem.fit(ramp).shape, torch.allclose(bem(bem.fit(ramp)), ramp, atol=1e-5)
+    (torch.Size([2, 1]), True)
+    """
+
+    basis: Tensor
+
+    def __init__(
+        self, basis: Tensor, window: Window | None = None, absorb_window: bool = True
+    ) -> None:
+        super().__init__()
+        columns = check.array("basis", basis) + 0j
+        if columns.ndim != 2 or torch.linalg.matrix_rank(columns, rtol=1e-14) < columns.shape[1]:
+            raise ParameterError("basis.shape", list(basis.shape), "give independent columns")
+        self.n, self.order = columns.shape[0], columns.shape[1] - 1
+        check.same_length(self.n, window=window)
+        self.window = window
+        self.absorb_window = check.flag("absorb_window", absorb_window)
+        if window is not None and not absorb_window and not window.weights.all():
+            raise ParameterError("absorb_window", False, "a window with a zero cannot be undone")
+        self.register_buffer("basis", orthonormalize(columns)[0])
+
+    @property
+    def weights(self) -> Tensor:
+        """``w`` as a column ``[n, 1]``; ones without a window."""
+        if self.window is None:
+            return self.basis.real.new_ones(self.n, 1)
+        return self.window.weights[:, None]
+
+    @precomputed
+    def matrices(self) -> tuple[Tensor, Tensor]:
+        """``B`` and ``B / w``: the basis of the windowed channel, and of the channel itself."""
+        if self.window is None or not self.absorb_window:
+            return self.basis, self.basis / self.weights
+        windowed, triangle = orthonormalize(self.weights * self.basis)
+        return windowed, torch.linalg.solve_triangular(triangle, self.basis, upper=True, left=False)
+
+    def fit(self, taps: Tensor) -> Tensor:
+        """The coefficients ``[..., order + 1, l]`` that best fit unwindowed ``taps [..., n, l]``."""
+        check.axis("taps", taps, self.n, -2)
+        dtype = taps.real.dtype.to_complex()
+        return (taps.mT.to(dtype) @ (self.weights * self.matrices()[0].conj()).to(dtype)).mT
+
+    def forward(self, coefficients: Tensor, windowed: bool = False) -> Tensor:
+        """Synthesise taps ``[..., n, l]``: those of the channel, or of the windowed channel."""
+        check.axis("coefficients", coefficients, self.order + 1, -2)
+        dtype = coefficients.real.dtype.to_complex()
+        matrix = self.matrices()[0 if windowed else 1]
+        return (coefficients.mT.to(dtype).contiguous() @ matrix.mT.to(dtype)).mT
+
+    def residual(self, taps: Tensor) -> Tensor:
+        """What the fit misses of the windowed ``taps [..., n, l]``."""
+        windowed = (self.weights * taps).to(taps.real.dtype.to_complex())
+        return windowed - self(self.fit(taps), windowed=True)
+
+    def modelling_error(self, channel: ChannelStatistics) -> Tensor:
+        """``E Σ_l ‖w ⊙ h_l − B c_l‖² / n`` in closed form (eq. 2.35)."""
+        factor = channel.time_factor(self.n).to(self.device)
+        return squared_magnitude(self.residual(factor)).sum() / self.n
+
+    def extra_repr(self) -> str:
+        return f"n={self.n}, order={self.order}"

@@ -1,0 +1,39 @@
+"""Channel statistics, fading, the time-varying FIR filter and noise."""
+
+from phytorch.channel.fading import Fading
+from phytorch.channel.fir import TimeVaryingFir
+from phytorch.channel.models import make_channel
+from phytorch.channel.noise import Awgn, complex_normal, ebno_to_snr_db, snr_db_to_noise_var
+from phytorch.channel.paths import PathChannel, Realization
+from phytorch.channel.profiles import DelayProfile, standard_profiles
+from phytorch.channel.spectra import (
+    BellSpectrum,
+    DopplerSpectrum,
+    FlatSpectrum,
+    JakesSpectrum,
+    LineSpectrum,
+    TabulatedSpectrum,
+)
+from phytorch.channel.statistics import ChannelStatistics, Component
+
+__all__ = [
+    "Awgn",
+    "BellSpectrum",
+    "ChannelStatistics",
+    "Component",
+    "DelayProfile",
+    "DopplerSpectrum",
+    "Fading",
+    "FlatSpectrum",
+    "JakesSpectrum",
+    "LineSpectrum",
+    "PathChannel",
+    "Realization",
+    "TabulatedSpectrum",
+    "TimeVaryingFir",
+    "complex_normal",
+    "ebno_to_snr_db",
+    "make_channel",
+    "snr_db_to_noise_var",
+    "standard_profiles",
+]

@@ -1,0 +1,72 @@
+"""Random draws of a channel."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.block import Block
+from phytorch.channel.factors import ChannelFactors
+from phytorch.channel.noise import complex_normal
+from phytorch.channel.paths import Realization
+from phytorch.channel.statistics import ChannelStatistics
+
+
+class Fading(Block):
+    """Draws taps through a low-rank factor of the time covariance.
+
+    That is one small product per draw, whatever the number of paths, and Rayleigh taps are exactly
+    Gaussian. Draws are not normalised: only their mean power is 1.
+
+    Args:
+        channel: the statistics to draw from.
+        n: samples per draw. Count the guard, for the filter runs over it too.
+
+    >>> fading = Fading(ChannelStatistics.rayleigh([1, 1, 1], doppler=0.004), n=64)
+    >>> fading((10,), torch.Generator().manual_seed(0)).shape
+    torch.Size([10, 64, 3])
+    """
+
+    def __init__(self, channel: ChannelStatistics, n: int) -> None:
+        super().__init__()
+        self.channel = channel
+        self.n = check.integer("n", n, 1)
+        self._factors = ChannelFactors(channel, self.n)
+
+    def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
+        """Independent draws ``[*batch_shape, n, n_taps]``, tap-major in memory."""
+        ranks = [time.shape[1] for time, _ in self._factors.pairs()]
+        gains = self._gains(batch_shape, ranks, generator)
+        return (gains.mT.contiguous() @ self._factors.time.mT.to(self.dtype)).mT
+
+    def realize(
+        self, batch_shape: Sequence[int], generator: torch.Generator, horizon: int
+    ) -> Realization:
+        """Draws that continue for ``horizon`` samples, to be read block by block.
+
+        Their statistics are exact over the whole horizon, and their memory grows only with
+        ``doppler · horizon``.
+        """
+        horizon = check.integer("horizon", horizon, 1)
+        per_draw = 256 * self.channel.n_taps * self.channel.doppler * horizon
+        check.memory("horizon", horizon, per_draw * torch.Size(batch_shape).numel(), "shorten it")
+        frequencies, amplitudes = zip(*self.channel.lines(horizon), strict=True)
+        gains = self._gains(batch_shape, [len(f) for f in frequencies], generator)
+        gains = gains * torch.cat(amplitudes).to(self.device, gains.real.dtype)[:, None]
+        dopplers = torch.cat(frequencies).to(self.device)
+        return Realization(gains, dopplers, horizon).to(self.device, gains.real.dtype)
+
+    def _gains(
+        self, batch_shape: Sequence[int], counts: Sequence[int], generator: torch.Generator
+    ) -> Tensor:
+        """Each tap's gain on ``counts[c]`` time functions of component c: ``[..., Σ counts, n_taps]``."""
+        gains = []
+        factors = [taps.to(self.dtype) for _, taps in self._factors.pairs()]
+        for component, factor, count in zip(self.channel.components, factors, counts, strict=True):
+            shape = (*batch_shape, count, factor.shape[1])
+            white = complex_normal(shape, generator, self.dtype, self.device)
+            if component.gain != "rayleigh":
+                white = white.sgn() if component.gain == "specular" else torch.ones_like(white)
+            gains.append(white @ factor.mT)
+        return torch.cat(gains, -2)

@@ -1,0 +1,31 @@
+"""The time-varying FIR filter."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from phytorch import _checks as check
+from phytorch.block import Block
+from phytorch.linalg._shifts import sliding_product
+
+
+class TimeVaryingFir(Block):
+    """``y[n] = Σ_l h[n, l] x[n − l]`` (Tang 2007, eq. 2.11): a linear convolution, not a cyclic one.
+
+    >>> taps = torch.tensor([1.0, 0.5]).expand(3, 2)
+    >>> TimeVaryingFir()(torch.tensor([2.0, 0.0, 0.0]), taps, history=torch.tensor([4.0]))
+    tensor([4., 1., 0.])
+    """
+
+    def forward(self, signal: Tensor, taps: Tensor, history: Tensor | None = None) -> Tensor:
+        """Filter ``signal [..., n]`` by ``taps [..., n, l]``.
+
+        ``history [..., any]`` is what was sent just before, oldest sample first. Before that, and
+        by default, there was silence.
+        """
+        check.axis("taps", taps, signal.shape[-1], -2)
+        length = signal.shape[-1] + taps.shape[-1] - 1
+        if history is not None:
+            recent = history[..., max(0, history.shape[-1] - taps.shape[-1] + 1) :]
+            signal = torch.cat([recent.expand(*signal.shape[:-1], -1), signal], -1)
+        return sliding_product(taps.mT, pad(signal, (length - signal.shape[-1], 0)))

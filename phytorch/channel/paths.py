@@ -1,0 +1,130 @@
+"""Channels with nothing random left: lists of paths, and realisations that go on."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.block import Block
+from phytorch.errors import ParameterError
+
+INTERPOLATIONS = ("sinc", "nearest")
+
+
+class TapGrid:
+    """The FIR taps that hold paths with the given delays, in samples.
+
+    ``nearest`` rounds each delay. ``sinc`` spreads a path over ``sinc(l − lead − delay)``; unless
+    all paths lie on the grid, the filter gets ``sinc_margin`` more taps at each end, and so is
+    ``lead = sinc_margin`` samples late.
+    """
+
+    def __init__(self, delays: Tensor, interpolation: str, sinc_margin: int) -> None:
+        self.interpolation = check.choice("interpolation", interpolation, INTERPOLATIONS)
+        margin = check.integer("sinc_margin", sinc_margin)
+        if delays.is_complex() or delays.numel() == 0 or (delays < 0).any():
+            raise ParameterError("delays", delays.tolist(), "give one or more delays of at least 0")
+        on_grid = not delays.requires_grad and (delays - delays.round()).abs().max() < 1e-9
+        longest = float(delays.detach().max())
+        rounded = interpolation == "nearest" or on_grid
+        self.lead = 0 if rounded else margin
+        self.n_taps = 1 + (
+            math.floor(longest + 0.5) if rounded else math.ceil(longest) + 2 * margin
+        )
+
+    def spread(self, delays: Tensor) -> Tensor:
+        """Each path's share of each tap: ``[..., paths]`` to ``[..., paths, n_taps]``."""
+        taps = torch.arange(self.n_taps, device=delays.device) - self.lead
+        if self.interpolation == "nearest":
+            return (taps == (delays[..., None] + 0.5).floor()).to(delays.dtype)
+        return torch.sinc(taps - delays[..., None])
+
+
+class _SumOfTones(Block, ABC):
+    horizon: int | None = None
+
+    @abstractmethod
+    def _tones(self) -> tuple[Tensor, Tensor]:
+        """Gains ``[..., tones, n_taps]`` and Doppler shifts ``[..., tones]``."""
+
+    def forward(self, n: int, start: int = 0) -> Tensor:
+        """The taps ``[..., n, n_taps]`` of the samples from ``start`` on."""
+        n, start = check.integer("n", n, 1), check.integer("start", start)
+        if self.horizon is not None and start + n > self.horizon:
+            remedy = f"{n} samples from there pass the horizon of {self.horizon}; draw a longer one"
+            raise ParameterError("start", start, remedy)
+        gains, dopplers = self._tones()
+        # Late in a long stream, single precision cannot hold the phase.
+        time = torch.arange(start, start + n, dtype=torch.float64, device=self.device)
+        rotation = torch.exp(2j * torch.pi * (dopplers[..., None] * time))
+        return (gains.mT.to(self.dtype) @ rotation.to(self.dtype)).mT
+
+
+class Realization(_SumOfTones):
+    """One draw of a fading channel that continues over many blocks; see :meth:`Fading.realize`.
+
+    Call it with ``(n, start)`` for the taps of any stretch within its ``horizon``, in any order.
+    """
+
+    gains: Tensor
+    dopplers: Tensor
+
+    def __init__(self, gains: Tensor, dopplers: Tensor, horizon: int) -> None:
+        super().__init__()
+        self.horizon = horizon
+        self.register_buffer("gains", gains)
+        self.register_buffer("dopplers", dopplers)
+
+    def _tones(self) -> tuple[Tensor, Tensor]:
+        return self.gains, self.dopplers
+
+
+class PathChannel(_SumOfTones):
+    """``h[n, l] = Σ_p gain_p · exp(2πi · doppler_p · n) · sinc(l − lead − delay_p)``.
+
+    This is Tang 2007, eq. 2.10. Call it with ``(n, start)`` for taps ``[..., n, n_taps]``. The
+    gains are used as given, and the taps are differentiable in gains, delays and shifts.
+
+    Args:
+        gains: complex, ``[..., paths]``.
+        delays: in samples; broadcasts against ``gains``.
+        dopplers: in cycles per sample; broadcasts against ``gains``.
+        interpolation: ``sinc`` or ``nearest``, for delays off the sample grid.
+        sinc_margin: taps kept before the first and after the last delay, if any is off the grid.
+
+    Attributes:
+        n_taps: the filter's length.
+        lead: the tap of a path with delay 0.
+
+    >>> PathChannel(gains=[1, 0.5], delays=[0, 2], dopplers=[0, 0.5])(2).real
+    tensor([[ 1.0000,  0.0000,  0.5000],
+            [ 1.0000, -0.0000, -0.5000]])
+    """
+
+    gains: Tensor
+    delays: Tensor
+    dopplers: Tensor
+
+    def __init__(
+        self,
+        gains: Tensor | Sequence[complex],
+        delays: Tensor | Sequence[float],
+        dopplers: Tensor | Sequence[float],
+        interpolation: str = "sinc",
+        sinc_margin: int = 6,
+    ) -> None:
+        super().__init__()
+        for name, value in (("gains", gains), ("delays", delays), ("dopplers", dopplers)):
+            self._store(name, check.array(name, value), trainable=False)
+            check.axis(name, getattr(self, name), self.gains.shape[-1] if self.gains.ndim else 1)
+        if self.dopplers.is_complex() or (self.dopplers.abs() > 0.5).any():
+            raise ParameterError("dopplers", dopplers, "give cycles per sample, from -0.5 to 0.5")
+        self._grid = TapGrid(self.delays, interpolation, sinc_margin)
+        self.n_taps, self.lead = self._grid.n_taps, self._grid.lead
+        self.to(self.gains.device)
+
+    def _tones(self) -> tuple[Tensor, Tensor]:
+        return self.gains[..., None] * self._grid.spread(self.delays), self.dopplers

@@ -1,0 +1,16 @@
+"""Waveforms with their guards, receiver windows and pilot layouts."""
+
+from phytorch.waveform.base import Waveform
+from phytorch.waveform.ofdm import Ofdm
+from phytorch.waveform.pilots import PilotLayout, comb_pilots, fdkd_pilots
+from phytorch.waveform.window import Window, named_window
+
+__all__ = [
+    "Ofdm",
+    "PilotLayout",
+    "Waveform",
+    "Window",
+    "comb_pilots",
+    "fdkd_pilots",
+    "named_window",
+]

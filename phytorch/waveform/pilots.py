@@ -1,0 +1,197 @@
+"""Which positions of a block carry pilots, nothing, or data."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.block import Block
+from phytorch.errors import ParameterError
+
+Positions = Tensor | Sequence[int]
+
+
+class PilotLayout(Block):
+    """Places data among pilots and null tones.
+
+    Args:
+        n: positions per block.
+        positions: of the pilots, guard zeros included, from 0 to ``n − 1``.
+        values: one complex value per position; all ones by default.
+        power: if given, ``values`` are scaled to this mean energy per pilot position, also while
+            they are trained. A data symbol has energy 1.
+        nulls: the unused positions, or how many to leave unused at the band edge, around ``n/2``.
+        trainable: make ``values`` a parameter.
+
+    Attributes:
+        data_positions: ascending.
+        known_positions: pilots and nulls, ascending.
+
+    >>> layout = PilotLayout(6, positions=[1], values=[2j], nulls=[3])
+    >>> layout(torch.ones(4) + 0j)
+    tensor([1.+0.j, 0.+2.j, 1.+0.j, 0.+0.j, 1.+0.j, 1.+0.j])
+    """
+
+    positions: Tensor
+    values: Tensor
+    nulls: Tensor
+    data_positions: Tensor
+    known_positions: Tensor
+
+    def __init__(
+        self,
+        n: int,
+        positions: Positions = (),
+        values: Tensor | Sequence[complex] | None = None,
+        power: float | None = None,
+        nulls: int | Positions = 0,
+        trainable: bool = False,
+    ) -> None:
+        super().__init__()
+        self.n = check.integer("n", n, 1)
+        self.power = None if power is None else check.positive("power", power)
+        self.register_buffer("positions", _indices("positions", positions, self.n))
+        self.register_buffer("nulls", _null_positions(nulls, self.n))
+        known = torch.cat([self.positions, self.nulls])
+        if len(known.unique()) < len(known):
+            raise ParameterError("positions", positions, "a pilot overlaps a null tone; move it")
+        if len(known) == self.n:
+            raise ParameterError("positions", positions, "leave at least one position for data")
+        count = len(self.positions)
+        given = check.vector("values", torch.ones(count) if values is None else values)
+        if len(given) != count:
+            raise ParameterError("values", values, f"give one value per position, {count} in all")
+        if count and power is not None and not given.any():
+            raise ParameterError("values", values, "pilots that are all zero cannot have a power")
+        self._store("values", given if given.is_complex() else given + 0j, trainable)
+        self._index()
+        self.register_load_state_dict_post_hook(PilotLayout._index)
+
+    @property
+    def n_data(self) -> int:
+        """Data symbols per block."""
+        return len(self.data_positions)
+
+    @property
+    def known_symbols(self) -> Tensor:
+        """The block with its pilots and without data: ``[n]``, complex128."""
+        values = self.values.to(torch.complex128)
+        if self.power is not None and len(values):
+            values = values * (
+                math.sqrt(self.power * len(values)) / torch.linalg.vector_norm(values)
+            )
+        return values.new_zeros(self.n).index_copy(0, self.positions, values)
+
+    @property
+    def data_mask(self) -> Tensor:
+        """``[n]``, true where there is data."""
+        mask = torch.zeros(self.n, dtype=torch.bool, device=self.device)
+        return mask.index_fill(0, self.data_positions, True)
+
+    def forward(self, data: Tensor) -> Tensor:
+        """Data ``[..., n_data]`` to a whole block ``[..., n]``."""
+        check.axis("data", data, self.n_data)
+        if self.n_data == self.n:
+            return data
+        dtype = data.real.dtype.to_complex()
+        block = self.known_symbols.to(dtype).expand(*data.shape[:-1], -1)
+        return block.index_copy(-1, self.data_positions, data.to(dtype))
+
+    def extract(self, block: Tensor) -> Tensor:
+        """The data ``[..., n_data]`` of a block ``[..., n]``."""
+        check.axis("block", block, self.n)
+        return block if self.n_data == self.n else block[..., self.data_positions]
+
+    def extra_repr(self) -> str:
+        return f"n={self.n}, pilots={len(self.positions)}, nulls={len(self.nulls)}"
+
+    def _index(self, *_: object) -> None:
+        known = torch.cat([self.positions, self.nulls]).sort().values
+        self._table("known_positions", known)
+        self._table("data_positions", _complement(known, self.n))
+
+
+def fdkd_pilots(
+    n: int,
+    count: int,
+    width: int,
+    power: float = 1.0,
+    nulls: int | Positions = 0,
+    trainable: bool = False,
+) -> PilotLayout:
+    """Frequency-domain Kronecker delta clusters: one pilot in the middle of zeros.
+
+    Cluster ``m`` starts at the ``floor(m · U / count)``-th of the ``U`` tones that are not null.
+    A channel of ``L`` taps and BEM order ``Q`` needs ``L`` clusters of ``2Q + 1`` tones (Tang 2007,
+    sections 4.5 and 5.4). The other arguments are those of :class:`PilotLayout`.
+
+    >>> fdkd_pilots(n=12, count=2, width=3).known_symbols.real.square().round().tolist()
+    [0.0, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0, 3.0, 0.0, 0.0, 0.0, 0.0]
+    """
+    used = used_tones(n, nulls)
+    count, width = check.integer("count", count, 1), check.integer("width", width, 1)
+    if count * width >= len(used):
+        name, value = ("count", count) if count >= width else ("width", width)
+        problem = f"{count} clusters of {width} tones do not fit in {len(used)} tones beside data"
+        raise ParameterError(name, value, f"{problem}; use fewer or narrower clusters, or raise n")
+    starts = torch.arange(count) * len(used) // count
+    positions = used[(starts[:, None] + torch.arange(width)).flatten()]
+    values = (torch.arange(width) == width // 2).repeat(count)
+    return PilotLayout(n, positions, values, check.positive("power", power), nulls, trainable)
+
+
+def comb_pilots(
+    n: int,
+    spacing: int,
+    offset: int = 0,
+    power: float = 1.0,
+    nulls: int | Positions = 0,
+    trainable: bool = False,
+) -> PilotLayout:
+    """A pilot on the tones ``offset, offset + spacing, …`` that are not null, with no guard zeros.
+
+    The values are a fixed pseudo-random QPSK sequence: equal values would add up to an impulse
+    train in time. The other arguments are those of :class:`PilotLayout`.
+    """
+    used = used_tones(n, nulls)
+    spacing = check.integer("spacing", spacing, 2, max(2, n))
+    positions = used[used % spacing == check.integer("offset", offset, 0, spacing - 1)]
+    if len(positions) in (0, len(used)):
+        raise ParameterError("spacing", spacing, "the tones in use must hold both pilots and data")
+    quadrant = torch.randint(4, positions.shape, generator=torch.Generator().manual_seed(0))
+    values = torch.exp(0.5j * torch.pi * (quadrant.double() + 0.5))
+    return PilotLayout(n, positions, values, check.positive("power", power), nulls, trainable)
+
+
+def used_tones(n: int, nulls: int | Positions) -> Tensor:
+    """The positions that are not null, ascending."""
+    n = check.integer("n", n, 1)
+    return _complement(_null_positions(nulls, n), n)
+
+
+def _null_positions(nulls: int | Positions, n: int) -> Tensor:
+    if isinstance(nulls, int | float) or nulls is None:
+        count = check.integer("nulls", nulls, 0, n - 1)
+        return torch.arange(count) + (n - count + 1) // 2
+    positions = _indices("nulls", nulls, n)
+    if len(positions) == n:
+        raise ParameterError("nulls", nulls, "leave at least one position for data")
+    return positions
+
+
+def _indices(name: str, positions: Positions, n: int) -> Tensor:
+    values = check.vector(name, positions).cpu()
+    if values.is_complex() or ((values % 1 != 0) | (values < 0) | (values >= n)).any():
+        raise ParameterError(name, positions, f"these do not fit; give integers from 0 to {n - 1}")
+    distinct, counts = values.long().unique(return_counts=True)
+    if len(distinct) < len(values):
+        twice = int(distinct[counts.argmax()])
+        raise ParameterError(name, positions, f"they overlap at {twice}; give each position once")
+    return values.long()
+
+
+def _complement(positions: Tensor, n: int) -> Tensor:
+    free = torch.ones(n, dtype=torch.bool, device=positions.device)
+    return free.index_fill(0, positions, False).nonzero()[:, 0]

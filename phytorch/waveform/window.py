@@ -1,0 +1,72 @@
+"""Receiver windows. Those that are designed for a channel are in :mod:`phytorch.design`."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.block import Block
+from phytorch.errors import ParameterError
+
+NAMED_WINDOWS = ("rectangular", "hann", "hamming", "blackman", "bartlett", "kaiser", "tukey")
+
+
+class Window(Block):
+    """Multiplies the ``n`` samples of a block by ``w``, scaled to ``‖w‖² = n``.
+
+    Args:
+        shape: ``[n]``, at any scale.
+        trainable: make ``shape`` a parameter.
+
+    >>> Window([1.0, 7.0])(torch.ones(2))
+    tensor([0.2000, 1.4000])
+    """
+
+    shape: Tensor
+
+    def __init__(self, shape: Tensor | Sequence[float], trainable: bool = False) -> None:
+        super().__init__()
+        values = check.vector("shape", shape)
+        if not values.any():
+            raise ParameterError("shape", shape, "a window needs a sample that is not zero")
+        self.n = len(values)
+        self._store("shape", values, trainable)
+
+    @property
+    def weights(self) -> Tensor:
+        """``w``: ``[n]``, in double precision."""
+        shape = self.shape.to(torch.promote_types(self.shape.dtype, torch.float64))
+        return shape * (math.sqrt(self.n) / torch.linalg.vector_norm(shape))
+
+    def forward(self, samples: Tensor) -> Tensor:
+        """Window ``[..., n]`` samples."""
+        check.axis("samples", samples, self.n)
+        weights = self.weights
+        real = samples.real.dtype
+        return samples * weights.to(real.to_complex() if weights.is_complex() else real)
+
+
+def named_window(name: str, n: int, parameter: float | None = None) -> Window:
+    """A textbook window: rectangular, hann, hamming, blackman, bartlett, kaiser or tukey.
+
+    It is sampled at the middle of each sample interval, so that it is symmetric and, unlike the
+    usual sampling, has no zero that would erase a sample.
+
+    Args:
+        name: which window.
+        n: its length.
+        parameter: Kaiser's β (default 5), or the tapered share of a Tukey window (default 0.5).
+    """
+    from scipy.signal import get_window  # slow to import, and seldom needed
+
+    check.choice("name", name, NAMED_WINDOWS)
+    kind: str | tuple[str, float] = name
+    if name == "kaiser":
+        kind = (name, check.number("parameter", 5 if parameter is None else parameter, 0, 100))
+    elif name == "tukey":
+        kind = (name, check.number("parameter", 0.5 if parameter is None else parameter, 0, 1))
+    elif parameter is not None:
+        raise ParameterError("parameter", parameter, "only kaiser and tukey take a parameter")
+    return Window(torch.from_numpy(get_window(kind, 2 * check.integer("n", n, 1))[1::2].copy()))
