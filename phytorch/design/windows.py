@@ -1,0 +1,100 @@
+"""Receiver windows that squeeze a channel's inter-carrier interference into a band."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.bem import polynomial_basis
+from phytorch.channel import ChannelStatistics
+from phytorch.errors import ParameterError
+from phytorch.waveform import Window, named_window
+from phytorch.waveform.window import NAMED_WINDOWS
+
+# Windows whose out-of-band amplitude is below this are equally good in double precision.
+_ROUNDING = 3e-15
+
+
+def exponential_window(
+    n: int, channel: ChannelStatistics, band: int, order: int | None = None
+) -> Window:
+    """The real sum of ``order + 1`` exponentials with the least band error (Tang 2007, eq. 3.31).
+
+    The band error is the mean energy of the frequency-domain channel matrix outside its
+    ``band + 1`` central diagonals. Such a window keeps the noise covariance banded. ``order`` is
+    ``band`` by default, as in the source. Without Doppler the window is rectangular.
+
+    >>> channel = ChannelStatistics.rayleigh([1], doppler=0.004)
+    >>> exponential_window(256, channel, band=4).weights[[0, 128]]
+    tensor([0.0480, 1.6393], dtype=torch.float64)
+    """
+    band = check.band("band", band, check.integer("n", n, 1))
+    order = band if order is None else check.band("order", order, n)
+    time = (torch.arange(n, dtype=torch.float64)[:, None] + 0.5) / n
+    phases = 2 * torch.pi * time * torch.arange(order // 2 + 1)
+    space = torch.cat([phases.cos(), phases[:, 1:].sin()], -1)
+    return _least_band_error(space / torch.linalg.vector_norm(space, dim=0), channel, band)
+
+
+def unconstrained_window(n: int, channel: ChannelStatistics, band: int) -> Window:
+    """The real window of any shape with the least band error (Tang 2007, eq. 3.61).
+
+    The optimum is as smooth as the highest frequency that the band and the Doppler reach together,
+    so the search runs over polynomials that hold it to rounding error, and needs no n×n matrix.
+    """
+    band = check.band("band", band, check.integer("n", n, 1))
+    radians = math.pi * (channel.doppler * n + band / 2)
+    degree = min(n - 1, math.ceil(radians + 8 * radians ** (1 / 3) + 12))
+    return _least_band_error(polynomial_basis(n, degree).real, channel, band)
+
+
+def make_window(
+    kind: str,
+    n: int,
+    channel: ChannelStatistics,
+    band: int | None = None,
+    order: int | None = None,
+    parameter: float | None = None,
+) -> Window:
+    """A receiver window by name.
+
+    Args:
+        kind: ``exponential``, ``unconstrained``, or a name that :func:`named_window` knows.
+        n: its length.
+        channel: what the first two are designed for.
+        band: the band that they are designed for; by default about as wide as the Doppler spread.
+        order: see :func:`exponential_window`.
+        parameter: see :func:`named_window`.
+    """
+    check.choice("kind", kind, ("exponential", "unconstrained", *NAMED_WINDOWS))
+    if kind in NAMED_WINDOWS:
+        return named_window(kind, n, parameter)
+    if parameter is not None:
+        raise ParameterError("parameter", parameter, "only kaiser and tukey take a parameter")
+    if band is None:
+        band = 2 * min(max(1, round(channel.doppler * n)), (n - 1) // 2)
+        order = order if order is None else min(check.integer("order", order), 2 * ((n - 1) // 2))
+    if kind == "exponential":
+        return exponential_window(n, channel, band, order)
+    return unconstrained_window(n, channel, band)
+
+
+def _least_band_error(space: Tensor, channel: ChannelStatistics, band: int) -> Window:
+    """The best window in the span of the orthonormal columns ``space``, the first one constant.
+
+    The eigenvalues of eq. 3.32 fall below rounding for wide bands. The singular values of its
+    square root, which is built up here by QR, do not.
+    """
+    n, size = space.shape
+    check.memory("band", band, 128 * n * size, "lower it, or lower n")
+    triangle = space.new_zeros(size, size)
+    for lines in channel.time_factor(n).mT.split(max(1, 2**20 // space.numel())):
+        spectra = torch.fft.fft(lines[:, None] * space.mT, norm="ortho")
+        outside = torch.view_as_real(spectra[..., band // 2 + 1 : n - band // 2])
+        rows = outside.movedim(1, -1).reshape(-1, size)
+        triangle = torch.linalg.qr(torch.cat([triangle, rows]), mode="r").R
+    _, singular, vectors = torch.linalg.svd(triangle)
+    best = vectors[singular <= singular[-1] + _ROUNDING]
+    # Among equals, take the one nearest to the rectangular window. This also makes the sum positive.
+    return Window(space @ (best.mT @ best[:, 0]))

@@ -1,0 +1,45 @@
+"""The linear model behind every pilot-aided estimator."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from phytorch.linalg import cholesky
+
+
+@dataclass(frozen=True)
+class LinearModel:
+    """``y = P z + d``, from which ``c = T z`` is wanted; ``z`` is white and ``d`` independent of it.
+
+    The prior of ``c`` is ``T Tᴴ``. It may be singular, and ``z`` may hold more than ``c`` does, such
+    as the part of a channel that its BEM misses.
+
+    Attributes:
+        matrix: ``P``, ``[..., observations, latent]``.
+        disturbance: the covariance of ``d``, ``[..., observations, observations]``.
+        target: ``T``, ``[..., unknowns, latent]``.
+
+    >>> one = torch.ones(1, 1, dtype=torch.float64)
+    >>> model = LinearModel(matrix=one, disturbance=3 * one, target=one)
+    >>> round(model.lmmse().item(), 6), round(model.error_covariance(model.lmmse()).item(), 6)
+    (0.25, 0.75)
+    """
+
+    matrix: Tensor
+    disturbance: Tensor
+    target: Tensor
+
+    def lmmse(self) -> Tensor:
+        """The filter ``F [..., unknowns, observations]`` with the least ``E ‖F y − c‖²``."""
+        total = self.matrix @ self.matrix.mH + self.disturbance
+        # A floor at rounding level keeps noise-free and windowed-out directions invertible.
+        floor = 1e-14 * total.detach().diagonal(dim1=-2, dim2=-1).real.amax(-1)
+        eye = torch.eye(total.shape[-1], dtype=total.dtype, device=total.device)
+        factor = cholesky(total + floor[..., None, None] * eye)
+        return torch.cholesky_solve(self.matrix @ self.target.mH, factor).mH
+
+    def error_covariance(self, filter: Tensor) -> Tensor:
+        """``E (F y − c)(F y − c)ᴴ`` for any linear ``filter``, also one made for another model."""
+        bias = filter @ self.matrix - self.target
+        return bias @ bias.mH + filter @ self.disturbance @ filter.mH

@@ -1,0 +1,59 @@
+"""The two things that the runner can turn into curves: a link, and a closed form."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from phytorch.block import Block
+from phytorch.channel import snr_db_to_noise_var
+
+Metrics = dict[str, dict[str, Tensor]]
+"""Curve name, then metric name, then one value of at least 0 per channel draw."""
+
+
+class Link(Block, ABC):
+    """A random experiment with competing curves.
+
+    Drawing and evaluating are apart, so that all curves and all SNRs see the same bits, channels
+    and noise.
+
+    Attributes:
+        limits: the largest possible value of each metric that has one, such as an error rate.
+    """
+
+    limits: Mapping[str, float] = MappingProxyType({})
+
+    @property
+    @abstractmethod
+    def curves(self) -> list[str]:
+        """The names of the curves."""
+
+    @abstractmethod
+    def draw(self, n_blocks: int, generator: torch.Generator) -> Any:
+        """Independent trials, as a named tuple of tensors whose first axis has ``n_blocks``."""
+
+    @abstractmethod
+    def evaluate(self, draw: Any, noise_var: float, curves: Sequence[str]) -> Metrics:
+        """The metrics of the given curves on each trial."""
+
+    @abstractmethod
+    def workspace(self, curves: Sequence[str]) -> int:
+        """About how many complex numbers one trial needs for these curves; for none, to be drawn."""
+
+    def forward(self, n_blocks: int, snr_db: float, generator: torch.Generator) -> Metrics:
+        """Draw trials and evaluate every curve on them."""
+        return self.evaluate(
+            self.draw(n_blocks, generator), snr_db_to_noise_var(snr_db), self.curves
+        )
+
+
+class ClosedForm(Block, ABC):
+    """A curve that needs no simulation."""
+
+    @abstractmethod
+    def forward(self, noise_var: float | None) -> dict[str, Tensor]:
+        """Each metric's value. ``noise_var`` is None in an experiment without an SNR."""

@@ -1,0 +1,74 @@
+"""Defaults that follow the channel. Each function also takes the value outright."""
+
+import torch
+
+from phytorch import _checks as check
+from phytorch.bem import Bem, sufficient_order
+from phytorch.channel import ChannelStatistics
+from phytorch.linalg import dft_rows, low_rank_factor, squared_magnitude
+from phytorch.waveform import Ofdm, PilotLayout, fdkd_pilots
+from phytorch.waveform.pilots import Positions, used_tones
+
+# Pilots that are chosen automatically take at most this share of the tones.
+_MOST_PILOTS = 0.75
+# The noise variance at which a number of clusters is judged.
+_TRIAL_NOISE = 1e-4
+
+
+def matched_ofdm(
+    channel: ChannelStatistics, n: int, cp: int | None = None, rolloff: int = 0
+) -> Ofdm:
+    """OFDM whose prefix, unless it is given, just covers the channel and the transmit ramp."""
+    n = check.integer("n", n, 1)
+    if cp is None:
+        cp = channel.n_taps - 1 + check.integer("rolloff", rolloff, 0, n - channel.n_taps + 1)
+    return Ofdm(n, cp, rolloff)
+
+
+def matched_band(channel: ChannelStatistics, n: int, band: int | None = None) -> int:
+    """A banded equalizer's Q; unless it is given, twice the BEM order that the channel needs."""
+    if band is None:
+        return 2 * min(max(1, sufficient_order(channel, n)), (n - 1) // 2)
+    return check.band("band", band, n)
+
+
+def matched_fdkd(
+    channel: ChannelStatistics,
+    n: int,
+    bem: Bem | None = None,
+    count: int | None = None,
+    width: int | None = None,
+    power: float = 1.0,
+    nulls: int | Positions = 0,
+) -> PilotLayout:
+    """FDKD pilots for a channel and its BEM; see :func:`fdkd_pilots`.
+
+    By default a cluster has ``2 · order + 1`` tones, and there are as few clusters as would estimate
+    the channel, if it stood still, to within twice the noise at 40 dB. That is one per independent
+    tap, and fewer than the taps where off-grid paths correlate them. Defaults shrink, width first,
+    until they leave a quarter of the tones to data; the estimator says if that is too little.
+    """
+    used = used_tones(n, nulls)
+    room = max(1, int(_MOST_PILOTS * len(used)))
+    if count is None:
+        most = room if width is None else max(1, room // check.integer("width", width, 1))
+        count = _sufficient_count(channel, n, used, most)
+    if width is None:
+        widest = max(1, room // check.integer("count", count, 1))
+        order = sufficient_order(channel, n) if bem is None else bem.order
+        width = min(2 * order + 1, widest - (1 - widest % 2))
+    return fdkd_pilots(n, count, width, power, nulls)
+
+
+def _sufficient_count(channel: ChannelStatistics, n: int, used: torch.Tensor, most: int) -> int:
+    factor = torch.cat([component.tap_factor for component in channel.components], -1)
+    response = (dft_rows(torch.arange(channel.n_taps), n).mT @ factor)[used] / len(used) ** 0.5
+    response = low_rank_factor(response, _TRIAL_NOISE / 100)
+    strengths = squared_magnitude(response).sum(0)
+    needed = int((strengths.flip(0).cumsum(0) > 2 * _TRIAL_NOISE).sum())
+    for count in range(max(1, needed), most):
+        seen = response[torch.arange(count) * len(used) // count]
+        information = seen.mH @ seen * (len(used) / _TRIAL_NOISE) + torch.eye(len(strengths))
+        if torch.linalg.inv(information).diagonal().real @ strengths <= 2 * _TRIAL_NOISE:
+            return count
+    return most

@@ -1,0 +1,46 @@
+"""A receiver: where its channel knowledge comes from, and how it equalizes."""
+
+from torch import Tensor, nn
+
+from phytorch import _checks as check
+from phytorch.block import Block
+from phytorch.equalization import Equalized, Equalizer
+from phytorch.errors import ParameterError
+from phytorch.estimation import ChannelEstimate
+
+
+class Receiver(Block):
+    """An equalizer behind an estimator.
+
+    Args:
+        equalizer: any.
+        estimator: a module ``(received, noise_var) -> ChannelEstimate``; None for perfect CSI.
+        count_csi_error: let the equalizer count the estimate's error as noise. Without that, it
+            amplifies this error at high SNR.
+    """
+
+    def __init__(
+        self, equalizer: Equalizer, estimator: nn.Module | None = None, count_csi_error: bool = True
+    ) -> None:
+        super().__init__()
+        if not isinstance(equalizer, Equalizer):
+            raise ParameterError("equalizer", equalizer, "give a subclass of Equalizer")
+        self.equalizer, self.estimator = equalizer, estimator
+        self.count_csi_error = check.flag("count_csi_error", count_csi_error)
+
+    def forward(
+        self,
+        received: Tensor,
+        noise_var: float | Tensor,
+        estimate: ChannelEstimate | None = None,
+        variance: bool = False,
+    ) -> Equalized:
+        """Equalize ``received [..., n]`` with ``estimate``, or else with the estimator's."""
+        if estimate is None:
+            if self.estimator is None:
+                raise ValueError("a receiver without an estimator needs ChannelEstimate(taps)")
+            estimate = self.estimator(received, noise_var)
+        csi_error = estimate.csi_error if self.count_csi_error else None
+        return self.equalizer(
+            received, estimate.taps, noise_var, csi_error=csi_error, variance=variance
+        )
