@@ -1,0 +1,85 @@
+# The keys that all experiments share. docs/configuration.md explains them.
+defaults:
+  - _self_
+  - experiment: ofdm_link
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+out: outputs/${hydra:runtime.choices.experiment}/${now:%Y-%m-%d_%H-%M-%S}
+seed: 0
+device: auto # cpu, cuda, cuda:1, ...
+precision: single # or double
+
+snr_db: [0, 5, 10, 15, 20, 25, 30, 35, 40]
+curves: null # names from `curve`; null runs all
+sweep: [] # other keys whose lists are run value by value
+
+mc:
+  _target_: phytorch.run.monte_carlo.MonteCarlo
+  blocks: 2000 # most channel draws per point
+  rel_error: 0.05 # stop at this relative half-width; null runs all blocks
+  min_blocks: 200
+  batch: null # sized to the device
+
+n: 256
+cp: null # covers the channel
+null_tones: 0 # a number of tones at the band edge, or a list of tones
+modulation: qpsk
+carrier_hz: 3.5e9
+subcarrier_spacing_hz: 15e3
+
+channel:
+  _target_: phytorch.channel.make_channel
+  profile: exponential # uniform, awgn, paths, tdl_c, etu, ...
+  n_taps: 6 # exponential and uniform
+  decay: 10 # exponential
+  doppler: 0.004 # maximum shift times the sample period
+  speed_kmh: null # replaces doppler
+  delay_spread_ns: null # TDL profiles; null means 100
+  spectrum: jakes # flat, bell, or samples of a density
+  paths: null # rows of [gain, delay, doppler]
+  interpolation: sinc # or nearest
+  sinc_margin: 6
+  n: ${n}
+  carrier_hz: ${carrier_hz}
+  subcarrier_spacing_hz: ${subcarrier_spacing_hz}
+
+constellation:
+  _target_: phytorch.modem.Constellation
+  modulation: ${modulation}
+
+waveform:
+  _target_: phytorch.links.matched_ofdm
+  n: ${n}
+  cp: ${cp}
+  rolloff: 0 # samples of raised-cosine ramp at the transmitter
+
+link: null
+curve: {}
+
+hydra:
+  output_subdir: null
+  run:
+    dir: ${out}
+  sweep:
+    dir: ${out}
+    subdir: ${hydra.job.num}
+  job:
+    name: phytorch
+    chdir: false
+  help:
+    app_name: phytorch
+    template: |
+      phytorch: Monte Carlo curves for wireless links on rapidly changing channels
+
+      Usage: phytorch [experiment=NAME] [out=DIR] [key=value ...]
+
+      Experiments:
+      ${experiments:}
+
+      Examples:
+        phytorch modulation=16qam 'snr_db=[10,20,30]' 'curves=[one_tap,exact]'
+        phytorch channel.profile=tdl_c channel.speed_kmh=500 carrier_hz=28e9 subcarrier_spacing_hz=30e3
+        phytorch experiment=ofdm_equalizers band=4,8 out=bands --multirun
+
+      Add --cfg job to see all keys of an experiment, and use --hydra-help for Hydra's own flags.

@@ -1,0 +1,7 @@
+# Any positions and values.
+_target_: phytorch.waveform.PilotLayout
+n: ${n}
+positions: ???
+values: null # all ones; write complex values as "1+2j"
+power: null # if given, the values are scaled to this mean energy
+nulls: ${null_tones}

@@ -1,0 +1,4 @@
+# Data on every tone that is not null.
+_target_: phytorch.waveform.PilotLayout
+n: ${n}
+nulls: ${null_tones}

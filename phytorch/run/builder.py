@@ -1,0 +1,111 @@
+"""Turning a config into objects."""
+
+import inspect
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from hydra.utils import get_object
+from omegaconf import DictConfig, OmegaConf
+
+from phytorch.errors import ParameterError, suggestion
+
+
+class Builder:
+    """Builds the nodes that have a ``_target_``.
+
+    A top-level node with a ``_target_`` is a *part*. It is built once, when it is first needed, and
+    is passed to every target that has a parameter of the part's name and is given no value for it.
+    So a new receiver asks for ``waveform`` or ``channel`` simply by naming it in its constructor.
+    """
+
+    def __init__(self, config: DictConfig) -> None:
+        self._raw: Any = OmegaConf.to_container(config)
+        self.config: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+        self.parts: dict[str, Any] = {}
+        self._underway: list[str] = []
+
+    def part(self, name: str, **extra: Any) -> Any:
+        """The top-level node ``name``, built once."""
+        if name not in self.parts:
+            if name in self._underway:
+                chain = " > ".join([*self._underway, name])
+                raise ParameterError(
+                    name, "…", f"it needs itself ({chain}); set one of these to null"
+                )
+            self._underway.append(name)
+            self.parts[name] = self.build(name, self.config[name], **extra)
+            self._underway.pop()
+        return self.parts[name]
+
+    def build(self, key: str, node: Any, **extra: Any) -> Any:
+        """Build ``node``, found at the dotted ``key``, with ``extra`` as further arguments."""
+        if isinstance(node, list):
+            return [self.build(f"{key}.{index}", item) for index, item in enumerate(node)]
+        if not isinstance(node, dict):
+            return node
+        arguments = {k: self.build(f"{key}.{k}", v) for k, v in node.items() if k != "_target_"}
+        if "_target_" not in node:
+            return arguments
+        target = _locate(key, node["_target_"])
+        parameters = inspect.signature(target).parameters
+        if all(p.kind != p.VAR_KEYWORD for p in parameters.values()):
+            for name in arguments.keys() - parameters.keys():
+                remedy = f"no such key; {suggestion(name, list(parameters))}"
+                raise ParameterError(f"{key}.{name}", node[name], remedy)
+        arguments |= extra
+        for name, parameter in parameters.items():
+            if name in arguments or parameter.kind in (
+                parameter.VAR_KEYWORD,
+                parameter.VAR_POSITIONAL,
+            ):
+                continue
+            if _has_target(self.config.get(name)):
+                arguments[name] = self.part(name)
+            elif parameter.default is parameter.empty:
+                raise ParameterError(
+                    f"{key}.{name}", None, f"{node['_target_']} needs a value here"
+                )
+        with self._blame(key, node):
+            return target(**arguments)
+
+    @contextmanager
+    def _blame(self, key: str, node: dict[str, Any]) -> Iterator[None]:
+        """Name a bad argument by the config key that the user would change."""
+        try:
+            yield
+        except ParameterError as error:
+            name, remedy = error.name, error.remedy
+            if name in node or name.partition(".")[0] not in self.config:
+                name = self._origin(f"{key}.{name}")
+            if isinstance(error.value, list) and re.match("give (an|a finite) [in]|choose", remedy):
+                remedy += f"; to run each value of a list, add sweep=[{name}]"
+            raise ParameterError(name, error.value, remedy) from None
+        except (AttributeError, TypeError) as error:
+            remedy = f"it cannot take these arguments ({error}); check the keys under {key}"
+            raise ParameterError(f"{key}._target_", node["_target_"], remedy) from error
+
+    def _origin(self, key: str) -> str:
+        """Follow ``${other.key}`` references to where the value is written."""
+        value = self._raw
+        for name in key.split("."):
+            value = value.get(name) if isinstance(value, dict) else None
+        reference = re.fullmatch(r"\$\{(\w[\w.]*)\}", value) if isinstance(value, str) else None
+        return self._origin(reference[1]) if reference else key
+
+
+def _has_target(node: Any) -> bool:
+    return isinstance(node, dict) and "_target_" in node
+
+
+def _locate(key: str, path: Any) -> Any:
+    try:
+        target = get_object(str(path))
+    except (ImportError, ValueError) as error:
+        cause = error.__cause__ or error
+        remedy = f"give the dotted name of a class or function that can be imported ({cause})"
+        raise ParameterError(f"{key}._target_", path, remedy) from None
+    if not callable(target):
+        raise ParameterError(f"{key}._target_", path, "give a class or a function")
+    return target

@@ -1,0 +1,102 @@
+"""The ``phytorch`` command: a Hydra application that answers bad input with one plain message."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+from yaml import YAMLError
+
+from phytorch.errors import ParameterError, SimulationError, suggestion
+
+
+def config_dir() -> Path:
+    """The shipped configs: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
+
+
+def main() -> None:
+    """Run the experiment that the command line describes."""
+    OmegaConf.register_new_resolver("experiments", _experiment_list, replace=True)
+    debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise errors, and not print them
+    try:
+        hydra.main(str(config_dir()), "config", version_base="1.3")(_job)()
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        sys.exit(130)
+    except (
+        ParameterError,
+        SimulationError,
+        HydraException,
+        OmegaConfBaseException,
+        YAMLError,
+        OSError,
+    ) as error:
+        if debugging:
+            raise
+        print(f"error: {_explain(error)}", file=sys.stderr)
+        sys.exit(1)
+    finally:
+        if not debugging:
+            del os.environ["HYDRA_FULL_ERROR"]
+
+
+def _job(config: DictConfig) -> None:
+    from phytorch.run.experiment import run_experiment  # loads torch, which --help must not
+
+    out = Path(HydraConfig.get().runtime.output_dir)
+    try:
+        run_experiment(config, out)
+    finally:
+        if out.is_dir() and out != Path.cwd() and not any(out.iterdir()):
+            out.rmdir()  # Hydra made it before the config was checked
+
+
+def _experiment_list() -> str:
+    """Each shipped experiment with the first comment below its package line."""
+    lines = []
+    for path in sorted((config_dir() / "experiment").glob("*.yaml")):
+        summary = path.read_text(encoding="utf-8").splitlines()[1].lstrip("# ")
+        lines.append(f"  {path.stem:18}{summary}")
+    return "\n".join(lines)
+
+
+def _explain(error: Exception) -> str:
+    text = str(error).strip()
+    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
+        group, _, name = error.missing_cfg_file.rpartition("/")
+        return f"{group}={name}: choose from {', '.join(error.options)}"
+    if unknown := re.search(r"To append to your config use \+(([^=]+)=.*)", text):
+        remedy = suggestion(unknown[2], _keys_near(unknown[2]))
+        return f"{unknown[1]}: this experiment has no such key (a leading + adds one); {remedy}"
+    if isinstance(error, OverrideParseException):
+        return f"{error.override}: write key=value, and a list in quotes as 'key=[1,2]'"
+    if isinstance(error, MissingMandatoryValue):
+        return f"{error.full_key}: this key needs a value"
+    if isinstance(error, FileExistsError | NotADirectoryError | PermissionError):
+        return f"out={error.filename}: {error.strerror}; choose a folder that can be written"
+    return " ".join(text.split())
+
+
+def _keys_near(key: str) -> list[str]:
+    """The keys in the same section as ``key``, under the config groups that were chosen."""
+    groups = {path.name for path in config_dir().iterdir() if path.is_dir()}
+    chosen = [argument for argument in sys.argv[1:] if argument.partition("=")[0] in groups]
+    with hydra.initialize_config_dir(str(config_dir()), version_base="1.3"):
+        try:
+            config = hydra.compose("config", chosen)
+        except HydraException:
+            config = hydra.compose("config")
+    node, prefix = OmegaConf.to_container(config), ""
+    for name in key.split(".")[:-1]:
+        if isinstance(node, dict) and isinstance(node.get(name), dict):
+            node, prefix = node[name], f"{prefix}{name}."
+    assert isinstance(node, dict)
+    return [f"{prefix}{name!s}" for name in node if name != "_target_"]

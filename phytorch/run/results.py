@@ -1,0 +1,55 @@
+"""The rows of ``results.csv``."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+COLUMNS = ("curve", "metric", "snr_db", "value", "ci_low", "ci_high", "blocks")
+
+
+@dataclass(frozen=True)
+class Result:
+    """One metric of one curve at one point. Values are linear, and intervals 95%.
+
+    A closed form has no interval and 0 blocks. ``swept`` holds the value of each other swept key.
+    """
+
+    curve: str
+    metric: str
+    snr_db: float | None
+    value: float
+    ci_low: float | None = None
+    ci_high: float | None = None
+    blocks: int = 0
+    swept: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def point(self) -> dict[str, Any]:
+        """The SNR, if there is one, and the other swept keys."""
+        return {**({} if self.snr_db is None else {"snr_db": self.snr_db}), **self.swept}
+
+
+def to_csv(results: Sequence[Result]) -> str:
+    """The text of ``results.csv``. Numbers keep all their digits."""
+    keys = list(dict.fromkeys(key for result in results for key in result.swept))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*COLUMNS, *keys])
+    for result in results:
+        writer.writerow([*(getattr(result, c) for c in COLUMNS), *map(result.swept.get, keys)])
+    return text.getvalue()
+
+
+def by_metric(results: Iterable[Result]) -> dict[str, list[Result]]:
+    """The results of each metric, in their order."""
+    groups: dict[str, list[Result]] = {}
+    for result in results:
+        groups.setdefault(result.metric, []).append(result)
+    return groups
+
+
+def format_value(value: Any) -> str:
+    """A swept value, for a table or a legend."""
+    return f"{value:g}" if isinstance(value, float) else str(value)

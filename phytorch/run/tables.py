@@ -1,0 +1,37 @@
+"""Results as tables for the terminal."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from phytorch.run.results import Result, format_value
+
+
+def metric_table(metric: str, results: Sequence[Result]) -> Table:
+    """A row per point and a column per curve. ± is the interval's wider side."""
+    curves = list(dict.fromkeys(result.curve for result in results))
+    rows: dict[tuple[str, ...], dict[str, str]] = {}
+    for result in results:
+        point = tuple(map(format_value, result.point.values()))
+        rows.setdefault(point, {})[result.curve] = _cell(result)
+    table = Table(title=Text(metric), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    for key in results[0].point:
+        table.add_column(Text(key), justify="right", overflow="fold")
+    for curve in curves:
+        table.add_column(Text(curve), overflow="fold")
+    for point, cells in rows.items():
+        table.add_row(*map(Text, point), *(cells.get(curve, "") for curve in curves))
+    return table
+
+
+def _cell(result: Result) -> str:
+    if result.ci_low is None or result.ci_high is None:
+        return f"{result.value:.3e}"
+    if result.value == 0:
+        return f"< {result.ci_high:.1e}" if result.ci_high else "0"
+    spread = max(result.ci_high - result.value, result.value - result.ci_low) / result.value
+    if spread >= 1:
+        return f"{result.value:.1e} < {result.ci_high:.1e}"
+    return f"{result.value:.2e} ±{spread:.{0 if spread > 0.01 else 1}%}"
