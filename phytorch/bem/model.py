@@ -8,7 +8,7 @@ from phytorch.bem.bases import orthonormalize
 from phytorch.block import Block, precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.errors import ParameterError
-from phytorch.linalg import squared_magnitude
+from phytorch.linalg import right_multiply, squared_magnitude
 from phytorch.waveform import Window
 
 
@@ -63,15 +63,12 @@ class Bem(Block):
     def fit(self, taps: Tensor) -> Tensor:
         """The coefficients ``[..., order + 1, l]`` that best fit unwindowed ``taps [..., n, l]``."""
         check.axis("taps", taps, self.n, -2)
-        dtype = taps.real.dtype.to_complex()
-        return (taps.mT.to(dtype) @ (self.weights * self.matrices()[0].conj()).to(dtype)).mT
+        return right_multiply(taps.mT, self.weights * self.matrices()[0].conj()).mT
 
     def forward(self, coefficients: Tensor, windowed: bool = False) -> Tensor:
         """Synthesise taps ``[..., n, l]``: those of the channel, or of the windowed channel."""
         check.axis("coefficients", coefficients, self.order + 1, -2)
-        dtype = coefficients.real.dtype.to_complex()
-        matrix = self.matrices()[0 if windowed else 1]
-        return (coefficients.mT.to(dtype).contiguous() @ matrix.mT.to(dtype)).mT
+        return right_multiply(coefficients.mT, self.matrices()[0 if windowed else 1].mT).mT
 
     def residual(self, taps: Tensor) -> Tensor:
         """What the fit misses of the windowed ``taps [..., n, l]``."""

@@ -11,6 +11,7 @@ from phytorch.channel.factors import ChannelFactors
 from phytorch.channel.noise import complex_normal
 from phytorch.channel.paths import Realization
 from phytorch.channel.statistics import ChannelStatistics
+from phytorch.linalg import right_multiply
 
 
 class Fading(Block):
@@ -38,7 +39,7 @@ class Fading(Block):
         """Independent draws ``[*batch_shape, n, n_taps]``, tap-major in memory."""
         ranks = [time.shape[1] for time, _ in self._factors.pairs()]
         gains = self._gains(batch_shape, ranks, generator)
-        return (gains.mT.contiguous() @ self._factors.time.mT.to(self.dtype)).mT
+        return right_multiply(gains.mT, self._factors.time.mT).mT
 
     def realize(
         self, batch_shape: Sequence[int], generator: torch.Generator, horizon: int

@@ -5,28 +5,37 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.equalization.base import VARIANCE_CHUNK, Equalized, Equalizer, unit_vectors
-from phytorch.linalg import BandMatrix, cholesky, solve_banded, squared_magnitude
+from phytorch.linalg import (
+    BandMatrix,
+    banded_least_squares,
+    cholesky,
+    normal_bands,
+    solve_banded,
+    squared_magnitude,
+)
+from phytorch.linalg.dense import take
 from phytorch.waveform import PilotLayout, Waveform
 
 
 class ExactEqualizer(Equalizer):
     """``ŝ = Aᴴ (HᴴH + σ² I)⁻¹ Hᴴ y``: the dense LMMSE result in O(n L²), for any waveform.
 
-    A receiver window would change nothing, so there is none. Each symbol's error variance costs
-    one more substitution, O(n L).
+        A receiver window would change nothing, so there is none. Each symbol's error variance costs
+        one more substitution, O(n L).
 
-    Args:
-        waveform: any.
-        pilots: the layout.
-        constrain: use the knowledge that pilots and null tones carry no data. That takes one more
-            substitution for each of them, and a dense solve of their number. Without it, they are
-            cancelled and then estimated like data: faster, but no longer the LMMSE estimate.
+        Args:
+            waveform: any.
+            pilots: the layout.
+            constrain: use the knowledge that pilots and null tones carry no data. That takes one more
+                substitution for each of them, and a dense solve of their number. Without it, they are
+                cancelled and then estimated like data: faster, but no longer the LMMSE estimate.
 
-    >>> from phytorch.waveform import Ofdm
-    >>> ofdm, symbols = Ofdm(4), torch.tensor([1, -1, 1, 1]) + 0j
-    >>> taps = torch.tensor([[1.0], [2.0], [3.0], [4.0]])
-    >>> ExactEqualizer(ofdm)(taps[:, 0] * ofdm(symbols), taps, noise_var=1e-9).symbols.real
-    tensor([ 1.0000, -1.0000,  1.0000,  1.0000])
+        >>> from phytorch.linalg.dense import take
+    from phytorch.waveform import Ofdm
+        >>> ofdm, symbols = Ofdm(4), torch.tensor([1, -1, 1, 1]) + 0j
+        >>> taps = torch.tensor([[1.0], [2.0], [3.0], [4.0]])
+        >>> ExactEqualizer(ofdm)(taps[:, 0] * ofdm(symbols), taps, noise_var=1e-9).symbols.real
+        tensor([ 1.0000, -1.0000,  1.0000,  1.0000])
     """
 
     def __init__(
@@ -38,9 +47,10 @@ class ExactEqualizer(Equalizer):
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
+        symbols = self.waveform.from_time(banded_least_squares(channel, received, noise_var))
+        if not variance and not self._n_constraints:
+            return Equalized(self.pilots.extract(symbols))
         bands = normal_bands(channel, noise_var)
-        samples = solve_banded(bands, channel.rmatvec(received)[..., None, :])[..., 0, :]
-        symbols = self.waveform.from_time(samples)
         constraint = self._constraint(bands)
         if constraint is not None:
             # Condition the Gaussian posterior on the known positions being zero.
@@ -56,8 +66,12 @@ class ExactEqualizer(Equalizer):
         return self._error_var(bands, noise_var, self._constraint(bands))
 
     def workspace(self, n_taps: int, variance: bool) -> int:
-        columns = self.constrain * len(self.pilots.known_positions) + variance * VARIANCE_CHUNK
+        columns = self._n_constraints + variance * VARIANCE_CHUNK
         return super().workspace(n_taps, variance) + 2 * self.n * columns
+
+    @property
+    def _n_constraints(self) -> int:
+        return len(self.pilots.known_positions) if self.constrain else 0
 
     def _inverse_columns(self, bands: Tensor, positions: Tensor) -> Tensor:
         """Columns of ``Aᴴ (HᴴH + σ² I)⁻¹ A``, stored as rows."""
@@ -67,28 +81,21 @@ class ExactEqualizer(Equalizer):
     def _constraint(self, bands: Tensor) -> tuple[Tensor, Tensor] | None:
         """The inverse's columns at the known positions, and the factor of their square block."""
         known = self.pilots.known_positions
-        if not self.constrain or not len(known):
+        if not self._n_constraints:
             return None
         columns = self._inverse_columns(bands, known)
-        return columns, cholesky(columns[..., known].mT)
+        return columns, cholesky(take(columns, known).mT)
 
     def _error_var(
         self, bands: Tensor, noise_var: Tensor, constraint: tuple[Tensor, Tensor] | None
     ) -> Tensor:
         parts = []
         for positions in self.pilots.data_positions.split(VARIANCE_CHUNK):
-            block = self._inverse_columns(bands, positions)[..., positions]
-            parts.append(block.diagonal(dim1=-2, dim2=-1).real.clone())
+            own = positions + self.n * torch.arange(len(positions), device=positions.device)
+            parts.append(take(self._inverse_columns(bands, positions).flatten(-2), own).real)
         diagonal = torch.cat(parts, -1)
         if constraint is not None:
             columns, factor = constraint
             whitened = torch.linalg.solve_triangular(factor.conj(), columns, upper=False)
             diagonal = diagonal - self.pilots.extract(squared_magnitude(whitened).sum(-2))
         return (noise_var * diagonal).clamp(0, 1)
-
-
-def normal_bands(channel: BandMatrix, noise_var: Tensor) -> Tensor:
-    """``HᴴH + σ² I`` as a Hermitian band."""
-    bands = channel.gram()
-    bands[..., 0, :] += noise_var
-    return bands

@@ -5,8 +5,8 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.equalization.base import Equalized, Equalizer
-from phytorch.equalization.exact import ExactEqualizer, normal_bands
-from phytorch.linalg import BandMatrix, conjugate_gradient, inverse_factor
+from phytorch.equalization.exact import ExactEqualizer
+from phytorch.linalg import BandMatrix, conjugate_gradient, inverse_factor, normal_bands
 from phytorch.linalg.cg import GRADIENTS, Operator
 from phytorch.waveform import Ofdm, PilotLayout, Waveform
 

@@ -7,6 +7,7 @@ from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.errors import ParameterError
 from phytorch.linalg import squared_magnitude
+from phytorch.linalg.dense import take
 from phytorch.waveform import PilotLayout, Waveform, Window
 from phytorch.waveform.ofdm import require_ofdm
 
@@ -59,7 +60,7 @@ class PilotObservation(Block):
         """The observations ``[..., tones]`` of a block ``[..., n]`` without its guard."""
         check.axis("received", received, self.n)
         windowed = received if self.window is None else self.window(received)
-        return self.waveform.from_time(windowed)[..., self.tones]
+        return take(self.waveform.from_time(windowed), self.tones)
 
     def pilot_matrix(self, time: Tensor, taps: Tensor) -> Tensor:
         """``P [tones, r · k]``: what the pilots contribute through each coefficient."""

@@ -3,16 +3,21 @@
 from phytorch.linalg.approximate_inverse import inverse_factor
 from phytorch.linalg.band import BandMatrix, dft_rows
 from phytorch.linalg.cg import conjugate_gradient
+from phytorch.linalg.dense import right_multiply
 from phytorch.linalg.hermitian import cholesky, low_rank_factor, squared_magnitude
+from phytorch.linalg.least_squares import banded_least_squares, normal_bands
 from phytorch.linalg.solve import solve_banded
 
 __all__ = [
     "BandMatrix",
+    "banded_least_squares",
     "cholesky",
     "conjugate_gradient",
     "dft_rows",
     "inverse_factor",
     "low_rank_factor",
+    "normal_bands",
+    "right_multiply",
     "solve_banded",
     "squared_magnitude",
 ]

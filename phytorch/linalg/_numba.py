@@ -1,14 +1,29 @@
 """What the CPU kernels share: how they are compiled and how tensors reach them."""
 
 import numpy as np
-import torch
 from numba import njit
+from numpy.lib.stride_tricks import as_strided
 from torch import Tensor
 
 kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 
+# The real numbers under a complex [batch, rows, n], and its batch and row strides among them.
+Strided = tuple[np.ndarray, int, int]
+
 
 def as_real_array(x: Tensor) -> np.ndarray:
     """Complex ``[..., n]`` as real ``[..., 2n]``, sharing memory if ``x`` is contiguous."""
-    x = x.detach().resolve_conj().resolve_neg().contiguous()
-    return torch.view_as_real(x).flatten(-2).numpy()
+    array = np.ascontiguousarray(x.numpy(force=True))
+    return array.view(array.real.dtype)
+
+
+def as_strided_array(x: Tensor, rows: int) -> Strided:
+    """``x`` as ``[batch, rows, n]``. Sliced and broadcast tensors with contiguous rows are not copied."""
+    array = x.numpy(force=True).reshape(-1, rows, x.shape[-1])
+    if array.flags.c_contiguous or array.strides[-1] != array.itemsize:
+        size = 2 * x.shape[-1]
+        return np.ascontiguousarray(array).reshape(-1).view(array.real.dtype), rows * size, size
+    real = array.view(array.real.dtype)
+    batch_stride, row_stride, _ = (stride // real.itemsize for stride in real.strides)
+    extent = (len(real) - 1) * batch_stride + (rows - 1) * row_stride + real.shape[-1]
+    return as_strided(real, (extent,), (real.itemsize,)), batch_stride, row_stride

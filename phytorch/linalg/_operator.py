@@ -26,3 +26,9 @@ def register(
     torch.library.register_fake(qualified, shape_only)
     torch.library.register_autograd(qualified, backward, setup_context=save)
     return getattr(torch.ops.phytorch, name).default
+
+
+def save_inputs(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+    """Keep the tensors in ``ctx.saved_tensors`` and the other arguments in ``ctx.options``."""
+    ctx.save_for_backward(*(x for x in inputs if isinstance(x, Tensor)))
+    ctx.options = [x for x in inputs if not isinstance(x, Tensor)]

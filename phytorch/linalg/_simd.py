@@ -1,4 +1,4 @@
-"""Complex SIMD values for Numba kernels that put one matrix of a batch in each lane.
+"""Complex SIMD values for Numba kernels.
 
 A *pack* is 64 bytes of real parts and 64 bytes of imaginary parts: 16 complex64 values or 8
 complex128. An array of packs is a real array ``[count, 2, lanes]``. The vectors are spelled out
@@ -6,7 +6,8 @@ in LLVM, which splits them as the processor requires; left to its auto-vectorise
 short stay scalar.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -40,10 +41,24 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, element: Any) ->
     return builder.bitcast(builder.gep(data, [element]), _vector(kind.dtype).as_pointer())
 
 
-def _halves(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> list[Any]:
-    start = builder.mul(index, index.type(2 * _vector(kind.dtype).count))
-    real = _address(context, builder, kind, array, start)
-    return [real, builder.gep(real, [index.type(1)])]
+def _halves(
+    context: Any, builder: Any, kind: Any, array: Any, index: Any, step: int = 0
+) -> list[Any]:
+    """Pointers to two vectors in a row, from element ``index · step``; by default a step is a pack."""
+    start = builder.mul(index, index.type(step or 2 * _vector(kind.dtype).count))
+    first = _address(context, builder, kind, array, start)
+    return [first, builder.gep(first, [index.type(1)])]
+
+
+def _mask(order: Sequence[int]) -> Any:
+    return ir.Constant(ir.VectorType(ir.IntType(32), len(order)), list(order))
+
+
+def _zip(builder: Any, a: Any, b: Any) -> list[Any]:
+    """``a0 b0 a1 b1 …`` in two vectors."""
+    lanes = a.type.count
+    order = [k // 2 + lanes * (k % 2) for k in range(2 * lanes)]
+    return [builder.shuffle_vector(a, b, _mask(half)) for half in (order[:lanes], order[lanes:])]
 
 
 @intrinsic
@@ -70,6 +85,56 @@ def store(typing: Any, packs: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def load_complex(typing: Any, array: Any, index: Any) -> Any:
+    """The pack that starts at complex number ``index`` of an array of (real, imaginary) pairs."""
+    lanes = _vector(array.dtype).count
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        halves = _halves(context, builder, array, *args, step=2)
+        a, b = (builder.load(half, align=4) for half in halves)
+        masks = (_mask(range(part, 2 * lanes, 2)) for part in (0, 1))
+        return cgutils.pack_array(builder, [builder.shuffle_vector(a, b, mask) for mask in masks])
+
+    return _Pack(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def store_complex(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """The inverse of :func:`load_complex`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        halves = _halves(context, builder, array, *args[:2], step=2)
+        zipped = _zip(builder, *cgutils.unpack_tuple(builder, args[2], 2))
+        for half, part in zip(halves, zipped, strict=True):
+            builder.store(part, half, align=4)
+
+    return types.void(array, types.intp, value), emit
+
+
+@intrinsic
+def repeat(typing: Any, real: Any, imaginary: Any) -> Any:
+    """One complex number in every lane."""
+    vector = _vector(real)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        firsts = [builder.insert_element(vector(None), part, ir.IntType(32)(0)) for part in args]
+        mask = _mask([0] * vector.count)
+        return cgutils.pack_array(builder, [builder.shuffle_vector(v, v, mask) for v in firsts])
+
+    return _Pack(real)(real, real), emit
+
+
+@intrinsic
+def zero(typing: Any, like: Any) -> Any:
+    """A pack of zeros in the precision of the array ``like``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant_null(signature.return_type)
+
+    return _Pack(like.dtype)(like), emit
+
+
+@intrinsic
 def transpose_tile(typing: Any, source: Any, reads: Any, target: Any, writes: Any) -> Any:
     """Transpose one lanes×lanes tile between two contiguous real arrays.
 
@@ -87,17 +152,30 @@ def transpose_tile(typing: Any, source: Any, reads: Any, target: Any, writes: An
             return [_address(context, builder, kind, array, element) for element in starts]
 
         half = lanes // 2
-        zips = [[o + k // 2 + lanes * (k % 2) for k in range(lanes)] for o in (0, half)]
-        masks = [ir.Constant(ir.VectorType(ir.IntType(32), lanes), order) for order in zips]
         tile = [builder.load(row, align=4) for row in rows(source, *args[:2])]
         for _ in range(half.bit_length()):  # log2(lanes) perfect shuffles make a transposition
             pairs = zip(tile[:half], tile[half:], strict=True)
-            tile = [builder.shuffle_vector(a, b, mask) for a, b in pairs for mask in masks]
+            tile = [row for a, b in pairs for row in _zip(builder, a, b)]
         for row, value in zip(rows(target, *args[2:]), tile, strict=True):
             builder.store(value, row, align=4)
 
     spec = types.UniTuple(types.intp, 3)
     return types.void(source, spec, target, spec), emit
+
+
+@intrinsic
+def all_positive(typing: Any, a: Any) -> Any:
+    """Whether the real part is above 0 and finite in every lane."""
+    kind = _vector(a.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        real = builder.extract_value(args[0], 0)
+        finite = builder.fcmp_ordered("<", real, kind([math.inf] * kind.count))
+        good = builder.and_(finite, builder.fcmp_ordered(">", real, kind(None)))
+        bits = builder.bitcast(good, ir.IntType(kind.count))
+        return builder.icmp_signed("==", bits, bits.type(-1))
+
+    return types.boolean(a), emit
 
 
 def _lanewise(formula: Callable[..., tuple[Any, Any]], *packs: Any) -> Any:
@@ -114,6 +192,12 @@ def _lanewise(formula: Callable[..., tuple[Any, Any]], *packs: Any) -> Any:
 def add(typing: Any, a: Any, b: Any) -> Any:
     """``a + b``."""
     return _lanewise(lambda op, ar, ai, br, bi: (op.fadd(ar, br), op.fadd(ai, bi)), a, b)
+
+
+@intrinsic
+def negative(typing: Any, a: Any) -> Any:
+    """``−a``."""
+    return _lanewise(lambda op, ar, ai: (op.fneg(ar), op.fneg(ai)), a)
 
 
 @intrinsic

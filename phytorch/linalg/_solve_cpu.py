@@ -1,11 +1,15 @@
-"""The CPU back end of the banded solver: an LDLᴴ factorisation with the batch in the SIMD lanes."""
+"""The CPU back end of the banded solver: an LDLᴴ factorisation with the batch in the SIMD lanes.
+
+The kernels work on arrays of packs. ``factor[c · (width + 1) + d]`` is the entry ``[c + d, c]`` of
+the folded matrix; ``row`` is one vector in its own order and ``x`` one in the folded order.
+"""
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from phytorch.linalg import _simd as simd
-from phytorch.linalg._numba import as_real_array, kernel
+from phytorch.linalg._numba import Strided, as_real_array, as_strided_array, kernel
 from phytorch.linalg.hermitian import NOT_POSITIVE_DEFINITE
 
 
@@ -13,45 +17,113 @@ def solve(bands: Tensor, rhs: Tensor) -> Tensor:
     """Solve ``bands [b, w + 1, n]`` for ``rhs [b or 1, r, n]``."""
     batch, count, n = bands.shape
     solution = rhs.new_empty(batch, *rhs.shape[1:])
-    if solution.numel() == 0:
-        return solution
-    width = min(2 * (count - 1), n - 1)
-    real = bands.dtype.to_real()
-    lanes = simd.PACK_BYTES // real.itemsize
-    sizes = [(n + width) * (width + 1), n + width, n, width + 1]
-    # torch aligns its memory to a pack; Numba does not.
-    work = torch.empty(sum(sizes), 2, lanes, dtype=real, device="cpu").split(sizes)
-    arrays = [as_real_array(t) for t in (bands, rhs, solution)]
-    if not _solve(*arrays, width, *(w.numpy() for w in work)):
-        raise torch.linalg.LinAlgError(NOT_POSITIVE_DEFINITE)
+    if solution.numel():
+        inputs = (
+            as_strided_array(bands, count),
+            as_strided_array(rhs.expand(solution.shape), rhs.shape[1]),
+        )
+        work = _work(bands, n_rows=0)[:-1]
+        if not _solve(*inputs, as_real_array(solution), count, *work):
+            raise torch.linalg.LinAlgError(NOT_POSITIVE_DEFINITE)
     return solution
+
+
+def least_squares(diagonals: Tensor, y: Tensor, loading: Tensor) -> Tensor:
+    """``(Mᴴ M + loading)⁻¹ Mᴴ y`` for ``diagonals [b, count, n]``, ``y [b, n]``, ``loading [b, 1]``."""
+    count, solution = diagonals.shape[1], y.new_empty(y.shape)
+    if solution.numel():
+        inputs = as_strided_array(diagonals, count), as_strided_array(y, 1)
+        loads, work = loading.numpy(force=True)[:, 0].copy(), _work(diagonals, n_rows=count + 1)
+        if not _least_squares(*inputs, loads, as_real_array(solution[:, None]), count, *work):
+            raise torch.linalg.LinAlgError(NOT_POSITIVE_DEFINITE)
+    return solution
+
+
+def _work(like: Tensor, n_rows: int) -> list[np.ndarray]:
+    """``factor``, ``x``, ``column``, ``row`` and ``rows``."""
+    count, n = like.shape[-2:]
+    width, real = min(2 * (count - 1), n - 1), like.dtype.to_real()
+    sizes = [(n + width) * (width + 1), n + width, width + 1, n, n_rows * (n + count)]
+    # torch aligns its memory to a pack; Numba does not.
+    packs = torch.empty(sum(sizes), 2, simd.PACK_BYTES // real.itemsize, dtype=real, device="cpu")
+    return np.split(packs.numpy(), np.cumsum(sizes[:-1]))
 
 
 @kernel
 def _solve(
-    bands: np.ndarray,
-    rhs: np.ndarray,
+    bands: Strided,
+    rhs: Strided,
     solution: np.ndarray,
-    width: int,
+    count: int,
     factor: np.ndarray,
     x: np.ndarray,
-    row: np.ndarray,
     column: np.ndarray,
+    row: np.ndarray,
 ) -> bool:
-    n, lanes = row.shape[0], row.shape[2]
-    for first in range(0, bands.shape[0], lanes):
-        _assemble(bands, first, width, factor, row)
+    batch, n, width = solution.shape[0], row.shape[0], column.shape[0] - 1
+    for first in range(0, batch, row.shape[2]):
+        _clear(factor)
+        for d in range(count):
+            _to_lanes(bands, first, batch, d, row)
+            _add_diagonal(factor, width, d, row)
         if not _factorize(factor, n, width, column):
             return False
-        for r in range(rhs.shape[1]):
-            _to_lanes(rhs, min(first, rhs.shape[0] - 1), r, row)
-            x[n:] = 0
-            for i in range(n):
-                simd.store(x, _fold(i, n), simd.load(row, i))
-            _substitute(factor, n, width, x)
-            for i in range(n):
-                simd.store(row, i, simd.load(x, _fold(i, n)))
+        for r in range(solution.shape[1]):
+            _to_lanes(rhs, first, batch, r, row)
+            _substitute(factor, width, row, x)
             _from_lanes(row, solution, first, r)
+    return True
+
+
+@kernel
+def _least_squares(
+    diagonals: Strided,
+    y: Strided,
+    loading: np.ndarray,
+    solution: np.ndarray,
+    count: int,
+    factor: np.ndarray,
+    x: np.ndarray,
+    column: np.ndarray,
+    row: np.ndarray,
+    rows: np.ndarray,
+) -> bool:
+    batch, n, width, lanes = solution.shape[0], row.shape[0], column.shape[0] - 1, row.shape[2]
+    length = n + count  # rows holds the diagonals and then y, each continued periodically
+    for first in range(0, batch, lanes):
+        for j in range(count + 1):
+            start = j * length
+            _to_lanes(
+                diagonals if j < count else y, first, batch, j % count, rows[start : start + n]
+            )
+            for i in range(start, start + count):
+                simd.store(rows, i + n, simd.load(rows, i))
+        _clear(factor)
+        for d in range(count):
+            for c in range(n):
+                negated = simd.zero(row)
+                for j in range(d, count):
+                    other = simd.conj(simd.load(rows, (j - d) * length + c + j))
+                    negated = simd.minus_product(
+                        negated, simd.load(rows, j * length + c + j), other
+                    )
+                simd.store(row, c, simd.negative(negated))
+            _add_diagonal(factor, width, d, row)
+        for lane in range(lanes):
+            column[0, 0, lane], column[0, 1, lane] = loading[min(first + lane, batch - 1)], 0
+        for c in range(n):
+            negated, top = simd.zero(row), c * (width + 1)
+            for j in range(count):
+                entry = simd.conj(simd.load(rows, j * length + c + j))
+                negated = simd.minus_product(
+                    negated, entry, simd.load(rows, count * length + c + j)
+                )
+            simd.store(row, c, simd.negative(negated))
+            simd.store(factor, top, simd.add(simd.load(factor, top), simd.load(column, 0)))
+        if not _factorize(factor, n, width, column):
+            return False
+        _substitute(factor, width, row, x)
+        _from_lanes(row, solution, first, 0)
     return True
 
 
@@ -62,35 +134,35 @@ def _fold(i: int, n: int) -> int:
 
 
 @kernel
-def _assemble(
-    bands: np.ndarray, first: int, width: int, factor: np.ndarray, row: np.ndarray
-) -> None:
-    """Put entry ``[c + d, c]`` of the folded matrix at ``factor[c · (width + 1) + d]``."""
+def _clear(packs: np.ndarray) -> None:
+    for i in range(packs.shape[0]):
+        simd.store(packs, i, simd.zero(packs))
+
+
+@kernel
+def _add_diagonal(factor: np.ndarray, width: int, d: int, row: np.ndarray) -> None:
+    """Add ``row`` as the entries ``[i + d, i]``, and their mirror images, to the folded matrix."""
     n = row.shape[0]
-    factor.reshape(-1)[:] = 0
-    for d in range(bands.shape[1]):
-        _to_lanes(bands, first, d, row)
-        shift = d % n
-        for i in range(n):
-            a, b = _fold(i + shift - n * (i + shift >= n), n), _fold(i, n)
-            value = simd.load(row, i)
-            if a < b:
-                a, b, value = b, a, simd.conj(value)
-            elif a == b and d > 0:
-                value = simd.add(value, value)
-            place = b * width + a
-            simd.store(factor, place, simd.add(simd.load(factor, place), value))
+    shift = d % n
+    for i in range(n):
+        a, b = _fold(i + shift - n * (i + shift >= n), n), _fold(i, n)
+        value = simd.load(row, i)
+        if a < b:
+            a, b, value = b, a, simd.conj(value)
+        elif a == b and d > 0:
+            value = simd.add(value, value)
+        place = b * width + a
+        simd.store(factor, place, simd.add(simd.load(factor, place), value))
 
 
 @kernel
 def _factorize(factor: np.ndarray, n: int, width: int, column: np.ndarray) -> bool:
     """Overwrite the band with L below the diagonal and 1/D on it. False unless every D > 0."""
-    bad = False
     for c in range(n):
         top = c * (width + 1)
-        for lane in range(factor.shape[2]):
-            bad |= not 0 < factor[top, 0, lane] < np.inf
         pivot = simd.load(factor, top)
+        if not simd.all_positive(pivot):
+            return False
         inverse = simd.reciprocal(pivot)
         simd.store(factor, top, inverse)
         for a in range(1, width + 1):
@@ -103,11 +175,16 @@ def _factorize(factor: np.ndarray, n: int, width: int, column: np.ndarray) -> bo
             for b in range(a, width + 1):
                 old = simd.load(factor, start + b)
                 simd.store(factor, start + b, simd.minus_product(old, simd.load(column, b), entry))
-    return not bad
+    return True
 
 
 @kernel
-def _substitute(factor: np.ndarray, n: int, width: int, x: np.ndarray) -> None:
+def _substitute(factor: np.ndarray, width: int, row: np.ndarray, x: np.ndarray) -> None:
+    """Replace the right-hand side in ``row`` by the solution."""
+    n = row.shape[0]
+    _clear(x[n:])
+    for i in range(n):
+        simd.store(x, _fold(i, n), simd.load(row, i))
     for c in range(n):
         top, known = c * (width + 1), simd.load(x, c)
         for a in range(1, width + 1):
@@ -120,21 +197,21 @@ def _substitute(factor: np.ndarray, n: int, width: int, x: np.ndarray) -> None:
             entry = simd.conj(simd.load(factor, top + a))
             total = simd.minus_product(total, entry, simd.load(x, c + a))
         simd.store(x, c, total)
+    for i in range(n):
+        simd.store(row, i, simd.load(x, _fold(i, n)))
 
 
 @kernel
-def _to_lanes(source: np.ndarray, first: int, index: int, packs: np.ndarray) -> None:
-    """Read ``source[first + lane, index]`` into each lane."""
-    batch, count, size = source.shape
-    lanes, last, start = packs.shape[2], batch - 1 - first, (first * count + index) * size
-    tiled = size - size % lanes
+def _to_lanes(source: Strided, first: int, batch: int, index: int, packs: np.ndarray) -> None:
+    """Read the row ``[first + lane, index]`` into each lane; spare lanes repeat the last one."""
+    flat, stride, row_stride = source
+    size, lanes = 2 * packs.shape[0], packs.shape[2]
+    last, start, tiled = batch - 1 - first, first * stride + index * row_stride, size - size % lanes
     for k in range(0, tiled, lanes):
-        simd.transpose_tile(
-            source, (start + k, count * size, last), packs, (k * lanes, lanes, lanes)
-        )
+        simd.transpose_tile(flat, (start + k, stride, last), packs, (k * lanes, lanes, lanes))
     for k in range(tiled, size):
         for lane in range(lanes):
-            packs[k // 2, k % 2, lane] = source[first + min(lane, last), index, k]
+            packs[k // 2, k % 2, lane] = flat[start + min(lane, last) * stride + k]
 
 
 @kernel

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from phytorch.linalg import _gram
-from phytorch.linalg._shifts import sliding_product, wrap
+from phytorch.linalg import _products
+from phytorch.linalg.dense import right_multiply, take
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class BandMatrix:
         offset: how far the first stored diagonal lies below the main one.
 
     >>> delay = BandMatrix(torch.ones(1, 4), offset=1)
-    >>> delay.matvec(torch.arange(4.0))
+    >>> delay.matvec(torch.arange(4.0)).real
     tensor([3., 0., 1., 2.])
     """
 
@@ -37,34 +37,25 @@ class BandMatrix:
 
     def matvec(self, x: Tensor) -> Tensor:
         """``M x`` for ``x`` of shape ``[..., n]``."""
-        count, n = self.diagonals.shape[-2:]
-        return sliding_product(self.diagonals, wrap(x, -self.offset - count + 1, n + count - 1))
+        return _products.matvec(self.diagonals, x, self.offset, adjoint=False)
 
     def rmatvec(self, y: Tensor) -> Tensor:
         """``Mᴴ y`` for ``y`` of shape ``[..., n]``."""
-        n = self.diagonals.shape[-1]
-        # Mᴴy = conj(Mᵀ conj y) conjugates two vectors in place of every diagonal.
-        y = y.conj().resolve_conj()
-        first, *others = self.diagonals.unbind(-2)
-        total = first * y
-        for j, row in enumerate(others, 1):
-            cut = j % n
-            total[..., : n - cut].addcmul_(row[..., cut:], y[..., cut:])
-            total[..., n - cut :].addcmul_(row[..., :cut], y[..., :cut])
-        return (total.roll(-self.offset, -1) if self.offset else total).conj().resolve_conj()
+        return _products.matvec(self.diagonals, y, self.offset, adjoint=True)
 
     def gram(self) -> Tensor:
         """``Mᴴ M``, as the Hermitian band ``[..., n_diagonals, n]`` of :func:`solve_banded`."""
-        bands = _gram.gram(self.diagonals)
-        return bands.roll(-self.offset, -1) if self.offset else bands
+        return _products.gram(self.diagonals, self.offset)
 
     def fourier_diagonals(self, low: int, high: int) -> Tensor:
         """Entries ``[q + d, q]`` of ``F M Fᴴ`` for ``d = low..high``, as ``[..., d, q]``."""
         count, n = self.diagonals.shape[-2:]
-        like = self.diagonals
-        shifts = dft_rows(torch.arange(low, high + 1, device=like.device), n) / n
-        delays = dft_rows(torch.arange(count, device=like.device) + self.offset, n)
-        return (like @ shifts.mT.to(like.dtype)).mT.contiguous() @ delays.to(like.dtype)
+        device = self.diagonals.device
+        shifts = torch.arange(low, high + 1, device=device) % n
+        spectra = take(torch.fft.fft(self.diagonals), shifts) / n
+        return right_multiply(
+            spectra.mT, dft_rows(torch.arange(count, device=device) + self.offset, n)
+        )
 
     def to_dense(self) -> Tensor:
         """The matrices themselves, ``[..., n, n]``."""

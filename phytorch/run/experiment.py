@@ -91,7 +91,7 @@ def _run_setting(setting: Setting, board: Board, advance: Callable[[float], None
     return results
 
 
-@torch.no_grad()
+@torch.inference_mode()
 def _closed_forms(setting: Setting) -> list[Result]:
     results = []
     for curve, closed_form in setting.closed_forms.items():

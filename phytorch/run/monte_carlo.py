@@ -18,7 +18,7 @@ from phytorch.run.streams import stream
 
 # Complex numbers drawn at once, and the most blocks, on the CPU and on a GPU. These fix the random
 # streams: changing them changes every seeded result.
-_CHUNK_LIMITS = {"cpu": (600_000, 1024), "cuda": (40_000_000, 65536)}
+_CHUNK_LIMITS = {"cpu": (1_200_000, 1024), "cuda": (40_000_000, 65536)}
 _FEWEST_IN_CHUNK = 16
 # A batch on the CPU should fit in the last-level cache, yet fill the solver's SIMD lanes.
 _CPU_BATCH_BYTES, _CPU_LANES, _CPU_MOST_BYTES = 32e6, 16, 100e6
@@ -51,7 +51,7 @@ class MonteCarlo:
             self.batch = check.integer("batch", self.batch, 1)
 
 
-@torch.no_grad()
+@torch.inference_mode()
 def simulate(
     link: Link,
     snr_db: Sequence[float],
@@ -86,6 +86,7 @@ def simulate(
             for metric, tally in curves.get(curve, {}).items()
         ]
 
+    _keep_freed_memory()
     for chunk, start in enumerate(range(0, mc.blocks, size)):
         if not any(active.values()):
             break
@@ -124,6 +125,14 @@ def batch_size(link: Link, curves: Sequence[str]) -> int:
     else:
         fitting = max(_CPU_BATCH_BYTES / per_block, min(_CPU_LANES, _CPU_MOST_BYTES / per_block))
     return 1 << (max(1, int(fitting)).bit_length() - 1)
+
+
+def _keep_freed_memory() -> None:
+    """Spare each batch the page faults of fresh memory, which can cost as much as its arithmetic.
+
+    Once glibc has seen a block of this size freed, it keeps up to twice as much for reuse.
+    """
+    torch.empty(31 << 20, dtype=torch.uint8, device="cpu")
 
 
 def _evaluate(

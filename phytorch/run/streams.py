@@ -13,10 +13,10 @@ def stream(seed: int, chunk: int, device: torch.device) -> torch.Generator:
     A CPU generator keeps only 32 bits of a seed, so that hashed seeds would soon collide. Its whole
     state is set instead.
     """
-    entropy = np.random.SeedSequence(seed, spawn_key=(chunk,))
-    generator = torch.Generator(device).manual_seed(int(entropy.generate_state(1, np.uint64)[0]))
+    source = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(chunk,)))
+    generator = torch.Generator(device).manual_seed(int(source.random_raw()))
     if device.type == "cpu":
         state = generator.get_state()
-        state.numpy()[_HEADER_BYTES:].view(np.uint64)[:_WORDS] = entropy.generate_state(_WORDS)
+        state.numpy()[_HEADER_BYTES:].view(np.uint64)[:_WORDS] = source.random_raw(_WORDS) >> 32
         generator.set_state(state)
     return generator

@@ -9,6 +9,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.errors import ParameterError
+from phytorch.linalg.dense import take
 
 Positions = Tensor | Sequence[int]
 
@@ -102,7 +103,7 @@ class PilotLayout(Block):
     def extract(self, block: Tensor) -> Tensor:
         """The data ``[..., n_data]`` of a block ``[..., n]``."""
         check.axis("block", block, self.n)
-        return block if self.n_data == self.n else block[..., self.data_positions]
+        return block if self.n_data == self.n else take(block, self.data_positions)
 
     def extra_repr(self) -> str:
         return f"n={self.n}, pilots={len(self.positions)}, nulls={len(self.nulls)}"

@@ -1,0 +1,98 @@
+"""The CPU kernels for products of band matrices, with neighbouring samples in the SIMD lanes.
+
+They read each matrix once and keep the sums in registers, where torch would make a pass over
+memory for each diagonal. Rows are first copied, shifted and continued periodically, to a scratch
+array, so that the inner loops know no edges.
+"""
+
+import numpy as np
+from torch import Tensor
+
+from phytorch.linalg import _simd as simd
+from phytorch.linalg._numba import Strided, as_real_array, as_strided_array, kernel
+
+
+def matvec(diagonals: Tensor, x: Tensor, offset: int, adjoint: bool) -> Tensor:
+    """``[..., count, n]`` diagonals times ``[..., n]``."""
+    result = x.new_empty(x.shape)
+    if result.numel():
+        count, n = diagonals.shape[-2:]
+        out = as_real_array(result).reshape(-1, 2 * n)
+        _matvec(
+            as_strided_array(diagonals, count), as_strided_array(x, 1), count, offset, adjoint, out
+        )
+    return result
+
+
+def gram(diagonals: Tensor, offset: int) -> Tensor:
+    """``[..., count, n]`` diagonals to Hermitian bands of the same shape."""
+    result = diagonals.new_empty(diagonals.shape)
+    if result.numel():
+        count, n = diagonals.shape[-2:]
+        _gram(
+            as_strided_array(diagonals, count),
+            offset,
+            as_real_array(result).reshape(-1, count, 2 * n),
+        )
+    return result
+
+
+@kernel
+def _matvec(
+    diagonals: Strided, x: Strided, count: int, offset: int, adjoint: bool, out: np.ndarray
+) -> None:
+    n, lanes = out.shape[1] // 2, simd.PACK_BYTES // out.itemsize
+    length = n + count + lanes
+    rows = np.zeros((count, 2 * length), out.dtype)
+    vector, total = np.zeros(2 * length, out.dtype), np.zeros(2 * length, out.dtype)
+    for b in range(out.shape[0]):
+        _read(x, b, 0, n, offset if adjoint else 1 - offset - count, n + count, vector)
+        for j in range(count):
+            _read(diagonals, b, j, n, offset + j if adjoint else 0, n, rows[j])
+        for i in range(0, n, lanes):
+            negated = simd.zero(total)
+            for j in range(count):
+                entry = simd.load_complex(rows, j * length + i)
+                value = simd.load_complex(vector, i + j if adjoint else i + count - 1 - j)
+                negated = simd.minus_product(negated, simd.conj(entry) if adjoint else entry, value)
+            simd.store_complex(total, i, simd.negative(negated))
+        _copy(total, out[b], 2 * n)
+
+
+@kernel
+def _gram(diagonals: Strided, offset: int, out: np.ndarray) -> None:
+    count, n, lanes = out.shape[1], out.shape[2] // 2, simd.PACK_BYTES // out.itemsize
+    length = n + count + lanes
+    columns, total = np.zeros((count, 2 * length), out.dtype), np.zeros(2 * length, out.dtype)
+    for b in range(out.shape[0]):
+        for j in range(count):
+            _read(diagonals, b, j, n, offset + j, n + count, columns[j])
+        for d in range(count):
+            for c in range(0, n, lanes):
+                negated = simd.zero(total)
+                for j in range(d, count):
+                    other = simd.conj(simd.load_complex(columns, (j - d) * length + c + d))
+                    negated = simd.minus_product(
+                        negated, simd.load_complex(columns, j * length + c), other
+                    )
+                simd.store_complex(total, c, simd.negative(negated))
+            _copy(total, out[b, d], 2 * n)
+
+
+@kernel
+def _read(
+    source: Strided, b: int, j: int, n: int, start: int, length: int, target: np.ndarray
+) -> None:
+    """Copy ``length`` samples of the periodic row ``[b, j]``, from ``start`` on."""
+    flat, batch_stride, row_stride = source
+    first, start, done = b * batch_stride + j * row_stride, start % n, 0
+    while done < length:
+        size = min(n - start, length - done)
+        _copy(flat[first + 2 * start :], target[2 * done :], 2 * size)
+        start, done = 0, done + size
+
+
+@kernel
+def _copy(source: np.ndarray, target: np.ndarray, size: int) -> None:
+    for i in range(size):  # many times faster than Numba's assignment of slices
+        target[i] = source[i]

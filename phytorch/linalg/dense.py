@@ -1,0 +1,45 @@
+"""Faster forms of two dense operations on a batch."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from phytorch.linalg._operator import register, save_inputs
+
+# With this few terms and this many results, BLAS is several times slower than the plain loop.
+_FEW_TERMS, _MANY_ROWS = 32, 64
+
+
+def right_multiply(x: Tensor, matrix: Tensor) -> Tensor:
+    """``x [..., k] @ matrix [k, n]``, complex and in the precision of ``x``."""
+    dtype = torch.promote_types(x.dtype, torch.complex64)
+    flat, matrix = x.to(dtype).reshape(-1, x.shape[-1]), matrix.to(dtype)
+    thin = flat.shape[1] == len(matrix) <= _FEW_TERMS and len(flat) >= _MANY_ROWS
+    product = _combine(flat, matrix) if thin and x.device.type == "cpu" else flat @ matrix
+    return product.view(*x.shape[:-1], matrix.shape[1])
+
+
+def take(x: Tensor, index: Tensor) -> Tensor:
+    """``x[..., index]``, by the gather that is several times faster on the last axis."""
+    return x.gather(-1, index.expand(*x.shape[:-1], -1))
+
+
+def _forward(weights: Tensor, rows: Tensor) -> Tensor:
+    from phytorch.linalg import _dense_cpu  # only the CPU needs Numba
+
+    return _dense_cpu.combine(weights, rows)
+
+
+def _backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, Tensor | None]:
+    (weights, rows), wanted = ctx.saved_tensors, ctx.needs_input_grad
+    return grad @ rows.mH if wanted[0] else None, weights.mH @ grad if wanted[1] else None
+
+
+_combine = register(
+    "combine_rows(Tensor weights, Tensor rows) -> Tensor",
+    _forward,
+    lambda weights, rows: weights.new_empty(len(weights), rows.shape[1]),
+    save_inputs,
+    _backward,
+)
