@@ -22,9 +22,8 @@ def main() -> int:
         os.environ[variable] = "1"
     import torch  # after the thread counts are set
 
-    print(
-        f"{platform.machine()}, {torch.backends.cpu.get_cpu_capability()}, torch {torch.__version__}, one thread"
-    )
+    simd = torch.backends.cpu.get_cpu_capability()
+    print(f"{platform.machine()}, {simd}, torch {torch.__version__}, one thread")
     missed = 0
     for name in names:
         with torch.inference_mode():

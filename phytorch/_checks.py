@@ -111,7 +111,7 @@ def snr_db(value: Any) -> float:
 
 
 def noise_var(value: float | Tensor) -> None:
-    """Refuse a negative or non-finite noise variance. A tensor is not read: that would stall CUDA."""
+    """Refuse a negative or non-finite noise variance. Reading a tensor would stall CUDA."""
     if not isinstance(value, Tensor):
         number("noise_var", value, 0)
 

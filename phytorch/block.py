@@ -1,4 +1,4 @@
-"""The base class of every block: how it follows ``.to()`` and how it keeps its precomputed parts."""
+"""The base class of every block: how it follows ``.to()`` and keeps its precomputed parts."""
 
 from collections.abc import Callable, Hashable
 from functools import wraps

@@ -61,7 +61,7 @@ class Bem(Block):
         return windowed, torch.linalg.solve_triangular(triangle, self.basis, upper=True, left=False)
 
     def fit(self, taps: Tensor) -> Tensor:
-        """The coefficients ``[..., order + 1, l]`` that best fit unwindowed ``taps [..., n, l]``."""
+        """The best coefficients ``[..., order + 1, l]`` for unwindowed ``taps [..., n, l]``."""
         check.axis("taps", taps, self.n, -2)
         return right_multiply(taps.mT, self.weights * self.matrices()[0].conj()).mT
 

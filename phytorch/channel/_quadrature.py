@@ -1,6 +1,7 @@
 """Quadrature rules that turn a Doppler density into a few spectral lines."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
@@ -18,7 +19,7 @@ def panels(edges: np.ndarray, cycles: float) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights for a function that is smooth between ``edges``, times such a tone."""
     cuts = [
         np.linspace(low, high, 1 + max(1, math.ceil((high - low) * cycles / _PANEL_CYCLES)))[:-1]
-        for low, high in zip(edges[:-1], edges[1:], strict=True)
+        for low, high in pairwise(edges)
     ]
     starts = np.concatenate(cuts)
     half = np.diff(starts, append=edges[-1])[:, None] / 2

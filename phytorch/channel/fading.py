@@ -61,7 +61,7 @@ class Fading(Block):
     def _gains(
         self, batch_shape: Sequence[int], counts: Sequence[int], generator: torch.Generator
     ) -> Tensor:
-        """Each tap's gain on ``counts[c]`` time functions of component c: ``[..., Σ counts, n_taps]``."""
+        """``[..., Σ counts, n_taps]``: the gains on ``counts[c]`` functions of each component."""
         gains = []
         factors = [taps.to(self.dtype) for _, taps in self._factors.pairs()]
         for component, factor, count in zip(self.channel.components, factors, counts, strict=True):

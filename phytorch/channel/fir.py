@@ -10,7 +10,7 @@ from phytorch.linalg._shifts import sliding_product
 
 
 class TimeVaryingFir(Block):
-    """``y[n] = Σ_l h[n, l] x[n − l]`` (Tang 2007, eq. 2.11): a linear convolution, not a cyclic one.
+    """``y[n] = Σ_l h[n, l] x[n − l]`` (Tang 2007, eq. 2.11): linear, not cyclic.
 
     >>> taps = torch.tensor([1.0, 0.5]).expand(3, 2)
     >>> TimeVaryingFir()(torch.tensor([2.0, 0.0, 0.0]), taps, history=torch.tensor([4.0]))

@@ -43,7 +43,7 @@ class Awgn(Block):
     def forward(
         self, signal: Tensor, noise_var: float | Tensor, generator: torch.Generator
     ) -> Tensor:
-        """``signal`` is ``[..., n]``; ``noise_var`` is a number or holds one value per ``[...]``."""
+        """``signal`` is ``[..., n]``; ``noise_var`` is a number, or one per ``[...]``."""
         check.noise_var(noise_var)
         noise = complex_normal(
             signal.shape, generator, signal.real.dtype.to_complex(), signal.device

@@ -99,9 +99,9 @@ class PathChannel(_SumOfTones):
         n_taps: the filter's length.
         lead: the tap of a path with delay 0.
 
-    >>> PathChannel(gains=[1, 0.5], delays=[0, 2], dopplers=[0, 0.5])(2).real
-    tensor([[ 1.0000,  0.0000,  0.5000],
-            [ 1.0000, -0.0000, -0.5000]])
+    >>> paths = PathChannel([1, 0.5], delays=[0, 2], dopplers=[0, 0.5], interpolation="nearest")
+    >>> paths(2).real.tolist()
+    [[1.0, 0.0, 0.5], [1.0, 0.0, -0.5]]
     """
 
     gains: Tensor

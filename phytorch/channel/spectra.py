@@ -1,4 +1,4 @@
-"""Doppler spectra. Frequencies are relative to the maximum Doppler shift, so they lie in [−1, 1]."""
+"""Doppler spectra. Frequencies are shares of the maximum Doppler shift, in [−1, 1]."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -121,7 +121,7 @@ class ChannelStatistics:
         return result
 
     def factors(self, n: int) -> list[tuple[Tensor, Tensor]]:
-        """Each component as ``(S [n, r], U [n_taps, k])``: its taps are ``S Z Uᵀ`` for white ``Z``."""
+        """Each component as ``(S [n, r], U [n_taps, k])``, with taps ``S Z Uᵀ`` for white Z."""
         if n not in self._factors:
             self._factors[n] = [
                 (

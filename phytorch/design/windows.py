@@ -96,5 +96,5 @@ def _least_band_error(space: Tensor, channel: ChannelStatistics, band: int) -> W
         triangle = torch.linalg.qr(torch.cat([triangle, rows]), mode="r").R
     _, singular, vectors = torch.linalg.svd(triangle)
     best = vectors[singular <= singular[-1] + _ROUNDING]
-    # Among equals, take the one nearest to the rectangular window. This also makes the sum positive.
+    # Among equals, take the nearest to the rectangular window. That also makes the sum positive.
     return Window(space @ (best.mT @ best[:, 0]))

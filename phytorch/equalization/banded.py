@@ -22,8 +22,9 @@ class BandedEqualizer(Equalizer):
     """``ŝ = Ĥᴴ (Ĥ Ĥᴴ + R_v + ε I)⁻¹ F D(w) y`` in O(n Q²) (Tang 2007, eq. 3.12).
 
     ``Ĥ`` keeps ``band + 1`` cyclic diagonals of the windowed frequency-domain channel matrix, and
-    ``R_v`` is the covariance of the windowed noise. As printed, with ``ε = 0``, the equalizer undoes
-    the window and gets worse as the SNR rises. The loading ``ε`` stands for what the band misses.
+    ``R_v`` is the covariance of the windowed noise. As printed, with ``ε = 0``, the equalizer
+    undoes the window and gets worse as the SNR rises. The loading ``ε`` stands for what the band
+    misses.
 
     ``R_v`` is banded if the window is a sum of at most ``band + 1`` exponentials. For other windows
     it is replaced by a banded upper bound. The error variance is that of the band model, and so is
@@ -100,11 +101,10 @@ class BandedEqualizer(Equalizer):
             noise = rows @ (power + 0j) / self.n * (1 + torch.sign(self.n - 2 * lags)) / 2
             kept = ((2 - main) * noise @ rows.conj()).real
             noise = noise + main * (power - kept).amax().clamp_min(0)
-        loading = self.loading
-        if isinstance(loading, str):
-            missed = self._band_model.residual(self._factors.time_factor())
-            loading = squared_magnitude(missed).sum(-1).amax()
-        return noise, main * (loading + _FLOOR)
+        if not isinstance(self.loading, str):
+            return noise, main * (self.loading + _FLOOR)
+        missed = self._band_model.residual(self._factors.time_factor())
+        return noise, main * (squared_magnitude(missed).sum(-1).amax() + _FLOOR)
 
     def _error_var(self, adjoint: BandMatrix, bands: Tensor) -> Tensor:
         """``1 − diag(Ĥᴴ M⁻¹ Ĥ)``, one column of ``Ĥ`` per right-hand side."""

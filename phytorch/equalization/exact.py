@@ -20,22 +20,22 @@ from phytorch.waveform import PilotLayout, Waveform
 class ExactEqualizer(Equalizer):
     """``ŝ = Aᴴ (HᴴH + σ² I)⁻¹ Hᴴ y``: the dense LMMSE result in O(n L²), for any waveform.
 
-        A receiver window would change nothing, so there is none. Each symbol's error variance costs
-        one more substitution, O(n L).
+    A receiver window would change nothing, so there is none. Each symbol's error variance costs
+    one more substitution, O(n L).
 
-        Args:
-            waveform: any.
-            pilots: the layout.
-            constrain: use the knowledge that pilots and null tones carry no data. That takes one more
-                substitution for each of them, and a dense solve of their number. Without it, they are
-                cancelled and then estimated like data: faster, but no longer the LMMSE estimate.
+    Args:
+        waveform: any.
+        pilots: the layout.
+        constrain: use the knowledge that pilots and null tones carry no data. That takes one more
+            substitution for each of them, and a dense solve of their number. Without it, they are
+            cancelled and then estimated like data: faster, but no longer the LMMSE estimate.
 
-        >>> from phytorch.linalg.dense import take
-    from phytorch.waveform import Ofdm
-        >>> ofdm, symbols = Ofdm(4), torch.tensor([1, -1, 1, 1]) + 0j
-        >>> taps = torch.tensor([[1.0], [2.0], [3.0], [4.0]])
-        >>> ExactEqualizer(ofdm)(taps[:, 0] * ofdm(symbols), taps, noise_var=1e-9).symbols.real
-        tensor([ 1.0000, -1.0000,  1.0000,  1.0000])
+    >>> from phytorch.waveform import Ofdm
+    >>> ofdm, symbols = Ofdm(4), torch.tensor([1, -1, 1, 1]) + 0j
+    >>> taps = torch.tensor([[1.0], [2.0], [3.0], [4.0]])
+    >>> equalized = ExactEqualizer(ofdm)(taps[:, 0] * ofdm(symbols), taps, noise_var=1e-9)
+    >>> equalized.symbols.real.round(decimals=4)
+    tensor([ 1., -1.,  1.,  1.])
     """
 
     def __init__(

@@ -10,10 +10,10 @@ from phytorch.linalg import cholesky
 
 @dataclass(frozen=True)
 class LinearModel:
-    """``y = P z + d``, from which ``c = T z`` is wanted; ``z`` is white and ``d`` independent of it.
+    """``y = P z + d``, with white ``z`` and independent ``d``, from which ``c = T z`` is wanted.
 
-    The prior of ``c`` is ``T Tᴴ``. It may be singular, and ``z`` may hold more than ``c`` does, such
-    as the part of a channel that its BEM misses.
+    The prior of ``c`` is ``T Tᴴ``. It may be singular, and ``z`` may hold more than ``c`` does,
+    such as the part of a channel that its BEM misses.
 
     Attributes:
         matrix: ``P``, ``[..., observations, latent]``.

@@ -73,19 +73,26 @@ class LmmseEstimator(Block):
             self._warn_if_unidentifiable()
 
     def forward(self, received: Tensor, noise_var: float | Tensor) -> ChannelEstimate:
-        """Estimate the channel of ``received [..., n]``, at one ``noise_var`` for the whole batch."""
+        """Estimate the channel of ``received [..., n]``, at one ``noise_var`` for the batch."""
         filter, csi_error = self._design(noise_var)
         observed = self.observation(received)
         coefficients = (observed @ filter.mT.to(observed.dtype)).unflatten(-1, (-1, self.n_taps))
-        return ChannelEstimate(self.bem(coefficients), csi_error, coefficients)
+        return ChannelEstimate(self.bem(coefficients), csi_error, coefficients, self.bem.window)
 
-    def nmse(self, noise_var: float | Tensor, channel: ChannelStatistics | None = None) -> Tensor:
-        """``E Σ_l ‖ĥ_l − h_l‖² / n`` of the unwindowed taps, modelling error included.
+    def nmse(
+        self,
+        noise_var: float | Tensor,
+        channel: ChannelStatistics | None = None,
+        windowed: bool = True,
+    ) -> Tensor:
+        """``E Σ_l ‖w ⊙ (ĥ_l − h_l)‖² / n``, modelling error included; without ``w`` on request.
 
         ``channel`` is the true channel, if that is not the prior.
         """
-        filter, _ = self._design(noise_var)
-        return self._tap_errors(filter, noise_var, self._factors(channel)).diagonal().real.sum()
+        errors = self._tap_errors(
+            self._design(noise_var)[0], noise_var, self._factors(channel), windowed
+        )
+        return errors.diagonal().real.sum()
 
     def coefficient_mse(
         self,
@@ -136,13 +143,14 @@ class LmmseEstimator(Block):
         return model, self.observation.noise_covariance()
 
     def _tap_errors(
-        self, filter: Tensor, noise_var: float | Tensor, factors: ChannelFactors
+        self, filter: Tensor, noise_var: float | Tensor, factors: ChannelFactors, windowed: bool
     ) -> Tensor:
         """The covariance ``[n_taps, n_taps]`` of ``ĥ[n, :] − h[n, :]``, averaged over the block."""
         # The error has a part inside the span of the estimates, and a part that no filter reaches.
-        span, triangle = torch.linalg.qr(self.bem.matrices()[1])
+        span, triangle = torch.linalg.qr(self.bem.matrices()[0 if windowed else 1])
         targets, outside = [], filter.new_zeros(())
         for time, taps in factors.pairs():
+            time = self.bem.weights * time if windowed else time
             inside = span.mH @ time
             targets.append(_kron(inside, taps))
             outside = outside + squared_magnitude(time - span @ inside).sum() * (taps @ taps.mH)
@@ -154,7 +162,7 @@ class LmmseEstimator(Block):
     def _tone_errors(self, filter: Tensor, noise_var: float | Tensor) -> Tensor:
         """The mean squared error ``[n]`` of the frequency response at each tone."""
         response = dft_rows(torch.arange(self.n_taps, device=self.device), self.n)
-        errors = self._tap_errors(filter, noise_var, self._prior)
+        errors = self._tap_errors(filter, noise_var, self._prior, True)
         return (response * (errors @ response.conj())).sum(0).real
 
     def _factors(self, channel: ChannelStatistics | None) -> ChannelFactors:
@@ -178,8 +186,8 @@ class LmmseEstimator(Block):
             )
         else:
             remedy = (
-                f"It has {self.n_taps} taps and needs BEM order {order}; up to {self.n_taps} clusters "
-                f"of {2 * order + 1} tones identify such a channel, and the layout has "
+                f"It has {self.n_taps} taps and needs BEM order {order}; up to {self.n_taps} "
+                f"clusters of {2 * order + 1} tones identify such a channel, and the layout has "
                 f"{len(pilots.positions)} pilot tones of {self.n}. Raise pilots.count and "
                 "pilots.width. If they do not fit, lower the speed or the delay spread."
             )
@@ -189,4 +197,5 @@ class LmmseEstimator(Block):
 
 
 def _kron(time: Tensor, taps: Tensor) -> Tensor:
-    return torch.kron(time.contiguous(), taps.contiguous())
+    """``torch.kron``, which fails on some strides."""
+    return (time[:, None, :, None] * taps[:, None]).flatten(2).flatten(0, 1)

@@ -94,4 +94,4 @@ class PilotObservation(Block):
         return spectrum[self.tones[:, None] - self.tones]
 
     def _response(self, taps: Tensor) -> Tensor:
-        return torch.fft.fft(taps.mT, self.n)
+        return torch.fft.fft(taps.mT.to(torch.complex128), self.n)

@@ -18,7 +18,7 @@ def as_real_array(x: Tensor) -> np.ndarray:
 
 
 def as_strided_array(x: Tensor, rows: int) -> Strided:
-    """``x`` as ``[batch, rows, n]``. Sliced and broadcast tensors with contiguous rows are not copied."""
+    """``x`` as ``[batch, rows, n]``. It is copied only if its rows are not contiguous."""
     array = x.numpy(force=True).reshape(-1, rows, x.shape[-1])
     if array.flags.c_contiguous or array.strides[-1] != array.itemsize:
         size = 2 * x.shape[-1]

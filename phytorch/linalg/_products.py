@@ -59,7 +59,7 @@ def _extended(x: Tensor, count: int, offset: int) -> Tensor:
 
 
 def _shifted(x: Tensor, count: int, offset: int) -> Tensor:
-    """``[..., k, i] = x[..., i − offset − j]`` for ``j = count − 1 − k``: the diagonals reversed."""
+    """``[..., k, i] = x[..., i − offset − j]`` for ``j = count − 1 − k``, so in reverse."""
     return _extended(x, count, offset).unfold(-1, x.shape[-1], 1)
 
 

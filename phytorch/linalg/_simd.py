@@ -12,6 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic, models, register_model
 
 PACK_BYTES = 64
@@ -42,9 +43,9 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, element: Any) ->
 
 
 def _halves(
-    context: Any, builder: Any, kind: Any, array: Any, index: Any, step: int = 0
+    context: Any, builder: Any, kind: Any, array: Any, index: Any, *, step: int = 0
 ) -> list[Any]:
-    """Pointers to two vectors in a row, from element ``index · step``; by default a step is a pack."""
+    """Pointers to two vectors in a row, from element ``index · step``, or from pack ``index``."""
     start = builder.mul(index, index.type(step or 2 * _vector(kind.dtype).count))
     first = _address(context, builder, kind, array, start)
     return [first, builder.gep(first, [index.type(1)])]
@@ -159,7 +160,7 @@ def transpose_tile(typing: Any, source: Any, reads: Any, target: Any, writes: An
         for row, value in zip(rows(target, *args[2:]), tile, strict=True):
             builder.store(value, row, align=4)
 
-    spec = types.UniTuple(types.intp, 3)
+    spec = UniTuple(types.intp, 3)
     return types.void(source, spec, target, spec), emit
 
 
@@ -233,7 +234,7 @@ def minus_product(typing: Any, c: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def flush(typing: Any, a: Any) -> Any:
-    """Zero the parts that are far below rounding beside 1, before they decay into slow denormals."""
+    """Zero the parts that are negligible beside 1, before they decay into slow denormals."""
     tiny = 1e-14 if a.dtype.bitwidth == 32 else 1e-40
 
     def formula(op: Any, *parts: Any) -> tuple[Any, ...]:

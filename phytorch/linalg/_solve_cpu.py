@@ -15,7 +15,7 @@ from phytorch.linalg.hermitian import NOT_POSITIVE_DEFINITE
 
 def solve(bands: Tensor, rhs: Tensor) -> Tensor:
     """Solve ``bands [b, w + 1, n]`` for ``rhs [b or 1, r, n]``."""
-    batch, count, n = bands.shape
+    batch, count, _ = bands.shape
     solution = rhs.new_empty(batch, *rhs.shape[1:])
     if solution.numel():
         inputs = (
@@ -29,7 +29,7 @@ def solve(bands: Tensor, rhs: Tensor) -> Tensor:
 
 
 def least_squares(diagonals: Tensor, y: Tensor, loading: Tensor) -> Tensor:
-    """``(Mᴴ M + loading)⁻¹ Mᴴ y`` for ``diagonals [b, count, n]``, ``y [b, n]``, ``loading [b, 1]``."""
+    """``(Mᴴ M + loading)⁻¹ Mᴴ y``, on ``[b, count, n]``, ``[b, n]`` and ``[b, 1]``."""
     count, solution = diagonals.shape[1], y.new_empty(y.shape)
     if solution.numel():
         inputs = as_strided_array(diagonals, count), as_strided_array(y, 1)

@@ -20,8 +20,8 @@ class BandMatrix:
         offset: how far the first stored diagonal lies below the main one.
 
     >>> delay = BandMatrix(torch.ones(1, 4), offset=1)
-    >>> delay.matvec(torch.arange(4.0)).real
-    tensor([3., 0., 1., 2.])
+    >>> delay.matvec(torch.arange(1.0, 5)).real
+    tensor([4., 1., 2., 3.])
     """
 
     diagonals: Tensor

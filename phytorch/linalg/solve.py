@@ -35,8 +35,8 @@ def solve_banded(bands: Tensor, rhs: Tensor, *, backend: str = "auto") -> Tensor
             assertion instead, so that the host need not wait.
 
     >>> bands = torch.tensor([[4.0, 4, 4, 4], [1, 1, 1, 1]])
-    >>> solve_banded(bands, torch.full((1, 4), 6.0)).real
-    tensor([[1.0000, 1.0000, 1.0000, 1.0000]])
+    >>> solve_banded(bands, torch.full((1, 4), 6.0)).real.round(decimals=4)
+    tensor([[1., 1., 1., 1.]])
     """
     check.choice("backend", backend, ("auto", "torch"))
     if bands.ndim < 2 or rhs.ndim < 2:

@@ -42,7 +42,7 @@ class Link(Block, ABC):
 
     @abstractmethod
     def workspace(self, curves: Sequence[str]) -> int:
-        """About how many complex numbers one trial needs for these curves; for none, to be drawn."""
+        """About how many complex numbers a trial takes with these curves, its draw included."""
 
     def forward(self, n_blocks: int, snr_db: float, generator: torch.Generator) -> Metrics:
         """Draw trials and evaluate every curve on them."""

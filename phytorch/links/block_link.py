@@ -42,8 +42,9 @@ class BlockLink(Link):
         channel: the true statistics.
         receivers: by curve name. Receivers that share an estimator run it once.
         pilots: the layout; by default all symbols are data.
-        metrics: any of ``ber``; ``mse``, of the equalized data; and ``nmse``, the squared error of
-            the unwindowed taps per sample. The last two are differentiable.
+        metrics: any of ``ber``; ``mse``, of the equalized data; ``nmse``, the squared error per
+            sample of the taps behind the estimator's window; and ``unwindowed_nmse``. All but the
+            first are differentiable.
 
     >>> from phytorch.channel import make_channel
     >>> from phytorch.equalization import ExactEqualizer
@@ -74,7 +75,7 @@ class BlockLink(Link):
         check.same_length(self.n, pilots=pilots)
         self.constellation, self.waveform = constellation, waveform
         self.pilots = PilotLayout(self.n) if pilots is None else pilots
-        self.metrics = check.choices("metrics", metrics, ("ber", "mse", "nmse"))
+        self.metrics = check.choices("metrics", metrics, ("ber", "mse", "nmse", "unwindowed_nmse"))
         for name, receiver in receivers.items():
             self._check_receiver(name, receiver)
         # A list, since a ModuleDict refuses names such as "v1.2" or "train".
@@ -83,8 +84,8 @@ class BlockLink(Link):
         self._leaks = not waveform.absorbs(self.n_taps)
         if self._leaks:
             message = (
-                f"the guard, cp={waveform.cp}, is shorter than the channel: blocks interfere, and no "
-                f"receiver allows for it. cp={self.n_taps - 1 + waveform.rolloff} covers it."
+                f"the guard, cp={waveform.cp}, is shorter than the channel: blocks interfere, and "
+                f"no receiver allows for it. cp={self.n_taps - 1 + waveform.rolloff} covers it."
             )
             warnings.warn(message, SetupWarning, stacklevel=2)
 
@@ -115,17 +116,16 @@ class BlockLink(Link):
 
     def evaluate(self, draw: Transmission, noise_var: float, curves: Sequence[str]) -> Metrics:
         received = add_noise(draw.signal, draw.noise, noise_var)
-        estimates: dict[nn.Module | None, tuple[ChannelEstimate, Tensor | None]] = {}
+        estimates: dict[nn.Module | None, tuple[ChannelEstimate, dict[str, Tensor]]] = {}
         results: Metrics = {}
         for curve in curves:
             receiver = self.receiver(curve)
-            if receiver.estimator not in estimates:
-                estimates[receiver.estimator] = self._estimate(
-                    receiver, received, noise_var, draw.taps
-                )
-            estimate, nmse = estimates[receiver.estimator]
-            values = {} if nmse is None else {"nmse": nmse}
-            if self.metrics != ["nmse"]:
+            if (estimator := receiver.estimator) not in estimates:
+                known = ChannelEstimate(draw.taps)
+                estimate = known if estimator is None else estimator(received, noise_var)
+                estimates[estimator] = estimate, self._channel_errors(estimate, draw.taps)
+            estimate, values = estimates[estimator][0], dict(estimates[estimator][1])
+            if len(values) < len(self.metrics):
                 equalized = receiver(received, noise_var, estimate, self._needs_gain)
                 if "ber" in self.metrics:
                     values["ber"] = self._ber(equalized, draw.bits)
@@ -158,20 +158,16 @@ class BlockLink(Link):
         data = self.constellation(bits)
         return bits, data, self.waveform(self.pilots(data))
 
-    def _estimate(
-        self, receiver: Receiver, received: Tensor, noise_var: float, taps: Tensor
-    ) -> tuple[ChannelEstimate, Tensor | None]:
-        perfect = receiver.estimator is None
-        estimate = (
-            ChannelEstimate(taps)
-            if receiver.estimator is None
-            else receiver.estimator(received, noise_var)
-        )
-        if "nmse" not in self.metrics:
-            return estimate, None
-        if perfect:
-            return estimate, received.real.new_zeros(len(received))
-        return estimate, _energy((estimate.taps - taps).mT) / self.n
+    def _channel_errors(self, estimate: ChannelEstimate, taps: Tensor) -> dict[str, Tensor]:
+        wanted = [metric for metric in self.metrics if metric.endswith("nmse")]
+        if estimate.taps is taps or not wanted:
+            return {metric: taps.real.new_zeros(len(taps)) for metric in wanted}
+        plain = (estimate.taps - taps).mT
+        errors = {
+            "unwindowed_nmse": plain,
+            "nmse": estimate.window(plain) if estimate.window else plain,
+        }
+        return {metric: _energy(errors[metric]) / self.n for metric in wanted}
 
     def _ber(self, equalized: Equalized, bits: Tensor) -> Tensor:
         symbols = equalized.unbiased()[0] if self._needs_gain else equalized.symbols

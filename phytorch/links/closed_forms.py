@@ -1,9 +1,12 @@
 """Closed forms as curves."""
 
+import warnings
+
 from torch import Tensor
 
 from phytorch.bem import Bem
 from phytorch.channel import ChannelStatistics
+from phytorch.errors import SetupWarning
 from phytorch.estimation import LmmseEstimator
 from phytorch.links.base import ClosedForm
 from phytorch.waveform import Waveform
@@ -32,6 +35,9 @@ class EstimatorError(ClosedForm):
         super().__init__()
         self.estimator, self.channel = estimator, channel
         self._holds = waveform.absorbs(channel.n_taps)
+        if not self._holds:
+            message = "the estimator's closed form is left out: it does not hold with a short guard"
+            warnings.warn(message, SetupWarning, stacklevel=2)
 
     def forward(self, noise_var: float | None) -> dict[str, Tensor]:
         if noise_var is None or not self._holds:

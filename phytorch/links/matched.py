@@ -43,20 +43,22 @@ def matched_fdkd(
 ) -> PilotLayout:
     """FDKD pilots for a channel and its BEM; see :func:`fdkd_pilots`.
 
-    By default a cluster has ``2 · order + 1`` tones, and there are as few clusters as would estimate
-    the channel, if it stood still, to within twice the noise at 40 dB. That is one per independent
-    tap, and fewer than the taps where off-grid paths correlate them. Defaults shrink, width first,
-    until they leave a quarter of the tones to data; the estimator says if that is too little.
+    By default a cluster has ``2 · order + 1`` tones, and there are as few clusters as would
+    estimate the channel, if it stood still, to within twice the noise at 40 dB. That is one per
+    independent tap, and fewer than the taps where off-grid paths correlate them. Unless ``count``
+    is given, the clusters shrink, width first, until they leave a quarter of the tones to data; the
+    estimator says if they are then too small.
     """
     used = used_tones(n, nulls)
     room = max(1, int(_MOST_PILOTS * len(used)))
+    widest = None
     if count is None:
         most = room if width is None else max(1, room // check.integer("width", width, 1))
         count = _sufficient_count(channel, n, used, most)
+        widest = (room // count - 1) | 1
     if width is None:
-        widest = max(1, room // check.integer("count", count, 1))
-        order = sufficient_order(channel, n) if bem is None else bem.order
-        width = min(2 * order + 1, widest - (1 - widest % 2))
+        width = 2 * (sufficient_order(channel, n) if bem is None else bem.order) + 1
+        width = min(width, widest or width)
     return fdkd_pilots(n, count, width, power, nulls)
 
 

@@ -3,6 +3,8 @@
 import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import hydra
@@ -14,6 +16,15 @@ from yaml import YAMLError
 
 from phytorch.errors import ParameterError, SimulationError, suggestion
 
+_EXPECTED = (
+    ParameterError,
+    SimulationError,
+    HydraException,
+    OmegaConfBaseException,
+    YAMLError,
+    OSError,
+)
+
 
 def config_dir() -> Path:
     """The shipped configs: inside the package in a wheel, beside it in a checkout."""
@@ -22,33 +33,27 @@ def config_dir() -> Path:
 
 
 def main() -> None:
-    """Run the experiment that the command line describes."""
+    """Run the experiment on the command line. ``HYDRA_FULL_ERROR=1`` shows tracebacks."""
     OmegaConf.register_new_resolver("experiments", _experiment_list, replace=True)
     debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
     os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise errors, and not print them
+
+    def job(config: DictConfig) -> None:
+        with _plain_errors(debugging):
+            _run(config)
+
     try:
-        hydra.main(str(config_dir()), "config", version_base="1.3")(_job)()
+        with _plain_errors(debugging):
+            hydra.main(str(config_dir()), "config", version_base="1.3")(job)()
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         sys.exit(130)
-    except (
-        ParameterError,
-        SimulationError,
-        HydraException,
-        OmegaConfBaseException,
-        YAMLError,
-        OSError,
-    ) as error:
-        if debugging:
-            raise
-        print(f"error: {_explain(error)}", file=sys.stderr)
-        sys.exit(1)
     finally:
         if not debugging:
             del os.environ["HYDRA_FULL_ERROR"]
 
 
-def _job(config: DictConfig) -> None:
+def _run(config: DictConfig) -> None:
     from phytorch.run.experiment import run_experiment  # loads torch, which --help must not
 
     out = Path(HydraConfig.get().runtime.output_dir)
@@ -57,6 +62,17 @@ def _job(config: DictConfig) -> None:
     finally:
         if out.is_dir() and out != Path.cwd() and not any(out.iterdir()):
             out.rmdir()  # Hydra made it before the config was checked
+
+
+@contextmanager
+def _plain_errors(debugging: bool) -> Iterator[None]:
+    try:
+        yield
+    except _EXPECTED as error:
+        if debugging:
+            raise
+        print(f"error: {_explain(error)}", file=sys.stderr)
+        sys.exit(1)
 
 
 def _experiment_list() -> str:

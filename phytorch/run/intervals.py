@@ -41,10 +41,10 @@ class Tally:
 
         The mean of a few deep fades is skewed, so the limits are quantiles of a gamma law with the
         sample's mean and variance. The upper one allows for one more draw as bad as the worst seen,
-        as Fay and Feuer's interval for weighted counts does. While only ``k`` draws have errors, the
-        worst seen says little, and it is moved ``1 / (k + 1)`` of the way to ``limit``, on a log
-        scale. With no error, this gives ``3.7 · limit / blocks``, the Poisson bound on the share of
-        draws that have any.
+        as Fay and Feuer's interval for weighted counts does. While only ``k`` draws have errors,
+        the worst seen says little, and it is moved ``1 / (k + 1)`` of the way to ``limit``, on a
+        log scale. With no error, this gives ``3.7 · limit / blocks``, the Poisson bound on the
+        share of draws that have any.
         """
         n, mean = self.blocks, self.mean
         if n < 2:

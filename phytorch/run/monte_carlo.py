@@ -110,7 +110,7 @@ def simulate(
 
 
 def chunk_size(link: Link) -> int:
-    """Draws per random stream: a power of two that depends on the link's size and kind of device."""
+    """Draws per random stream: a power of two, set by the link's size and kind of device."""
     numbers, most = _CHUNK_LIMITS["cpu" if link.device.type == "cpu" else "cuda"]
     fitting = max(_FEWEST_IN_CHUNK, min(most, numbers // link.workspace([])))
     return 1 << (fitting.bit_length() - 1)
@@ -138,7 +138,7 @@ def _keep_freed_memory() -> None:
 def _evaluate(
     link: Link, draw: Any, count: int, batch: int, snr: float, curves: Sequence[str]
 ) -> dict[tuple[str, str], list[float]]:
-    """The arguments of ``Tally.add`` over the first ``count`` trials, in one transfer to the host."""
+    """The arguments of ``Tally.add`` over the first ``count`` trials, fetched at once."""
     values: dict[tuple[str, str], list[Tensor]] = {}
     for start in range(0, count, batch):
         part = draw._make(field[start : min(start + batch, count)] for field in draw)

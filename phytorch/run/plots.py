@@ -16,6 +16,7 @@ _LABELS = {
     "ber": "Bit error rate",
     "mse": "Symbol MSE",
     "nmse": "Channel NMSE",
+    "unwindowed_nmse": "Channel NMSE without the window",
 }
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do so in grey.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")

@@ -118,7 +118,7 @@ def _actual(parts: dict[str, Any], key: str, value: Any) -> Any:
 
 
 def _describe(parts: dict[str, Any]) -> dict[str, str]:
-    """A line for each part that has something short to say, so that users see what defaults chose."""
+    """A line on each part that has one, so that users see what the defaults chose."""
     lines = {}
     for name, part in parts.items():
         if isinstance(part, torch.nn.Module):

@@ -1,0 +1,162 @@
+"""Precision and placement. The tests on a real GPU run wherever there is one."""
+
+import copy
+import warnings
+
+import pytest
+import torch
+from chains import small_link
+from reference import assert_close, assert_mean, randn
+from torch._subclasses.fake_tensor import FakeTensorMode
+
+from phytorch.channel import Awgn, PathChannel, make_channel
+from phytorch.equalization import ExactEqualizer
+from phytorch.errors import SetupWarning
+from phytorch.linalg import BandMatrix, _products, _solve_torch, least_squares, solve_banded
+from phytorch.links import BlockLink, Receiver
+from phytorch.modem import Constellation
+from phytorch.run.monte_carlo import MonteCarlo, simulate
+from phytorch.theory import ber_rayleigh
+from phytorch.waveform import Ofdm
+
+needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
+
+
+def seeded(link, device="cpu"):
+    return link(8, 20, torch.Generator(device).manual_seed(0))
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda m: m.double(),
+        lambda m: m.to(torch.float64),
+        lambda m: m.to(torch.complex128),
+        lambda m: m.float().to(torch.complex64).to(torch.float32).double(),
+        lambda m: torch.nn.Sequential(m).to(torch.float64)[0],
+    ],
+)
+def test_every_way_to_double_keeps_all_digits_and_imaginary_parts(convert):
+    link = small_link(trainable=True)
+    before = copy.deepcopy(link.state_dict())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Complex modules are a new feature")
+        link = convert(link)
+    for name, value in link.state_dict().items():
+        assert value.dtype == before[name].dtype
+        assert torch.equal(value, before[name])
+    results = seeded(link)
+    assert results["exact"]["mse"].dtype == torch.float64
+    assert_close(results["exact"]["mse"], results["dense"]["mse"], 1e-11)
+    assert seeded(link.float())["exact"]["mse"].dtype == torch.float32
+
+
+def test_half_precision_is_refused():
+    with pytest.raises(TypeError, match="single or double"):
+        Ofdm(8).half()
+
+
+def test_a_state_dict_carries_trained_pilots_and_window_to_a_link_that_has_run(rng):
+    trained, fresh = small_link(trainable=True), small_link()
+    before = seeded(fresh)["banded"]["mse"]
+    with torch.no_grad():
+        for parameter in trained.parameters():
+            parameter += 0.2 * randn(rng, *parameter.shape, dtype=parameter.dtype)
+    fresh.load_state_dict(trained.state_dict())
+    assert not torch.allclose(seeded(fresh)["banded"]["mse"], before)
+    assert_close(seeded(fresh)["banded"]["mse"], seeded(trained)["banded"]["mse"], 1e-5)
+
+
+def test_training_works_after_a_simulation_and_nothing_touches_the_global_random_state():
+    state = torch.get_rng_state()
+    link = small_link(trainable=True)
+    simulate(link, [20], MonteCarlo(4))
+    seeded(link)["banded"]["mse"].mean().backward()
+    assert all(p.grad.isfinite().all() and p.grad.any() for p in link.parameters())
+    assert torch.equal(torch.get_rng_state(), state)
+
+
+# Fake tensors have a device but no values, so a stray CPU tensor or a read by the host raises.
+
+
+@pytest.mark.parametrize("trainable", [False, True])
+def test_the_link_leaves_no_tensor_on_the_cpu_and_never_synchronises(trainable):
+    with pytest.warns(SetupWarning, match="guard"):
+        link = small_link(trainable=trainable, cp=1).to("meta")
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        results = seeded(link)
+        assert all(
+            x.device.type == "meta" for metrics in results.values() for x in metrics.values()
+        )
+        if trainable:
+            loss = sum(metrics["mse"].mean() for metrics in results.values())
+            assert all(
+                g.device.type == "meta" for g in torch.autograd.grad(loss, list(link.parameters()))
+            )
+
+
+def test_the_other_blocks_and_the_gpu_back_ends_stay_on_the_device(rng):
+    paths, qam = (
+        PathChannel([1, 2], [0, 0.5], [0.1, 0]).to("meta"),
+        Constellation("16qam").to("meta"),
+    )
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        bands = torch.empty(4, 3, 50, dtype=torch.complex64, device="meta")
+        x = bands[:, 0]
+        outputs = [
+            _solve_torch.solve(bands, bands[:1]),
+            _products.gram_in_torch(bands, -1),
+            _products.matvec_in_torch(bands, x, -1, True),
+            least_squares._forward(bands, x, x[:, :1].real),
+            paths(5, 3),
+            qam.llr(Awgn()(x, 0.1, rng), 0.1),
+        ]
+        assert all(output.device.type == "meta" for output in outputs)
+
+
+def test_the_fake_device_does_catch_a_block_that_was_left_behind():
+    link = small_link().to("meta")
+    link.waveform._taper = torch.ones(link.waveform._taper.shape)
+    with FakeTensorMode(allow_non_fake_inputs=True), pytest.raises(RuntimeError, match="device"):
+        seeded(link)
+
+
+@needs_gpu
+def test_the_solver_on_a_gpu(rng):
+    bands, rhs = BandMatrix(randn(rng, 33, 6, 250)).gram(), randn(rng, 33, 2, 250)
+    bands[:, 0] += 0.1
+    assert_close(solve_banded(bands.cuda(), rhs.cuda()).cpu(), solve_banded(bands, rhs))
+
+
+@needs_gpu
+def test_values_and_gradients_on_a_gpu_equal_those_on_the_cpu(rng):
+    def run(link, draw):
+        results = link.evaluate(draw, 0.01, link.curves)
+        values = torch.stack([x for metrics in results.values() for x in metrics.values()])
+        return values, *torch.autograd.grad(values.sum(), list(link.parameters()))
+
+    link = small_link(trainable=True).double()
+    with torch.no_grad():
+        link.receiver("banded").equalizer.window.shape[0] += (
+            0.1  # no tie for the largest band error
+        )
+        draw = link.draw(16, rng)
+    expected = run(link, draw)
+    for actual, wanted in zip(
+        run(link.cuda(), draw._make(x.cuda() for x in draw)), expected, strict=True
+    ):
+        assert_close(actual.cpu(), wanted, 1e-6)
+
+
+@needs_gpu
+def test_monte_carlo_on_a_gpu():
+    ofdm = Ofdm(64, 5)
+    link = BlockLink(
+        Constellation(), ofdm, make_channel(), {"exact": Receiver(ExactEqualizer(ofdm))}
+    ).cuda()
+    assert_mean(
+        link(5000, 10, torch.Generator("cuda").manual_seed(0))["exact"]["ber"].cpu(),
+        ber_rayleigh("qpsk", 10),
+    )
+    (result,) = simulate(link, [10], MonteCarlo(5000, None))
+    assert abs(result.value - ber_rayleigh("qpsk", 10)) < result.ci_high - result.ci_low

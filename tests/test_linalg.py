@@ -1,0 +1,192 @@
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from reference import C128, apply, assert_close, cyclic_matrix, dft, randn
+from torch.autograd import gradcheck, gradgradcheck
+from torch.utils._python_dispatch import TorchDispatchMode
+
+from phytorch.linalg import (
+    BandMatrix,
+    _products,
+    _solve_torch,
+    banded_least_squares,
+    conjugate_gradient,
+    inverse_factor,
+    low_rank_factor,
+    normal_bands,
+    right_multiply,
+    solve_banded,
+)
+
+BACKENDS = ["auto", "torch"]
+shapes = given(
+    n=st.integers(1, 41),
+    count=st.integers(1, 7),
+    batch=st.integers(1, 19),
+    offset=st.integers(-4, 3),
+    dtype=st.sampled_from([torch.complex64, C128]),
+)
+seeded = settings(max_examples=60, deadline=None, derandomize=True, database=None)
+
+
+def lower_bands(matrix, count):
+    n = matrix.shape[-1]
+    i = torch.arange(n)
+    return torch.stack([matrix[..., (i + d) % n, i] for d in range(count)], -2)
+
+
+@seeded
+@shapes
+def test_band_products_equal_dense_ones(n, count, batch, offset, dtype):
+    rng = torch.Generator().manual_seed(n)
+    diagonals, x = randn(rng, batch, count, n, dtype=dtype), randn(rng, batch, n, dtype=dtype)
+    matrix, dense = BandMatrix(diagonals, offset), cyclic_matrix(diagonals.mT, offset)
+    tolerance = 200 * torch.finfo(dtype).eps
+    assert_close(matrix.to_dense(), dense, tolerance)
+    for adjoint, method in ((False, matrix.matvec), (True, matrix.rmatvec)):
+        expected = apply(dense.mH if adjoint else dense, x.to(C128))
+        assert_close(method(x), expected, tolerance)
+        assert_close(_products.matvec_in_torch(diagonals, x, offset, adjoint), expected, tolerance)
+    for bands in (matrix.gram(), _products.gram_in_torch(diagonals, offset)):
+        assert_close(BandMatrix.from_hermitian(bands).to_dense(), dense.mH @ dense, tolerance)
+    tones = dft(n) @ dense @ dft(n).mH
+    assert_close(matrix.fourier_diagonals(0, 2), lower_bands(tones, 3), tolerance)
+
+
+@seeded
+@shapes
+def test_solvers_equal_a_dense_solve(n, count, batch, offset, dtype):
+    rng = torch.Generator().manual_seed(n)
+    diagonals, rhs = randn(rng, batch, count, n, dtype=dtype), randn(rng, batch, 3, n, dtype=dtype)
+    loading = 1 + torch.rand(batch, 1, generator=rng)
+    matrix, dense = BandMatrix(diagonals, offset), cyclic_matrix(diagonals.mT, offset)
+    inverse = torch.linalg.inv(dense.mH @ dense + loading[..., None] * torch.eye(n))
+    tolerance = 1000 * torch.finfo(dtype).eps
+    for backend in BACKENDS:
+        solution = solve_banded(normal_bands(matrix, loading), rhs, backend=backend)
+        assert solution.dtype == dtype
+        assert_close(solution, rhs.to(C128) @ inverse.mT, tolerance)
+    expected = apply(inverse @ dense.mH, rhs[:, 0].to(C128))
+    assert_close(banded_least_squares(matrix, rhs[:, 0], loading), expected, tolerance)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize(("left", "right"), [((2, 3), ()), ((), (2, 3)), ((2, 1), (3,)), ((), ())])
+def test_solver_broadcasts(rng, backend, left, right):
+    bands, rhs = 0.1 * randn(rng, *left, 3, 20), randn(rng, *right, 2, 20)
+    bands[..., 0, :] = 2
+    expected = rhs @ torch.linalg.inv(BandMatrix.from_hermitian(bands).to_dense()).mT
+    assert_close(solve_banded(bands, rhs, backend=backend), expected)
+
+
+def test_kernels_read_sliced_conjugated_and_transposed_tensors(rng):
+    big, x = randn(rng, 40, 5, 50), randn(rng, 20, 60)[:, ::2].conj()
+    for diagonals in (big[::2, 1:4, 7:37], big[:20, :3, :30].conj(), randn(rng, 20, 30, 3).mT):
+        dense = cyclic_matrix(diagonals.mT)
+        assert_close(BandMatrix(diagonals).matvec(x), apply(dense, x))
+        expected = torch.linalg.solve(dense.mH @ dense + torch.eye(30), apply(dense.mH, x))
+        assert_close(banded_least_squares(BandMatrix(diagonals), x, torch.ones(1)), expected)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("bad", [-1.0, 0.0, float("nan")])
+def test_a_matrix_that_is_not_positive_definite_is_an_error(backend, bad):
+    bands = torch.zeros(20, 2, 8)
+    bands[:, 0] = 1
+    bands[17, 0, 5] = bad
+    with pytest.raises(torch.linalg.LinAlgError, match="positive definite"):
+        solve_banded(bands, torch.ones(1, 8), backend=backend)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize(("n", "rhs_batch"), [(7, 2), (3, 1)])
+def test_solver_gradients(rng, backend, n, rhs_batch):
+    bands = 0.2 * randn(rng, 2, 3, n)
+    bands[:, 0] += 3
+    inputs = bands.requires_grad_(), randn(rng, rhs_batch, 2, n).requires_grad_()
+    assert gradcheck(lambda *x: solve_banded(*x, backend=backend), inputs)
+    assert gradgradcheck(lambda *x: solve_banded(*x, backend=backend), inputs, fast_mode=True)
+
+
+@pytest.mark.parametrize("offset", [0, -1])
+def test_product_gradients(rng, offset):
+    def everything(diagonals, x, loading):
+        matrix = BandMatrix(diagonals, offset)
+        return (
+            matrix.matvec(x),
+            matrix.rmatvec(x),
+            matrix.gram(),
+            banded_least_squares(matrix, x, loading),
+        )
+
+    inputs = [randn(rng, 3, 6), randn(rng, 2, 6), torch.ones(2, 1, dtype=torch.float64)]
+    assert gradcheck(everything, [x.requires_grad_() for x in inputs])
+
+
+@pytest.mark.parametrize("dtype", [torch.complex64, C128])
+@pytest.mark.parametrize(("rows", "terms", "n"), [(70, 5, 37), (70, 1, 3), (64, 8, 32), (3, 40, 9)])
+def test_right_multiply(rng, dtype, rows, terms, n):
+    x, matrix = randn(rng, rows, terms, dtype=dtype), randn(rng, terms, n)
+    assert_close(right_multiply(x, matrix), x.to(C128) @ matrix, 50 * torch.finfo(dtype).eps)
+    assert gradcheck(
+        right_multiply, (x.to(C128).requires_grad_(), matrix.requires_grad_()), fast_mode=True
+    )
+
+
+def test_cyclic_reduction_launches_grow_with_log_n_and_not_with_the_batch():
+    class Counter(TorchDispatchMode):
+        calls = 0
+
+        def __torch_dispatch__(self, func, types, args=(), kwargs=None):
+            self.calls += 1
+            return func(*args, **(kwargs or {}))
+
+    def launches(batch, n):
+        bands = torch.zeros(batch, 3, n, dtype=C128)
+        bands[:, 0] = 1
+        with Counter() as counter:
+            _solve_torch.solve(bands, bands[:, :1])
+        return counter.calls
+
+    assert launches(2, 64) == launches(50, 64)
+    assert launches(2, 4096) - launches(2, 512) == launches(2, 512) - launches(2, 64)
+
+
+def test_inverse_factor_holds_the_local_cholesky_rows(rng):
+    root = randn(rng, 12, 12)
+    matrix = root @ root.mH + torch.eye(12)
+    expected = torch.zeros_like(matrix)
+    for k in range(12):
+        near = slice(max(0, k - 3), k + 1)
+        row = torch.linalg.inv(matrix[near, near])[-1]
+        expected[k, near] = row / row[-1].sqrt()
+    assert_close(inverse_factor(lower_bands(matrix, 4)).to_dense(), expected)
+
+
+@pytest.mark.parametrize("gradient", ["unrolled", "implicit"])
+def test_cg_reaches_the_solution_and_its_gradient(rng, gradient):
+    def solve(root, rhs):
+        matrix = root @ root.mH + 2 * torch.eye(4)
+        return conjugate_gradient(lambda x: apply(matrix, x), rhs, 12, gradient=gradient)
+
+    root, rhs = randn(rng, 2, 4, 4).requires_grad_(), randn(rng, 2, 4).requires_grad_()
+    assert_close(solve(root, rhs), torch.linalg.solve(root @ root.mH + 2 * torch.eye(4), rhs))
+    assert gradcheck(solve, (root, rhs), fast_mode=True)
+
+
+def test_cg_freezes_converged_and_zero_systems_but_shows_a_nan():
+    scale = torch.tensor(2.0, requires_grad=True)
+    x = conjugate_gradient(lambda x: scale * x, torch.tensor([[1.0, 3.0], [0.0, 0.0]]), 10)
+    x.sum().backward()
+    assert x.tolist() == [[0.5, 1.5], [0, 0]]
+    assert scale.grad == pytest.approx(-1)
+    assert conjugate_gradient(lambda x: x, torch.tensor([float("nan"), 1]), 2).isnan().any()
+
+
+def test_low_rank_factor_keeps_the_covariance_and_fixes_the_phases(rng):
+    factor = randn(rng, 20, 3) @ randn(rng, 3, 9)
+    short = low_rank_factor(factor, 1e-12)
+    assert short.shape == (20, 3)
+    assert_close(short @ short.mH, factor @ factor.mH)
+    assert_close(low_rank_factor(factor @ torch.linalg.qr(randn(rng, 9, 9)).Q, 1e-12), short)
