@@ -17,9 +17,11 @@ class Bem(Block):
 
     Args:
         basis: ``[n, order + 1]`` independent columns; they are orthonormalised.
-        window: the receiver window ``w``, if the fit is to the windowed channel.
+        window: the receiver window ``w``, if the fit is to the windowed channel. A shorter one is
+            repeated, as over the blocks of a frame.
         absorb_window: with a window, let ``B`` span the windowed basis (option ii of eq. 4.10) and
             not the basis itself (option i). It fits better, except for the critically sampled CE.
+        times: the ascending time of each row, where a frame's guards leave gaps.
 
     >>> from phytorch.bem import polynomial_basis
     >>> bem = Bem(polynomial_basis(8, order=1))
@@ -29,16 +31,24 @@ class Bem(Block):
     """
 
     basis: Tensor
+    times: Tensor
 
     def __init__(
-        self, basis: Tensor, window: Window | None = None, absorb_window: bool = True
+        self,
+        basis: Tensor,
+        window: Window | None = None,
+        absorb_window: bool = True,
+        times: Tensor | None = None,
     ) -> None:
         super().__init__()
         columns = check.array("basis", basis) + 0j
         if columns.ndim != 2 or torch.linalg.matrix_rank(columns, rtol=1e-14) < columns.shape[1]:
             raise ParameterError("basis.shape", list(basis.shape), "give independent columns")
         self.n, self.order = columns.shape[0], columns.shape[1] - 1
-        check.same_length(self.n, window=window)
+        if window is not None:
+            check.integer("window.n", window.n, 1, self.n)
+        self._table("times", torch.arange(self.n) if times is None else times)
+        check.axis("times", self.times, self.n)
         self.window = window
         self.absorb_window = check.flag("absorb_window", absorb_window)
         if window is not None and not absorb_window and not window.weights.all():
@@ -50,7 +60,13 @@ class Bem(Block):
         """``w`` as a column ``[n, 1]``; ones without a window."""
         if self.window is None:
             return self.basis.real.new_ones(self.n, 1)
-        return self.window.weights[:, None]
+        return self.window.weights.repeat(-(-self.n // self.window.n))[: self.n, None]
+
+    def apply_window(self, samples: Tensor) -> Tensor:
+        """``w ⊙ samples [..., n]``."""
+        if self.window is None:
+            return samples
+        return samples * self.weights[:, 0].to(samples.real.dtype.to_complex())
 
     @precomputed
     def matrices(self) -> tuple[Tensor, Tensor]:
@@ -77,7 +93,7 @@ class Bem(Block):
 
     def modelling_error(self, channel: ChannelStatistics) -> Tensor:
         """``E Σ_l ‖w ⊙ h_l − B c_l‖² / n`` in closed form (eq. 2.35)."""
-        factor = channel.time_factor(self.n).to(self.device)
+        factor = channel.time_factor(int(self.times[-1]) + 1).to(self.device)[self.times]
         return squared_magnitude(self.residual(factor)).sum() / self.n
 
     def extra_repr(self) -> str:

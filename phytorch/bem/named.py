@@ -30,6 +30,7 @@ def make_bem(
     doppler: float | None = None,
     window: Window | None = None,
     absorb_window: bool = True,
+    times: torch.Tensor | None = None,
 ) -> Bem:
     """One of the BEMs of Tang 2007, section 2.2.
 
@@ -43,6 +44,7 @@ def make_bem(
         doppler: design for this Doppler in place of the channel's.
         window: see :class:`Bem`.
         absorb_window: see :class:`Bem`.
+        times: keep only these of the ``n`` samples.
     """
     check.choice("kind", kind, ("dkl", "dps", "ce", "cce", "oce", "poly"))
     n, oversampling = check.integer("n", n, 1), check.number("oversampling", oversampling, 1)
@@ -62,4 +64,4 @@ def make_bem(
         basis = bases.polynomial_basis(n, order)
     else:
         basis = bases.fourier_basis(n, order, oversampling if kind == "oce" else 1)
-    return Bem(basis, window, absorb_window)
+    return Bem(basis if times is None else basis[times], window, absorb_window, times)

@@ -10,6 +10,8 @@ from phytorch.channel.statistics import ChannelStatistics
 class ChannelFactors(Block):
     """The pairs of :meth:`ChannelStatistics.factors`, held as buffers.
 
+    ``n`` is the number of samples, or the ascending times of those to keep.
+
     Attributes:
         time: all time factors side by side, ``[n, Σ r]``.
     """
@@ -17,12 +19,13 @@ class ChannelFactors(Block):
     time: Tensor
     _taps: Tensor
 
-    def __init__(self, channel: ChannelStatistics, n: int) -> None:
+    def __init__(self, channel: ChannelStatistics, n: int | Tensor) -> None:
         super().__init__()
-        times, taps = zip(*channel.factors(n), strict=True)
+        rows = torch.arange(n) if isinstance(n, int) else n.cpu()
+        times, taps = zip(*channel.factors(int(rows[-1]) + 1), strict=True)
         self._time_ranks = [factor.shape[1] for factor in times]
         self._tap_ranks = [factor.shape[1] for factor in taps]
-        self._table("time", torch.cat(times, -1))
+        self._table("time", torch.cat(times, -1)[rows])
         self._table("_taps", torch.cat(taps, -1))
 
     def pairs(self) -> list[tuple[Tensor, Tensor]]:

@@ -27,6 +27,7 @@ def make_channel(
     spectrum: SpectrumLike = "jakes",
     paths: Sequence[Sequence[complex]] | None = None,
     speed_kmh: float | None = None,
+    doppler_spacings: float | None = None,
     delay_spread_ns: float | None = None,
     carrier_hz: float | None = None,
     subcarrier_spacing_hz: float | None = None,
@@ -42,11 +43,12 @@ def make_channel(
         n_taps: for ``exponential`` and ``uniform``. The others' length follows from their delays.
         decay: for ``exponential``: tap ``l`` has power ``∝ exp(−l / decay)``.
         doppler: the maximum Doppler shift times the sample period.
-        spectrum: ``jakes``, ``flat``, ``bell``, ``gauss1``, ``gauss2``, samples of a density from
+        spectrum: ``jakes``, ``flat``, ``bell``, ``gauss1``, ``gauss2``, ``offset`` (all at ``doppler``), samples of a density from
             ``−doppler`` to ``doppler``, or a spectrum itself.
         paths: for ``paths``: rows of gain, delay in samples and Doppler shift in cycles per sample.
             Each draw gives each path a new uniform phase; :class:`PathChannel` keeps them fixed.
         speed_kmh: if given, it sets ``doppler``, with ``carrier_hz`` and the sample rate.
+        doppler_spacings: or this does: the maximum shift in subcarrier spacings.
         delay_spread_ns: the rms delay spread of a TDL profile; 100 by default.
         carrier_hz: the carrier frequency.
         subcarrier_spacing_hz: times ``n``, this is the sample rate.
@@ -69,9 +71,7 @@ def make_channel(
 
     def unit(name: str) -> float:
         if (value := units[name]) is None:
-            raise ParameterError(
-                name, None, "a speed, or delays in nanoseconds, cannot do without it"
-            )
+            raise ParameterError(name, None, "physical units cannot do without it")
         return value
 
     def fit(name: str, value: object, length: int) -> None:
@@ -82,6 +82,10 @@ def make_channel(
 
     if n is not None:
         check.memory("n", n, 4096 * n, "use a shorter block")
+    if doppler_spacings is not None:
+        if speed_kmh is not None:
+            raise ParameterError("speed_kmh", speed_kmh, "or doppler_spacings, not both")
+        doppler = check.number("doppler_spacings", doppler_spacings, 0, unit("n") / 2) / unit("n")
     if doppler is not None or speed_kmh is None:
         doppler = check.number("doppler", doppler, 0, 0.5)
     if speed_kmh is not None:

@@ -130,6 +130,7 @@ _NAMED: dict[str, DopplerSpectrum] = {
     "jakes": JakesSpectrum(),
     "flat": FlatSpectrum(),
     "bell": BellSpectrum(),
+    "offset": LineSpectrum([1.0]),
     # COST 207, for its echoes of middle and of long delay.
     "gauss1": _GaussianPair((0, -0.8, 0.05), (-10, 0.4, 0.1)),
     "gauss2": _GaussianPair((0, 0.7, 0.1), (-15, -0.4, 0.15)),

@@ -4,8 +4,14 @@ from phytorch.equalization.banded import BandedEqualizer
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.equalization.dense import DenseEqualizer
 from phytorch.equalization.exact import ExactEqualizer
+from phytorch.equalization.frame import FrameEqualizer
+from phytorch.equalization.linear import LinearEqualizer, MatchedFilter
+from phytorch.equalization.nonstationary import NonstationaryEqualizer
 from phytorch.equalization.one_tap import OneTapEqualizer
 from phytorch.equalization.pcg import PcgEqualizer
+from phytorch.equalization.pic import PicEqualizer
+from phytorch.equalization.stationary import StationaryEqualizer
+from phytorch.equalization.tones import ToneEqualizer
 
 __all__ = [
     "BandedEqualizer",
@@ -13,6 +19,13 @@ __all__ = [
     "Equalized",
     "Equalizer",
     "ExactEqualizer",
+    "FrameEqualizer",
+    "LinearEqualizer",
+    "MatchedFilter",
+    "NonstationaryEqualizer",
     "OneTapEqualizer",
     "PcgEqualizer",
+    "PicEqualizer",
+    "StationaryEqualizer",
+    "ToneEqualizer",
 ]

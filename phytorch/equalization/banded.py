@@ -8,17 +8,17 @@ from phytorch.bem import Bem, fourier_basis
 from phytorch.block import precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.channel.factors import ChannelFactors
-from phytorch.equalization.base import VARIANCE_CHUNK, Equalized, Equalizer
+from phytorch.equalization.base import VARIANCE_CHUNK, Equalized, per_position
+from phytorch.equalization.tones import ToneEqualizer, dft
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, dft_rows, solve_banded, squared_magnitude
 from phytorch.waveform import PilotLayout, Waveform, Window
-from phytorch.waveform.ofdm import require_ofdm
 
 # Loading at rounding level, for windows whose edges are too small to represent in the band.
 _FLOOR = 1e-13
 
 
-class BandedEqualizer(Equalizer):
+class BandedEqualizer(ToneEqualizer):
     """``ŝ = Ĥᴴ (Ĥ Ĥᴴ + R_v + ε I)⁻¹ F D(w) y`` in O(n Q²) (Tang 2007, eq. 3.12).
 
     ``Ĥ`` keeps ``band + 1`` cyclic diagonals of the windowed frequency-domain channel matrix, and
@@ -31,7 +31,7 @@ class BandedEqualizer(Equalizer):
     too low without loading.
 
     Args:
-        waveform: OFDM.
+        waveform: with its guard.
         pilots: the layout.
         band: Q, even.
         window: the receiver window; rectangular by default.
@@ -50,7 +50,6 @@ class BandedEqualizer(Equalizer):
         loading: float | str | nn.Parameter = "auto",
         channel: ChannelStatistics | None = None,
     ) -> None:
-        require_ofdm(waveform, self)
         super().__init__(waveform, pilots)
         check.same_length(self.n, window=window)
         self.band = check.band("band", band, self.n)
@@ -67,19 +66,19 @@ class BandedEqualizer(Equalizer):
         elif not isinstance(loading, nn.Parameter):
             self.loading = check.number("loading", loading, 0)
 
-    def solve(
+    def solve_tones(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
         if self.window is not None:
             received, channel = self.window(received), BandMatrix(self.window(channel.diagonals))
         half = self.band // 2
         # Row q of Ĥᴴ is column q of Ĥ. Columns without data are zero.
-        columns = channel.fourier_diagonals(-half, half) * self.pilots.data_mask
+        columns = channel.fourier_diagonals(-half, half) * self.tone_mask
         adjoint = BandMatrix(columns.flip(-2).conj_physical(), -half)
         noise, loading = (x.to(received.dtype) for x in self._disturbance())
         bands = adjoint.gram() + (noise_var * noise + loading)[..., None]
-        whitened = solve_banded(bands, self.waveform.from_time(received)[..., None, :])[..., 0, :]
-        symbols = self.pilots.extract(adjoint.matvec(whitened))
+        whitened = solve_banded(bands, dft(received)[..., None, :])[..., 0, :]
+        symbols = adjoint.matvec(whitened)
         return Equalized(symbols, self._error_var(adjoint, bands) if variance else None)
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
@@ -109,12 +108,14 @@ class BandedEqualizer(Equalizer):
     def _error_var(self, adjoint: BandMatrix, bands: Tensor) -> Tensor:
         """``1 − diag(Ĥᴴ M⁻¹ Ĥ)``, one column of ``Ĥ`` per right-hand side."""
         lags = torch.arange(self.band + 1, device=self.device) + adjoint.offset
-        gains = []
-        for positions in self.pilots.data_positions.split(VARIANCE_CHUNK):
+
+        def gains(positions: Tensor) -> Tensor:
             entries = adjoint.diagonals[..., positions].mT
             rows = ((positions[:, None] - lags) % self.n).expand(entries.shape)
-            columns = entries.new_zeros(*entries.shape[:-1], self.n).scatter(
-                -1, rows, entries.conj()
-            )
-            gains.append((entries * solve_banded(bands, columns).gather(-1, rows)).sum(-1).real)
-        return (1 - torch.cat(gains, -1)).clamp(0, 1)
+            zeros = entries.new_zeros(*entries.shape[:-1], self.n)
+            solved = solve_banded(bands, zeros.scatter(-1, rows, entries.conj()))
+            return (entries * solved.gather(-1, rows)).sum(-1).real
+
+        return (1 - per_position(gains, torch.arange(self.n, device=self.device), bands)).clamp(
+            0, 1
+        )

@@ -1,6 +1,7 @@
-"""What all equalizers share: their call, pilot cancellation and the choice of precision."""
+"""What all equalizers share: their call, pilot cancellation, precision and batch size."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +9,10 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch._batches import in_batches
 from phytorch.block import Block
 from phytorch.errors import ParameterError
-from phytorch.linalg import BandMatrix
+from phytorch.linalg import BandMatrix, squared_magnitude
 from phytorch.waveform import PilotLayout, Waveform
 
 # Normal equations in complex64 err by about 1e-8 / noise_var: past 40 dB that nears the noise.
@@ -27,36 +29,61 @@ class Equalized:
         symbols: ``ŝ``.
         error_var: ``E |ŝ − s|²`` given the channel, if it was asked for.
         gain: None means ``1 − error_var``, as for every LMMSE estimate.
+        diverged: ``[...]``, from an iteration that can diverge: true where it did.
     """
 
     symbols: Tensor
     error_var: Tensor | None = None
     gain: Tensor | None = None
+    diverged: Tensor | None = None
 
     def unbiased(self) -> tuple[Tensor, Tensor]:
-        """``ŝ / gain`` and the variance of its error: the arguments of ``Constellation.llr``."""
+        """``ŝ / gain`` and the variance of its error: the arguments of ``Constellation.llr``.
+
+        The reciprocal of that variance is the symbol's SINR (Ancora 2010, eq. 3.52).
+        """
         if self.error_var is None:
             raise ValueError("call the equalizer with variance=True to get unbiased symbols")
-        gain = (1 - self.error_var if self.gain is None else self.gain).clamp_min(1e-7)
         if self.gain is None:
+            gain = (1 - self.error_var).clamp_min(1e-7)
             return self.symbols / gain, self.error_var / gain
-        return self.symbols / gain, (self.error_var - (1 - gain).square()) / gain.square()
+        power = squared_magnitude(self.gain).clamp_min(1e-14)
+        rest = (self.error_var - squared_magnitude(1 - self.gain)).clamp_min(1e-14)
+        return self.symbols * self.gain.conj() / power, rest / power
+
+    def mutual_information(self) -> Tensor:
+        """The mean of ``log2(1 + SINR)`` over the symbols, ``[...]`` (Ancora 2010, eq. 3.53)."""
+        return torch.log2(1 + 1 / self.unbiased()[1].clamp_min(1e-20)).mean(-1)
 
 
 class Equalizer(Block, ABC):
     """Recovers the data of ``y = H A s + noise``. A subclass gives :meth:`solve`.
 
     Args:
-        waveform: ``A``.
+        waveform: with its guard.
         pilots: the layout, whose pilots are cancelled first. By default all symbols are data.
+
+    Attributes:
+        waveform: the unitary ``A`` that :meth:`solve` works with, the given waveform's ``core``.
+        pilots: its layout. Samples of a guard that is not removed count as null positions.
+        n: their size.
+        whitens: whether :meth:`solve` takes rows scaled to equal noise where overlap-add doubles
+            it. Otherwise it gets the mean noise, and a static channel stays circulant.
     """
+
+    whitens = True
 
     def __init__(self, waveform: Waveform, pilots: PilotLayout | None = None) -> None:
         super().__init__()
-        self.n = waveform.n
-        check.same_length(self.n, pilots=pilots)
-        self.waveform = waveform
-        self.pilots = PilotLayout(self.n).to(waveform.device) if pilots is None else pilots
+        check.same_length(waveform.n, pilots=pilots)
+        pilots = PilotLayout(waveform.n).to(waveform.device) if pilots is None else pilots
+        if not pilots.n_data:
+            raise ParameterError("pilots", pilots, "they leave no position for data; use fewer")
+        self._guarded, self._sent = waveform, pilots
+        self.waveform, self.pilots, self.n = waveform.core, pilots, waveform.size
+        if self.n > waveform.n:
+            known = [*pilots.known_positions.tolist(), *range(waveform.n, self.n)]
+            self.pilots = PilotLayout(self.n, nulls=known).to(waveform.device)
 
     def forward(
         self,
@@ -67,21 +94,22 @@ class Equalizer(Block, ABC):
         csi_error: Tensor | None = None,
         variance: bool = False,
     ) -> Equalized:
-        """Equalize a block whose guard has been removed.
+        """Equalize a block as ``Waveform.remove_guard`` leaves it.
 
         The result has the inputs' precision. The work is done in double where single would lose
         accuracy: above 40 dB, and on a GPU whenever ``noise_var`` is a tensor, since reading it
-        would make the host wait.
+        would make the host wait. A batch that would take much memory is worked through in parts.
 
         Args:
-            received: ``[..., n]``, without a window.
-            taps: ``[..., n, l]``, without a window and of about unit mean power.
+            received: ``[..., span]``, without a window.
+            taps: ``[..., span, l]``, without a window and of about unit mean power.
             noise_var: a number, or one value per ``[...]``.
             csi_error: power that is counted as further noise; a scalar or ``[...]``.
             variance: also find each symbol's error variance.
         """
-        check.axis("received", received, self.n)
-        check.axis("taps", taps, self.n, -2)
+        span = self._guarded.span
+        check.axis("received", received, span)
+        check.axis("taps", taps, span, -2)
         check.noise_var(noise_var)
         if not 1 <= taps.shape[-1] <= self.n:
             raise ParameterError("taps.shape", list(taps.shape), f"give 1 to {self.n} taps")
@@ -90,40 +118,68 @@ class Equalizer(Block, ABC):
         noise = received.new_zeros((), dtype=work.to_real()) + noise_var
         noise = (noise if csi_error is None else noise + csi_error).to(work.to_real())
         batch = np.broadcast_shapes(received.shape[:-1], taps.shape[:-2], noise.shape)
-        channel = BandMatrix(taps.mT.to(work).expand(*batch, -1, -1))
-        residual = received.to(work).expand(*batch, -1)
-        if len(self.pilots.positions):
-            sent = self.waveform.to_time(self.pilots.known_symbols).to(work)
-            residual = residual - channel.matvec(sent)
-        result = self.solve(residual, channel, noise[..., None], variance)
-        extras = (
-            x if x is None else x.to(dtype.to_real()) for x in (result.error_var, result.gain)
+
+        def run(y: Tensor, rows: Tensor, level: Tensor) -> tuple[Tensor | None, ...]:
+            result = self.solve(*self._cyclic_model(y.to(work), rows.to(work), level), variance)
+            parts = (result.symbols, result.error_var, result.gain)
+            cast = (
+                x if x is None else x.to(dtype if x.is_complex() else dtype.to_real())
+                for x in parts
+            )
+            return *cast, result.diverged
+
+        inputs = (
+            received.expand(*batch, -1),
+            taps.mT.expand(*batch, -1, -1),
+            noise.expand(batch)[..., None],
         )
-        return Equalized(result.symbols.to(dtype), *extras)
+        symbols, *extras = in_batches(run, inputs, batch, self.workspace(taps.shape[-1], variance))
+        assert symbols is not None
+        return Equalized(symbols, *extras)
 
     @abstractmethod
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        """Estimate the data ``[..., n_data]`` once the pilots are cancelled.
+        """Estimate the data ``[b, n_data]`` once the pilots are cancelled.
 
-        ``received [..., n]`` and ``channel``, which is ``H``, have the same batch shape and
-        precision; ``noise_var`` broadcasts to ``[..., 1]``.
+        ``received [b, n]``, ``channel``, which is ``H``, and ``noise_var [b, 1]`` have one batch
+        axis and the same precision.
         """
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
         """Whether single precision could lose accuracy at this noise level."""
-        if isinstance(noise_var, Tensor):
-            return noise_var.device.type != "cpu" or bool(
-                (noise_var < _SINGLE_PRECISION_NOISE).any()
-            )
-        return noise_var < _SINGLE_PRECISION_NOISE
+        if not isinstance(noise_var, Tensor):
+            return noise_var < _SINGLE_PRECISION_NOISE
+        return noise_var.device.type != "cpu" or bool(noise_var.min() < _SINGLE_PRECISION_NOISE)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
-        """About how many complex numbers a call holds per block; it sizes Monte Carlo batches."""
+        """About how many complex numbers a call holds per block; it sizes batches."""
         return self.n * (2 * n_taps + 6)
 
+    def _cyclic_model(
+        self, received: Tensor, rows: Tensor, noise: Tensor
+    ) -> tuple[Tensor, BandMatrix, Tensor]:
+        """Cancel what is known, and fold the rest to the core's size."""
+        waveform = self._guarded
+        if len(self._sent.positions) or waveform.span > waveform.n:
+            sent = waveform.cyclic_block(self._sent.known_symbols).to(received.dtype)
+            received = received - BandMatrix(rows).matvec(sent)
+        if waveform.span > self.n:
+            received, rows = waveform.fold(received), waveform.fold_taps(rows)
+            if self.whitens:
+                scale = waveform.fold(noise.new_ones(waveform.span)).rsqrt()
+                received, rows = received * scale, rows * scale
+            else:
+                noise = noise * (waveform.span / self.n)
+        return received, BandMatrix(rows), noise
 
-def unit_vectors(positions: Tensor, n: int, dtype: torch.dtype) -> Tensor:
-    """Those rows of the n×n identity."""
-    return (positions[:, None] == torch.arange(n, device=positions.device)).to(dtype)
+
+def per_position(function: Callable[[Tensor], Tensor], positions: Tensor, like: Tensor) -> Tensor:
+    """A real value ``[b, positions]`` from a ``function`` that takes a few positions at a time."""
+    # Results that are gathered in a list would pin the freed memory between them.
+    result = like.real.new_empty(len(like), len(positions))
+    for start in range(0, len(positions), VARIANCE_CHUNK):
+        group = slice(start, start + VARIANCE_CHUNK)
+        result[:, group] = function(positions[group])
+    return result

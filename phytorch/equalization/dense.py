@@ -4,8 +4,9 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.equalization.base import Equalized, Equalizer, unit_vectors
+from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.linalg import BandMatrix, cholesky, squared_magnitude
+from phytorch.linalg.dense import unit_vectors
 from phytorch.linalg.hermitian import require
 from phytorch.waveform import PilotLayout, Waveform
 

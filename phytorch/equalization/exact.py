@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.equalization.base import VARIANCE_CHUNK, Equalized, Equalizer, unit_vectors
+from phytorch.equalization.base import VARIANCE_CHUNK, Equalized, Equalizer, per_position
 from phytorch.linalg import (
     BandMatrix,
     banded_least_squares,
@@ -13,7 +13,7 @@ from phytorch.linalg import (
     solve_banded,
     squared_magnitude,
 )
-from phytorch.linalg.dense import take
+from phytorch.linalg.dense import take, unit_vectors
 from phytorch.waveform import PilotLayout, Waveform
 
 
@@ -89,11 +89,11 @@ class ExactEqualizer(Equalizer):
     def _error_var(
         self, bands: Tensor, noise_var: Tensor, constraint: tuple[Tensor, Tensor] | None
     ) -> Tensor:
-        parts = []
-        for positions in self.pilots.data_positions.split(VARIANCE_CHUNK):
+        def entries(positions: Tensor) -> Tensor:
             own = positions + self.n * torch.arange(len(positions), device=positions.device)
-            parts.append(take(self._inverse_columns(bands, positions).flatten(-2), own).real)
-        diagonal = torch.cat(parts, -1)
+            return take(self._inverse_columns(bands, positions).flatten(-2), own).real
+
+        diagonal = per_position(entries, self.pilots.data_positions, bands)
         if constraint is not None:
             columns, factor = constraint
             whitened = torch.linalg.solve_triangular(factor.conj(), columns, upper=False)

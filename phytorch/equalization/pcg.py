@@ -4,27 +4,39 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch.equalization import _local
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.equalization.exact import ExactEqualizer
 from phytorch.linalg import BandMatrix, conjugate_gradient, inverse_factor, normal_bands
 from phytorch.linalg.cg import GRADIENTS, Operator
 from phytorch.waveform import Ofdm, PilotLayout, Waveform
 
+# Each preconditioner, with the form of CG that it runs in.
+_METHODS = {
+    "factored": "standard",
+    "jacobi": "standard",
+    "none": "standard",
+    "flexible": "flexible",
+    "printed": "unchecked",
+}
+
 
 class PcgEqualizer(Equalizer):
     """Solves ``(Gᴴ G + σ² I) ŝ = Gᴴ y`` without forming ``G = H A`` (Ancora 2010, Fig. 3.7).
 
     A step costs O(n L + n log n). The result tends to that of :class:`ExactEqualizer`, the more
-    slowly the higher the SNR, and the error variance is that of this limit. The source's
-    preconditioner is not Hermitian and can stall; those here are positive definite.
+    slowly the higher the SNR, and the error variance is that of this limit.
 
     Args:
         waveform: any.
         pilots: the layout.
         iterations: CG steps.
         preconditioner: ``factored`` whitens each tone against the ``fir_length − 1`` tones below
-            it; ``jacobi`` only scales it; ``none``.
-        fir_length: see ``preconditioner``.
+            it, and ``jacobi`` only scales it; both are positive definite. ``printed`` is the
+            source's local Wiener filter (eq. 3.34). It is not Hermitian, so CG can stall, and a
+            block whose residual has grown is flagged as ``diverged``. ``flexible`` mends that by
+            keeping each direction conjugate to all earlier ones. ``none``.
+        fir_length: tones that the preconditioner combines.
         gradient: ``unrolled`` or ``implicit``; see :func:`conjugate_gradient`.
     """
 
@@ -39,12 +51,11 @@ class PcgEqualizer(Equalizer):
     ) -> None:
         super().__init__(waveform, pilots)
         self.iterations = check.integer("iterations", iterations, 1)
-        self.preconditioner = check.choice(
-            "preconditioner", preconditioner, ("factored", "jacobi", "none")
-        )
+        self.preconditioner = check.choice("preconditioner", preconditioner, _METHODS)
         self.fir_length = min(check.integer("fir_length", fir_length, 1), self.n)
         self.gradient = check.choice("gradient", gradient, GRADIENTS)
-        self._limit = ExactEqualizer(waveform, self.pilots)
+        self._method = _METHODS[preconditioner]
+        self._limit = ExactEqualizer(self.waveform, self.pilots)
 
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
@@ -52,40 +63,59 @@ class PcgEqualizer(Equalizer):
         waveform, mask = self.waveform, self.pilots.data_mask.to(received.dtype)
         normal = BandMatrix.from_hermitian(normal_bands(channel, noise_var))
 
-        def to_data(samples: Tensor) -> Tensor:
-            symbols = waveform.from_time(samples)
+        def on_data(symbols: Tensor) -> Tensor:
             return symbols if self.pilots.n_data == self.n else symbols * mask
 
+        def matvec(symbols: Tensor) -> Tensor:
+            return on_data(waveform.from_time(normal.matvec(waveform.to_time(symbols))))
+
+        def precondition(residual: Tensor) -> Tensor:
+            return on_data(waveform.from_tones(among_tones(waveform.to_tones(residual))))
+
+        among_tones = self._preconditioner(channel, normal, noise_var)
+        rhs = on_data(waveform.from_time(channel.rmatvec(received)))
         symbols = conjugate_gradient(
-            lambda s: to_data(normal.matvec(waveform.to_time(s))),
-            to_data(channel.rmatvec(received)),
-            self.iterations,
-            self._preconditioner(normal, mask),
-            self.gradient,
+            matvec, rhs, self.iterations, precondition, self.gradient, self._method
         )
+        diverged = None
+        if self.preconditioner == "printed":
+            diverged = torch.linalg.vector_norm(rhs - matvec(symbols), dim=-1) > rhs.norm(dim=-1)
         error_var = self._limit.error_var(channel, noise_var) if variance else None
-        return Equalized(self.pilots.extract(symbols), error_var)
+        return Equalized(self.pilots.extract(symbols), error_var, diverged=diverged)
+
+    def needs_double(self, noise_var: float | Tensor) -> bool:
+        return self._method != "standard" or super().needs_double(noise_var)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
-        own = self.n * (5 * n_taps + 6 * self.fir_length + 8)
-        return own + variance * self._limit.workspace(n_taps, variance)
+        own = 5 * n_taps + 6 * self.fir_length + 8
+        if self._method != "standard":
+            own += 16 * n_taps + 6 * self.fir_length**2 + 2 * self.iterations
+        return self.n * own + variance * self._limit.workspace(n_taps, variance)
 
-    def _preconditioner(self, normal: BandMatrix, mask: Tensor) -> Operator | None:
+    def _preconditioner(
+        self, channel: BandMatrix, normal: BandMatrix, noise_var: Tensor
+    ) -> Operator:
         """An approximate inverse among the tones, where the matrix is closest to diagonal."""
         if self.preconditioner == "none":
-            return None
+            return lambda tones: tones
+        if self._method != "standard":
+            # The matched filter's output has the covariance G² + σ² G, where G = Hᴴ H.
+            bands = channel.gram()
+            gram = BandMatrix.from_hermitian(bands)
+            square = gram.gram()
+            square[:, : bands.shape[1]] += noise_var[..., None] * bands
+            flat = noise_var.new_ones(1, self.n)
+            weights = _local.banded_wiener(
+                BandMatrix.from_hermitian(square), gram, flat, self.fir_length
+            )
+            return lambda tones: _local.apply_filter(weights, tones[:, None, None])[:, 0]
         width = self.fir_length - 1 if self.preconditioner == "factored" else 0
         bands = normal.fourier_diagonals(0, width)
         # A tone that neither signal nor noise reaches must still be invertible.
-        bands[..., 0, :] += torch.finfo(bands.real.dtype).tiny ** 0.25
-        if not isinstance(self.waveform, Ofdm):
-            factor, waveform = inverse_factor(bands), self.waveform
-            return lambda r: (
-                waveform.from_tones(factor.rmatvec(factor.matvec(waveform.to_tones(r)))) * mask
-            )
-        # Cut the couplings to tones without data. The residual is zero there, and stays so.
-        coupled = torch.stack(
-            [torch.ones_like(mask), *(mask * mask.roll(-d) for d in range(1, width + 1))]
-        )
-        factor = inverse_factor(bands * coupled)
-        return lambda r: factor.rmatvec(factor.matvec(r))
+        bands[:, 0] += torch.finfo(bands.real.dtype).tiny ** 0.25
+        if isinstance(self.waveform, Ofdm):
+            data = self.pilots.data_mask  # cut the couplings to the tones without data
+            coupled = [data & data.roll(-d) for d in range(1, width + 1)]
+            bands = bands * torch.stack([torch.ones_like(data), *coupled])
+        factor = inverse_factor(bands)
+        return lambda tones: factor.rmatvec(factor.matvec(tones))

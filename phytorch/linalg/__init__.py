@@ -6,7 +6,7 @@ from phytorch.linalg.cg import conjugate_gradient
 from phytorch.linalg.dense import right_multiply
 from phytorch.linalg.hermitian import cholesky, low_rank_factor, squared_magnitude
 from phytorch.linalg.least_squares import banded_least_squares, normal_bands
-from phytorch.linalg.solve import solve_banded
+from phytorch.linalg.solve import solve_banded, solve_hermitian
 
 __all__ = [
     "BandMatrix",
@@ -19,5 +19,6 @@ __all__ = [
     "normal_bands",
     "right_multiply",
     "solve_banded",
+    "solve_hermitian",
     "squared_magnitude",
 ]

@@ -1,5 +1,6 @@
-"""``M x``, ``Mᴴ y`` and ``Mᴴ M`` of cyclic band matrices, as differentiable torch operators."""
+"""Products with cyclic band matrices, as differentiable torch operators."""
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -25,16 +26,26 @@ def gram(diagonals: Tensor, offset: int) -> Tensor:
     return _gram(diagonals.to(torch.promote_types(diagonals.dtype, torch.complex64)), offset)
 
 
+def adjoint_of(diagonals: Tensor, offset: int) -> tuple[Tensor, int]:
+    """The diagonals and the offset of ``Mᴴ``."""
+    return _columns(diagonals, offset).flip(-2).conj(), 1 - diagonals.shape[-2] - offset
+
+
 def band_of_outer(a: Tensor, b: Tensor, count: int, offset: int) -> Tensor:
-    """``count`` diagonals of ``a bᴴ``."""
-    return (a[..., None, :] * _shifted(b.conj(), count, offset)).flip(-2)
+    """``count`` diagonals of ``Σ_z a_z b_zᴴ``, for ``a`` and ``b`` of one shape ``[..., z, n]``."""
+    return _outer(a, b, count, offset)
+
+
+def outer_in_torch(a: Tensor, b: Tensor, count: int, offset: int) -> Tensor:
+    """The form for any device."""
+    shifted = _shifted(b.conj(), count, offset).unbind(-2)
+    return torch.stack([(a * other).sum(-2) for other in reversed(shifted)], -2)
 
 
 def matvec_in_torch(diagonals: Tensor, x: Tensor, offset: int, adjoint: bool) -> Tensor:
     """The form for any device."""
     if adjoint:
-        diagonals = _columns(diagonals, offset).flip(-2).conj()
-        offset = 1 - diagonals.shape[-2] - offset
+        diagonals, offset = adjoint_of(diagonals, offset)
     return sliding_product(diagonals, _extended(x, diagonals.shape[-2], offset)).contiguous()
 
 
@@ -63,20 +74,15 @@ def _shifted(x: Tensor, count: int, offset: int) -> Tensor:
     return _extended(x, count, offset).unfold(-1, x.shape[-1], 1)
 
 
-def _matvec_forward(diagonals: Tensor, x: Tensor, offset: int, adjoint: bool) -> Tensor:
-    if x.device.type != "cpu":
-        return matvec_in_torch(diagonals, x, offset, adjoint)
-    from phytorch.linalg import _products_cpu  # only the CPU needs Numba
+def _by_device(name: str, in_torch: Callable[..., Tensor]) -> Callable[..., Tensor]:
+    def forward(first: Tensor, *others: Any) -> Tensor:
+        if first.device.type != "cpu":
+            return in_torch(first, *others)
+        from phytorch.linalg import _products_cpu  # only the CPU needs Numba
 
-    return _products_cpu.matvec(diagonals, x, offset, adjoint)
+        return getattr(_products_cpu, name)(first, *others)
 
-
-def _gram_forward(diagonals: Tensor, offset: int) -> Tensor:
-    if diagonals.device.type != "cpu":
-        return gram_in_torch(diagonals, offset)
-    from phytorch.linalg import _products_cpu
-
-    return _products_cpu.gram(diagonals, offset)
+    return forward
 
 
 def _matvec_backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
@@ -84,7 +90,9 @@ def _matvec_backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
     grad_diagonals = grad_x = None
     if ctx.needs_input_grad[0]:
         by_row, by_column = (x, grad) if adjoint else (grad, x)
-        grad_diagonals = band_of_outer(by_row, by_column, diagonals.shape[-2], offset)
+        grad_diagonals = _outer(
+            by_row[..., None, :], by_column[..., None, :], diagonals.shape[-2], offset
+        )
     if ctx.needs_input_grad[1]:
         grad_x = _matvec(diagonals, grad, offset, not adjoint)
     return grad_diagonals, grad_x, None, None
@@ -102,16 +110,29 @@ def _gram_backward(ctx: Any, grad: Tensor) -> tuple[Tensor, None]:
     return total.flip(-2), None
 
 
+def _outer_backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
+    (a, b), (_, offset) = ctx.saved_tensors, ctx.options
+    band = grad[..., None, :, :]
+    return matvec(band, b, offset, False), matvec(band, a, offset, True), None, None
+
+
+_outer = register(
+    "band_outer(Tensor a, Tensor b, int count, int offset) -> Tensor",
+    _by_device("outer", outer_in_torch),
+    lambda a, b, count, offset: a.new_empty(*a.shape[:-2], count, a.shape[-1]),
+    save_inputs,
+    _outer_backward,
+)
 _matvec = register(
     "band_matvec(Tensor diagonals, Tensor x, int offset, bool adjoint) -> Tensor",
-    _matvec_forward,
+    _by_device("matvec", matvec_in_torch),
     lambda diagonals, x, offset, adjoint: x.new_empty(x.shape),
     save_inputs,
     _matvec_backward,
 )
 _gram = register(
     "band_gram(Tensor diagonals, int offset) -> Tensor",
-    _gram_forward,
+    _by_device("gram", gram_in_torch),
     lambda diagonals, offset: diagonals.new_empty(diagonals.shape),
     save_inputs,
     _gram_backward,

@@ -17,10 +17,12 @@ def matvec(diagonals: Tensor, x: Tensor, offset: int, adjoint: bool) -> Tensor:
     result = x.new_empty(x.shape)
     if result.numel():
         count, n = diagonals.shape[-2:]
-        out = as_real_array(result).reshape(-1, 2 * n)
-        _matvec(
-            as_strided_array(diagonals, count), as_strided_array(x, 1), count, offset, adjoint, out
-        )
+        # A matrix that is broadcast along the last batch axis is read once for all its vectors.
+        shared = x.ndim > 1 and diagonals.stride(-3) == 0
+        group = x.shape[-2] if shared else 1
+        matrices = as_strided_array(diagonals[..., 0, :, :] if shared else diagonals, count)
+        out = as_real_array(result).reshape(-1, group, 2 * n)
+        _matvec(matrices, as_strided_array(x, group), count, offset, adjoint, out)
     return result
 
 
@@ -37,26 +39,62 @@ def gram(diagonals: Tensor, offset: int) -> Tensor:
     return result
 
 
+def outer(a: Tensor, b: Tensor, count: int, offset: int) -> Tensor:
+    """Two ``[..., z, n]`` to ``[..., count, n]`` diagonals."""
+    *batch, terms, n = a.shape
+    result = a.new_empty(*batch, count, n)
+    if result.numel():
+        out = as_real_array(result).reshape(-1, count, 2 * n)
+        _outer(as_strided_array(a, terms), as_strided_array(b, terms), terms, offset, out)
+    return result
+
+
+@kernel
+def _outer(a: Strided, b: Strided, terms: int, offset: int, out: np.ndarray) -> None:
+    count, n, lanes = out.shape[1], out.shape[2] // 2, simd.PACK_BYTES // out.itemsize
+    length, tiles = n + count + lanes, (n + lanes - 1) // lanes
+    left, right = np.zeros(2 * length, out.dtype), np.zeros(2 * length, out.dtype)
+    totals = np.empty((count * tiles, 2, lanes), out.dtype)
+    for item in range(out.shape[0]):
+        for place in range(count * tiles):
+            simd.store(totals, place, simd.zero(out))
+        for z in range(terms):
+            _read(a, item, z, n, 0, n, left)
+            _read(b, item, z, n, 1 - offset - count, n + count, right)
+            for tile in range(tiles):
+                negated = simd.negative(simd.load_complex(left, tile * lanes))
+                for j in range(count):
+                    other = simd.conj(simd.load_complex(right, tile * lanes + count - 1 - j))
+                    old = simd.load(totals, j * tiles + tile)
+                    simd.store(totals, j * tiles + tile, simd.minus_product(old, negated, other))
+        for j in range(count):
+            for tile in range(tiles):
+                simd.store_complex(left, tile * lanes, simd.load(totals, j * tiles + tile))
+            _copy(left, out[item, j], 2 * n)
+
+
 @kernel
 def _matvec(
     diagonals: Strided, x: Strided, count: int, offset: int, adjoint: bool, out: np.ndarray
 ) -> None:
-    n, lanes = out.shape[1] // 2, simd.PACK_BYTES // out.itemsize
+    n, lanes = out.shape[2] // 2, simd.PACK_BYTES // out.itemsize
     length = n + count + lanes
     rows = np.zeros((count, 2 * length), out.dtype)
     vector, total = np.zeros(2 * length, out.dtype), np.zeros(2 * length, out.dtype)
     for b in range(out.shape[0]):
-        _read(x, b, 0, n, offset if adjoint else 1 - offset - count, n + count, vector)
         for j in range(count):
             _read(diagonals, b, j, n, offset + j if adjoint else 0, n, rows[j])
-        for i in range(0, n, lanes):
-            negated = simd.zero(total)
-            for j in range(count):
-                entry = simd.load_complex(rows, j * length + i)
-                value = simd.load_complex(vector, i + j if adjoint else i + count - 1 - j)
-                negated = simd.minus_product(negated, simd.conj(entry) if adjoint else entry, value)
-            simd.store_complex(total, i, simd.negative(negated))
-        _copy(total, out[b], 2 * n)
+        for m in range(out.shape[1]):
+            _read(x, b, m, n, offset if adjoint else 1 - offset - count, n + count, vector)
+            for i in range(0, n, lanes):
+                negated = simd.zero(total)
+                for j in range(count):
+                    entry = simd.load_complex(rows, j * length + i)
+                    entry = simd.conj(entry) if adjoint else entry
+                    value = simd.load_complex(vector, i + j if adjoint else i + count - 1 - j)
+                    negated = simd.minus_product(negated, entry, value)
+                simd.store_complex(total, i, simd.negative(negated))
+            _copy(total, out[b, m], 2 * n)
 
 
 @kernel

@@ -43,6 +43,10 @@ class BandMatrix:
         """``Mᴴ y`` for ``y`` of shape ``[..., n]``."""
         return _products.matvec(self.diagonals, y, self.offset, adjoint=True)
 
+    def adjoint(self) -> "BandMatrix":
+        """``Mᴴ``."""
+        return BandMatrix(*_products.adjoint_of(self.diagonals, self.offset))
+
     def gram(self) -> Tensor:
         """``Mᴴ M``, as the Hermitian band ``[..., n_diagonals, n]`` of :func:`solve_banded`."""
         return _products.gram(self.diagonals, self.offset)

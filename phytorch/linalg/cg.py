@@ -18,6 +18,7 @@ def conjugate_gradient(
     iterations: int,
     preconditioner: Operator | None = None,
     gradient: str = "unrolled",
+    method: str = "standard",
 ) -> Tensor:
     """Approach the solution of ``M x = rhs`` from zero, for Hermitian positive definite ``M``.
 
@@ -28,10 +29,13 @@ def conjugate_gradient(
         matvec: ``x ↦ M x`` on ``[..., n]``.
         rhs: ``[..., n]``, with the full batch shape.
         iterations: the number of steps.
-        preconditioner: a Hermitian positive definite stand-in for ``M⁻¹``.
+        preconditioner: a stand-in for ``M⁻¹``.
         gradient: ``unrolled`` differentiates the steps that were taken. ``implicit``
             differentiates the exact solution by one more run of CG; its memory does not grow with
             ``iterations``, but it is only as accurate as CG has converged.
+        method: ``standard`` needs a Hermitian positive definite preconditioner. ``flexible`` takes
+            any: it makes each direction conjugate to all earlier ones, and so must keep them.
+            ``unchecked`` runs the standard recursion, in complex numbers, on any; it may stall.
 
     >>> weights = torch.tensor([1.0, 2.0, 4.0])
     >>> conjugate_gradient(lambda x: weights * x, torch.ones(3), iterations=3)
@@ -40,8 +44,15 @@ def conjugate_gradient(
     steps = check.integer("iterations", iterations, 1)
     check.choice("gradient", gradient, GRADIENTS)
 
+    check.choice("method", method, ("standard", "flexible", "unchecked"))
+    precondition = preconditioner or (lambda r: r)
+
     def solve(b: Tensor) -> Tensor:
-        return _iterate(matvec, b, steps, preconditioner or (lambda r: r))
+        if method == "flexible":
+            return _flexible(matvec, b, steps, precondition)
+        return _iterate(
+            matvec, b, steps, precondition, _real_inner if method == "standard" else _inner
+        )
 
     if gradient == "unrolled" or not torch.is_grad_enabled():
         return solve(rhs)
@@ -50,27 +61,59 @@ def conjugate_gradient(
     return _ImplicitSolution.apply(x, rhs - matvec(x), solve)
 
 
-def _iterate(matvec: Operator, residual: Tensor, steps: int, precondition: Operator) -> Tensor:
+def _iterate(
+    matvec: Operator,
+    residual: Tensor,
+    steps: int,
+    precondition: Operator,
+    inner: Callable[[Tensor, Tensor], Tensor],
+) -> Tensor:
     x = torch.zeros_like(residual)
     direction = precondition(residual)
-    energy = _inner(residual, direction)
-    floor = energy.detach() * torch.finfo(energy.dtype).eps ** 2
+    energy = inner(residual, direction)
+    floor = energy.detach().abs() * torch.finfo(energy.dtype).eps ** 2
     for step in range(steps):
         product = matvec(direction)
         # Written so that a NaN counts as active, and shows in the result.
-        active = ~(energy <= floor)
-        alpha = _ratio(energy, _inner(direction, product), active)
+        active = ~(energy.detach().abs() <= floor)
+        alpha = _ratio(energy, inner(direction, product), active)
         x = torch.addcmul(x, alpha, direction)
         if step + 1 < steps:
             residual = torch.addcmul(residual, alpha, product, value=-1)
             smoothed = precondition(residual)
-            previous, energy = energy, _inner(residual, smoothed)
+            previous, energy = energy, inner(residual, smoothed)
             direction = torch.addcmul(smoothed, _ratio(energy, previous, active), direction)
     return x
 
 
+def _flexible(matvec: Operator, residual: Tensor, steps: int, precondition: Operator) -> Tensor:
+    x, floor = torch.zeros_like(residual), None
+    directions = products = residual.new_zeros(*residual.shape[:-1], 0, residual.shape[-1])
+    for _ in range(steps):
+        direction = precondition(residual)
+        direction = direction - (_inner(products, direction[..., None, :]) * directions).sum(-2)
+        product = matvec(direction)
+        energy = _real_inner(direction, product)
+        floor = (
+            energy.detach() * (10 * torch.finfo(energy.dtype).eps) ** 2 if floor is None else floor
+        )
+        active = ~(energy <= floor)
+        scale = torch.where(active, energy, 1).rsqrt() * active
+        direction, product = direction * scale, product * scale
+        alpha = _inner(direction, residual)
+        x, residual = x + alpha * direction, residual - alpha * product
+        directions = torch.cat([directions, direction[..., None, :]], -2)
+        products = torch.cat([products, product[..., None, :]], -2)
+    return x
+
+
 def _inner(a: Tensor, b: Tensor) -> Tensor:
-    """``Re aᴴb``, keeping the last axis."""
+    """``aᴴb``, keeping the last axis."""
+    return (a.conj() * b).sum(-1, keepdim=True)
+
+
+def _real_inner(a: Tensor, b: Tensor) -> Tensor:
+    """The real part of :func:`_inner`, at half the cost."""
     if a.is_complex():
         a, b = (torch.view_as_real(t.resolve_conj()).flatten(-2) for t in (a, b))
     return (a * b).sum(-1, keepdim=True)

@@ -1,4 +1,4 @@
-"""Faster forms of two dense operations on a batch."""
+"""Dense helpers: faster forms of two operations on a batch, and unit vectors."""
 
 from typing import Any
 
@@ -23,6 +23,11 @@ def right_multiply(x: Tensor, matrix: Tensor) -> Tensor:
 def take(x: Tensor, index: Tensor) -> Tensor:
     """``x[..., index]``, by the gather that is several times faster on the last axis."""
     return x.gather(-1, index.expand(*x.shape[:-1], -1))
+
+
+def unit_vectors(positions: Tensor, n: int, dtype: torch.dtype) -> Tensor:
+    """Those rows of the n×n identity."""
+    return (positions[:, None] == torch.arange(n, device=positions.device)).to(dtype)
 
 
 def _forward(weights: Tensor, rows: Tensor) -> Tensor:

@@ -21,6 +21,13 @@ def cholesky(matrix: Tensor) -> Tensor:
     return factor
 
 
+def floored_cholesky(matrix: Tensor) -> Tensor:
+    """:func:`cholesky` of a covariance, loaded at rounding level in case it is singular."""
+    floor = 1e-14 * matrix.detach().diagonal(dim1=-2, dim2=-1).real.amax(-1) + 1e-100
+    eye = torch.eye(matrix.shape[-1], dtype=floor.dtype, device=matrix.device)
+    return cholesky(matrix + floor[..., None, None] * eye)
+
+
 def require(condition: Tensor, message: str) -> None:
     """Raise ``LinAlgError`` unless all of ``condition`` holds; on a GPU, assert on the device."""
     if condition.device.type != "cpu":

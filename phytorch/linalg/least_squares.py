@@ -64,8 +64,8 @@ def _backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, Tensor, Tensor]:
     g = _solve_normal(matrix, loading, grad)
     grad_y, grad_diagonals = matrix.matvec(g), None
     if ctx.needs_input_grad[0]:
-        residual = y - matrix.matvec(x)
-        grad_diagonals = band_of_outer(residual, g, count, 0) - band_of_outer(grad_y, x, count, 0)
+        rows = torch.stack([y - matrix.matvec(x), -grad_y], 1)
+        grad_diagonals = band_of_outer(rows, torch.stack([g, x], 1), count, 0)
     return grad_diagonals, grad_y, -(g.conj() * x).real.sum(-1, keepdim=True)
 
 

@@ -10,7 +10,8 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.linalg import _solve_torch
 from phytorch.linalg._operator import register
-from phytorch.linalg._shifts import wrap
+from phytorch.linalg._products import band_of_outer
+from phytorch.linalg.dense import take
 
 
 def solve_banded(bands: Tensor, rhs: Tensor, *, backend: str = "auto") -> Tensor:
@@ -54,6 +55,20 @@ def solve_banded(bands: Tensor, rhs: Tensor, *, backend: str = "auto") -> Tensor
     return solution.view(*batch, *rhs.shape[-2:])
 
 
+def solve_hermitian(matrix: Tensor, rhs: Tensor, loading: Tensor) -> Tensor:
+    """``(matrix [..., m, m] + diag loading [..., m])⁻¹ rhs [..., m]``, from the lower triangle.
+
+    For many small matrices, a full band in the SIMD lanes is far faster than LAPACK on each.
+    """
+    size = matrix.shape[-1]
+    column = torch.arange(size, device=matrix.device)
+    row = column[:, None] + column
+    entries = take(matrix.flatten(-2), (row % size * size + column).flatten())
+    bands = entries.unflatten(-1, (size, size)) * (row < size)
+    bands[..., 0, :] += loading
+    return solve_banded(bands, rhs[..., None, :])[..., 0, :]
+
+
 def _on_any_device(bands: Tensor, rhs: Tensor, force_torch: bool) -> Tensor:
     if force_torch or bands.device.type != "cpu":
         return _solve_torch.solve(bands, rhs)
@@ -75,16 +90,13 @@ def _save(ctx: Any, inputs: tuple[Tensor, Tensor, bool], output: Tensor) -> None
 def _backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, Tensor, None]:
     """With ``g = M⁻¹ grad``, the gradient for ``M`` is the band of ``−(g xᴴ + x gᴴ)``."""
     bands, x = ctx.saved_tensors
-    count, n = bands.shape[-2:]
+    count = bands.shape[-2]
     g = _solve(bands, grad, ctx.force_torch)
     grad_bands = None
     if ctx.needs_input_grad[0]:
-        g_ahead, x_ahead = wrap(g, 0, n + count - 1), wrap(x, 0, n + count - 1)
-        rows = [
-            (g_ahead[..., d : d + n] * x.conj() + x_ahead[..., d : d + n] * g.conj()).sum(-2)
-            for d in range(count)
-        ]
-        grad_bands = -torch.stack([rows[0] / 2, *rows[1:]], -2)
+        above = band_of_outer(g, x, count, 1 - count) + band_of_outer(x, g, count, 1 - count)
+        grad_bands = -above.flip(-2).conj()
+        grad_bands[..., 0, :] /= 2
     return grad_bands, g.sum_to_size(ctx.rhs_shape), None
 
 

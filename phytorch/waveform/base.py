@@ -22,6 +22,11 @@ class Waveform(Block, ABC):
             start of the prefix and overlaps the falling ramp, a cyclic suffix, of the block before.
             Blocks still follow each other every ``cp + n`` samples, and ``cp − rolloff`` samples
             are left to absorb the channel.
+
+    Attributes:
+        span: samples of a block that the receiver keeps; the channel is cyclic over them.
+        size: samples after :meth:`fold`, which is the length of a receiver window. With a cyclic
+            prefix both are ``n``.
     """
 
     _taper: Tensor
@@ -29,6 +34,7 @@ class Waveform(Block, ABC):
     def __init__(self, n: int, cp: int = 0, rolloff: int = 0) -> None:
         super().__init__()
         self.n = check.integer("n", n, 1)
+        self.span = self.size = self.n
         self.cp = check.integer("cp", cp, 0, self.n)
         self.rolloff = check.integer("rolloff", rolloff)
         if self.rolloff > self.cp:
@@ -44,6 +50,11 @@ class Waveform(Block, ABC):
     def period(self) -> int:
         """Samples from the start of one block to the start of the next."""
         return self.cp + self.n
+
+    @property
+    def core(self) -> "Waveform":
+        """The unitary map of ``size`` symbols that equalizers work with."""
+        return self
 
     def absorbs(self, n_taps: int) -> bool:
         """Whether the guard keeps blocks apart on a channel of this length."""
@@ -72,6 +83,18 @@ class Waveform(Block, ABC):
         block = torch.cat([x[..., self.n - self.cp :], x, x[..., : self.rolloff]], -1)
         return block * self._taper.to(x.real.dtype) if self.rolloff else block
 
+    def cyclic_block(self, symbols: Tensor, guard: bool = True) -> Tensor:
+        """The ``span`` samples that the channel filters; ``guard=False`` zeroes a known guard."""
+        return self.to_time(symbols)
+
+    def fold(self, samples: Tensor) -> Tensor:
+        """``[..., span]`` received samples to ``[..., size]``."""
+        return samples
+
+    def fold_taps(self, rows: Tensor) -> Tensor:
+        """Taps ``[..., l, span]`` to those ``[..., l, size]`` that act behind :meth:`fold`."""
+        return rows
+
     def serialize(self, blocks: Tensor) -> Tensor:
         """Join modulated blocks ``[..., k, cp + n + rolloff]`` into ``[..., k · (cp + n)]``.
 
@@ -92,8 +115,8 @@ class Waveform(Block, ABC):
 
     def demodulate(self, samples: Tensor, window: Window | None = None) -> Tensor:
         """``Aᴴ D(w) y``: one received block, with its prefix, to ``[..., n]`` symbols."""
-        block = self.remove_guard(samples)
-        return self.from_time(block if window is None else window(block))
+        block = self.fold(self.remove_guard(samples))
+        return self.core.from_time(block if window is None else window(block))[..., : self.n]
 
     def extra_repr(self) -> str:
         return f"n={self.n}, cp={self.cp}, rolloff={self.rolloff}"

@@ -3,7 +3,6 @@
 import torch
 from torch import Tensor
 
-from phytorch.errors import ParameterError
 from phytorch.waveform.base import Waveform
 
 
@@ -30,9 +29,3 @@ class Ofdm(Waveform):
 
     def from_tones(self, tones: Tensor) -> Tensor:
         return tones
-
-
-def require_ofdm(waveform: Waveform, user: object) -> None:
-    """Refuse any other waveform on behalf of a block that takes symbols to be tones."""
-    if not isinstance(waveform, Ofdm):
-        raise ParameterError("waveform", waveform, f"{type(user).__name__} works on Ofdm only")

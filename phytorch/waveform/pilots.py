@@ -58,8 +58,6 @@ class PilotLayout(Block):
         known = torch.cat([self.positions, self.nulls])
         if len(known.unique()) < len(known):
             raise ParameterError("positions", positions, "a pilot overlaps a null tone; move it")
-        if len(known) == self.n:
-            raise ParameterError("positions", positions, "leave at least one position for data")
         count = len(self.positions)
         given = check.vector("values", torch.ones(count) if values is None else values)
         if len(given) != count:
@@ -69,6 +67,16 @@ class PilotLayout(Block):
         self._store("values", given if given.is_complex() else given + 0j, trainable)
         self._index()
         self.register_load_state_dict_post_hook(PilotLayout._index)
+
+    @property
+    def layouts(self) -> list["PilotLayout"]:
+        """A block is a frame of one; see :class:`FrameLayout`."""
+        return [self]
+
+    @property
+    def scored(self) -> list[int]:
+        """See :attr:`layouts`."""
+        return [0]
 
     @property
     def n_data(self) -> int:
@@ -121,11 +129,11 @@ def fdkd_pilots(
     power: float = 1.0,
     nulls: int | Positions = 0,
     trainable: bool = False,
+    offset: int = 0,
 ) -> PilotLayout:
     """Frequency-domain Kronecker delta clusters: one pilot in the middle of zeros.
 
-    Cluster ``m`` starts at the ``floor(m · U / count)``-th of the ``U`` tones that are not null.
-    A channel of ``L`` taps and BEM order ``Q`` needs ``L`` clusters of ``2Q + 1`` tones (Tang 2007,
+    Cluster ``m`` starts at the ``offset + floor(m · U / count)``-th of the ``U`` tones that are not null. A channel of ``L`` taps and BEM order ``Q`` needs ``L`` clusters of ``2Q + 1`` tones (Tang 2007,
     sections 4.5 and 5.4). The other arguments are those of :class:`PilotLayout`.
 
     >>> fdkd_pilots(n=12, count=2, width=3).known_symbols.real.square().round().tolist()
@@ -133,13 +141,13 @@ def fdkd_pilots(
     """
     used = used_tones(n, nulls)
     count, width = check.integer("count", count, 1), check.integer("width", width, 1)
-    if count * width >= len(used):
+    if count * width > len(used):
         name, value = ("count", count) if count >= width else ("width", width)
-        problem = f"{count} clusters of {width} tones do not fit in {len(used)} tones beside data"
+        problem = f"{count} clusters of {width} tones do not fit in {len(used)} tones"
         raise ParameterError(name, value, f"{problem}; use fewer or narrower clusters, or raise n")
-    starts = torch.arange(count) * len(used) // count
-    positions = used[(starts[:, None] + torch.arange(width)).flatten()]
-    values = (torch.arange(width) == width // 2).repeat(count)
+    starts = torch.arange(count) * len(used) // count + check.integer("offset", offset)
+    positions = used[(starts[:, None] + torch.arange(width)).flatten() % len(used)]
+    values = (torch.arange(width) == (width - 1) // 2).repeat(count)
     return PilotLayout(n, positions, values, check.positive("power", power), nulls, trainable)
 
 

@@ -1,0 +1,40 @@
+"""Working through a batch in parts, so that memory does not grow with it."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+# Complex numbers that one part may hold: in double precision, 64 MB on the CPU and 1 GB on a GPU.
+_CPU_NUMBERS, _GPU_NUMBERS = 2**22, 2**26
+_LANES = 16  # of the CPU's banded solver
+
+
+def in_batches(
+    function: Callable[..., Sequence[Tensor | None]],
+    inputs: Sequence[Tensor],
+    batch: Sequence[int],
+    workspace: int,
+) -> list[Tensor | None]:
+    """Call ``function`` on parts of ``inputs``, with their leading axes ``batch`` merged into one.
+
+    ``workspace`` is what it holds per item. While gradients are recorded, all parts stay alive.
+    """
+    total = math.prod(batch)
+    flat = [x.reshape(total, *x.shape[len(batch) :]) for x in inputs]
+    size = max(1, (_CPU_NUMBERS if inputs[0].device.type == "cpu" else _GPU_NUMBERS) // workspace)
+    size -= size % _LANES if size > _LANES else 0
+    outputs = function(*(x[:size] for x in flat))
+    if total > size:
+        # Results that are gathered in a list would pin the freed memory between them.
+        outputs = [
+            x if x is None else torch.cat([x, x.new_empty(total - size, *x.shape[1:])])
+            for x in outputs
+        ]
+        for start in range(size, total, size):
+            part = slice(start, start + size)
+            for whole, piece in zip(outputs, function(*(x[part] for x in flat)), strict=True):
+                if whole is not None and piece is not None:
+                    whole[part] = piece
+    return [x if x is None else x.reshape((*batch, *x.shape[1:])) for x in outputs]

@@ -1,0 +1,67 @@
+"""The base of equalizers that work among the tones, where a slow channel is nearly diagonal."""
+
+from abc import abstractmethod
+
+import torch
+from torch import Tensor
+
+from phytorch.block import precomputed
+from phytorch.equalization.base import Equalized, Equalizer
+from phytorch.linalg import BandMatrix, squared_magnitude
+from phytorch.linalg.dense import unit_vectors
+from phytorch.waveform import Ofdm
+
+
+class ToneEqualizer(Equalizer):
+    """Estimates the tones ``F A s``. A subclass gives :meth:`solve_tones`.
+
+    In OFDM they are the symbols. For any other waveform, and behind the longer FFT of a padded one,
+    all tones are taken to carry unit power and are mapped back to symbols. A symbol's variance and
+    gain are then the means over its tones, which is exact only on a static channel.
+    """
+
+    whitens = False
+
+    @abstractmethod
+    def solve_tones(
+        self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
+    ) -> Equalized:
+        """As :meth:`Equalizer.solve`, for all ``n`` tones. Those outside ``tone_mask`` are ignored."""
+
+    @property
+    def tone_mask(self) -> Tensor:
+        """``[n]``, true where a tone carries data."""
+        mask = self.pilots.data_mask
+        return mask if isinstance(self.waveform, Ofdm) else torch.ones_like(mask)
+
+    def solve(
+        self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
+    ) -> Equalized:
+        return self.to_data(self.solve_tones(received, channel, noise_var, variance))
+
+    def to_data(self, tones: Equalized) -> Equalized:
+        """From estimates of the tones to estimates of the data."""
+
+        def spread(values: Tensor | None) -> Tensor | None:
+            if values is None or isinstance(self.waveform, Ofdm):
+                return values if values is None else self.pilots.extract(values)
+            return values @ self._shares().to(values.dtype)
+
+        symbols = self.pilots.extract(self.waveform.from_tones(tones.symbols))
+        return Equalized(symbols, spread(tones.error_var), spread(tones.gain), tones.diverged)
+
+    @precomputed
+    def _shares(self) -> Tensor:
+        """``[n, n_data]``: how each symbol's energy is spread over the tones."""
+        units = unit_vectors(self.pilots.data_positions, self.n, torch.complex128)
+        return squared_magnitude(self.waveform.to_tones(units)).mT
+
+
+def dft(samples: Tensor) -> Tensor:
+    """The unitary DFT of the last axis."""
+    return torch.fft.fft(samples, norm="ortho")
+
+
+def idft(tones: Tensor) -> Tensor:
+    """The inverse of :func:`dft`."""
+    return torch.fft.ifft(tones, norm="ortho")

@@ -1,0 +1,114 @@
+"""Pilots over several consecutive blocks."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from phytorch import _checks as check
+from phytorch.block import Block
+from phytorch.errors import ParameterError
+from phytorch.waveform.base import Waveform
+from phytorch.waveform.pilots import PilotLayout, fdkd_pilots
+
+# Blocks, every how many carry pilots, clusters, their width, the shift of every other, those scored.
+_SCHEMES = {
+    "comb": (8, 1, 8, 3, 4, (3, 4)),
+    "block": (8, 3, 16, 4, 0, (4, 5)),
+    "mixed": (8, 2, 16, 3, 0, (3, 4)),
+    "single": (1, 1, 8, 3, 0, (0,)),
+}
+
+
+class FrameLayout(Block):
+    """One layout for each block of a frame, for estimators that fit one BEM to all of them.
+
+    Signals and taps of a frame are those of its blocks, guards removed, one after the other.
+
+    Args:
+        waveform: of every block.
+        layouts: in the order of sending.
+        scored: the blocks whose data is detected; by default all that have any. A BEM is worst at
+            its ends, so a receiver would slide the frame along and keep its middle.
+
+    Attributes:
+        length: samples from the start of the frame to its end, guards included.
+        times: where on that axis each kept sample lies.
+    """
+
+    times: Tensor
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        layouts: Sequence[PilotLayout],
+        scored: Sequence[int] | None = None,
+    ) -> None:
+        super().__init__()
+        self.n, self._layouts = waveform.n, nn.ModuleList(layouts)
+        for layout in layouts:
+            check.same_length(self.n, layouts=layout)
+        with_data = [index for index, layout in enumerate(layouts) if layout.n_data]
+        self.scored = with_data if scored is None else [check.integer("scored", i) for i in scored]
+        if not self.scored or not set(self.scored) <= set(with_data):
+            raise ParameterError("scored", scored, f"choose from the blocks with data, {with_data}")
+        self.length = len(layouts) * waveform.period
+        self._table(
+            "times",
+            waveform.remove_guard(torch.arange(self.length).view(len(layouts), -1)).flatten(),
+        )
+
+    @property
+    def layouts(self) -> list[PilotLayout]:
+        """Of each block."""
+        return [layout for layout in self._layouts if isinstance(layout, PilotLayout)]
+
+    def extra_repr(self) -> str:
+        pilots = [len(layout.positions) for layout in self.layouts]
+        return f"n={self.n}, pilots={pilots}, scored={self.scored}"
+
+
+def frame_pilots(
+    waveform: Waveform,
+    scheme: str,
+    blocks: int | None = None,
+    count: int | None = None,
+    width: int | None = None,
+    shift: int | None = None,
+    power: float = 1.0,
+    scored: Sequence[int] | None = None,
+) -> FrameLayout:
+    """FDKD clusters over a frame. The defaults are those of Tang 2007, section 5.5, for 64 tones.
+
+    ======  ============  =====  =====  =====  ======
+    scheme  pilot blocks  count  width  shift  scored
+    ======  ============  =====  =====  =====  ======
+    comb    all 8         8      3      4      3, 4
+    block   0, 3, 6       16     n/16   0      4, 5
+    mixed   0, 2, 4, 6    16     3      0      3, 4
+    single  the only one  8      3      0      0
+    ======  ============  =====  =====  =====  ======
+
+    Args:
+        waveform: of every block.
+        scheme: see the table.
+        blocks: in the frame. If it is given, all blocks with data are scored by default.
+        count: clusters in a block with pilots.
+        width: tones in a cluster.
+        shift: tones by which every other block with pilots is moved.
+        power: mean energy per pilot tone.
+        scored: see :class:`FrameLayout`.
+    """
+    n = waveform.n
+    size, every, *defaults, middle = _SCHEMES[check.choice("scheme", scheme, _SCHEMES)]
+    count = check.integer("count", defaults[0] if count is None else count, 1)
+    if width is None:
+        width = max(1, n // count) if scheme == "block" else defaults[1]
+    shift = check.integer("shift", defaults[2] if shift is None else shift)
+    layouts = [
+        PilotLayout(n)
+        if index % every
+        else fdkd_pilots(n, count, width, power, offset=shift * (index // every % 2))
+        for index in range(size if blocks is None else check.integer("blocks", blocks, 1))
+    ]
+    return FrameLayout(waveform, layouts, middle if scored is None and blocks is None else scored)
