@@ -97,4 +97,6 @@ def _least_band_error(space: Tensor, channel: ChannelStatistics, band: int) -> W
     _, singular, vectors = torch.linalg.svd(triangle)
     best = vectors[singular <= singular[-1] + _ROUNDING]
     # Among equals, take the nearest to the rectangular window. That also makes the sum positive.
-    return Window(space @ (best.mT @ best[:, 0]))
+    # A band that is too narrow for the Doppler can favour a window that sums to zero.
+    nearest = best[:, 0] if best[:, 0].norm() > 1e-8 else torch.ones_like(best[:, 0])
+    return Window(space @ (best.mT @ nearest))

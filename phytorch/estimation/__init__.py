@@ -1,8 +1,23 @@
 """Channel estimators."""
 
-from phytorch.estimation.base import ChannelEstimate
-from phytorch.estimation.linear_model import LinearModel
+from phytorch.estimation.base import BemEstimator, ChannelEstimate, LinearEstimator
+from phytorch.estimation.blue import BlueEstimator
+from phytorch.estimation.identifiability import Identifiability, identifiability
+from phytorch.estimation.least_squares import LsEstimator
+from phytorch.estimation.linear_model import LinearModel, unbiased_filter
 from phytorch.estimation.lmmse import LmmseEstimator
 from phytorch.estimation.observation import PilotObservation
 
-__all__ = ["ChannelEstimate", "LinearModel", "LmmseEstimator", "PilotObservation"]
+__all__ = [
+    "BemEstimator",
+    "BlueEstimator",
+    "ChannelEstimate",
+    "Identifiability",
+    "LinearEstimator",
+    "LinearModel",
+    "LmmseEstimator",
+    "LsEstimator",
+    "PilotObservation",
+    "identifiability",
+    "unbiased_filter",
+]

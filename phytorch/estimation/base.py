@@ -1,10 +1,19 @@
-"""What every estimator returns."""
+"""What every estimator returns, and what the estimators of BEM coefficients share."""
 
+import warnings
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from torch import Tensor
 
-from phytorch.waveform import Window
+from phytorch import _checks as check
+from phytorch.bem import Bem
+from phytorch.block import Block, precomputed
+from phytorch.channel import ChannelStatistics
+from phytorch.errors import ParameterError, SetupWarning
+from phytorch.estimation.error_model import ErrorModel
+from phytorch.estimation.observation import PilotObservation, Pilots
+from phytorch.waveform import Waveform
 
 
 @dataclass(frozen=True)
@@ -16,10 +25,104 @@ class ChannelEstimate:
         csi_error: the power per sample of the received signal that these taps fail to explain, for
             an equalizer to count as noise: a scalar or ``[...]``, or None if it is not known.
         coefficients: ``[..., order + 1, l]``, if the estimator uses a BEM.
-        window: the receiver window that the estimate was made for.
+        bem: that BEM, with the receiver window.
     """
 
     taps: Tensor
     csi_error: Tensor | None = None
     coefficients: Tensor | None = None
-    window: Window | None = None
+    bem: Bem | None = None
+
+
+class BemEstimator(Block, ABC):
+    """Estimates the BEM coefficients of a block, or of a frame, from the tones around the pilots.
+
+    Whatever does not depend on the received signal is built in double precision, once per noise
+    level. While pilots or window are trained it is rebuilt in each call, and is differentiable in
+    both. A constructor warns if the pilots cannot identify the channel.
+
+    Args:
+        waveform: OFDM, with a guard that covers the channel.
+        pilots: the layout of a block or of a frame.
+        bem: the model. Its window is the receiver window.
+        channel: the statistics, which give the number of taps and the estimate's ``csi_error``.
+        margin: tones observed on each side of the pilots; see :class:`PilotObservation`.
+    """
+
+    def __init__(
+        self, waveform: Waveform, pilots: Pilots, bem: Bem, channel: ChannelStatistics, margin: int
+    ) -> None:
+        super().__init__()
+        self.bem, self.channel = bem, channel
+        self.observation = PilotObservation(waveform, pilots, bem, channel.n_taps, margin)
+        self._errors = self._believed = ErrorModel(self.observation, channel)
+        self.to(pilots.device)
+
+    def forward(self, received: Tensor, noise_var: float | Tensor) -> ChannelEstimate:
+        """Estimate from the kept samples ``[..., bem.n]``, at one ``noise_var`` for the batch."""
+        _, csi_error = self._design(noise_var)
+        flat = self._coefficients(self.observation(received), noise_var)
+        coefficients = flat.unflatten(-1, (-1, self.observation.n_taps))
+        return ChannelEstimate(self.bem(coefficients), csi_error, coefficients, self.bem)
+
+    def extra_repr(self) -> str:
+        return f"margin={self.observation.margin}, unknowns={self.observation.n_unknowns}"
+
+    @abstractmethod
+    def _filter(self, noise_var: float | Tensor) -> Tensor:
+        """The estimator as a matrix, or a linear one that errs about as much."""
+
+    def _coefficients(self, observed: Tensor, noise_var: float | Tensor) -> Tensor:
+        return observed @ self._design(noise_var)[0].mT.to(observed.dtype)
+
+    @precomputed
+    def _design(self, noise_var: float | Tensor) -> tuple[Tensor, Tensor]:
+        check.noise_var(noise_var)
+        if isinstance(noise_var, Tensor) and noise_var.ndim:
+            raise ParameterError(
+                "noise_var.shape", list(noise_var.shape), "give one level per call"
+            )
+        filter = self._filter(noise_var)
+        return filter, self._believed.csi_error(filter, noise_var)
+
+    def _warn(self, *problems: str | None) -> None:
+        for problem in filter(None, problems):
+            warnings.warn(problem, SetupWarning, stacklevel=3)
+
+
+class LinearEstimator(BemEstimator):
+    """An estimator that is one product, and so has its errors in closed form."""
+
+    def nmse(
+        self,
+        noise_var: float | Tensor,
+        channel: ChannelStatistics | None = None,
+        windowed: bool = True,
+    ) -> Tensor:
+        """``E Σ_l ‖w ⊙ (ĥ_l − h_l)‖² / n``, modelling error included; without ``w`` on request.
+
+        In a frame it is the mean over the scored blocks. ``channel`` replaces the constructor's as
+        the true channel.
+        """
+        errors = self._errors_on(channel).tap_errors(
+            self._design(noise_var)[0], noise_var, windowed
+        )
+        return errors.diagonal().real.sum()
+
+    def coefficient_mse(
+        self,
+        noise_var: float | Tensor,
+        channel: ChannelStatistics | None = None,
+        exact_bem: bool = False,
+    ) -> Tensor:
+        """``E ‖ĉ − c‖²`` (Tang 2007, eq. 4.40): a sum over the samples of the windowed channel.
+
+        With ``exact_bem`` the true channel is replaced by its BEM fit, as in eqs. 4.41 and 4.44.
+        """
+        model = self._errors_on(channel).linear_model(noise_var, exact_bem)
+        return model.error_covariance(self._design(noise_var)[0]).diagonal().real.sum()
+
+    def _errors_on(self, channel: ChannelStatistics | None) -> ErrorModel:
+        if channel is None or channel is self.channel:
+            return self._errors
+        return ErrorModel(self.observation, channel)

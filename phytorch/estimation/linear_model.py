@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from phytorch.linalg import cholesky
+from phytorch.linalg.hermitian import floored_cholesky
+
+# Singular values below this share of the largest count as zero.
+RANK_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,22 @@ class LinearModel:
 
     def lmmse(self) -> Tensor:
         """The filter ``F [..., unknowns, observations]`` with the least ``E ‖F y − c‖²``."""
-        total = self.matrix @ self.matrix.mH + self.disturbance
-        # A floor at rounding level keeps noise-free and windowed-out directions invertible.
-        floor = 1e-14 * total.detach().diagonal(dim1=-2, dim2=-1).real.amax(-1)
-        eye = torch.eye(total.shape[-1], dtype=total.dtype, device=total.device)
-        factor = cholesky(total + floor[..., None, None] * eye)
+        factor = floored_cholesky(self.matrix @ self.matrix.mH + self.disturbance)
         return torch.cholesky_solve(self.matrix @ self.target.mH, factor).mH
 
     def error_covariance(self, filter: Tensor) -> Tensor:
         """``E (F y − c)(F y − c)ᴴ`` for any linear ``filter``, also one made for another model."""
         bias = filter @ self.matrix - self.target
         return bias @ bias.mH + filter @ self.disturbance @ filter.mH
+
+
+def unbiased_filter(matrix: Tensor, disturbance: Tensor | None = None) -> Tensor:
+    """The filter for ``c`` in ``y = P c + d`` without a prior: LS, or the BLUE given ``E d dᴴ``.
+
+    Where ``P`` lacks rank, it gives the smallest ``c`` that fits.
+    """
+    if disturbance is None:
+        return torch.linalg.pinv(matrix, rtol=RANK_TOLERANCE)
+    factor = floored_cholesky(disturbance)
+    whitened = unbiased_filter(torch.linalg.solve_triangular(factor, matrix, upper=False))
+    return torch.linalg.solve_triangular(factor, whitened, upper=False, left=False)

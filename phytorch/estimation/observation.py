@@ -1,97 +1,124 @@
-"""What an OFDM receiver sees on the tones around its pilots."""
+"""The observed tones of a block or a frame, and the terms of their linear model."""
+
+from collections.abc import Iterator
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from phytorch import _checks as check
-from phytorch.block import Block
+from phytorch.bem import Bem
+from phytorch.block import Block, precomputed
 from phytorch.errors import ParameterError
-from phytorch.linalg import squared_magnitude
-from phytorch.linalg.dense import take
-from phytorch.waveform import PilotLayout, Waveform, Window
-from phytorch.waveform.ofdm import require_ofdm
+from phytorch.estimation._block_observation import BlockObservation
+from phytorch.linalg.hermitian import floored_cholesky
+from phytorch.waveform import FrameLayout, Ofdm, Padded, PilotLayout, Waveform
 
-_CHUNK = 2**20  # entries of an n×n covariance that are held at once
+Pilots = PilotLayout | FrameLayout
 
 
 class PilotObservation(Block):
-    """The observed tones, and the terms of ``y = P c + d + v`` on them (Tang 2007, section 4.3).
+    """``y = P c + d + v`` on the tones around the pilots (Tang 2007, sections 4.3 and 5.3).
 
-    The terms are for a windowed channel ``time @ Z @ taps.mT``, with ``time [n, r]``,
-    ``taps [n_taps, k]`` and coefficients ``Z [r, k]``. All are complex128.
+    ``c`` holds the BEM coefficients, ordered ``q · n_taps + l``; ``d`` is the data's interference and
+    ``v`` the windowed noise. A frame's blocks without pilots are not observed. Matrices are
+    complex128.
 
     Args:
-        waveform: OFDM.
-        pilots: the layout.
-        window: the receiver window.
+        waveform: OFDM, with any guard.
+        pilots: the layout of a block or of a frame.
+        bem: over the kept samples of that block or frame. Its window is the receiver window.
+        n_taps: of the channel.
         margin: tones observed on each side of each run of pilots, Tang's ``−B_c``. A negative
             margin leaves out that many tones at each end of the run.
 
     Attributes:
-        tones: the observed tones, ascending.
+        layouts: of each block.
+        scored: the blocks whose data is detected.
+        size: the number of observed tones.
     """
 
-    tones: Tensor
-
     def __init__(
-        self,
-        waveform: Waveform,
-        pilots: PilotLayout,
-        window: Window | None = None,
-        margin: int = 16,
+        self, waveform: Waveform, pilots: Pilots, bem: Bem, n_taps: int, margin: int = 16
     ) -> None:
         super().__init__()
-        require_ofdm(waveform, self)
-        self.n = waveform.n
-        check.same_length(self.n, pilots=pilots, window=window)
-        if not pilots.values.any():
+        if not isinstance(waveform.inner if isinstance(waveform, Padded) else waveform, Ofdm):
+            raise ParameterError("waveform", waveform, "pilots on tones need Ofdm")
+        self.waveform, self.pilots, self.bem = waveform, pilots, bem
+        self.layouts, self.scored = pilots.layouts, pilots.scored
+        self.n_taps = check.integer("channel.n_taps", n_taps, 1, waveform.n)
+        self.margin = check.integer("margin", margin, -waveform.n)
+        check.same_length(waveform.n, pilots=pilots)
+        check.same_length(waveform.span * len(self.layouts), bem=bem)
+        check.same_length(waveform.size, window=bem.window)
+        if bem.window is not None and len(self.layouts) > 1 and waveform.span != waveform.size:
+            raise ParameterError("window", "…", "a frame with overlap-add cannot take a window")
+        self._indices = [i for i, layout in enumerate(self.layouts) if layout.values.any()]
+        if not self._indices:
             raise ParameterError("pilots", "none", "an estimator needs a pilot that is not zero")
-        self.waveform, self.pilots, self.window = waveform, pilots, window
-        margin = check.integer("margin", margin, -self.n)
-        seen = torch.zeros(self.n, dtype=torch.bool).index_fill(0, pilots.positions.cpu(), True)
-        for _ in range(min(abs(margin), self.n // 2)):
-            near = torch.stack([seen, seen.roll(1), seen.roll(-1)])
-            seen = near.any(0) if margin > 0 else near.all(0)
-        if not seen.any():
-            raise ParameterError("margin", margin, "no tone is left to observe; raise it")
-        self.register_buffer("tones", seen.nonzero()[:, 0])
+        self._blocks = nn.ModuleList(
+            BlockObservation(waveform, self.layouts[i], self.margin) for i in self._indices
+        )
+        self.size = sum(len(block.tones) for block, _ in self.blocks())
+        n_bytes = 48 * bem.n * self.size + 128 * (self.size + 2 * self.n_unknowns) ** 2
+        check.memory("n", waveform.n, n_bytes, "lower it, the Doppler or the number of pilots")
+        self.to(pilots.device)
+
+    @property
+    def n_unknowns(self) -> int:
+        """The length of ``c``."""
+        return (self.bem.order + 1) * self.n_taps
+
+    def blocks(self) -> Iterator[tuple[BlockObservation, slice]]:
+        """Each observed block, with its place among the kept samples."""
+        span = self.waveform.span
+        for index, block in zip(self._indices, self._blocks, strict=True):
+            assert isinstance(block, BlockObservation)
+            yield block, slice(index * span, (index + 1) * span)
 
     def forward(self, received: Tensor) -> Tensor:
-        """The observations ``[..., tones]`` of a block ``[..., n]`` without its guard."""
-        check.axis("received", received, self.n)
-        windowed = received if self.window is None else self.window(received)
-        return take(self.waveform.from_time(windowed), self.tones)
+        """``y [..., size]`` from the kept samples ``[..., bem.n]``."""
+        check.axis("received", received, self.bem.n)
+        windowed = self.bem.apply_window(received)
+        return torch.cat([block(windowed[..., place]) for block, place in self.blocks()], -1)
+
+    @precomputed
+    def matrix(self) -> Tensor:
+        """``P [size, n_unknowns]``."""
+        return self.pilot_matrix(self.bem.matrices()[0], torch.eye(self.n_taps, device=self.device))
 
     def pilot_matrix(self, time: Tensor, taps: Tensor) -> Tensor:
-        """``P [tones, r · k]``: what the pilots contribute through each coefficient."""
-        filtered = self.waveform.to_time(self.pilots.known_symbols * self._response(taps))
-        rows = [
-            self.waveform.from_time(part[:, None] * filtered)[..., self.tones]
-            for part in time.mT.split(max(1, _CHUNK // filtered.numel()))
-        ]
-        return torch.cat(rows).flatten(0, 1).mT
+        """``[size, r · k]``, for a windowed channel ``time [bem.n, r] @ Z @ taps [n_taps, k].mT``."""
+        return torch.cat([block.pilot_matrix(time[place], taps) for block, place in self.blocks()])
 
     def data_covariance(self, time: Tensor, taps: Tensor) -> Tensor:
-        """``E d dᴴ [tones, tones]``: the data's interference, for white coefficients.
+        """``E d dᴴ`` for such a channel with white ``Z`` (appendix 4A)."""
+        return torch.block_diag(
+            *(block.data_covariance(time[at], taps) for block, at in self.blocks())
+        )
 
-        In time it is ``time @ time.mH`` times, entry by entry, the circulant covariance of the data
-        behind the taps (appendix 4A).
-        """
-        spectrum = self.pilots.data_mask * squared_magnitude(self._response(taps)).sum(0)
-        correlation = torch.fft.ifft(spectrum)
-        index = torch.arange(self.n, device=self.device)
-        halves = []
-        for rows in index.split(max(1, _CHUNK // self.n)):
-            covariance = (time[rows] @ time.mH) * correlation[rows[:, None] - index]
-            halves.append(torch.fft.ifft(covariance, norm="ortho")[:, self.tones])
-        return torch.fft.fft(torch.cat(halves), dim=0, norm="ortho")[self.tones]
-
+    @precomputed
     def noise_covariance(self) -> Tensor:
-        """``E v vᴴ [tones, tones]`` for unit noise in front of the window (eq. 3.11)."""
-        if self.window is None:
-            return torch.eye(len(self.tones), dtype=torch.complex128, device=self.device)
-        spectrum = torch.fft.fft(squared_magnitude(self.window.weights), norm="forward")
-        return spectrum[self.tones[:, None] - self.tones]
+        """``E v vᴴ`` for unit noise in front of the window (eq. 3.11)."""
+        weights = self.bem.weights[:, 0]
+        return torch.block_diag(
+            *(block.noise_covariance(weights[at]) for block, at in self.blocks())
+        )
 
-    def _response(self, taps: Tensor) -> Tensor:
-        return torch.fft.fft(taps.mT.to(torch.complex128), self.n)
+    def disturbances(
+        self, coefficients: Tensor, noise_var: float | Tensor
+    ) -> Iterator[tuple[slice, Tensor, Tensor]]:
+        """For a known ``c [b, n_unknowns]``: each block's observations, ``L`` and ``G``.
+
+        ``G [b, tones, n_data]`` takes the block's data to ``d``, and ``L Lᴴ`` is the covariance of
+        ``d + v`` (eq. 4.47).
+        """
+        rows = self.bem(coefficients.unflatten(-1, (-1, self.n_taps)), windowed=True).mT
+        start = 0
+        for block, place in self.blocks():
+            own = slice(start, start := start + len(block.tones))
+            data = block.data_matrix(rows[..., place])
+            yield (
+                own,
+                floored_cholesky(data @ data.mH + noise_var * self.noise_covariance()[own, own]),
+                data,
+            )

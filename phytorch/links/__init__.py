@@ -1,20 +1,23 @@
-"""Whole chains: blocks in, one value of each metric per channel draw out."""
+"""Whole chains: blocks in, one value of each metric per channel draw out.
 
-from phytorch.links.base import ClosedForm, Link
-from phytorch.links.block_link import BlockLink, Transmission
-from phytorch.links.closed_forms import EstimatorError, ModellingError
-from phytorch.links.matched import matched_band, matched_fdkd, matched_ofdm
+The curves that need no receiver are in :mod:`.measures` and :mod:`.closed_forms`.
+"""
+
+from phytorch.links.base import ClosedForm, Link, Measure
+from phytorch.links.block_link import BlockLink
+from phytorch.links.matched import matched_band, matched_fdkd, matched_frame_bem, matched_ofdm
 from phytorch.links.receiver import Receiver
+from phytorch.links.transmitter import Transmission
 
 __all__ = [
     "BlockLink",
     "ClosedForm",
-    "EstimatorError",
     "Link",
-    "ModellingError",
+    "Measure",
     "Receiver",
     "Transmission",
     "matched_band",
     "matched_fdkd",
+    "matched_frame_bem",
     "matched_ofdm",
 ]

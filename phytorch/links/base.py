@@ -1,4 +1,4 @@
-"""The two things that the runner can turn into curves: a link, and a closed form."""
+"""The things that the runner can turn into curves."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -14,12 +14,16 @@ from phytorch.channel import snr_db_to_noise_var
 Metrics = dict[str, dict[str, Tensor]]
 """Curve name, then metric name, then one value of at least 0 per channel draw."""
 
+Axis = tuple[str, Sequence[float]]
+"""The name and the points of one more, last, axis that a curve's values have."""
+
 
 class Link(Block, ABC):
     """A random experiment with competing curves.
 
     Drawing and evaluating are apart, so that all curves and all SNRs see the same bits, channels
-    and noise.
+    and noise. The metric ``diverged`` is a report: it keeps no point running, and the runner warns
+    where it is not zero.
 
     Attributes:
         limits: the largest possible value of each metric that has one, such as an error rate.
@@ -31,6 +35,15 @@ class Link(Block, ABC):
     @abstractmethod
     def curves(self) -> list[str]:
         """The names of the curves."""
+
+    @property
+    def needs_snr(self) -> bool:
+        """Whether any curve depends on the noise."""
+        return True
+
+    def axis(self, curve: str) -> Axis | None:
+        """For a curve that gives ``[blocks, points]``, such as a distribution."""
+        return None
 
     @abstractmethod
     def draw(self, n_blocks: int, generator: torch.Generator) -> Any:
@@ -51,8 +64,21 @@ class Link(Block, ABC):
         )
 
 
+class Measure(Block, ABC):
+    """A curve of a link that is computed from what was drawn, with no receiver: a bound, say."""
+
+    axis: Axis | None = None
+    needs_snr = False
+
+    @abstractmethod
+    def forward(self, draw: Any, noise_var: float) -> dict[str, Tensor]:
+        """Each metric's value on each trial."""
+
+
 class ClosedForm(Block, ABC):
     """A curve that needs no simulation."""
+
+    axis: Axis | None = None
 
     @abstractmethod
     def forward(self, noise_var: float | None) -> dict[str, Tensor]:

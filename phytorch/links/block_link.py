@@ -1,50 +1,45 @@
-"""One block of a waveform over a doubly selective channel."""
+"""A block, or a frame of blocks, over a doubly selective channel."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from phytorch import _checks as check
-from phytorch.channel import ChannelStatistics, Fading, TimeVaryingFir, complex_normal
+from phytorch.bem import Bem
+from phytorch.channel import ChannelStatistics
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import Equalized
-from phytorch.errors import ParameterError, SetupWarning
+from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate
-from phytorch.links.base import Link, Metrics
+from phytorch.links.base import Axis, Link, Measure, Metrics
 from phytorch.links.receiver import Receiver
-from phytorch.modem import Constellation, random_bits
-from phytorch.waveform import PilotLayout, Waveform
+from phytorch.links.transmitter import Transmission, Transmitter
+from phytorch.modem import Constellation
+from phytorch.waveform import FrameLayout, PilotLayout, Waveform
 
-
-class Transmission(NamedTuple):
-    """What was sent and what arrived. The guard has been removed from the last three."""
-
-    bits: Tensor  # [blocks, n_data · bits_per_symbol]
-    data: Tensor  # [blocks, n_data]
-    taps: Tensor  # [blocks, n, n_taps]
-    signal: Tensor  # [blocks, n], without noise
-    noise: Tensor  # [blocks, n], of unit variance
+_OF_DATA = ("ber", "mse", "mutual_information")
+_OF_CHANNEL = ("nmse", "unwindowed_nmse", "bem_mse")
 
 
 class BlockLink(Link):
     """Bits, mapper, pilots, modulator, fading FIR and noise, and then each of several receivers.
 
-    Each trial is one block on its own channel draw. The filter runs over the guard; if the guard is
-    too short, the block before carries data of its own and leaks into this one.
+    Each trial is one block, or one frame, on its own channel draw. The filter runs over the guard;
+    if the guard is too short, the block before carries data of its own and leaks into this one.
 
     Args:
         constellation: the data's.
         waveform: with its guard.
         channel: the true statistics.
-        receivers: by curve name. Receivers that share an estimator run it once.
-        pilots: the layout; by default all symbols are data.
-        metrics: any of ``ber``; ``mse``, of the equalized data; ``nmse``, the squared error per
-            sample of the taps behind the estimator's window; and ``unwindowed_nmse``. All but the
-            first are differentiable.
+        receivers: receivers and measures, by curve name. A shared estimator runs once.
+        pilots: the layout of a block or a frame; by default one block of data.
+        metrics: of the receivers. ``ber``, ``mse`` and ``mutual_information`` score the equalized
+            data. ``nmse`` is the squared error per sample of the taps behind the estimator's
+            window, and ``unwindowed_nmse`` that without it; ``bem_mse`` is ``‖ĉ − c‖²``. All but
+            the first are differentiable. An iteration that can diverge adds ``diverged``.
+        fit_to: replace each drawn channel by its fit on this BEM.
 
     >>> from phytorch.channel import make_channel
     >>> from phytorch.equalization import ExactEqualizer
@@ -56,63 +51,50 @@ class BlockLink(Link):
     torch.Size([100])
     """
 
-    limits = MappingProxyType({"ber": 1.0})
+    limits = MappingProxyType(dict.fromkeys(("ber", "diverged", "cdf", "ccdf"), 1.0))
 
     def __init__(
         self,
         constellation: Constellation,
         waveform: Waveform,
         channel: ChannelStatistics,
-        receivers: Mapping[str, Receiver],
-        pilots: PilotLayout | None = None,
+        receivers: Mapping[str, Receiver | Measure],
+        pilots: PilotLayout | FrameLayout | None = None,
         metrics: Sequence[str] = ("ber",),
+        fit_to: Bem | None = None,
     ) -> None:
         super().__init__()
-        self.n, self.n_taps = (
-            waveform.n,
-            check.integer("channel.n_taps", channel.n_taps, 1, waveform.n),
-        )
-        check.same_length(self.n, pilots=pilots)
-        self.constellation, self.waveform = constellation, waveform
-        self.pilots = PilotLayout(self.n) if pilots is None else pilots
-        self.metrics = check.choices("metrics", metrics, ("ber", "mse", "nmse", "unwindowed_nmse"))
+        self.constellation, self.waveform, self.channel = constellation, waveform, channel
+        self.pilots = PilotLayout(waveform.n) if pilots is None else pilots
+        self.metrics = check.choices("metrics", metrics, _OF_DATA + _OF_CHANNEL)
+        self._transmitter = Transmitter(constellation, waveform, channel, self.pilots, fit_to)
+        self._equalizes = any(metric in _OF_DATA for metric in self.metrics)
+        # Decisions among amplitudes need unbiased symbols; signs do not.
+        self._unbiases = "ber" in self.metrics and constellation.bits_per_symbol > 2
+        self._variance = self._unbiases or "mutual_information" in self.metrics
         for name, receiver in receivers.items():
-            self._check_receiver(name, receiver)
-        # A list, since a ModuleDict refuses names such as "v1.2" or "train".
-        self._names, self._receivers = list(receivers), nn.ModuleList(receivers.values())
-        self.fading, self.fir = Fading(channel, waveform.period), TimeVaryingFir()
-        self._leaks = not waveform.absorbs(self.n_taps)
-        if self._leaks:
-            message = (
-                f"the guard, cp={waveform.cp}, is shorter than the channel: blocks interfere, and "
-                f"no receiver allows for it. cp={self.n_taps - 1 + waveform.rolloff} covers it."
-            )
-            warnings.warn(message, SetupWarning, stacklevel=2)
+            self._check_curve(name, receiver)
+        # Registered as a list, since a ModuleDict refuses names such as "v1.2" or "train".
+        self._curves, self._modules_of_curves = dict(receivers), nn.ModuleList(receivers.values())
 
     @property
     def curves(self) -> list[str]:
-        return list(self._names)
+        return list(self._curves)
 
-    def receiver(self, curve: str) -> Receiver:
-        """The receiver behind a curve."""
-        receiver = self._receivers[self._names.index(check.choice("curve", curve, self._names))]
-        assert isinstance(receiver, Receiver)
-        return receiver
+    @property
+    def needs_snr(self) -> bool:
+        return any(isinstance(c, Receiver) or c.needs_snr for c in self._curves.values())
+
+    def receiver(self, curve: str) -> Receiver | Measure:
+        """What is behind a curve."""
+        return self._curves[check.choice("curve", curve, self._curves)]
+
+    def axis(self, curve: str) -> Axis | None:
+        measure = self.receiver(curve)
+        return measure.axis if isinstance(measure, Measure) else None
 
     def draw(self, n_blocks: int, generator: torch.Generator) -> Transmission:
-        n_blocks, waveform = check.integer("n_blocks", n_blocks, 1), self.waveform
-        taps = self.fading((n_blocks,), generator)
-        noise = complex_normal((n_blocks, self.n), generator, self.dtype, self.device)
-        bits, data, sent = self._modulate(n_blocks, generator)
-        if self._leaks:
-            stream = waveform.serialize(
-                torch.stack([self._modulate(n_blocks, generator)[2], sent], 1)
-            )
-            signal = self.fir(stream[:, waveform.period :], taps, stream[:, : waveform.period])
-        else:
-            signal = self.fir(sent[:, : waveform.period], taps)
-        kept = waveform.remove_guard(taps, -2), waveform.remove_guard(signal)
-        return Transmission(bits, data, *kept, noise)
+        return self._transmitter(n_blocks, generator)
 
     def evaluate(self, draw: Transmission, noise_var: float, curves: Sequence[str]) -> Metrics:
         received = add_noise(draw.signal, draw.noise, noise_var)
@@ -120,64 +102,84 @@ class BlockLink(Link):
         results: Metrics = {}
         for curve in curves:
             receiver = self.receiver(curve)
+            if isinstance(receiver, Measure):
+                results[curve] = receiver(draw, noise_var)
+                continue
             if (estimator := receiver.estimator) not in estimates:
-                known = ChannelEstimate(draw.taps)
-                estimate = known if estimator is None else estimator(received, noise_var)
-                estimates[estimator] = estimate, self._channel_errors(estimate, draw.taps)
-            estimate, values = estimates[estimator][0], dict(estimates[estimator][1])
-            if len(values) < len(self.metrics):
-                equalized = receiver(received, noise_var, estimate, self._needs_gain)
-                if "ber" in self.metrics:
-                    values["ber"] = self._ber(equalized, draw.bits)
-                if "mse" in self.metrics:
-                    values["mse"] = _energy(equalized.symbols - draw.data) / self.pilots.n_data
-            results[curve] = {metric: values[metric] for metric in self.metrics}
+                estimate = (
+                    ChannelEstimate(draw.taps)
+                    if estimator is None
+                    else estimator(received, noise_var)
+                )
+                wanted = [metric for metric in self.metrics if metric in _OF_CHANNEL]
+                estimates[estimator] = (
+                    estimate,
+                    {m: self._channel_error(m, estimate, draw.taps) for m in wanted},
+                )
+            estimate, values = estimates[estimator]
+            if self._equalizes:
+                values = values | self._data_errors(
+                    receiver(received, noise_var, estimate, self._variance), draw
+                )
+            results[curve] = {metric: values[metric] for metric in self.metrics} | values
         return results
 
     def workspace(self, curves: Sequence[str]) -> int:
-        needs = (
-            self.receiver(c).equalizer.workspace(self.n_taps, self._needs_gain) for c in curves
+        n_taps, chosen = self.channel.n_taps, map(self.receiver, curves if self._equalizes else ())
+        needs = [
+            r.equalizer.workspace(n_taps, self._variance)
+            for r in chosen
+            if isinstance(r, Receiver) and r.equalizer
+        ]
+        return self._transmitter.samples * (n_taps + 3) + max(needs, default=0)
+
+    def _check_curve(self, name: str, receiver: Receiver | Measure) -> None:
+        if not isinstance(receiver, Receiver | Measure):
+            raise ParameterError(
+                name, type(receiver).__name__, "a curve must be a Receiver or a Measure"
+            )
+        if isinstance(receiver, Measure) or not self._equalizes:
+            return
+        if receiver.equalizer is None:
+            raise ParameterError("metrics", self.metrics, f"for these, {name} needs an equalizer")
+        theirs, ours = (
+            [x.data_positions.tolist() for x in p.layouts]
+            for p in (receiver.equalizer.pilots, self.pilots)
         )
-        return self.n * (self.n_taps + 3) + max(needs, default=0)
-
-    @property
-    def _needs_gain(self) -> bool:
-        """Decisions among amplitudes need unbiased symbols; signs do not."""
-        return "ber" in self.metrics and self.constellation.bits_per_symbol > 2
-
-    def _check_receiver(self, name: str, receiver: Receiver) -> None:
-        if not isinstance(receiver, Receiver):
-            raise ParameterError(name, type(receiver).__name__, "a curve must be a Receiver")
-        check.same_length(self.n, equalizer=receiver.equalizer)
-        if not torch.equal(receiver.equalizer.pilots.data_positions, self.pilots.data_positions):
+        if theirs != ours:
             raise ParameterError(name, "…", "give its equalizer the same pilots as the link")
 
-    def _modulate(self, n_blocks: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
-        shape = (n_blocks, self.pilots.n_data * self.constellation.bits_per_symbol)
-        bits = random_bits(shape, generator, self.device)
-        data = self.constellation(bits)
-        return bits, data, self.waveform(self.pilots(data))
+    def _channel_error(self, metric: str, estimate: ChannelEstimate, taps: Tensor) -> Tensor:
+        if estimate.taps is taps:
+            return taps.real.new_zeros(len(taps))
+        if metric == "bem_mse":
+            if estimate.bem is None or estimate.coefficients is None:
+                raise ParameterError("metrics", metric, "an estimator without a BEM has none")
+            return _energy(estimate.coefficients - estimate.bem.fit(taps))
+        error = (estimate.taps - taps).mT
+        if metric == "nmse" and estimate.bem is not None:
+            error = estimate.bem.apply_window(error)
+        span, scored = self.waveform.span, self.pilots.scored
+        blocks = error.split(span, -1)
+        return torch.stack([_energy(blocks[index]) for index in scored]).mean(0) / span
 
-    def _channel_errors(self, estimate: ChannelEstimate, taps: Tensor) -> dict[str, Tensor]:
-        wanted = [metric for metric in self.metrics if metric.endswith("nmse")]
-        if estimate.taps is taps or not wanted:
-            return {metric: taps.real.new_zeros(len(taps)) for metric in wanted}
-        plain = (estimate.taps - taps).mT
-        errors = {
-            "unwindowed_nmse": plain,
-            "nmse": estimate.window(plain) if estimate.window else plain,
-        }
-        return {metric: _energy(errors[metric]) / self.n for metric in wanted}
-
-    def _ber(self, equalized: Equalized, bits: Tensor) -> Tensor:
-        symbols = equalized.unbiased()[0] if self._needs_gain else equalized.symbols
-        errors = (self.constellation.decide(symbols) ^ bits).sum(-1, dtype=torch.int32)
-        # A NaN would pass for some decision. Carry it into the metric, where it shows.
-        return errors.double() / bits.shape[-1] + 0 * torch.view_as_real(symbols.detach()).sum(
-            (-2, -1)
-        )
+    def _data_errors(self, equalized: Equalized, draw: Transmission) -> dict[str, Tensor]:
+        values = {}
+        if "ber" in self.metrics:
+            symbols = equalized.unbiased()[0] if self._unbiases else equalized.symbols
+            errors = (self.constellation.decide(symbols) ^ draw.bits).sum(-1, dtype=torch.int32)
+            # A NaN would pass for some decision. Carry it into the metric, where it shows.
+            poison = 0 * torch.view_as_real(symbols.detach()).sum((-2, -1))
+            values["ber"] = errors.double() / draw.bits.shape[-1] + poison
+        if "mse" in self.metrics:
+            values["mse"] = _energy(equalized.symbols - draw.data) / draw.data.shape[-1]
+        if "mutual_information" in self.metrics:
+            values["mutual_information"] = equalized.mutual_information()
+        if equalized.diverged is not None:
+            values["diverged"] = equalized.diverged.double()
+        return values
 
 
 def _energy(x: Tensor) -> Tensor:
     """``‖x‖²`` of each trial."""
-    return torch.view_as_real(x).flatten(1).square().sum(-1)
+    return torch.view_as_real(x).square().sum(tuple(range(1, x.ndim + 1)))

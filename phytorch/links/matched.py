@@ -1,12 +1,15 @@
 """Defaults that follow the channel. Each function also takes the value outright."""
 
+import math
+
 import torch
 
 from phytorch import _checks as check
-from phytorch.bem import Bem, sufficient_order
+from phytorch.bem import Bem, make_bem, sufficient_order
 from phytorch.channel import ChannelStatistics
+from phytorch.errors import ParameterError
 from phytorch.linalg import dft_rows, low_rank_factor, squared_magnitude
-from phytorch.waveform import Ofdm, PilotLayout, fdkd_pilots
+from phytorch.waveform import FrameLayout, Ofdm, Padded, PilotLayout, Waveform, Window, fdkd_pilots
 from phytorch.waveform.pilots import Positions, used_tones
 
 # Pilots that are chosen automatically take at most this share of the tones.
@@ -16,13 +19,46 @@ _TRIAL_NOISE = 1e-4
 
 
 def matched_ofdm(
-    channel: ChannelStatistics, n: int, cp: int | None = None, rolloff: int = 0
-) -> Ofdm:
-    """OFDM whose prefix, unless it is given, just covers the channel and the transmit ramp."""
+    channel: ChannelStatistics,
+    n: int,
+    cp: int | None = None,
+    rolloff: int = 0,
+    guard: str = "cyclic",
+) -> Waveform:
+    """OFDM whose guard, unless ``cp`` is given, just covers the channel and the transmit ramp.
+
+    ``guard`` is ``cyclic``; ``zero`` or ``known``, both received by the longer FFT; or
+    ``overlap_add``, which is zero padding received by that method. See :class:`Padded`.
+    """
     n = check.integer("n", n, 1)
     if cp is None:
         cp = channel.n_taps - 1 + check.integer("rolloff", rolloff, 0, n - channel.n_taps + 1)
-    return Ofdm(n, cp, rolloff)
+    if check.choice("guard", guard, ("cyclic", "zero", "overlap_add", "known")) == "cyclic":
+        return Ofdm(n, cp, rolloff)
+    if rolloff:
+        raise ParameterError("rolloff", rolloff, "only a cyclic guard can hold a ramp")
+    with check.renamed(length="cp"):
+        return Padded(Ofdm(n), cp, known=guard == "known", overlap_add=guard == "overlap_add")
+
+
+def matched_frame_bem(
+    channel: ChannelStatistics,
+    pilots: FrameLayout,
+    kind: str = "oce",
+    order: int | None = None,
+    oversampling: float = 2.0,
+    window: Window | None = None,
+) -> Bem:
+    """One BEM over a frame and its guards; see :func:`make_bem`.
+
+    By default the order is 4 for every 1.3 Doppler cycles in the frame, or part of them, which gives
+    the orders of Tang 2007, section 5.5. A frame of one block gets half, and no guard.
+    """
+    single = len(pilots.layouts) == 1
+    n, times = (len(pilots.times), None) if single else (pilots.length, pilots.times)
+    if order is None:
+        order = (2 if single else 4) * max(1, math.ceil(channel.doppler * n / 1.3))
+    return make_bem(kind, n, channel, order, oversampling, window=window, times=times)
 
 
 def matched_band(channel: ChannelStatistics, n: int, band: int | None = None) -> int:

@@ -4,7 +4,7 @@ from torch import Tensor, nn
 
 from phytorch import _checks as check
 from phytorch.block import Block
-from phytorch.equalization import Equalized, Equalizer
+from phytorch.equalization import Equalized, Equalizer, FrameEqualizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate
 
@@ -13,18 +13,23 @@ class Receiver(Block):
     """An equalizer behind an estimator.
 
     Args:
-        equalizer: any.
+        equalizer: any; None if only the channel estimate is scored.
         estimator: a module ``(received, noise_var) -> ChannelEstimate``; None for perfect CSI.
         count_csi_error: let the equalizer count the estimate's error as noise. Without that, it
             amplifies this error at high SNR.
     """
 
     def __init__(
-        self, equalizer: Equalizer, estimator: nn.Module | None = None, count_csi_error: bool = True
+        self,
+        equalizer: Equalizer | FrameEqualizer | None = None,
+        estimator: nn.Module | None = None,
+        count_csi_error: bool = True,
     ) -> None:
         super().__init__()
-        if not isinstance(equalizer, Equalizer):
+        if not isinstance(equalizer, Equalizer | FrameEqualizer | None):
             raise ParameterError("equalizer", equalizer, "give a subclass of Equalizer")
+        if not isinstance(estimator, nn.Module | None):
+            raise ParameterError("estimator", estimator, "give a module, or null for perfect CSI")
         self.equalizer, self.estimator = equalizer, estimator
         self.count_csi_error = check.flag("count_csi_error", count_csi_error)
 
@@ -36,10 +41,10 @@ class Receiver(Block):
         variance: bool = False,
     ) -> Equalized:
         """Equalize ``received [..., n]`` with ``estimate``, or else with the estimator's."""
-        if estimate is None:
-            if self.estimator is None:
-                raise ValueError("a receiver without an estimator needs ChannelEstimate(taps)")
+        if estimate is None and self.estimator is not None:
             estimate = self.estimator(received, noise_var)
+        if estimate is None or self.equalizer is None:
+            raise ValueError("this takes an equalizer, and an estimator or ChannelEstimate(taps)")
         csi_error = estimate.csi_error if self.count_csi_error else None
         return self.equalizer(
             received, estimate.taps, noise_var, csi_error=csi_error, variance=variance

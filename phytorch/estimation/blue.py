@@ -1,0 +1,114 @@
+"""The iterative best linear unbiased estimator (BLUE) of BEM coefficients."""
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch._batches import in_batches
+from phytorch.bem import Bem
+from phytorch.block import precomputed
+from phytorch.channel import ChannelStatistics
+from phytorch.estimation._blue_table import BlueTable
+from phytorch.estimation.base import BemEstimator
+from phytorch.estimation.identifiability import identifiability
+from phytorch.estimation.linear_model import unbiased_filter
+from phytorch.estimation.observation import Pilots
+from phytorch.linalg.hermitian import floored_cholesky
+from phytorch.waveform import Waveform
+
+
+class BlueEstimator(BemEstimator):
+    """``ĉ ← (Pᴴ R⁻¹ P)⁻¹ Pᴴ R⁻¹ y``, where ``R`` is the disturbance that ``ĉ`` itself implies.
+
+    This is Tang 2007, eqs. 4.45 and 5.23. The first iteration, from ``ĉ = 0``, is weighted LS and is
+    far from the limit. Weak pilots need more iterations, and can lead to a bad fixed point. The
+    estimate does not depend on the channel's statistics; its ``csi_error`` is that of the BLUE for
+    their mean disturbance. Gradients pass through all iterations.
+
+    Args:
+        iterations: the first one included.
+
+    The other arguments are those of :class:`BemEstimator`.
+    """
+
+    _seen: Tensor
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        pilots: Pilots,
+        bem: Bem,
+        channel: ChannelStatistics,
+        margin: int = 3,
+        iterations: int = 5,
+    ) -> None:
+        super().__init__(waveform, pilots, bem, channel, margin)
+        self.iterations = check.integer("iterations", iterations, 1)
+        report = identifiability(self.observation)
+        self._warn(*report.problems)
+        matrix = self.observation.matrix().detach()
+        seen = torch.eye(report.unknowns, dtype=matrix.dtype, device=matrix.device)
+        if not report.identifiable:
+            seen = torch.linalg.svd(matrix, full_matrices=False).Vh[: report.rank].mH
+        self._table("_seen", seen)
+
+    def _filter(self, noise_var: float | Tensor) -> Tensor:
+        return unbiased_filter(
+            self.observation.matrix(), self._errors.linear_model(noise_var).disturbance
+        )
+
+    def _coefficients(self, observed: Tensor, noise_var: float | Tensor) -> Tensor:
+        observation, (matrix, start, to_coefficients) = self.observation, self._geometry()
+        training = torch.is_grad_enabled() and matrix.requires_grad
+        table = None if training or not BlueTable.fits(observation) else self._lookup()
+        rounds = self.iterations - 1 if observation.size > matrix.shape[1] else 0
+
+        def iterate(y: Tensor) -> list[Tensor]:
+            y = y.to(torch.complex128)
+            first = estimate = y @ start.mT
+            for _ in range(rounds):
+                coefficients = estimate @ to_coefficients.mT
+                if table is None:
+                    estimate = self._solve(matrix, y, coefficients, noise_var)
+                else:
+                    estimate = first - table.interference(y, coefficients, noise_var) @ start.mT
+            return [(estimate @ to_coefficients.mT).to(observed.dtype)]
+
+        size, span = observation.size, observation.waveform.span
+        workspace = (
+            size**2 + 16 * span if table else 3 * span**2 + size * (4 * span + 3 * len(start))
+        )
+        (coefficients,) = in_batches(iterate, [observed], observed.shape[:-1], workspace)
+        assert coefficients is not None
+        return coefficients
+
+    def _solve(
+        self, matrix: Tensor, y: Tensor, coefficients: Tensor, noise_var: float | Tensor
+    ) -> Tensor:
+        """One iteration, block by block, for any guard and any frame."""
+        moments = y.new_zeros(())
+        for own, factor, _ in self.observation.disturbances(coefficients, noise_var):
+            both = torch.cat([matrix[own].expand(len(y), -1, -1), y[:, own, None]], -1)
+            whitened = torch.linalg.solve_triangular(factor, both, upper=False)
+            moments = moments + whitened[..., :-1].mH @ whitened
+        return torch.cholesky_solve(moments[..., -1:], floored_cholesky(moments[..., :-1]))[..., 0]
+
+    @precomputed
+    def _geometry(self) -> tuple[Tensor, Tensor, Tensor]:
+        """``P M``, its weighted LS filter, and ``M``, for an ``M`` that makes ``P M`` well conditioned.
+
+        ``P`` itself can be too ill-conditioned for normal equations.
+        """
+        matrix = self.observation.matrix() @ self._seen
+        noise = floored_cholesky(self.observation.noise_covariance())
+        q, r = torch.linalg.qr(torch.linalg.solve_triangular(noise, matrix, upper=False))
+        start = torch.linalg.solve_triangular(noise, q.mH, upper=False, left=False)
+        return (
+            noise @ q,
+            start,
+            torch.linalg.solve_triangular(r, self._seen, upper=True, left=False),
+        )
+
+    @precomputed
+    def _lookup(self) -> BlueTable:
+        return BlueTable(self.observation, self._geometry()[0])

@@ -1,0 +1,100 @@
+"""Whether pilots can identify a channel, and if not, why."""
+
+from dataclasses import dataclass
+
+import torch
+
+from phytorch.bem import sufficient_order
+from phytorch.estimation.error_model import ErrorModel
+from phytorch.estimation.linear_model import RANK_TOLERANCE
+from phytorch.estimation.observation import PilotObservation
+
+# With a prior, pilots fail if this share of the channel's power stays unknown without any noise.
+_UNKNOWN_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Identifiability:
+    """What pilots can tell about BEM coefficients without a prior (Tang 2007, section 5.4).
+
+    Attributes:
+        rank: of ``P``.
+        unknowns: its columns.
+        condition: its condition number within that rank.
+        problems: a sentence on each, with its remedy; empty if there is none.
+    """
+
+    rank: int
+    unknowns: int
+    condition: float
+    problems: tuple[str, ...]
+
+    @property
+    def identifiable(self) -> bool:
+        """Whether LS and BLUE have a unique solution."""
+        return self.rank == self.unknowns
+
+
+@torch.no_grad()
+def identifiability(observation: PilotObservation) -> Identifiability:
+    """Find the rank of ``P``, and the rule that the pilots break if it is too low."""
+    singular = torch.linalg.svdvals(observation.matrix())
+    rank, unknowns = int((singular > RANK_TOLERANCE * singular[0]).sum()), observation.n_unknowns
+    layouts, n_taps, functions = observation.layouts, observation.n_taps, observation.bem.order + 1
+    sounded = int(torch.stack([layout.known_symbols != 0 for layout in layouts]).any(0).sum())
+    known = sum(len(block.pilots.known_positions) for block, _ in observation.blocks())
+    problems = []
+    if rank < unknowns:
+        if observation.size < unknowns:
+            reason = f"Only {observation.size} tones are observed: raise the margin, or add pilots."
+        elif sounded < n_taps:
+            reason = (
+                f"Non-zero pilots lie on only {sounded} different tones, and {n_taps} taps need "
+                f"{n_taps}: raise pilots.count, or shift the pilots from block to block."
+            )
+        else:
+            reason = (
+                f"The pilots cannot tell {functions} basis functions apart. That takes non-zero "
+                f"pilots at least {functions} tones apart or of unequal values, or more blocks with "
+                "pilots: change them, or lower bem.order."
+            )
+        problems.append(
+            f"the pilots cannot identify the channel: the pilot matrix has rank {rank} for {unknowns} "
+            f"unknowns, so the estimate is only the smallest that fits. {reason}"
+        )
+    elif known < unknowns:
+        problems.append(
+            f"{known} pilot and null tones are fewer than the {unknowns} unknowns, so the data's "
+            "interference leaves an error floor at any SNR. Raise pilots.width or lower bem.order."
+        )
+    return Identifiability(rank, unknowns, float(singular[0] / singular[rank - 1]), tuple(problems))
+
+
+@torch.no_grad()
+def problem_with_prior(errors: ErrorModel) -> str | None:
+    """Why even the LMMSE estimate would stay poor without noise, if it would."""
+    observation, channel, quiet = errors.observation, errors.channel, 1e-9
+    tones = errors.tone_errors(errors.linear_model(quiet).lmmse(), quiet)
+    unknown = float(observation.layouts[observation.scored[0]].extract(tones).mean())
+    if unknown <= _UNKNOWN_SHARE:
+        return None
+    bem = observation.bem
+    order, missed = (
+        sufficient_order(channel, int(bem.times[-1] - bem.times[0]) + 1),
+        float(bem.modelling_error(channel)),
+    )
+    if missed > _UNKNOWN_SHARE / 2:
+        remedy = (
+            f"The BEM of order {bem.order} alone misses {missed:.1%}: raise bem.order (a DKL basis "
+            f"needs {order}) or choose another bem.kind."
+        )
+    else:
+        used = sum(len(layout.positions) for layout in observation.layouts)
+        remedy = (
+            f"It has {channel.n_taps} taps and needs BEM order {order}; up to {channel.n_taps} "
+            f"clusters of {2 * order + 1} tones identify such a channel, and the layout has {used} "
+            "pilot tones. Raise pilots.count and pilots.width. If they do not fit, lower the speed "
+            "or the delay spread."
+        )
+    problem = f"even without noise, {unknown:.1%} of its power stays unknown"
+    return f"the pilots cannot identify the channel: {problem}. {remedy}"

@@ -1,0 +1,44 @@
+"""The least-squares estimator of BEM coefficients."""
+
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.bem import Bem
+from phytorch.channel import ChannelStatistics
+from phytorch.estimation.base import LinearEstimator
+from phytorch.estimation.identifiability import identifiability
+from phytorch.estimation.linear_model import unbiased_filter
+from phytorch.estimation.observation import Pilots
+from phytorch.waveform import Waveform
+
+
+class LsEstimator(LinearEstimator):
+    """``ĉ = P⁺ y`` (Tang 2007, eq. 4.42). The estimate does not depend on the channel's statistics.
+
+    Args:
+        margin: by default ``−(order // 2)``, which leaves the inner tones of an FDKD cluster: LS
+            does nothing against the data's interference, and is best kept away from it.
+        weighted: weigh by the covariance of the windowed noise (eq. 5.29). That is the best
+            unbiased estimate where no data interferes, as with block pilots.
+
+    The other arguments are those of :class:`BemEstimator`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        pilots: Pilots,
+        bem: Bem,
+        channel: ChannelStatistics,
+        margin: int | None = None,
+        weighted: bool = False,
+    ) -> None:
+        super().__init__(
+            waveform, pilots, bem, channel, -(bem.order // 2) if margin is None else margin
+        )
+        self.weighted = check.flag("weighted", weighted)
+        self._warn(*identifiability(self.observation).problems)
+
+    def _filter(self, noise_var: float | Tensor) -> Tensor:
+        noise = self.observation.noise_covariance() if self.weighted else None
+        return unbiased_filter(self.observation.matrix(), noise)

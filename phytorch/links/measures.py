@@ -1,0 +1,106 @@
+"""Curves that are computed from a link's draws."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch._batches import in_batches
+from phytorch.equalization import StationaryEqualizer
+from phytorch.linalg import squared_magnitude
+from phytorch.links.base import Measure
+from phytorch.links.transmitter import Transmission
+from phytorch.theory import BlueBound
+from phytorch.waveform import PilotLayout, Waveform
+
+
+class EstimationBound(Measure):
+    """A bound on ``bem_mse`` for each drawn channel; with the modelling error, one on ``nmse``."""
+
+    needs_snr = True
+
+    def __init__(self, bound: BlueBound) -> None:
+        super().__init__()
+        self.bound = bound
+
+    def forward(self, draw: Transmission, noise_var: float) -> dict[str, Tensor]:
+        bem = self.bound.bem
+        least = self.bound(bem.fit(draw.taps), noise_var)
+        missed = squared_magnitude(bem.residual(draw.taps)).sum((-2, -1))
+        return {"bem_mse": least, "nmse": (least + missed) / bem.n}
+
+
+class ConditionNumbers(Measure):
+    """``cdf``: the share of channels on which ``κ(P H)`` is at most each threshold."""
+
+    needs_snr = True
+    _thresholds: Tensor
+
+    def __init__(self, equalizer: StationaryEqualizer, thresholds: Sequence[float]) -> None:
+        super().__init__()
+        self.equalizer = equalizer
+        self._table("_thresholds", check.powers("thresholds", thresholds))
+        self.axis = "condition_number", self._thresholds.tolist()
+
+    def forward(self, draw: Transmission, noise_var: float) -> dict[str, Tensor]:
+        def below(taps: Tensor) -> list[Tensor]:
+            return [self.equalizer.condition_number(taps, noise_var)[:, None] <= self._thresholds]
+
+        (cdf,) = in_batches(below, [draw.taps], draw.taps.shape[:1], 8 * self.equalizer.n**2)
+        assert cdf is not None
+        return {"cdf": cdf.double()}
+
+
+class PeakPower(Measure):
+    """``ccdf``: the share of blocks whose peak passes the mean power by each threshold."""
+
+    _ratios: Tensor
+
+    def __init__(
+        self, waveform: Waveform, pilots: PilotLayout, thresholds_db: Sequence[float]
+    ) -> None:
+        super().__init__()
+        self.waveform, self.pilots = waveform, pilots
+        thresholds = check.vector("thresholds_db", thresholds_db)
+        self._table("_ratios", 10 ** (thresholds / 10))
+        self.axis = "threshold_db", thresholds.tolist()
+
+    def forward(self, draw: Transmission, noise_var: float) -> dict[str, Tensor]:
+        peak = squared_magnitude(self.waveform.to_time(self.pilots(draw.data))).amax(-1, True)
+        mean = (self.pilots.data_mask + squared_magnitude(self.pilots.known_symbols)).mean()
+        return {"ccdf": (peak > mean * self._ratios).double()}
+
+
+class Interference(Measure):
+    """``interference_power``: what arrives on the tones beside each tone's own symbol.
+
+    That is ICI, and with a short prefix also the block before.
+    """
+
+    def __init__(self, waveform: Waveform, pilots: PilotLayout) -> None:
+        super().__init__()
+        self.waveform, self.pilots = waveform, pilots
+
+    def forward(self, draw: Transmission, noise_var: float) -> dict[str, Tensor]:
+        n, n_taps = draw.taps.shape[-2:]
+        time, lag = (torch.arange(size, device=draw.taps.device) for size in (n, n_taps))
+        reaches = time >= lag[:, None] - (self.waveform.cp - self.waveform.rolloff)
+        own = torch.fft.fft((draw.taps.mT * reaches).mean(-1), n) * self.pilots(draw.data)
+        return {
+            "interference_power": squared_magnitude(
+                self.waveform.from_time(draw.signal) - own
+            ).mean(-1)
+        }
+
+
+class DiagonalPowers(Measure):
+    """``entry_power``: the mean power on each cyclic diagonal of the frequency-domain channel."""
+
+    def __init__(self, n: int) -> None:
+        super().__init__()
+        self.axis = "diagonal", list(range(-(n // 2), (n + 1) // 2))
+
+    def forward(self, draw: Transmission, noise_var: float) -> dict[str, Tensor]:
+        spectra = torch.fft.fft(draw.taps.mT, norm="forward")
+        return {"entry_power": torch.fft.fftshift(squared_magnitude(spectra).sum(-2), -1)}

@@ -1,0 +1,100 @@
+"""Everything in front of the receiver."""
+
+import warnings
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.bem import Bem
+from phytorch.block import Block
+from phytorch.channel import ChannelStatistics, Fading, TimeVaryingFir, complex_normal
+from phytorch.errors import SetupWarning
+from phytorch.modem import Constellation, random_bits
+from phytorch.waveform import FrameLayout, PilotLayout, Waveform
+
+
+class Transmission(NamedTuple):
+    """The scored data, and what arrived. The last three hold the samples that a receiver keeps."""
+
+    bits: Tensor  # [blocks, n_data · bits_per_symbol]
+    data: Tensor  # [blocks, n_data]
+    taps: Tensor  # [blocks, samples, n_taps]
+    signal: Tensor  # [blocks, samples], without noise
+    noise: Tensor  # [blocks, samples], of unit variance
+
+
+class Transmitter(Block):
+    """Bits, mapper, pilots, modulator and fading FIR; see :class:`BlockLink` for the arguments."""
+
+    def __init__(
+        self,
+        constellation: Constellation,
+        waveform: Waveform,
+        channel: ChannelStatistics,
+        pilots: PilotLayout | FrameLayout,
+        fit_to: Bem | None,
+    ) -> None:
+        super().__init__()
+        self.n_taps = check.integer("channel.n_taps", channel.n_taps, 1, waveform.n)
+        check.same_length(waveform.n, pilots=pilots)
+        self.constellation, self.waveform, self.pilots, self.fit_to = (
+            constellation,
+            waveform,
+            pilots,
+            fit_to,
+        )
+        self.layouts, self.scored = pilots.layouts, pilots.scored
+        self.samples = len(self.layouts) * waveform.span
+        check.same_length(self.samples, fit_to=fit_to)
+        self.fading, self.fir = (
+            Fading(channel, len(self.layouts) * waveform.period),
+            TimeVaryingFir(),
+        )
+        # The block before matters if it leaks in, or if its guard is what makes this one cyclic.
+        self._leads = not waveform.absorbs(self.n_taps) or waveform.span > waveform.n
+        if not waveform.absorbs(self.n_taps):
+            message = (
+                f"the guard, cp={waveform.cp}, is shorter than the channel: blocks interfere, and "
+                f"no receiver allows for it. cp={self.n_taps - 1 + waveform.rolloff} covers it."
+            )
+            warnings.warn(message, SetupWarning, stacklevel=3)
+
+    def forward(self, n_blocks: int, generator: torch.Generator) -> Transmission:
+        """Independent trials. Channel and noise come first, so that other pilots meet the same."""
+        n_blocks, waveform = check.integer("n_blocks", n_blocks, 1), self.waveform
+        taps = self.fading((n_blocks,), generator)
+        noise = complex_normal((n_blocks, self.samples), generator, self.dtype, self.device)
+        if self.fit_to is not None:
+            fitted = self.fit_to(self.fit_to.fit(self._kept(taps.mT).mT)).mT
+            self._blocks(taps.mT).copy_(fitted.unflatten(-1, (len(self.layouts), -1)))
+        bits, data, blocks = zip(
+            *(self._send(x, n_blocks, generator) for x in self.layouts), strict=True
+        )
+        before = [self._send(self.layouts[-1], n_blocks, generator)[2]] if self._leads else []
+        stream = waveform.serialize(_joined([block[:, None] for block in (*before, *blocks)], 1))
+        start = len(before) * waveform.period
+        signal = self.fir(stream[:, start:], taps, stream[:, :start] if before else None)
+        scored = (_joined([parts[index] for index in self.scored], -1) for parts in (bits, data))
+        return Transmission(
+            next(scored), next(scored), self._kept(taps.mT).mT, self._kept(signal), noise
+        )
+
+    def _send(
+        self, layout: PilotLayout, n_blocks: int, generator: torch.Generator
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        shape = (n_blocks, layout.n_data * self.constellation.bits_per_symbol)
+        bits = random_bits(shape, generator, self.device)
+        data = self.constellation(bits)
+        return bits, data, self.waveform(layout(data))
+
+    def _blocks(self, stream: Tensor) -> Tensor:
+        return self.waveform.remove_guard(stream.unflatten(-1, (len(self.layouts), -1)))
+
+    def _kept(self, stream: Tensor) -> Tensor:
+        return self._blocks(stream).flatten(-2)
+
+
+def _joined(parts: list[Tensor], dim: int) -> Tensor:
+    return parts[0] if len(parts) == 1 else torch.cat(parts, dim)
