@@ -9,7 +9,7 @@ run: .venv/.base
 	$(BIN)/phytorch $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

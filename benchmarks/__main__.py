@@ -7,7 +7,7 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("dense_link", "sionna_link", "solver", "scaling")
+NAMES = ("dense_link", "sionna_link", "solver", "scaling", "estimators", "ici_receivers")
 
 
 def main() -> int:
@@ -33,7 +33,7 @@ def main() -> int:
                 )
                 verdict = "met" if row.met else "MISSED"
                 print(
-                    f"{row.name:33}{row.value:8.3g}  {target:7}{verdict:7}{row.detail}", flush=True
+                    f"{row.name:35}{row.value:8.3g}  {target:7}{verdict:7}{row.detail}", flush=True
                 )
                 missed += not row.met
     return int(missed > 0)

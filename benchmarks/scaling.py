@@ -33,12 +33,13 @@ def run() -> Iterator[Row]:
         ("reference link, n=4096", reference + long, 100, 10_000),
         ("ofdm_link, n=4096", long, 32, 320),
     ]:
-        peaks = [_peak_gb([*overrides, f"mc.blocks={blocks}"]) for blocks in (few, many)]
+        peaks = [peak_gb([*overrides, f"mc.blocks={blocks}"]) for blocks in (few, many)]
         detail = f"{peaks[0]:.2f} GB for {few:,} blocks, {peaks[1]:.2f} GB for {many:,}"
         yield Row(f"peak GB, {name}", max(peaks), detail, at_most=1)
 
 
-def _peak_gb(overrides: list[str]) -> float:
+def peak_gb(overrides: list[str]) -> float:
+    """The peak resident memory of one run of the command."""
     with tempfile.TemporaryDirectory() as out:
         command = [
             sys.executable,

@@ -13,6 +13,9 @@ precision: single # or double
 snr_db: [0, 5, 10, 15, 20, 25, 30, 35, 40]
 curves: null # names from `curve`; null runs all
 sweep: [] # other keys whose lists are run value by value
+plot:
+  x: null # the key on the horizontal axis; null takes the first that varies
+  panels: null # a key whose values each get a panel
 
 mc:
   _target_: phytorch.run.monte_carlo.MonteCarlo
@@ -35,8 +38,9 @@ channel:
   decay: 10 # exponential
   doppler: 0.004 # maximum shift times the sample period
   speed_kmh: null # replaces doppler
+  doppler_spacings: null # so does this: the maximum shift in subcarrier spacings
   delay_spread_ns: null # TDL profiles; null means 100
-  spectrum: jakes # flat, bell, or samples of a density
+  spectrum: jakes # flat, bell, offset, or samples of a density
   paths: null # rows of [gain, delay, doppler]
   interpolation: sinc # or nearest
   sinc_margin: 6
@@ -52,6 +56,7 @@ waveform:
   _target_: phytorch.links.matched_ofdm
   n: ${n}
   cp: ${cp}
+  guard: cyclic # zero, overlap_add, known
   rolloff: 0 # samples of raised-cosine ramp at the transmitter
 
 link: null

@@ -1,4 +1,6 @@
-"""A small link with every kind of block in it."""
+"""Small links with every kind of block in them."""
+
+from functools import partial
 
 from phytorch.bem import make_bem
 from phytorch.channel import make_channel
@@ -7,12 +9,18 @@ from phytorch.equalization import (
     BandedEqualizer,
     DenseEqualizer,
     ExactEqualizer,
+    MatchedFilter,
+    NonstationaryEqualizer,
     OneTapEqualizer,
     PcgEqualizer,
+    PicEqualizer,
+    StationaryEqualizer,
 )
-from phytorch.estimation import LmmseEstimator
-from phytorch.links import BlockLink, Receiver
+from phytorch.estimation import BlueEstimator, LmmseEstimator, LsEstimator
+from phytorch.links import BlockLink, Receiver, matched_ofdm
+from phytorch.links.measures import EstimationBound
 from phytorch.modem import Constellation
+from phytorch.theory import CramerRaoBound
 from phytorch.waveform import Ofdm, Window, fdkd_pilots
 
 
@@ -40,3 +48,36 @@ def small_link(modulation="16qam", trainable=False, doppler=0.01, cp=2):
     return BlockLink(
         Constellation(modulation), ofdm, channel, receivers, pilots, ["ber", "mse", "nmse"]
     )
+
+
+ICI_EQUALIZERS = {
+    "matched": MatchedFilter,
+    "it_zf": partial(StationaryEqualizer, preconditioner="none"),
+    "p_zf": partial(StationaryEqualizer, preconditioner="diagonal"),
+    "p_it_zf": StationaryEqualizer,
+    "selected": partial(StationaryEqualizer, selected_tones=5),
+    "threshold": partial(StationaryEqualizer, sir_threshold_db=15),
+    "s_p_bem": partial(StationaryEqualizer, branches=2),
+    "id_p_it": NonstationaryEqualizer,
+    "ns_p_bem": partial(NonstationaryEqualizer, branches=2, combine=True),
+    "ns_p_bem_printed": partial(NonstationaryEqualizer, branches=2, printed=True),
+    "pic": partial(PicEqualizer, constellation=Constellation("16qam")),
+    "pcg_printed": partial(PcgEqualizer, iterations=4, preconditioner="printed", fir_length=3),
+    "pcg_flexible": partial(PcgEqualizer, iterations=4, preconditioner="flexible", fir_length=3),
+}
+
+
+def iterative_link(guard="cyclic", trainable=False, doppler=0.004):
+    """The estimators without a prior, their bound, and the iterative equalizers."""
+    channel = make_channel(n_taps=2, doppler=doppler)
+    waveform = matched_ofdm(channel, 24, cp=2, guard=guard)
+    pilots = fdkd_pilots(24, 2, 5, nulls=2, trainable=trainable)
+    window = Window(exponential_window(waveform.size, channel, 2).weights, trainable)
+    parts = waveform, pilots, make_bem("oce", waveform.span, channel, 2, window=window), channel
+    blue, exact = BlueEstimator(*parts, margin=1, iterations=3), ExactEqualizer(waveform, pilots)
+    curves = {name: Receiver(make(waveform, pilots), blue) for name, make in ICI_EQUALIZERS.items()}
+    curves["exact"] = Receiver(exact, blue)
+    curves["ls"] = Receiver(exact, LsEstimator(*parts, margin=0, weighted=True))
+    curves["crb"] = EstimationBound(CramerRaoBound(*parts, margin=1))
+    metrics = ["ber", "mse", "mutual_information", "nmse", "bem_mse"]
+    return BlockLink(Constellation("16qam"), waveform, channel, curves, pilots, metrics)

@@ -4,6 +4,8 @@ import command
 import pytest
 import torch
 
+torch.set_num_threads(1)  # the tests run side by side
+
 
 @pytest.fixture
 def rng():

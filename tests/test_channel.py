@@ -87,20 +87,18 @@ def test_taps_are_rayleigh_with_an_exponential_profile(rng):
 def test_a_line_of_sight_is_rician_and_turns_at_its_own_doppler(rng):
     channel = make_channel(
         "tdl_d",
-        doppler=0.004,
+        doppler=0.2,
         delay_spread_ns=1e4,
         interpolation="nearest",
         n=1024,
         subcarrier_spacing_hz=4e3,
     )
-    first = (
-        Fading(channel, 101).double()((8000,), rng)[..., 0] / channel.tap_covariance[0, 0].sqrt()
-    )
+    first = Fading(channel, 3).double()((3000,), rng)[..., 0] / channel.tap_covariance[0, 0].sqrt()
     k = 10**1.33
-    rice = stats.rice((2 * k) ** 0.5, scale=(2 * (k + 1)) ** -0.5)
-    assert stats.kstest(first[:, 0].abs(), rice.cdf).pvalue > 1e-3
+    rician_power = stats.ncx2(2, 2 * k, scale=0.5 / (k + 1))
+    assert stats.kstest(first[:, 0].abs().square(), rician_power.cdf).pvalue > 1e-3
     expected = (k * np.exp(2j * np.pi * 0.7 * 0.4) + j0(2 * np.pi * 0.4)) / (k + 1)
-    assert_mean(first[:, 100] * first[:, 0].conj(), expected)
+    assert_mean(first[:, 2] * first[:, 0].conj(), expected)
     assert_mean(first[:, 0], 0)
 
 

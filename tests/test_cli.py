@@ -18,7 +18,7 @@ def test_the_main_job_fills_its_folder(phytorch):
     done = phytorch("snr_db=[10,22.5] mc.blocks=100")
     rows = done.rows
     assert list(rows[0]) == ["curve", "metric", "snr_db", "value", "ci_low", "ci_high", "blocks"]
-    simulated = [row for row in rows if row["curve"] != "lmmse_theory"]
+    simulated = [row for row in rows if row["curve"] != "estimator_theory"]
     assert len(simulated) == 5 * 2 * 2
     for row in simulated:
         assert float(row["ci_low"]) <= float(row["value"]) <= float(row["ci_high"])
@@ -28,7 +28,7 @@ def test_the_main_job_fills_its_folder(phytorch):
     assert ber["one_tap"][1] > ber["banded"][1] > ber["exact"][1] > ber["perfect_csi"][1]
     assert nmse["one_tap"] == nmse["exact"]
     for row, theory in zip(
-        [r for r in rows if r["metric"] == "nmse"], nmse["lmmse_theory"], strict=False
+        [r for r in rows if r["metric"] == "nmse"], nmse["estimator_theory"], strict=False
     ):
         assert abs(float(row["value"]) - theory) < float(row["ci_high"]) - float(row["ci_low"])
     assert f"{ber['exact'][0]:.2e}" in done.stdout
@@ -53,7 +53,7 @@ def test_the_high_speed_train(phytorch):
         "subcarrier_spacing_hz=30e3 snr_db=30 mc.blocks=64"
     )
     assert done.values("ber")["exact"][0] < done.values("ber")["one_tap"][0] / 30
-    assert done.values("nmse")["lmmse_theory"][0] < 2e-3
+    assert done.values("nmse")["estimator_theory"][0] < 2e-3
     assert "warning" not in done.stderr
 
 

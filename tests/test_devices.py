@@ -5,7 +5,7 @@ import warnings
 
 import pytest
 import torch
-from chains import small_link
+from chains import iterative_link, small_link
 from reference import assert_close, assert_mean, randn
 from torch._subclasses.fake_tensor import FakeTensorMode
 
@@ -95,6 +95,18 @@ def test_the_link_leaves_no_tensor_on_the_cpu_and_never_synchronises(trainable):
             )
 
 
+@pytest.mark.parametrize(
+    ("guard", "trainable"), [("cyclic", False), ("known", True), ("overlap_add", False)]
+)
+def test_the_iterative_receivers_stay_on_the_device_too(guard, trainable):
+    link = iterative_link(guard, trainable).to("meta")
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        results = seeded(link)
+        assert all(
+            x.device.type == "meta" for metrics in results.values() for x in metrics.values()
+        )
+
+
 def test_the_other_blocks_and_the_gpu_back_ends_stay_on_the_device(rng):
     paths, qam = (
         PathChannel([1, 2], [0, 0.5], [0.1, 0]).to("meta"),
@@ -107,6 +119,7 @@ def test_the_other_blocks_and_the_gpu_back_ends_stay_on_the_device(rng):
             _solve_torch.solve(bands, bands[:1]),
             _products.gram_in_torch(bands, -1),
             _products.matvec_in_torch(bands, x, -1, True),
+            _products.outer_in_torch(bands, bands, 2, 0),
             least_squares._forward(bands, x, x[:, :1].real),
             paths(5, 3),
             qam.llr(Awgn()(x, 0.1, rng), 0.1),
@@ -129,17 +142,17 @@ def test_the_solver_on_a_gpu(rng):
 
 
 @needs_gpu
-def test_values_and_gradients_on_a_gpu_equal_those_on_the_cpu(rng):
+@pytest.mark.parametrize("make", [small_link, iterative_link])
+def test_values_and_gradients_on_a_gpu_equal_those_on_the_cpu(rng, make):
     def run(link, draw):
         results = link.evaluate(draw, 0.01, link.curves)
         values = torch.stack([x for metrics in results.values() for x in metrics.values()])
         return values, *torch.autograd.grad(values.sum(), list(link.parameters()))
 
-    link = small_link(trainable=True).double()
+    link = make(trainable=True).double()
     with torch.no_grad():
-        link.receiver("banded").equalizer.window.shape[0] += (
-            0.1  # no tie for the largest band error
-        )
+        window = link.receiver("exact").estimator.bem.window
+        window.shape[0] += 0.1  # no tie for the largest band error
         draw = link.draw(16, rng)
     expected = run(link, draw)
     for actual, wanted in zip(

@@ -258,7 +258,7 @@ def test_gradients_of_symbols_and_variances(rng, make):
         (lambda: ExactEqualizer(Ofdm(8), PilotLayout(9)), "same n"),
         (lambda: BandedEqualizer(Ofdm(8), band=3, loading=0), "even"),
         (lambda: BandedEqualizer(Ofdm(8), band=2), "pass channel"),
-        (lambda: OneTapEqualizer(SingleCarrier(8)), "Ofdm only"),
+        (lambda: OneTapEqualizer(Ofdm(2), PilotLayout(2, [0, 1])), "no position for data"),
     ],
 )
 def test_bad_input(call, message):

@@ -23,7 +23,7 @@ def setting_b(channel=FAST, design_doppler=None, **options):
 
 def test_reference_value_of_eq_4_41():
     estimator = setting_b(design_doppler=0.002, exact_bem=True)
-    assert len(estimator.observation.tones) == 246
+    assert estimator.observation.size == 246
     assert estimator.coefficient_mse(1e-3, exact_bem=True) == pytest.approx(0.260794, abs=1e-6)
 
 
@@ -55,14 +55,16 @@ def test_on_a_bem_channel_without_data_or_noise_y_is_p_c(rng):
     estimator, coefficients = setting_b(), randn(rng, 5, 6)
     bem, observation = estimator.bem, estimator.observation
     received = cyclic_matrix(bem(coefficients)) @ dft(256).mH @ observation.pilots.known_symbols
-    matrix = observation.pilot_matrix(bem.matrices()[0], torch.eye(6) + 0j)
-    assert_close(observation(received), matrix @ coefficients.flatten())
+    assert_close(observation(received), observation.matrix() @ coefficients.flatten())
 
 
 @pytest.mark.parametrize(("margin", "clean"), [(-2, True), (-1, False)])
 def test_the_critical_ce_keeps_data_off_the_inner_tones(margin, clean):
-    observation = PilotObservation(Ofdm(256), fdkd_pilots(256, 6, 9), margin=margin)
-    basis = make_bem("cce", 256, FAST, 4).basis
+    bem = make_bem("cce", 256, FAST, 4)
+    observation, basis = (
+        PilotObservation(Ofdm(256), fdkd_pilots(256, 6, 9), bem, 6, margin),
+        bem.basis,
+    )
     assert (observation.data_covariance(basis, torch.eye(6) + 0j).abs().max() < 1e-14) == clean
 
 
@@ -96,7 +98,7 @@ def test_closed_forms_match_simulation(rng, make, snr_db):
     for windowed, weights in ((True, estimator.bem.weights), (False, 1)):
         tap_errors = (weights * (estimate.taps - draw.taps)).abs().square().sum(
             (1, 2)
-        ) / estimator.n
+        ) / estimator.bem.n
         assert_mean(tap_errors, estimator.nmse(noise_var, channel, windowed))
     errors = (estimate.coefficients - estimator.bem.fit(draw.taps)).abs().square().sum((1, 2))
     assert_mean(errors, estimator.coefficient_mse(noise_var, channel))

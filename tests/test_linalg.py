@@ -50,6 +50,15 @@ def test_band_products_equal_dense_ones(n, count, batch, offset, dtype):
         assert_close(_products.matvec_in_torch(diagonals, x, offset, adjoint), expected, tolerance)
     for bands in (matrix.gram(), _products.gram_in_torch(diagonals, offset)):
         assert_close(BandMatrix.from_hermitian(bands).to_dense(), dense.mH @ dense, tolerance)
+    assert_close(matrix.adjoint().to_dense(), dense.mH, tolerance)
+    other = diagonals.flip(0).flip(1)
+    outer = (diagonals.mT @ other.conj()).to(C128)
+    rows = torch.arange(n)
+    wanted = torch.stack([outer[:, rows, (rows - offset - j) % n] for j in range(3)], 1)
+    for method in (_products.band_of_outer, _products.outer_in_torch):
+        assert_close(method(diagonals, other, 3, offset), wanted, tolerance)
+    shared = BandMatrix(diagonals[:, None], offset).matvec(other)
+    assert_close(shared, other.to(C128) @ dense.mT, tolerance)
     tones = dft(n) @ dense @ dft(n).mH
     assert_close(matrix.fourier_diagonals(0, 2), lower_bands(tones, 3), tolerance)
 

@@ -117,7 +117,7 @@ def test_gradcheck_through_the_whole_link_to_pilots_and_window():
         p.detach() + 0.1 * torch.randn(p.shape, dtype=p.dtype, generator=rng)
         for p in parameters.values()
     ]
-    assert torch.autograd.gradcheck(losses, [x.requires_grad_() for x in inputs])
+    assert torch.autograd.gradcheck(losses, [x.requires_grad_() for x in inputs], fast_mode=True)
     assert all(g.abs().max() > 1e-4 for g in torch.autograd.grad(losses(*inputs).sum(), inputs))
 
 

@@ -81,7 +81,7 @@ def test_a_result_depends_on_the_seed_but_not_on_other_points_curves_or_the_batc
     alone = BlockLink(
         link.constellation,
         link.waveform,
-        link.fading.channel,
+        link.channel,
         {"exact": link.receiver("exact")},
         link.pilots,
         link.metrics,

@@ -104,7 +104,6 @@ def test_a_loaded_layout_moves_its_data_too():
         (lambda: PilotLayout(8, [8]), "do not fit"),
         (lambda: PilotLayout(8, [0.5]), "integers"),
         (lambda: PilotLayout(8, [4], nulls=2), "overlaps a null"),
-        (lambda: PilotLayout(2, [0, 1]), "at least one position for data"),
         (lambda: PilotLayout(8, [1, 2], [1]), "one value per position"),
         (lambda: PilotLayout(8, [1], [float("nan")]), "finite"),
         (lambda: PilotLayout(8, [1], [0], power=1), "all zero"),

@@ -3,18 +3,15 @@
 #
 # The setting of Tang 2007, Figs. 3.4 and 3.5, with the loaded and the iterative form added.
 defaults:
+  - /shared/window
   - /pilots: none
 
 band: 8 # diagonals beside the main one
 iterations: 32 # of PCG
 
 window:
-  _target_: phytorch.design.make_window
-  kind: exponential # unconstrained, rectangular, hann, hamming, blackman, bartlett, kaiser, tukey
-  n: ${n}
   band: ${band}
   order: null # one exponential per diagonal
-  parameter: null # kaiser and tukey
 
 link:
   _target_: phytorch.links.BlockLink

@@ -4,12 +4,19 @@ import inspect
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any
 
 from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
 
 from phytorch.errors import ParameterError, suggestion
+
+_SPECIAL = ("_target_", "_partial_")
+
+
+class _Located(ParameterError):
+    """An error that already names its config key."""
 
 
 class Builder:
@@ -18,6 +25,9 @@ class Builder:
     A top-level node with a ``_target_`` is a *part*. It is built once, when it is first needed, and
     is passed to every target that has a parameter of the part's name and is given no value for it.
     So a new receiver asks for ``waveform`` or ``channel`` simply by naming it in its constructor.
+
+    The value ``'@name'`` is that part, and ``'@name.attribute'`` an attribute of it. With
+    ``_partial_: true`` a node gives its target with the arguments bound, to be called later.
     """
 
     def __init__(self, config: DictConfig) -> None:
@@ -43,9 +53,11 @@ class Builder:
         """Build ``node``, found at the dotted ``key``, with ``extra`` as further arguments."""
         if isinstance(node, list):
             return [self.build(f"{key}.{index}", item) for index, item in enumerate(node)]
+        if isinstance(node, str) and node.startswith("@"):
+            return self._refer(key, node)
         if not isinstance(node, dict):
             return node
-        arguments = {k: self.build(f"{key}.{k}", v) for k, v in node.items() if k != "_target_"}
+        arguments = {k: self.build(f"{key}.{k}", v) for k, v in node.items() if k not in _SPECIAL}
         if "_target_" not in node:
             return arguments
         target = _locate(key, node["_target_"])
@@ -63,12 +75,27 @@ class Builder:
                 continue
             if _has_target(self.config.get(name)):
                 arguments[name] = self.part(name)
-            elif parameter.default is parameter.empty:
+            elif parameter.default is parameter.empty and not node.get("_partial_"):
                 raise ParameterError(
                     f"{key}.{name}", None, f"{node['_target_']} needs a value here"
                 )
-        with self._blame(key, node):
-            return target(**arguments)
+
+        def call(**more: Any) -> Any:
+            with self._blame(key, node):
+                return target(**arguments | more)
+
+        return call if node.get("_partial_") else call()
+
+    def _refer(self, key: str, reference: str) -> Any:
+        name, *attributes = reference[1:].split(".")
+        if name not in self.config:
+            raise ParameterError(
+                key, reference, f"no such part; {suggestion(name, list(self.config))}"
+            )
+        try:
+            return reduce(getattr, attributes, self.part(name))
+        except AttributeError as error:
+            raise ParameterError(key, reference, str(error)) from None
 
     @contextmanager
     def _blame(self, key: str, node: dict[str, Any]) -> Iterator[None]:
@@ -76,12 +103,14 @@ class Builder:
         try:
             yield
         except ParameterError as error:
+            if isinstance(error, _Located):
+                raise
             name, remedy = error.name, error.remedy
             if name in node or name.partition(".")[0] not in self.config:
                 name = self._origin(f"{key}.{name}")
             if isinstance(error.value, list) and re.match("give (an|a finite) [in]|choose", remedy):
                 remedy += f"; to run each value of a list, add sweep=[{name}]"
-            raise ParameterError(name, error.value, remedy) from None
+            raise _Located(name, error.value, remedy) from None
         except (AttributeError, TypeError) as error:
             remedy = f"it cannot take these arguments ({error}); check the keys under {key}"
             raise ParameterError(f"{key}._target_", node["_target_"], remedy) from error

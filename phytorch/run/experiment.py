@@ -21,7 +21,7 @@ from phytorch.run.board import Board
 from phytorch.run.folder import ResultFolder
 from phytorch.run.monte_carlo import simulate
 from phytorch.run.plots import metric_figure
-from phytorch.run.results import Result, by_metric
+from phytorch.run.results import Result, by_metric, on_axis
 from phytorch.run.study import Setting, prepare
 from phytorch.run.tables import metric_table
 
@@ -61,7 +61,9 @@ def run_experiment(config: DictConfig, out: Path) -> list[Result]:
                 results += _run_setting(setting, board, advance)
                 advance(1)
         folder.save(results, settings[0].device, [setting.description for setting in settings])
-        _present(results, settings[0].curves, out, board)
+        _present(results, settings[0], out, board)
+        for message in _divergences(results):
+            tell(message, logging.WARNING)
         tell(f"results are in {out} ({time.perf_counter() - start:.1f} s)")
     return results
 
@@ -74,7 +76,7 @@ def _run_setting(setting: Setting, board: Board, advance: Callable[[float], None
     last_logged = time.perf_counter()
 
     def labelled(results: list[Result]) -> list[Result]:
-        return [replace(result, swept=setting.swept) for result in results]
+        return [replace(result, swept={**setting.swept, **result.swept}) for result in results]
 
     def on_progress(share: float, so_far: Callable[[], list[Result]]) -> None:
         nonlocal last_logged
@@ -85,7 +87,9 @@ def _run_setting(setting: Setting, board: Board, advance: Callable[[float], None
 
     results = _closed_forms(setting)
     if setting.link is not None:
-        results += simulate(setting.link, setting.snr_db, setting.mc, setting.seed, on_progress)
+        results += simulate(
+            setting.link, setting.snr_db or None, setting.mc, setting.seed, on_progress
+        )
     results = labelled(sorted(results, key=lambda result: setting.curves.index(result.curve)))
     board.estimates(results)
     return results
@@ -99,19 +103,33 @@ def _closed_forms(setting: Setting) -> list[Result]:
             for metric, value in closed_form(
                 None if snr is None else snr_db_to_noise_var(snr)
             ).items():
-                if not value.isfinite():
+                if not value.isfinite().all():
                     raise SimulationError(f"curve {curve} gave a non-finite {metric}")
-                results.append(Result(curve, metric, snr, float(value)))
+                for index, number in enumerate(value.reshape(-1).tolist()):
+                    results.append(
+                        Result(curve, metric, snr, number, swept=on_axis(closed_form.axis, index))
+                    )
     return results
 
 
-def _present(results: list[Result], curves: list[str], out: Path, board: Board) -> None:
+def _divergences(results: list[Result]) -> list[str]:
+    worst: dict[str, float] = {}
+    for result in results:
+        if result.metric == "diverged" and result.value > 0:
+            worst[result.curve] = max(result.value, worst.get(result.curve, 0))
+    return [
+        f"{curve} diverged on up to {share:.1%} of the channels; its curves include those"
+        for curve, share in worst.items()
+    ]
+
+
+def _present(results: list[Result], setting: Setting, out: Path, board: Board) -> None:
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = 1000  # a file or a pipe has no width to fold at
     for metric, rows in by_metric(results).items():
         console.print(metric_table(metric, rows))
-        figure = metric_figure(metric, rows, curves)
+        figure = metric_figure(metric, rows, setting.curves, **setting.plot)
         for suffix in ("png", "pdf"):
             figure.savefig(out / f"{metric}.{suffix}")
         board.figure(metric, figure)

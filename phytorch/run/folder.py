@@ -88,7 +88,7 @@ class ResultFolder:
 
 def _difference(old: Any, new: Any, key: str = "") -> str | None:
     """The first key whose change would replace results by other ones."""
-    if key in ("out", "record", "mc.batch"):
+    if key in ("out", "record", "mc.batch", "plot"):
         return None
     if isinstance(old, dict) and isinstance(new, dict):
         prefix = f"{key}." if key else ""

@@ -1,7 +1,7 @@
 """The Monte Carlo loop."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,15 +13,15 @@ from phytorch.channel import snr_db_to_noise_var
 from phytorch.errors import SimulationError
 from phytorch.links import Link
 from phytorch.run.intervals import Tally
-from phytorch.run.results import Result
+from phytorch.run.results import Result, on_axis
 from phytorch.run.streams import stream
 
 # Complex numbers drawn at once, and the most blocks, on the CPU and on a GPU. These fix the random
 # streams: changing them changes every seeded result.
 _CHUNK_LIMITS = {"cpu": (1_200_000, 1024), "cuda": (40_000_000, 65536)}
 _FEWEST_IN_CHUNK = 16
-# A batch on the CPU should fit in the last-level cache, yet fill the solver's SIMD lanes.
-_CPU_BATCH_BYTES, _CPU_LANES, _CPU_MOST_BYTES = 32e6, 16, 100e6
+
+_Tallies = dict[tuple[str, int], Tally]  # of one curve at one SNR, by metric and point of its axis
 
 
 @dataclass
@@ -33,8 +33,8 @@ class MonteCarlo:
         rel_error: stop a curve at a point once, for each of its metrics, the interval's half-width
             is within this share of the value. None runs all blocks.
         min_blocks: do not stop before this many draws.
-        batch: draws that are evaluated at once; by default sized to the device. It changes the
-            speed and the memory, and the results only by rounding.
+        batch: the most draws to evaluate at once; by default a chunk, which is sized to the device.
+            It changes the speed and the memory, and the results only by rounding.
     """
 
     blocks: int = 2000
@@ -54,7 +54,7 @@ class MonteCarlo:
 @torch.inference_mode()
 def simulate(
     link: Link,
-    snr_db: Sequence[float],
+    snr_db: Sequence[float] | None,
     mc: MonteCarlo | None = None,
     seed: int = 0,
     on_progress: Callable[[float, Callable[[], list[Result]]], None] | None = None,
@@ -67,43 +67,57 @@ def simulate(
 
     Args:
         link: on the device and in the precision to use.
-        snr_db: the points.
+        snr_db: the points; None for a link that needs no SNR.
         mc: when to stop.
         seed: an integer of at least 0.
-        on_progress: called after each point of each chunk, with the share of the work that is
+        on_progress: called after each step at each point, with the share of the work that is
             done and a function that gives the results so far.
     """
     mc, seed = mc or MonteCarlo(), check.integer("seed", seed)
-    active = {check.snr_db(snr): link.curves for snr in snr_db}
-    tallies: dict[float, dict[str, dict[str, Tally]]] = {snr: {} for snr in active}
+    points = [None] if snr_db is None else dict.fromkeys(map(check.snr_db, snr_db))
+    active = dict.fromkeys(points, link.curves)
+    tallies: dict[float | None, dict[str, _Tallies]] = {snr: {} for snr in active}
     size, done, whole = chunk_size(link), 0, mc.blocks * len(active) * len(link.curves)
 
     def results() -> list[Result]:
         return [
-            Result(curve, metric, snr, tally.mean, *tally.interval(), tally.blocks)
+            Result(
+                curve,
+                metric,
+                snr,
+                tally.mean,
+                *tally.interval(),
+                tally.blocks,
+                on_axis(link.axis(curve), index),
+            )
             for curve in link.curves
             for snr, curves in tallies.items()
-            for metric, tally in curves.get(curve, {}).items()
+            for (metric, index), tally in curves.get(curve, {}).items()
         ]
 
     _keep_freed_memory()
-    for chunk, start in enumerate(range(0, mc.blocks, size)):
+    for start, stop in _stretches(mc, size):
         if not any(active.values()):
             break
-        count = min(size, mc.blocks - start)
-        draw = link.draw(size, stream(seed, chunk, link.device))
+        chunk, first = divmod(start, size)
+        if first == 0:
+            draw = link.draw(size, stream(seed, chunk, link.device))
+        trials = _trials(draw, first, first + stop - start)
         for snr, curves in active.items():
             if not curves:
                 continue
-            batch = mc.batch or batch_size(link, curves)
-            for (curve, metric), sums in _evaluate(link, draw, count, batch, snr, curves).items():
-                if not all(map(math.isfinite, sums)):
-                    raise SimulationError(f"curve {curve} gave a non-finite {metric} at {snr:g} dB")
-                fresh = Tally(link.limits.get(metric, math.inf))
-                tallies[snr].setdefault(curve, {}).setdefault(metric, fresh).add(count, *sums)
+            for (curve, metric, index), sums in _evaluate(
+                link, trials, mc.batch or size, snr, curves
+            ).items():
+                own, fresh = (
+                    tallies[snr].setdefault(curve, {}),
+                    Tally(link.limits.get(metric, math.inf)),
+                )
+                own.setdefault((metric, index), fresh).add(stop - start, *sums)
             active[snr] = [curve for curve in curves if not _finished(tallies[snr][curve], mc)]
-            saved = (len(curves) - len(active[snr])) * (mc.blocks - start - count)
-            done += len(curves) * count + saved
+            done += len(curves) * (stop - start) + (len(curves) - len(active[snr])) * (
+                mc.blocks - stop
+            )
             if on_progress is not None:
                 on_progress(done / whole, results)
     return results()
@@ -116,17 +130,6 @@ def chunk_size(link: Link) -> int:
     return 1 << (fitting.bit_length() - 1)
 
 
-def batch_size(link: Link, curves: Sequence[str]) -> int:
-    """Draws to evaluate at once: a power of two that suits the cache, or a GPU's free memory."""
-    per_block = link.workspace(curves) * link.dtype.itemsize
-    if link.device.type == "cuda":
-        held = torch.cuda.memory_reserved(link.device) - torch.cuda.memory_allocated(link.device)
-        fitting = (torch.cuda.mem_get_info(link.device)[0] + held) / 8 / per_block
-    else:
-        fitting = max(_CPU_BATCH_BYTES / per_block, min(_CPU_LANES, _CPU_MOST_BYTES / per_block))
-    return 1 << (max(1, int(fitting)).bit_length() - 1)
-
-
 def _keep_freed_memory() -> None:
     """Spare each batch the page faults of fresh memory, which can cost as much as its arithmetic.
 
@@ -135,29 +138,45 @@ def _keep_freed_memory() -> None:
     torch.empty(31 << 20, dtype=torch.uint8, device="cpu")
 
 
+def _stretches(mc: MonteCarlo, size: int) -> Iterator[tuple[int, int]]:
+    """The draws between two chances to stop: whole chunks, but doubling steps within the first."""
+    start, stop = 0, size if mc.rel_error is None else min(mc.min_blocks, size)
+    while start < mc.blocks:
+        yield start, min(stop, mc.blocks)
+        start, stop = stop, min(2 * stop, size) if stop < size else stop + size
+
+
+def _trials(draw: Any, start: int, stop: int) -> Any:
+    return draw._make(field[start:stop] for field in draw)
+
+
 def _evaluate(
-    link: Link, draw: Any, count: int, batch: int, snr: float, curves: Sequence[str]
-) -> dict[tuple[str, str], list[float]]:
-    """The arguments of ``Tally.add`` over the first ``count`` trials, fetched at once."""
+    link: Link, trials: Any, batch: int, snr: float | None, curves: Sequence[str]
+) -> dict[tuple[str, str, int], list[float]]:
+    """The arguments of ``Tally.add`` by curve, metric and point of an axis, fetched at once."""
+    noise_var, where = (0.0, "") if snr is None else (snr_db_to_noise_var(snr), f" at {snr:g} dB")
     values: dict[tuple[str, str], list[Tensor]] = {}
-    for start in range(0, count, batch):
-        part = draw._make(field[start : min(start + batch, count)] for field in draw)
+    for start in range(0, len(trials[0]), batch):
         try:
-            evaluated = link.evaluate(part, snr_db_to_noise_var(snr), curves)
+            evaluated = link.evaluate(_trials(trials, start, start + batch), noise_var, curves)
         except torch.linalg.LinAlgError as error:
-            raise SimulationError(
-                f"one of {', '.join(curves)} failed at {snr:g} dB: {error}"
-            ) from error
+            raise SimulationError(f"one of {', '.join(curves)} failed{where}: {error}") from error
         for curve, metrics in evaluated.items():
             for metric, per_block in metrics.items():
-                values.setdefault((curve, metric), []).append(per_block)
-    table = torch.stack([torch.cat(parts).double() for parts in values.values()])
-    sums = [table.count_nonzero(1), table.sum(1), table.square().sum(1), table.amax(1)]
-    return dict(zip(values, torch.stack(sums, 1).tolist(), strict=True))
+                values.setdefault((curve, metric), []).append(per_block.reshape(len(per_block), -1))
+    keys = [(*key, index) for key, parts in values.items() for index in range(parts[0].shape[1])]
+    table = torch.cat([torch.cat(parts).double().mT for parts in values.values()])
+    columns = [table.count_nonzero(1), table.sum(1), table.square().sum(1), table.amax(1)]
+    sums = dict(zip(keys, torch.stack(columns, 1).tolist(), strict=True))
+    for (curve, metric, _), numbers in sums.items():
+        if not all(map(math.isfinite, numbers)):
+            raise SimulationError(f"curve {curve} gave a non-finite {metric}{where}")
+    return sums
 
 
-def _finished(tallies: dict[str, Tally], mc: MonteCarlo) -> bool:
+def _finished(tallies: _Tallies, mc: MonteCarlo) -> bool:
     return mc.rel_error is not None and all(
         tally.blocks >= mc.min_blocks and tally.is_precise(mc.rel_error)
-        for tally in tallies.values()
+        for (metric, _), tally in tallies.items()
+        if metric != "diverged"
     )

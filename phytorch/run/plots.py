@@ -6,80 +6,147 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from phytorch.run.results import Result, format_value
 
 _LABELS = {
     "snr_db": "SNR (dB)",
     "channel.doppler": "Maximum Doppler shift × sample period",
+    "channel.doppler_spacings": "Maximum Doppler shift (subcarrier spacings)",
     "channel.speed_kmh": "Speed (km/h)",
+    "channel.n_taps": "Channel taps",
+    "margin": "Tones observed beside each cluster, $-B_c$",
+    "sample": "Sample",
+    "diagonal": "Distance from the main diagonal (tones)",
+    "threshold_db": "Threshold (dB)",
+    "condition_number": "Condition number",
     "ber": "Bit error rate",
     "mse": "Symbol MSE",
     "nmse": "Channel NMSE",
     "unwindowed_nmse": "Channel NMSE without the window",
+    "bem_mse": "MSE of the BEM coefficients",
+    "mutual_information": "Mutual information (bits per tone)",
+    "diverged": "Share of channels that diverged",
+    "cdf": "Share at or below",
+    "ccdf": "Share above",
+    "weight": "Window weight",
+    "entry_power": "Mean power of an entry",
+    "interference_power": "Interference power",
+    "signal_power": "Signal power",
+    "sir": "Signal-to-interference ratio",
 }
+_LINEAR = ("mutual_information", "diverged", "cdf", "weight", "signal_power")
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do so in grey.
-_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
-_MARKERS = "os^DPX*<"
+_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#888888")
+_MARKERS = "os^DPX*<h"
+_Points = list[tuple[Any, Result]]
 
 
-def metric_figure(metric: str, results: Sequence[Result], curves: Sequence[str] = ()) -> Figure:
-    """One metric against the first key that varies, with 95% intervals.
+def metric_figure(
+    metric: str,
+    results: Sequence[Result],
+    curves: Sequence[str] = (),
+    x: str | None = None,
+    panels: str | None = None,
+) -> Figure:
+    """One metric with its 95% intervals. Where no error was seen, a triangle marks the upper limit.
 
-    Closed forms are dashed. Where no error was seen, an open triangle marks the upper limit.
-    ``curves`` fixes the order of the colours, so that a curve looks alike in all figures of a run.
+    Closed forms are dashed. So is ``name_theory``, in the colour of ``name``.
+
+    Args:
+        metric: its name.
+        results: its rows.
+        curves: the order of the colours, so that a curve looks alike in all figures of a run.
+        x: the key on the horizontal axis; by default the first that varies.
+        panels: a key whose values each get a panel; other keys that vary go into the legend.
     """
     keys = list(results[0].point)
-    varying = [key for key in keys if len({str(r.point[key]) for r in results}) > 1]
-    x_key = (varying or keys or ["curve"])[0]
-    series: dict[str, list[tuple[Any, Result]]] = {}
+    varying = [key for key in keys if len({str(r.point.get(key)) for r in results}) > 1]
+    x_key = (
+        x
+        if x in varying
+        else next((k for k in varying if k != panels), (varying or keys or ["curve"])[0])
+    )
+    panel_key = panels if panels in varying and panels != x_key else None
+    others = [key for key in varying if key not in (x_key, panel_key)]
+    groups: dict[str, dict[str, _Points]] = {}
     for result in results:
-        others = [f"{key}={format_value(result.point[key])}" for key in varying[1:]]
-        x = result.point.get(x_key, result.curve)
-        label = ", ".join([result.curve, *others])
-        series.setdefault(label, []).append((x if isinstance(x, int | float) else str(x), result))
-    order = list(dict.fromkeys([*(curves if len(varying) < 2 else ()), *series]))
+        position = result.point.get(x_key, result.curve)
+        label = ", ".join([result.curve, *(_setting(result, key) for key in others)])
+        series = groups.setdefault(_setting(result, panel_key) if panel_key else "", {})
+        series.setdefault(label, []).append(
+            (position if isinstance(position, int | float) else str(position), result)
+        )
+    labels = dict.fromkeys(label for series in groups.values() for label in series)
+    styles = list(dict.fromkeys(_style(label) for label in [*(() if others else curves), *labels]))
 
-    figure = Figure(figsize=(5.6, 4.0), dpi=200, layout="constrained")
-    axes = figure.add_subplot()
-    shown = [r for r in results if r.value > 0 or r.ci_high]
+    beside = len(labels) > 6  # a long legend would hide the curves
+    width = 1.4 + 4.2 * len(groups) + beside * (0.6 + 0.062 * max(map(len, labels)))
+    figure = Figure(figsize=(width, 4.0), dpi=200, layout="constrained")
+    row = figure.subplots(1, len(groups), sharey=True, squeeze=False)[0]
+    log = metric not in _LINEAR and any(r.value > 0 or r.ci_high for r in results)
     handles: dict[str, Any] = {}
-    for label, points in series.items():
-        if not shown or any(r.value > 0 or r.ci_high for _, r in points):
-            points = points if isinstance(points[0][0], str) else sorted(points, key=lambda p: p[0])
-            handles[label.replace("$", r"\$")] = _draw(
-                axes, points, order.index(label), bool(shown)
-            )
-    if any(r.value == 0 for r in shown):
-        handles["no error: upper limit"] = axes.plot([], [], "v", color="0.4", fillstyle="none")[0]
-    xs = [x for points in series.values() for x, _ in points]
-    if x_key != "snr_db" and not any(isinstance(x, str) for x in xs) and max(xs) > 20 * min(xs) > 0:
-        axes.set_xscale("log")
-    axes.set_yscale("log" if shown else "linear")
-    axes.set(xlabel=_LABELS.get(x_key, x_key), ylabel=_LABELS.get(metric, metric))
-    axes.grid(True, which="major", color="0.82", linewidth=0.6)
-    axes.grid(True, which="minor", color="0.93", linewidth=0.4)
-    axes.legend(handles.values(), handles.keys(), fontsize="small", framealpha=0.9)
+    for axes, (title, series) in zip(row, groups.items(), strict=True):
+        for label, points in series.items():
+            if not log or any(r.value > 0 or r.ci_high for _, r in points):
+                handles[label.replace("$", r"\$")] = _draw(
+                    axes, points, styles.index(_style(label)), log
+                )
+        _dress(axes, x_key, [position for points in series.values() for position, _ in points], log)
+        axes.set_title(title, fontsize="medium", parse_math=False)
+    row[0].set_ylabel(_LABELS.get(metric, metric))
+    if log and any(r.value == 0 and r.ci_high for r in results):
+        handles["none seen: upper limit"] = row[0].plot([], [], "v", color="0.4", fillstyle="none")[
+            0
+        ]
+    if beside:
+        figure.legend(handles.values(), handles.keys(), fontsize="small", loc="outside right upper")
+    else:
+        row[0].legend(handles.values(), handles.keys(), fontsize="small", framealpha=0.9)
     return figure
 
 
-def _draw(axes: Axes, points: Sequence[tuple[Any, Result]], index: int, log: bool) -> Any:
-    color, marker = _COLORS[index % len(_COLORS)], _MARKERS[index % len(_MARKERS)]
-    closed = points[0][1].blocks == 0
+def _setting(result: Result, key: str) -> str:
+    return f"{key.rpartition('.')[2]}={format_value(result.point.get(key))}"
+
+
+def _style(label: str) -> str:
+    return label.replace("_theory", "")
+
+
+def _dress(axes: Axes, x_key: str, positions: Sequence[Any], log: bool) -> None:
+    numeric = x_key != "snr_db" and not any(isinstance(position, str) for position in positions)
+    if numeric and max(positions) > 20 * min(positions) > 0:
+        axes.set_xscale("log")
+        if max(positions) < 200 * min(positions):
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel=_LABELS.get(x_key, x_key), yscale="log" if log else "linear")
+    axes.grid(True, which="major", color="0.82", linewidth=0.6)
+    axes.grid(True, which="minor", color="0.93", linewidth=0.4)
+
+
+def _draw(axes: Axes, points: _Points, style: int, log: bool) -> Any:
+    points = points if isinstance(points[0][0], str) else sorted(points, key=lambda point: point[0])
+    color, first = _COLORS[style % len(_COLORS)], points[0][1]
+    closed = first.blocks == 0 or first.curve.endswith("_theory")
     (line,) = axes.plot(
         [x for x, _ in points],
         [r.value if r.value > 0 or not log else math.nan for _, r in points],
         color=color,
         linestyle="--" if closed else "-",
         linewidth=1.2,
-        marker=marker,
-        markersize=3.5 if closed else 5,
+        marker=_MARKERS[style % len(_MARKERS)],
+        markersize=3 if closed else 5,
+        markevery=1 + len(points) // 24,
         fillstyle="full" if closed else "none",
     )
     for x, r in points:
         if r.ci_low is None or not r.ci_high or math.isinf(r.ci_high):
             continue
-        if r.value == 0:
+        if r.value == 0 and log:
             axes.plot([x], [r.ci_high], "v", color=color, fillstyle="none")
         else:
             bar = [[r.value - r.ci_low], [r.ci_high - r.value]]

@@ -31,6 +31,11 @@ class Result:
         return {**({} if self.snr_db is None else {"snr_db": self.snr_db}), **self.swept}
 
 
+def on_axis(axis: tuple[str, Sequence[float]] | None, index: int) -> dict[str, Any]:
+    """The point of a curve's own axis, as a swept key."""
+    return {} if axis is None else {axis[0]: axis[1][index]}
+
+
 def to_csv(results: Sequence[Result]) -> str:
     """The text of ``results.csv``. Numbers keep all their digits."""
     keys = list(dict.fromkeys(key for result in results for key in result.swept))

@@ -10,6 +10,7 @@ import torch
 from omegaconf import DictConfig, OmegaConf
 
 from phytorch import _checks as check
+from phytorch.channel import ChannelStatistics
 from phytorch.errors import ParameterError
 from phytorch.links import ClosedForm, Link
 from phytorch.run.builder import Builder
@@ -31,6 +32,7 @@ class Setting:
     link: Link | None
     closed_forms: dict[str, ClosedForm]
     description: dict[str, str]
+    plot: dict[str, Any]
 
 
 def prepare(config: DictConfig) -> list[Setting]:
@@ -72,8 +74,8 @@ def _setting(builder: Builder, swept: dict[str, Any]) -> Setting:
         raise ParameterError("curve", config["curve"], "an experiment needs at least one curve")
     wanted = list(config["curve"]) if config["curves"] is None else config["curves"]
     names = check.choices("curves", wanted, config["curve"])
-    if config["link"] is not None and not snr_db:
-        raise ParameterError("snr_db", config["snr_db"], "give a number or a list of numbers")
+    if not isinstance(config["plot"], dict) or config["plot"].keys() != {"x", "panels"}:
+        raise ParameterError("plot", config["plot"], "set its keys, plot.x and plot.panels")
 
     curves = {name: builder.build(f"curve.{name}", config["curve"][name]) for name in names}
     closed = {k: v.to(device, precision) for k, v in curves.items() if isinstance(v, ClosedForm)}
@@ -82,16 +84,24 @@ def _setting(builder: Builder, swept: dict[str, Any]) -> Setting:
         link = builder.part("link", receivers=receivers)
         if not isinstance(link, Link):
             raise ParameterError("link", link, f"the curves {', '.join(receivers)} need a Link")
+        if link.needs_snr and not snr_db:
+            raise ParameterError("snr_db", config["snr_db"], "give a number or a list of numbers")
         link.to(device, precision)
-        size = 16 * (
-            link.workspace(link.curves) * (mc.batch or 1) + link.workspace([]) * chunk_size(link)
-        )
-        if mc.batch is None:
-            check.memory("n", config["n"], size, "lower it, or leave out the dense curves")
-        else:
-            check.memory("mc.batch", mc.batch, size, "lower it")
+        size = 16 * (link.workspace(link.curves) + 4 * link.workspace([]) * chunk_size(link))
+        check.memory("n", config["n"], size, "lower it, or leave out the dense curves")
     actual = {key: _actual(builder.parts, key, value) for key, value in swept.items()}
-    return Setting(actual, snr_db, seed, mc, device, names, link, closed, _describe(builder.parts))
+    return Setting(
+        actual,
+        snr_db,
+        seed,
+        mc,
+        device,
+        names,
+        link,
+        closed,
+        _describe(builder.parts),
+        config["plot"],
+    )
 
 
 def _listed(value: Any) -> list[Any]:
@@ -124,6 +134,6 @@ def _describe(parts: dict[str, Any]) -> dict[str, str]:
         if isinstance(part, torch.nn.Module):
             if details := part.extra_repr():
                 lines[name] = f"{type(part).__name__}({details})"
-        elif not isinstance(part, MonteCarlo):
+        elif isinstance(part, ChannelStatistics):
             lines[name] = repr(part)
     return lines

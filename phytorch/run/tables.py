@@ -8,21 +8,26 @@ from rich.text import Text
 
 from phytorch.run.results import Result, format_value
 
+_MOST_ROWS = 60
+
 
 def metric_table(metric: str, results: Sequence[Result]) -> Table:
     """A row per point and a column per curve. ± is the interval's wider side."""
+    keys = list(dict.fromkeys(key for result in results for key in result.point))
     curves = list(dict.fromkeys(result.curve for result in results))
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     for result in results:
-        point = tuple(map(format_value, result.point.values()))
+        point = tuple(format_value(result.point.get(key, "")) for key in keys)
         rows.setdefault(point, {})[result.curve] = _cell(result)
     table = Table(title=Text(metric), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
-    for key in results[0].point:
+    for key in keys:
         table.add_column(Text(key), justify="right", overflow="fold")
     for curve in curves:
         table.add_column(Text(curve), overflow="fold")
-    for point, cells in rows.items():
+    for point, cells in list(rows.items())[:_MOST_ROWS]:
         table.add_row(*map(Text, point), *(cells.get(curve, "") for curve in curves))
+    if len(rows) > _MOST_ROWS:
+        table.caption = f"{len(rows) - _MOST_ROWS} more rows in results.csv"
     return table
 
 

@@ -1,0 +1,2 @@
+_target_: phytorch.equalization.ExactEqualizer
+constrain: true

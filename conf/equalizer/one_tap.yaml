@@ -1,0 +1,1 @@
+_target_: phytorch.equalization.OneTapEqualizer

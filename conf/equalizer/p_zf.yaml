@@ -1,0 +1,3 @@
+_target_: phytorch.equalization.StationaryEqualizer
+preconditioner: diagonal
+iterations: ${oc.select:iterations,3}

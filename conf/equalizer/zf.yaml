@@ -1,0 +1,2 @@
+_target_: phytorch.equalization.DenseEqualizer
+criterion: zf

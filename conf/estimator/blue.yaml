@@ -1,0 +1,3 @@
+_target_: phytorch.estimation.BlueEstimator
+margin: 3 # tones observed beside the pilots
+iterations: ${oc.select:blue_iterations,5}

@@ -1,0 +1,28 @@
+# @package _global_
+# Condition numbers of the channel without, with the diagonal and with the BEM preconditioner
+#
+# Ancora 2010, Fig. 3.3.
+defaults:
+  - /shared/ici_setting
+  - /equalizer@curve.plain.equalizer: it_zf
+  - /equalizer@curve.diagonal.equalizer: p_zf
+  - /equalizer@curve.bem.equalizer: s_p_bem
+
+fir_length: 3
+snr_db: 30
+thresholds: [1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100, 300, 1000]
+plot:
+  x: condition_number
+mc:
+  blocks: 500
+
+curve:
+  plain:
+    _target_: phytorch.links.measures.ConditionNumbers
+    thresholds: ${thresholds}
+  diagonal:
+    _target_: phytorch.links.measures.ConditionNumbers
+    thresholds: ${thresholds}
+  bem:
+    _target_: phytorch.links.measures.ConditionNumbers
+    thresholds: ${thresholds}

@@ -1,0 +1,18 @@
+# @package _global_
+# The frame estimators against Doppler, at 40 dB
+#
+# Tang 2007, Fig. 5.7.
+defaults:
+  - ofdm_frames
+
+snr_db: 40
+sweep: [channel.doppler, pilots.scheme, channel.n_taps]
+plot:
+  panels: channel.n_taps
+channel:
+  n_taps: [4, 16]
+  doppler: [0.0008, 0.002, 0.0025, 0.004]
+pilots:
+  scheme: [comb, block, mixed]
+mc:
+  blocks: 32

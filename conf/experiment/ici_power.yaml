@@ -1,0 +1,28 @@
+# @package _global_
+# ICI power and SIR against Doppler spread and frequency offset
+#
+# Ancora 2010, Figs. 1.9 and 1.10.
+defaults:
+  - /pilots: none
+
+snr_db: null
+sweep: [channel.doppler_spacings, channel.spectrum]
+plot:
+  panels: channel.spectrum
+channel:
+  doppler_spacings: [0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5]
+  spectrum: [jakes, offset]
+
+link:
+  _target_: phytorch.links.BlockLink
+
+curve:
+  ici:
+    _target_: phytorch.links.measures.Interference
+  ici_theory:
+    _target_: phytorch.links.closed_forms.doppler_interference
+    n: ${n}
+  printed_bound:
+    _target_: phytorch.links.closed_forms.doppler_interference
+    n: ${n}
+    printed_bound: true

@@ -1,0 +1,30 @@
+# @package _global_
+# Estimation error against the tones observed around the pilots (the source's -B_c)
+#
+# Tang 2007, Figs. 4.5-4.7: curves=[lmmse,lmmse_theory], [ls,ls_theory] or [blue,blue_theory].
+defaults:
+  - ofdm_estimators
+
+curves: [lmmse, lmmse_theory]
+snr_db: [10, 20, 30, 40]
+margin: [-2, -1, 0, 1, 2, 3, 5, 8, 12, 16]
+exact_bem: true
+sweep: [margin, channel.doppler]
+plot:
+  x: margin
+  panels: channel.doppler
+channel:
+  doppler: [0.0008, 0.004]
+mc:
+  blocks: 64
+
+ls:
+  margin: ${margin}
+lmmse:
+  margin: ${margin}
+  doppler: null
+blue:
+  margin: ${margin}
+
+link:
+  metrics: [bem_mse]

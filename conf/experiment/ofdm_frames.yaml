@@ -1,0 +1,58 @@
+# @package _global_
+# One BEM over eight OFDM blocks: comb, block and mixed pilots against a single block
+#
+# Tang 2007, Figs. 5.3-5.6: channel.n_taps=4 or 16, link.metrics=[nmse] or [ber].
+defaults:
+  - /estimator: blue
+  - /equalizer: exact
+
+n: 64
+blue_iterations: 6
+snr_db: [0, 10, 20, 30, 40]
+sweep: [pilots.scheme, channel.doppler]
+plot:
+  panels: channel.doppler
+channel:
+  profile: uniform
+  n_taps: 4
+  doppler: [0.0008, 0.004]
+mc:
+  blocks: 100
+  min_blocks: 32
+  rel_error: 0.1
+
+pilots:
+  _target_: phytorch.waveform.frame_pilots
+  scheme: [comb, block, mixed, single]
+  blocks: null # these five default to the scheme's
+  count: null
+  width: null
+  shift: null
+  scored: null
+  power: 1.0
+
+bem:
+  _target_: phytorch.links.matched_frame_bem
+  kind: oce
+  order: null # follows the Doppler
+  oversampling: 2
+
+estimator:
+  margin: ${n} # all tones
+
+equalizer:
+  _partial_: true
+frame_equalizer:
+  _target_: phytorch.equalization.FrameEqualizer
+
+link:
+  _target_: phytorch.links.BlockLink
+  metrics: [nmse]
+
+curve:
+  estimated:
+    _target_: phytorch.links.Receiver
+    equalizer: '@frame_equalizer'
+  estimated_theory:
+    _target_: phytorch.links.closed_forms.EstimatorError
+    metrics: ${link.metrics}

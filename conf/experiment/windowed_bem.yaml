@@ -1,0 +1,54 @@
+# @package _global_
+# Modelling error behind a window, on the plain basis and on the windowed one
+#
+# Tang 2007, Fig. 4.4: options (i) and (ii). The window is designed for each Doppler.
+defaults:
+  - /shared/window
+
+snr_db: null
+absorb_window: [false, true]
+sweep: [channel.doppler, absorb_window]
+plot:
+  panels: absorb_window
+channel:
+  doppler: [0.0002, 0.0004, 0.0008, 0.001, 0.002, 0.003, 0.004, 0.006, 0.008]
+window:
+  band: 2
+
+bem: # shared by the curves
+  order: 4
+
+curve:
+  dkl:
+    _target_: phytorch.links.closed_forms.modelling_error
+    bem:
+      _target_: phytorch.bem.make_bem
+      kind: dkl
+      n: ${n}
+      order: ${bem.order}
+      absorb_window: ${absorb_window}
+      doppler: 0.002
+  cce:
+    _target_: phytorch.links.closed_forms.modelling_error
+    bem:
+      _target_: phytorch.bem.make_bem
+      kind: cce
+      n: ${n}
+      order: ${bem.order}
+      absorb_window: ${absorb_window}
+  oce:
+    _target_: phytorch.links.closed_forms.modelling_error
+    bem:
+      _target_: phytorch.bem.make_bem
+      kind: oce
+      n: ${n}
+      order: ${bem.order}
+      absorb_window: ${absorb_window}
+  poly:
+    _target_: phytorch.links.closed_forms.modelling_error
+    bem:
+      _target_: phytorch.bem.make_bem
+      kind: poly
+      n: ${n}
+      order: ${bem.order}
+      absorb_window: ${absorb_window}

@@ -1,0 +1,113 @@
+"""Every shipped config at a small size, with one thing that must hold of its result."""
+
+import pytest
+
+from phytorch.run import experiment
+from phytorch.run.cli import config_dir
+
+
+def names(group):
+    return sorted(path.stem for path in (config_dir() / group).glob("*.yaml"))
+
+
+def close_to_theory(done, curve, metric):
+    rows = [row for row in done.rows if row["curve"] == curve and row["metric"] == metric]
+    pairs = zip(rows, done.values(metric)[f"{curve}_theory"], strict=True)
+    return all(
+        abs(float(r["value"]) - x) <= float(r["ci_high"]) - float(r["ci_low"]) + 1e-6 * x
+        for r, x in pairs
+    )
+
+
+def falls(values, *curves):
+    last = [values[curve][-1] for curve in curves]
+    return last == sorted(last, reverse=True)
+
+
+FRAMES = "mc.blocks=4 channel.doppler=0.004 channel.n_taps=4 pilots.scheme=[block,mixed] snr_db=30"
+CASES = {
+    "ofdm_estimators": (
+        "snr_db=30 mc.blocks=24",
+        lambda d: (
+            falls(d.values("bem_mse"), "lmmse", "ls", "blue", "crb")
+            and close_to_theory(d, "ls", "nmse")
+        ),
+    ),
+    "estimated_csi": (
+        "snr_db=20 mc.blocks=50 channel.doppler=0.004",
+        lambda d: falls(d.values("ber"), "lmmse", "blue", "perfect_csi"),
+    ),
+    "observed_tones": (
+        "snr_db=[30,40] margin=[-2,16] channel.doppler=0.0008",
+        lambda d: close_to_theory(d, "lmmse", "bem_mse"),
+    ),
+    "ici_receivers": (
+        "snr_db=30 mc.blocks=32 curves=null",
+        lambda d: (
+            falls(d.values("mse"), "p_zf", "ns_p_bem_printed", "ns_p_bem", "mmse")
+            and "it_zf diverged on up to 100" in d.stderr
+        ),
+    ),
+    "ici_capacity": (
+        "snr_db=30 mc.blocks=4 iterations=[1,3]",
+        lambda d: falls(d.values("mutual_information"), "mmse", "id_p_it", "fixed_complexity"),
+    ),
+    "condition_numbers": (
+        "mc.blocks=40 thresholds=[3]",
+        lambda d: falls(d.values("cdf"), "bem", "diagonal", "plain"),
+    ),
+    "ofdm_frames": (
+        f"{FRAMES} link.metrics=[nmse,ber] equalizer=s_p_bem estimator=lmmse mc.blocks=40",
+        lambda d: close_to_theory(d, "estimated", "nmse"),
+    ),
+    "frames_doppler": (FRAMES, lambda d: d.values("nmse")["estimated"][1] < 1e-3),
+    "frames_taps": (FRAMES, lambda d: d.values("nmse")["estimated"][0] > 1e-3),
+    "windowed_bem": (
+        "channel.doppler=[0.008,0.004]",
+        lambda d: falls(d.values("nmse"), "cce", "poly", "oce"),
+    ),
+    "window_shapes": (
+        "band=4",
+        lambda d: d.values("weight")["window"][128] == pytest.approx(1.639287),
+    ),
+    "ici_matrix": ("n=16", lambda d: close_to_theory(d, "power", "entry_power")),
+    "papr": (
+        "n=1024 mc.blocks=500 thresholds_db=[8,9]",
+        lambda d: close_to_theory(d, "papr", "ccdf"),
+    ),
+    "ici_power": (
+        "channel.doppler_spacings=0.2",
+        lambda d: close_to_theory(d, "ici", "interference_power"),
+    ),
+    "short_prefix": (
+        "n=64 cp=4 channel.n_taps=[8,30]",
+        lambda d: close_to_theory(d, "total", "interference_power"),
+    ),
+}
+
+
+def test_no_experiment_is_left_out():
+    elsewhere = {"ofdm_link", "ofdm_equalizers", "bem_fit", "ofdm_receiver"}
+    assert set(names("experiment")) == set(CASES) | elsewhere
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_experiment(phytorch, name):
+    overrides, holds = CASES[name]
+    done = phytorch(f"experiment={name} {overrides}")
+    assert holds(done)
+    assert all((done.out / f"{row['metric']}.png").exists() for row in done.rows)
+
+
+@pytest.mark.parametrize(("index", "equalizer"), list(enumerate(names("equalizer"))))
+def test_any_estimator_goes_before_any_equalizer_by_config(phytorch, monkeypatch, index, equalizer):
+    monkeypatch.setattr(experiment, "_present", lambda *_: None)
+    estimator = names("estimator")[index % 4]
+    guard = ["cyclic", "zero", "overlap_add", "known"][(index + index // 4) % 4]
+    small = "n=64 channel.n_taps=2 channel.doppler=0.002 bem.order=2 snr_db=30 mc.blocks=40"
+    done = phytorch(
+        f"experiment=ofdm_receiver estimator={estimator} equalizer={equalizer} waveform.guard={guard} {small}"
+    )
+    assert done.values("nmse")["estimated"][0] < 5e-3
+    ber = done.values("ber")
+    assert ber["estimated"][0] < 2 * ber["perfect_csi"][0] + 5e-3
