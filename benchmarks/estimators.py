@@ -21,7 +21,7 @@ BATCH, NUMPY_BATCH = 512, 16
 
 
 def numpy_blue(estimator: BlueEstimator) -> Callable[[np.ndarray], np.ndarray]:
-    """One trial at a time. All that does not depend on the trial is built once, the first step too."""
+    """One trial at a time. What does not depend on it is built once, the first step too."""
     observation, bem = estimator.observation, estimator.bem
     ((block, _),) = observation.blocks()
     tones, data = block.tones.numpy(), observation.pilots.data_positions.numpy()

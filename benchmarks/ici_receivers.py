@@ -46,7 +46,8 @@ def run() -> Iterator[Row]:
         ),
         (
             "frame BLUE, 16 taps",
-            "experiment=frames_taps channel.n_taps=16 channel.doppler=0.004 pilots.scheme=comb mc.blocks=128",
+            "experiment=frames_taps channel.n_taps=16 channel.doppler=0.004 "
+            "pilots.scheme=comb mc.blocks=128",
         ),
     ]:
         yield Row(f"peak GB, {name}", peak_gb(overrides.split()), "the whole process", at_most=2)

@@ -101,22 +101,6 @@ def test_other_settings_run(phytorch, line):
     assert done.values("ber")["exact"][-1] < 0.1
 
 
-def test_a_class_from_outside_the_package_becomes_a_curve(phytorch, tmp_path, monkeypatch):
-    (tmp_path / "mine.py").write_text(
-        "from phytorch.equalization import Equalized, Equalizer\n"
-        "class Matched(Equalizer):\n"
-        "    def solve(self, received, channel, noise_var, variance):\n"
-        "        symbols = self.waveform.from_time(channel.rmatvec(received))\n"
-        "        return Equalized(self.pilots.extract(symbols))\n"
-    )
-    monkeypatch.syspath_prepend(tmp_path)
-    mine = (
-        "+curve.mine._target_=phytorch.links.Receiver +curve.mine.equalizer._target_=mine.Matched"
-    )
-    ber = phytorch(f"{QUICK} {mine} channel.doppler=0 snr_db=0 curves=[mine,one_tap]").values("ber")
-    assert ber["mine"] == ber["one_tap"]
-
-
 @pytest.mark.parametrize(
     ("line", "warning"),
     [

@@ -106,7 +106,8 @@ def test_any_estimator_goes_before_any_equalizer_by_config(phytorch, monkeypatch
     guard = ["cyclic", "zero", "overlap_add", "known"][(index + index // 4) % 4]
     small = "n=64 channel.n_taps=2 channel.doppler=0.002 bem.order=2 snr_db=30 mc.blocks=40"
     done = phytorch(
-        f"experiment=ofdm_receiver estimator={estimator} equalizer={equalizer} waveform.guard={guard} {small}"
+        f"experiment=ofdm_receiver estimator={estimator} equalizer={equalizer} "
+        f"waveform.guard={guard} {small}"
     )
     assert done.values("nmse")["estimated"][0] < 5e-3
     ber = done.values("ber")

@@ -120,7 +120,8 @@ def test_sinr_and_mutual_information_follow_from_the_receiver_matrix(name):
     sinr = useful / (g.abs().square().sum(-1) - useful + 0.01 * w.abs().square().sum(-1))
     result = equalizer(RECEIVED, TAPS, 0.01, variance=True)
     symbols, variance = result.unbiased()
-    assert_close(1 / variance, sinr, 1e-8)
+    assert_close(result.sinr(), sinr, 1e-8)
+    assert_close(variance, 1 / sinr, 1e-8)
     assert_close(symbols, result.symbols / g.diagonal(), 1e-8)
     assert result.mutual_information() == pytest.approx(torch.log2(1 + sinr).mean())
 

@@ -16,6 +16,7 @@ channel:
   doppler: [0.0008, 0.004]
 mc:
   min_blocks: 200
+  rel_error: 0.1
 
 equalizer:
   loading: 0

@@ -2,6 +2,7 @@
 # Estimation error against the tones observed around the pilots (the source's -B_c)
 #
 # Tang 2007, Figs. 4.5-4.7: curves=[lmmse,lmmse_theory], [ls,ls_theory] or [blue,blue_theory].
+# BLUE is slow with many tones: mc.blocks=64 is enough for it.
 defaults:
   - ofdm_estimators
 
@@ -16,7 +17,8 @@ plot:
 channel:
   doppler: [0.0008, 0.004]
 mc:
-  blocks: 64
+  blocks: 500
+  rel_error: null
 
 ls:
   margin: ${margin}

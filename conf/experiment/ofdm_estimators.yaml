@@ -16,7 +16,7 @@ exact_bem: false # true gives the closed forms that leave out the modelling erro
 
 mc:
   min_blocks: 32
-  rel_error: 0.1
+  rel_error: 0.04
 
 bem: # of LS, BLUE and the bounds; the others take its order
   kind: oce

@@ -17,7 +17,7 @@ channel:
   n_taps: 4
   doppler: [0.0008, 0.004]
 mc:
-  blocks: 100
+  blocks: 64
   min_blocks: 32
   rel_error: 0.1
 

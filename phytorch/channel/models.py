@@ -43,8 +43,9 @@ def make_channel(
         n_taps: for ``exponential`` and ``uniform``. The others' length follows from their delays.
         decay: for ``exponential``: tap ``l`` has power ``∝ exp(−l / decay)``.
         doppler: the maximum Doppler shift times the sample period.
-        spectrum: ``jakes``, ``flat``, ``bell``, ``gauss1``, ``gauss2``, ``offset`` (all at ``doppler``), samples of a density from
-            ``−doppler`` to ``doppler``, or a spectrum itself.
+        spectrum: ``jakes``, ``flat``, ``bell``, ``gauss1``, ``gauss2``, ``offset`` (all at
+            ``doppler``), samples of a density from ``−doppler`` to ``doppler``, or a spectrum
+            itself.
         paths: for ``paths``: rows of gain, delay in samples and Doppler shift in cycles per sample.
             Each draw gives each path a new uniform phase; :class:`PathChannel` keeps them fixed.
         speed_kmh: if given, it sets ``doppler``, with ``carrier_hz`` and the sample rate.

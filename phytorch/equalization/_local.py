@@ -1,8 +1,8 @@
 """Local Wiener filters: each tone is estimated from a few neighbours (Ancora 2010, eq. 3.21).
 
 The received block may be seen through several windows, the *branches*. A filter is stored as
-``[b, branches, length, n]``; entry ``[p, j, k]`` weighs tone ``k + (length − 1) // 2 − j`` of branch
-``p``, so that each branch is a band matrix.
+``[b, branches, length, n]``; entry ``[p, j, k]`` weighs tone ``k + (length − 1) // 2 − j`` of
+branch ``p``, so that each branch is a band matrix.
 """
 
 import torch
@@ -43,7 +43,7 @@ def banded_wiener(
 
 
 def sampled_wiener(branches: Tensor, target: Tensor, length: int) -> Tensor:
-    """The filters from the responses to white sources: ``[b, branches, z, n]`` and ``[b, z, n]``."""
+    """The filters from responses to white sources, ``[b, branches, z, n]`` and ``[b, z, n]``."""
     each = branches.unbind(1)
 
     def moments(other: Tensor, first: int) -> Tensor:

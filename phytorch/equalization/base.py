@@ -38,10 +38,7 @@ class Equalized:
     diverged: Tensor | None = None
 
     def unbiased(self) -> tuple[Tensor, Tensor]:
-        """``ŝ / gain`` and the variance of its error: the arguments of ``Constellation.llr``.
-
-        The reciprocal of that variance is the symbol's SINR (Ancora 2010, eq. 3.52).
-        """
+        """``ŝ / gain`` and the variance of its error: the arguments of ``Constellation.llr``."""
         if self.error_var is None:
             raise ValueError("call the equalizer with variance=True to get unbiased symbols")
         if self.gain is None:
@@ -51,9 +48,13 @@ class Equalized:
         rest = (self.error_var - squared_magnitude(1 - self.gain)).clamp_min(1e-14)
         return self.symbols * self.gain.conj() / power, rest / power
 
+    def sinr(self) -> Tensor:
+        """Each symbol's signal-to-interference-and-noise ratio (Ancora 2010, eq. 3.52)."""
+        return 1 / self.unbiased()[1].clamp_min(1e-20)
+
     def mutual_information(self) -> Tensor:
         """The mean of ``log2(1 + SINR)`` over the symbols, ``[...]`` (Ancora 2010, eq. 3.53)."""
-        return torch.log2(1 + 1 / self.unbiased()[1].clamp_min(1e-20)).mean(-1)
+        return torch.log2(1 + self.sinr()).mean(-1)
 
 
 class Equalizer(Block, ABC):

@@ -26,7 +26,7 @@ class ToneEqualizer(Equalizer):
     def solve_tones(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        """As :meth:`Equalizer.solve`, for all ``n`` tones. Those outside ``tone_mask`` are ignored."""
+        """As :meth:`Equalizer.solve`, for all ``n`` tones. Only ``tone_mask`` counts."""
 
     @property
     def tone_mask(self) -> Tensor:

@@ -44,7 +44,7 @@ class BlockObservation(Block):
         return self.waveform.cyclic_block(units, guard=False)
 
     def data_matrix(self, rows: Tensor) -> Tensor:
-        """``[..., tones, n_data]``: how the data reach the tones through taps ``[..., l, span]``."""
+        """``[..., tones, n_data]``: from data to tones, through taps ``[..., l, span]``."""
         if not self.pilots.n_data:
             return rows.new_zeros(*rows.shape[:-2], len(self.tones), 0)
         return self(BandMatrix(rows[..., None, :, :]).matvec(self.data_signals())).mT

@@ -20,8 +20,8 @@ from phytorch.waveform import Waveform
 class BlueEstimator(BemEstimator):
     """``ĉ ← (Pᴴ R⁻¹ P)⁻¹ Pᴴ R⁻¹ y``, where ``R`` is the disturbance that ``ĉ`` itself implies.
 
-    This is Tang 2007, eqs. 4.45 and 5.23. The first iteration, from ``ĉ = 0``, is weighted LS and is
-    far from the limit. Weak pilots need more iterations, and can lead to a bad fixed point. The
+    This is Tang 2007, eqs. 4.45 and 5.23. The first iteration, from ``ĉ = 0``, is weighted LS and
+    is far from the limit. Weak pilots need more iterations, and can lead to a bad fixed point. The
     estimate does not depend on the channel's statistics; its ``csi_error`` is that of the BLUE for
     their mean disturbance. Gradients pass through all iterations.
 
@@ -95,7 +95,7 @@ class BlueEstimator(BemEstimator):
 
     @precomputed
     def _geometry(self) -> tuple[Tensor, Tensor, Tensor]:
-        """``P M``, its weighted LS filter, and ``M``, for an ``M`` that makes ``P M`` well conditioned.
+        """``P M``, its weighted LS filter, and an ``M`` that makes ``P M`` well conditioned.
 
         ``P`` itself can be too ill-conditioned for normal equations.
         """

@@ -25,7 +25,7 @@ class ErrorModel(Block):
         self.to(observation.device)
 
     def linear_model(self, noise_var: float | Tensor, exact_bem: bool = False) -> LinearModel:
-        """The model of ``y`` and ``c``; with ``exact_bem``, of a channel that equals its BEM fit."""
+        """The model of ``y`` and ``c``; with ``exact_bem``, for the channel's BEM fit."""
         model, noise = self._without_noise(exact_bem), self.observation.noise_covariance()
         return replace(model, disturbance=model.disturbance + noise_var * noise)
 

@@ -55,12 +55,12 @@ def identifiability(observation: PilotObservation) -> Identifiability:
         else:
             reason = (
                 f"The pilots cannot tell {functions} basis functions apart. That takes non-zero "
-                f"pilots at least {functions} tones apart or of unequal values, or more blocks with "
-                "pilots: change them, or lower bem.order."
+                f"pilots at least {functions} tones apart or of unequal values, or more blocks "
+                "with pilots: change them, or lower bem.order."
             )
         problems.append(
-            f"the pilots cannot identify the channel: the pilot matrix has rank {rank} for {unknowns} "
-            f"unknowns, so the estimate is only the smallest that fits. {reason}"
+            f"the pilots cannot identify the channel: the pilot matrix has rank {rank} for "
+            f"{unknowns} unknowns, so the estimate is only the smallest that fits. {reason}"
         )
     elif known < unknowns:
         problems.append(

@@ -19,8 +19,8 @@ Pilots = PilotLayout | FrameLayout
 class PilotObservation(Block):
     """``y = P c + d + v`` on the tones around the pilots (Tang 2007, sections 4.3 and 5.3).
 
-    ``c`` holds the BEM coefficients, ordered ``q · n_taps + l``; ``d`` is the data's interference and
-    ``v`` the windowed noise. A frame's blocks without pilots are not observed. Matrices are
+    ``c`` holds the BEM coefficients, ordered ``q · n_taps + l``; ``d`` is the data's interference
+    and ``v`` the windowed noise. A frame's blocks without pilots are not observed. Matrices are
     complex128.
 
     Args:
@@ -87,7 +87,7 @@ class PilotObservation(Block):
         return self.pilot_matrix(self.bem.matrices()[0], torch.eye(self.n_taps, device=self.device))
 
     def pilot_matrix(self, time: Tensor, taps: Tensor) -> Tensor:
-        """``[size, r · k]``, for a windowed channel ``time [bem.n, r] @ Z @ taps [n_taps, k].mT``."""
+        """``[size, r · k]``, for windowed taps ``time [bem.n, r] @ Z @ taps [n_taps, k].mT``."""
         return torch.cat([block.pilot_matrix(time[place], taps) for block, place in self.blocks()])
 
     def data_covariance(self, time: Tensor, taps: Tensor) -> Tensor:

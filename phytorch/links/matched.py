@@ -51,8 +51,8 @@ def matched_frame_bem(
 ) -> Bem:
     """One BEM over a frame and its guards; see :func:`make_bem`.
 
-    By default the order is 4 for every 1.3 Doppler cycles in the frame, or part of them, which gives
-    the orders of Tang 2007, section 5.5. A frame of one block gets half, and no guard.
+    By default the order is 4 for every 1.3 Doppler cycles in the frame, or part of them, which
+    gives the orders of Tang 2007, section 5.5. A frame of one block gets half, and no guard.
     """
     single = len(pilots.layouts) == 1
     n, times = (len(pilots.times), None) if single else (pilots.length, pilots.times)

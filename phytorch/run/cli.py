@@ -23,6 +23,7 @@ _EXPECTED = (
     OmegaConfBaseException,
     YAMLError,
     OSError,
+    UnicodeDecodeError,
 )
 
 
@@ -94,6 +95,8 @@ def _explain(error: Exception) -> str:
         return f"{unknown[1]}: this experiment has no such key (a leading + adds one); {remedy}"
     if isinstance(error, OverrideParseException):
         return f"{error.override}: write key=value, and a list in quotes as 'key=[1,2]'"
+    if isinstance(error, UnicodeDecodeError):
+        return f"a config file is not in UTF-8 ({error.reason}); save it in that encoding"
     if isinstance(error, MissingMandatoryValue):
         return f"{error.full_key}: this key needs a value"
     if isinstance(error, FileExistsError | NotADirectoryError | PermissionError):

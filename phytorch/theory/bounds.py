@@ -34,12 +34,12 @@ class BlueBound(Block):
         self.bem = bem
         self.observation = PilotObservation(waveform, pilots, bem, channel.n_taps, margin)
         if not (report := identifiability(self.observation)).identifiable:
-            remedy = f"no unbiased estimator exists, so leave out its bound: {report.problems[0]}"
-            raise ParameterError("margin", margin, remedy)
+            remedy = f"{report.problems[0]} Until then no unbiased estimator has a bound to plot."
+            raise ParameterError("pilots", pilots.extra_repr(), remedy)
         check.memory("n", waveform.n, 16 * self._workspace(), "this bound needs a shorter block")
 
     def forward(self, coefficients: Tensor, noise_var: float | Tensor) -> Tensor:
-        """The bound ``[...]`` for ``coefficients [..., order + 1, n_taps]``, in double precision."""
+        """The bound ``[...]`` for ``coefficients [..., order + 1, n_taps]``, in float64."""
         check.noise_var(noise_var)
         flat = coefficients.flatten(-2).to(torch.complex128)
         check.axis("coefficients", flat, self.observation.n_unknowns)

@@ -43,7 +43,7 @@ def printed_ici_bound(offset: Tensor | float) -> Tensor:
 
 
 class PrefixPowers(NamedTuple):
-    """Eqs. 1.26-1.28. They sum to 1. ``isi`` is only what the same tone of the block before adds."""
+    """Eqs. 1.26-1.28. They sum to 1. ``isi`` counts only the same tone of the block before."""
 
     signal: Tensor
     ici: Tensor
@@ -51,7 +51,7 @@ class PrefixPowers(NamedTuple):
 
 
 def short_prefix_powers(channel: ChannelStatistics, n: int, cp: int) -> PrefixPowers:
-    """What a prefix of ``cp`` samples leaves of a channel that stands still and has independent taps."""
+    """What a prefix of ``cp`` samples leaves of a static channel with independent taps."""
     powers = channel.tap_covariance.diagonal().real
     late = (torch.arange(len(powers), dtype=powers.dtype) - check.integer("cp", cp)).clamp(
         0, check.integer("n", n, 1)

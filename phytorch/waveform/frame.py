@@ -11,7 +11,7 @@ from phytorch.errors import ParameterError
 from phytorch.waveform.base import Waveform
 from phytorch.waveform.pilots import PilotLayout, fdkd_pilots
 
-# Blocks, every how many carry pilots, clusters, their width, the shift of every other, those scored.
+# Blocks, the step between those with pilots, clusters, their width, shift, and the scored blocks.
 _SCHEMES = {
     "comb": (8, 1, 8, 3, 4, (3, 4)),
     "block": (8, 3, 16, 4, 0, (4, 5)),

@@ -133,8 +133,9 @@ def fdkd_pilots(
 ) -> PilotLayout:
     """Frequency-domain Kronecker delta clusters: one pilot in the middle of zeros.
 
-    Cluster ``m`` starts at the ``offset + floor(m · U / count)``-th of the ``U`` tones that are not null. A channel of ``L`` taps and BEM order ``Q`` needs ``L`` clusters of ``2Q + 1`` tones (Tang 2007,
-    sections 4.5 and 5.4). The other arguments are those of :class:`PilotLayout`.
+    Cluster ``m`` starts at the ``offset + floor(m · U / count)``-th of the ``U`` tones that are not
+    null. A channel of ``L`` taps and BEM order ``Q`` needs ``L`` clusters of ``2Q + 1`` tones (Tang
+    2007, sections 4.5 and 5.4). The other arguments are those of :class:`PilotLayout`.
 
     >>> fdkd_pilots(n=12, count=2, width=3).known_symbols.real.square().round().tolist()
     [0.0, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0, 3.0, 0.0, 0.0, 0.0, 0.0]

@@ -1,0 +1,48 @@
+"""The examples in the README, the docs and experiments/ run."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
+
+
+def test_the_python_example_of_the_readme():
+    (code,) = blocks("README.md", "python")
+    names = {}
+    exec(code, names)
+    assert 5e-4 < names["ber"] < 3e-3
+
+
+def test_the_own_equalizer_of_the_docs_becomes_a_curve(phytorch, tmp_path, monkeypatch):
+    (tmp_path / "my_module.py").write_text(*blocks("docs/architecture.md", "python"))
+    monkeypatch.syspath_prepend(tmp_path)
+    line = blocks("docs/configuration.md", "sh")[-1].removeprefix("phytorch")
+    done = phytorch(f"{line} n=64 channel.doppler=0 snr_db=0 mc.blocks=20 curves=[mine,one_tap]")
+    assert done.values("ber")["mine"] == done.values("ber")["one_tap"]
+
+
+def test_the_own_experiment_of_the_docs(phytorch, tmp_path):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment" / "rail.yaml").write_text(*blocks("docs/configuration.md", "yaml"))
+    done = phytorch(f"experiment=rail mc.blocks=32 --config-dir {tmp_path}")
+    assert [row["channel.speed_kmh"] for row in done.rows] == ["100"] * 4 + ["300"] * 4
+    slow, fast = done.values("ber")["one_tap"]
+    assert fast > 3 * slow
+
+
+def test_the_study_to_copy(tmp_path, capsys):
+    runpy.run_path(str(ROOT / "experiments" / "own_study.py"))["main"](
+        32, str(tmp_path / "ber.png")
+    )
+    rows = [line.split(",") for line in capsys.readouterr().out.splitlines()]
+    ber = {row[0]: float(row[3]) for row in rows if row[2] == "20.0"}
+    assert ber["pcg_1"] > 2 * ber["exact"]
+    assert ber["pcg_16"] == pytest.approx(ber["exact"], rel=0.2)
+    assert (tmp_path / "ber.png").exists()
