@@ -90,4 +90,4 @@ def run() -> Iterator[Row]:
             lambda b=batch: [theirs(b) for _ in range(max(1, 16 // b))],
             max(16, batch),
         )
-    yield speedup("link against Sionna", time_per_block(jobs, rounds=5), 300, agreement)
+    yield speedup("link against Sionna", time_per_block(jobs), 300, agreement)
