@@ -217,3 +217,22 @@ def test_a_figure_shows_intervals_and_upper_limits():
     assert [[9, 0.01]] in [
         line.get_xydata().tolist() for line in axes.lines if line.get_marker() == "v"
     ]
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding", "message"),
+    [
+        ("", "utf-8", "must begin with"),
+        ("# @package _global_", "utf-8-sig", "byte-order mark"),
+        ("# @package _global_", "utf-16", "not in UTF-8"),
+    ],
+)
+def test_an_experiment_file_is_never_silently_ignored(
+    phytorch, tmp_path, header, encoding, message
+):
+    (tmp_path / "experiment").mkdir()
+    text = f"{header}\ndefaults:\n  - bem_fit\ncurves: [dkl]\n"
+    (tmp_path / "experiment" / "mine.yaml").write_text(text, encoding=encoding)
+    done = phytorch(f"experiment=mine --config-dir {tmp_path}")
+    assert done.status == 1
+    assert message in done.stderr

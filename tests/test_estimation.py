@@ -123,3 +123,13 @@ def test_the_cached_filter_follows_the_pilots():
     before = estimator.nmse(0.01)
     estimator.observation.pilots.values[4] = 0
     assert estimator.nmse(0.01) > 2 * before
+
+
+def test_csi_error_is_the_received_power_that_the_estimate_misses(rng):
+    estimator = setting_b()
+    ofdm, pilots = estimator.observation.waveform, estimator.observation.pilots
+    draw = BlockLink(Constellation(), ofdm, FAST, {}, pilots).draw(2000, rng)
+    estimate = estimator(draw.signal + 0.01 * draw.noise, 1e-4)
+    sent, error = ofdm.to_time(pilots(draw.data.flip(0))), estimate.taps - draw.taps
+    missed = sum(error[..., lag] * sent.roll(lag, -1) for lag in range(6))
+    assert_mean(missed.abs().square().mean(-1), estimate.csi_error)

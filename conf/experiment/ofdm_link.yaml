@@ -14,7 +14,7 @@ defaults:
   - /equalizer@curve.perfect_csi.equalizer: exact
 
 band: null # of the banded equalizer; null means twice the BEM order that the channel needs
-iterations: 32 # of PCG
+iterations: 16 # of PCG; enough to reach the error floor of the estimate
 
 link:
   _target_: phytorch.links.BlockLink

@@ -52,17 +52,25 @@ class ErrorModel(Block):
         blocks = model.error_covariance(to_span).view(2 * (len(triangle), observation.n_taps))
         return (blocks.diagonal(dim1=0, dim2=2).sum(-1) + outside) / len(span)
 
-    def tone_errors(self, filter: Tensor, noise_var: float | Tensor) -> Tensor:
+    def tone_errors(
+        self, filter: Tensor, noise_var: float | Tensor, windowed: bool = True
+    ) -> Tensor:
         """The mean squared error ``[n]`` of the frequency response at each tone."""
         lags = torch.arange(self.observation.n_taps, device=self.device)
         response = dft_rows(lags, self.observation.waveform.n)
-        return (response * (self.tap_errors(filter, noise_var) @ response.conj())).sum(0).real
+        return (
+            (response * (self.tap_errors(filter, noise_var, windowed) @ response.conj()))
+            .sum(0)
+            .real
+        )
 
     def csi_error(self, filter: Tensor, noise_var: float | Tensor) -> Tensor:
         """The received power per sample that the estimate leaves unexplained."""
         layouts = [self.observation.layouts[index] for index in self.observation.scored]
         sent = torch.stack([x.data_mask + squared_magnitude(x.known_symbols) for x in layouts])
-        return (self.tone_errors(filter, noise_var) * sent).mean()
+        # A basis that does not absorb the window serves only equalizers that apply it again.
+        windowed = not self.observation.bem.absorb_window
+        return (self.tone_errors(filter, noise_var, windowed) * sent).mean()
 
     @precomputed
     def _without_noise(self, exact_bem: bool) -> LinearModel:

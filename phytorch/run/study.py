@@ -37,6 +37,9 @@ class Setting:
 
 def prepare(config: DictConfig) -> list[Setting]:
     """Build every setting of the sweep, so that bad input shows before any simulation starts."""
+    if "experiment" in config:  # where Hydra puts the keys of a file whose header it did not see
+        remedy = "its file must begin with '# @package _global_', with no byte-order mark before it"
+        raise ParameterError("experiment", "…", remedy)
     settings: list[Setting] = []
     axes = _axes(config)
     for values in itertools.product(*axes.values()):
