@@ -33,5 +33,7 @@ class SimulationError(RuntimeError):
 
 def suggestion(name: str, options: Sequence[str]) -> str:
     """The remedy for an unknown ``name``."""
+    if not options:
+        return "leave it out"
     close = difflib.get_close_matches(name, options, n=1)
     return f"did you mean {close[0]}?" if close else f"choose from {', '.join(options)}"

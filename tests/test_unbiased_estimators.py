@@ -224,3 +224,10 @@ def test_the_search_for_the_observed_tones():
         assert (
             best_margin(partial(estimator, *parts), 30, [-2, 5, 2], draws=4).observation.margin == 5
         )
+
+
+@pytest.mark.parametrize(("width", "margin"), [(9, -2), (7, -1), (5, 0)])
+def test_ls_by_default_keeps_as_many_observations_as_unknowns(width, margin):
+    ofdm, _, bem, channel = setting_b()
+    observation = LsEstimator(ofdm, fdkd_pilots(256, 6, width), bem, channel).observation
+    assert (observation.margin, observation.size) == (margin, 30)

@@ -1,3 +1,3 @@
 _target_: phytorch.estimation.BlueEstimator
-margin: 3 # tones observed beside the pilots
+margin: ${oc.select:margin,3} # tones observed beside the pilots
 iterations: ${oc.select:blue_iterations,5}

@@ -1,4 +1,4 @@
 _target_: phytorch.estimation.LmmseEstimator
-margin: 16 # tones observed beside the pilots
+margin: ${oc.select:margin,16} # tones observed beside the pilots
 doppler: null # to assume; null means the channel's
 exact_bem: false

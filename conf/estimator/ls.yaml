@@ -1,3 +1,3 @@
 _target_: phytorch.estimation.LsEstimator
-margin: null # the inner tones of a cluster
+margin: ${oc.select:margin,null} # null takes the inner tones of a cluster
 weighted: false

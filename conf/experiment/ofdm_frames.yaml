@@ -7,6 +7,7 @@ defaults:
   - /equalizer: exact
 
 n: 64
+margin: ${n} # the estimator observes all tones
 blue_iterations: 6
 snr_db: [0, 10, 20, 30, 40]
 sweep: [pilots.scheme, channel.doppler]
@@ -36,9 +37,6 @@ bem:
   kind: oce
   order: null # follows the Doppler
   oversampling: 2
-
-estimator:
-  margin: ${n} # all tones
 
 equalizer:
   _partial_: true

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import torch
 
@@ -9,6 +10,7 @@ from phytorch import _checks as check
 from phytorch.channel import Fading, snr_db_to_noise_var
 from phytorch.errors import ParameterError, SetupWarning
 from phytorch.estimation import BemEstimator, LinearEstimator, PilotObservation
+from phytorch.estimation._block_observation import count_near_pilots
 from phytorch.theory import BlueBound
 
 
@@ -17,14 +19,7 @@ def margin_range(observation: PilotObservation) -> list[int]:
 
     The first gives as many observations as unknowns. After the last, clusters would overlap.
     """
-    o = observation
-
-    def size(margin: int) -> int:
-        try:
-            return PilotObservation(o.waveform, o.pilots, o.bem, o.n_taps, margin).size
-        except ParameterError:  # no tone is left
-            return 0
-
+    o, size = observation, partial(count_near_pilots, observation.layouts)
     low = high = 0
     while low > -o.waveform.n // 2 and size(low - 1) >= o.n_unknowns:
         low -= 1

@@ -12,6 +12,20 @@ from phytorch.waveform import Ofdm, PilotLayout, Waveform
 _CHUNK = 2**20  # entries of an n×n matrix that are held at once
 
 
+def near_pilots(pilots: PilotLayout, margin: int) -> Tensor:
+    """``[n]``, true on each run of pilots once it is widened by ``margin`` at both ends."""
+    seen = torch.zeros(pilots.n, dtype=torch.bool).index_fill(0, pilots.positions.cpu(), True)
+    for _ in range(min(abs(margin), pilots.n // 2)):
+        near = torch.stack([seen, seen.roll(1), seen.roll(-1)])
+        seen = near.any(0) if margin > 0 else near.all(0)
+    return seen
+
+
+def count_near_pilots(layouts: list[PilotLayout], margin: int) -> int:
+    """How many such tones a frame has."""
+    return sum(int(near_pilots(layout, margin).sum()) for layout in layouts)
+
+
 class BlockObservation(Block):
     """One block's share of :class:`PilotObservation`. Signals and taps come already windowed."""
 
@@ -21,10 +35,7 @@ class BlockObservation(Block):
         super().__init__()
         self.waveform, self.pilots = waveform, pilots
         n, size = waveform.n, waveform.size
-        seen = torch.zeros(n, dtype=torch.bool).index_fill(0, pilots.positions.cpu(), True)
-        for _ in range(min(abs(margin), n // 2)):
-            near = torch.stack([seen, seen.roll(1), seen.roll(-1)])
-            seen = near.any(0) if margin > 0 else near.all(0)
+        seen = near_pilots(pilots, margin)
         if not seen.any():
             raise ParameterError("margin", margin, "no tone is left to observe; raise it")
         nearest = (

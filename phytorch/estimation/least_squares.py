@@ -5,6 +5,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.bem import Bem
 from phytorch.channel import ChannelStatistics
+from phytorch.estimation._block_observation import count_near_pilots
 from phytorch.estimation.base import LinearEstimator
 from phytorch.estimation.identifiability import identifiability
 from phytorch.estimation.linear_model import unbiased_filter
@@ -17,7 +18,8 @@ class LsEstimator(LinearEstimator):
 
     Args:
         margin: by default ``−(order // 2)``, which leaves the inner tones of an FDKD cluster: LS
-            does nothing against the data's interference, and is best kept away from it.
+            does nothing against the data's interference, and is best kept away from it. The default
+            widens, up to the pilots themselves, if that leaves fewer observations than unknowns.
         weighted: weigh by the covariance of the windowed noise (eq. 5.29). That is the best
             unbiased estimate where no data interferes, as with block pilots.
 
@@ -33,9 +35,11 @@ class LsEstimator(LinearEstimator):
         margin: int | None = None,
         weighted: bool = False,
     ) -> None:
-        super().__init__(
-            waveform, pilots, bem, channel, -(bem.order // 2) if margin is None else margin
-        )
+        if margin is None:
+            unknowns, margin = (bem.order + 1) * channel.n_taps, -(bem.order // 2)
+            while margin < 0 and count_near_pilots(pilots.layouts, margin) < unknowns:
+                margin += 1
+        super().__init__(waveform, pilots, bem, channel, margin)
         self.weighted = check.flag("weighted", weighted)
         self._warn(*identifiability(self.observation).problems)
 

@@ -120,8 +120,10 @@ class Builder:
         value = self._raw
         for name in key.split("."):
             value = value.get(name) if isinstance(value, dict) else None
-        reference = re.fullmatch(r"\$\{(\w[\w.]*)\}", value) if isinstance(value, str) else None
-        return self._origin(reference[1]) if reference else key
+        pattern = r"\$\{(?:oc\.select:)?(\w[\w.]*)(?:,.*)?\}"
+        reference = re.fullmatch(pattern, value) if isinstance(value, str) else None
+        known = reference and reference[1].partition(".")[0] in self.config
+        return self._origin(reference[1]) if reference and known else key
 
 
 def _has_target(node: Any) -> bool:
