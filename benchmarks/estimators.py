@@ -71,10 +71,8 @@ def run() -> Iterator[Row]:
 
     blue = BlueEstimator(ofdm, pilots, oce, channel)
     plain, few = numpy_blue(blue), received[:NUMPY_BATCH].numpy()
-    ours, theirs = (
-        blue(received, NOISE_VAR).coefficients[:NUMPY_BATCH].flatten(1).numpy(),
-        np.stack([plain(y) for y in few]),
-    )
+    ours = blue(received, NOISE_VAR).coefficients[:NUMPY_BATCH].flatten(1).numpy()
+    theirs = np.stack([plain(y) for y in few])
     agreement = agree(
         "estimates", float(np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)), 1e-5
     )

@@ -108,10 +108,8 @@ def test_the_iterative_receivers_stay_on_the_device_too(guard, trainable):
 
 
 def test_the_other_blocks_and_the_gpu_back_ends_stay_on_the_device(rng):
-    paths, qam = (
-        PathChannel([1, 2], [0, 0.5], [0.1, 0]).to("meta"),
-        Constellation("16qam").to("meta"),
-    )
+    paths = PathChannel([1, 2], [0, 0.5], [0.1, 0]).to("meta")
+    qam = Constellation("16qam").to("meta")
     with FakeTensorMode(allow_non_fake_inputs=True):
         bands = torch.empty(4, 3, 50, dtype=torch.complex64, device="meta")
         x = bands[:, 0]

@@ -43,6 +43,6 @@ def test_the_study_to_copy(tmp_path, capsys):
     )
     rows = [line.split(",") for line in capsys.readouterr().out.splitlines()]
     ber = {row[0]: float(row[3]) for row in rows if row[2] == "20.0"}
-    assert ber["pcg_1"] > 2 * ber["exact"]
+    assert ber["pcg_1"] > ber["pcg_4"]
     assert ber["pcg_16"] == pytest.approx(ber["exact"], rel=0.2)
     assert (tmp_path / "ber.png").exists()

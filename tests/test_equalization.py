@@ -121,11 +121,9 @@ def test_banded_equalizer_equals_its_dense_form(rng, pilots, band, loading):
 
 
 def test_with_the_whole_band_the_window_does_not_matter(rng):
-    taps, received, window = (
-        randn(rng, 9, 2),
-        randn(rng, 9),
-        Window(1 + torch.rand(9, generator=rng)),
-    )
+    taps = randn(rng, 9, 2)
+    received = randn(rng, 9)
+    window = Window(1 + torch.rand(9, generator=rng))
     result = BandedEqualizer(Ofdm(9), band=8, window=window, loading=0)(received, taps, 0.1)
     assert_close(result.symbols, DenseEqualizer(Ofdm(9))(received, taps, 0.1).symbols, 1e-9)
 
@@ -157,11 +155,9 @@ def test_one_tap_uses_the_diagonal_and_counts_the_rest_as_noise(rng):
 
 
 def test_reference_values_of_the_ici_receivers():
-    time, lag, k = (
-        torch.arange(32.0).double()[:, None],
-        torch.arange(3.0).double(),
-        torch.arange(32),
-    )
+    time = torch.arange(32.0).double()[:, None]
+    lag = torch.arange(3.0).double()
+    k = torch.arange(32)
     taps = (
         torch.exp(1j * (lag**2 + 2 * torch.pi * 0.2 * torch.cos(1 + 2 * lag) * time / 32)) / 3**0.5
     )

@@ -61,10 +61,8 @@ def test_on_a_bem_channel_without_data_or_noise_y_is_p_c(rng):
 @pytest.mark.parametrize(("margin", "clean"), [(-2, True), (-1, False)])
 def test_the_critical_ce_keeps_data_off_the_inner_tones(margin, clean):
     bem = make_bem("cce", 256, FAST, 4)
-    observation, basis = (
-        PilotObservation(Ofdm(256), fdkd_pilots(256, 6, 9), bem, 6, margin),
-        bem.basis,
-    )
+    observation = PilotObservation(Ofdm(256), fdkd_pilots(256, 6, 9), bem, 6, margin)
+    basis = bem.basis
     assert (observation.data_covariance(basis, torch.eye(6) + 0j).abs().max() < 1e-14) == clean
 
 

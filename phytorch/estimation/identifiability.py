@@ -55,8 +55,8 @@ def identifiability(observation: PilotObservation) -> Identifiability:
         else:
             reason = (
                 f"The pilots cannot tell {functions} basis functions apart. That takes non-zero "
-                f"pilots at least {functions} tones apart or of unequal values, or more blocks "
-                "with pilots: change them, or lower bem.order."
+                f"pilots at least {functions} tones apart, or unequal ones and the tones between "
+                "them: change the pilots, raise the margin, or lower bem.order."
             )
         problems.append(
             f"the pilots cannot identify the channel: the pilot matrix has rank {rank} for "
@@ -79,10 +79,8 @@ def problem_with_prior(errors: ErrorModel) -> str | None:
     if unknown <= _UNKNOWN_SHARE:
         return None
     bem = observation.bem
-    order, missed = (
-        sufficient_order(channel, int(bem.times[-1] - bem.times[0]) + 1),
-        float(bem.modelling_error(channel)),
-    )
+    order = sufficient_order(channel, int(bem.times[-1] - bem.times[0]) + 1)
+    missed = float(bem.modelling_error(channel))
     if missed > _UNKNOWN_SHARE / 2:
         remedy = (
             f"The BEM of order {bem.order} alone misses {missed:.1%}: raise bem.order (a DKL basis "

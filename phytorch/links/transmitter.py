@@ -39,19 +39,15 @@ class Transmitter(Block):
         super().__init__()
         self.n_taps = check.integer("channel.n_taps", channel.n_taps, 1, waveform.n)
         check.same_length(waveform.n, pilots=pilots)
-        self.constellation, self.waveform, self.pilots, self.fit_to = (
-            constellation,
-            waveform,
-            pilots,
-            fit_to,
-        )
+        self.constellation = constellation
+        self.waveform = waveform
+        self.pilots = pilots
+        self.fit_to = fit_to
         self.layouts, self.scored = pilots.layouts, pilots.scored
         self.samples = len(self.layouts) * waveform.span
         check.same_length(self.samples, fit_to=fit_to)
-        self.fading, self.fir = (
-            Fading(channel, len(self.layouts) * waveform.period),
-            TimeVaryingFir(),
-        )
+        self.fading = Fading(channel, len(self.layouts) * waveform.period)
+        self.fir = TimeVaryingFir()
         # The block before matters if it leaks in, or if its guard is what makes this one cyclic.
         self._leads = not waveform.absorbs(self.n_taps) or waveform.span > waveform.n
         if not waveform.absorbs(self.n_taps):

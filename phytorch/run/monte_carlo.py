@@ -109,10 +109,8 @@ def simulate(
             for (curve, metric, index), sums in _evaluate(
                 link, trials, mc.batch or size, snr, curves
             ).items():
-                own, fresh = (
-                    tallies[snr].setdefault(curve, {}),
-                    Tally(link.limits.get(metric, math.inf)),
-                )
+                own = tallies[snr].setdefault(curve, {})
+                fresh = Tally(link.limits.get(metric, math.inf))
                 own.setdefault((metric, index), fresh).add(stop - start, *sums)
             active[snr] = [curve for curve in curves if not _finished(tallies[snr][curve], mc)]
             done += len(curves) * (stop - start) + (len(curves) - len(active[snr])) * (

@@ -50,10 +50,8 @@ class BlueBound(Block):
         return bound
 
     def _bound(self, coefficients: Tensor, noise_var: float | Tensor) -> Tensor:
-        matrix, blocks = (
-            self.observation.matrix(),
-            self.observation.disturbances(coefficients, noise_var),
-        )
+        matrix = self.observation.matrix()
+        blocks = self.observation.disturbances(coefficients, noise_var)
         whitened = [_whiten(factor, matrix[own]) for own, factor, _ in blocks]
         return _trace_of_inverse(torch.linalg.qr(torch.cat(whitened, -2)).R.mH)
 

@@ -36,10 +36,8 @@ class Padded(Waveform):
         if waveform.cp:
             raise ParameterError("waveform.cp", waveform.cp, "padding replaces the prefix; use 0")
         super().__init__(waveform.n, check.integer("length", length, 0, waveform.n))
-        self.known, self.overlap_add = (
-            check.flag("known", known),
-            check.flag("overlap_add", overlap_add),
-        )
+        self.known = check.flag("known", known)
+        self.overlap_add = check.flag("overlap_add", overlap_add)
         self.span = self.period
         self.size = self.n if overlap_add else self.span
         self.inner = waveform
