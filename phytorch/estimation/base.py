@@ -60,8 +60,8 @@ class BemEstimator(Block, ABC):
 
     def forward(self, received: Tensor, noise_var: float | Tensor) -> ChannelEstimate:
         """Estimate from the kept samples ``[..., bem.n]``, at one ``noise_var`` for the batch."""
-        _, csi_error = self._design(noise_var)
-        flat = self._coefficients(self.observation(received), noise_var)
+        filter, csi_error = self._design(noise_var)
+        flat = self._coefficients(self.observation(received), filter, noise_var)
         coefficients = flat.unflatten(-1, (-1, self.observation.n_taps))
         return ChannelEstimate(self.bem(coefficients), csi_error, coefficients, self.bem)
 
@@ -72,8 +72,8 @@ class BemEstimator(Block, ABC):
     def _filter(self, noise_var: float | Tensor) -> Tensor:
         """The estimator as a matrix, or a linear one that errs about as much."""
 
-    def _coefficients(self, observed: Tensor, noise_var: float | Tensor) -> Tensor:
-        return observed @ self._design(noise_var)[0].mT.to(observed.dtype)
+    def _coefficients(self, observed: Tensor, filter: Tensor, noise_var: float | Tensor) -> Tensor:
+        return observed @ filter.mT.to(observed.dtype)
 
     @precomputed
     def _design(self, noise_var: float | Tensor) -> tuple[Tensor, Tensor]:

@@ -57,7 +57,7 @@ class BlueEstimator(BemEstimator):
             self.observation.matrix(), self._errors.linear_model(noise_var).disturbance
         )
 
-    def _coefficients(self, observed: Tensor, noise_var: float | Tensor) -> Tensor:
+    def _coefficients(self, observed: Tensor, filter: Tensor, noise_var: float | Tensor) -> Tensor:
         observation, (matrix, start, to_coefficients) = self.observation, self._geometry()
         training = torch.is_grad_enabled() and matrix.requires_grad
         table = None if training or not BlueTable.fits(observation) else self._lookup()

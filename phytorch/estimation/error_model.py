@@ -21,7 +21,7 @@ class ErrorModel(Block):
         super().__init__()
         check.integer("channel.n_taps", channel.n_taps, observation.n_taps, observation.n_taps)
         self.observation, self.channel = observation, channel
-        self._factors = ChannelFactors(channel, observation.bem.times).to(observation.device)
+        self._factors = ChannelFactors(channel, observation.bem.times)
         self.to(observation.device)
 
     def linear_model(self, noise_var: float | Tensor, exact_bem: bool = False) -> LinearModel:

@@ -113,12 +113,8 @@ class PilotObservation(Block):
         ``d + v`` (eq. 4.47).
         """
         rows = self.bem(coefficients.unflatten(-1, (-1, self.n_taps)), windowed=True).mT
-        start = 0
+        noise, stop = noise_var * self.noise_covariance(), 0
         for block, place in self.blocks():
-            own = slice(start, start := start + len(block.tones))
-            data = block.data_matrix(rows[..., place])
-            yield (
-                own,
-                floored_cholesky(data @ data.mH + noise_var * self.noise_covariance()[own, own]),
-                data,
-            )
+            own = slice(stop, stop + len(block.tones))
+            stop, data = own.stop, block.data_matrix(rows[..., place])
+            yield own, floored_cholesky(data @ data.mH + noise[own, own]), data

@@ -79,13 +79,14 @@ class CramerRaoBound(BlueBound):
         samples = unit_vectors(
             torch.arange(span, device=coefficients.device), span, coefficients.dtype
         )
+        matrix, bases = observation.matrix(), self.bem.matrices()[0]
         j = k = coefficients.new_zeros(())
         terms = zip(
             observation.blocks(), observation.disturbances(coefficients, noise_var), strict=True
         )
         for (block, place), (own, factor, data) in terms:
-            basis = self.bem.matrices()[0][place]
-            pilots = _whiten(factor, observation.matrix()[own])
+            basis = bases[place]
+            pilots = _whiten(factor, matrix[own])
             seen = _whiten(factor, block(samples).mT)
             sent = _whiten(factor, data) @ block.data_signals().conj()
             mixed = seen.mH @ sent
