@@ -7,7 +7,7 @@ from phytorch import _checks as check
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.linalg import BandMatrix, cholesky, squared_magnitude
 from phytorch.linalg.dense import unit_vectors
-from phytorch.linalg.hermitian import require
+from phytorch.linalg.hermitian import require, whiten
 from phytorch.waveform import PilotLayout, Waveform
 
 
@@ -31,15 +31,11 @@ class DenseEqualizer(Equalizer):
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
         units = unit_vectors(self.pilots.data_positions, self.n, received.dtype)
-        matrix = (
-            BandMatrix(channel.diagonals[..., None, :, :]).matvec(self.waveform.to_time(units)).mT
-        )
+        matrix = channel.for_each_vector().matvec(self.waveform.to_time(units)).mT
         eye = torch.eye(len(units), dtype=units.dtype, device=units.device)
         if self.criterion == "lmmse":
             upper = cholesky(matrix.mH @ matrix + noise_var[..., None] * eye).mH
-            rotated = torch.linalg.solve_triangular(
-                upper.mH, matrix.mH @ received[..., None], upper=False
-            )
+            rotated = whiten(upper.mH, matrix.mH @ received[..., None])
         else:
             # QR, since the normal equations would square a condition number that nothing bounds.
             q, upper = torch.linalg.qr(matrix)

@@ -14,6 +14,7 @@ from phytorch.linalg import (
     squared_magnitude,
 )
 from phytorch.linalg.dense import take, unit_vectors
+from phytorch.linalg.hermitian import whiten
 from phytorch.waveform import PilotLayout, Waveform
 
 
@@ -96,6 +97,6 @@ class ExactEqualizer(Equalizer):
         diagonal = per_position(entries, self.pilots.data_positions, bands)
         if constraint is not None:
             columns, factor = constraint
-            whitened = torch.linalg.solve_triangular(factor.conj(), columns, upper=False)
+            whitened = whiten(factor.conj(), columns)
             diagonal = diagonal - self.pilots.extract(squared_magnitude(whitened).sum(-2))
         return (noise_var * diagonal).clamp(0, 1)

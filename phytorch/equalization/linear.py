@@ -33,7 +33,7 @@ class LinearEqualizer(ToneEqualizer):
         result, apply = self.filter(received, channel, noise_var)
         if not variance:
             return result
-        mask, shared = self.tone_mask, for_each_vector(channel)
+        mask, shared = self.tone_mask, channel.for_each_vector()
         error_var, gain = torch.zeros_like(received.real), torch.zeros_like(received)
         for tones in torch.arange(self.n, device=received.device).split(VARIANCE_CHUNK):
             units = unit_vectors(tones, self.n, received.dtype)
@@ -56,10 +56,5 @@ class MatchedFilter(LinearEqualizer):
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor
     ) -> tuple[Equalized, Filter]:
         return Equalized(dft(channel.rmatvec(received))), lambda y: dft(
-            for_each_vector(channel).rmatvec(y)
+            channel.for_each_vector().rmatvec(y)
         )
-
-
-def for_each_vector(channel: BandMatrix) -> BandMatrix:
-    """The channels ``[b]`` as ``[b, 1]``, to act on ``[b, m, n]``."""
-    return BandMatrix(channel.diagonals[:, None], channel.offset)

@@ -6,9 +6,9 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.equalization import _local
 from phytorch.equalization.base import Equalized
-from phytorch.equalization.linear import for_each_vector
 from phytorch.equalization.tones import ToneEqualizer, idft
 from phytorch.linalg import BandMatrix, cholesky, squared_magnitude
+from phytorch.linalg.hermitian import whiten
 from phytorch.waveform import PilotLayout, Waveform
 
 
@@ -60,11 +60,11 @@ class NonstationaryEqualizer(ToneEqualizer):
     ) -> Equalized:
         # Write y = L z with white z. Every signal is then known by its n responses to z, which ride
         # along, in the rows 0..n−1, with the actual signal in row n.
-        shared, mask = for_each_vector(channel), self.tone_mask
+        shared, mask = channel.for_each_vector(), self.tone_mask
         eye = torch.eye(self.n, dtype=received.dtype, device=received.device)
         matrix = shared.matvec(idft(eye * mask)).mT
         root = cholesky(matrix @ matrix.mH + (noise_var[..., None] + 1e-14) * eye)
-        best = torch.linalg.solve_triangular(root, matrix, upper=False).conj().resolve_conj()
+        best = whiten(root, matrix).conj().resolve_conj()
         signals = residual = torch.cat([root.mT, received[:, None]], 1)
         estimate, target = torch.zeros_like(signals), best
         stages: list[Tensor] = []

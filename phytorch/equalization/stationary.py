@@ -6,7 +6,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.equalization import _local
 from phytorch.equalization.base import Equalized
-from phytorch.equalization.linear import Filter, LinearEqualizer, for_each_vector
+from phytorch.equalization.linear import Filter, LinearEqualizer
 from phytorch.equalization.tones import dft, idft
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, normal_bands, squared_magnitude
@@ -83,7 +83,7 @@ class StationaryEqualizer(LinearEqualizer):
     def filter(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor
     ) -> tuple[Equalized, Filter]:
-        precondition, shared = self._preconditioner(channel, noise_var), for_each_vector(channel)
+        precondition, shared = self._preconditioner(channel, noise_var), channel.for_each_vector()
 
         def correction(y: Tensor, symbols: Tensor) -> Tensor:
             return precondition(y - shared.matvec(idft(symbols)))
@@ -113,7 +113,7 @@ class StationaryEqualizer(LinearEqualizer):
         noise = rows.real.new_full((len(rows), 1), noise_var)
         _, channel, noise = self._cyclic_model(rows[:, 0], rows, noise)
         tones = self.tone_mask.nonzero()[:, 0]
-        columns = for_each_vector(channel).matvec(idft(unit_vectors(tones, self.n, rows.dtype)))
+        columns = channel.for_each_vector().matvec(idft(unit_vectors(tones, self.n, rows.dtype)))
         return torch.linalg.cond(self._preconditioner(channel, noise)(columns)[..., tones])
 
     def needs_double(self, noise_var: float | Tensor) -> bool:

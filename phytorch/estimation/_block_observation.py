@@ -38,9 +38,8 @@ class BlockObservation(Block):
         seen = near_pilots(pilots, margin)
         if not seen.any():
             raise ParameterError("margin", margin, "no tone is left to observe; raise it")
-        nearest = (
-            (2 * n * torch.arange(size) + size) // (2 * size) % n
-        )  # a longer FFT has more tones
+        # A longer FFT has more tones; each goes with the nearest of the layout's.
+        nearest = (2 * n * torch.arange(size) + size) // (2 * size) % n
         self.register_buffer("tones", seen[nearest].nonzero()[:, 0])
 
     def forward(self, samples: Tensor) -> Tensor:
@@ -58,7 +57,7 @@ class BlockObservation(Block):
         """``[..., tones, n_data]``: from data to tones, through taps ``[..., l, span]``."""
         if not self.pilots.n_data:
             return rows.new_zeros(*rows.shape[:-2], len(self.tones), 0)
-        return self(BandMatrix(rows[..., None, :, :]).matvec(self.data_signals())).mT
+        return self(BandMatrix(rows).for_each_vector().matvec(self.data_signals())).mT
 
     def pilot_matrix(self, time: Tensor, taps: Tensor) -> Tensor:
         """See :meth:`PilotObservation.pilot_matrix`."""

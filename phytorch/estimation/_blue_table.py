@@ -5,7 +5,7 @@ from torch import Tensor
 
 from phytorch.estimation.observation import PilotObservation
 from phytorch.linalg import BandMatrix, solve_banded
-from phytorch.linalg.hermitian import floored_cholesky
+from phytorch.linalg.hermitian import floored_cholesky, whiten
 from phytorch.waveform import Ofdm
 
 _MOST_ENTRIES = 2**24
@@ -24,14 +24,14 @@ class BlueTable:
         ((self._block, _),) = observation.blocks()
         self._bem, self._n_taps = observation.bem, observation.n_taps
         noise = floored_cholesky(observation.noise_covariance())
-        whitened = torch.linalg.solve_triangular(noise, matrix, upper=False)
+        whitened = whiten(noise, matrix)
         rest = torch.linalg.qr(whitened, mode="complete").Q[:, matrix.shape[1] :]
         # These rows cancel the pilots, and leave the noise white.
         self._cancel = torch.linalg.solve_triangular(noise, rest.mH, upper=False, left=False)
         size, basis = len(self._cancel), self._bem.matrices()[0].mT
         column = torch.arange(size, device=matrix.device)
         lag = column[: size // 2 + 1, None]
-        row, share = (column + lag) % max(size, 1), torch.where(2 * lag == size, 0.5, 1.0)
+        row, share = (column + lag) % size, torch.where(2 * lag == size, 0.5, 1.0)
         delays = torch.eye(self._n_taps, dtype=basis.dtype, device=basis.device)[..., None]
         undelayed = self._cancel @ self._block.data_matrix(basis[:, None])
         entries = []

@@ -13,7 +13,7 @@ from phytorch.estimation.base import BemEstimator
 from phytorch.estimation.identifiability import identifiability
 from phytorch.estimation.linear_model import unbiased_filter
 from phytorch.estimation.observation import Pilots
-from phytorch.linalg.hermitian import floored_cholesky
+from phytorch.linalg.hermitian import floored_cholesky, whiten
 from phytorch.waveform import Waveform
 
 
@@ -89,7 +89,7 @@ class BlueEstimator(BemEstimator):
         moments = y.new_zeros(())
         for own, factor, _ in self.observation.disturbances(coefficients, noise_var):
             both = torch.cat([matrix[own].expand(len(y), -1, -1), y[:, own, None]], -1)
-            whitened = torch.linalg.solve_triangular(factor, both, upper=False)
+            whitened = whiten(factor, both)
             moments = moments + whitened[..., :-1].mH @ whitened
         return torch.cholesky_solve(moments[..., -1:], floored_cholesky(moments[..., :-1]))[..., 0]
 
@@ -101,7 +101,7 @@ class BlueEstimator(BemEstimator):
         """
         matrix = self.observation.matrix() @ self._seen
         noise = floored_cholesky(self.observation.noise_covariance())
-        q, r = torch.linalg.qr(torch.linalg.solve_triangular(noise, matrix, upper=False))
+        q, r = torch.linalg.qr(whiten(noise, matrix))
         start = torch.linalg.solve_triangular(noise, q.mH, upper=False, left=False)
         return (
             noise @ q,

@@ -67,7 +67,7 @@ class ErrorModel(Block):
     def csi_error(self, filter: Tensor, noise_var: float | Tensor) -> Tensor:
         """The received power per sample that the estimate leaves unexplained."""
         layouts = [self.observation.layouts[index] for index in self.observation.scored]
-        sent = torch.stack([x.data_mask + squared_magnitude(x.known_symbols) for x in layouts])
+        sent = torch.stack([layout.energies for layout in layouts])
         # A basis that does not absorb the window serves only equalizers that apply it again.
         windowed = not self.observation.bem.absorb_window
         return (self.tone_errors(filter, noise_var, windowed) * sent).mean()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from phytorch.linalg.hermitian import floored_cholesky
+from phytorch.linalg.hermitian import floored_cholesky, whiten
 
 # Singular values below this share of the largest count as zero.
 RANK_TOLERANCE = 1e-10
@@ -52,5 +52,5 @@ def unbiased_filter(matrix: Tensor, disturbance: Tensor | None = None) -> Tensor
     if disturbance is None:
         return torch.linalg.pinv(matrix, rtol=RANK_TOLERANCE)
     factor = floored_cholesky(disturbance)
-    whitened = unbiased_filter(torch.linalg.solve_triangular(factor, matrix, upper=False))
+    whitened = unbiased_filter(whiten(factor, matrix))
     return torch.linalg.solve_triangular(factor, whitened, upper=False, left=False)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from phytorch.linalg.hermitian import cholesky
+from phytorch.linalg.hermitian import cholesky, whiten
 
 
 def solve(bands: Tensor, rhs: Tensor) -> Tensor:
@@ -50,7 +50,7 @@ def _reduce(diagonal: Tensor, below: Tensor, rhs: Tensor) -> Tensor:
 
     factor = cholesky(diagonal[:, 1::2])
     couplings = torch.cat([below[:, : 2 * n_odd : 2], below[:, 1::2].mH, rhs[:, 1::2]], -1)
-    whitened = torch.linalg.solve_triangular(factor, couplings, upper=False)
+    whitened = whiten(factor, couplings)
     neighbours, own = whitened[..., : 2 * size], whitened[..., 2 * size :]
     previous, following = (neighbours.mH @ whitened).split(size, -2)
     even = _reduce(

@@ -43,6 +43,10 @@ class BandMatrix:
         """``Mᴴ y`` for ``y`` of shape ``[..., n]``."""
         return _products.matvec(self.diagonals, y, self.offset, adjoint=True)
 
+    def for_each_vector(self) -> "BandMatrix":
+        """The same matrices with one more batch axis, to act on ``[..., m, n]``."""
+        return BandMatrix(self.diagonals[..., None, :, :], self.offset)
+
     def adjoint(self) -> "BandMatrix":
         """``Mᴴ``."""
         return BandMatrix(*_products.adjoint_of(self.diagonals, self.offset))

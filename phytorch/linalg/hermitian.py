@@ -28,6 +28,11 @@ def floored_cholesky(matrix: Tensor) -> Tensor:
     return cholesky(matrix + floor[..., None, None] * eye)
 
 
+def whiten(factor: Tensor, x: Tensor) -> Tensor:
+    """``L⁻¹ x`` for a lower triangular ``L``."""
+    return torch.linalg.solve_triangular(factor, x, upper=False)
+
+
 def require(condition: Tensor, message: str) -> None:
     """Raise ``LinAlgError`` unless all of ``condition`` holds; on a GPU, assert on the device."""
     if condition.device.type != "cpu":

@@ -68,8 +68,7 @@ class PeakPower(Measure):
 
     def forward(self, draw: Transmission, noise_var: float) -> dict[str, Tensor]:
         peak = squared_magnitude(self.waveform.to_time(self.pilots(draw.data))).amax(-1, True)
-        mean = (self.pilots.data_mask + squared_magnitude(self.pilots.known_symbols)).mean()
-        return {"ccdf": (peak > mean * self._ratios).double()}
+        return {"ccdf": (peak > self.pilots.energies.mean() * self._ratios).double()}
 
 
 class Interference(Measure):

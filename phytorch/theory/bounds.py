@@ -13,6 +13,7 @@ from phytorch.estimation import PilotObservation, identifiability
 from phytorch.estimation.observation import Pilots
 from phytorch.linalg import cholesky, squared_magnitude
 from phytorch.linalg.dense import unit_vectors
+from phytorch.linalg.hermitian import whiten
 from phytorch.waveform import Waveform
 
 
@@ -52,7 +53,7 @@ class BlueBound(Block):
     def _bound(self, coefficients: Tensor, noise_var: float | Tensor) -> Tensor:
         matrix = self.observation.matrix()
         blocks = self.observation.disturbances(coefficients, noise_var)
-        whitened = [_whiten(factor, matrix[own]) for own, factor, _ in blocks]
+        whitened = [whiten(factor, matrix[own]) for own, factor, _ in blocks]
         return _trace_of_inverse(torch.linalg.qr(torch.cat(whitened, -2)).R.mH)
 
     def _workspace(self) -> int:
@@ -86,9 +87,9 @@ class CramerRaoBound(BlueBound):
         )
         for (block, place), (own, factor, data) in terms:
             basis = bases[place]
-            pilots = _whiten(factor, matrix[own])
-            seen = _whiten(factor, block(samples).mT)
-            sent = _whiten(factor, data) @ block.data_signals().conj()
+            pilots = whiten(factor, matrix[own])
+            seen = whiten(factor, block(samples).mT)
+            sent = whiten(factor, data) @ block.data_signals().conj()
             mixed = seen.mH @ sent
             j = (
                 j
@@ -123,11 +124,7 @@ class CramerRaoBound(BlueBound):
         return 2 * super()._workspace()
 
 
-def _whiten(factor: Tensor, x: Tensor) -> Tensor:
-    return torch.linalg.solve_triangular(factor, x, upper=False)
-
-
 def _trace_of_inverse(factor: Tensor) -> Tensor:
     """``tr (L Lᴴ)⁻¹``."""
     eye = torch.eye(factor.shape[-1], dtype=factor.dtype, device=factor.device)
-    return squared_magnitude(_whiten(factor, eye)).sum((-2, -1))
+    return squared_magnitude(whiten(factor, eye)).sum((-2, -1))

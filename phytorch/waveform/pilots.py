@@ -9,6 +9,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.errors import ParameterError
+from phytorch.linalg import squared_magnitude
 from phytorch.linalg.dense import take
 
 Positions = Tensor | Sequence[int]
@@ -98,6 +99,11 @@ class PilotLayout(Block):
         """``[n]``, true where there is data."""
         mask = torch.zeros(self.n, dtype=torch.bool, device=self.device)
         return mask.index_fill(0, self.data_positions, True)
+
+    @property
+    def energies(self) -> Tensor:
+        """``[n]``: the mean energy that is sent at each position."""
+        return self.data_mask + squared_magnitude(self.known_symbols)
 
     def forward(self, data: Tensor) -> Tensor:
         """Data ``[..., n_data]`` to a whole block ``[..., n]``."""
