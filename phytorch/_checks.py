@@ -133,6 +133,12 @@ def same_length(n: int, **blocks: Any) -> None:
             )
 
 
+def cyclic_prefix(waveform: Any) -> None:
+    """Require a waveform whose guard is discarded, so that it keeps one sample per tone."""
+    if waveform.span != waveform.n:
+        raise ParameterError("waveform", waveform.extra_repr(), "this curve needs guard=cyclic")
+
+
 def memory(name: str, value: object, n_bytes: float, remedy: str) -> None:
     """Refuse a setting that needs about ``n_bytes`` of memory if the machine has less."""
     limit = psutil.virtual_memory().total

@@ -160,6 +160,8 @@ def test_warnings_reach_the_terminal_and_the_log(phytorch, line, warning):
         ("pilots=none", "an estimator needs a pilot"),
         ("curve.exact.equalizer._target_=no.Such", "_target_=no.Such: give the dotted name"),
         ("sweep=[nope]", "sweep=nope"),
+        ("experiment=ici_power waveform.guard=zero", "needs guard=cyclic"),
+        ("experiment=short_prefix waveform.guard=zero curves=isi", "needs guard=cyclic"),
     ],
 )
 def test_bad_input_gets_one_line_and_leaves_nothing_behind(phytorch, line, message):

@@ -112,3 +112,9 @@ def test_any_estimator_goes_before_any_equalizer_by_config(phytorch, monkeypatch
     assert done.values("nmse")["estimated"][0] < 5e-3
     ber = done.values("ber")
     assert ber["estimated"][0] < 2 * ber["perfect_csi"][0] + 5e-3
+
+
+def test_the_ici_matrix_behind_the_longer_fft_has_its_tones(phytorch):
+    done = phytorch("experiment=ici_matrix n=16 channel.doppler=0.004 waveform.guard=zero")
+    assert len(done.values("entry_power")["power"]) == 16 + 5
+    assert close_to_theory(done, "power", "entry_power")

@@ -16,7 +16,7 @@ link:
 curve:
   power:
     _target_: phytorch.links.measures.DiagonalPowers
-    n: ${n}
+    n: '@waveform.span'
   power_theory:
     _target_: phytorch.links.closed_forms.diagonal_powers
-    n: ${n}
+    n: '@waveform.span'
