@@ -110,6 +110,12 @@ def snr_db(value: Any) -> float:
     return number("snr_db", value, -100, 120)
 
 
+def precision(value: Any) -> torch.dtype:
+    """Return the real dtype of ``single`` or ``double``."""
+    dtypes = {"single": torch.float32, "double": torch.float64}
+    return dtypes[choice("precision", value, dtypes)]
+
+
 def noise_var(value: float | Tensor) -> None:
     """Refuse a negative or non-finite noise variance. Reading a tensor would stall CUDA."""
     if not isinstance(value, Tensor):

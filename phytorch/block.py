@@ -1,6 +1,8 @@
 """The base class of every block: how it follows ``.to()`` and keeps its precomputed parts."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
 from itertools import chain
 from typing import Any, Self, TypeVar, cast
@@ -10,6 +12,7 @@ from torch import Tensor, nn
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 _CACHE_SIZE = 64
+_this_pass: ContextVar[dict[Hashable, Any] | None] = ContextVar("this_pass", default=None)
 
 
 class Block(nn.Module):
@@ -74,6 +77,20 @@ class Block(nn.Module):
         return self
 
 
+@contextmanager
+def one_pass() -> Iterator[None]:
+    """Within it, :func:`precomputed` results that carry a gradient are built only once too.
+
+    Parameters must not change inside, and no backward pass may run. It also works as a decorator.
+    """
+    outer = _this_pass.get()
+    token = _this_pass.set({} if outer is None else outer)
+    try:
+        yield
+    finally:
+        _this_pass.reset(token)
+
+
 def precomputed(method: _Method) -> _Method:
     """Cache a :class:`Block` method whose result depends only on the block and on plain arguments.
 
@@ -86,8 +103,13 @@ def precomputed(method: _Method) -> _Method:
     def cached(self: Block, *args: Hashable) -> Any:
         tensors = list(chain(self.parameters(), self.buffers()))
         training = torch.is_grad_enabled() and any(t.requires_grad for t in tensors)
-        if training or any(isinstance(arg, Tensor) for arg in args):
+        shared = _this_pass.get()
+        if (training and shared is None) or any(isinstance(arg, Tensor) for arg in args):
             return method(self, *args)
+        if training and shared is not None:
+            if (call := (self, method, *args)) not in shared:
+                shared[call] = method(self, *args)
+            return shared[call]
         # Holding each tensor keeps its id from being reused.
         state = [(id(t), t.device, 0 if t.is_inference() else t._version, t) for t in tensors]
         if [s[:3] for s in state] != [s[:3] for s in self._cached_state]:

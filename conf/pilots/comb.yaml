@@ -5,3 +5,4 @@ spacing: 4
 offset: 0
 power: 1.0 # energy per pilot; a data symbol has 1
 nulls: ${null_tones}
+file: null # a saved design, in place of these keys

@@ -2,3 +2,4 @@
 _target_: phytorch.waveform.PilotLayout
 n: ${n}
 nulls: ${null_tones}
+file: null # a saved design, in place of these keys

@@ -19,7 +19,8 @@ def margin_range(observation: PilotObservation) -> list[int]:
 
     The first gives as many observations as unknowns. After the last, clusters would overlap.
     """
-    o, size = observation, partial(count_near_pilots, observation.layouts)
+    o = observation
+    size = partial(count_near_pilots, o.waveform, o.layouts, o.n_taps)
     low = high = 0
     while low > -o.waveform.n // 2 and size(low - 1) >= o.n_unknowns:
         low -= 1

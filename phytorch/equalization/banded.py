@@ -36,7 +36,8 @@ class BandedEqualizer(ToneEqualizer):
         band: Q, even.
         window: the receiver window; rectangular by default.
         loading: ``ε``: a number, 0 for the printed form, or a parameter to train. ``auto`` takes
-            the largest mean band error of any sample, and follows the window if that is trained.
+            the largest mean band error of any sample, or the window's ``relative_loading`` if it
+            has one, and follows the window if that is trained.
         channel: the statistics that ``auto`` needs.
     """
 
@@ -102,8 +103,10 @@ class BandedEqualizer(ToneEqualizer):
             noise = noise + main * (power - kept).amax().clamp_min(0)
         if not isinstance(self.loading, str):
             return noise, main * (self.loading + _FLOOR)
-        missed = self._band_model.residual(self._factors.time_factor())
-        return noise, main * (squared_magnitude(missed).sum(-1).amax() + _FLOOR)
+        missed = squared_magnitude(self._band_model.residual(self._factors.time_factor())).sum(-1)
+        relative = None if self.window is None else self.window.relative_loading
+        loading = missed.amax() if relative is None else relative * missed.mean()
+        return noise, main * (loading * self.sent_pilots.data_energy + _FLOOR)
 
     def _error_var(self, adjoint: BandMatrix, bands: Tensor) -> Tensor:
         """``1 − diag(Ĥᴴ M⁻¹ Ĥ)``, one column of ``Ĥ`` per right-hand side."""

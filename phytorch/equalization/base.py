@@ -68,6 +68,7 @@ class Equalizer(Block, ABC):
         waveform: the unitary ``A`` that :meth:`solve` works with, the given waveform's ``core``.
         pilots: its layout. Samples of a guard that is not removed count as null positions.
         n: their size.
+        sent_pilots: the layout as it was given.
         whitens: whether :meth:`solve` takes rows scaled to equal noise where overlap-add doubles
             it. Otherwise it gets the mean noise, and a static channel stays circulant.
     """
@@ -80,7 +81,7 @@ class Equalizer(Block, ABC):
         pilots = PilotLayout(waveform.n).to(waveform.device) if pilots is None else pilots
         if not pilots.n_data:
             raise ParameterError("pilots", pilots, "they leave no position for data; use fewer")
-        self._guarded, self._sent = waveform, pilots
+        self._guarded, self.sent_pilots = waveform, pilots
         self.waveform, self.pilots, self.n = waveform.core, pilots, waveform.size
         if self.n > waveform.n:
             known = [*pilots.known_positions.tolist(), *range(waveform.n, self.n)]
@@ -163,9 +164,10 @@ class Equalizer(Block, ABC):
     ) -> tuple[Tensor, BandMatrix, Tensor]:
         """Cancel what is known, and fold the rest to the core's size."""
         waveform = self._guarded
-        if len(self._sent.positions) or waveform.span > waveform.n:
-            sent = waveform.cyclic_block(self._sent.known_symbols).to(received.dtype)
+        if len(self.sent_pilots.positions) or waveform.span > waveform.n:
+            sent = waveform.cyclic_block(self.sent_pilots.known_symbols).to(received.dtype)
             received = received - BandMatrix(rows).matvec(sent)
+        rows = self.sent_pilots.scale_data(rows)
         if waveform.span > self.n:
             received, rows = waveform.fold(received), waveform.fold_taps(rows)
             if self.whitens:

@@ -1,4 +1,4 @@
-"""What an OFDM receiver sees of one block, on the tones around its pilots."""
+"""What a receiver sees of one block, on the tones or samples around its pilots."""
 
 import torch
 from torch import Tensor
@@ -12,46 +12,59 @@ from phytorch.waveform import Ofdm, PilotLayout, Waveform
 _CHUNK = 2**20  # entries of an n×n matrix that are held at once
 
 
-def near_pilots(pilots: PilotLayout, margin: int) -> Tensor:
-    """``[n]``, true on each run of pilots once it is widened by ``margin`` at both ends."""
-    seen = torch.zeros(pilots.n, dtype=torch.bool).index_fill(0, pilots.positions.cpu(), True)
-    for _ in range(min(abs(margin), pilots.n // 2)):
-        near = torch.stack([seen, seen.roll(1), seen.roll(-1)])
-        seen = near.any(0) if margin > 0 else near.all(0)
-    return seen
+def near_pilots(waveform: Waveform, pilots: PilotLayout, n_taps: int, margin: int) -> Tensor:
+    """The observed tones or samples, ascending; see :class:`PilotObservation`."""
+    n, size = waveform.n, waveform.size
+    in_time = waveform.domain == "time"
+    length = size if in_time else n
+    pilot = torch.zeros(length, dtype=torch.bool).index_fill(0, pilots.positions.cpu(), True)
+    first = (pilot & ~pilot.roll(1)).nonzero()[:, 0].tolist()
+    last = (pilot & ~pilot.roll(-1)).nonzero()[:, 0].tolist()
+    if first and last[0] < first[0]:  # a run wraps around
+        last = [*last[1:], last[0] + length]
+    seen = pilot.all().repeat(length)
+    for start, end in zip(first, last, strict=True):
+        start, stop = start + in_time * (n_taps - 1) - margin, end + margin + 1
+        seen[(start + torch.arange(max(0, min(stop - start, length)))) % length] = True
+    if not in_time:  # a longer FFT has more tones; each goes with the nearest of the layout's
+        seen = seen[(2 * n * torch.arange(size) + size) // (2 * size) % n]
+    return seen.nonzero()[:, 0]
 
 
-def count_near_pilots(layouts: list[PilotLayout], margin: int) -> int:
-    """How many such tones a frame has."""
-    return sum(int(near_pilots(layout, margin).sum()) for layout in layouts)
+def count_near_pilots(
+    waveform: Waveform, layouts: list[PilotLayout], n_taps: int, margin: int
+) -> int:
+    """How many of them a frame has."""
+    return sum(len(near_pilots(waveform, layout, n_taps, margin)) for layout in layouts)
 
 
 class BlockObservation(Block):
-    """One block's share of :class:`PilotObservation`. Signals and taps come already windowed."""
+    """One block's share of :class:`PilotObservation`. Signals and taps come already windowed.
+
+    ``tones`` are the observed ones; on a single carrier, samples take their place.
+    """
 
     tones: Tensor
 
-    def __init__(self, waveform: Waveform, pilots: PilotLayout, margin: int) -> None:
+    def __init__(self, waveform: Waveform, pilots: PilotLayout, n_taps: int, margin: int) -> None:
         super().__init__()
         self.waveform, self.pilots = waveform, pilots
-        n, size = waveform.n, waveform.size
-        seen = near_pilots(pilots, margin)
-        if not seen.any():
-            raise ParameterError("margin", margin, "no tone is left to observe; raise it")
-        # A longer FFT has more tones; each goes with the nearest of the layout's.
-        nearest = (2 * n * torch.arange(size) + size) // (2 * size) % n
-        self.register_buffer("tones", seen[nearest].nonzero()[:, 0])
+        self._in_time = waveform.domain == "time"
+        self.register_buffer("tones", near_pilots(waveform, pilots, n_taps, margin))
+        if not len(self.tones):
+            raise ParameterError("margin", margin, "nothing is left to observe; raise it")
 
     def forward(self, samples: Tensor) -> Tensor:
         """``[..., span]`` to ``[..., tones]``."""
-        return take(torch.fft.fft(self.waveform.fold(samples), norm="ortho"), self.tones)
+        folded = self.waveform.fold(samples)
+        return take(folded if self._in_time else torch.fft.fft(folded, norm="ortho"), self.tones)
 
     def data_signals(self) -> Tensor:
         """What each data symbol sends, ``[n_data, span]``."""
         units = unit_vectors(self.pilots.data_positions, self.waveform.n, torch.complex128)
         if not len(units):
             return units.new_zeros(0, self.waveform.span)
-        return self.waveform.cyclic_block(units, guard=False)
+        return self.pilots.scale_data(self.waveform.cyclic_block(units, guard=False))
 
     def data_matrix(self, rows: Tensor) -> Tensor:
         """``[..., tones, n_data]``: from data to tones, through taps ``[..., l, span]``."""
@@ -71,7 +84,8 @@ class BlockObservation(Block):
         response, index = self._response(taps), torch.arange(len(time), device=self.device)
         circulant = isinstance(self.waveform, Ofdm)  # one column then stands for the whole matrix
         if circulant:
-            data = torch.fft.ifft(self.pilots.data_mask * squared_magnitude(response).sum(0))
+            power = squared_magnitude(response).sum(0) * self.pilots.data_amplitude**2
+            data = torch.fft.ifft(self.pilots.data_mask * power)
         else:
             signals = self.data_signals()
             tones = torch.fft.ifft(torch.fft.fft(signals.mT @ signals.conj(), dim=0))
@@ -84,8 +98,10 @@ class BlockObservation(Block):
 
     def noise_covariance(self, weights: Tensor) -> Tensor:
         """For unit noise in front of the window ``weights [span]``."""
-        spectrum = torch.fft.fft(self.waveform.fold(squared_magnitude(weights)), norm="forward")
-        return spectrum[self.tones[:, None] - self.tones]
+        power = self.waveform.fold(squared_magnitude(weights))
+        if self._in_time:
+            return torch.diag(power[self.tones] + 0j)
+        return torch.fft.fft(power, norm="forward")[self.tones[:, None] - self.tones]
 
     def _response(self, taps: Tensor) -> Tensor:
         return torch.fft.fft(taps.mT.to(torch.complex128), self.waveform.span)

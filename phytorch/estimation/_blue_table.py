@@ -64,4 +64,5 @@ class BlueTable:
         block, channel = self._block, BandMatrix(self._bem(c, windowed=True).mT)
         tones = y.new_zeros(len(y), self._bem.n).index_copy(-1, block.tones, weights)
         data = block.waveform.from_time(channel.rmatvec(block.waveform.to_time(tones)))
-        return block(channel.matvec(block.waveform.to_time(data * block.pilots.data_mask)))
+        data = data * block.pilots.data_mask * block.pilots.data_energy
+        return block(channel.matvec(block.waveform.to_time(data)))

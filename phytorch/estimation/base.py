@@ -8,7 +8,7 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.bem import Bem
-from phytorch.block import Block, precomputed
+from phytorch.block import Block, one_pass, precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.errors import ParameterError, SetupWarning
 from phytorch.estimation.error_model import ErrorModel
@@ -35,14 +35,14 @@ class ChannelEstimate:
 
 
 class BemEstimator(Block, ABC):
-    """Estimates the BEM coefficients of a block, or of a frame, from the tones around the pilots.
+    """Estimates the BEM coefficients of a block, or of a frame, from what surrounds the pilots.
 
     Whatever does not depend on the received signal is built in double precision, once per noise
     level. While pilots or window are trained it is rebuilt in each call, and is differentiable in
     both. A constructor warns if the pilots cannot identify the channel.
 
     Args:
-        waveform: OFDM, with a guard that covers the channel.
+        waveform: OFDM or single carrier, with a guard that covers the channel.
         pilots: the layout of a block or of a frame.
         bem: the model. Its window is the receiver window.
         channel: the statistics, which give the number of taps and the estimate's ``csi_error``.
@@ -58,6 +58,7 @@ class BemEstimator(Block, ABC):
         self._errors = self._believed = ErrorModel(self.observation, channel)
         self.to(pilots.device)
 
+    @one_pass()
     def forward(self, received: Tensor, noise_var: float | Tensor) -> ChannelEstimate:
         """Estimate from the kept samples ``[..., bem.n]``, at one ``noise_var`` for the batch."""
         filter, csi_error = self._design(noise_var)
@@ -93,6 +94,7 @@ class BemEstimator(Block, ABC):
 class LinearEstimator(BemEstimator):
     """An estimator that is one product, and so has its errors in closed form."""
 
+    @one_pass()
     def nmse(
         self,
         noise_var: float | Tensor,
@@ -109,6 +111,7 @@ class LinearEstimator(BemEstimator):
         )
         return errors.diagonal().real.sum()
 
+    @one_pass()
     def coefficient_mse(
         self,
         noise_var: float | Tensor,

@@ -1,5 +1,7 @@
 """The least-squares estimator of BEM coefficients."""
 
+from functools import partial
+
 from torch import Tensor
 
 from phytorch import _checks as check
@@ -20,6 +22,7 @@ class LsEstimator(LinearEstimator):
         margin: by default ``−(order // 2)``, which leaves the inner tones of an FDKD cluster: LS
             does nothing against the data's interference, and is best kept away from it. The default
             widens, up to the pilots themselves, if that leaves fewer observations than unknowns.
+            On a single carrier it starts from 0, where no data interferes.
         weighted: weigh by the covariance of the windowed noise (eq. 5.29). That is the best
             unbiased estimate where no data interferes, as with block pilots.
 
@@ -36,8 +39,10 @@ class LsEstimator(LinearEstimator):
         weighted: bool = False,
     ) -> None:
         if margin is None:
-            unknowns, margin = (bem.order + 1) * channel.n_taps, -(bem.order // 2)
-            while margin < 0 and count_near_pilots(pilots.layouts, margin) < unknowns:
+            count = partial(count_near_pilots, waveform, pilots.layouts, channel.n_taps)
+            in_time = waveform.domain == "time"
+            margin, widest = (0, channel.n_taps - 1) if in_time else (-(bem.order // 2), 0)
+            while margin < widest and count(margin) < (bem.order + 1) * channel.n_taps:
                 margin += 1
         super().__init__(waveform, pilots, bem, channel, margin)
         self.weighted = check.flag("weighted", weighted)

@@ -1,4 +1,4 @@
-"""The observed tones of a block or a frame, and the terms of their linear model."""
+"""The observed tones or samples of a block or a frame, and the terms of their linear model."""
 
 from collections.abc import Iterator
 
@@ -11,38 +11,40 @@ from phytorch.block import Block, precomputed
 from phytorch.errors import ParameterError
 from phytorch.estimation._block_observation import BlockObservation
 from phytorch.linalg.hermitian import floored_cholesky
-from phytorch.waveform import FrameLayout, Ofdm, Padded, PilotLayout, Waveform
+from phytorch.waveform import FrameLayout, PilotLayout, Waveform
 
 Pilots = PilotLayout | FrameLayout
 
 
 class PilotObservation(Block):
-    """``y = P c + d + v`` on the tones around the pilots (Tang 2007, sections 4.3 and 5.3).
+    """``y = P c + d + v`` around the pilots (Tang 2007, sections 4.3, 5.3 and 7.3).
 
     ``c`` holds the BEM coefficients, ordered ``q · n_taps + l``; ``d`` is the data's interference
     and ``v`` the windowed noise. A frame's blocks without pilots are not observed. Matrices are
     complex128.
 
     Args:
-        waveform: OFDM, with any guard.
+        waveform: OFDM or single carrier, with any guard.
         pilots: the layout of a block or of a frame.
         bem: over the kept samples of that block or frame. Its window is the receiver window.
         n_taps: of the channel.
         margin: tones observed on each side of each run of pilots, Tang's ``−B_c``. A negative
-            margin leaves out that many tones at each end of the run.
+            margin leaves out that many tones at each end of the run. On a single carrier, samples
+            are observed, and the margin lies beside those that only pilots reach: it is Tang's
+            ``L − Δ``, with ``L = n_taps − 1``.
 
     Attributes:
         layouts: of each block.
         scored: the blocks whose data is detected.
-        size: the number of observed tones.
+        size: the number of observed tones or samples.
     """
 
     def __init__(
         self, waveform: Waveform, pilots: Pilots, bem: Bem, n_taps: int, margin: int = 16
     ) -> None:
         super().__init__()
-        if not isinstance(waveform.inner if isinstance(waveform, Padded) else waveform, Ofdm):
-            raise ParameterError("waveform", waveform, "pilots on tones need Ofdm")
+        if waveform.domain is None:
+            raise ParameterError("waveform", waveform, "these pilots need Ofdm or SingleCarrier")
         self.waveform, self.pilots, self.bem = waveform, pilots, bem
         self.layouts, self.scored = pilots.layouts, pilots.scored
         self.n_taps = check.integer("channel.n_taps", n_taps, 1, waveform.n)
@@ -56,7 +58,8 @@ class PilotObservation(Block):
         if not self._indices:
             raise ParameterError("pilots", "none", "an estimator needs a pilot that is not zero")
         self._blocks = nn.ModuleList(
-            BlockObservation(waveform, self.layouts[i], self.margin) for i in self._indices
+            BlockObservation(waveform, self.layouts[i], self.n_taps, self.margin)
+            for i in self._indices
         )
         self.size = sum(len(block.tones) for block, _ in self.blocks())
         n_bytes = 48 * bem.n * self.size + 128 * (self.size + 2 * self.n_unknowns) ** 2

@@ -1,18 +1,27 @@
 """Whole chains: blocks in, one value of each metric per channel draw out.
 
-The curves that need no receiver are in :mod:`.measures` and :mod:`.closed_forms`.
+The curves that need no receiver are in :mod:`.measures` and :mod:`.closed_forms`, and those with
+pilots of their own in :mod:`.pilot_curves`.
 """
 
 from phytorch.links.base import ClosedForm, Link, Measure
 from phytorch.links.block_link import BlockLink
-from phytorch.links.matched import matched_band, matched_fdkd, matched_frame_bem, matched_ofdm
+from phytorch.links.matched import (
+    matched_band,
+    matched_fdkd,
+    matched_frame_bem,
+    matched_ofdm,
+    matched_single_carrier,
+)
 from phytorch.links.receiver import Receiver
+from phytorch.links.training import LinkLoss
 from phytorch.links.transmitter import Transmission
 
 __all__ = [
     "BlockLink",
     "ClosedForm",
     "Link",
+    "LinkLoss",
     "Measure",
     "Receiver",
     "Transmission",
@@ -20,4 +29,5 @@ __all__ = [
     "matched_fdkd",
     "matched_frame_bem",
     "matched_ofdm",
+    "matched_single_carrier",
 ]

@@ -76,9 +76,14 @@ class Measure(Block, ABC):
 
 
 class ClosedForm(Block, ABC):
-    """A curve that needs no simulation."""
+    """A curve that needs no simulation.
+
+    Attributes:
+        needs_snr: if false, it is evaluated once, and not at each SNR.
+    """
 
     axis: Axis | None = None
+    needs_snr = True
 
     @abstractmethod
     def forward(self, noise_var: float | None) -> dict[str, Tensor]:

@@ -1,26 +1,30 @@
 """A block, or a frame of blocks, over a doubly selective channel."""
 
+import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import softplus
 
 from phytorch import _checks as check
 from phytorch.bem import Bem
+from phytorch.block import precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import Equalized
 from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate
+from phytorch.linalg import dft_rows
 from phytorch.links.base import Axis, Link, Measure, Metrics
 from phytorch.links.receiver import Receiver
 from phytorch.links.transmitter import Transmission, Transmitter
 from phytorch.modem import Constellation
 from phytorch.waveform import FrameLayout, PilotLayout, Waveform
 
-_OF_DATA = ("ber", "mse", "mutual_information")
-_OF_CHANNEL = ("nmse", "unwindowed_nmse", "bem_mse")
+_OF_DATA = ("ber", "mse", "mutual_information", "cross_entropy")
+_OF_CHANNEL = ("nmse", "unwindowed_nmse", "tone_nmse", "bem_mse")
 
 
 class BlockLink(Link):
@@ -35,10 +39,12 @@ class BlockLink(Link):
         channel: the true statistics.
         receivers: receivers and measures, by curve name. A shared estimator runs once.
         pilots: the layout of a block or a frame; by default one block of data.
-        metrics: of the receivers. ``ber``, ``mse`` and ``mutual_information`` score the equalized
-            data. ``nmse`` is the squared error per sample of the taps behind the estimator's
-            window, and ``unwindowed_nmse`` that without it; ``bem_mse`` is ``‖ĉ − c‖²``. All but
-            the first are differentiable. An iteration that can diverge adds ``diverged``.
+        metrics: of the receivers. ``ber``, ``mse``, ``mutual_information`` and ``cross_entropy``,
+            in bits per bit, score the equalized data. ``nmse`` is the squared error per sample of
+            the taps behind the estimator's window, ``unwindowed_nmse`` that without it, and
+            ``tone_nmse`` that of their response on the tones that are not null; ``bem_mse`` is
+            ``‖ĉ − c‖²``. All but the first are differentiable. An iteration that can diverge adds
+            ``diverged``.
         fit_to: replace each drawn channel by its fit on this BEM.
 
     >>> from phytorch.channel import make_channel
@@ -71,7 +77,8 @@ class BlockLink(Link):
         self._equalizes = any(metric in _OF_DATA for metric in self.metrics)
         # Decisions among amplitudes need unbiased symbols; signs do not.
         self._unbiases = "ber" in self.metrics and constellation.bits_per_symbol > 2
-        self._variance = self._unbiases or "mutual_information" in self.metrics
+        soft = {"mutual_information", "cross_entropy"}
+        self._variance = self._unbiases or not soft.isdisjoint(self.metrics)
         for name, receiver in receivers.items():
             self._check_curve(name, receiver)
         # Registered as a list, since a ModuleDict refuses names such as "v1.2" or "train".
@@ -159,9 +166,19 @@ class BlockLink(Link):
         error = (estimate.taps - taps).mT
         if metric == "nmse" and estimate.bem is not None:
             error = estimate.bem.apply_window(error)
+        if metric == "tone_nmse":
+            error = self._tone_weights().to(error.dtype) @ error
         span, scored = self.waveform.span, self.pilots.scored
         blocks = error.split(span, -1)
         return torch.stack([_energy(blocks[index]) for index in scored]).mean(0) / span
+
+    @precomputed
+    def _tone_weights(self) -> Tensor:
+        """``R`` such that ``‖R h‖²`` is the mean power of the response on the tones in use."""
+        layout = self.pilots.layouts[self.pilots.scored[0]]
+        used = torch.cat([layout.data_positions, layout.positions])
+        response = dft_rows(used, layout.n)[:, : self.channel.n_taps]
+        return torch.linalg.qr(response / len(used) ** 0.5, mode="r").R
 
     def _data_errors(self, equalized: Equalized, draw: Transmission) -> dict[str, Tensor]:
         values = {}
@@ -175,6 +192,9 @@ class BlockLink(Link):
             values["mse"] = _energy(equalized.symbols - draw.data) / draw.data.shape[-1]
         if "mutual_information" in self.metrics:
             values["mutual_information"] = equalized.mutual_information()
+        if "cross_entropy" in self.metrics:
+            against = self.constellation.llr(*equalized.unbiased()) * (1 - 2.0 * draw.bits)
+            values["cross_entropy"] = softplus(against).mean(-1) / math.log(2)
         if equalized.diverged is not None:
             values["diverged"] = equalized.diverged.double()
         return values

@@ -17,11 +17,13 @@ from phytorch.waveform import Waveform, Window
 
 
 class FixedValues(ClosedForm):
-    """Values that do not depend on the SNR, by metric."""
+    """Values that do not depend on the SNR, by metric; unless ``per_snr``, they are listed once."""
 
-    def __init__(self, values: dict[str, Tensor], axis: Axis | None = None) -> None:
+    def __init__(
+        self, values: dict[str, Tensor], axis: Axis | None = None, per_snr: bool = True
+    ) -> None:
         super().__init__()
-        self._values, self.axis = values, axis
+        self._values, self.axis, self.needs_snr = values, axis, per_snr
 
     def forward(self, noise_var: float | None) -> dict[str, Tensor]:
         return self._values
@@ -59,7 +61,7 @@ class EstimatorError(ClosedForm):
                     values[metric] = estimator.coefficient_mse(
                         noise_var, self.channel, self.exact_bem
                     )
-                elif metric.endswith("nmse"):
+                elif metric in ("nmse", "unwindowed_nmse"):
                     values[metric] = estimator.nmse(noise_var, self.channel, metric == "nmse")
         return values
 

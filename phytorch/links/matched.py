@@ -9,7 +9,16 @@ from phytorch.bem import Bem, make_bem, sufficient_order
 from phytorch.channel import ChannelStatistics
 from phytorch.errors import ParameterError
 from phytorch.linalg import dft_rows, low_rank_factor, squared_magnitude
-from phytorch.waveform import FrameLayout, Ofdm, Padded, PilotLayout, Waveform, Window, fdkd_pilots
+from phytorch.waveform import (
+    FrameLayout,
+    Ofdm,
+    Padded,
+    PilotLayout,
+    SingleCarrier,
+    Waveform,
+    Window,
+    fdkd_pilots,
+)
 from phytorch.waveform.pilots import Positions, used_tones
 
 # Pilots that are chosen automatically take at most this share of the tones.
@@ -30,15 +39,37 @@ def matched_ofdm(
     ``guard`` is ``cyclic``; ``zero`` or ``known``, both received by the longer FFT; or
     ``overlap_add``, which is zero padding received by that method. See :class:`Padded`.
     """
+    return _guarded(Ofdm, channel, n, cp, rolloff, guard)
+
+
+def matched_single_carrier(
+    channel: ChannelStatistics,
+    n: int,
+    cp: int | None = None,
+    rolloff: int = 0,
+    guard: str = "cyclic",
+) -> Waveform:
+    """Single-carrier blocks with the guards of :func:`matched_ofdm`."""
+    return _guarded(SingleCarrier, channel, n, cp, rolloff, guard)
+
+
+def _guarded(
+    kind: type[Waveform],
+    channel: ChannelStatistics,
+    n: int,
+    cp: int | None,
+    rolloff: int,
+    guard: str,
+) -> Waveform:
     n = check.integer("n", n, 1)
     if cp is None:
         cp = channel.n_taps - 1 + check.integer("rolloff", rolloff, 0, n - channel.n_taps + 1)
     if check.choice("guard", guard, ("cyclic", "zero", "overlap_add", "known")) == "cyclic":
-        return Ofdm(n, cp, rolloff)
+        return kind(n, cp, rolloff)
     if rolloff:
         raise ParameterError("rolloff", rolloff, "only a cyclic guard can hold a ramp")
     with check.renamed(length="cp"):
-        return Padded(Ofdm(n), cp, known=guard == "known", overlap_add=guard == "overlap_add")
+        return Padded(kind(n), cp, known=guard == "known", overlap_add=guard == "overlap_add")
 
 
 def matched_frame_bem(

@@ -1,12 +1,15 @@
 """TensorBoard events."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy import asarray
 from torch.utils.tensorboard import SummaryWriter
+from torch.utils.tensorboard.summary import hparams
 
 from phytorch.run.results import Result, format_value, to_csv
 
@@ -32,9 +35,7 @@ class Board:
 
     def figure(self, metric: str, figure: Figure) -> None:
         """Log the figure of one metric."""
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-        self._writer.add_image(metric, asarray(canvas.buffer_rgba())[..., :3], dataformats="HWC")
+        _add_figure(self._writer, metric, figure)
 
     def table(self, results: Sequence[Result]) -> None:
         """Log all numbers as text."""
@@ -45,3 +46,45 @@ class Board:
     def close(self) -> None:
         """Write what is still queued."""
         self._writer.close()
+
+
+class TrainingBoard:
+    """Logs one training as a run of its own, in place of old events from ``first_step`` on."""
+
+    def __init__(self, path: Path, first_step: int, config: Mapping[str, Any]) -> None:
+        self._writer = SummaryWriter(str(path), purge_step=first_step, flush_secs=5)
+        # SummaryWriter.add_hparams would put them in another run than the loss.
+        for summary in hparams(flattened(config), {"loss/validation": 0.0}):
+            self._writer._get_file_writer().add_summary(summary)
+
+    def scalars(self, step: int, values: Mapping[str, float]) -> None:
+        """Log numbers by tag."""
+        for tag, value in values.items():
+            self._writer.add_scalar(tag, value, step)
+
+    def figures(self, step: int, figures: Mapping[str, Figure]) -> None:
+        """Log figures by tag."""
+        for tag, figure in figures.items():
+            _add_figure(self._writer, tag, figure, step)
+
+    def close(self) -> None:
+        """Write what is still queued."""
+        self._writer.close()
+
+
+def _add_figure(writer: SummaryWriter, tag: str, figure: Figure, step: int | None = None) -> None:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    writer.add_image(tag, asarray(canvas.buffer_rgba())[..., :3], step, dataformats="HWC")
+
+
+def flattened(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Hyperparameters by dotted key, as finite numbers or text."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if isinstance(value, Mapping):
+            flat |= flattened(value, f"{prefix}{key}.")
+        elif value is not None and key != "_partial_":
+            plain = type(value) in (bool, int, float) and math.isfinite(value)
+            flat[f"{prefix}{key}"] = value if plain else str(value)
+    return flat

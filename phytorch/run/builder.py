@@ -2,9 +2,8 @@
 
 import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import reduce
 from typing import Any
 
 from hydra.utils import get_object
@@ -26,11 +25,24 @@ class Builder:
     is passed to every target that has a parameter of the part's name and is given no value for it.
     So a new receiver asks for ``waveform`` or ``channel`` simply by naming it in its constructor.
 
-    The value ``'@name'`` is that part, and ``'@name.attribute'`` an attribute of it. With
-    ``_partial_: true`` a node gives its target with the arguments bound, to be called later.
+    The value ``'@name'`` is that part, and ``'@name.attribute'`` an attribute of it, or the result
+    of a method. With ``_partial_: true`` a node gives its target with the arguments bound, to be
+    called later.
+
+    A part that has one of the ``loaders`` may have the key ``file``. Unless that is null, the
+    loader takes the target's place, and gets those of the part's keys that it has parameters for.
+
+    Attributes:
+        needs: for each part, all that it was built from.
+        files: the path behind each ``file`` key that was read.
     """
 
-    def __init__(self, config: DictConfig) -> None:
+    def __init__(
+        self, config: DictConfig, loaders: Mapping[str, Callable[..., Any]] | None = None
+    ) -> None:
+        self._loaders = loaders or {}
+        self.needs: dict[str, set[str]] = {}
+        self.files: dict[str, str] = {}
         self._raw: Any = OmegaConf.to_container(config)
         self.config: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
         self.parts: dict[str, Any] = {}
@@ -45,9 +57,16 @@ class Builder:
                     name, "…", f"it needs itself ({chain}); set one of these to null"
                 )
             self._underway.append(name)
+            self.needs[name] = set()
             self.parts[name] = self.build(name, self.config[name], **extra)
             self._underway.pop()
+        for waiting in self._underway:
+            self.needs[waiting] |= {name, *self.needs[name]}
         return self.parts[name]
+
+    def forget_users_of(self, name: str) -> None:
+        """Build again, when they are next needed, the parts that were built from this one."""
+        self.parts = {k: part for k, part in self.parts.items() if name not in self.needs[k]}
 
     def build(self, key: str, node: Any, **extra: Any) -> Any:
         """Build ``node``, found at the dotted ``key``, with ``extra`` as further arguments."""
@@ -57,10 +76,10 @@ class Builder:
             return self._refer(key, node)
         if not isinstance(node, dict):
             return node
-        arguments = {k: self.build(f"{key}.{k}", v) for k, v in node.items() if k not in _SPECIAL}
         if "_target_" not in node:
-            return arguments
-        target = _locate(key, node["_target_"])
+            return {k: self.build(f"{key}.{k}", v) for k, v in node.items() if k not in _SPECIAL}
+        target, node = self._target(key, node)
+        arguments = {k: self.build(f"{key}.{k}", v) for k, v in node.items() if k not in _SPECIAL}
         parameters = inspect.signature(target).parameters
         if all(p.kind != p.VAR_KEYWORD for p in parameters.values()):
             for name in arguments.keys() - parameters.keys():
@@ -80,11 +99,22 @@ class Builder:
                     f"{key}.{name}", None, f"{node['_target_']} needs a value here"
                 )
 
-        def call(**more: Any) -> Any:
+        def call(*first: Any, **more: Any) -> Any:
             with self._blame(key, node):
-                return target(**arguments | more)
+                return target(*first, **arguments | more)
 
         return call if node.get("_partial_") else call()
+
+    def _target(self, key: str, node: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """What to call, and the node without the keys that are not for it."""
+        target = _locate(key, node["_target_"])
+        if key not in self._loaders or "file" in inspect.signature(target).parameters:
+            return target, node
+        if node.get("file") is None:
+            return target, {k: v for k, v in node.items() if k != "file"}
+        self.files[f"{key}.file"] = str(node["file"])
+        wanted = ("_target_", *inspect.signature(self._loaders[key]).parameters)
+        return self._loaders[key], {k: v for k, v in node.items() if k in wanted}
 
     def _refer(self, key: str, reference: str) -> Any:
         name, *attributes = reference[1:].split(".")
@@ -92,10 +122,14 @@ class Builder:
             raise ParameterError(
                 key, reference, f"no such part; {suggestion(name, list(self.config))}"
             )
-        try:
-            return reduce(getattr, attributes, self.part(name))
-        except AttributeError as error:
-            raise ParameterError(key, reference, str(error)) from None
+        value = self.part(name)
+        for attribute in attributes:
+            try:
+                value = getattr(value, attribute)
+                value = value() if inspect.ismethod(value) else value
+            except (AttributeError, TypeError) as error:
+                raise ParameterError(key, reference, str(error)) from None
+        return value
 
     @contextmanager
     def _blame(self, key: str, node: dict[str, Any]) -> Iterator[None]:

@@ -81,7 +81,7 @@ def _experiment_list() -> str:
     lines = []
     for path in sorted((config_dir() / "experiment").glob("*.yaml")):
         summary = path.read_text(encoding="utf-8").splitlines()[1].lstrip("# ")
-        lines.append(f"  {path.stem:19}{summary}")
+        lines.append(f"  {path.stem:20}{summary}")
     return "\n".join(lines)
 
 

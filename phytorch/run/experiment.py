@@ -7,23 +7,22 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-import torch
 from omegaconf import DictConfig, OmegaConf
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
-from phytorch.channel import snr_db_to_noise_var
-from phytorch.errors import SetupWarning, SimulationError
+from phytorch.errors import SetupWarning
 from phytorch.run.board import Board
 from phytorch.run.folder import ResultFolder
-from phytorch.run.monte_carlo import simulate
 from phytorch.run.plots import metric_figure
-from phytorch.run.results import Result, by_metric, on_axis
-from phytorch.run.study import Setting, prepare
+from phytorch.run.results import Result, by_metric
+from phytorch.run.study import Job, Setting, prepare
 from phytorch.run.tables import metric_table
+from phytorch.run.training import train
 
 _log = logging.getLogger("phytorch")
 _log.setLevel(logging.INFO)
@@ -38,7 +37,7 @@ def run_experiment(config: DictConfig, out: Path) -> list[Result]:
         warnings.simplefilter("always", SetupWarning)
         settings = prepare(config)
     plain: Any = OmegaConf.to_container(config, resolve=True)
-    folder = ResultFolder(out, plain)
+    folder = ResultFolder(out, plain, [path for s in settings for path in s.files.values()])
     errors = Console(stderr=True, highlight=False, markup=False, emoji=False)
 
     def tell(message: str, level: int = logging.INFO) -> None:
@@ -57,9 +56,14 @@ def run_experiment(config: DictConfig, out: Path) -> list[Result]:
         with Progress(*columns, console=errors) as progress:
             task = progress.add_task(f"on {settings[0].device}", total=len(settings))
             for index, setting in enumerate(settings):
-                advance = partial(_advance, progress, task, index)
-                results += _run_setting(setting, board, advance)
-                advance(1)
+                width = 1 / (len(setting.trainings) + 1)
+                stages = (
+                    partial(_advance, progress, task, index + k * width, width) for k in count()
+                )
+                for job in setting.trainings:
+                    tell(_train(job, setting.seed, out, next(stages)))
+                results += _run_setting(setting, board, next(stages))
+                progress.update(task, completed=index + 1)
         folder.save(results, settings[0].device, [setting.description for setting in settings])
         _present(results, settings[0], out, board)
         for message in _divergences(results):
@@ -68,12 +72,31 @@ def run_experiment(config: DictConfig, out: Path) -> list[Result]:
     return results
 
 
-def _advance(progress: Progress, task: Any, index: int, share: float) -> None:
-    progress.update(task, completed=index + share)
+def _advance(progress: Progress, task: Any, start: float, width: float, share: float) -> None:
+    progress.update(task, completed=start + width * share)
+
+
+def _train(job: Job, seed: int, out: Path, advance: Callable[[float], None]) -> str:
+    """Train, and return a line on the outcome."""
+    outcome = train(
+        job.objective,
+        job.training,
+        out,
+        job.name,
+        seed,
+        job.config,
+        lambda step, _: advance(step / max(1, job.training.steps)),
+    )
+    resumed = f", resumed at step {outcome.resumed_at}" if outcome.resumed_at else ""
+    return (
+        f"{job.name}: loss {outcome.first_loss:.3f} to {outcome.best_loss:.3f}, best at step "
+        f"{outcome.best_step}{resumed}; the design is in {outcome.file}"
+    )
 
 
 def _run_setting(setting: Setting, board: Board, advance: Callable[[float], None]) -> list[Result]:
     last_logged = time.perf_counter()
+    curves = setting.rebuild() if setting.trainings else setting.curves
 
     def labelled(results: list[Result]) -> list[Result]:
         return [replace(result, swept={**setting.swept, **result.swept}) for result in results]
@@ -85,30 +108,8 @@ def _run_setting(setting: Setting, board: Board, advance: Callable[[float], None
             board.estimates(labelled(so_far()))
             last_logged = time.perf_counter()
 
-    results = _closed_forms(setting)
-    if setting.link is not None:
-        results += simulate(
-            setting.link, setting.snr_db or None, setting.mc, setting.seed, on_progress
-        )
-    results = labelled(sorted(results, key=lambda result: setting.curves.index(result.curve)))
+    results = labelled(curves.evaluate(setting.snr_db, setting.mc, setting.seed, on_progress))
     board.estimates(results)
-    return results
-
-
-@torch.inference_mode()
-def _closed_forms(setting: Setting) -> list[Result]:
-    results = []
-    for curve, closed_form in setting.closed_forms.items():
-        for snr in setting.snr_db or (None,):
-            for metric, value in closed_form(
-                None if snr is None else snr_db_to_noise_var(snr)
-            ).items():
-                if not value.isfinite().all():
-                    raise SimulationError(f"curve {curve} gave a non-finite {metric}")
-                for index, number in enumerate(value.reshape(-1).tolist()):
-                    results.append(
-                        Result(curve, metric, snr, number, swept=on_axis(closed_form.axis, index))
-                    )
     return results
 
 
@@ -129,7 +130,7 @@ def _present(results: list[Result], setting: Setting, out: Path, board: Board) -
         console.width = 1000  # a file or a pipe has no width to fold at
     for metric, rows in by_metric(results).items():
         console.print(metric_table(metric, rows))
-        figure = metric_figure(metric, rows, setting.curves, **setting.plot)
+        figure = metric_figure(metric, rows, setting.curves.names, **setting.plot)
         for suffix in ("png", "pdf"):
             figure.savefig(out / f"{metric}.{suffix}")
         board.figure(metric, figure)

@@ -1,5 +1,6 @@
 """The result folder: what is written there, and what must not be overwritten."""
 
+import hashlib
 import logging
 import platform
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,7 @@ import yaml
 
 from phytorch import __version__
 from phytorch.errors import ParameterError
+from phytorch.run.files import write_whole
 from phytorch.run.results import Result, to_csv
 
 FORMAT_VERSION = 1
@@ -22,18 +24,25 @@ _LIBRARIES = ("torch", "numpy", "scipy", "numba", "hydra-core")
 class ResultFolder:
     """A folder that belongs to one config. Making the object checks that, and writes nothing.
 
-    The same config may run there again, also with more blocks.
+    The same config may run there again, also with more blocks, while the ``inputs`` that it reads
+    stay the same.
     """
 
-    def __init__(self, path: Path, config: dict[str, Any]) -> None:
+    def __init__(self, path: Path, config: dict[str, Any], inputs: Sequence[str] = ()) -> None:
         self.path, self._config = path, config
+        self._inputs = {name: _digest(Path(name).expanduser()) for name in inputs}
         finished = (path / "results.csv").exists()
         stored = self._stored_config()
         if stored is None and (finished or (path / "config.yaml").exists()):
             raise ParameterError(
                 "out", path, "it holds files of another program; choose a new folder"
             )
-        if stored is not None and finished and (key := _difference(stored, config)):
+        if stored is None or not finished:
+            return
+        changed = [
+            k for k, v in stored["record"].get("inputs", {}).items() if self._inputs.get(k) != v
+        ]
+        if key := _difference(stored, config) or next(iter(changed), None):
             remedy = f"it holds the results of a run with another {key}; choose a new folder"
             raise ParameterError("out", path, remedy)
 
@@ -66,6 +75,7 @@ class ResultFolder:
                 **{name: version(name) for name in _LIBRARIES},
             },
             "built": built,
+            "inputs": self._inputs,
         }
         self._write(
             "config.yaml", yaml.safe_dump({**self._config, "record": record}, sort_keys=False)
@@ -73,17 +83,21 @@ class ResultFolder:
         self._write("results.csv", to_csv(results))
 
     def _write(self, name: str, text: str) -> None:
-        """Replace the file in one step, so that a reader never meets half of it."""
-        draft = self.path / f".{name}.part"
-        draft.write_text(text, encoding="utf-8", newline="")
-        draft.replace(self.path / name)
+        write_whole(self.path / name, text.encode())
 
     def _stored_config(self) -> dict[str, Any] | None:
         try:
             stored = yaml.safe_load((self.path / "config.yaml").read_text(encoding="utf-8"))
         except (OSError, ValueError, yaml.YAMLError):
             return None
-        return stored if isinstance(stored, dict) and "record" in stored else None
+        return (
+            stored if isinstance(stored, dict) and isinstance(stored.get("record"), dict) else None
+        )
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _difference(old: Any, new: Any, key: str = "") -> str | None:

@@ -27,6 +27,13 @@ _LABELS = {
     "unwindowed_nmse": "Channel NMSE without the window",
     "bem_mse": "MSE of the BEM coefficients",
     "mutual_information": "Mutual information (bits per tone)",
+    "cross_entropy": "Bit cross-entropy (bits)",
+    "tone_nmse": "Channel NMSE on the tones in use",
+    "cost": "Cost J: channel NMSE over the noise variance",
+    "gap": "Share of J above its lower bound",
+    "pilot_papr": "PAPR of the pilots' signal",
+    "data_energy": "Energy of a data symbol",
+    "curve": "",
     "diverged": "Share of channels that diverged",
     "cdf": "Share at or below",
     "ccdf": "Share above",
@@ -36,7 +43,17 @@ _LABELS = {
     "signal_power": "Signal power",
     "sir": "Signal-to-interference ratio",
 }
-_LINEAR = ("mutual_information", "diverged", "cdf", "weight", "signal_power")
+_LINEAR = (
+    "mutual_information",
+    "diverged",
+    "cdf",
+    "weight",
+    "signal_power",
+    "cost",
+    "gap",
+    "pilot_papr",
+    "data_energy",
+)
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do so in grey.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#888888")
 _MARKERS = "os^DPX*<h"
@@ -52,7 +69,8 @@ def metric_figure(
 ) -> Figure:
     """One metric with its 95% intervals. Where no error was seen, a triangle marks the upper limit.
 
-    Closed forms are dashed. So is ``name_theory``, in the colour of ``name``.
+    Closed forms are dashed. So is ``name_theory``. That and ``name_simulated`` have the colour of
+    ``name``.
 
     Args:
         metric: its name.
@@ -112,7 +130,7 @@ def _setting(result: Result, key: str) -> str:
 
 
 def _style(label: str) -> str:
-    return label.replace("_theory", "")
+    return label.replace("_theory", "").replace("_simulated", "")
 
 
 def _dress(axes: Axes, x_key: str, positions: Sequence[Any], log: bool) -> None:
@@ -123,6 +141,8 @@ def _dress(axes: Axes, x_key: str, positions: Sequence[Any], log: bool) -> None:
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(NullFormatter())
+    if x_key == "curve":
+        axes.tick_params("x", labelrotation=20)
     axes.set(xlabel=_LABELS.get(x_key, x_key), yscale="log" if log else "linear")
     axes.grid(True, which="major", color="0.82", linewidth=0.6)
     axes.grid(True, which="minor", color="0.93", linewidth=0.4)

@@ -3,6 +3,7 @@
 import copy
 import itertools
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,32 +12,50 @@ from omegaconf import DictConfig, OmegaConf
 
 from phytorch import _checks as check
 from phytorch.channel import ChannelStatistics
+from phytorch.design import Objective
 from phytorch.errors import ParameterError
-from phytorch.links import ClosedForm, Link
 from phytorch.run.builder import Builder
-from phytorch.run.monte_carlo import MonteCarlo, chunk_size
+from phytorch.run.curves import Curves, build_curves
+from phytorch.run.designs import load_pilots, load_window
+from phytorch.run.monte_carlo import MonteCarlo
+from phytorch.run.training import Training
 
-_PRECISIONS = {"single": torch.float32, "double": torch.float64}
+_LOADERS: dict[str, Callable[..., Any]] = {"pilots": load_pilots, "window": load_window}
+
+
+@dataclass
+class Job:
+    """An objective that a curve needs trained. ``config`` holds the keys that decide its result."""
+
+    name: str
+    objective: Objective
+    training: Training
+    config: dict[str, Any]
 
 
 @dataclass
 class Setting:
-    """What to run at one combination of the swept keys, other than the SNR."""
+    """What to run at one combination of the swept keys.
+
+    ``curves`` are built from untrained designs. Once ``trainings`` are done, ``rebuild()`` gives
+    the final ones.
+    """
 
     swept: dict[str, Any]
     snr_db: list[float]
     seed: int
     mc: MonteCarlo
     device: torch.device
-    curves: list[str]
-    link: Link | None
-    closed_forms: dict[str, ClosedForm]
+    curves: Curves
+    trainings: list[Job]
+    rebuild: Callable[[], Curves]
     description: dict[str, str]
+    files: dict[str, str]
     plot: dict[str, Any]
 
 
 def prepare(config: DictConfig) -> list[Setting]:
-    """Build every setting of the sweep, so that bad input shows before any simulation starts."""
+    """Build every setting of the sweep, so that bad input shows before any work starts."""
     if "experiment" in config:  # where Hydra puts the keys of a file whose header it did not see
         remedy = "its file must begin with '# @package _global_', with no byte-order mark before it"
         raise ParameterError("experiment", "…", remedy)
@@ -46,10 +65,28 @@ def prepare(config: DictConfig) -> list[Setting]:
         swept, local = dict(zip(axes, values, strict=True)), copy.deepcopy(config)
         for key, value in swept.items():
             OmegaConf.update(local, key, value, merge=False)
-        setting = _setting(Builder(local), swept)
-        if all(setting.swept != other.swept for other in settings):
-            settings.append(setting)
+        new = [_setting(Builder(own, _LOADERS), swept, label) for own, label in _per_design(local)]
+        if all(new[0].swept != other.swept for other in settings):
+            settings += new
     return settings
+
+
+def _per_design(config: DictConfig) -> Iterator[tuple[DictConfig, str]]:
+    """Where ``design.snr_db`` is null, a config and a label for each SNR; else the config alone."""
+    if OmegaConf.select(config, "design.snr_db", default=0) is not None:
+        yield config, ""
+        return
+    points = _snr_points(config.snr_db)
+    if not points:
+        raise ParameterError("snr_db", config.snr_db, "give a number or a list of numbers")
+    for snr in points:
+        own = copy.deepcopy(config)
+        own.snr_db = own.design.snr_db = snr
+        yield own, f"{snr:.12g}dB"
+
+
+def _snr_points(value: Any) -> list[float]:
+    return sorted({check.snr_db(snr) for snr in _listed(value)})
 
 
 def _axes(config: DictConfig) -> dict[str, list[Any]]:
@@ -65,11 +102,11 @@ def _axes(config: DictConfig) -> dict[str, list[Any]]:
     return axes
 
 
-def _setting(builder: Builder, swept: dict[str, Any]) -> Setting:
+def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
     config = builder.config
     seed, device = check.integer("seed", config["seed"]), _device(config["device"])
-    precision = _PRECISIONS[check.choice("precision", config["precision"], _PRECISIONS)]
-    snr_db = sorted({check.snr_db(snr) for snr in _listed(config["snr_db"])})
+    precision = check.precision(config["precision"])
+    snr_db = _snr_points(config["snr_db"])
     mc = builder.part("mc")
     if not isinstance(mc, MonteCarlo):
         raise ParameterError("mc", mc, "set its keys, as in mc.blocks=1000")
@@ -80,31 +117,40 @@ def _setting(builder: Builder, swept: dict[str, Any]) -> Setting:
     if not isinstance(config["plot"], dict) or config["plot"].keys() != {"x", "panels"}:
         raise ParameterError("plot", config["plot"], "set its keys, plot.x and plot.panels")
 
-    curves = {name: builder.build(f"curve.{name}", config["curve"][name]) for name in names}
-    closed = {k: v.to(device, precision) for k, v in curves.items() if isinstance(v, ClosedForm)}
-    link = None
-    if receivers := {name: curve for name, curve in curves.items() if name not in closed}:
-        link = builder.part("link", receivers=receivers)
-        if not isinstance(link, Link):
-            raise ParameterError("link", link, f"the curves {', '.join(receivers)} need a Link")
-        if link.needs_snr and not snr_db:
-            raise ParameterError("snr_db", config["snr_db"], "give a number or a list of numbers")
-        link.to(device, precision)
-        size = 16 * (link.workspace(link.curves) + 4 * link.workspace([]) * chunk_size(link))
-        check.memory("n", config["n"], size, "lower it, or leave out the dense curves")
+    curves = build_curves(builder, names, device, precision)
+    if not snr_db and any(link.needs_snr for link, _ in curves.links):
+        raise ParameterError("snr_db", config["snr_db"], "give a number or a list of numbers")
     actual = {key: _actual(builder.parts, key, value) for key, value in swept.items()}
+    objectives = [name for name, part in builder.parts.items() if isinstance(part, Objective)]
+    suffix = [f"{key.rpartition('.')[2]}_{value}" for key, value in actual.items()] + [label]
+
+    def rebuild() -> Curves:
+        for name in objectives:
+            builder.forget_users_of(name)
+        return build_curves(builder, names, device, precision)
+
     return Setting(
         actual,
         snr_db,
         seed,
         mc,
         device,
-        names,
-        link,
-        closed,
+        curves,
+        [_job(builder, name, suffix, device) for name in objectives],
+        rebuild,
         _describe(builder.parts),
+        builder.files,
         config["plot"],
     )
+
+
+def _job(builder: Builder, name: str, suffix: list[str], device: torch.device) -> Job:
+    training = builder.part("train") if "train" in builder.config else None
+    if not isinstance(training, Training):
+        raise ParameterError("train", training, "add /shared/train to the experiment's defaults")
+    config = {key: builder.config[key] for key in (name, "train", *sorted(builder.needs[name]))}
+    label = re.sub(r"[^\w.+-]+", "_", "_".join(filter(None, [name, *suffix])))
+    return Job(label, builder.parts[name].to(device), training, config)
 
 
 def _listed(value: Any) -> list[Any]:

@@ -5,6 +5,7 @@ from phytorch.waveform.frame import FrameLayout, frame_pilots
 from phytorch.waveform.ofdm import Ofdm
 from phytorch.waveform.padded import Padded
 from phytorch.waveform.pilots import PilotLayout, comb_pilots, fdkd_pilots
+from phytorch.waveform.single_carrier import SingleCarrier
 from phytorch.waveform.window import Window, named_window
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "Ofdm",
     "Padded",
     "PilotLayout",
+    "SingleCarrier",
     "Waveform",
     "Window",
     "comb_pilots",

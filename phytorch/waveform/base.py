@@ -27,8 +27,10 @@ class Waveform(Block, ABC):
         span: samples of a block that the receiver keeps; the channel is cyclic over them.
         size: samples after :meth:`fold`, which is the length of a receiver window. With a cyclic
             prefix both are ``n``.
+        domain: ``frequency`` if symbols are tones, ``time`` if they are samples, or else None.
     """
 
+    domain: str | None = None
     _taper: Tensor
 
     def __init__(self, n: int, cp: int = 0, rolloff: int = 0) -> None:

@@ -18,6 +18,8 @@ class Ofdm(Waveform):
     (torch.Size([10]), True)
     """
 
+    domain = "frequency"
+
     def to_time(self, symbols: Tensor) -> Tensor:
         return torch.fft.ifft(symbols, norm="ortho")
 

@@ -40,7 +40,7 @@ class Padded(Waveform):
         self.overlap_add = check.flag("overlap_add", overlap_add)
         self.span = self.period
         self.size = self.n if overlap_add else self.span
-        self.inner = waveform
+        self.inner, self.domain = waveform, waveform.domain
         self._core = waveform if self.size == self.n else _WithGuard(waveform, self.cp)
         k = torch.arange(self.cp, dtype=torch.float64)
         chu = torch.exp(1j * torch.pi * k * (k + self.cp % 2) / max(self.cp, 1))

@@ -23,9 +23,11 @@ class PilotLayout(Block):
         positions: of the pilots, guard zeros included, from 0 to ``n − 1``.
         values: one complex value per position; all ones by default.
         power: if given, ``values`` are scaled to this mean energy per pilot position, also while
-            they are trained. A data symbol has energy 1.
+            they are trained.
         nulls: the unused positions, or how many to leave unused at the band edge, around ``n/2``.
         trainable: make ``values`` a parameter.
+        data_energy: of a data symbol, where a design has moved energy between data and pilots. The
+            SNR still refers to unit energy, and equalizers return the data at unit energy.
 
     Attributes:
         data_positions: ascending.
@@ -50,11 +52,13 @@ class PilotLayout(Block):
         power: float | None = None,
         nulls: int | Positions = 0,
         trainable: bool = False,
+        data_energy: float = 1.0,
     ) -> None:
         super().__init__()
+        self.data_energy = check.positive("data_energy", data_energy)
         self.n = check.integer("n", n, 1)
         self.power = None if power is None else check.positive("power", power)
-        self.register_buffer("positions", _indices("positions", positions, self.n))
+        self.register_buffer("positions", checked_positions("positions", positions, self.n))
         self.register_buffer("nulls", _null_positions(nulls, self.n))
         known = torch.cat([self.positions, self.nulls])
         if len(known.unique()) < len(known):
@@ -95,6 +99,11 @@ class PilotLayout(Block):
         return values.new_zeros(self.n).index_copy(0, self.positions, values)
 
     @property
+    def data_amplitude(self) -> float | Tensor:
+        """What the data is multiplied by."""
+        return math.sqrt(self.data_energy)
+
+    @property
     def data_mask(self) -> Tensor:
         """``[n]``, true where there is data."""
         mask = torch.zeros(self.n, dtype=torch.bool, device=self.device)
@@ -103,11 +112,31 @@ class PilotLayout(Block):
     @property
     def energies(self) -> Tensor:
         """``[n]``: the mean energy that is sent at each position."""
-        return self.data_mask + squared_magnitude(self.known_symbols)
+        data = self.data_mask.double() * self.data_amplitude**2
+        return data + squared_magnitude(self.known_symbols)
+
+    def trainable(self) -> "PilotLayout":
+        """A copy whose values are a parameter, and keep their present energy."""
+        values = self.known_symbols[self.positions].detach().cpu()
+        if not values.any():
+            raise ParameterError(
+                "pilots", self.extra_repr(), "training needs a pilot that is not 0"
+            )
+        power = float(squared_magnitude(values).mean())
+        copy = PilotLayout(
+            self.n, self.positions, values / power**0.5, power, self.nulls, True, self.data_energy
+        )
+        return copy.to(self.device)
+
+    def scale_data(self, x: Tensor) -> Tensor:
+        """``x`` times :attr:`data_amplitude`, at no cost if that is 1."""
+        amplitude = self.data_amplitude
+        return x * amplitude if isinstance(amplitude, Tensor) or amplitude != 1 else x
 
     def forward(self, data: Tensor) -> Tensor:
         """Data ``[..., n_data]`` to a whole block ``[..., n]``."""
         check.axis("data", data, self.n_data)
+        data = self.scale_data(data)
         if self.n_data == self.n:
             return data
         dtype = data.real.dtype.to_complex()
@@ -191,13 +220,14 @@ def _null_positions(nulls: int | Positions, n: int) -> Tensor:
     if isinstance(nulls, int | float) or nulls is None:
         count = check.integer("nulls", nulls, 0, n - 1)
         return torch.arange(count) + (n - count + 1) // 2
-    positions = _indices("nulls", nulls, n)
+    positions = checked_positions("nulls", nulls, n)
     if len(positions) == n:
         raise ParameterError("nulls", nulls, "leave at least one position for data")
     return positions
 
 
-def _indices(name: str, positions: Positions, n: int) -> Tensor:
+def checked_positions(name: str, positions: Positions, n: int) -> Tensor:
+    """``positions`` as distinct integers below ``n``."""
     values = check.vector(name, positions).cpu()
     if values.is_complex() or ((values % 1 != 0) | (values < 0) | (values >= n)).any():
         raise ParameterError(name, positions, f"these do not fit; give integers from 0 to {n - 1}")

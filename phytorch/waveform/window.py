@@ -19,6 +19,8 @@ class Window(Block):
     Args:
         shape: ``[n]``, at any scale.
         trainable: make ``shape`` a parameter.
+        relative_loading: the loading that a banded equalizer should use behind this window, as a
+            multiple of the mean band error. A trained window brings its own.
 
     >>> Window([1.0, 7.0])(torch.ones(2))
     tensor([0.2000, 1.4000])
@@ -26,8 +28,16 @@ class Window(Block):
 
     shape: Tensor
 
-    def __init__(self, shape: Tensor | Sequence[float], trainable: bool = False) -> None:
+    def __init__(
+        self,
+        shape: Tensor | Sequence[float],
+        trainable: bool = False,
+        relative_loading: float | None = None,
+    ) -> None:
         super().__init__()
+        if relative_loading is not None:
+            relative_loading = check.number("relative_loading", relative_loading, 0)
+        self._relative_loading = relative_loading
         values = check.vector("shape", shape)
         if not values.any():
             raise ParameterError("shape", shape, "a window needs a sample that is not zero")
@@ -39,6 +49,11 @@ class Window(Block):
         """``w``: ``[n]``, in double precision."""
         shape = self.shape.to(torch.promote_types(self.shape.dtype, torch.float64))
         return shape * (math.sqrt(self.n) / torch.linalg.vector_norm(shape))
+
+    @property
+    def relative_loading(self) -> float | Tensor | None:
+        """See the class."""
+        return self._relative_loading
 
     def forward(self, samples: Tensor) -> Tensor:
         """Window ``[..., n]`` samples."""

@@ -1,0 +1,11 @@
+# @package _global_
+# Pilots among the samples of one fading tap.
+waveform:
+  _target_: phytorch.links.matched_single_carrier
+channel:
+  n_taps: 1
+  doppler: 0.002
+bem:
+  kind: oce
+  order: 4
+  oversampling: 4

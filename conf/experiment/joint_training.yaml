@@ -1,0 +1,54 @@
+# @package _global_
+# Pilots and window trained together, through the LMMSE estimator and the PCG equalizer
+#
+# It starts from the link of ofdm_link. Positions and energy stay as they are.
+defaults:
+  - /shared/window
+  - /shared/bem
+  - /shared/train
+  - /pilots: fdkd
+  - /estimator: lmmse
+  - /equalizer: pcg
+  - /loss: mse
+  - /optimizer: adam
+  - /schedule: cosine
+
+snr_db: [10, 20, 30, 40]
+margin: 2 # the fewer tones the estimator observes, the more the window matters
+iterations: 16 # of PCG
+
+mc:
+  blocks: 2000
+  rel_error: null
+
+estimator:
+  _partial_: true
+equalizer:
+  _partial_: true
+
+train:
+  steps: 200
+
+design:
+  snr_db: [20, 30]
+  blocks: 16
+  link:
+    pilots: '@learner.equalizer.sent_pilots'
+
+learner: # the receiver that is trained
+  _target_: phytorch.links.training.trainable_receiver
+  order: 4 # the window has one exponential more
+
+curve:
+  start:
+    _target_: phytorch.links.pilot_curves.simulated
+    metrics: [ber, mse, unwindowed_nmse]
+  trained:
+    _target_: phytorch.links.pilot_curves.simulated
+    pilots: '@design.result.pilots'
+    bem:
+      _target_: phytorch.bem.Bem
+      basis: '@bem.basis'
+      window: '@design.result.window'
+      absorb_window: ${bem.absorb_window}
+    metrics: ${curve.start.metrics}

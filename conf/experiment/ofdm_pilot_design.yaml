@@ -1,0 +1,52 @@
+# @package _global_
+# Pilot values, positions and energy for a doubly selective channel, against FDKD
+#
+# The channel and pilots of Tang 2007, section 4.5, without a window. The `_simulated` curves
+# confirm the closed forms on draws that training never saw.
+defaults:
+  - /shared/bem
+  - /shared/train
+  - /pilots: fdkd
+  - /estimator: lmmse
+  - optional /shared/all_tones: ${estimator}
+  - /equalizer: exact
+  - /optimizer: lbfgs
+  - /schedule: constant
+
+snr_db: [10, 20, 30, 40]
+
+mc:
+  blocks: 4000
+  rel_error: null
+
+pilots:
+  bem: null # the clusters are as wide as the channel needs, whatever the basis
+
+estimator:
+  _partial_: true
+equalizer:
+  _partial_: true
+
+train:
+  steps: 8
+
+design:
+  _target_: phytorch.design.PilotError
+  snr_db: null # null designs for each SNR; a number or a list gives one design
+  doppler: null # a list averages over Dopplers; null means the channel's
+  moves: 8 # of positions, tried after each step; 0 keeps them
+  split: false # also share the energy between pilots and data
+  papr_weight: 0 # dB of loss per dB of the pilots' PAPR
+  blocks: 16 # channel draws behind BLUE's bound
+
+curve:
+  fdkd:
+    _target_: phytorch.links.pilot_curves.predicted
+  gradient:
+    _target_: phytorch.links.pilot_curves.predicted
+    pilots: '@design.result.pilots'
+  fdkd_simulated:
+    _target_: phytorch.links.pilot_curves.simulated
+  gradient_simulated:
+    _target_: phytorch.links.pilot_curves.simulated
+    pilots: '@design.result.pilots'

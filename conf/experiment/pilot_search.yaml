@@ -1,0 +1,92 @@
+# @package _global_
+# The best positions and powers of a few pilots, by gradient, beside a certified bound
+#
+# Tang 2007, chapter 8. domain=frequency places them on the tones of OFDM.
+defaults:
+  - /shared/bem
+  - /shared/train
+  - /domain: time
+  - /optimizer: adam
+  - /schedule: cosine
+
+snr_db: [0, 5, 10, 15, 20, 25, 30]
+# `curve` also has gbd_free and exhaustive, which run when they are named here.
+curves: [gradient, gbd, equispaced, equispaced_printed, bound, perfect_csi]
+refit: false # give the equispaced pilots their best powers
+
+mc:
+  blocks: 4000
+
+pilots:
+  _target_: phytorch.design.placement_problem
+  count: 6
+  power: 1.0 # mean energy of a pilot; a data symbol has 1
+  equal_powers: false
+  symmetric: false
+  forbidden: [] # slots that can hold no pilot
+  nulls: ${null_tones}
+
+design:
+  _target_: phytorch.design.PlacementSearch
+  problem: '@pilots'
+  restarts: 64
+  polish: 10
+  seed: ${seed}
+
+gbd: # Tang's alternating search
+  _target_: phytorch.design.alternating_placement
+  problem: '@pilots'
+  symmetric: true # where the budget allows it
+  pool: null
+  generations: null
+  seed: ${seed}
+
+curve:
+  gradient:
+    _target_: phytorch.links.pilot_curves.placed
+    problem: '@pilots'
+    placement: '@design.placement'
+  gbd:
+    _target_: phytorch.links.pilot_curves.placed
+    problem: '@pilots'
+    placement: '@gbd'
+  gbd_free:
+    _target_: phytorch.links.pilot_curves.placed
+    problem: '@pilots'
+    placement:
+      _target_: phytorch.design.alternating_placement
+      problem: '@pilots'
+      symmetric: false
+      pool: ${gbd.pool}
+      generations: ${gbd.generations}
+      seed: ${seed}
+  equispaced:
+    _target_: phytorch.links.pilot_curves.placed
+    problem: '@pilots'
+    placement:
+      _target_: phytorch.design.equispaced_placement
+      problem: '@pilots'
+      refit: ${refit}
+  equispaced_printed:
+    _target_: phytorch.links.pilot_curves.placed
+    problem: '@pilots'
+    placement:
+      _target_: phytorch.design.equispaced_placement
+      problem: '@pilots'
+      printed: true
+      refit: ${refit}
+  exhaustive:
+    _target_: phytorch.links.pilot_curves.placed
+    problem: '@pilots'
+    placement:
+      _target_: phytorch.design.exhaustive_placement
+      problem: '@pilots'
+      limit: 10000000 # layouts
+  bound:
+    _target_: phytorch.links.pilot_curves.placement_bound
+    problem: '@pilots'
+  perfect_csi:
+    _target_: phytorch.links.pilot_curves.simulated
+    pilots: null
+    estimator: null
+    metrics: [ber]

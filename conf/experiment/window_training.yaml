@@ -1,0 +1,70 @@
+# @package _global_
+# A window and its loading, trained through the banded equalizer from a rectangular start
+#
+# The channel of Tang 2007, Figs. 3.4 and 3.5. loss= chooses mse, cross_entropy or band_error.
+defaults:
+  - /shared/window
+  - /shared/train
+  - /pilots: none
+  - /loss: mse
+  - /optimizer: lbfgs
+  - /schedule: constant
+
+snr_db: [10, 20, 30, 40]
+band: 8 # diagonals beside the main one
+warm_up_snr_db: 40 # for the first half of the steps; null trains at the design's SNR throughout
+
+mc:
+  blocks: 4000
+  rel_error: null # so that all curves see the same draws
+
+train:
+  steps: 24
+  checks: 8
+
+window: # of the eigen curves
+  band: ${band}
+  order: null
+
+link:
+  _target_: phytorch.links.BlockLink
+  metrics: [mse, ber]
+
+learner: # the receiver that is trained
+  _target_: phytorch.links.Receiver
+  equalizer:
+    _target_: phytorch.equalization.BandedEqualizer
+    band: ${band}
+    window:
+      _target_: phytorch.design.cosine_window
+      n: '@waveform.size'
+      order: ${band}
+      start: null # rectangular; '@window' starts from the eigenvector
+      train_shape: true
+      train_loading: true
+
+curve:
+  rectangular:
+    _target_: phytorch.links.Receiver
+    equalizer:
+      _target_: phytorch.equalization.BandedEqualizer
+      band: ${band}
+      window: null
+      loading: 0
+  eigen:
+    _target_: phytorch.links.Receiver
+    equalizer:
+      _target_: phytorch.equalization.BandedEqualizer
+      band: ${band}
+      loading: 0
+  eigen_loaded:
+    _target_: phytorch.links.Receiver
+    equalizer:
+      _target_: phytorch.equalization.BandedEqualizer
+      band: ${band}
+  trained:
+    _target_: phytorch.links.Receiver
+    equalizer:
+      _target_: phytorch.equalization.BandedEqualizer
+      band: ${band}
+      window: '@design.result.window'

@@ -1,0 +1,2 @@
+# @package train
+schedule: null

@@ -1,0 +1,5 @@
+# @package train
+schedule:
+  _target_: torch.optim.lr_scheduler.CosineAnnealingLR
+  _partial_: true
+  T_max: ${train.steps}

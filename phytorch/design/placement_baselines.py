@@ -1,0 +1,131 @@
+"""Placements that need no gradient: evenly spaced, exhaustive, and Tang's alternating search."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.design.placement import Placement, PlacementProblem
+from phytorch.errors import ParameterError
+
+_GROUP = 2**14  # layouts that the exhaustive search lists at once
+
+
+def equispaced_placement(
+    problem: PlacementProblem, printed: bool = False, refit: bool = False
+) -> Placement:
+    """Pilots at even steps over the allowed slots, from the first to the last.
+
+    Args:
+        problem: the slots and the budget.
+        printed: start at the first, with steps of ``⌈slots / count⌉`` as in Tang 2007, Table 8.2.
+            That suits a periodic basis; on any other it leaves the end unobserved.
+        refit: give them their best powers in place of equal ones.
+    """
+    slots, count = len(problem.rows), problem.count
+    indices = torch.linspace(0, slots - 1, count, dtype=torch.float64).round().long()
+    if check.flag("printed", printed):
+        step = math.ceil(slots / count)
+        indices = torch.arange(count) * (step if step * (count - 1) < slots else slots // count)
+    return problem.place(problem.slots.cpu()[indices], refit)
+
+
+def exhaustive_placement(problem: PlacementProblem, limit: int = 10_000_000) -> Placement:
+    """The best of all layouts, if there are at most ``limit``.
+
+    >>> from phytorch.bem import fourier_basis
+    >>> problem = PlacementProblem(fourier_basis(32, order=2, oversampling=2), count=4)
+    >>> exhaustive_placement(problem).pilots.positions
+    tensor([ 0, 15, 16, 31])
+    """
+    total = math.comb(problem.n_choices, problem.n_free)
+    if total > check.integer("limit", limit, 1):
+        remedy = f"there are about 1e{math.log10(total):.0f} layouts; raise it, or lower n or count"
+        raise ParameterError("limit", limit, remedy)
+    layouts = itertools.combinations(range(problem.n_choices), problem.n_free)
+    groups = iter(lambda: list(itertools.islice(layouts, _GROUP)), [])
+    complete = (problem.complete(torch.tensor(group, dtype=torch.long)) for group in groups)
+    return problem.placement(*problem.best_of(complete)[:2])
+
+
+def alternating_placement(
+    problem: PlacementProblem,
+    symmetric: bool = True,
+    pool: int | None = None,
+    generations: int | None = None,
+    seed: int = 0,
+) -> Placement:
+    """Alternate a genetic search for positions with the convex power step (Tang 2007, Table 8.1).
+
+    The source calls it generalized Benders decomposition. It has no mutation, and leaves the first
+    pool open: here that is random layouts and the best so far.
+
+    Args:
+        problem: the slots and the budget.
+        symmetric: search only symmetric layouts, as the source proposes, if the problem has any.
+        pool: layouts in a generation; by default 100 with symmetry and 250 without.
+        generations: in each round; by default 100 and 1,000.
+        seed: of the search.
+    """
+    if check.flag("symmetric", symmetric):
+        with suppress(ParameterError):
+            problem = problem.mirrored()
+    defaults = (100, 100) if problem.symmetric else (250, 1000)
+    pool = check.integer("pool", defaults[0] if pool is None else pool, 2)
+    generations = check.integer("generations", defaults[1] if generations is None else generations)
+    generator = torch.Generator().manual_seed(check.integer("seed", seed) % 2**32)
+    *_, last = alternating_rounds(problem, pool, generations, generator)
+    return problem.placement(*last[:2])
+
+
+def alternating_rounds(
+    problem: PlacementProblem, pool: int, generations: int, generator: torch.Generator
+) -> Iterator[tuple[Tensor, Tensor, float]]:
+    """Indices, shares and cost after each round, until one gains less than a part in a million."""
+    free = torch.arange(problem.n_free)
+    if not problem.symmetric:  # half at each end
+        free[problem.count // 2 :] += problem.n_choices - problem.count
+    shares, cost = problem.rows.real.new_full((problem.count,), 1 / problem.count), math.inf
+    while True:
+        free = _genetic_step(problem, free, shares, pool, generations, generator)
+        indices, shares, new = problem.best_of(problem.complete(free)[None])
+        yield indices, shares, new
+        if not new < cost * (1 - 1e-6):
+            return
+        cost = new
+
+
+def _genetic_step(
+    problem: PlacementProblem,
+    best: Tensor,
+    shares: Tensor,
+    pool: int,
+    generations: int,
+    generator: torch.Generator,
+) -> Tensor:
+    """The best free indices ever seen at these powers (section 8.3.2)."""
+    choices, pairs, least = problem.n_choices, pool // 2, math.inf
+    order = torch.rand(pool, choices, generator=generator).argsort()
+    population = torch.cat([best[None], order[1:, : len(best)].sort().values])
+    for _ in range(generations + 1):
+        rows = problem.rows[problem.complete(population.clamp_max(choices - 1))]
+        valid = (population < choices).all(-1) & population.sort().values.diff().all(-1)
+        weakness = torch.where(valid, problem.cost(rows, shares).cpu(), math.inf)
+        fittest = int(weakness.argmin())
+        if weakness[fittest] < least:
+            least, best = float(weakness[fittest]), population[fittest].clone()
+        population[weakness.argmax()] = population[fittest].clone()
+        population = population[torch.randperm(pool, generator=generator)]
+        first, second = population[:pairs], population[pairs : 2 * pairs]
+        cuts = torch.randint(
+            1, max(2, (choices - 1).bit_length()), first.shape, generator=generator
+        )
+        swaps = torch.rand(first.shape, generator=generator) < 0.5
+        exchanged = (first ^ second) & (2**cuts - 1) * swaps
+        first ^= exchanged
+        second ^= exchanged
+    return best.sort().values

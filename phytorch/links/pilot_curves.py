@@ -1,0 +1,91 @@
+"""Curves that each have pilots of their own."""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from phytorch.bem import Bem
+from phytorch.channel import ChannelStatistics
+from phytorch.design import Placement, PlacementProblem, pilot_papr
+from phytorch.equalization import Equalizer, ExactEqualizer
+from phytorch.estimation import BemEstimator, LinearEstimator, LsEstimator
+from phytorch.links.base import ClosedForm, Link
+from phytorch.links.block_link import BlockLink
+from phytorch.links.closed_forms import EstimatorError, FixedValues
+from phytorch.links.measures import EstimationBound
+from phytorch.links.receiver import Receiver
+from phytorch.modem import Constellation
+from phytorch.theory import BlueBound
+from phytorch.waveform import PilotLayout, Waveform
+
+
+def simulated(
+    constellation: Constellation,
+    waveform: Waveform,
+    channel: ChannelStatistics,
+    pilots: PilotLayout | None,
+    estimator: Callable[..., BemEstimator] | None,
+    equalizer: Callable[..., Equalizer] = ExactEqualizer,
+    metrics: Sequence[str] = ("ber", "nmse"),
+    bem: Bem | None = None,
+) -> BlockLink:
+    """A link of one receiver, whose blocks are made for these ``pilots`` and this ``bem``."""
+    blocks = {"waveform": waveform, "pilots": pilots}
+    made = None if estimator is None else estimator(**blocks, bem=bem)
+    receiver = Receiver(equalizer(**blocks), made)
+    return BlockLink(constellation, waveform, channel, {"link": receiver}, pilots, metrics)
+
+
+def predicted(
+    constellation: Constellation,
+    waveform: Waveform,
+    channel: ChannelStatistics,
+    pilots: PilotLayout,
+    estimator: Callable[..., BemEstimator],
+) -> list[ClosedForm | Link]:
+    """``pilot_papr``, ``data_energy``, and ``nmse`` in closed form or by BLUE's bound."""
+    made = estimator(pilots=pilots)
+    facts = {"pilot_papr": pilot_papr(waveform, pilots), "data_energy": _number(pilots.data_energy)}
+    if isinstance(made, LinearEstimator):
+        return [EstimatorError(made, channel, waveform), FixedValues(facts)]
+    bound = EstimationBound(BlueBound(waveform, pilots, made.bem, channel, made.observation.margin))
+    return [
+        BlockLink(constellation, waveform, channel, {"bound": bound}, pilots),
+        FixedValues(facts),
+    ]
+
+
+def placed(
+    placement: Placement,
+    problem: PlacementProblem,
+    constellation: Constellation,
+    waveform: Waveform,
+    channel: ChannelStatistics,
+    bem: Bem,
+) -> list[ClosedForm | Link]:
+    """A placement's ``cost``, its ``gap`` above the bound, and a link with the LS estimate.
+
+    That link's ``nmse``, or on tones its ``tone_nmse``, is ``noise_var · cost`` plus the modelling
+    error.
+    """
+    gap = max(0.0, placement.cost / problem.bound() - 1)
+    pilots = placement.pilots
+    receiver = Receiver(
+        ExactEqualizer(waveform, pilots, constrain=False),
+        LsEstimator(waveform, pilots, bem, channel, margin=0),
+    )
+    metrics = ["ber", "nmse" if problem.domain == "time" else "tone_nmse"]
+    return [
+        FixedValues({"cost": _number(placement.cost), "gap": _number(gap)}, per_snr=False),
+        BlockLink(constellation, waveform, channel, {"link": receiver}, pilots, metrics),
+    ]
+
+
+def placement_bound(problem: PlacementProblem) -> FixedValues:
+    """``cost``: the certified lower bound."""
+    return FixedValues({"cost": _number(problem.bound())}, per_snr=False)
+
+
+def _number(value: float) -> Tensor:
+    return torch.tensor(value, dtype=torch.float64)

@@ -1,0 +1,52 @@
+"""Checkpoints of a training."""
+
+import io
+import math
+import pickle
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from phytorch.errors import ParameterError
+from phytorch.run.files import write_whole
+
+FORMAT_VERSION = 1
+
+
+class Checkpoint:
+    """A file that belongs to one training, which is known by its ``config`` and its first loss."""
+
+    def __init__(self, path: Path, config: dict[str, Any], first_loss: float) -> None:
+        self.path, self._config, self._first_loss = path, config, first_loss
+
+    def save(self, state: dict[str, Any]) -> None:
+        """Replace the file by one with these tensors and plain values."""
+        header = {"version": FORMAT_VERSION, "config": self._config, "first_loss": self._first_loss}
+        content = io.BytesIO()
+        torch.save({**header, "state": state}, content)
+        write_whole(self.path, content.getvalue())
+
+    def load(self, device: torch.device) -> dict[str, Any] | None:
+        """The saved state, or None if there is no file. No code in the file is run."""
+        if not self.path.exists():
+            return None
+        try:
+            stored = torch.load(self.path, map_location=device, weights_only=True)
+            version, config, loss = stored["version"], stored["config"], stored["first_loss"]
+        except (pickle.UnpicklingError, RuntimeError, EOFError, OSError, LookupError, TypeError):
+            raise self._refusal("cannot be read") from None
+        if version != FORMAT_VERSION:
+            raise self._refusal(f"has format version {version}, which a later release wrote")
+        for key in {**self._config, **config}:
+            if config.get(key) != self._config.get(key):
+                raise self._refusal(f"is of a training with another {key}")
+        if not math.isclose(loss, self._first_loss, rel_tol=1e-4, abs_tol=1e-4):
+            raise self._refusal("is of a training with another loss, start or kind of device")
+        return stored["state"]
+
+    def _refusal(self, reason: str) -> ParameterError:
+        remedy = (
+            f"the checkpoint {self.path.name} {reason}; choose a new folder, or delete the file"
+        )
+        return ParameterError("out", self.path.parents[1], remedy)
