@@ -7,7 +7,16 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("dense_link", "sionna_link", "solver", "scaling", "estimators", "ici_receivers")
+NAMES = (
+    "dense_link",
+    "sionna_link",
+    "solver",
+    "scaling",
+    "estimators",
+    "ici_receivers",
+    "gradients",
+    "pilot_search",
+)
 
 
 def main() -> int:
@@ -32,6 +41,8 @@ def main() -> int:
                     f">= {row.at_least:g}" if row.at_most == math.inf else f"<= {row.at_most:g}"
                 )
                 verdict = "met" if row.met else "MISSED"
+                if (row.at_least, row.at_most) == (-math.inf, math.inf):
+                    target = verdict = ""
                 print(
                     f"{row.name:35}{row.value:8.3g}  {target:7}{verdict:7}{row.detail}", flush=True
                 )

@@ -3,8 +3,6 @@
 import numpy as np
 import torch
 
-from phytorch.waveform import Waveform
-
 C128 = torch.complex128
 
 
@@ -54,13 +52,3 @@ def assert_mean(samples, expected, sigmas=4.5):
     """Every mean over the first axis lies within so many standard errors of its expectation."""
     error = (samples.mean(0) - torch.as_tensor(expected)).abs()
     assert (error <= sigmas * samples.std(0) / len(samples) ** 0.5 + 1e-9).all()
-
-
-class SingleCarrier(Waveform):
-    """A user's own waveform."""
-
-    def to_time(self, symbols):
-        return symbols
-
-    def from_time(self, samples):
-        return samples

@@ -118,7 +118,7 @@ def test_the_other_blocks_and_the_gpu_back_ends_stay_on_the_device(rng):
             _products.gram_in_torch(bands, -1),
             _products.matvec_in_torch(bands, x, -1, True),
             _products.outer_in_torch(bands, bands, 2, 0),
-            least_squares._forward(bands, x, x[:, :1].real),
+            least_squares._forward(bands, x, x[:, :1], True),
             paths(5, 3),
             qam.llr(Awgn()(x, 0.1, rng), 0.1),
         ]

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from phytorch.run.designs import load_design
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -46,3 +48,13 @@ def test_the_study_to_copy(tmp_path, capsys):
     assert ber["pcg_1"] > ber["pcg_4"]
     assert ber["pcg_16"] == pytest.approx(ber["exact"], rel=0.2)
     assert (tmp_path / "ber.png").exists()
+
+
+def test_the_training_script_to_copy(tmp_path, capsys):
+    script = ROOT / "experiments" / "joint_training.py"
+    assert len(script.read_text(encoding="utf-8").splitlines()) < 60
+    runpy.run_path(str(script))["main"](steps=10, blocks=300, out=str(tmp_path))
+    before, after = map(float, re.findall(r"(0\.\d+) (?:before|after)", capsys.readouterr().out))
+    assert after < before
+    design = load_design(tmp_path / "designs" / "design.json")
+    assert (design.pilots.n, design.window.n) == (256, 256)

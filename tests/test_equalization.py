@@ -5,7 +5,6 @@ import pytest
 import torch
 from reference import (
     C128,
-    SingleCarrier,
     apply,
     assert_close,
     assert_mean,
@@ -28,7 +27,7 @@ from phytorch.equalization import (
 from phytorch.errors import ParameterError
 from phytorch.links import BlockLink
 from phytorch.modem import Constellation
-from phytorch.waveform import Ofdm, PilotLayout, Window, fdkd_pilots, named_window
+from phytorch.waveform import Ofdm, PilotLayout, SingleCarrier, Window, fdkd_pilots, named_window
 
 N = 40
 CHANNEL = make_channel(n_taps=3, doppler=0.02)

@@ -1,5 +1,7 @@
 """Every shipped config at a small size, with one thing that must hold of its result."""
 
+import math
+
 import pytest
 
 from phytorch.run import experiment
@@ -78,6 +80,34 @@ CASES = {
     "ici_power": (
         "channel.doppler_spacings=0.2",
         lambda d: close_to_theory(d, "ici", "interference_power"),
+    ),
+    "pilot_search": (
+        "n=32 bem.order=2 bem.oversampling=2 pilots.count=4 snr_db=20 mc.blocks=200 curves=null "
+        "gbd.generations=20",
+        lambda d: (
+            d.values("cost")["gradient"] == pytest.approx([0.611873], abs=1e-6)
+            and falls(d.values("cost"), "equispaced_printed", "equispaced", "exhaustive", "bound")
+            and falls(d.values("ber"), "equispaced_printed", "gradient", "perfect_csi")
+        ),
+    ),
+    "ofdm_pilot_design": (
+        "snr_db=[20,30] design.snr_db=30 train.steps=1 design.moves=0 mc.blocks=64",
+        lambda d: (
+            10 * math.log10(d.values("nmse")["fdkd"][1] / d.values("nmse")["gradient"][1]) > 0.3
+        ),
+    ),
+    "window_training": (
+        "snr_db=40 loss=band_error band=4 train.steps=6 mc.blocks=32",
+        lambda d: (
+            falls(d.values("mse"), "eigen", "eigen_loaded")
+            and d.values("mse")["trained"]
+            == pytest.approx(d.values("mse")["eigen_loaded"], rel=1e-3)
+        ),
+    ),
+    "joint_training": (
+        "n=64 channel.n_taps=2 channel.doppler=0.01 snr_db=30 design.snr_db=30 train.steps=20 "
+        "train.checks=2 design.validation_blocks=64 mc.blocks=400",
+        lambda d: falls(d.values("mse"), "start", "trained"),
     ),
     "short_prefix": (
         "n=64 cp=4 channel.n_taps=[8,30]",

@@ -13,10 +13,12 @@ from phytorch.linalg import (
     banded_least_squares,
     conjugate_gradient,
     inverse_factor,
+    least_squares,
     low_rank_factor,
     normal_bands,
     right_multiply,
     solve_banded,
+    solve_normal,
 )
 
 BACKENDS = ["auto", "torch"]
@@ -79,6 +81,13 @@ def test_solvers_equal_a_dense_solve(n, count, batch, offset, dtype):
     expected = apply(inverse @ dense.mH, rhs[:, 0].to(C128))
     assert_close(banded_least_squares(matrix, rhs[:, 0], loading), expected, tolerance)
 
+    addend = torch.cat([loading, 0.02 * randn(rng, batch, count - 1, dtype=dtype)], -1)
+    below = cyclic_matrix(addend[:, None].expand(-1, n, -1)) - loading[..., None] * torch.eye(n) / 2
+    expected = torch.linalg.solve(dense.mH @ dense + below + below.mH, rhs[:, 0].to(C128))
+    assert_close(solve_normal(matrix, rhs[:, 0], addend), expected, tolerance)
+    on_any_device = least_squares._in_torch(diagonals, rhs[:, 0].roll(offset, -1), addend, False)
+    assert_close(on_any_device.roll(-offset, -1), expected, tolerance)
+
 
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize(("left", "right"), [((2, 3), ()), ((), (2, 3)), ((2, 1), (3,)), ((), ())])
@@ -127,6 +136,7 @@ def test_product_gradients(rng, offset):
             matrix.rmatvec(x),
             matrix.gram(),
             banded_least_squares(matrix, x, loading),
+            solve_normal(matrix, x, torch.cat([loading, 0.05 * x[:, :2]], -1)),
         )
 
     inputs = [randn(rng, 3, 6), randn(rng, 2, 6), torch.ones(2, 1, dtype=torch.float64)]

@@ -7,6 +7,7 @@ defaults:
   - /shared/bem
   - /shared/train
   - /pilots: fdkd
+  - optional /shared/first_pilots: ${pilots}
   - /estimator: lmmse
   - optional /shared/all_tones: ${estimator}
   - /equalizer: exact
@@ -18,9 +19,6 @@ snr_db: [10, 20, 30, 40]
 mc:
   blocks: 4000
   rel_error: null
-
-pilots:
-  bem: null # the clusters are as wide as the channel needs, whatever the basis
 
 estimator:
   _partial_: true

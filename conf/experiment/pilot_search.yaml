@@ -9,7 +9,7 @@ defaults:
   - /optimizer: adam
   - /schedule: cosine
 
-snr_db: [0, 5, 10, 15, 20, 25, 30]
+snr_db: [0, 5, 10, 15, 20, 25, 30] # null gives the costs alone
 # `curve` also has gbd_free and exhaustive, which run when they are named here.
 curves: [gradient, gbd, equispaced, equispaced_printed, bound, perfect_csi]
 refit: false # give the equispaced pilots their best powers

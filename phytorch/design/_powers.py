@@ -3,13 +3,15 @@
 import math
 from typing import NamedTuple
 
+import scipy.linalg
 import torch
 from torch import Tensor
 
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.hermitian import whiten
 
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-8
+_CHEAP_STEPS, _MOST_STEPS = 4, 80
 # A Cholesky pivot below this share of the largest one is rounding error.
 _SINGULAR = 3e-7
 
@@ -17,10 +19,9 @@ _SINGULAR = 3e-7
 class Shares(NamedTuple):
     """The best of several layouts."""
 
-    index: int  # type: ignore[assignment]
+    layout: int
     shares: Tensor
     trace: float
-    floor: float  # no powers on that layout give a lower trace
 
 
 def trace_of_inverse(rows: Tensor, shares: Tensor, ridge: float = 0.0) -> Tensor:
@@ -36,40 +37,80 @@ def sensitivities(rows: Tensor, shares: Tensor, probes: Tensor) -> tuple[Tensor,
 
 @torch.no_grad()
 def best_shares(
-    rows: Tensor, iterations: int, symmetric: bool = False, ceiling: float = math.inf
+    rows: Tensor, free: bool = True, symmetric: bool = False, ceiling: float = math.inf
 ) -> Shares:
-    """Optimise the shares of each of ``rows [m, k, functions]``, and return the best layout.
+    """The best of the layouts ``rows [m, k, functions]``, each with its best shares if ``free``.
 
-    A step multiplies each share by the root of its sensitivity, with momentum that restarts when
-    the trace rises. A layout drops out once its floor shows that it cannot beat the best so far, or
-    ``ceiling``.
+    A few cheap steps multiply each share by the root of its sensitivity. Interior-point Newton
+    steps follow, which unlike those converge fast where a share tends to zero. A layout drops out
+    once its floor shows that it cannot beat the best so far, or ``ceiling``.
     """
     alive = torch.arange(len(rows), device=rows.device)
-    logits = rows.real.new_zeros(rows.shape[:2])
-    velocity, age, floor = torch.zeros_like(logits), *logits.new_zeros(2, len(rows))
-    previous, best = torch.full_like(age, math.inf), Shares(0, logits[0].softmax(0), math.inf, 0.0)
-    for _ in range(iterations + 1):
-        shares = logits.softmax(-1)
+    shares = rows.real.new_full(rows.shape[:2], 1 / rows.shape[1])
+    slack, best = torch.full_like(shares, 0.1), Shares(0, shares[0], math.inf)
+    for step in range(_MOST_STEPS):
         trace, slopes = sensitivities(rows, shares, rows)
         slopes = (slopes + slopes.flip(-1)) / 2 if symmetric else slopes
-        floor = floor.maximum((trace.square() / slopes.amax(-1)).nan_to_num(0, 0))
         least, first = trace.min(0)
         if least < best.trace:
-            best = Shares(int(alive[first]), shares[first], float(least), 0.0)
-        if (own := alive == best.index).any():
-            best = best._replace(floor=float(floor[own]))
-        age = torch.where(trace <= previous, age + 1, 0)
-        step = (slopes / trace[:, None]).clamp_min(1e-30).log() / 2
-        velocity = step + (age / (age + 3))[:, None] * velocity
-        logits = (logits + velocity).log_softmax(-1).clamp_min(-30)
-        keep = trace.isfinite() & (floor < min(best.trace, ceiling) * (1 - _TOLERANCE))
-        if not keep.any():
+            best = Shares(int(alive[first]), shares[first], float(least))
+        keep = trace.square() / slopes.amax(-1) < min(best.trace, ceiling) * (1 - _TOLERANCE)
+        if not free or not keep.any():
             break
-        previous = trace
-        if not keep.all():
-            state = (rows, alive, logits, velocity, age, floor, previous)
-            rows, alive, logits, velocity, age, floor, previous = (x[keep] for x in state)
+        state = (rows, alive, shares, slack, slopes / trace[:, None])
+        rows, alive, shares, slack, slopes = (x[keep] for x in state)
+        if step < _CHEAP_STEPS:
+            shares = shares * slopes.clamp_min(1e-2).sqrt()
+        else:
+            shares, slack = _newton_step(rows, shares, slack, slopes, symmetric)
+        shares = shares / shares.sum(-1, keepdim=True)
     return best
+
+
+@torch.no_grad()
+def least_trace(rows: Tensor) -> float:
+    """A trace that no shares over all of ``rows [slots, functions]`` can beat; nearly the least.
+
+    The best shares use few slots. They are found on a working set, which the slots at the peaks of
+    the sensitivity join.
+    """
+    pivots = scipy.linalg.qr(rows.mH.numpy(force=True), mode="r", pivoting=True)[1]
+    chosen, floor = torch.tensor(pivots[: rows.shape[1]], device=rows.device).long(), 0.0
+    for _ in range(_MOST_STEPS):
+        shares = best_shares(rows[chosen][None]).shares
+        trace, slopes = sensitivities(rows[chosen], shares, rows)
+        floor = max(floor, float(trace.square() / slopes.amax()))
+        peaks = (slopes >= slopes.roll(1)) & (slopes >= slopes.roll(-1)) & (slopes > trace)
+        new = peaks.index_fill(0, chosen, False).nonzero()[:, 0]
+        if not len(new) or floor > trace * (1 - 2 * _TOLERANCE):
+            break
+        new = new[slopes[new].argsort(descending=True)[: 2 * rows.shape[1]]]
+        chosen = torch.cat([chosen[shares > 1e-6], new])
+    return floor
+
+
+def _newton_step(
+    rows: Tensor, shares: Tensor, slack: Tensor, slopes: Tensor, symmetric: bool
+) -> tuple[Tensor, Tensor]:
+    """``slack`` holds the multipliers of ``shares ≥ 0``; ``slopes`` are relative to the trace."""
+    inverse, trace = _inverse_factor(rows, shares, 0.0)
+    once = rows @ inverse.mH
+    twice = once @ inverse
+    hessian = 2 * ((once @ once.mH) * (twice @ twice.mH).conj()).real / trace[:, None, None]
+    hessian = (hessian + hessian.flip(-2, -1)) / 2 if symmetric else hessian
+    barrier = (0.1 * (shares * slack).mean(-1, keepdim=True)).clamp_min(1e-13) / shares
+    sides = torch.stack([slopes + barrier, torch.ones_like(slopes)], -1)
+    free, along = torch.linalg.solve_ex(hessian + torch.diag_embed(slack / shares), sides)[
+        0
+    ].unbind(-1)
+    move = free - along * (free.sum(-1, keepdim=True) / along.sum(-1, keepdim=True))
+    move = (move + move.flip(-1)) / 2 if symmetric else move
+    return _inside(shares, move), _inside(slack, barrier - slack - slack * move / shares)
+
+
+def _inside(x: Tensor, move: Tensor) -> Tensor:
+    """``x + move``, shortened so that ``x`` stays positive."""
+    return x + move / (-move / (0.95 * x)).amax(-1, keepdim=True).clamp_min(1)
 
 
 def _inverse_factor(rows: Tensor, shares: Tensor, ridge: float) -> tuple[Tensor, Tensor]:

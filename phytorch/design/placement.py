@@ -18,7 +18,7 @@ from phytorch.linalg import dft_rows
 from phytorch.waveform import PilotLayout, Waveform
 from phytorch.waveform.pilots import Positions, checked_positions, used_tones
 
-# Complex numbers in the rows of the layouts that are scored at once.
+# Entries in the Hessians of the layouts that are scored at once.
 _CHUNK = 2**20
 
 
@@ -73,7 +73,7 @@ class PlacementProblem(Block):
         power: float = 1.0,
         equal_powers: bool = False,
         symmetric: bool = False,
-        forbidden: Positions = (),
+        forbidden: Positions | None = None,
         nulls: int | Positions = 0,
         domain: str = "time",
     ) -> None:
@@ -88,10 +88,12 @@ class PlacementProblem(Block):
             used = used[((used + self.n // 2) % self.n).argsort()]
         self._all_rows = torch.linalg.qr(check.array("basis", basis).cpu()[used] + 0j).Q
         self._used = used
+        forbidden = () if forbidden is None else forbidden
         self._allowed = ~torch.isin(used, checked_positions("forbidden", forbidden, self.n))
         if self.count < functions:
-            remedy = f"{functions} basis functions need at least {functions} pilots"
-            raise ParameterError("count", count, f"{remedy}; raise it, or lower their number")
+            unknowns = "basis functions" if domain == "time" else "taps"
+            remedy = f"{functions} unknowns need at least {functions} pilots"
+            raise ParameterError("count", count, f"{remedy}; raise it, or use fewer {unknowns}")
         if self.count >= len(used):
             raise ParameterError("count", count, f"leave at least one of {len(used)} slots to data")
         self._restrict(check.flag("symmetric", symmetric))
@@ -122,17 +124,17 @@ class PlacementProblem(Block):
 
         Each gets its best powers (the convex step, section 8.3.1), unless a bound rules it out.
         """
-        best, size = None, max(1, _CHUNK // (self.count * self.rows.shape[1]))
+        best, size = None, max(1, _CHUNK // self.count**2)
         for group in [layouts] if isinstance(layouts, Tensor) else layouts:
             for part in group.to(self.device).split(size):
                 found = _powers.best_shares(
                     self.rows[part],
-                    iterations=0 if self.equal_powers else 2000,
+                    free=not self.equal_powers,
                     symmetric=self.symmetric,
                     ceiling=math.inf if best is None else best[2],
                 )
                 if best is None or found.trace < best[2]:
-                    best = part[found.index], found.shares, found.trace
+                    best = part[found.layout], found.shares, found.trace
         assert best is not None
         return best[0], best[1], self._scale * best[2]
 
@@ -174,7 +176,7 @@ class PlacementProblem(Block):
         gives ``J(q) ≥ J(p)² / Σ q_n φ_n`` for all ``q``. So the bound holds however far the search
         for ``p`` has come. It ignores the count and ``equal_powers``, and is loose where they bind.
         """
-        return self._scale * _powers.best_shares(self.rows[None], iterations=3000).floor
+        return self._scale * _powers.least_trace(self.rows)
 
     def extra_repr(self) -> str:
         return f"count={self.count}, slots={len(self.rows)}, functions={self.rows.shape[1]}"
@@ -214,7 +216,7 @@ def placement_problem(
     power: float = 1.0,
     equal_powers: bool = False,
     symmetric: bool = False,
-    forbidden: Positions = (),
+    forbidden: Positions | None = None,
     nulls: int | Positions = 0,
 ) -> PlacementProblem:
     """The problem of a link; see :class:`PlacementProblem`.
@@ -225,9 +227,7 @@ def placement_problem(
     check.cyclic_prefix(waveform)
     if waveform.domain == "frequency":
         if bem.order:
-            raise ParameterError(
-                "bem.order", bem.order, "pilots on tones assume a static channel: 0"
-            )
+            raise ParameterError("bem.order", bem.order, "pilots on tones need 0: a static channel")
         basis = dft_rows(torch.arange(channel.n_taps), waveform.n).mT
     elif channel.n_taps > 1:
         remedy = "a time-selective channel has one tap; for pilots on tones, use domain=frequency"

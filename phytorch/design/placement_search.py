@@ -15,6 +15,8 @@ _RIDGE = 1e-9
 _POWER_RATE = 2.5
 # Polishing starts from this many layouts, and offers each pilot this many of the most useful slots.
 _POLISHED, _TARGETS = 3, 32
+# The share of the cost that a move must gain. Among many slots, moves are dear and it must be more.
+_LEAST_GAIN = 1e-6
 
 
 class PlacementSearch(Objective):
@@ -98,7 +100,10 @@ class PlacementSearch(Objective):
         problem = self.problem
         indices, shares, cost = problem.best_of(problem.complete(free)[None])
         moved = torch.eye(problem.n_free, dtype=torch.bool, device=self.device)
+        least_gain = _LEAST_GAIN if problem.n_choices <= 2 * _TARGETS else 100 * _LEAST_GAIN
         for _ in range(self.polish):
+            if cost * (1 - least_gain) < problem.bound():
+                break
             slopes = _powers.sensitivities(problem.rows[indices], shares, problem.rows)[1]
             useful = slopes[: problem.n_choices].argsort(descending=True)[:_TARGETS]
             targets = torch.cat([useful, free - 1, free + 1]).clamp(0, problem.n_choices - 1)
@@ -107,7 +112,7 @@ class PlacementSearch(Objective):
                 break
             layouts = torch.where(moved, targets[:, None, None], free).flatten(0, 1).sort().values
             found = problem.best_of(problem.complete(layouts))
-            if not found[2] < cost * (1 - 1e-6):
+            if not found[2] < cost * (1 - least_gain):
                 break
             indices, shares, cost = found
             free = indices[: problem.n_free]

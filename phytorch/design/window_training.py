@@ -74,7 +74,7 @@ def cosine_window(
     The band error is the same for a window and its mirror image, so the sines are left out. The
     other arguments are those of :class:`TrainableWindow`.
 
-    >>> cosine_window(4, order=2).weights.detach()
+    >>> cosine_window(4, order=2).weights.detach().round(decimals=9)
     tensor([1., 1., 1., 1.], dtype=torch.float64)
     """
     half = check.band("order", order, check.integer("n", n, 1)) // 2

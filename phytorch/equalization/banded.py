@@ -8,14 +8,12 @@ from phytorch.bem import Bem, fourier_basis
 from phytorch.block import precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.channel.factors import ChannelFactors
-from phytorch.equalization.base import VARIANCE_CHUNK, Equalized, per_position
+from phytorch.equalization._band_model import FLOOR, BandModel, noise_diagonals
+from phytorch.equalization.base import VARIANCE_CHUNK, Equalized
 from phytorch.equalization.tones import ToneEqualizer, dft
 from phytorch.errors import ParameterError
-from phytorch.linalg import BandMatrix, dft_rows, solve_banded, squared_magnitude
+from phytorch.linalg import BandMatrix, dft_rows, squared_magnitude
 from phytorch.waveform import PilotLayout, Waveform, Window
-
-# Loading at rounding level, for windows whose edges are too small to represent in the band.
-_FLOOR = 1e-13
 
 
 class BandedEqualizer(ToneEqualizer):
@@ -70,17 +68,10 @@ class BandedEqualizer(ToneEqualizer):
     def solve_tones(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        if self.window is not None:
-            received, channel = self.window(received), BandMatrix(self.window(channel.diagonals))
-        half = self.band // 2
-        # Row q of Ĥᴴ is column q of Ĥ. Columns without data are zero.
-        columns = channel.fourier_diagonals(-half, half) * self.tone_mask
-        adjoint = BandMatrix(columns.flip(-2).conj_physical(), -half)
-        noise, loading = (x.to(received.dtype) for x in self._disturbance())
-        bands = adjoint.gram() + (noise_var * noise + loading)[..., None]
-        whitened = solve_banded(bands, dft(received)[..., None, :])[..., 0, :]
-        symbols = adjoint.matvec(whitened)
-        return Equalized(symbols, self._error_var(adjoint, bands) if variance else None)
+        analysis, noise, loading = (x.to(received.dtype) for x in self._tables())
+        windowed = received if self.window is None else self.window(received)
+        model = BandModel(channel.diagonals @ analysis, self.n, self.tone_mask)
+        return model.equalize(dft(windowed), noise_var * noise + loading, variance)
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
         # A window's small edges make R_v ill-conditioned at any SNR.
@@ -90,35 +81,16 @@ class BandedEqualizer(ToneEqualizer):
         return self.n * (4 * n_taps + 8 * (self.band + 2) + variance * 4 * VARIANCE_CHUNK)
 
     @precomputed
-    def _disturbance(self) -> tuple[Tensor, Tensor]:
-        """The diagonals ``[band + 1]`` of ``R_v`` for unit noise, and those of the loading."""
+    def _tables(self) -> tuple[Tensor, Tensor, Tensor]:
+        """The map from taps to band coefficients; the diagonals of unit ``R_v`` and ``ε I``."""
+        weights = torch.ones(self.n, dtype=torch.float64, device=self.device)
+        weights = weights if self.window is None else self.window.weights
         lags = torch.arange(self.band + 1, device=self.device)
-        main = (lags == 0).double()
-        noise = main + 0j
-        if self.window is not None:
-            power, rows = squared_magnitude(self.window.weights), dft_rows(lags, self.n)
-            # Lags from n/2 on are mirror images of lower ones.
-            noise = rows @ (power + 0j) / self.n * (1 + torch.sign(self.n - 2 * lags)) / 2
-            kept = ((2 - main) * noise @ rows.conj()).real
-            noise = noise + main * (power - kept).amax().clamp_min(0)
+        analysis = (dft_rows(lags - self.band // 2, self.n) * weights / self.n).mT
+        noise = noise_diagonals(squared_magnitude(weights), self.band)
         if not isinstance(self.loading, str):
-            return noise, main * (self.loading + _FLOOR)
+            return analysis, noise, (lags == 0) * (self.loading + noise.real.new_full((), FLOOR))
         missed = squared_magnitude(self._band_model.residual(self._factors.time_factor())).sum(-1)
         relative = None if self.window is None else self.window.relative_loading
         loading = missed.amax() if relative is None else relative * missed.mean()
-        return noise, main * (loading * self.sent_pilots.data_energy + _FLOOR)
-
-    def _error_var(self, adjoint: BandMatrix, bands: Tensor) -> Tensor:
-        """``1 − diag(Ĥᴴ M⁻¹ Ĥ)``, one column of ``Ĥ`` per right-hand side."""
-        lags = torch.arange(self.band + 1, device=self.device) + adjoint.offset
-
-        def gains(positions: Tensor) -> Tensor:
-            entries = adjoint.diagonals[..., positions].mT
-            rows = ((positions[:, None] - lags) % self.n).expand(entries.shape)
-            zeros = entries.new_zeros(*entries.shape[:-1], self.n)
-            solved = solve_banded(bands, zeros.scatter(-1, rows, entries.conj()))
-            return (entries * solved.gather(-1, rows)).sum(-1).real
-
-        return (1 - per_position(gains, torch.arange(self.n, device=self.device), bands)).clamp(
-            0, 1
-        )
+        return analysis, noise, (lags == 0) * (loading * self.sent_pilots.data_energy + FLOOR)

@@ -5,7 +5,7 @@ from phytorch.linalg.band import BandMatrix, dft_rows
 from phytorch.linalg.cg import conjugate_gradient
 from phytorch.linalg.dense import right_multiply
 from phytorch.linalg.hermitian import cholesky, low_rank_factor, squared_magnitude
-from phytorch.linalg.least_squares import banded_least_squares, normal_bands
+from phytorch.linalg.least_squares import banded_least_squares, normal_bands, solve_normal
 from phytorch.linalg.solve import solve_banded, solve_hermitian
 
 __all__ = [
@@ -20,5 +20,6 @@ __all__ = [
     "right_multiply",
     "solve_banded",
     "solve_hermitian",
+    "solve_normal",
     "squared_magnitude",
 ]

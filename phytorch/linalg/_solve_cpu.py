@@ -28,13 +28,18 @@ def solve(bands: Tensor, rhs: Tensor) -> Tensor:
     return solution
 
 
-def least_squares(diagonals: Tensor, y: Tensor, loading: Tensor) -> Tensor:
-    """``(Mᴴ M + loading)⁻¹ Mᴴ y``, on ``[b, count, n]``, ``[b, n]`` and ``[b, 1]``."""
+def least_squares(diagonals: Tensor, y: Tensor, addend: Tensor, project: bool) -> Tensor:
+    """``(Mᴴ M + C)⁻¹ Mᴴ y``, on ``[b, count, n]``, ``[b, n]`` and ``C``'s diagonals ``[b, k]``.
+
+    Unless ``project``, the right-hand side is ``y`` itself.
+    """
     count, solution = diagonals.shape[1], y.new_empty(y.shape)
     if solution.numel():
         inputs = as_strided_array(diagonals, count), as_strided_array(y, 1)
-        loads, work = loading.numpy(force=True)[:, 0].copy(), _work(diagonals, n_rows=count + 1)
-        if not _least_squares(*inputs, loads, as_real_array(solution[:, None]), count, *work):
+        loads, work = as_real_array(addend), _work(diagonals, n_rows=count + 1)
+        if not _least_squares(
+            *inputs, loads, project, as_real_array(solution[:, None]), count, *work
+        ):
             raise torch.linalg.LinAlgError(NOT_POSITIVE_DEFINITE)
     return solution
 
@@ -79,7 +84,8 @@ def _solve(
 def _least_squares(
     diagonals: Strided,
     y: Strided,
-    loading: np.ndarray,
+    addend: np.ndarray,
+    project: bool,
     solution: np.ndarray,
     count: int,
     factor: np.ndarray,
@@ -100,8 +106,13 @@ def _least_squares(
                 simd.store(rows, i + n, simd.load(rows, i))
         _clear(factor)
         for d in range(count):
+            for lane in range(lanes):
+                for part in range(2):
+                    given = 2 * d + part < addend.shape[1] and (d > 0 or part == 0)
+                    item = min(first + lane, batch - 1)
+                    column[0, part, lane] = -addend[item, 2 * d + part] if given else 0
             for c in range(n):
-                negated = simd.zero(row)
+                negated = simd.load(column, 0)
                 for j in range(d, count):
                     other = simd.conj(simd.load(rows, (j - d) * length + c + j))
                     negated = simd.minus_product(
@@ -109,17 +120,16 @@ def _least_squares(
                     )
                 simd.store(row, c, simd.negative(negated))
             _add_diagonal(factor, width, d, row)
-        for lane in range(lanes):
-            column[0, 0, lane], column[0, 1, lane] = loading[min(first + lane, batch - 1)], 0
         for c in range(n):
-            negated, top = simd.zero(row), c * (width + 1)
-            for j in range(count):
+            negated = (
+                simd.zero(row) if project else simd.negative(simd.load(rows, count * length + c))
+            )
+            for j in range(count * project):
                 entry = simd.conj(simd.load(rows, j * length + c + j))
                 negated = simd.minus_product(
                     negated, entry, simd.load(rows, count * length + c + j)
                 )
             simd.store(row, c, simd.negative(negated))
-            simd.store(factor, top, simd.add(simd.load(factor, top), simd.load(column, 0)))
         if not _factorize(factor, n, width, column):
             return False
         _substitute(factor, width, row, x)

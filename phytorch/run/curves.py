@@ -48,12 +48,12 @@ class Curves:
 
 
 def build_curves(
-    builder: Builder, names: list[str], device: torch.device, precision: torch.dtype
+    builder: Builder, names: list[str], device: torch.device, precision: torch.dtype, has_snr: bool
 ) -> Curves:
     """Build ``curve.NAME`` for each name.
 
     It is a receiver or a measure for the common ``link``, a closed form, a link of one curve, or a
-    list of such things.
+    list of such things. Without an SNR, values that never need one stand without their links.
     """
     curves, receivers = Curves(names), {}
     for name in names:
@@ -67,6 +67,8 @@ def build_curves(
                 curves.links.append((item, name))
             else:
                 raise ParameterError(f"curve.{name}", item.curves, "its link must have one curve")
+    if not has_snr and not all(form.needs_snr for form, _ in curves.closed_forms):
+        curves.links = [(link, name) for link, name in curves.links if not link.needs_snr]
     if receivers:
         link = builder.part("link", receivers=receivers)
         builder.parts.pop("link")  # it holds today's receivers

@@ -117,7 +117,7 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
     if not isinstance(config["plot"], dict) or config["plot"].keys() != {"x", "panels"}:
         raise ParameterError("plot", config["plot"], "set its keys, plot.x and plot.panels")
 
-    curves = build_curves(builder, names, device, precision)
+    curves = build_curves(builder, names, device, precision, bool(snr_db))
     if not snr_db and any(link.needs_snr for link, _ in curves.links):
         raise ParameterError("snr_db", config["snr_db"], "give a number or a list of numbers")
     actual = {key: _actual(builder.parts, key, value) for key, value in swept.items()}
@@ -127,7 +127,7 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
     def rebuild() -> Curves:
         for name in objectives:
             builder.forget_users_of(name)
-        return build_curves(builder, names, device, precision)
+        return build_curves(builder, names, device, precision, bool(snr_db))
 
     return Setting(
         actual,

@@ -1,0 +1,58 @@
+"""The LMMSE estimate of the tones behind a channel that is strictly banded in frequency."""
+
+import torch
+from torch import Tensor
+
+from phytorch.equalization.base import Equalized, per_position
+from phytorch.linalg import BandMatrix, dft_rows, right_multiply, solve_banded, solve_normal
+
+# Loading at rounding level, for windows whose edges are too small to represent in the band.
+FLOOR = 1e-13
+
+
+class BandModel:
+    """``Ĥ``, for the taps ``Σ_q coefficients[b, l, q] · exp(2πi (q − Q/2) m / n)`` at sample ``m``.
+
+    Tones outside ``mask`` carry nothing.
+    """
+
+    def __init__(self, coefficients: Tensor, n: int, mask: Tensor | None = None) -> None:
+        n_taps, count = coefficients.shape[-2:]
+        delays = dft_rows(-torch.arange(n_taps, device=coefficients.device), n)
+        # Row k of Ĥᴴ is column k of Ĥ.
+        rows = coefficients.mT.flip(-2).conj_physical()
+        diagonals = right_multiply(rows, delays if mask is None else delays * mask)
+        self.adjoint = BandMatrix(diagonals, -(count // 2))
+
+    def equalize(self, tones: Tensor, disturbance: Tensor, variance: bool) -> Equalized:
+        """``Ĥᴴ (Ĥ Ĥᴴ + R)⁻¹ tones``, for ``R`` with the diagonals ``disturbance [b, Q + 1]``."""
+        symbols = self.adjoint.matvec(solve_normal(self.adjoint, tones, disturbance))
+        return Equalized(symbols, self._error_var(disturbance) if variance else None)
+
+    def _error_var(self, disturbance: Tensor) -> Tensor:
+        """``1 − diag(Ĥᴴ M⁻¹ Ĥ)``, one column of ``Ĥ`` per right-hand side."""
+        adjoint, bands = self.adjoint, self.adjoint.gram() + disturbance[..., None]
+        count, n = bands.shape[-2:]
+        lags = torch.arange(count, device=bands.device) + adjoint.offset
+
+        def gains(positions: Tensor) -> Tensor:
+            entries = adjoint.diagonals[..., positions].mT
+            rows = ((positions[:, None] - lags) % n).expand(entries.shape)
+            zeros = entries.new_zeros(*entries.shape[:-1], n)
+            solved = solve_banded(bands, zeros.scatter(-1, rows, entries.conj()))
+            return (entries * solved.gather(-1, rows)).sum(-1).real
+
+        return (1 - per_position(gains, torch.arange(n, device=bands.device), bands)).clamp(0, 1)
+
+
+def noise_diagonals(power: Tensor, band: int) -> Tensor:
+    """The first ``band + 1`` diagonals of ``F diag(power) Fᴴ``.
+
+    If it has more, the main one is raised until the band is an upper bound.
+    """
+    n, lags = len(power), torch.arange(band + 1, device=power.device)
+    main, rows = (lags == 0).double(), dft_rows(lags, n)
+    # Lags from n/2 on are mirror images of lower ones.
+    noise = rows @ (power + 0j) / n * (1 + torch.sign(n - 2 * lags)) / 2
+    kept = ((2 - main) * noise @ rows.conj()).real
+    return noise + main * (power - kept).amax().clamp_min(0)

@@ -1,0 +1,163 @@
+"""What training makes of pilots and windows, checked by other means than its own loss."""
+
+from functools import partial
+
+import pytest
+import torch
+from reference import assert_close, assert_mean
+
+from phytorch.bem import make_bem
+from phytorch.channel import make_channel
+from phytorch.design import BandError, PilotError, cosine_window, exponential_window, pilot_papr
+from phytorch.equalization import BandedEqualizer, DenseEqualizer, ExactEqualizer
+from phytorch.estimation import BlueEstimator, LmmseEstimator, LsEstimator
+from phytorch.links import BlockLink, LinkLoss, Receiver
+from phytorch.modem import Constellation
+from phytorch.run.training import Training, train
+from phytorch.waveform import Ofdm, PilotLayout, Window, fdkd_pilots
+
+QPSK, OFDM = Constellation("qpsk"), Ofdm(64, 2)
+CHANNEL = make_channel(n_taps=3, doppler=0.008)
+
+
+def lbfgs(steps):
+    options = {"max_iter": 10, "max_eval": 25, "tolerance_change": 1e-11}
+    optimizer = partial(torch.optim.LBFGS, line_search_fn="strong_wolfe", **options)
+    return Training(steps, optimizer, checks=2, fresh_draws=False)
+
+
+def maker(kind=LmmseEstimator, margin=32):
+    bem = make_bem("dkl", 64, CHANNEL, 2)
+    return partial(kind, waveform=OFDM, bem=bem, channel=CHANNEL, margin=margin)
+
+
+def simulate(pilots, make, snr_db, metrics="nmse", blocks=3000):
+    receiver = Receiver(ExactEqualizer(OFDM, pilots), make(pilots=pilots))
+    link = BlockLink(QPSK, OFDM, CHANNEL, {"a": receiver}, pilots, metrics).double()
+    return link(blocks, snr_db, torch.Generator().manual_seed(1))["a"]
+
+
+def designed(start, make, snr_db, **options):
+    return train(PilotError(start, make, CHANNEL, snr_db, **options), lbfgs(2))
+
+
+def assert_less(new, old):
+    """On the same draws, by four standard errors of the difference."""
+    assert (old - new).mean() > 4 * (old - new).std() / len(new) ** 0.5
+
+
+@pytest.mark.parametrize(
+    ("kind", "margin"), [(LmmseEstimator, 32), (LsEstimator, -1), (BlueEstimator, 2)]
+)
+def test_designed_pilots_keep_the_budget_and_beat_fdkd_in_simulation(kind, margin):
+    start, make = fdkd_pilots(64, 3, 5, nulls=4), maker(kind, margin)
+    outcome = designed(start, make, 30, moves=2)
+    pilots = outcome.design.pilots
+    assert len(pilots.positions) == 15
+    assert torch.equal(pilots.nulls, start.nulls)
+    assert (pilots.data_energy, float(pilots.energies.sum())) == pytest.approx((1, 60))
+    new, old = (simulate(p, make, 30)["nmse"] for p in (pilots, start))
+    assert_less(new, old)
+    if kind is not BlueEstimator:
+        assert_mean(new, 10 ** (outcome.best_loss / 10))
+
+
+@pytest.mark.filterwarnings("ignore:the pilots cannot identify")
+def test_moves_regroup_clusters_that_are_too_narrow():
+    start = fdkd_pilots(64, 6, 3)
+    fixed, moved = (designed(start, maker(), 35, moves=moves) for moves in (0, 4))
+    assert torch.equal(fixed.design.pilots.positions, start.positions)
+    assert moved.best_loss < fixed.best_loss - 1
+    assert_less(*(simulate(o.design.pilots, maker(), 35)["nmse"] for o in (moved, fixed)))
+
+
+def test_the_split_keeps_the_total_energy_and_helps_the_data():
+    start = fdkd_pilots(64, 3, 5, power=6)
+    fixed, split = (
+        designed(start, maker(), 10, moves=0, split=s).design.pilots for s in (False, True)
+    )
+    assert split.data_energy > 1.3
+    assert float(split.energies.sum()) == pytest.approx(49 + 15 * 6)
+    assert_less(*(simulate(p, maker(), 10, "ber")["ber"] for p in (split, fixed)))
+
+
+def test_the_papr_penalty_flattens_the_pilots_signal():
+    start = fdkd_pilots(64, 3, 5)
+    assert pilot_papr(OFDM, fdkd_pilots(64, 4, 5)) == pytest.approx(4)
+    free, flat = (designed(start, maker(), 20, papr_weight=w).design.pilots for w in (0, 1))
+    assert pilot_papr(OFDM, flat) < 0.7 * pilot_papr(OFDM, free)
+
+
+def test_several_dopplers_and_snrs_are_averaged_in_db(rng):
+    pilots, make = fdkd_pilots(64, 3, 5), maker()
+    expected = [
+        make(pilots=pilots, channel=CHANNEL.with_doppler(doppler)).nmse(noise_var).log10()
+        for doppler in (0.002, 0.008)
+        for noise_var in (0.1, 0.001)
+    ]
+    loss = PilotError(pilots, make, CHANNEL, [10, 30], doppler=[0.002, 0.008])(rng)
+    assert_close(loss.detach(), 10 * torch.stack(expected).mean())
+
+
+@pytest.mark.parametrize("kind", [LmmseEstimator, LsEstimator, BlueEstimator])
+def test_stronger_data_and_pilots_together_are_the_same_as_less_noise(kind):
+    plain, window = fdkd_pilots(64, 3, 5), exponential_window(64, CHANNEL, 4)
+    strong = PilotLayout(64, plain.positions, plain.values, power=10, data_energy=10)
+
+    def errors(pilots, snr_db):
+        equalizers = {
+            "exact": ExactEqualizer(OFDM, pilots),
+            "dense": DenseEqualizer(OFDM, pilots),
+            "banded": BandedEqualizer(OFDM, pilots, band=4, window=window, channel=CHANNEL),
+        }
+        estimator = maker(kind, 1)(pilots=pilots)
+        receivers = {name: Receiver(e, estimator) for name, e in equalizers.items()}
+        link = BlockLink(QPSK, OFDM, CHANNEL, receivers, pilots, ["mse", "nmse"]).double()
+        curves = link(8, snr_db, torch.Generator().manual_seed(0))
+        return torch.stack([x for metrics in curves.values() for x in metrics.values()])
+
+    assert_close(errors(strong, 10), errors(plain, 20), 1e-7)
+
+
+@pytest.mark.parametrize("band", [4, 8])
+def test_the_band_error_leads_to_the_eigenvector(band):
+    channel = make_channel(doppler=0.004)
+    outcome = train(BandError(cosine_window(256, band), channel, band), lbfgs(15))
+    assert_close(
+        outcome.design.window.weights, exponential_window(256, channel, band).weights, 1e-5
+    )
+    assert band != 4 or 10 ** (outcome.best_loss / 10) == pytest.approx(7.81832e-5, rel=1e-5)
+
+
+@pytest.mark.parametrize("metric", ["mse", "cross_entropy"])
+def test_a_window_trained_from_rectangular_beats_the_loaded_eigenvector(rng, metric):
+    channel = make_channel(n_taps=3, doppler=0.016)
+
+    def link(**windows):
+        equalizer = partial(BandedEqualizer, OFDM, band=4, channel=channel)
+        receivers = {name: Receiver(equalizer(window=w)) for name, w in windows.items()}
+        return BlockLink(QPSK, OFDM, channel, receivers, metrics=metric)
+
+    loss = LinkLoss(link(a=cosine_window(64, 4)), 15, blocks=48, validation_blocks=64)
+    trained = train(loss, lbfgs(6)).design.window
+    errors = link(new=trained, old=exponential_window(64, channel, 4))(2000, 15, rng)
+    assert_less(errors["new"][metric], errors["old"][metric])
+
+
+def test_a_windows_own_loading_is_a_multiple_of_its_mean_band_error(rng):
+    window = exponential_window(64, CHANNEL, 2)
+    error = 10 ** (float(BandError(window, CHANNEL, 2)(rng)) / 10)
+    make = partial(BandedEqualizer, OFDM, band=2, channel=CHANNEL)
+    own = make(window=Window(window.weights, relative_loading=3))
+    receivers = {"own": Receiver(own), "given": Receiver(make(window=window, loading=3 * error))}
+    errors = BlockLink(QPSK, OFDM, CHANNEL, receivers, metrics="mse").double()(4, 30, rng)
+    assert_close(errors["own"]["mse"], errors["given"]["mse"])
+
+
+def test_the_cross_entropy_of_bpsk_in_awgn_is_one_minus_its_capacity(rng):
+    ofdm = Ofdm(64)
+    receivers = {"a": Receiver(ExactEqualizer(ofdm))}
+    link = BlockLink(
+        Constellation("bpsk"), ofdm, make_channel("awgn"), receivers, None, "cross_entropy"
+    )
+    assert_mean(link(2000, -2.823, rng)["a"]["cross_entropy"], 0.5)  # Eb/N0 = 0.187 dB at rate ½
