@@ -16,6 +16,7 @@ NAMES = (
     "ici_receivers",
     "gradients",
     "pilot_search",
+    "single_carrier",
 )
 
 

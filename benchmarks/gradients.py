@@ -52,7 +52,7 @@ def _jobs(name: str, n: int, blocks: int) -> tuple[Callable[[], object], Callabl
 
 
 def _peak_mb(job: Callable[[], object]) -> float:
-    """The most that torch's allocator holds at once, the kernels' work space included."""
+    """The most that torch's allocator holds at once."""
     job()
     with profile(activities=[ProfilerActivity.CPU], profile_memory=True) as profiler:
         job()

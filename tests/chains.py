@@ -4,9 +4,11 @@ from functools import partial
 
 from phytorch.bem import make_bem
 from phytorch.channel import make_channel
-from phytorch.design import exponential_window
+from phytorch.design import exponential_window, trainable_model_window
 from phytorch.equalization import (
     BandedEqualizer,
+    DataModel,
+    DataModelEqualizer,
     DenseEqualizer,
     ExactEqualizer,
     MatchedFilter,
@@ -14,14 +16,16 @@ from phytorch.equalization import (
     OneTapEqualizer,
     PcgEqualizer,
     PicEqualizer,
+    SlidingEqualizer,
     StationaryEqualizer,
+    TimeDomainEqualizer,
 )
 from phytorch.estimation import BlueEstimator, LmmseEstimator, LsEstimator
-from phytorch.links import BlockLink, Receiver, matched_ofdm
+from phytorch.links import BlockLink, Receiver, StreamLink, matched_ofdm
 from phytorch.links.measures import EstimationBound
 from phytorch.modem import Constellation
 from phytorch.theory import CramerRaoBound
-from phytorch.waveform import Ofdm, Window, fdkd_pilots
+from phytorch.waveform import Ofdm, SingleCarrier, Window, cluster_pilots, fdkd_pilots
 
 
 def small_link(modulation="16qam", trainable=False, doppler=0.01, cp=2):
@@ -81,3 +85,22 @@ def iterative_link(guard="cyclic", trainable=False, doppler=0.004):
     curves["crb"] = EstimationBound(CramerRaoBound(*parts, margin=1))
     metrics = ["ber", "mse", "mutual_information", "nmse", "bem_mse"]
     return BlockLink(Constellation("16qam"), waveform, channel, curves, pilots, metrics)
+
+
+def stream_link(guard=0, guard_kind="known"):
+    """Each single-carrier equalizer, with a trainable window; without a guard, behind BLUE."""
+    channel, receivers = make_channel(n_taps=3, doppler=0.01), {}
+    pilots = None if guard else cluster_pilots(32, 3, 6)
+    bem = make_bem("dps", 32, channel, 1)
+    estimator = None if guard else BlueEstimator(SingleCarrier(32), pilots, bem, channel, 2)
+    for kind, loading in [("odm", "none"), ("edm", "sample"), ("edm_paper", "mean"), ("odm", None)]:
+        model = DataModel(kind, 32, channel, guard=guard, guard_kind=guard_kind)
+        equalizer = TimeDomainEqualizer(model)
+        if loading:
+            window = trainable_model_window(model, train_loading=loading != "none")
+            equalizer = DataModelEqualizer(model, window, loading)
+        receivers[f"{kind}_{loading}"] = Receiver(SlidingEqualizer(equalizer, 8, pilots), estimator)
+    metrics = ["ber", "mse", "nmse"]
+    return StreamLink(
+        Constellation("16qam" if guard else "qpsk"), channel, receivers, 32, 64, metrics
+    )

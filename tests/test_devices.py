@@ -5,12 +5,21 @@ import warnings
 
 import pytest
 import torch
-from chains import iterative_link, small_link
+from chains import iterative_link, small_link, stream_link
 from reference import assert_close, assert_mean, randn
 from torch._subclasses.fake_tensor import FakeTensorMode
 
+from phytorch.bem import fourier_basis
 from phytorch.channel import Awgn, PathChannel, make_channel
-from phytorch.equalization import ExactEqualizer
+from phytorch.design import (
+    BandError,
+    DataModelCost,
+    PlacementProblem,
+    PlacementSearch,
+    cosine_window,
+    trainable_model_window,
+)
+from phytorch.equalization import DataModel, ExactEqualizer
 from phytorch.errors import SetupWarning
 from phytorch.linalg import BandMatrix, _products, _solve_torch, least_squares, solve_banded
 from phytorch.links import BlockLink, Receiver
@@ -105,6 +114,29 @@ def test_the_iterative_receivers_stay_on_the_device_too(guard, trainable):
         assert all(
             x.device.type == "meta" for metrics in results.values() for x in metrics.values()
         )
+
+
+@pytest.mark.parametrize(("guard", "kind"), [(0, "zero"), (1, "known"), (1, "cyclic")])
+def test_the_stream_receivers_stay_on_the_device_too(guard, kind):
+    link = stream_link(guard, kind).to("meta")
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        loss = sum(metrics["mse"].mean() for metrics in seeded(link).values())
+        gradients = torch.autograd.grad(loss, list(link.parameters()))
+        assert all(gradient.device.type == "meta" for gradient in gradients)
+
+
+def test_the_losses_of_the_designs_stay_on_the_device_too(rng):
+    channel = make_channel(n_taps=2, doppler=0.01)
+    model = DataModel("edm", 16, channel)
+    for objective in [
+        PlacementSearch(PlacementProblem(fourier_basis(16, 2), 4, symmetric=True)),
+        BandError(cosine_window(16, 2, train_loading=False), channel, 2),
+        DataModelCost(model, trainable_model_window(model, train_loading=False), 0.5),
+    ]:
+        objective.to("meta")
+        with FakeTensorMode(allow_non_fake_inputs=True):
+            gradients = torch.autograd.grad(objective(rng), list(objective.parameters()))
+            assert all(gradient.device.type == "meta" for gradient in gradients)
 
 
 def test_the_other_blocks_and_the_gpu_back_ends_stay_on_the_device(rng):

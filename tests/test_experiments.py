@@ -109,6 +109,34 @@ CASES = {
         "train.checks=2 design.validation_blocks=64 mc.blocks=400",
         lambda d: falls(d.values("mse"), "start", "trained"),
     ),
+    "sc_equalizers": (
+        "snr_db=30 mc.blocks=64 curves=null guard=10 guard_kind=known virtual_symbols=random",
+        lambda d: (
+            falls(d.values("ber"), "odm", "odm_loaded")
+            and d.values("band_nmse")["edm"] == pytest.approx([3.07793e-4], rel=1e-5)
+            and falls(d.values("band_nmse"), "odm", "unconstrained")
+        ),
+    ),
+    "sc_windows": (
+        "theta=0",
+        lambda d: (
+            (min(d.values("weight")["odm"]), max(d.values("weight")["edm"]))
+            == pytest.approx((0.585, 1.06), abs=5e-3)
+        ),
+    ),
+    "sc_window_training": (
+        "n=64 channel.n_taps=6 channel.doppler=0.016 snr_db=25 keep=8 model=odm loading=mean "
+        "train.steps=2 mc.blocks=500",
+        lambda d: falls(d.values("mse"), "designed", "trained"),
+    ),
+    "sc_estimators": (
+        "snr_db=30 mc.blocks=64",
+        lambda d: falls(d.values("nmse"), "ls", "blue") and close_to_theory(d, "lmmse", "nmse"),
+    ),
+    "sc_link": (
+        "snr_db=10 mc.blocks=32 pilots=tdkd",
+        lambda d: falls(d.values("ber"), "edm_loaded", "perfect_csi"),
+    ),
     "short_prefix": (
         "n=64 cp=4 channel.n_taps=[8,30]",
         lambda d: close_to_theory(d, "total", "interference_power"),

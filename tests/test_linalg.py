@@ -89,6 +89,18 @@ def test_solvers_equal_a_dense_solve(n, count, batch, offset, dtype):
     assert_close(on_any_device.roll(-offset, -1), expected, tolerance)
 
 
+@pytest.mark.parametrize(("n", "count"), [(17, 9), (70, 9), (71, 12), (40, 31), (133, 31)])
+def test_wide_bands_which_are_eliminated_in_panels(rng, n, count):
+    diagonals, y = randn(rng, 9, count, n), randn(rng, 9, n)
+    dense = cyclic_matrix(diagonals.mT)
+    expected = torch.linalg.solve(dense.mH @ dense + torch.eye(n), apply(dense.mH, y))
+    matrix, one = BandMatrix(diagonals), torch.ones(1)
+    assert_close(banded_least_squares(matrix, y, one), expected)
+    assert_close(
+        solve_banded(normal_bands(matrix, one), matrix.rmatvec(y)[:, None])[:, 0], expected
+    )
+
+
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize(("left", "right"), [((2, 3), ()), ((), (2, 3)), ((2, 1), (3,)), ((), ())])
 def test_solver_broadcasts(rng, backend, left, right):

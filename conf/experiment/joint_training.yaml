@@ -27,7 +27,7 @@ equalizer:
   _partial_: true
 
 train:
-  steps: 200
+  steps: 150
 
 design:
   snr_db: [20, 30]

@@ -32,7 +32,7 @@ design:
   _target_: phytorch.design.PilotError
   snr_db: null # null designs for each SNR; a number or a list gives one design
   doppler: null # a list averages over Dopplers; null means the channel's
-  moves: 8 # of positions, tried after each step; 0 keeps them
+  moves: 4 # of positions, tried after each step; 0 keeps them
   split: false # also share the energy between pilots and data
   papr_weight: 0 # dB of loss per dB of the pilots' PAPR
   blocks: 16 # channel draws behind BLUE's bound

@@ -10,11 +10,13 @@ from phytorch.design.placement_baselines import (
     exhaustive_placement,
 )
 from phytorch.design.placement_search import PlacementSearch
+from phytorch.design.stream_windows import DataModelCost, data_model_window, trainable_model_window
 from phytorch.design.window_training import BandError, TrainableWindow, cosine_window
 from phytorch.design.windows import exponential_window, make_window, unconstrained_window
 
 __all__ = [
     "BandError",
+    "DataModelCost",
     "Design",
     "Objective",
     "PilotError",
@@ -25,6 +27,7 @@ __all__ = [
     "alternating_placement",
     "best_margin",
     "cosine_window",
+    "data_model_window",
     "equispaced_placement",
     "exhaustive_placement",
     "exponential_window",
@@ -32,5 +35,6 @@ __all__ = [
     "margin_range",
     "pilot_papr",
     "placement_problem",
+    "trainable_model_window",
     "unconstrained_window",
 ]

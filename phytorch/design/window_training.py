@@ -10,6 +10,7 @@ from phytorch.bem import Bem, fourier_basis
 from phytorch.channel import ChannelStatistics
 from phytorch.channel.factors import ChannelFactors
 from phytorch.design.objective import Objective, decibels
+from phytorch.design.windows import exponential_space
 from phytorch.errors import ParameterError
 from phytorch.linalg import squared_magnitude
 from phytorch.waveform import Window
@@ -77,10 +78,8 @@ def cosine_window(
     >>> cosine_window(4, order=2).weights.detach().round(decimals=9)
     tensor([1., 1., 1., 1.], dtype=torch.float64)
     """
-    half = check.band("order", order, check.integer("n", n, 1)) // 2
-    time = (torch.arange(n, dtype=torch.float64)[:, None] + 0.5) / n
-    space = (2 * torch.pi * time * torch.arange(half + 1)).cos()
-    space = space / torch.linalg.vector_norm(space, dim=0)
+    order = check.band("order", order, check.integer("n", n, 1))
+    space = exponential_space(n, order)[:, : order // 2 + 1]
     return TrainableWindow(space, start, train_shape, train_loading)
 
 

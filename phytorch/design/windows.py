@@ -31,10 +31,15 @@ def exponential_window(
     """
     band = check.band("band", band, check.integer("n", n, 1))
     order = band if order is None else check.band("order", order, n)
+    return _least_band_error(exponential_space(n, order), channel, band)
+
+
+def exponential_space(n: int, order: int) -> Tensor:
+    """``[n, order + 1]``, orthonormal: the constant, then the even functions, then the odd."""
     time = (torch.arange(n, dtype=torch.float64)[:, None] + 0.5) / n
     phases = 2 * torch.pi * time * torch.arange(order // 2 + 1)
     space = torch.cat([phases.cos(), phases[:, 1:].sin()], -1)
-    return _least_band_error(space / torch.linalg.vector_norm(space, dim=0), channel, band)
+    return space / torch.linalg.vector_norm(space, dim=0)
 
 
 def unconstrained_window(n: int, channel: ChannelStatistics, band: int) -> Window:
@@ -94,9 +99,14 @@ def _least_band_error(space: Tensor, channel: ChannelStatistics, band: int) -> W
         outside = torch.view_as_real(spectra[..., band // 2 + 1 : n - band // 2])
         rows = outside.movedim(1, -1).reshape(-1, size)
         triangle = torch.linalg.qr(torch.cat([triangle, rows]), mode="r").R
+    return Window(space @ least_singular_vector(triangle))
+
+
+def least_singular_vector(triangle: Tensor) -> Tensor:
+    """The coefficients of the best window, on functions of which the first is the constant."""
     _, singular, vectors = torch.linalg.svd(triangle)
     best = vectors[singular <= singular[-1] + _ROUNDING]
     # Among equals, take the nearest to the rectangular window. That also makes the sum positive.
     # A band that is too narrow for the Doppler can favour a window that sums to zero.
     nearest = best[:, 0] if best[:, 0].norm() > 1e-8 else torch.ones_like(best[:, 0])
-    return Window(space @ (best.mT @ nearest))
+    return best.mT @ nearest

@@ -2,6 +2,7 @@
 
 from phytorch.equalization.banded import BandedEqualizer
 from phytorch.equalization.base import Equalized, Equalizer
+from phytorch.equalization.data_model import DataModel
 from phytorch.equalization.dense import DenseEqualizer
 from phytorch.equalization.exact import ExactEqualizer
 from phytorch.equalization.frame import FrameEqualizer
@@ -10,11 +11,15 @@ from phytorch.equalization.nonstationary import NonstationaryEqualizer
 from phytorch.equalization.one_tap import OneTapEqualizer
 from phytorch.equalization.pcg import PcgEqualizer
 from phytorch.equalization.pic import PicEqualizer
+from phytorch.equalization.sliding import SlidingEqualizer
 from phytorch.equalization.stationary import StationaryEqualizer
+from phytorch.equalization.stream import DataModelEqualizer, StreamEqualizer, TimeDomainEqualizer
 from phytorch.equalization.tones import ToneEqualizer
 
 __all__ = [
     "BandedEqualizer",
+    "DataModel",
+    "DataModelEqualizer",
     "DenseEqualizer",
     "Equalized",
     "Equalizer",
@@ -26,6 +31,9 @@ __all__ = [
     "OneTapEqualizer",
     "PcgEqualizer",
     "PicEqualizer",
+    "SlidingEqualizer",
     "StationaryEqualizer",
+    "StreamEqualizer",
+    "TimeDomainEqualizer",
     "ToneEqualizer",
 ]

@@ -13,6 +13,7 @@ from phytorch.equalization.base import VARIANCE_CHUNK, Equalized
 from phytorch.equalization.tones import ToneEqualizer, dft
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, dft_rows, squared_magnitude
+from phytorch.linalg.dense import project
 from phytorch.waveform import PilotLayout, Waveform, Window
 
 
@@ -70,7 +71,7 @@ class BandedEqualizer(ToneEqualizer):
     ) -> Equalized:
         analysis, noise, loading = (x.to(received.dtype) for x in self._tables())
         windowed = received if self.window is None else self.window(received)
-        model = BandModel(channel.diagonals @ analysis, self.n, self.tone_mask)
+        model = BandModel(project(channel.diagonals, analysis), self.n, self.tone_mask)
         return model.equalize(dft(windowed), noise_var * noise + loading, variance)
 
     def needs_double(self, noise_var: float | Tensor) -> bool:

@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from phytorch.block import Block
 from phytorch.errors import ParameterError
@@ -12,20 +13,25 @@ from phytorch.waveform import Ofdm, PilotLayout, Waveform
 _CHUNK = 2**20  # entries of an n×n matrix that are held at once
 
 
-def near_pilots(waveform: Waveform, pilots: PilotLayout, n_taps: int, margin: int) -> Tensor:
-    """The observed tones or samples, ascending; see :class:`PilotObservation`."""
-    n, size = waveform.n, waveform.size
-    in_time = waveform.domain == "time"
-    length = size if in_time else n
+def runs(pilots: PilotLayout, length: int) -> list[tuple[int, int]]:
+    """The start and the stop of each run of pilots, on a ring of ``length`` positions."""
     pilot = torch.zeros(length, dtype=torch.bool).index_fill(0, pilots.positions.cpu(), True)
     first = (pilot & ~pilot.roll(1)).nonzero()[:, 0].tolist()
     last = (pilot & ~pilot.roll(-1)).nonzero()[:, 0].tolist()
     if first and last[0] < first[0]:  # a run wraps around
         last = [*last[1:], last[0] + length]
-    seen = pilot.all().repeat(length)
-    for start, end in zip(first, last, strict=True):
-        start, stop = start + in_time * (n_taps - 1) - margin, end + margin + 1
-        seen[(start + torch.arange(max(0, min(stop - start, length)))) % length] = True
+    return [(start, end + 1) for start, end in zip(first, last, strict=True)]
+
+
+def near_pilots(waveform: Waveform, pilots: PilotLayout, n_taps: int, margin: int) -> Tensor:
+    """The observed tones or samples, ascending; see :class:`PilotObservation`."""
+    n, size = waveform.n, waveform.size
+    in_time = waveform.domain == "time"
+    length = size if in_time else n
+    seen = torch.full((length,), len(pilots.positions) == length)
+    for start, stop in runs(pilots, length):
+        first = start + in_time * (n_taps - 1) - margin
+        seen[(first + torch.arange(max(0, min(stop + margin - first, length)))) % length] = True
     if not in_time:  # a longer FFT has more tones; each goes with the nearest of the layout's
         seen = seen[(2 * n * torch.arange(size) + size) // (2 * size) % n]
     return seen.nonzero()[:, 0]
@@ -102,6 +108,20 @@ class BlockObservation(Block):
         if self._in_time:
             return torch.diag(power[self.tones] + 0j)
         return torch.fft.fft(power, norm="forward")[self.tones[:, None] - self.tones]
+
+    def disturbance_bands(self, rows: Tensor, noise: Tensor) -> Tensor:
+        """In time, the band of ``G Gᴴ + diag(noise [tones])``, for taps ``[b, l, span]``."""
+        n_taps, n = rows.shape[-2:]
+        lags, size = torch.arange(n_taps, device=self.device)[:, None], len(self.tones)
+        mask = pad(self.pilots.data_mask, (0, n - self.pilots.n))
+        on_data = self.pilots.scale_data(rows) * mask[torch.arange(n, device=self.device) - lags]
+        whole = BandMatrix(on_data).adjoint().gram().flatten(-2)
+        later = (torch.arange(size, device=self.device) + lags[:size]) % size
+        distance = (self.tones[later] - self.tones) % n
+        bands = take(whole, (distance.clamp_max(n_taps - 1) * n + self.tones).flatten())
+        bands = bands.unflatten(-1, distance.shape) * (distance < n_taps)
+        bands[:, 0] += noise + 1e-14 * bands[:, 0].detach().real.amax(-1, True) + 1e-100
+        return bands
 
     def _response(self, taps: Tensor) -> Tensor:
         return torch.fft.fft(taps.mT.to(torch.complex128), self.waveform.span)

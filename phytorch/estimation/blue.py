@@ -13,6 +13,7 @@ from phytorch.estimation.base import BemEstimator
 from phytorch.estimation.identifiability import identifiability
 from phytorch.estimation.linear_model import unbiased_filter
 from phytorch.estimation.observation import Pilots
+from phytorch.linalg import solve_banded
 from phytorch.linalg.hermitian import floored_cholesky, whiten
 from phytorch.waveform import Waveform
 
@@ -44,6 +45,10 @@ class BlueEstimator(BemEstimator):
     ) -> None:
         super().__init__(waveform, pilots, bem, channel, margin)
         self.iterations = check.integer("iterations", iterations, 1)
+        # In time, data couples only samples that are fewer than n_taps apart.
+        self._banded = (
+            waveform.domain == "time" and waveform.size == waveform.span >= 2 * channel.n_taps
+        )
         report = identifiability(self.observation)
         self._warn(*report.problems)
         matrix = self.observation.matrix().detach()
@@ -78,6 +83,8 @@ class BlueEstimator(BemEstimator):
         workspace = (
             size**2 + 16 * span if table else 3 * span**2 + size * (4 * span + 3 * len(start))
         )
+        if self._banded:
+            workspace = 6 * span * observation.n_taps + 4 * size * len(start)
         (coefficients,) = in_batches(iterate, [observed], observed.shape[:-1], workspace)
         assert coefficients is not None
         return coefficients
@@ -86,11 +93,15 @@ class BlueEstimator(BemEstimator):
         self, matrix: Tensor, y: Tensor, coefficients: Tensor, noise_var: float | Tensor
     ) -> Tensor:
         """One iteration, block by block, for any guard and any frame."""
-        moments = y.new_zeros(())
-        for own, factor, _ in self.observation.disturbances(coefficients, noise_var):
-            both = torch.cat([matrix[own].expand(len(y), -1, -1), y[:, own, None]], -1)
-            whitened = whiten(factor, both)
-            moments = moments + whitened[..., :-1].mH @ whitened
+        observation, moments = self.observation, y.new_zeros(())
+        both = torch.cat([matrix.expand(len(y), -1, -1), y[..., None]], -1)
+        if self._banded:
+            for own, bands in observation.disturbance_bands(coefficients, noise_var):
+                moments = moments + matrix[own].mH @ solve_banded(bands, both[:, own].mT).mT
+        else:
+            for own, factor, _ in observation.disturbances(coefficients, noise_var):
+                whitened = whiten(factor, both[:, own])
+                moments = moments + whitened[..., :-1].mH @ whitened
         return torch.cholesky_solve(moments[..., -1:], floored_cholesky(moments[..., :-1]))[..., 0]
 
     @precomputed

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import torch
 
 from phytorch.bem import sufficient_order
+from phytorch.estimation._block_observation import runs
 from phytorch.estimation.error_model import ErrorModel
 from phytorch.estimation.linear_model import RANK_TOLERANCE
 from phytorch.estimation.observation import PilotObservation
@@ -15,19 +16,22 @@ _UNKNOWN_SHARE = 0.01
 
 @dataclass(frozen=True)
 class Identifiability:
-    """What pilots can tell about BEM coefficients without a prior (Tang 2007, section 5.4).
+    """What pilots can tell about BEM coefficients without a prior (Tang 2007, sections 5.4, 7.5).
 
     Attributes:
         rank: of ``P``.
         unknowns: its columns.
         condition: its condition number within that rank.
         problems: a sentence on each, with its remedy; empty if there is none.
+        guaranteed: on a single carrier, whether the clusters meet theorem 7.1, which promises full
+            rank on any of the named BEMs and for any values. Other pilots may have it too.
     """
 
     rank: int
     unknowns: int
     condition: float
     problems: tuple[str, ...]
+    guaranteed: bool | None = None
 
     @property
     def identifiable(self) -> bool:
@@ -43,9 +47,20 @@ def identifiability(observation: PilotObservation) -> Identifiability:
     layouts, n_taps, functions = observation.layouts, observation.n_taps, observation.bem.order + 1
     sounded = int(torch.stack([layout.known_symbols != 0 for layout in layouts]).any(0).sum())
     known = sum(len(block.pilots.known_positions) for block, _ in observation.blocks())
-    problems = []
+    problems, in_time = [], observation.waveform.domain == "time"
+    sound = _sound_clusters(observation) if in_time else 0
     if rank < unknowns:
-        if observation.size < unknowns:
+        if observation.size < unknowns and in_time:
+            reason = (
+                f"There are fewer observations than unknowns, {observation.size} samples for "
+                f"(Q + 1)(L + 1) = {unknowns}: lower the trim Δ, or add or lengthen clusters."
+            )
+        elif in_time:
+            reason = (
+                f"Q + 1 = {functions} clusters suffice if each is longer than 2Δ and begins or "
+                f"ends with Δ zeros, and {sound} do: raise pilots.count, or lower Δ or bem.order."
+            )
+        elif observation.size < unknowns:
             reason = f"Only {observation.size} tones are observed: raise the margin, or add pilots."
         elif sounded < n_taps:
             reason = (
@@ -63,11 +78,28 @@ def identifiability(observation: PilotObservation) -> Identifiability:
             f"{unknowns} unknowns, so the estimate is only the smallest that fits. {reason}"
         )
     elif known < unknowns:
+        what = "pilots" if in_time else "pilot and null tones"
         problems.append(
-            f"{known} pilot and null tones are fewer than the {unknowns} unknowns, so the data's "
-            "interference leaves an error floor at any SNR. Raise pilots.width or lower bem.order."
+            f"{known} {what} are fewer than the {unknowns} unknowns, so the data's interference "
+            "leaves an error floor at any SNR. Raise pilots.width or lower bem.order."
         )
-    return Identifiability(rank, unknowns, float(singular[0] / singular[rank - 1]), tuple(problems))
+    condition = float(singular[0] / singular[rank - 1])
+    guaranteed = sound >= functions if in_time else None
+    return Identifiability(rank, unknowns, condition, tuple(problems), guaranteed)
+
+
+def _sound_clusters(observation: PilotObservation) -> int:
+    """The most clusters that meet condition C1 of theorem 7.1 with their zeros on the same side."""
+    trim, size = max(0, observation.n_taps - 1 - observation.margin), observation.waveform.size
+    leading = trailing = 0
+    for layout in observation.layouts:
+        sent = (layout.known_symbols != 0).tolist() + [False] * (size - layout.n)
+        for start, stop in runs(layout, size):
+            cluster = (2 * sent)[start:stop]
+            if any(cluster[trim : len(cluster) - trim]):
+                leading += not any(cluster[:trim])
+                trailing += not any(cluster[len(cluster) - trim :])
+    return max(leading, trailing)
 
 
 @torch.no_grad()
@@ -75,7 +107,9 @@ def problem_with_prior(errors: ErrorModel) -> str | None:
     """Why even the LMMSE estimate would stay poor without noise, if it would."""
     observation, channel, quiet = errors.observation, errors.channel, 1e-9
     tones = errors.tone_errors(errors.linear_model(quiet).lmmse(), quiet)
-    unknown = float(observation.layouts[observation.scored[0]].extract(tones).mean())
+    in_time = observation.waveform.domain == "time"
+    used = tones if in_time else observation.layouts[observation.scored[0]].extract(tones)
+    unknown = float(used.mean())
     if unknown <= _UNKNOWN_SHARE:
         return None
     bem = observation.bem
@@ -86,13 +120,19 @@ def problem_with_prior(errors: ErrorModel) -> str | None:
             f"The BEM of order {bem.order} alone misses {missed:.1%}: raise bem.order (a DKL basis "
             f"needs {order}) or choose another bem.kind."
         )
+    elif in_time:
+        remedy = (
+            f"It has {channel.n_taps} taps and needs BEM order {order}; {order + 1} clusters of "
+            f"{2 * channel.n_taps - 1} samples identify such a channel. Raise pilots.count and "
+            "pilots.width, or lower the trim Δ."
+        )
     else:
-        used = sum(len(layout.positions) for layout in observation.layouts)
+        count = sum(len(layout.positions) for layout in observation.layouts)
         remedy = (
             f"It has {channel.n_taps} taps and needs BEM order {order}; up to {channel.n_taps} "
-            f"clusters of {2 * order + 1} tones identify such a channel, and the layout has {used} "
-            "pilot tones. Raise pilots.count and pilots.width. If they do not fit, lower the speed "
-            "or the delay spread."
+            f"clusters of {2 * order + 1} tones identify such a channel, and the layout has "
+            f"{count} pilot tones. Raise pilots.count and pilots.width. If they do not fit, lower "
+            "the speed or the delay spread."
         )
     problem = f"even without noise, {unknown:.1%} of its power stays unknown"
     return f"the pilots cannot identify the channel: {problem}. {remedy}"

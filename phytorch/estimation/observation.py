@@ -115,9 +115,23 @@ class PilotObservation(Block):
         ``G [b, tones, n_data]`` takes the block's data to ``d``, and ``L Lᴴ`` is the covariance of
         ``d + v`` (eq. 4.47).
         """
+        for block, own, rows, noise in self._given(coefficients, noise_var):
+            data = block.data_matrix(rows)
+            yield own, floored_cholesky(data @ data.mH + noise), data
+
+    def disturbance_bands(
+        self, coefficients: Tensor, noise_var: float | Tensor
+    ) -> Iterator[tuple[slice, Tensor]]:
+        """On a single carrier that covariance is banded: each block's observations and band."""
+        for block, own, rows, noise in self._given(coefficients, noise_var):
+            yield own, block.disturbance_bands(rows, noise.diagonal().real)
+
+    def _given(
+        self, coefficients: Tensor, noise_var: float | Tensor
+    ) -> Iterator[tuple[BlockObservation, slice, Tensor, Tensor]]:
         rows = self.bem(coefficients.unflatten(-1, (-1, self.n_taps)), windowed=True).mT
         noise, stop = noise_var * self.noise_covariance(), 0
         for block, place in self.blocks():
             own = slice(stop, stop + len(block.tones))
-            stop, data = own.stop, block.data_matrix(rows[..., place])
-            yield own, floored_cholesky(data @ data.mH + noise[own, own]), data
+            stop = own.stop
+            yield block, own, rows[..., place], noise[own, own]

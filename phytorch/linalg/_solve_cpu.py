@@ -4,6 +4,8 @@ The kernels work on arrays of packs. ``factor[c · (width + 1) + d]`` is the ent
 the folded matrix; ``row`` is one vector in its own order and ``x`` one in the folded order.
 """
 
+import threading
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -11,6 +13,12 @@ from torch import Tensor
 from phytorch.linalg import _simd as simd
 from phytorch.linalg._numba import Strided, as_real_array, as_strided_array, kernel
 from phytorch.linalg.hermitian import NOT_POSITIVE_DEFINITE
+
+# A band of at least this width outgrows the first cache. Its columns are then eliminated in panels,
+# which pass over the rest once, and its matrix is built a tile of columns at a time.
+_WIDE, _PANEL, _TILE = 16, 4, 32
+# Each thread keeps its work space up to this size: fresh pages can cost more than the solve.
+_KEPT_BYTES, _thread = 2**27, threading.local()
 
 
 def solve(bands: Tensor, rhs: Tensor) -> Tensor:
@@ -48,10 +56,21 @@ def _work(like: Tensor, n_rows: int) -> list[np.ndarray]:
     """``factor``, ``x``, ``column``, ``row`` and ``rows``."""
     count, n = like.shape[-2:]
     width, real = min(2 * (count - 1), n - 1), like.dtype.to_real()
-    sizes = [(n + width) * (width + 1), n + width, width + 1, n, n_rows * (n + count)]
-    # torch aligns its memory to a pack; Numba does not.
-    packs = torch.empty(sum(sizes), 2, simd.PACK_BYTES // real.itemsize, dtype=real, device="cpu")
-    return np.split(packs.numpy(), np.cumsum(sizes[:-1]))
+    sizes = [
+        (n + width) * (width + 1),
+        n + width,
+        max(count, _PANEL * (width + _PANEL)),
+        n,
+        n_rows * (n + count),
+    ]
+    memory, n_bytes = getattr(_thread, "memory", ()), 2 * simd.PACK_BYTES * sum(sizes)
+    if len(memory) < n_bytes:
+        # torch aligns its memory to a pack; Numba does not.
+        memory = torch.empty(n_bytes, dtype=torch.uint8, device="cpu").numpy()
+        if n_bytes <= _KEPT_BYTES:
+            _thread.memory = memory
+    packs = np.asarray(memory[:n_bytes]).view(f"f{real.itemsize}").reshape(sum(sizes), 2, -1)
+    return np.split(packs, np.cumsum(sizes[:-1]))
 
 
 @kernel
@@ -65,12 +84,12 @@ def _solve(
     column: np.ndarray,
     row: np.ndarray,
 ) -> bool:
-    batch, n, width = solution.shape[0], row.shape[0], column.shape[0] - 1
+    batch, n, width = solution.shape[0], row.shape[0], x.shape[0] - row.shape[0]
     for first in range(0, batch, row.shape[2]):
         _clear(factor)
         for d in range(count):
             _to_lanes(bands, first, batch, d, row)
-            _add_diagonal(factor, width, d, row)
+            _add_diagonal(factor, width, d, row, 0, n)
         if not _factorize(factor, n, width, column):
             return False
         for r in range(solution.shape[1]):
@@ -94,7 +113,9 @@ def _least_squares(
     row: np.ndarray,
     rows: np.ndarray,
 ) -> bool:
-    batch, n, width, lanes = solution.shape[0], row.shape[0], column.shape[0] - 1, row.shape[2]
+    batch, n, lanes = solution.shape[0], row.shape[0], row.shape[2]
+    width = x.shape[0] - n
+    tile = _TILE if width >= _WIDE else n
     length = n + count  # rows holds the diagonals and then y, each continued periodically
     for first in range(0, batch, lanes):
         for j in range(count + 1):
@@ -110,16 +131,19 @@ def _least_squares(
                 for part in range(2):
                     given = 2 * d + part < addend.shape[1] and (d > 0 or part == 0)
                     item = min(first + lane, batch - 1)
-                    column[0, part, lane] = -addend[item, 2 * d + part] if given else 0
-            for c in range(n):
-                negated = simd.load(column, 0)
-                for j in range(d, count):
-                    other = simd.conj(simd.load(rows, (j - d) * length + c + j))
-                    negated = simd.minus_product(
-                        negated, simd.load(rows, j * length + c + j), other
-                    )
-                simd.store(row, c, simd.negative(negated))
-            _add_diagonal(factor, width, d, row)
+                    column[d, part, lane] = -addend[item, 2 * d + part] if given else 0
+        for start in range(0, n, tile):
+            stop = min(start + tile, n)
+            for d in range(count):
+                for c in range(start, stop):
+                    negated = simd.load(column, d)
+                    for j in range(d, count):
+                        other = simd.conj(simd.load(rows, (j - d) * length + c + j))
+                        negated = simd.minus_product(
+                            negated, simd.load(rows, j * length + c + j), other
+                        )
+                    simd.store(row, c, simd.negative(negated))
+                _add_diagonal(factor, width, d, row, start, stop)
         for c in range(n):
             negated = (
                 simd.zero(row) if project else simd.negative(simd.load(rows, count * length + c))
@@ -150,11 +174,13 @@ def _clear(packs: np.ndarray) -> None:
 
 
 @kernel
-def _add_diagonal(factor: np.ndarray, width: int, d: int, row: np.ndarray) -> None:
-    """Add ``row`` as the entries ``[i + d, i]``, and their mirror images, to the folded matrix."""
+def _add_diagonal(
+    factor: np.ndarray, width: int, d: int, row: np.ndarray, start: int, stop: int
+) -> None:
+    """Add ``row[start:stop]`` as the entries ``[i + d, i]``, and their mirror images."""
     n = row.shape[0]
     shift = d % n
-    for i in range(n):
+    for i in range(start, stop):
         a, b = _fold(i + shift - n * (i + shift >= n), n), _fold(i, n)
         value = simd.load(row, i)
         if a < b:
@@ -168,24 +194,59 @@ def _add_diagonal(factor: np.ndarray, width: int, d: int, row: np.ndarray) -> No
 @kernel
 def _factorize(factor: np.ndarray, n: int, width: int, column: np.ndarray) -> bool:
     """Overwrite the band with L below the diagonal and 1/D on it. False unless every D > 0."""
-    for c in range(n):
-        top = c * (width + 1)
-        pivot = simd.load(factor, top)
-        if not simd.all_positive(pivot):
+    in_panels, stride = n - n % _PANEL if width >= _WIDE else 0, width + _PANEL
+    _clear(column)
+    for c in range(in_panels):
+        k = c % _PANEL
+        if not _eliminate(factor, c, width, column, k * stride + k, _PANEL - 1 - k):
             return False
-        inverse = simd.reciprocal(pivot)
-        simd.store(factor, top, inverse)
-        for a in range(1, width + 1):
-            entry = simd.flush(simd.scale(simd.load(factor, top + a), inverse))
-            simd.store(factor, top + a, entry)
-            simd.store(column, a, simd.scale(entry, pivot))
-        for a in range(1, width + 1):
-            entry = simd.conj(simd.load(factor, top + a))
-            start = top + a * width
-            for b in range(a, width + 1):
-                old = simd.load(factor, start + b)
-                simd.store(factor, start + b, simd.minus_product(old, simd.load(column, b), entry))
+        if k == _PANEL - 1:
+            _subtract_panel(factor, c - k, width, column)
+    for c in range(in_panels, n):  # noqa: SIM110, since Numba has no generator expressions
+        if not _eliminate(factor, c, width, column, 0, width):
+            return False
     return True
+
+
+@kernel
+def _eliminate(
+    factor: np.ndarray, c: int, width: int, column: np.ndarray, kept: int, reach: int
+) -> bool:
+    """Scale column ``c``, and update the next ``reach``. ``column[kept + a]`` keeps it unscaled."""
+    top = c * (width + 1)
+    pivot = simd.load(factor, top)
+    if not simd.all_positive(pivot):
+        return False
+    inverse = simd.reciprocal(pivot)
+    simd.store(factor, top, inverse)
+    for a in range(1, width + 1):
+        entry = simd.flush(simd.scale(simd.load(factor, top + a), inverse))
+        simd.store(factor, top + a, entry)
+        simd.store(column, kept + a, simd.scale(entry, pivot))
+    for a in range(1, reach + 1):
+        entry = simd.conj(simd.load(factor, top + a))
+        start = top + a * width
+        for b in range(a, width + 1):
+            old, own = simd.load(factor, start + b), simd.load(column, kept + b)
+            simd.store(factor, start + b, simd.minus_product(old, own, entry))
+    return True
+
+
+@kernel
+def _subtract_panel(factor: np.ndarray, c: int, width: int, column: np.ndarray) -> None:
+    """Update all later columns by the four from ``c`` on. ``column`` counts rows from ``c``."""
+    top, stride, zero = c * (width + 1), width + _PANEL, simd.zero(column)
+    for a in range(_PANEL, stride):
+        first = simd.conj(simd.load(factor, top + a)) if a <= width else zero
+        second = simd.conj(simd.load(factor, top + width + a)) if a <= width + 1 else zero
+        third = simd.conj(simd.load(factor, top + 2 * width + a)) if a <= width + 2 else zero
+        fourth, start = simd.conj(simd.load(factor, top + 3 * width + a)), top + a * width
+        for b in range(a, stride):
+            total = simd.minus_product(simd.load(factor, start + b), simd.load(column, b), first)
+            total = simd.minus_product(total, simd.load(column, stride + b), second)
+            total = simd.minus_product(total, simd.load(column, 2 * stride + b), third)
+            total = simd.minus_product(total, simd.load(column, 3 * stride + b), fourth)
+            simd.store(factor, start + b, total)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Dense helpers: faster forms of two operations on a batch, and unit vectors."""
+"""Dense helpers: faster forms of three operations on a batch, and unit vectors."""
 
 from typing import Any
 
@@ -18,6 +18,11 @@ def right_multiply(x: Tensor, matrix: Tensor) -> Tensor:
     thin = flat.shape[1] == len(matrix) <= _FEW_TERMS and len(flat) >= _MANY_ROWS
     product = _combine(flat, matrix) if thin and x.device.type == "cpu" else flat @ matrix
     return product.view(*x.shape[:-1], matrix.shape[1])
+
+
+def project(x: Tensor, matrix: Tensor) -> Tensor:
+    """``x [..., n] @ matrix [n, k]`` for a small ``k``, in the order in which BLAS is fast."""
+    return (matrix.mT.contiguous() @ x.reshape(-1, x.shape[-1]).mT).mT.reshape(*x.shape[:-1], -1)
 
 
 def take(x: Tensor, index: Tensor) -> Tensor:

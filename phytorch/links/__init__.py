@@ -12,8 +12,11 @@ from phytorch.links.matched import (
     matched_frame_bem,
     matched_ofdm,
     matched_single_carrier,
+    matched_tdkd,
+    trim_margin,
 )
 from phytorch.links.receiver import Receiver
+from phytorch.links.stream_link import StreamLink
 from phytorch.links.training import LinkLoss
 from phytorch.links.transmitter import Transmission
 
@@ -24,10 +27,13 @@ __all__ = [
     "LinkLoss",
     "Measure",
     "Receiver",
+    "StreamLink",
     "Transmission",
     "matched_band",
     "matched_fdkd",
     "matched_frame_bem",
     "matched_ofdm",
     "matched_single_carrier",
+    "matched_tdkd",
+    "trim_margin",
 ]

@@ -1,29 +1,27 @@
 """A block, or a frame of blocks, over a doubly selective channel."""
 
-import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import softplus
 
 from phytorch import _checks as check
 from phytorch.bem import Bem
 from phytorch.block import precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.channel.noise import add_noise
-from phytorch.equalization import Equalized
+from phytorch.equalization import SlidingEqualizer, StreamEqualizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate
 from phytorch.linalg import dft_rows
+from phytorch.links import scores
 from phytorch.links.base import Axis, Link, Measure, Metrics
 from phytorch.links.receiver import Receiver
 from phytorch.links.transmitter import Transmission, Transmitter
 from phytorch.modem import Constellation
 from phytorch.waveform import FrameLayout, PilotLayout, Waveform
 
-_OF_DATA = ("ber", "mse", "mutual_information", "cross_entropy")
 _OF_CHANNEL = ("nmse", "unwindowed_nmse", "tone_nmse", "bem_mse")
 
 
@@ -72,13 +70,10 @@ class BlockLink(Link):
         super().__init__()
         self.constellation, self.waveform, self.channel = constellation, waveform, channel
         self.pilots = PilotLayout(waveform.n) if pilots is None else pilots
-        self.metrics = check.choices("metrics", metrics, _OF_DATA + _OF_CHANNEL)
+        self.metrics = check.choices("metrics", metrics, scores.OF_DATA + _OF_CHANNEL)
         self._transmitter = Transmitter(constellation, waveform, channel, self.pilots, fit_to)
-        self._equalizes = any(metric in _OF_DATA for metric in self.metrics)
-        # Decisions among amplitudes need unbiased symbols; signs do not.
-        self._unbiases = "ber" in self.metrics and constellation.bits_per_symbol > 2
-        soft = {"mutual_information", "cross_entropy"}
-        self._variance = self._unbiases or not soft.isdisjoint(self.metrics)
+        self._equalizes = any(metric in scores.OF_DATA for metric in self.metrics)
+        self._variance = scores.needs_variance(self.metrics, constellation)
         for name, receiver in receivers.items():
             self._check_curve(name, receiver)
         # Registered as a list, since a ModuleDict refuses names such as "v1.2" or "train".
@@ -125,8 +120,9 @@ class BlockLink(Link):
                 )
             estimate, values = estimates[estimator]
             if self._equalizes:
-                values = values | self._data_errors(
-                    receiver(received, noise_var, estimate, self._variance), draw
+                equalized = receiver(received, noise_var, estimate, self._variance)
+                values = values | scores.data_errors(
+                    self.metrics, self.constellation, equalized, draw.bits, draw.data
                 )
             results[curve] = {metric: values[metric] for metric in self.metrics} | values
         return results
@@ -149,6 +145,8 @@ class BlockLink(Link):
             return
         if receiver.equalizer is None:
             raise ParameterError("metrics", self.metrics, f"for these, {name} needs an equalizer")
+        if isinstance(receiver.equalizer, SlidingEqualizer | StreamEqualizer):
+            raise ParameterError(name, "…", "an equalizer for a stream needs a StreamLink")
         theirs, ours = (
             [x.data_positions.tolist() for x in p.layouts]
             for p in (receiver.equalizer.pilots, self.pilots)
@@ -162,7 +160,7 @@ class BlockLink(Link):
         if metric == "bem_mse":
             if estimate.bem is None or estimate.coefficients is None:
                 raise ParameterError("metrics", metric, "an estimator without a BEM has none")
-            return _energy(estimate.coefficients - estimate.bem.fit(taps))
+            return scores.energy(estimate.coefficients - estimate.bem.fit(taps))
         error = (estimate.taps - taps).mT
         if metric == "nmse" and estimate.bem is not None:
             error = estimate.bem.apply_window(error)
@@ -170,7 +168,7 @@ class BlockLink(Link):
             error = self._tone_weights().to(error.dtype) @ error
         span, scored = self.waveform.span, self.pilots.scored
         blocks = error.split(span, -1)
-        return torch.stack([_energy(blocks[index]) for index in scored]).mean(0) / span
+        return torch.stack([scores.energy(blocks[index]) for index in scored]).mean(0) / span
 
     @precomputed
     def _tone_weights(self) -> Tensor:
@@ -179,27 +177,3 @@ class BlockLink(Link):
         used = torch.cat([layout.data_positions, layout.positions])
         response = dft_rows(used, layout.n)[:, : self.channel.n_taps]
         return torch.linalg.qr(response / len(used) ** 0.5, mode="r").R
-
-    def _data_errors(self, equalized: Equalized, draw: Transmission) -> dict[str, Tensor]:
-        values = {}
-        if "ber" in self.metrics:
-            symbols = equalized.unbiased()[0] if self._unbiases else equalized.symbols
-            errors = (self.constellation.decide(symbols) ^ draw.bits).sum(-1, dtype=torch.int32)
-            # A NaN would pass for some decision. Carry it into the metric, where it shows.
-            poison = 0 * torch.view_as_real(symbols.detach()).sum((-2, -1))
-            values["ber"] = errors.double() / draw.bits.shape[-1] + poison
-        if "mse" in self.metrics:
-            values["mse"] = _energy(equalized.symbols - draw.data) / draw.data.shape[-1]
-        if "mutual_information" in self.metrics:
-            values["mutual_information"] = equalized.mutual_information()
-        if "cross_entropy" in self.metrics:
-            against = self.constellation.llr(*equalized.unbiased()) * (1 - 2.0 * draw.bits)
-            values["cross_entropy"] = softplus(against).mean(-1) / math.log(2)
-        if equalized.diverged is not None:
-            values["diverged"] = equalized.diverged.double()
-        return values
-
-
-def _energy(x: Tensor) -> Tensor:
-    """``‖x‖²`` of each trial."""
-    return torch.view_as_real(x).square().sum(tuple(range(1, x.ndim + 1)))

@@ -18,6 +18,7 @@ from phytorch.waveform import (
     Waveform,
     Window,
     fdkd_pilots,
+    tdkd_pilots,
 )
 from phytorch.waveform.pilots import Positions, used_tones
 
@@ -127,6 +128,31 @@ def matched_fdkd(
         width = 2 * (sufficient_order(channel, n) if bem is None else bem.order) + 1
         width = min(width, widest or width)
     return fdkd_pilots(n, count, width, power, nulls)
+
+
+def matched_tdkd(
+    channel: ChannelStatistics,
+    n: int,
+    bem: Bem | None = None,
+    count: int | None = None,
+    offset: int | None = None,
+    power: float = 1.0,
+) -> PilotLayout:
+    """TDKD pilots for a channel; by default one for each function of its BEM."""
+    if count is None:
+        count = 1 + (sufficient_order(channel, n) if bem is None else bem.order)
+    return tdkd_pilots(n, count, channel.n_taps, offset, power)
+
+
+def trim_margin(channel: ChannelStatistics, trim: int) -> int:
+    """An estimator's margin on a single carrier, from the Δ of Tang 2007, eq. 7.3.
+
+    Δ = 0 observes every sample that a cluster reaches, and Δ = L only those free of data.
+    """
+    memory = channel.n_taps - 1
+    if check.integer("trim", trim) > memory:
+        raise ParameterError("trim", trim, f"the rule is 0 ≤ Δ ≤ L, and L = n_taps − 1 = {memory}")
+    return memory - int(trim)
 
 
 def _sufficient_count(channel: ChannelStatistics, n: int, used: torch.Tensor, most: int) -> int:

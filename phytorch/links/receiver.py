@@ -4,7 +4,7 @@ from torch import Tensor, nn
 
 from phytorch import _checks as check
 from phytorch.block import Block
-from phytorch.equalization import Equalized, Equalizer, FrameEqualizer
+from phytorch.equalization import Equalized, Equalizer, FrameEqualizer, SlidingEqualizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate
 
@@ -21,12 +21,12 @@ class Receiver(Block):
 
     def __init__(
         self,
-        equalizer: Equalizer | FrameEqualizer | None = None,
+        equalizer: Equalizer | FrameEqualizer | SlidingEqualizer | None = None,
         estimator: nn.Module | None = None,
         count_csi_error: bool = True,
     ) -> None:
         super().__init__()
-        if not isinstance(equalizer, Equalizer | FrameEqualizer | None):
+        if not isinstance(equalizer, Equalizer | FrameEqualizer | SlidingEqualizer | None):
             raise ParameterError("equalizer", equalizer, "give a subclass of Equalizer")
         if not isinstance(estimator, nn.Module | None):
             raise ParameterError("estimator", estimator, "give a module, or null for perfect CSI")

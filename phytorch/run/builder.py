@@ -29,8 +29,9 @@ class Builder:
     of a method. With ``_partial_: true`` a node gives its target with the arguments bound, to be
     called later.
 
-    A part that has one of the ``loaders`` may have the key ``file``. Unless that is null, the
-    loader takes the target's place, and gets those of the part's keys that it has parameters for.
+    A part that is named as one of the ``loaders``, or ends in ``_`` and that name, may have the key
+    ``file``. Unless that is null, the loader takes the target's place, and gets those of the part's
+    keys that it has parameters for.
 
     Attributes:
         needs: for each part, all that it was built from.
@@ -108,13 +109,14 @@ class Builder:
     def _target(self, key: str, node: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """What to call, and the node without the keys that are not for it."""
         target = _locate(key, node["_target_"])
-        if key not in self._loaders or "file" in inspect.signature(target).parameters:
+        loader = self._loaders.get(key.rpartition("_")[2]) if key in self.config else None
+        if loader is None or "file" in inspect.signature(target).parameters:
             return target, node
         if node.get("file") is None:
             return target, {k: v for k, v in node.items() if k != "file"}
         self.files[f"{key}.file"] = str(node["file"])
-        wanted = ("_target_", *inspect.signature(self._loaders[key]).parameters)
-        return self._loaders[key], {k: v for k, v in node.items() if k in wanted}
+        wanted = ("_target_", *inspect.signature(loader).parameters)
+        return loader, {k: v for k, v in node.items() if k in wanted}
 
     def _refer(self, key: str, reference: str) -> Any:
         name, *attributes = reference[1:].split(".")

@@ -69,6 +69,7 @@ def build_curves(
                 raise ParameterError(f"curve.{name}", item.curves, "its link must have one curve")
     if not has_snr and not all(form.needs_snr for form, _ in curves.closed_forms):
         curves.links = [(link, name) for link, name in curves.links if not link.needs_snr]
+        receivers = {name: r for name, r in receivers.items() if not getattr(r, "needs_snr", True)}
     if receivers:
         link = builder.part("link", receivers=receivers)
         builder.parts.pop("link")  # it holds today's receivers

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from phytorch import __version__
 from phytorch.design import Design
+from phytorch.equalization import DataModel
 from phytorch.errors import ParameterError, suggestion
 from phytorch.run.files import write_whole
 from phytorch.waveform import PilotLayout, Waveform, Window
@@ -87,11 +88,12 @@ def load_pilots(file: str | Path, waveform: Waveform, nulls: int | Positions = 0
     return pilots
 
 
-def load_window(file: str | Path, n: int) -> Window:
-    """A design's window, if it has ``n`` samples."""
+def load_window(file: str | Path, n: int | None = None, model: DataModel | None = None) -> Window:
+    """A design's window, if it has ``n`` samples, or as many as the DFT of ``model``."""
+    n = model.size if n is None and model is not None else n
     if (window := load_design(file).window) is None:
         raise ParameterError("file", file, "this design has no window")
-    if window.n != n:
+    if n is not None and window.n != n:
         remedy = f"its window has {window.n} samples and the receiver needs {n}"
         raise ParameterError("file", file, f"{remedy}; use its n and guard, or design anew")
     return window

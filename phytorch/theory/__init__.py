@@ -2,6 +2,7 @@
 
 from phytorch.theory.amplitude import bussgang, bussgang_sinr, papr_ccdf
 from phytorch.theory.bounds import BlueBound, CramerRaoBound
+from phytorch.theory.complexity import banded_equalizer_macs
 from phytorch.theory.error_rates import ber_awgn, ber_rayleigh
 from phytorch.theory.interference import (
     ici_power,
@@ -14,6 +15,7 @@ from phytorch.theory.interference import (
 __all__ = [
     "BlueBound",
     "CramerRaoBound",
+    "banded_equalizer_macs",
     "ber_awgn",
     "ber_rayleigh",
     "bussgang",

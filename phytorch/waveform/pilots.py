@@ -205,9 +205,14 @@ def comb_pilots(
     positions = used[used % spacing == check.integer("offset", offset, 0, spacing - 1)]
     if len(positions) in (0, len(used)):
         raise ParameterError("spacing", spacing, "the tones in use must hold both pilots and data")
-    quadrant = torch.randint(4, positions.shape, generator=torch.Generator().manual_seed(0))
-    values = torch.exp(0.5j * torch.pi * (quadrant.double() + 0.5))
+    values = random_qpsk(positions.shape, seed=0)
     return PilotLayout(n, positions, values, check.positive("power", power), nulls, trainable)
+
+
+def random_qpsk(shape: Sequence[int], seed: int) -> Tensor:
+    """A fixed pseudo-random sequence of unit power, in complex128."""
+    quadrant = torch.randint(4, tuple(shape), generator=torch.Generator().manual_seed(seed % 2**32))
+    return torch.exp(0.5j * torch.pi * (quadrant.double() + 0.5))
 
 
 def used_tones(n: int, nulls: int | Positions) -> Tensor:

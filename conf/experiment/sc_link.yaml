@@ -1,0 +1,44 @@
+# @package _global_
+# A single-carrier stream without a guard, from its pilots through sliding windows to its BER
+#
+# The pilots and the channel of sc_estimators, in front of the equalizers of sc_equalizers.
+defaults:
+  - sc_equalizers
+  - /shared/bem
+  - /pilots: clusters
+  - /estimator: lmmse
+
+snr_db: [0, 10, 20, 30]
+curves: [odm_loaded, edm_loaded, exact, perfect_csi]
+trim: 0 # Δ
+
+mc:
+  blocks: 500
+
+channel:
+  profile: uniform
+  n_taps: 5
+  doppler: 0.002
+
+waveform: # of the blocks that the estimator works on
+  _target_: phytorch.waveform.SingleCarrier
+  n: ${n}
+
+bem:
+  kind: dps
+  order: 2
+
+margin:
+  _target_: phytorch.links.trim_margin
+  trim: ${trim}
+
+link:
+  length: 768 # a whole number of blocks
+  metrics: [ber, nmse]
+
+curve:
+  perfect_csi:
+    _target_: phytorch.links.stream_curves.sliding_curve
+    keep: ${keep}
+    estimator: null
+    equalizer: ${curve.exact.equalizer}

@@ -1,0 +1,166 @@
+"""Three ways to see a piece of a single-carrier stream as a cyclic block (Tang 2007, chapter 6)."""
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.bem import fourier_basis
+from phytorch.block import Block
+from phytorch.channel import ChannelStatistics
+from phytorch.channel.factors import ChannelFactors
+from phytorch.errors import ParameterError
+from phytorch.linalg import dft_rows, squared_magnitude
+from phytorch.waveform import Window
+from phytorch.waveform.stream import GUARDS
+
+KINDS = ("odm", "edm", "edm_paper")
+
+
+class DataModel(Block):
+    """``length`` received samples, taken for a cyclic block of ``size`` whose channel is banded.
+
+    Its taps are sums of ``band + 1`` exponentials of period ``size``, fitted to the windowed ones.
+    What the fit misses is the band error; what other blocks add is inter-block interference (IBI).
+    With N for ``length``, K for ``size`` and L for ``n_taps − 1``:
+
+    =============  =========  =======================  ========================================
+    kind           size       tap ``l`` is fitted on   IBI
+    =============  =========  =======================  ========================================
+    ``odm``        K = N      all N samples            earlier symbols, less the last L
+    ``edm``        K ≥ N + L  ``l`` to ``l + N − L``   earlier symbols, and the last L
+    ``edm_paper``  K ≥ N + L  all N samples            earlier symbols
+    =============  =========  =======================  ========================================
+
+    The original data model (ODM) is section 6.3. The extended ones (EDM) append zeros, so that the
+    exponentials need not be periodic in N: section 6.4, and section 4 of Tang and Leus.
+
+    Args:
+        kind: see the table.
+        size: K, of the DFT and of the :class:`Window`, whose first N samples are applied.
+        channel: the statistics.
+        band: Q, even.
+        length: N. By default K for the ODM; else the source's 158/256 of K, or K − L if less.
+        guard: samples between blocks, L_z.
+        guard_kind: ``zero``, ``known`` or ``cyclic``. A cyclic one helps only the ODM.
+
+    Attributes:
+        n_symbols: that a window can estimate.
+        block_length: symbols between two guards, such that the guards lie where the model wants.
+        ibi_profile: ``[length]``, the diagonal of ``R_ε`` (eqs. 6.28 and 6.64).
+
+    >>> from phytorch.channel import make_channel
+    >>> model = DataModel("odm", 256, make_channel(n_taps=31, doppler=0.004), band=2)
+    >>> round(model.band_error(None).item(), 6)
+    0.056028
+    """
+
+    ibi_profile: Tensor
+    _span: Tensor
+    _fit: Tensor
+    _tap_powers: Tensor
+
+    def __init__(
+        self,
+        kind: str,
+        size: int,
+        channel: ChannelStatistics,
+        band: int = 2,
+        length: int | None = None,
+        guard: int = 0,
+        guard_kind: str = "zero",
+    ) -> None:
+        super().__init__()
+        self.kind, self.n_taps = check.choice("kind", kind, KINDS), channel.n_taps
+        self.size, memory = check.integer("size", size, 1), channel.n_taps - 1
+        self.length = _length(kind, self.size, length, memory)
+        self.n_symbols = self.length - memory * (kind == "edm")
+        self.band = check.band("band", band, self.n_symbols)
+        self.guard_kind = check.choice("guard_kind", guard_kind, GUARDS)
+        inside = kind != "edm" and guard_kind != "cyclic"  # the guard is among the N samples
+        self.guard = check.integer("guard", guard, 0, self.n_symbols // (1 + inside))
+        self.block_length = self.n_symbols - self.guard * inside
+        check.memory("size", size, 256 * self.size * self.n_taps * (self.band + 8), "lower it")
+
+        self._factors = ChannelFactors(channel, self.n_symbols)
+        powers = [squared_magnitude(taps).sum(-1) for _, taps in self._factors.pairs()]
+        self._table("_tap_powers", torch.stack(powers))
+        self._table("ibi_profile", self._ibi_profile(self._tap_powers.sum(0)))
+        self._table("_span", fourier_basis(self.n_symbols, self.band, self.size / self.n_symbols))
+        self._table("_fit", self._fit_table())
+
+    def weights(self, window: Window | None) -> Tensor:
+        """All ``size`` weights, scaled so that the first ``length`` have unit mean power."""
+        if window is None:
+            return self.ibi_profile.new_ones(self.size)
+        check.axis("window", window.weights, self.size)
+        return window.weights * squared_magnitude(window.weights[: self.length]).mean().rsqrt()
+
+    def analysis(self, weights: Tensor) -> Tensor:
+        """``[n_taps or 1, length, band + 1]``: from each unwindowed tap to its coefficients."""
+        return self._fit * weights[: self.length, None]
+
+    def exponentials(self) -> Tensor:
+        """``[band + 1, size]``: from coefficients to the model's taps."""
+        return dft_rows(self.band // 2 - torch.arange(self.band + 1, device=self.device), self.size)
+
+    def modelled(self) -> Tensor:
+        """``[n_taps, length]``, true where the fit stands for a true tap and not a virtual one."""
+        lag = torch.arange(self.n_taps, device=self.device)[:, None]
+        source = torch.arange(self.length, device=self.device) - lag * (self.kind == "edm")
+        return (source >= 0) & (source < self.n_symbols)
+
+    def band_residuals(self, weights: Tensor) -> Tensor:
+        """``[..., m]``, linear in ``weights [..., length]``, with the band error's energy."""
+        parts = []
+        shifted = weights.unfold(-1, self.n_symbols, 1)  # the fading's law is the same at any time
+        for (time, _), powers in zip(self._factors.pairs(), self._tap_powers, strict=True):
+            powers = powers if self.kind == "edm" else powers.sum(0, keepdim=True)
+            windowed = (shifted * powers.sqrt()[:, None])[..., None, :] * time.mT
+            parts.append((windowed - windowed @ self._span.conj() @ self._span.mT).flatten(-3))
+        return torch.cat(parts, -1)
+
+    def band_error(self, window: Window | None) -> Tensor:
+        """``E ‖H_f − Ĥ_f‖² / N`` (eqs. 6.26 and 6.59)."""
+        residuals = self.band_residuals(self.weights(window)[: self.length])
+        return squared_magnitude(residuals).sum() / self.length
+
+    def ibi_powers(self, window: Window | None) -> Tensor:
+        """The mean IBI power ``[length]`` at each sample (theorems 6.1 and 6.3)."""
+        power = squared_magnitude(self.weights(window)[: self.length])
+        return power * self.ibi_profile * (2 if self.kind == "odm" else 1)
+
+    def extra_repr(self) -> str:
+        return f"{self.kind}, length={self.length}, size={self.size}, band={self.band}"
+
+    def _ibi_profile(self, powers: Tensor) -> Tensor:
+        guard = 0 if self.guard_kind == "cyclic" and self.kind != "odm" else self.guard
+        source = torch.arange(self.length) - torch.arange(self.n_taps)[:, None]
+        return powers @ ((source < -guard) | (source >= self.n_symbols + guard)).double()
+
+    def _fit_table(self) -> Tensor:
+        """The pseudo-inverse of the exponentials on each tap's samples."""
+        exponentials, count = self.exponentials(), self.n_symbols
+        inverse = torch.linalg.pinv(exponentials[:, :count])
+        table = inverse.new_zeros(self.length - count + 1, self.length, self.band + 1)
+        for lag, rows in enumerate(table):
+            rows[lag : lag + count] = inverse * exponentials[:, lag].conj()
+        return table
+
+
+def _length(kind: str, size: int, length: int | None, memory: int) -> int:
+    if kind == "odm":
+        if length not in (None, size):
+            raise ParameterError(
+                "length", length, f"the ODM's DFT covers its samples: N = K = {size}"
+            )
+        length, least = size, memory + 1
+    else:
+        default, least = min(size * 158 // 256, size - memory), memory + 1
+        length = default if length is None else check.integer("length", length, 1)
+        if length + memory > size:
+            rule = f"the EDM needs K ≥ N + L, and K = {size} < {length} + {memory}"
+            raise ParameterError("length", length, f"{rule}; lower N, or raise the DFT size K")
+    if length < least:
+        rule = f"a window needs N > L, and N = {length} with L = {memory}"
+        raise ParameterError("size", size, f"{rule}; raise it, or shorten the channel")
+    return length

@@ -1,0 +1,218 @@
+"""Equalizers for one window of a single-carrier stream, into which other blocks leak."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from phytorch import _checks as check
+from phytorch.block import precomputed
+from phytorch.equalization._band_model import FLOOR, BandModel, noise_diagonals
+from phytorch.equalization.base import VARIANCE_CHUNK, Equalized, Equalizer, per_position
+from phytorch.equalization.data_model import DataModel
+from phytorch.equalization.tones import dft, idft
+from phytorch.errors import ParameterError
+from phytorch.linalg import (
+    BandMatrix,
+    banded_least_squares,
+    normal_bands,
+    right_multiply,
+    solve_banded,
+    squared_magnitude,
+)
+from phytorch.linalg.dense import project, take, unit_vectors
+from phytorch.waveform import SingleCarrier, Window
+from phytorch.waveform.pilots import random_qpsk
+
+# The noise of a sample that has none, relative to the others': less would not factor.
+_SILENCE = 1e-6
+
+
+class StreamEqualizer(Equalizer):
+    """Estimates the first ``model.n_symbols`` symbols behind ``model.length`` received samples.
+
+    Known symbols must be cancelled first. :class:`SlidingEqualizer` does that, on a whole stream.
+
+    Attributes:
+        skips_known: whether it wants the taps that act on known symbols set to zero.
+    """
+
+    skips_known = False
+
+    def __init__(self, model: DataModel) -> None:
+        super().__init__(SingleCarrier(model.length))
+        self.model = model
+
+    def workspace(self, n_taps: int, variance: bool) -> int:
+        return self.model.size * (5 * n_taps + 8 + variance * 4 * VARIANCE_CHUNK)
+
+    def _whitened(self, rows: Tensor, received: Tensor, variance: bool) -> Equalized:
+        """The LMMSE estimate in a cyclic block with these taps, and with noise of unit variance."""
+        count, size, matrix = self.model.n_symbols, rows.shape[-1], BandMatrix(rows)
+        one = received.real.new_ones(1)
+        symbols = banded_least_squares(matrix, received, one)[:, :count]
+        if not variance:
+            return Equalized(symbols)
+        bands = normal_bands(matrix, one)
+
+        def entries(positions: Tensor) -> Tensor:
+            solved = solve_banded(bands, unit_vectors(positions, size, bands.dtype))
+            return take(solved, positions).diagonal(dim1=-2, dim2=-1).real
+
+        positions = torch.arange(count, device=self.device)
+        return Equalized(symbols, per_position(entries, positions, bands).clamp(0, 1))
+
+
+class TimeDomainEqualizer(StreamEqualizer):
+    """The LMMSE estimate given the true channel and the leaking symbols (Tang 2007, on eq. 6.6).
+
+    It costs O(N L²), and no linear receiver of the same samples has a lower MSE. ``model`` gives
+    only the window's length and the guard.
+    """
+
+    skips_known = True
+
+    def solve(
+        self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
+    ) -> Equalized:
+        rows, memory = channel.diagonals, channel.diagonals.shape[-2] - 1
+        scale = noise_var.clamp_min(FLOOR).rsqrt()
+        if self.model.guard_kind != "cyclic" or not self.model.guard:
+            # Rows of zeros make the band cyclic, and give the earlier symbols columns of their own.
+            rows, received = rows * scale[..., None], received * scale
+            return self._whitened(pad(rows, (0, memory)), pad(received, (0, memory)), variance)
+        return self._behind_prefix(rows, received, noise_var, variance)
+
+    def _behind_prefix(
+        self, rows: Tensor, received: Tensor, noise_var: Tensor, variance: bool
+    ) -> Equalized:
+        """``Hᴴ M⁻¹ y``, where what the prefix fails to absorb is a part of the covariance ``M``."""
+        lag, sample = (torch.arange(size, device=self.device) for size in rows.shape[-2:])
+        leaks = sample - lag[:, None] < -self.model.guard
+        own, leaking = BandMatrix(rows * ~leaks), BandMatrix(rows * leaks)
+        bands = own.adjoint().gram() + leaking.adjoint().gram()
+        bands[:, 0] += noise_var + FLOOR
+        symbols = own.rmatvec(solve_banded(bands, received[:, None])[:, 0])
+
+        def gains(positions: Tensor) -> Tensor:
+            columns = own.for_each_vector().matvec(unit_vectors(positions, self.n, rows.dtype))
+            return (columns.conj() * solve_banded(bands, columns)).real.sum(-1)
+
+        error_var = (1 - per_position(gains, sample, bands)).clamp(0, 1) if variance else None
+        return Equalized(symbols, error_var)
+
+
+class DataModelEqualizer(StreamEqualizer):
+    """The block LMMSE equalizer of the ODM or an EDM: ``Ĥᴴ (Ĥ Ĥᴴ + R)⁻¹ D(w) y``.
+
+    As printed (Tang 2007, eqs. 6.22 and 6.47), ``R`` holds only the noise, and past about 20 dB the
+    error rate rises with the SNR. Loading adds what the model misses. Where ``Ĥ`` and ``R`` are
+    both banded in frequency the cost is O(K Q²). Otherwise the same system is solved in time, at
+    O(K L²). The error variance is that of the model.
+
+    Args:
+        model: with the band and the guard.
+        window: of ``model.size`` samples; rectangular by default. Its ``relative_loading``, if it
+            has one, scales the band error.
+        loading: ``sample`` adds the band error, and the IBI power of each sample. ``mean`` adds
+            their mean, which keeps ``R`` banded. ``none`` is the printed form.
+        full: use the true taps in place of their fit (eq. 6.20).
+        exact_noise: use the noise's true covariance (eq. 6.49). By default it is the banded one of
+            eq. 6.54, as if the appended zeros were noisy too, which serves an EDM better.
+        virtual_symbols: ``zero`` or ``random``: what the thesis's EDM takes to follow the block.
+    """
+
+    _virtual: Tensor
+
+    def __init__(
+        self,
+        model: DataModel,
+        window: Window | None = None,
+        loading: str = "sample",
+        full: bool = False,
+        exact_noise: bool = False,
+        virtual_symbols: str = "zero",
+    ) -> None:
+        super().__init__(model)
+        check.same_length(model.size, window=window)
+        if window is not None and not window.weights[: model.length].any():
+            raise ParameterError("window", "…", f"its first {model.length} samples are all zero")
+        self.window, self.loading = (
+            window,
+            check.choice("loading", loading, ("sample", "mean", "none")),
+        )
+        self.full, self.exact_noise = (
+            check.flag("full", full),
+            check.flag("exact_noise", exact_noise),
+        )
+        self._banded = not (full or exact_noise or loading == "sample")
+        self._random = (
+            check.choice("virtual_symbols", virtual_symbols, ("zero", "random")) != "zero"
+        )
+        if self._random and model.kind != "edm":
+            raise ParameterError(
+                "virtual_symbols", virtual_symbols, "only kind=edm can choose them"
+            )
+        virtual = torch.arange(model.size) >= model.n_symbols
+        self._table("_virtual", dft(random_qpsk((model.size,), seed=0) * virtual))
+
+    def solve(
+        self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
+    ) -> Equalized:
+        model, rows = self.model, channel.diagonals
+        check.axis("taps", rows.mT, model.n_taps)
+        tables = self._tables()
+        weights, analysis, noise_band = (x.to(received.dtype) for x in tables[:3])
+        noise, loading = (x.to(noise_var.dtype) for x in tables[3:])
+        if len(analysis) == 1:
+            coefficients = project(rows, analysis[0])
+        else:
+            coefficients = torch.bmm(rows.transpose(0, 1), analysis).transpose(0, 1)
+        padded = pad(received * weights, (0, model.size - model.length))
+        if self._random:
+            sent = BandModel(coefficients, model.size).adjoint.rmatvec(
+                self._virtual.to(padded.dtype)
+            )
+            padded = padded + idft(sent)
+        if self._banded and not variance:
+            disturbance = noise_var * noise_band + pad(loading[:1], (0, model.band))
+            tones = BandModel(coefficients, model.size).equalize(dft(padded), disturbance, False)
+            return Equalized(idft(tones.symbols)[:, : model.n_symbols])
+
+        taps = right_multiply(coefficients, model.exponentials())
+        if self.full:
+            true = pad(rows * weights, (0, model.size - model.length))
+            taps = torch.where(pad(model.modelled(), (0, model.size - model.length)), true, taps)
+        scale = (noise_var * noise + loading).rsqrt()
+        return self._whitened(taps * scale[:, None], padded * scale, variance)
+
+    def needs_double(self, noise_var: float | Tensor) -> bool:
+        # Only loading bounds the ratio of a sample's signal to its noise, and only time keeps it.
+        return self.loading != "sample" or self.exact_noise or super().needs_double(noise_var)
+
+    def workspace(self, n_taps: int, variance: bool) -> int:
+        if self._banded and not variance:
+            return self.model.size * (2 * n_taps + 4 * self.model.band + 12)
+        return super().workspace(n_taps, variance)
+
+    @precomputed
+    def _tables(self) -> tuple[Tensor, ...]:
+        """The weights, the fit, unit noise by diagonal and by sample, and the loading by sample."""
+        model, window = self.model, self.window
+        weights, appended = model.weights(window), (0, model.size - model.length)
+        noise = squared_magnitude(weights)
+        band = noise_diagonals(noise, model.band)
+        if self.exact_noise:
+            noise = pad(noise[: model.length], appended, value=_SILENCE)
+        elif self._banded:  # what the band stands for, if the window has more exponentials
+            noise = (2 * torch.fft.ifft(band, model.size, norm="forward") - band[0]).real
+        loading = torch.zeros_like(noise)
+        if self.loading != "none":
+            scale = (
+                1.0
+                if window is None or window.relative_loading is None
+                else window.relative_loading
+            )
+            ibi = model.ibi_powers(window)
+            loading = pad(ibi, appended) if self.loading == "sample" else loading + ibi.mean()
+            loading = loading + (0 if self.full else scale * model.band_error(window))
+        return weights[: model.length], model.analysis(weights), band, noise, loading + FLOOR
