@@ -24,7 +24,8 @@ def in_batches(
     total = math.prod(batch)
     flat = [x.reshape(total, *x.shape[len(batch) :]) for x in inputs]
     size = max(1, (_CPU_NUMBERS if inputs[0].device.type == "cpu" else _GPU_NUMBERS) // workspace)
-    size -= size % _LANES if size > _LANES else 0
+    # Spare lanes cost as much time as full ones, so a part may double to fill them.
+    size = size if 2 * size < _LANES else max(_LANES, size - size % _LANES)
     outputs = function(*(x[:size] for x in flat))
     if total > size:
         # Results that are gathered in a list would pin the freed memory between them.

@@ -58,3 +58,14 @@ def test_the_training_script_to_copy(tmp_path, capsys):
     assert after < before
     design = load_design(tmp_path / "designs" / "design.json")
     assert (design.pilots.n, design.window.n) == (256, 256)
+
+
+def test_the_stream_example_of_the_docs():
+    names = {}
+    exec(*blocks("docs/single-carrier.md", "python"), names)
+    assert names["ber"] < 2e-3
+
+
+def test_the_design_file_of_the_docs_opens(tmp_path):
+    (tmp_path / "d.json").write_text(*blocks("docs/design.md", "json"))
+    assert load_design(tmp_path / "d.json").pilots.n_data == 5

@@ -135,6 +135,9 @@ def test_the_equalizers_equal_their_dense_forms_in_frequency(rng, kind, options)
         diagonal += model.band_error(window) + (
             ibi if options["loading"] == "sample" else ibi.sum() / n
         )
+    if options["loading"] == "sample" and kind == "edm_paper":
+        powers = SMALL.tap_covariance.diagonal().real
+        diagonal[n : n + 2] += w[n : n + 2] ** 2 * torch.stack([powers[2:].sum(), powers[3]])
     matrix = f @ cyclic_matrix(fitted_taps(model, window, taps)["full" in options]) @ f.mH
     filter = f.mH @ matrix.mH @ torch.linalg.inv(matrix @ matrix.mH + f * diagonal @ f.mH)
     expected = (filter @ f[:, :n] @ (w[:n] * received))[: model.n_symbols]

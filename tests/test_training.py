@@ -43,7 +43,7 @@ def window_loss():
     channel, ofdm = make_channel(n_taps=2, doppler=0.02), Ofdm(16, 1)
     equalizer = BandedEqualizer(ofdm, band=2, window=cosine_window(16, 2), channel=channel)
     link = BlockLink(Constellation("qpsk"), ofdm, channel, {"a": Receiver(equalizer)}, None, "mse")
-    return LinkLoss(link, 15, blocks=8, validation_blocks=8, warm_up_snr_db=40)
+    return LinkLoss(link, 15, blocks=8, validation_blocks=8, warm_up=LinkLoss(link, 40, blocks=8))
 
 
 def pilot_loss():

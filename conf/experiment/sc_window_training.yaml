@@ -1,16 +1,17 @@
 # @package _global_
 # The window and the loading of a single-carrier data model, trained through its equalizer
 #
-# It starts from the designed window. model=odm trains that model's.
+# It starts from the designed window. model=odm trains that model's, and
+# loss=data_model_cost minimises the closed form from a rectangular start.
 defaults:
   - /shared/data_models
   - /shared/train
-  - /loss: mse
+  - /loss: stream_mse
   - /optimizer: lbfgs
   - /schedule: constant
 
-snr_db: [20, 30]
-model: edm
+snr_db: 30
+model: edm # or odm
 keep: 32
 loading: sample # mean or none keeps the band in frequency
 
@@ -25,12 +26,6 @@ link:
   _target_: phytorch.links.StreamLink
   n: ${n}
   metrics: [mse, ber]
-
-design:
-  blocks: 64
-  link:
-    _target_: phytorch.links.StreamLink
-    n: ${n}
 
 learner: # the receiver that is trained
   _target_: phytorch.links.stream_curves.sliding_receiver

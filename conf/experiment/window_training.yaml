@@ -12,7 +12,6 @@ defaults:
 
 snr_db: [10, 20, 30, 40]
 band: 8 # diagonals beside the main one
-warm_up_snr_db: 40 # for the first half of the steps; null trains at the design's SNR throughout
 
 mc:
   blocks: 4000
@@ -42,6 +41,16 @@ learner: # the receiver that is trained
       start: null # rectangular; '@window' starts from the eigenvector
       train_shape: true
       train_loading: true
+
+warm_up: # the loss of the first half of the steps; null uses the design's throughout
+  _target_: phytorch.links.LinkLoss
+  snr_db: 40
+  warm_up: null
+  link:
+    _target_: phytorch.links.BlockLink
+    metrics: [mse]
+    receivers:
+      trained: '@learner'
 
 curve:
   rectangular:

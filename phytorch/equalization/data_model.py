@@ -77,6 +77,8 @@ class DataModel(Block):
         self.band = check.band("band", band, self.n_symbols)
         self.guard_kind = check.choice("guard_kind", guard_kind, GUARDS)
         inside = kind != "edm" and guard_kind != "cyclic"  # the guard is among the N samples
+        if isinstance(guard, str):
+            raise ParameterError("guard", guard, "give its length in samples; see also guard_kind")
         self.guard = check.integer("guard", guard, 0, self.n_symbols // (1 + inside))
         self.block_length = self.n_symbols - self.guard * inside
         check.memory("size", size, 256 * self.size * self.n_taps * (self.band + 8), "lower it")

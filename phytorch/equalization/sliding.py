@@ -24,7 +24,7 @@ class SlidingEqualizer(Block):
 
     Args:
         equalizer: for one window. Its model gives the guard.
-        keep: central symbols per window; None means all that it estimates.
+        keep: the most central symbols per window; None means all that it estimates.
         pilots: the layout of each block. They and a known guard are cancelled first.
 
     Attributes:
@@ -41,13 +41,16 @@ class SlidingEqualizer(Block):
             raise ParameterError("equalizer", type(equalizer).__name__, "give a StreamEqualizer")
         self.equalizer, model = equalizer, equalizer.model
         most = model.block_length
-        self.keep = most if keep is None else check.integer("keep", keep, 1, most)
+        self.keep = most if keep is None else min(most, check.integer("keep", keep, 1))
         middle = (model.length - model.n_taps + 1) // 2
         self.first = min(max(0, middle - self.keep // 2), most - self.keep)
         if pilots is None or not len(pilots.known_positions):
             pilots = PilotLayout(model.block_length)
-        if model.guard:
-            check.same_length(model.block_length, pilots=pilots)
+        if model.guard and pilots.n != most:
+            remedy = (
+                f"the {model.kind} then needs pilots for blocks of {most}, not {pilots.n}; use 0"
+            )
+            raise ParameterError("guard", model.guard, remedy)
         self.layout = StreamLayout(pilots, model.guard, model.guard_kind)
         self.hop = self.layout.period if model.guard else self.keep
         self._data_mask = self.layout.is_data(

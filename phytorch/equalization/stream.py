@@ -214,5 +214,9 @@ class DataModelEqualizer(StreamEqualizer):
             )
             ibi = model.ibi_powers(window)
             loading = pad(ibi, appended) if self.loading == "sample" else loading + ibi.mean()
+            if self.loading == "sample" and model.kind == "edm_paper":
+                # The appended zeros lack the tails of the last symbols.
+                tails = pad(model.ibi_profile, appended).roll(model.length)
+                loading = loading + tails * squared_magnitude(weights)
             loading = loading + (0 if self.full else scale * model.band_error(window))
         return weights[: model.length], model.analysis(weights), band, noise, loading + FLOOR

@@ -31,8 +31,9 @@ class LinkLoss(Objective):
         snr_db: one or several.
         blocks: channel draws per step.
         validation_blocks: draws by which the best step is chosen.
-        warm_up_snr_db: train at this SNR for the first half of the steps. Noise hides the
-            interference that a window is for, and at a low SNR leaves poor local minima.
+        warm_up: another loss of the same parameters, for the first half of the steps. The MSE at a
+            high SNR suits a window: noise leaves poor local minima, and a cross-entropy rests on
+            few rare fades.
     """
 
     def __init__(
@@ -41,17 +42,13 @@ class LinkLoss(Objective):
         snr_db: Numbers,
         blocks: int = 32,
         validation_blocks: int = 256,
-        warm_up_snr_db: float | None = None,
+        warm_up: Objective | None = None,
     ) -> None:
         super().__init__()
         if "ber" in (metrics := getattr(link, "metrics", ())):
             raise ParameterError("link.metrics", metrics, "ber has no gradient; use cross_entropy")
         self.link, self.noise_vars = link, one_or_more("snr_db", snr_db, snr_db_to_noise_var)
-        self._first_noise_vars = self.noise_vars
-        if warm_up_snr_db is not None:
-            self._first_noise_vars = one_or_more(
-                "warm_up_snr_db", warm_up_snr_db, snr_db_to_noise_var
-            )
+        self.warm_up = warm_up
         self.blocks = check.integer("blocks", blocks, 1)
         self.validation_blocks = check.integer("validation_blocks", validation_blocks, 1)
         n_bytes = 64 * self.blocks * len(self.noise_vars) * link.workspace(link.curves)
@@ -59,18 +56,19 @@ class LinkLoss(Objective):
         self._warming_up = False
 
     def forward(self, generator: torch.Generator) -> Tensor:
-        noise_vars = self._first_noise_vars if self._warming_up else self.noise_vars
-        return decibels(self._sums(self.blocks, noise_vars, generator) / self.blocks).mean()
+        if self._warming_up and self.warm_up is not None:
+            return self.warm_up(generator)
+        return decibels(self._sums(self.blocks, generator) / self.blocks).mean()
 
     def validate(self, generator: torch.Generator) -> Tensor:
         total = self.validation_blocks
         sizes = [min(_PART, total - start) for start in range(0, total, _PART)]
-        sums = torch.stack([self._sums(size, self.noise_vars, generator) for size in sizes])
+        sums = torch.stack([self._sums(size, generator) for size in sizes])
         return decibels(sums.sum(0) / total).mean()
 
     def adjust(self, progress: float, draws: Callable[[], torch.Generator]) -> bool:
         before = self._warming_up
-        self._warming_up = progress < 0.5 and self._first_noise_vars != self.noise_vars
+        self._warming_up = progress < 0.5 and self.warm_up is not None
         return before != self._warming_up
 
     def get_extra_state(self) -> bool:
@@ -80,11 +78,11 @@ class LinkLoss(Objective):
         self._warming_up = state
 
     @one_pass()
-    def _sums(self, blocks: int, noise_vars: list[float], generator: torch.Generator) -> Tensor:
+    def _sums(self, blocks: int, generator: torch.Generator) -> Tensor:
         link, draw = self.link, self.link.draw(blocks, generator)
         sums = [
             values.sum().double()
-            for noise_var in noise_vars
+            for noise_var in self.noise_vars
             for metrics in link.evaluate(draw, noise_var, link.curves).values()
             for metric, values in metrics.items()
             if metric != "diverged"

@@ -121,7 +121,8 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
     if not snr_db and any(link.needs_snr for link, _ in curves.links):
         raise ParameterError("snr_db", config["snr_db"], "give a number or a list of numbers")
     actual = {key: _actual(builder.parts, key, value) for key, value in swept.items()}
-    objectives = [name for name, part in builder.parts.items() if isinstance(part, Objective)]
+    losses = [name for name, part in builder.parts.items() if isinstance(part, Objective)]
+    objectives = [name for name in losses if all(name not in builder.needs[k] for k in losses)]
     suffix = [f"{key.rpartition('.')[2]}_{value}" for key, value in actual.items()] + [label]
 
     def rebuild() -> Curves:
