@@ -17,6 +17,7 @@ NAMES = (
     "gradients",
     "pilot_search",
     "single_carrier",
+    "lte",
 )
 
 

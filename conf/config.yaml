@@ -44,6 +44,7 @@ channel:
   paths: null # rows of [gain, delay, doppler]
   interpolation: sinc # or nearest
   sinc_margin: 6
+  rolloff: 0 # of a raised-cosine pulse in place of the sinc
   n: ${n}
   carrier_hz: ${carrier_hz}
   subcarrier_spacing_hz: ${subcarrier_spacing_hz}

@@ -20,12 +20,12 @@ from phytorch.equalization import (
     StationaryEqualizer,
     TimeDomainEqualizer,
 )
-from phytorch.estimation import BlueEstimator, LmmseEstimator, LsEstimator
-from phytorch.links import BlockLink, Receiver, StreamLink, matched_ofdm
+from phytorch.estimation import BlueEstimator, LmmseEstimator, LsEstimator, grid
+from phytorch.links import BlockLink, GridLink, GridReceiver, Receiver, StreamLink, matched_ofdm
 from phytorch.links.measures import EstimationBound
 from phytorch.modem import Constellation
 from phytorch.theory import CramerRaoBound
-from phytorch.waveform import Ofdm, SingleCarrier, Window, cluster_pilots, fdkd_pilots
+from phytorch.waveform import Ofdm, SingleCarrier, Window, cluster_pilots, fdkd_pilots, lte_grid
 
 
 def small_link(modulation="16qam", trainable=False, doppler=0.01, cp=2):
@@ -104,3 +104,32 @@ def stream_link(guard=0, guard_kind="known"):
     return StreamLink(
         Constellation("16qam" if guard else "qpsk"), channel, receivers, 32, 64, metrics
     )
+
+
+def grid_link(ports=1, modulation="qpsk", symbols=9, **options):
+    """Every estimator on a small LTE grid, over correlated taps that change."""
+    rate = {"n": 128, "subcarrier_spacing_hz": 15e3}
+    channel = make_channel("epa", doppler=2e-4, sinc_margin=2, rolloff=0.2, **rate)
+    parts = lte_grid(128, ports=ports, cell_id=7, symbols=symbols, boost_db=3), channel
+    mmse = grid.CombMmseEstimator(*parts)
+    estimators = {
+        "linear": grid.LinearInterpolator(*parts),
+        "ifft": grid.CombLsEstimator(*parts, orthogonal=True),
+        "ls": grid.CombLsEstimator(*parts),
+        "downsampled": grid.CombLsEstimator(*parts, downsample=True),
+        "regularized": grid.CombLsEstimator(*parts, regularization=0.1),
+        "mmse": mmse,
+        "mismatched": grid.CombMmseEstimator(*parts, grid.uniform_prior(channel), design_snr_db=5),
+        "kl": grid.CombMmseEstimator(*parts, rank=2, orthogonal=True),
+        "sequential": grid.SequentialEstimator(*parts, iterations=7),
+        "rls": grid.RlsEstimator(*parts, forgetting=0.9),
+        "lms": grid.LmsEstimator(*parts),
+        "gauss_seidel": grid.GaussSeidelEstimator(*parts, sweeps=2),
+        "kalman": grid.KalmanEstimator(*parts),
+        "wiener": grid.WienerTracker(mmse, 2),
+        "nlms": grid.NlmsTracker(mmse, 1),
+        "joint": grid.JointMmseEstimator(*parts),
+    }
+    constellation = Constellation(modulation)
+    receivers = {name: GridReceiver(constellation, e, "zf") for name, e in estimators.items()}
+    return GridLink(constellation, *parts, receivers, **options)

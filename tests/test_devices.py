@@ -5,7 +5,7 @@ import warnings
 
 import pytest
 import torch
-from chains import iterative_link, small_link, stream_link
+from chains import grid_link, iterative_link, small_link, stream_link
 from reference import assert_close, assert_mean, randn
 from torch._subclasses.fake_tensor import FakeTensorMode
 
@@ -20,9 +20,10 @@ from phytorch.design import (
     trainable_model_window,
 )
 from phytorch.equalization import DataModel, ExactEqualizer
+from phytorch.equalization.pairs import METHODS, PairDetector
 from phytorch.errors import SetupWarning
 from phytorch.linalg import BandMatrix, _products, _solve_torch, least_squares, solve_banded
-from phytorch.links import BlockLink, Receiver
+from phytorch.links import AlamoutiLink, BlockLink, Receiver
 from phytorch.modem import Constellation
 from phytorch.run.monte_carlo import MonteCarlo, simulate
 from phytorch.theory import ber_rayleigh
@@ -123,6 +124,18 @@ def test_the_stream_receivers_stay_on_the_device_too(guard, kind):
         loss = sum(metrics["mse"].mean() for metrics in seeded(link).values())
         gradients = torch.autograd.grad(loss, list(link.parameters()))
         assert all(gradient.device.type == "meta" for gradient in gradients)
+
+
+@pytest.mark.parametrize("ports", [1, 2])
+def test_the_grid_links_stay_on_the_device_too(ports):
+    links = [grid_link(ports, metrics=["nmse", "tap_mse", "ser"], n_rx=2, rx_correlation=0.5)]
+    qam = Constellation("16qam")
+    links.append(AlamoutiLink(qam, {method: PairDetector(qam, method) for method in METHODS}))
+    for link in links[:ports]:
+        link.to("meta")
+        with FakeTensorMode(allow_non_fake_inputs=True):
+            values = [x for metrics in seeded(link).values() for x in metrics.values()]
+            assert all(x.device.type == "meta" for x in values)
 
 
 def test_the_losses_of_the_designs_stay_on_the_device_too(rng):

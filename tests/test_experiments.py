@@ -137,6 +137,48 @@ CASES = {
         "snr_db=10 mc.blocks=32 pilots=tdkd",
         lambda d: falls(d.values("ber"), "edm_loaded", "perfect_csi"),
     ),
+    "kl_estimators": (
+        "snr_db=30 mc.blocks=100 curves=null",
+        lambda d: (
+            all(close_to_theory(d, c, m) for c in ("kl", "lms") for m in ("tap_mse", "ser"))
+            and falls(d.values("tap_mse"), "lms", "ml", "kl", "sequential")
+        ),
+    ),
+    "alamouti_estimators": (
+        "snr_db=8 mc.blocks=100 pilots.code=time",
+        lambda d: (
+            close_to_theory(d, "kl", "tap_mse") and falls(d.values("ser"), "kl", "perfect_csi")
+        ),
+    ),
+    "alamouti_detectors": (
+        "snr_db=15 mc.blocks=400",
+        lambda d: (
+            close_to_theory(d, "zf", "ber")
+            and falls(d.values("ber"), "mf", "zf", "df", "odf", "pdf", "ml")
+        ),
+    ),
+    "lte_estimators": (
+        "n=128 channel.interpolation=nearest snr_db=10 mc.blocks=200",
+        lambda d: (
+            close_to_theory(d, "simplified", "nmse")
+            and d.values("nmse")["mmse_theory"] == pytest.approx([10**-1.4340], rel=2e-4)
+        ),
+    ),
+    "lte_subframe": (
+        "n=128 snr_db=20 mc.blocks=50 pilots.ports=4 link.n_rx=2",
+        lambda d: close_to_theory(d, "joint", "nmse") and falls(d.values("nmse"), "mmse", "joint"),
+    ),
+    "lte_gauss_seidel": (
+        "snr_db=30 mc.blocks=8",
+        lambda d: falls(d.values("nmse"), "gauss_seidel_theory", "diagonal_theory", "mmse_theory"),
+    ),
+    "tap_tracking": (
+        "length=[2,8] mc.blocks=100",
+        lambda d: (
+            close_to_theory(d, "wiener", "tap_mse")
+            and falls(d.values("tap_mse"), "nlms", "wiener", "limit")
+        ),
+    ),
     "short_prefix": (
         "n=64 cp=4 channel.n_taps=[8,30]",
         lambda d: close_to_theory(d, "total", "interference_power"),

@@ -1,5 +1,6 @@
 """Channel statistics, fading, the time-varying FIR filter and noise."""
 
+from phytorch.channel.antennas import MimoFading, MimoFir
 from phytorch.channel.fading import Fading
 from phytorch.channel.fir import TimeVaryingFir
 from phytorch.channel.models import make_channel
@@ -27,6 +28,8 @@ __all__ = [
     "FlatSpectrum",
     "JakesSpectrum",
     "LineSpectrum",
+    "MimoFading",
+    "MimoFir",
     "PathChannel",
     "Realization",
     "TabulatedSpectrum",

@@ -21,11 +21,12 @@ class ChannelFactors(Block):
 
     def __init__(self, channel: ChannelStatistics, n: int | Tensor) -> None:
         super().__init__()
-        rows = torch.arange(n) if isinstance(n, int) else n.cpu()
-        times, taps = zip(*channel.factors(int(rows[-1]) + 1), strict=True)
+        if isinstance(n, Tensor) and int(n[-1]) + 1 == len(n):
+            n = len(n)  # factors without gaps are cached
+        times, taps = zip(*channel.factors(n), strict=True)
         self._time_ranks = [factor.shape[1] for factor in times]
         self._tap_ranks = [factor.shape[1] for factor in taps]
-        self._table("time", torch.cat(times, -1)[rows])
+        self._table("time", torch.cat(times, -1))
         self._table("_taps", torch.cat(taps, -1))
 
     def pairs(self) -> list[tuple[Tensor, Tensor]]:

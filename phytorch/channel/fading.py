@@ -22,18 +22,19 @@ class Fading(Block):
 
     Args:
         channel: the statistics to draw from.
-        n: samples per draw. Count the guard, for the filter runs over it too.
+        n: samples per draw. Count the guard, for the filter runs over it too. Or the ascending
+            times at which to draw, such as one in each symbol.
 
     >>> fading = Fading(ChannelStatistics.rayleigh([1, 1, 1], doppler=0.004), n=64)
     >>> fading((10,), torch.Generator().manual_seed(0)).shape
     torch.Size([10, 64, 3])
     """
 
-    def __init__(self, channel: ChannelStatistics, n: int) -> None:
+    def __init__(self, channel: ChannelStatistics, n: int | Tensor) -> None:
         super().__init__()
         self.channel = channel
-        self.n = check.integer("n", n, 1)
-        self._factors = ChannelFactors(channel, self.n)
+        self.n = len(n) if isinstance(n, Tensor) else check.integer("n", n, 1)
+        self._factors = ChannelFactors(channel, n if isinstance(n, Tensor) else self.n)
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
         """Independent draws ``[*batch_shape, n, n_taps]``, tap-major in memory."""

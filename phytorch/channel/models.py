@@ -9,7 +9,7 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.channel.paths import INTERPOLATIONS, TapGrid
-from phytorch.channel.profiles import DelayProfile, standard_profiles
+from phytorch.channel.profiles import DelayProfile, projected_covariance, standard_profiles
 from phytorch.channel.spectra import DopplerSpectrum, LineSpectrum, SpectrumLike, as_spectrum
 from phytorch.channel.statistics import ChannelStatistics, Component
 from phytorch.errors import ParameterError, SetupWarning
@@ -34,6 +34,8 @@ def make_channel(
     n: int | None = None,
     interpolation: str = "sinc",
     sinc_margin: int = 6,
+    rolloff: float = 0.0,
+    covariance: str = "diagonal",
 ) -> ChannelStatistics:
     """The statistics of a named channel, scaled to unit mean power.
 
@@ -56,6 +58,10 @@ def make_channel(
         n: tones per block.
         interpolation: ``sinc`` or ``nearest``, for paths off the sample grid.
         sinc_margin: taps that ``sinc`` keeps before the first and after the last path.
+        rolloff: of a raised-cosine pulse in place of the sinc.
+        covariance: for ``exponential`` and ``uniform``. ``diagonal`` makes the taps independent.
+            ``projected`` spreads the power over all delays from 0 to ``n_taps``, and keeps the
+            first ``n_taps`` of the ``n`` tones' inverse DFT (Şenol 2006, eq. 2.10 and section 4.5).
 
     >>> make_channel("tdl_c", n=256, subcarrier_spacing_hz=30e3, speed_kmh=500, carrier_hz=28e9)
     ChannelStatistics(n_taps=20, doppler=0.001689)
@@ -64,6 +70,8 @@ def make_channel(
     n_taps, decay = check.integer("n_taps", n_taps, 1), check.positive("decay", decay)
     check.choice("interpolation", interpolation, INTERPOLATIONS)
     check.integer("sinc_margin", sinc_margin, 0, 1000)
+    check.number("rolloff", rolloff, 0, 1)
+    check.choice("covariance", covariance, ("diagonal", "projected"))
     spectrum = as_spectrum(spectrum)
     units = {"carrier_hz": carrier_hz, "subcarrier_spacing_hz": subcarrier_spacing_hz, "n": n}
     for name, value in {**units, "delay_spread_ns": delay_spread_ns}.items():
@@ -107,7 +115,7 @@ def make_channel(
         scale_ns = (delay_spread_ns or 100.0) if profile.normalized else 1.0
         samples_per_ns = 1e-9 * unit("n") * unit("subcarrier_spacing_hz")
         delays = check.vector("delays", profile.delays) * scale_ns * samples_per_ns
-        grid = TapGrid(delays, interpolation, sinc_margin)
+        grid = TapGrid(delays, interpolation, sinc_margin, rolloff)
         if profile.normalized:
             fit("delay_spread_ns", scale_ns, grid.n_taps)
         else:
@@ -115,13 +123,17 @@ def make_channel(
         return ChannelStatistics(_components(profile, grid.spread(delays), spectrum), doppler)
     if paths is not None:
         gains, delays, shifts = _path_columns(paths)
-        grid = TapGrid(delays, interpolation, sinc_margin)
+        grid = TapGrid(delays, interpolation, sinc_margin, rolloff)
         fit("paths", paths, grid.n_taps)
         return _specular(gains[:, None] * grid.spread(delays), shifts)
     if profile == "awgn":
         return ChannelStatistics([Component(torch.ones(1, 1), LineSpectrum([0]), gain="fixed")], 0)
     fit("n_taps", n_taps, n_taps)
     slope = 1 / decay if profile == "exponential" else 0
+    if covariance == "projected":
+        return ChannelStatistics.rayleigh(
+            projected_covariance(int(unit("n")), n_taps, slope), doppler, spectrum
+        )
     powers = torch.exp(-slope * torch.arange(n_taps, dtype=torch.float64))
     return ChannelStatistics.rayleigh(powers, doppler, spectrum)
 

@@ -19,10 +19,13 @@ class TapGrid:
 
     ``nearest`` rounds each delay. ``sinc`` spreads a path over ``sinc(l − lead − delay)``; unless
     all paths lie on the grid, the filter gets ``sinc_margin`` more taps at each end, and so is
-    ``lead = sinc_margin`` samples late.
+    ``lead = sinc_margin`` samples late. A ``rolloff`` makes the sinc a raised-cosine pulse.
     """
 
-    def __init__(self, delays: Tensor, interpolation: str, sinc_margin: int) -> None:
+    def __init__(
+        self, delays: Tensor, interpolation: str, sinc_margin: int, rolloff: float = 0.0
+    ) -> None:
+        self.rolloff = check.number("rolloff", rolloff, 0, 1)
         self.interpolation = check.choice("interpolation", interpolation, INTERPOLATIONS)
         margin = check.integer("sinc_margin", sinc_margin)
         if delays.is_complex() or delays.numel() == 0 or (delays < 0).any():
@@ -40,7 +43,12 @@ class TapGrid:
         taps = torch.arange(self.n_taps, device=delays.device) - self.lead
         if self.interpolation == "nearest":
             return (taps == (delays[..., None] + 0.5).floor()).to(delays.dtype)
-        return torch.sinc(taps - delays[..., None])
+        time = taps - delays[..., None]
+        if not self.rolloff:
+            return torch.sinc(time)
+        # cos(πβt) / (1 − (2βt)²), without its removable poles.
+        taper = torch.sinc(self.rolloff * time + 0.5) + torch.sinc(self.rolloff * time - 0.5)
+        return torch.sinc(time) * taper * (torch.pi / 4)
 
 
 class _SumOfTones(Block, ABC):

@@ -1,11 +1,13 @@
 """Power delay profiles, and the standard ones that ship with the package."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 
 import torch
+from scipy.special import roots_legendre
 from torch import Tensor
 
 from phytorch import _checks as check
@@ -62,3 +64,20 @@ def standard_profiles() -> dict[str, DelayProfile]:
     """
     table = json.loads((files("phytorch.channel") / "profiles.json").read_text(encoding="utf-8"))
     return {name: DelayProfile(**entry) for name, entry in table.items()}
+
+
+def projected_covariance(n: int, n_taps: int, slope: float) -> Tensor:
+    """``Fᴴ C_H F / n²`` for a power ``∝ exp(−slope · τ)`` over the delays ``0 ≤ τ ≤ n_taps``.
+
+    ``C_H`` is the covariance of the tones ``0 … n − 1``. The result lacks the power that falls on
+    other taps. The integral over τ is a Gauss-Legendre sum, so no n×n matrix is needed.
+    """
+    reach = min(n_taps, 40 / slope) if slope else n_taps  # beyond it, nothing is left
+    count = math.ceil(2 * reach + slope * reach) + 24
+    nodes, weights = map(torch.from_numpy, roots_legendre(count))
+    delays = (nodes + 1) * (reach / 2)
+    weights = weights * torch.exp(-slope * delays)
+    taps = torch.fft.ifft(torch.exp(-2j * torch.pi / n * delays[:, None] * torch.arange(n)))[
+        :, :n_taps
+    ]
+    return taps.mT * (weights / weights.sum()) @ taps.conj()

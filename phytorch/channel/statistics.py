@@ -120,19 +120,20 @@ class ChannelStatistics:
             result.append((doppler * frequencies, powers.sqrt()))
         return result
 
-    def factors(self, n: int) -> list[tuple[Tensor, Tensor]]:
-        """Each component as ``(S [n, r], U [n_taps, k])``, with taps ``S Z Uᵀ`` for white Z."""
-        if n not in self._factors:
-            self._factors[n] = [
-                (
-                    low_rank_factor(tones, _TOLERANCE) if c.gain == "rayleigh" else tones,
-                    c.tap_factor,
-                )
-                for c, tones in zip(self.components, self._tones(n), strict=True)
-            ]
-        return self._factors[n]
+    def factors(self, n: int | Tensor) -> list[tuple[Tensor, Tensor]]:
+        """Each component as ``(S [n, r], U [n_taps, k])``, with taps ``S Z Uᵀ`` for white Z.
 
-    def time_factor(self, n: int) -> Tensor:
+        ``n`` is the number of samples, or their ascending times.
+        """
+        if not isinstance(n, Tensor) and n in self._factors:
+            return self._factors[n]
+        factors = [
+            (low_rank_factor(tones, _TOLERANCE) if c.gain == "rayleigh" else tones, c.tap_factor)
+            for c, tones in zip(self.components, self._tones(n), strict=True)
+        ]
+        return factors if isinstance(n, Tensor) else self._factors.setdefault(n, factors)
+
+    def time_factor(self, n: int | Tensor) -> Tensor:
         """``S [n, r]`` with ``S Sᴴ = Σ_l E h_l h_lᴴ``, the time covariance, exact to rounding."""
         weights = [torch.linalg.matrix_norm(component.tap_factor) for component in self.components]
         return torch.cat([w * tones for w, tones in zip(weights, self._tones(n), strict=True)], -1)
@@ -140,10 +141,10 @@ class ChannelStatistics:
     def __repr__(self) -> str:
         return f"ChannelStatistics(n_taps={self.n_taps}, doppler={self.doppler:.4g})"
 
-    def _tones(self, n: int) -> list[Tensor]:
-        n = check.integer("n", n, 1)
-        check.memory(
-            "n", n, 64 * n * (4 * self.doppler * n + 16), "shorten it or lower the Doppler"
-        )
-        time = torch.arange(n, dtype=torch.float64)[:, None]
-        return [a * torch.exp(2j * torch.pi * f * time) for f, a in self.lines(n)]
+    def _tones(self, n: int | Tensor) -> list[Tensor]:
+        count = len(n) if isinstance(n, Tensor) else check.integer("n", n, 1)
+        span = int(n[-1]) + 1 if isinstance(n, Tensor) else count
+        n_bytes = 64 * count * (4 * self.doppler * span + 16)
+        check.memory("n", span, n_bytes, "shorten it or lower the Doppler")
+        time = (n.cpu() if isinstance(n, Tensor) else torch.arange(count)).double()[:, None]
+        return [a * torch.exp(2j * torch.pi * f * time) for f, a in self.lines(span)]

@@ -2,6 +2,7 @@
 
 from phytorch.equalization.banded import BandedEqualizer
 from phytorch.equalization.base import Equalized, Equalizer
+from phytorch.equalization.combining import maximum_ratio
 from phytorch.equalization.data_model import DataModel
 from phytorch.equalization.dense import DenseEqualizer
 from phytorch.equalization.exact import ExactEqualizer
@@ -9,6 +10,7 @@ from phytorch.equalization.frame import FrameEqualizer
 from phytorch.equalization.linear import LinearEqualizer, MatchedFilter
 from phytorch.equalization.nonstationary import NonstationaryEqualizer
 from phytorch.equalization.one_tap import OneTapEqualizer
+from phytorch.equalization.pairs import PairDetector
 from phytorch.equalization.pcg import PcgEqualizer
 from phytorch.equalization.pic import PicEqualizer
 from phytorch.equalization.sliding import SlidingEqualizer
@@ -29,6 +31,7 @@ __all__ = [
     "MatchedFilter",
     "NonstationaryEqualizer",
     "OneTapEqualizer",
+    "PairDetector",
     "PcgEqualizer",
     "PicEqualizer",
     "SlidingEqualizer",
@@ -36,4 +39,5 @@ __all__ = [
     "StreamEqualizer",
     "TimeDomainEqualizer",
     "ToneEqualizer",
+    "maximum_ratio",
 ]

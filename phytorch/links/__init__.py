@@ -4,8 +4,10 @@ The curves that need no receiver are in :mod:`.measures` and :mod:`.closed_forms
 pilots of their own in :mod:`.pilot_curves`.
 """
 
+from phytorch.links.alamouti_link import AlamoutiLink
 from phytorch.links.base import ClosedForm, Link, Measure
 from phytorch.links.block_link import BlockLink
+from phytorch.links.grid_link import GridLink, GridReceiver
 from phytorch.links.matched import (
     matched_band,
     matched_fdkd,
@@ -21,8 +23,11 @@ from phytorch.links.training import LinkLoss
 from phytorch.links.transmitter import Transmission
 
 __all__ = [
+    "AlamoutiLink",
     "BlockLink",
     "ClosedForm",
+    "GridLink",
+    "GridReceiver",
     "Link",
     "LinkLoss",
     "Measure",

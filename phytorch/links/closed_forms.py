@@ -1,7 +1,7 @@
 """Closed forms as curves."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor, nn
@@ -27,6 +27,17 @@ class FixedValues(ClosedForm):
 
     def forward(self, noise_var: float | None) -> dict[str, Tensor]:
         return self._values
+
+
+class Formula(ClosedForm):
+    """A function from the noise variance to values by metric."""
+
+    def __init__(self, function: Callable[[float], dict[str, Tensor]]) -> None:
+        super().__init__()
+        self._function = function
+
+    def forward(self, noise_var: float | None) -> dict[str, Tensor]:
+        return {} if noise_var is None else self._function(noise_var)
 
 
 class EstimatorError(ClosedForm):

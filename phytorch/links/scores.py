@@ -31,9 +31,7 @@ def data_errors(
     if "ber" in metrics:
         symbols = equalized.unbiased()[0] if _unbiases(constellation) else equalized.symbols
         errors = (constellation.decide(symbols) ^ bits).sum(-1, dtype=torch.int32)
-        # A NaN would pass for some decision. Carry it into the metric, where it shows.
-        poison = 0 * torch.view_as_real(symbols.detach()).sum((-2, -1))
-        values["ber"] = errors.double() / bits.shape[-1] + poison
+        values["ber"] = errors.double() / bits.shape[-1] + _poison(symbols)
     if "mse" in metrics:
         values["mse"] = energy(equalized.symbols - data) / data.shape[-1]
     if "mutual_information" in metrics:
@@ -46,9 +44,26 @@ def data_errors(
     return values
 
 
+def decision_errors(
+    constellation: Constellation, symbols: Tensor, bits: Tensor
+) -> dict[str, Tensor]:
+    """``ber`` and ``ser`` of unbiased ``symbols [trials, n]`` against ``bits [trials, n, k]``."""
+    wrong = (constellation.decide(symbols).view(bits.shape) ^ bits).sum(-1, dtype=torch.uint8)
+    counts = {
+        "ber": wrong.sum(-1).double() / bits.shape[-1],
+        "ser": wrong.count_nonzero(-1).double(),
+    }
+    return {name: count / bits.shape[-2] + _poison(symbols) for name, count in counts.items()}
+
+
 def energy(x: Tensor) -> Tensor:
     """``‖x‖²`` of each trial."""
     return torch.view_as_real(x).square().sum(tuple(range(1, x.ndim + 1)))
+
+
+def _poison(symbols: Tensor) -> Tensor:
+    """Zero, or NaN. A NaN would pass for some decision; this carries it into the metric."""
+    return 0 * torch.view_as_real(symbols.detach()).sum((-2, -1))
 
 
 def _unbiases(constellation: Constellation) -> bool:

@@ -27,7 +27,7 @@ class Builder:
 
     The value ``'@name'`` is that part, and ``'@name.attribute'`` an attribute of it, or the result
     of a method. With ``_partial_: true`` a node gives its target with the arguments bound, to be
-    called later.
+    called later. A top-level reference is another name for a part.
 
     A part that is named as one of the ``loaders``, or ends in ``_`` and that name, may have the key
     ``file``. Unless that is null, the loader takes the target's place, and gets those of the part's
@@ -93,7 +93,7 @@ class Builder:
                 parameter.VAR_POSITIONAL,
             ):
                 continue
-            if _has_target(self.config.get(name)):
+            if _is_part(self.config.get(name)):
                 arguments[name] = self.part(name)
             elif parameter.default is parameter.empty and not node.get("_partial_"):
                 raise ParameterError(
@@ -162,8 +162,8 @@ class Builder:
         return self._origin(reference[1]) if reference and known else key
 
 
-def _has_target(node: Any) -> bool:
-    return isinstance(node, dict) and "_target_" in node
+def _is_part(node: Any) -> bool:
+    return "_target_" in node if isinstance(node, dict) else str(node).startswith("@")
 
 
 def _locate(key: str, path: Any) -> Any:

@@ -179,8 +179,10 @@ def _actual(parts: dict[str, Any], key: str, value: Any) -> Any:
 
 def _describe(parts: dict[str, Any]) -> dict[str, str]:
     """A line on each part that has one, so that users see what the defaults chose."""
-    lines = {}
+    lines: dict[str, str] = {}
     for name, part in parts.items():
+        if any(part is parts[other] for other in lines):
+            continue
         if isinstance(part, torch.nn.Module):
             if details := part.extra_repr():
                 lines[name] = f"{type(part).__name__}({details})"

@@ -1,8 +1,11 @@
 """Waveforms with their guards, receiver windows and pilot layouts."""
 
+from phytorch.waveform.alamouti import alamouti_encode, alamouti_model
 from phytorch.waveform.base import Waveform
 from phytorch.waveform.clusters import cluster_pilots, tdkd_pilots
 from phytorch.waveform.frame import FrameLayout, frame_pilots
+from phytorch.waveform.grid import ResourceGrid, comb_grid, repeated_grid
+from phytorch.waveform.lte import gold_sequence, lte_grid, lte_ue_grid
 from phytorch.waveform.ofdm import Ofdm
 from phytorch.waveform.padded import Padded
 from phytorch.waveform.pilots import PilotLayout, comb_pilots, fdkd_pilots
@@ -15,14 +18,22 @@ __all__ = [
     "Ofdm",
     "Padded",
     "PilotLayout",
+    "ResourceGrid",
     "SingleCarrier",
     "StreamLayout",
     "Waveform",
     "Window",
+    "alamouti_encode",
+    "alamouti_model",
     "cluster_pilots",
+    "comb_grid",
     "comb_pilots",
     "fdkd_pilots",
     "frame_pilots",
+    "gold_sequence",
+    "lte_grid",
+    "lte_ue_grid",
     "named_window",
+    "repeated_grid",
     "tdkd_pilots",
 ]

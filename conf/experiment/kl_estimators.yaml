@@ -1,0 +1,139 @@
+# @package _global_
+# Karhunen-Loeve, sequential and ML channel estimates from a comb, beside their bound
+#
+# Senol 2006, Figs. 3.3 and 3.4.
+defaults:
+  - /shared/grid_link
+
+n: 1024
+cp: ${channel.n_taps}
+snr_db: [0, 5, 10, 15, 20, 25, 30]
+# `curve` also has uniform, lms and rls with their _theory, and perfect_csi.
+curves: [kl, sequential, ml, bound, kl_theory, sequential_theory, ml_theory]
+covariance: projected # or diagonal
+printed: true # kl and ml take the pilots to be orthogonal; false gives MMSE and LS, with no floor
+rank: null # modes that kl keeps
+design_snr_db: null # that kl assumes
+iterations: null # pilots that the recursions take
+detector: mf # behind a code
+
+mc:
+  blocks: 1000
+
+channel:
+  n_taps: 40
+  decay: 5
+  doppler: 0
+  covariance: ${covariance}
+
+pilots:
+  _target_: phytorch.waveform.comb_grid
+  n: ${n}
+  cp: ${cp}
+  spacing: 20
+  power: 1.0
+  code: null # frequency or time: Alamouti's code on two antennas
+  antenna_energy: 1.0
+
+grid: '@pilots'
+
+link:
+  metrics: [tap_mse, ser]
+
+kl:
+  _target_: phytorch.estimation.grid.CombMmseEstimator
+  orthogonal: ${printed}
+  rank: ${rank}
+  design_snr_db: ${design_snr_db}
+uniform: # kl, designed for a uniform profile
+  _target_: phytorch.estimation.grid.CombMmseEstimator
+  orthogonal: ${printed}
+  prior:
+    _target_: phytorch.channel.make_channel
+    profile: uniform
+    n: ${n}
+    n_taps: '@channel.n_taps'
+    covariance: ${covariance}
+ml:
+  _target_: phytorch.estimation.grid.CombLsEstimator
+  orthogonal: ${printed}
+sequential:
+  _target_: phytorch.estimation.grid.SequentialEstimator
+  iterations: ${iterations}
+lms:
+  _target_: phytorch.estimation.grid.LmsEstimator
+  step: 1.0
+  iterations: ${iterations}
+rls:
+  _target_: phytorch.estimation.grid.RlsEstimator
+  forgetting: 1.0
+  start: 100
+  iterations: ${iterations}
+
+curve:
+  kl:
+    _target_: phytorch.links.GridReceiver
+    estimator: '@kl'
+    detector: ${detector}
+  sequential:
+    _target_: phytorch.links.GridReceiver
+    estimator: '@sequential'
+    detector: ${detector}
+  ml:
+    _target_: phytorch.links.GridReceiver
+    estimator: '@ml'
+    detector: ${detector}
+  uniform:
+    _target_: phytorch.links.GridReceiver
+    estimator: '@uniform'
+    detector: ${detector}
+  lms:
+    _target_: phytorch.links.GridReceiver
+    estimator: '@lms'
+    detector: ${detector}
+  rls:
+    _target_: phytorch.links.GridReceiver
+    estimator: '@rls'
+    detector: ${detector}
+  kl_theory:
+    _target_: phytorch.links.grid_curves.GridTheory
+    estimator: '@kl'
+    metrics: ${link.metrics}
+    n_rx: ${link.n_rx}
+    per_tone: ${per_tone}
+  sequential_theory:
+    _target_: phytorch.links.grid_curves.GridTheory
+    estimator: '@sequential'
+    metrics: ${link.metrics}
+    n_rx: ${link.n_rx}
+    per_tone: ${per_tone}
+  ml_theory:
+    _target_: phytorch.links.grid_curves.GridTheory
+    estimator: '@ml'
+    metrics: ${link.metrics}
+    n_rx: ${link.n_rx}
+    per_tone: ${per_tone}
+  uniform_theory:
+    _target_: phytorch.links.grid_curves.GridTheory
+    estimator: '@uniform'
+    metrics: ${link.metrics}
+    n_rx: ${link.n_rx}
+    per_tone: ${per_tone}
+  lms_theory:
+    _target_: phytorch.links.grid_curves.GridTheory
+    estimator: '@lms'
+    metrics: ${link.metrics}
+    n_rx: ${link.n_rx}
+    per_tone: ${per_tone}
+  rls_theory:
+    _target_: phytorch.links.grid_curves.GridTheory
+    estimator: '@rls'
+    metrics: ${link.metrics}
+    n_rx: ${link.n_rx}
+    per_tone: ${per_tone}
+  perfect_csi:
+    _target_: phytorch.links.GridReceiver
+    detector: ${detector}
+  bound:
+    _target_: phytorch.links.grid_curves.comb_bound
+    n_rx: ${link.n_rx}

@@ -1,0 +1,21 @@
+# @package _global_
+# LTE channel estimates over a whole subframe at speed, and the BER behind them
+defaults:
+  - /shared/lte
+
+snr_db: [0, 10, 20, 30]
+curves:
+  [linear, mmse, wiener, kalman, joint, perfect_csi, linear_theory, mmse_theory, wiener_theory,
+  kalman_theory, joint_theory]
+
+mc:
+  blocks: 400
+
+channel:
+  speed_kmh: 160
+
+pilots:
+  symbols: null
+
+link:
+  metrics: [nmse, ber]

@@ -1,0 +1,9 @@
+# @package _global_
+per_tone: false # true gives the closed forms at each tone
+waveform: null
+
+link:
+  _target_: phytorch.links.GridLink
+  metrics: [nmse]
+  n_rx: 1
+  rx_correlation: 0

@@ -1,0 +1,135 @@
+"""Detectors for two symbols that share a channel, such as an Alamouti codeword's."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.block import Block
+from phytorch.linalg import reduce_lattice, squared_magnitude
+from phytorch.modem import Constellation
+
+METHODS = ("mf", "zf", "ml", "df", "odf", "pdf", "lr_zf", "lr_df", "lr_pdf")
+_Slicer = Callable[[Tensor], Tensor]
+
+
+class _Normal(NamedTuple):
+    """``HᴴH`` and ``Hᴴy``. Each is ``[..., 2]``: entry 1 is entry 0 with the symbols exchanged."""
+
+    power: Tensor  # ‖h_i‖²
+    coupling: Tensor  # h_iᴴ h_other
+    matched: Tensor  # h_iᴴ y
+
+    @classmethod
+    def of(cls, received: Tensor, matrix: Tensor) -> "_Normal":
+        conjugate = matrix.conj()
+        power = squared_magnitude(matrix).sum(-2).clamp_min(1e-150)
+        coupling = (conjugate * matrix.flip(-1)).sum(-2)
+        return cls(power, coupling, (conjugate * received[..., None]).sum(-2))
+
+    def zero_forced(self) -> Tensor:
+        product = self.power * self.power.flip(-1)
+        determinant = (product - squared_magnitude(self.coupling)).maximum(1e-15 * product)
+        return (
+            self.power.flip(-1) * self.matched - self.coupling * self.matched.flip(-1)
+        ) / determinant
+
+    def given_other(self, symbols: Tensor) -> Tensor:
+        """Each symbol's estimate once the other is cancelled."""
+        return (self.matched - self.coupling * symbols.flip(-1)) / self.power
+
+
+class PairDetector(Block):
+    """Decides on ``x [..., 2]`` in ``y = H x + noise`` (Ancora 2010, section 3.3).
+
+    ==========  ===================================================================================
+    ``mf``      the matched filter; optimal only if the channel is the same in both slots
+    ``zf``      zero forcing
+    ``ml``      maximum likelihood: tries each first symbol, with the best second one
+    ``df``      decision feedback: zero forces the second symbol, and cancels it from the first
+    ``odf``     ordered: starts with the symbol whose column is the stronger
+    ``pdf``     parallel: runs both orders, and takes from each the symbol that it decided last
+    ``lr_…``    the same in a reduced basis of the lattice, which regains the full diversity
+    ==========  ===================================================================================
+
+    As printed, eq. 3.73 takes the symbols that were decided first, and equals ``zf``. The work is
+    done in double precision, and has no gradient.
+
+    >>> detector = PairDetector(Constellation("bpsk"), "ml")
+    >>> detector(torch.tensor([0.1, -1.9]), torch.tensor([[1.0, 1.0], [1.0, -1.0]])).real
+    tensor([-1.,  1.])
+    """
+
+    _points: Tensor
+
+    def __init__(self, constellation: Constellation, method: str = "ml") -> None:
+        super().__init__()
+        self.constellation, self.method = constellation, check.choice("method", method, METHODS)
+        points = Constellation(constellation.modulation).double().points
+        self._table("_points", points.to(constellation.device))
+        self._complex = constellation.bits_per_symbol > 1
+        self._step, self._edge = float(points.real.abs().min()), float(points.real.max())
+
+    @torch.no_grad()
+    def forward(self, received: Tensor, matrix: Tensor) -> Tensor:
+        """The points ``[..., 2]``, for ``received [..., m]`` and ``matrix [..., m, 2]``.
+
+        See :func:`alamouti_model`. A NaN in the input stays one.
+        """
+        check.axis("matrix", matrix, 2)
+        check.axis("received", received, matrix.shape[-2])
+        y, h = received.to(torch.complex128), matrix.to(torch.complex128)
+        if self.method == "ml":
+            symbols = self._most_likely(_Normal.of(y, h))
+        elif self.method.startswith("lr_"):
+            symbols = self._in_reduced_basis(y, h)
+        else:
+            symbols = _decide(self.method, _Normal.of(y, h), self._nearest)
+        return symbols.to(received.real.dtype.to_complex())
+
+    def workspace(self) -> int:
+        """About how many complex numbers a pair takes."""
+        return 8 * len(self._points) if self.method == "ml" else 48
+
+    def _nearest(self, x: Tensor) -> Tensor:
+        parts = torch.view_as_real(x) / (2 * self._step)
+        parts = ((2 * parts.floor() + 1) * self._step).clamp(-self._edge, self._edge)
+        return torch.view_as_complex(parts) if self._complex else parts[..., 0] + 0j
+
+    def _most_likely(self, normal: _Normal) -> Tensor:
+        first, (power, coupling, matched) = self._points, (x[..., None] for x in normal)
+        rest = matched[..., 1, :] - coupling[..., 1, :] * first
+        second = self._nearest(rest / power[..., 1, :])
+        cost = (
+            power[..., 0, :] * squared_magnitude(first)
+            - 2 * (first.conj() * matched[..., 0, :]).real
+        )
+        cost = cost + power[..., 1, :] * squared_magnitude(second) - 2 * (second.conj() * rest).real
+        best = cost.argmin(-1, keepdim=True)
+        return torch.cat([first[best], second.gather(-1, best)], -1)
+
+    def _in_reduced_basis(self, y: Tensor, h: Tensor) -> Tensor:
+        """The points are ``2 · step · u + offset``, for Gaussian integers ``u``."""
+        offset, change = self._step * (1 + 1j * self._complex), reduce_lattice(h)
+        reduced = (h[..., None] * change[..., None, :, :]).sum(-2)
+        normal = _Normal.of((y - offset * h.sum(-1)) / (2 * self._step), reduced)
+        integers = _decide(
+            self.method[3:], normal, lambda x: torch.view_as_complex(torch.view_as_real(x).round())
+        )
+        return self._nearest(2 * self._step * (change * integers[..., None, :]).sum(-1) + offset)
+
+
+def _decide(method: str, normal: _Normal, nearest: _Slicer) -> Tensor:
+    if method == "mf":
+        return nearest(normal.matched / normal.power)
+    early = nearest(normal.zero_forced())
+    if method == "zf":
+        return early
+    late = nearest(normal.given_other(early))
+    if method == "pdf":
+        return late
+    first_is_late = normal.power[..., 0] <= normal.power[..., 1]
+    first_is_late = first_is_late if method == "odf" else torch.ones_like(first_is_late)
+    return torch.where(torch.stack([first_is_late, ~first_is_late], -1), late, early)

@@ -1,0 +1,146 @@
+"""What all estimators on a grid share: their call, and the closed form of their error."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.block import Block, one_pass
+from phytorch.channel import ChannelStatistics
+from phytorch.channel.factors import ChannelFactors
+from phytorch.errors import ParameterError
+from phytorch.linalg import right_multiply, squared_magnitude
+from phytorch.waveform import ResourceGrid
+
+_CHUNK = 2**21  # entries of the responses that a closed form holds at once
+
+
+@dataclass(frozen=True)
+class GridEstimate:
+    """``response [..., symbols, tones]``, and ``taps [..., symbols, l]`` unless it has none."""
+
+    response: Tensor
+    taps: Tensor | None = None
+
+
+@dataclass(frozen=True)
+class GridErrors:
+    """The second moments of an estimate ``Ĥ`` of ``H`` on the scored symbols.
+
+    Attributes:
+        error: ``E |Ĥ − H|²``, ``[scored, tones]``.
+        power: ``E |H|²``, likewise.
+        cross: ``E H Ĥ*``, likewise.
+        tap_mse: ``E ‖ĥ − h‖² / n_taps``, or None for an estimator without taps.
+    """
+
+    error: Tensor
+    power: Tensor
+    cross: Tensor
+    tap_mse: Tensor | None
+
+    @property
+    def nmse(self) -> Tensor:
+        """The error over the power, on the tones in use: Ancora's TNMSE (eq. 2.47)."""
+        return self.error.sum() / self.power.sum()
+
+
+class GridEstimator(Block, ABC):
+    """Estimates one port's channel on every element. A subclass gives :meth:`coefficients`.
+
+    Filters are built in double precision, once per noise level and port.
+
+    Args:
+        grid: with its pilots.
+        channel: the true statistics, for the number of taps and the closed forms.
+
+    Attributes:
+        linear: whether it is, and so has :meth:`errors`.
+        has_taps: if false, its coefficients are the response itself.
+    """
+
+    linear = has_taps = True
+
+    def __init__(self, grid: ResourceGrid, channel: ChannelStatistics) -> None:
+        super().__init__()
+        self.grid, self.channel = grid, channel
+        self.n_taps = check.integer("channel.n_taps", channel.n_taps, 1, grid.n)
+        for port in range(grid.n_data_ports):
+            if not grid.combs(port):
+                raise ParameterError("grid", grid.extra_repr(), f"port {port} needs a pilot")
+        self._factors = ChannelFactors(channel, grid.times)
+        self.to(grid.device)
+
+    @one_pass()
+    def forward(self, received: Tensor, noise_var: float | Tensor, port: int = 0) -> GridEstimate:
+        """Estimate from ``received [..., symbols, tones]``, at one ``noise_var`` for the batch."""
+        check.noise_var(noise_var)
+        if isinstance(noise_var, Tensor) and noise_var.ndim:
+            raise ParameterError(
+                "noise_var.shape", list(noise_var.shape), "give one level per call"
+            )
+        raw = self.grid.observe(received, port)
+        estimate = self.expand(self.coefficients(raw, noise_var, port))
+        taps = None if estimate.taps is None else estimate.taps.to(raw.dtype)
+        return GridEstimate(estimate.response.to(raw.dtype), taps)
+
+    @abstractmethod
+    def coefficients(self, raw: Tensor, noise_var: float | Tensor, port: int) -> Tensor:
+        """``[..., symbols, k]`` from the raw estimates ``[..., p]``; by default, the taps."""
+
+    def expand(self, coefficients: Tensor) -> GridEstimate:
+        """What :meth:`coefficients` stand for."""
+        if not self.has_taps:
+            return GridEstimate(coefficients)
+        response = right_multiply(coefficients, self.grid.response_matrix(self.n_taps))
+        return GridEstimate(response, coefficients)
+
+    @one_pass()
+    def errors(
+        self, noise_var: float | Tensor, channel: ChannelStatistics | None = None, port: int = 0
+    ) -> GridErrors:
+        """Its errors in closed form, on ``channel`` if that is not the constructor's.
+
+        Channels and noise are sums of independent unit sources, so the moments are sums over the
+        estimator's responses to each. That holds for any mismatch, also between a codeword's slots.
+        """
+        if not self.linear:
+            raise ParameterError("estimator", type(self).__name__, "only a linear one has this")
+        grid, scored = self.grid, self.grid.scored
+        raw, taps = self.sources(port, channel)
+        raw = torch.cat([raw, torch.diag((noise_var / grid.pilot_energies(port)).sqrt() + 0j)])
+        size = max(1, _CHUNK // (grid.n_symbols * grid.n_tones))
+        error = power = cross = tap_error = raw.real.new_zeros(())
+        for start in range(0, len(raw), size):
+            part = raw[start : start + size]
+            estimate = self.expand(self.coefficients(part, noise_var, port)[:, scored])
+            own = taps[start : start + size, scored]
+            own = torch.cat([own, own.new_zeros(len(part) - len(own), *own.shape[1:])])
+            response = own @ grid.response_matrix(self.n_taps)
+            error = error + squared_magnitude(estimate.response - response).sum(0)
+            power = power + squared_magnitude(response).sum(0)
+            cross = cross + (response * estimate.response.conj()).sum(0)
+            if estimate.taps is not None:
+                tap_error = tap_error + squared_magnitude(estimate.taps - own).sum(0).mean()
+        return GridErrors(error, power, cross, tap_error if self.has_taps else None)
+
+    def sources(self, port: int, channel: ChannelStatistics | None = None) -> tuple[Tensor, Tensor]:
+        """What each unit source of the channels adds to the raw estimates ``[m, p]`` of a port.
+
+        Those of the port's own channel come first, and also give their taps ``[own, symbols, l]``.
+        """
+        grid, factors = self.grid, self._factors
+        if channel is not None and channel is not self.channel:
+            check.integer("channel.n_taps", channel.n_taps, self.n_taps, self.n_taps)
+            factors = ChannelFactors(channel, grid.times).to(self.device)
+        parts = [time.mT[:, None, :, None] * tap.mT[:, None] for time, tap in factors.pairs()]
+        taps = torch.cat([part.flatten(0, 1) for part in parts])
+        senders = [port, 1 - port] if grid.shared_pilots else [port]
+        raw = [
+            grid.observe(part @ grid.response_matrix(self.n_taps) * grid.pilots[sender], port)
+            for sender in senders
+            for part in taps.split(max(1, _CHUNK // (grid.n_symbols * grid.n_tones)))
+        ]
+        return torch.cat(raw), taps

@@ -1,0 +1,124 @@
+"""Alamouti codewords over flat Rayleigh gains that change between the two slots."""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from phytorch import _checks as check
+from phytorch import theory
+from phytorch.channel import complex_normal
+from phytorch.channel.noise import add_noise
+from phytorch.equalization import PairDetector
+from phytorch.errors import ParameterError
+from phytorch.links import scores
+from phytorch.links.base import Link, Metrics
+from phytorch.links.closed_forms import Formula
+from phytorch.modem import Constellation, random_bits
+from phytorch.waveform import alamouti_encode, alamouti_model
+
+
+class Codewords(NamedTuple):
+    """The terms of ``y = H x + noise``, with two rows for each receive antenna."""
+
+    bits: Tensor  # [trials, 2 · codewords, bits_per_symbol]
+    matrix: Tensor  # [trials, codewords, rows, 2]
+    signal: Tensor  # [trials, codewords, rows], without noise
+    noise: Tensor  # likewise, of unit variance
+
+
+class AlamoutiLink(Link):
+    """The link of Ancora 2010, section 3.3, with a known channel and unit energy in total.
+
+    Args:
+        constellation: the data's.
+        receivers: detectors, by curve name.
+        rho: ``E h̃ h*`` of an antenna's gains in the two slots; it may be complex.
+        codewords: in one trial, each on its own independent gains.
+        n_rx: receive antennas.
+        metrics: ``ber``, ``ser`` or both.
+    """
+
+    limits = MappingProxyType({"ber": 1.0, "ser": 1.0})
+
+    def __init__(
+        self,
+        constellation: Constellation,
+        receivers: Mapping[str, PairDetector],
+        rho: complex | str = 0.5,
+        codewords: int = 128,
+        n_rx: int = 1,
+        metrics: Sequence[str] = ("ber",),
+    ) -> None:
+        super().__init__()
+        self.constellation, self.rho = constellation, _correlation(rho)
+        self.codewords, self.n_rx = (
+            check.integer("codewords", codewords, 1),
+            check.integer("n_rx", n_rx, 1),
+        )
+        self.metrics = check.choices("metrics", metrics, self.limits)
+        for name, receiver in receivers.items():
+            if not isinstance(receiver, PairDetector):
+                raise ParameterError(
+                    name, type(receiver).__name__, "a curve must be a PairDetector"
+                )
+        self._curves, self._receivers = dict(receivers), nn.ModuleList(receivers.values())
+
+    @property
+    def curves(self) -> list[str]:
+        return list(self._curves)
+
+    def draw(self, n_blocks: int, generator: torch.Generator) -> Codewords:
+        shape = (check.integer("n_blocks", n_blocks, 1), self.codewords, self.n_rx, 2)
+        first, change = complex_normal((2, *shape), generator, self.dtype, self.device) / 2**0.5
+        second = self.rho * first + max(0, 1 - abs(self.rho) ** 2) ** 0.5 * change
+        gains = torch.stack([first, second], -2)
+        noise = complex_normal(shape, generator, self.dtype, self.device).flatten(-2)
+        size = (shape[0], 2 * self.codewords, self.constellation.bits_per_symbol)
+        bits = random_bits(size, generator, self.device)
+        sent = alamouti_encode(self.constellation(bits.flatten(1)).view(shape[0], -1, 1, 2))
+        signal, matrix = alamouti_model((gains * sent).sum(-1), gains)
+        return Codewords(bits, matrix.flatten(-3, -2), signal.flatten(-2), noise)
+
+    def evaluate(self, draw: Codewords, noise_var: float, curves: Sequence[str]) -> Metrics:
+        received, results = add_noise(draw.signal, draw.noise, noise_var), {}
+        for curve in curves:
+            symbols = self._curves[curve](received, draw.matrix).flatten(1)
+            values = scores.decision_errors(self.constellation, symbols, draw.bits)
+            results[curve] = {metric: values[metric] for metric in self.metrics}
+        return results
+
+    def workspace(self, curves: Sequence[str]) -> int:
+        # The draw counts the most that a detector may need, so that it fixes a batch that fits.
+        return self.codewords * (32 * self.n_rx + 4 * 2**self.constellation.bits_per_symbol)
+
+
+def alamouti_theory(
+    constellation: Constellation, kind: str, rho: complex | str = 0.5, n_rx: int = 1
+) -> Formula:
+    """``ber``: the ``ml_lower`` or ``ml_upper`` bound, or that of ``zf``, where it is known.
+
+    The lower bound holds for any constellation, the upper one for BPSK, and ``zf`` for one receive
+    antenna. Elsewhere the curve is empty.
+    """
+    modulation, size = constellation.modulation, abs(_correlation(rho))
+    check.choice("kind", kind, ("ml_lower", "ml_upper", "zf"))
+
+    def values(noise_var: float) -> dict[str, Tensor]:
+        snr_db = -10 * torch.tensor(noise_var, dtype=torch.float64).log10()
+        if kind == "zf":
+            return {"ber": theory.ber_alamouti_zf(modulation, snr_db, size)} if n_rx == 1 else {}
+        lower, upper = theory.ber_alamouti_bounds(modulation, snr_db, n_rx)
+        bound = lower if kind == "ml_lower" else upper
+        return {} if bound is None else {"ber": bound}
+
+    return Formula(values)
+
+
+def _correlation(rho: complex | str) -> complex:
+    value = check.array("rho", rho)
+    if value.ndim or value.abs() > 1 + 1e-12:
+        raise ParameterError("rho", rho, "give a finite number of magnitude at most 1")
+    return complex(value)

@@ -1,0 +1,190 @@
+"""A resource grid over a channel that stands still within each symbol."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from phytorch import _checks as check
+from phytorch import theory
+from phytorch.block import Block
+from phytorch.channel import ChannelStatistics, MimoFading, complex_normal
+from phytorch.channel.antennas import Correlation
+from phytorch.channel.noise import add_noise
+from phytorch.equalization import PairDetector, maximum_ratio
+from phytorch.errors import ParameterError, SetupWarning
+from phytorch.estimation.grid import GridEstimator
+from phytorch.linalg import right_multiply, squared_magnitude
+from phytorch.linalg.dense import take
+from phytorch.links import scores
+from phytorch.links.base import Link, Metrics
+from phytorch.modem import Constellation, random_bits
+from phytorch.waveform import ResourceGrid, alamouti_model
+
+_OF_DATA, _OF_CHANNEL = ("ser", "ber"), ("nmse", "tap_mse")
+# The link warns once the interference that it leaves out has this power.
+_MOST_ICI = 0.01
+
+
+class GridDraw(NamedTuple):
+    """The data, the channels of the ports that carry it, and what arrived."""
+
+    bits: Tensor  # [trials, n_data, bits_per_symbol]
+    taps: Tensor  # [trials, n_rx, ports, symbols, n_taps]
+    response: Tensor  # [trials, n_rx, ports, symbols, tones]
+    signal: Tensor  # [trials, n_rx, symbols, tones], without noise
+    noise: Tensor  # likewise, of unit variance
+
+
+class GridReceiver(Block):
+    """An estimator, or None for perfect CSI, and the :class:`PairDetector` method for a code.
+
+    Without a code, the receive antennas are combined by maximum ratio.
+    """
+
+    def __init__(
+        self,
+        constellation: Constellation,
+        estimator: GridEstimator | None = None,
+        detector: str = "mf",
+    ) -> None:
+        super().__init__()
+        if not isinstance(estimator, GridEstimator | None):
+            raise ParameterError("estimator", estimator, "give a GridEstimator, or null")
+        with check.renamed(method="detector"):
+            self.estimator, self.detector = estimator, PairDetector(constellation, detector)
+
+
+class GridLink(Link):
+    """``y = Σ_ports H x + noise`` on each element, as in Şenol 2006 and Ancora 2010, chapter 2.
+
+    The channel changes from symbol to symbol. Tones do not interfere, and the prefix is taken to
+    cover the channel; a :class:`BlockLink` simulates both.
+
+    Args:
+        constellation: the data's.
+        grid: with its pilots and its code.
+        channel: the true statistics of each pair of antennas.
+        receivers: by curve name.
+        metrics: ``ser`` and ``ber`` of the data. ``nmse`` is the response's error over its mean
+            power, and ``tap_mse`` the error per tap, which an estimator without taps lacks. All are
+            means over the scored symbols, and over the pairs of antennas that carry data.
+        n_rx: receive antennas.
+        rx_correlation: see :class:`MimoFading`.
+        tx_correlation: the same.
+    """
+
+    limits = MappingProxyType(dict.fromkeys(_OF_DATA, 1.0))
+    _picks: Tensor
+
+    def __init__(
+        self,
+        constellation: Constellation,
+        grid: ResourceGrid,
+        channel: ChannelStatistics,
+        receivers: Mapping[str, GridReceiver],
+        metrics: Sequence[str] = ("nmse",),
+        n_rx: int = 1,
+        rx_correlation: Correlation = 0,
+        tx_correlation: Correlation = 0,
+    ) -> None:
+        super().__init__()
+        self.constellation, self.grid, self.channel = constellation, grid, channel
+        self.metrics = check.choices("metrics", metrics, _OF_DATA + _OF_CHANNEL)
+        self._detects = any(metric in _OF_DATA for metric in self.metrics)
+        self.fading = MimoFading(
+            channel, grid.times, n_rx, grid.n_ports, rx_correlation, tx_correlation
+        )
+        for name, receiver in receivers.items():
+            if not isinstance(receiver, GridReceiver):
+                raise ParameterError(
+                    name, type(receiver).__name__, "a curve must be a GridReceiver"
+                )
+            if receiver.estimator is not None and receiver.estimator.grid is not grid:
+                raise ParameterError(name, "…", "give its estimator the same grid as the link")
+        self._curves, self._receivers = dict(receivers), nn.ModuleList(receivers.values())
+        words = grid.data_elements.view(-1, grid.n_data_ports)
+        scored = torch.isin(words[:, 0] // grid.n_tones, grid.scored)
+        self._table("_picks", scored.repeat_interleave(grid.n_data_ports).nonzero()[:, 0])
+        if self._detects and not len(self._picks):
+            raise ParameterError("metrics", self.metrics, "the scored symbols carry no data")
+        modes = grid.response_matrix(channel.n_taps).cpu()
+        self._power = float((modes * (channel.tap_covariance @ modes.conj())).real.sum(0).mean())
+        if (ici := float(theory.ici_power(channel, grid.n))) > _MOST_ICI:
+            message = (
+                f"this link takes the channel to stand still within a symbol, and so leaves out "
+                f"interference of {ici:.1%} of the signal. ofdm_link simulates it."
+            )
+            warnings.warn(message, SetupWarning, stacklevel=2)
+
+    @property
+    def curves(self) -> list[str]:
+        return list(self._curves)
+
+    def receiver(self, curve: str) -> GridReceiver:
+        """What is behind a curve."""
+        return self._curves[check.choice("curve", curve, self._curves)]
+
+    def draw(self, n_blocks: int, generator: torch.Generator) -> GridDraw:
+        grid, n_blocks = self.grid, check.integer("n_blocks", n_blocks, 1)
+        taps = self.fading((n_blocks,), generator)
+        response = right_multiply(taps, grid.response_matrix(self.channel.n_taps))
+        noise = complex_normal(response[:, :, 0].shape, generator, self.dtype, self.device)
+        shape = (n_blocks, grid.n_data, self.constellation.bits_per_symbol)
+        bits = random_bits(shape, generator, self.device)
+        sent = grid(self.constellation(bits.flatten(1))).view(n_blocks, 1, *response.shape[2:])
+        ports = slice(grid.n_data_ports)
+        return GridDraw(
+            bits, taps[:, :, ports], response[:, :, ports], (response * sent).sum(2), noise
+        )
+
+    def evaluate(self, draw: GridDraw, noise_var: float, curves: Sequence[str]) -> Metrics:
+        received, results = add_noise(draw.signal, draw.noise, noise_var), {}
+        for curve in curves:
+            receiver = self._curves[curve]
+            response, taps = draw.response, draw.taps
+            values = {}
+            if (estimator := receiver.estimator) is not None:
+                each = [
+                    estimator(received, noise_var, port) for port in range(self.grid.n_data_ports)
+                ]
+                response = torch.stack([estimate.response for estimate in each], 2)
+                taps = torch.stack([e.response if e.taps is None else e.taps for e in each], 2)
+            if "nmse" in self.metrics:
+                values["nmse"] = self._mean_error(response, draw.response) / self._power
+            if "tap_mse" in self.metrics and (estimator is None or estimator.has_taps):
+                values["tap_mse"] = self._mean_error(taps, draw.taps)
+            if self._detects:
+                symbols = self._detect(receiver, received, response, noise_var)
+                values |= scores.decision_errors(
+                    self.constellation, symbols, draw.bits[:, self._picks]
+                )
+            results[curve] = {metric: values[metric] for metric in self.metrics if metric in values}
+        return results
+
+    def workspace(self, curves: Sequence[str]) -> int:
+        grid, pairs = self.grid, self.fading.n_rx * self.grid.n_ports
+        detectors = [self._curves[curve].detector.workspace() for curve in curves]
+        coded = self._detects and grid.n_data_ports == 2
+        return grid.n_symbols * grid.n_tones * (4 * pairs + 2) + coded * grid.n_data * max(
+            detectors, default=0
+        )
+
+    def _mean_error(self, estimate: Tensor, true: Tensor) -> Tensor:
+        errors = squared_magnitude(estimate - true).mean((1, 2, 4))
+        return errors[:, self.grid.scored].mean(-1)
+
+    def _detect(
+        self, receiver: GridReceiver, received: Tensor, response: Tensor, noise_var: float
+    ) -> Tensor:
+        elements = self.grid.data_elements[self._picks]
+        y = take(received.flatten(-2), elements)
+        gains = take(response.flatten(-2), elements) * self.grid.data_energy**0.5
+        if self.grid.n_data_ports == 1:
+            return maximum_ratio(y, gains[:, :, 0], noise_var).symbols
+        y, matrix = alamouti_model(y.unflatten(-1, (-1, 2)), gains.mT.unflatten(-2, (-1, 2)))
+        stacked = y.transpose(1, 2).flatten(-2), matrix.transpose(1, 2).flatten(-3, -2)
+        return receiver.detector(*stacked).flatten(1)
