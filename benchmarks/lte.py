@@ -38,7 +38,7 @@ def run() -> Iterator[Row]:
         for batch in (1, 4):
             jobs[f"{order}, batch {batch}"] = lambda e=estimate, b=batch: e(received[:b]), batch
     errors = f"MSE {ours:.2e} against " + " and ".join(f"{e:.2e} ({o})" for o, e in theirs.items())
-    yield speedup("LTE subframe against Sionna", time_per_block(jobs), 200, errors)
+    yield speedup("LTE subframe against Sionna", time_per_block(jobs, rounds=4), 200, errors)
     yield Row("its MSE over Sionna's best", ours / min(theirs.values()), "at 20 dB", at_most=1)
 
 

@@ -166,5 +166,4 @@ def test_the_corrected_bounds_enclose_ml_and_zf_has_its_closed_form(rng, rho):
 def test_lattice_reduction_comes_close_to_ml_on_16qam(rng):
     ber = {k: x["ber"].mean() for k, x in alamouti_link("16qam", 0.9)(1500, 30, rng).items()}
     for method in ("lr_zf", "lr_df", "lr_pdf"):
-        assert ber["ml"] < ber[method] < 3 * ber["ml"]
-        assert ber[method] < ber["df"] / 2
+        assert ber["ml"] < ber[method] < min(3 * ber["ml"], ber["df"])

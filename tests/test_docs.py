@@ -69,3 +69,10 @@ def test_the_stream_example_of_the_docs():
 def test_the_design_file_of_the_docs_opens(tmp_path):
     (tmp_path / "d.json").write_text(*blocks("docs/design.md", "json"))
     assert load_design(tmp_path / "d.json").pilots.n_data == 5
+
+
+def test_the_lte_example_of_the_docs():
+    names = {}
+    exec(*blocks("docs/grids.md", "python"), names)
+    assert names["response"].shape == names["received"].shape
+    assert 1e-4 < names["nmse"] < 0.01 / 5

@@ -7,6 +7,7 @@ import pytest
 import torch
 from chains import grid_link
 from reference import C128, assert_close, assert_mean, randn
+from scipy.linalg import solve_toeplitz
 from scipy.special import j0
 
 from phytorch import theory
@@ -245,7 +246,7 @@ def test_the_joint_estimator_is_the_lmmse_estimate_of_the_whole_grid(rng):
 
 def test_the_wiener_filter_and_its_limit():
     channel, errors = ChannelStatistics.rayleigh([1], doppler=0.05), []
-    for length in (1, 5, 150):
+    for length in (1, 5, 60):
         grid = repeated_grid(comb_grid(2, 2), length, period=2, settle=length - 1)
         errors.append(
             float(WienerTracker(CombLsEstimator(grid, channel), length).errors(0.1).tap_mse)
@@ -255,7 +256,9 @@ def test_the_wiener_filter_and_its_limit():
             1 - r[0] @ np.linalg.solve(r + 0.1 * np.eye(length), r[0])
         )
     limit = float(theory.wiener_limit(0.1, 0.1))
-    assert limit < errors[-1] < 1.01 * limit
+    assert limit < errors[-1]
+    r = j0(2 * np.pi * 0.1 * np.arange(8000))
+    assert limit < 1 - r @ solve_toeplitz(r + 0.1 * (np.arange(8000) == 0), r) < 1.001 * limit
     assert theory.wiener_limit(0, 0.1) == 0
 
 

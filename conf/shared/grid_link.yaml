@@ -1,5 +1,5 @@
 # @package _global_
-per_tone: false # true gives the closed forms at each tone
+per_tone: false # true makes the closed forms give tone_error, the nmse of each tone
 waveform: null
 
 link:

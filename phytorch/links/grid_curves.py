@@ -20,7 +20,8 @@ class GridTheory(ClosedForm):
     """Those of a :class:`GridLink`'s ``metrics`` that a linear estimator has in closed form.
 
     ``nmse`` and ``tap_mse`` hold for uncorrelated transmit antennas. ``ser`` is given for QPSK
-    between single antennas on a Rayleigh channel. ``per_tone`` gives only ``nmse``, at each tone.
+    between single antennas on a Rayleigh channel. ``per_tone`` gives only ``tone_error``, the
+    ``nmse`` of each tone.
     """
 
     def __init__(
@@ -44,7 +45,9 @@ class GridTheory(ClosedForm):
             return {}
         each = [estimator.errors(noise_var, port=port) for port in range(grid.n_data_ports)]
         if self.axis is not None:
-            return {"nmse": torch.stack([e.error / e.power.mean() for e in each]).mean((0, 1))}
+            return {
+                "tone_error": torch.stack([e.error / e.power.mean() for e in each]).mean((0, 1))
+            }
         values["nmse"] = torch.stack([errors.nmse for errors in each]).mean()
         if taps := [errors.tap_mse for errors in each if errors.tap_mse is not None]:
             values["tap_mse"] = torch.stack(taps).mean()

@@ -105,6 +105,8 @@ class GridLink(Link):
                 )
             if receiver.estimator is not None and receiver.estimator.grid is not grid:
                 raise ParameterError(name, "…", "give its estimator the same grid as the link")
+            if self.metrics == ["tap_mse"] and not getattr(receiver.estimator, "has_taps", True):
+                raise ParameterError("metrics", self.metrics, f"{name} estimates no taps; add nmse")
         self._curves, self._receivers = dict(receivers), nn.ModuleList(receivers.values())
         words = grid.data_elements.view(-1, grid.n_data_ports)
         scored = torch.isin(words[:, 0] // grid.n_tones, grid.scored)

@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
-from phytorch.errors import SetupWarning
+from phytorch.errors import SetupWarning, SimulationError
 from phytorch.run.board import Board
 from phytorch.run.folder import ResultFolder
 from phytorch.run.plots import metric_figure
@@ -64,6 +64,10 @@ def run_experiment(config: DictConfig, out: Path) -> list[Result]:
                     tell(_train(job, setting.seed, out, next(stages)))
                 results += _run_setting(setting, board, next(stages))
                 progress.update(task, completed=index + 1)
+        if not results:
+            raise SimulationError(
+                f"{', '.join(settings[0].curves.names)}: no value in this setting"
+            )
         folder.save(results, settings[0].device, [setting.description for setting in settings])
         _present(results, settings[0], out, board)
         for message in _divergences(results):

@@ -40,6 +40,7 @@ _LABELS = {
     "tone": "Tone",
     "rank": "Karhunen-Loève modes",
     "length": "Filter length",
+    "tone_error": "Channel NMSE of each tone",
     "gap": "Share of J above its lower bound",
     "pilot_papr": "PAPR of the pilots' signal",
     "data_energy": "Energy of a data symbol",

@@ -10,6 +10,9 @@ from phytorch.block import precomputed
 from phytorch.estimation.grid.base import GridEstimator
 from phytorch.waveform import ResourceGrid
 
+# Below this noise, taps that the band hardly shows grow so large that their sum needs more digits.
+_SINGLE_PRECISION_NOISE = 1e-6
+
 
 class CombModel(NamedTuple):
     """``raw = F h + noise``, with the noise variance ``noise_var / energies`` (Ancora, eq. 2.9)."""
@@ -31,7 +34,7 @@ class CombEstimator(GridEstimator):
 
     Attributes:
         causal: hold the last estimate in place of the lines.
-        needs_double: apply the filters in double precision.
+        needs_double: apply the filters in double precision at any SNR, and not only past 60 dB.
     """
 
     causal = needs_double = False
@@ -55,7 +58,8 @@ class CombEstimator(GridEstimator):
 
     def at_pilots(self, raw: Tensor, noise_var: float | Tensor, port: int) -> Tensor:
         """The coefficients ``[..., combs, k]`` at the symbols with pilots."""
-        raw = raw.to(torch.complex128) if self.needs_double else raw
+        quiet = isinstance(noise_var, Tensor) or noise_var < _SINGLE_PRECISION_NOISE
+        raw = raw.to(torch.complex128) if self.needs_double or quiet else raw
         estimates: list[Tensor] = []
         for comb, (memory, gain) in zip(
             self.grid.combs(port), self._steps(noise_var, port), strict=True
