@@ -124,7 +124,7 @@ def test_warnings_reach_the_terminal_and_the_log(phytorch, line, warning):
         ),
         ("channel.dopler=1", "did you mean channel.doppler?"),
         ("+channel.dopler=1", "channel.dopler=1: no such key; did you mean doppler?"),
-        ("experiment=nope", "experiment=nope: choose from bem_fit"),
+        ("experiment=nope", "experiment=nope: choose from alamouti"),
         ("pilots=nope", "pilots=nope: choose from clusters, comb"),
         ("curves=[exact,nope]", "curves=nope: choose from one_tap"),
         ("curves=[]", "curves=[]: choose from"),
