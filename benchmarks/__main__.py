@@ -18,6 +18,7 @@ NAMES = (
     "pilot_search",
     "single_carrier",
     "lte",
+    "coding",
 )
 
 

@@ -1,6 +1,7 @@
 # The keys that all experiments share. docs/configuration.md explains them.
 defaults:
   - _self_
+  - code: none
   - experiment: ofdm_link
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
@@ -11,6 +12,7 @@ device: auto # cpu, cuda, cuda:1, ...
 precision: single # or double
 
 snr_db: [0, 5, 10, 15, 20, 25, 30, 35, 40]
+ebno_db: null # replaces snr_db
 curves: null # names from `curve`; null runs all
 sweep: [] # other keys whose lists are run value by value
 plot:
@@ -48,6 +50,18 @@ channel:
   n: ${n}
   carrier_hz: ${carrier_hz}
   subcarrier_spacing_hz: ${subcarrier_spacing_hz}
+
+impairments:
+  _target_: phytorch.channel.make_impairments
+  backoff_db: null # of a Rapp amplifier
+  smoothness: 2 # its p
+  clip_db: null
+  frequency_offset: 0 # subcarrier spacings
+  offset_spread: 0 # deviation of a random offset
+  timing_offset: 0 # samples
+  linewidth: 0 # of Wiener phase noise, times the sample period
+  phase_variance: 0 # of white phase noise
+  n: ${n}
 
 constellation:
   _target_: phytorch.modem.Constellation

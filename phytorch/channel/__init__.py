@@ -3,6 +3,16 @@
 from phytorch.channel.antennas import MimoFading, MimoFir
 from phytorch.channel.fading import Fading
 from phytorch.channel.fir import TimeVaryingFir
+from phytorch.channel.impairments import (
+    Clipper,
+    FrequencyOffset,
+    Impairments,
+    Oscillator,
+    Rapp,
+    WhitePhaseNoise,
+    WienerPhaseNoise,
+    make_impairments,
+)
 from phytorch.channel.models import make_channel
 from phytorch.channel.noise import Awgn, complex_normal, ebno_to_snr_db, snr_db_to_noise_var
 from phytorch.channel.paths import PathChannel, Realization
@@ -16,27 +26,37 @@ from phytorch.channel.spectra import (
     TabulatedSpectrum,
 )
 from phytorch.channel.statistics import ChannelStatistics, Component
+from phytorch.channel.tones import ToneFading
 
 __all__ = [
     "Awgn",
     "BellSpectrum",
     "ChannelStatistics",
+    "Clipper",
     "Component",
     "DelayProfile",
     "DopplerSpectrum",
     "Fading",
     "FlatSpectrum",
+    "FrequencyOffset",
+    "Impairments",
     "JakesSpectrum",
     "LineSpectrum",
     "MimoFading",
     "MimoFir",
+    "Oscillator",
     "PathChannel",
+    "Rapp",
     "Realization",
     "TabulatedSpectrum",
     "TimeVaryingFir",
+    "ToneFading",
+    "WhitePhaseNoise",
+    "WienerPhaseNoise",
     "complex_normal",
     "ebno_to_snr_db",
     "make_channel",
+    "make_impairments",
     "snr_db_to_noise_var",
     "standard_profiles",
 ]

@@ -120,7 +120,9 @@ def make_channel(
             fit("delay_spread_ns", scale_ns, grid.n_taps)
         else:
             fit("subcarrier_spacing_hz", subcarrier_spacing_hz, grid.n_taps)
-        return ChannelStatistics(_components(profile, grid.spread(delays), spectrum), doppler)
+        by_path = delays, _components(profile, torch.eye(len(delays), dtype=delays.dtype), spectrum)
+        components = _components(profile, grid.spread(delays), spectrum)
+        return ChannelStatistics(components, doppler, by_path if interpolation == "sinc" else None)
     if paths is not None:
         gains, delays, shifts = _path_columns(paths)
         grid = TapGrid(delays, interpolation, sinc_margin, rolloff)

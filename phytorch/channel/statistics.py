@@ -48,9 +48,17 @@ class ChannelStatistics:
     Args:
         components: one for most channels; a line of sight or a second spectrum adds another.
         doppler: the maximum Doppler shift times the sample period.
+        paths: where the taps interpolate paths, their delays in samples and components with a row
+            for each; see :meth:`by_path`.
     """
 
-    def __init__(self, components: Sequence[Component], doppler: float) -> None:
+    def __init__(
+        self,
+        components: Sequence[Component],
+        doppler: float,
+        paths: tuple[Tensor, Sequence[Component]] | None = None,
+    ) -> None:
+        self._paths = paths
         self._doppler = check.number("doppler", doppler, 0, 0.5)
         factors = [check.array("tap_factor", c.tap_factor).detach().cpu() + 0j for c in components]
         power = sum(float(squared_magnitude(factor).sum()) for factor in factors)
@@ -106,7 +114,16 @@ class ChannelStatistics:
 
     def with_doppler(self, doppler: float) -> "ChannelStatistics":
         """The same paths at another speed."""
-        return ChannelStatistics(self.components, doppler)
+        return ChannelStatistics(self.components, doppler, self._paths)
+
+    def by_path(self) -> tuple["ChannelStatistics", Tensor]:
+        """Statistics with a path in place of each tap, and the delays in samples.
+
+        The response ``Σ c exp(−2πi f delay)`` of these is free of the error of a truncated sinc.
+        """
+        if self._paths is None:
+            return self, torch.arange(self.n_taps, dtype=torch.float64)
+        return ChannelStatistics(self._paths[1], self.doppler), self._paths[0]
 
     def lines(self, n: int) -> list[tuple[Tensor, Tensor]]:
         """Each component's spectral lines for ``n`` samples: cycles per sample, and amplitudes."""

@@ -2,7 +2,7 @@
 
 from phytorch.equalization.banded import BandedEqualizer
 from phytorch.equalization.base import Equalized, Equalizer
-from phytorch.equalization.combining import maximum_ratio
+from phytorch.equalization.combining import joint_lmmse, maximum_ratio
 from phytorch.equalization.data_model import DataModel
 from phytorch.equalization.dense import DenseEqualizer
 from phytorch.equalization.exact import ExactEqualizer
@@ -14,6 +14,7 @@ from phytorch.equalization.pairs import PairDetector
 from phytorch.equalization.pcg import PcgEqualizer
 from phytorch.equalization.pic import PicEqualizer
 from phytorch.equalization.sliding import SlidingEqualizer
+from phytorch.equalization.soft_dfe import SoftDfe
 from phytorch.equalization.stationary import StationaryEqualizer
 from phytorch.equalization.stream import DataModelEqualizer, StreamEqualizer, TimeDomainEqualizer
 from phytorch.equalization.tones import ToneEqualizer
@@ -35,9 +36,11 @@ __all__ = [
     "PcgEqualizer",
     "PicEqualizer",
     "SlidingEqualizer",
+    "SoftDfe",
     "StationaryEqualizer",
     "StreamEqualizer",
     "TimeDomainEqualizer",
     "ToneEqualizer",
+    "joint_lmmse",
     "maximum_ratio",
 ]

@@ -1,4 +1,4 @@
-"""Combining receive antennas."""
+"""Combining receive antennas, for one user or several."""
 
 import torch
 from torch import Tensor
@@ -6,6 +6,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.equalization.base import Equalized
 from phytorch.linalg import squared_magnitude
+from phytorch.linalg.hermitian import floored_cholesky
 
 
 def maximum_ratio(received: Tensor, response: Tensor, noise_var: float | Tensor) -> Equalized:
@@ -20,3 +21,18 @@ def maximum_ratio(received: Tensor, response: Tensor, noise_var: float | Tensor)
     power = squared_magnitude(response).sum(-2).clamp_min(1e-20)
     symbols = (response.conj() * received).sum(-2) / power
     return Equalized(symbols, noise_var / power, torch.ones_like(power))
+
+
+def joint_lmmse(received: Tensor, matrix: Tensor, noise_var: float) -> Equalized:
+    """``[..., users]`` from ``received [..., m] = matrix [..., m, users] · symbols + noise``.
+
+    It inverts the users' Gram matrix (Lam 2007, eqs. B.5-6), in double precision.
+    """
+    check.noise_var(noise_var)
+    check.axis("received", received, matrix.shape[-2])
+    wide = matrix.to(torch.complex128)
+    eye = torch.eye(wide.shape[-1], dtype=wide.dtype, device=wide.device)
+    gram, matched = wide.mH @ wide + noise_var * eye, wide.mH @ received[..., None].to(wide.dtype)
+    inverse = 1 / gram if len(eye) == 1 else torch.cholesky_inverse(floored_cholesky(gram))
+    error = noise_var * inverse.diagonal(dim1=-2, dim2=-1).real
+    return Equalized((inverse @ matched)[..., 0].to(received.dtype), error.to(received.real.dtype))

@@ -89,6 +89,24 @@ class PairDetector(Block):
             symbols = _decide(self.method, _Normal.of(y, h), self._nearest)
         return symbols.to(received.real.dtype.to_complex())
 
+    @torch.no_grad()
+    def soft(self, received: Tensor, matrix: Tensor, noise_var: float) -> tuple[Tensor, Tensor]:
+        """Unbiased estimates ``[..., 2]`` and their error variances, for a decoder.
+
+        Other methods than ``mf`` and ``zf`` cancel their decision on the other symbol, and take it
+        to be right.
+        """
+        normal = _Normal.of(received.to(torch.complex128), matrix.to(torch.complex128))
+        power, coupled = normal.power, squared_magnitude(normal.coupling)
+        if self.method == "mf":
+            symbols, variance = normal.matched / power, (noise_var + coupled / power) / power
+        elif self.method == "zf":
+            apart = (power - coupled / power.flip(-1)).maximum(1e-15 * power)
+            symbols, variance = normal.zero_forced(), noise_var / apart
+        else:
+            symbols, variance = normal.given_other(self(received, matrix)), noise_var / power
+        return symbols.to(received.real.dtype.to_complex()), variance.to(received.real.dtype)
+
     def workspace(self) -> int:
         """About how many complex numbers a pair takes."""
         return 8 * len(self._points) if self.method == "ml" else 48

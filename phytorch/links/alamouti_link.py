@@ -9,14 +9,14 @@ from torch import Tensor, nn
 
 from phytorch import _checks as check
 from phytorch import theory
-from phytorch.channel import complex_normal
+from phytorch.channel import Impairments, complex_normal
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import PairDetector
 from phytorch.errors import ParameterError
 from phytorch.links import scores
 from phytorch.links.base import Link, Metrics
 from phytorch.links.closed_forms import Formula
-from phytorch.modem import Constellation, random_bits
+from phytorch.modem import Code, Constellation, random_bits
 from phytorch.waveform import alamouti_encode, alamouti_model
 
 
@@ -38,10 +38,12 @@ class AlamoutiLink(Link):
         rho: ``E h̃ h*`` of an antenna's gains in the two slots; it may be complex.
         codewords: in one trial, each on its own independent gains.
         n_rx: receive antennas.
-        metrics: ``ber``, ``ser`` or both.
+        metrics: of ``ber``, ``fer`` and ``ser``.
+        code: see :class:`Link`.
+        impairments: a slot is one sample, and the receive antennas share an oscillator.
     """
 
-    limits = MappingProxyType({"ber": 1.0, "ser": 1.0})
+    limits = MappingProxyType({"ber": 1.0, "fer": 1.0, "ser": 1.0})
 
     def __init__(
         self,
@@ -51,14 +53,16 @@ class AlamoutiLink(Link):
         codewords: int = 128,
         n_rx: int = 1,
         metrics: Sequence[str] = ("ber",),
+        code: Code | None = None,
+        impairments: Impairments | None = None,
     ) -> None:
-        super().__init__()
+        super().__init__(code, impairments)
         self.constellation, self.rho = constellation, _correlation(rho)
         self.codewords, self.n_rx = (
             check.integer("codewords", codewords, 1),
             check.integer("n_rx", n_rx, 1),
         )
-        self.metrics = check.choices("metrics", metrics, self.limits)
+        self.metrics = scores.chosen(metrics, self.limits, code)
         for name, receiver in receivers.items():
             if not isinstance(receiver, PairDetector):
                 raise ParameterError(
@@ -70,6 +74,10 @@ class AlamoutiLink(Link):
     def curves(self) -> list[str]:
         return list(self._curves)
 
+    def energy_per_bit(self, curve: str) -> float:
+        depth = self.constellation.bits_per_symbol
+        return 1 / (depth * self._rate(2 * self.codewords * depth))
+
     def draw(self, n_blocks: int, generator: torch.Generator) -> Codewords:
         shape = (check.integer("n_blocks", n_blocks, 1), self.codewords, self.n_rx, 2)
         first, change = complex_normal((2, *shape), generator, self.dtype, self.device) / 2**0.5
@@ -79,7 +87,15 @@ class AlamoutiLink(Link):
         size = (shape[0], 2 * self.codewords, self.constellation.bits_per_symbol)
         bits = random_bits(size, generator, self.device)
         sent = alamouti_encode(self.constellation(bits.flatten(1)).view(shape[0], -1, 1, 2))
-        signal, matrix = alamouti_model((gains * sent).sum(-1), gains)
+        if self.impairments is None:
+            arrived = (gains * sent).sum(-1)
+        else:
+            streams = sent.reshape(shape[0], -1, 2).mT
+            sent = self.impairments.delay(self.impairments.amplify(streams)).mT.reshape(sent.shape)
+            times = torch.arange(2 * self.codewords, device=self.device)
+            rotation = self.impairments.rotation(shape[:1], times, generator)
+            arrived = (gains * sent).sum(-1) * rotation.reshape(shape[0], -1, 1, 2)
+        signal, matrix = alamouti_model(arrived, gains)
         return Codewords(bits, matrix.flatten(-3, -2), signal.flatten(-2), noise)
 
     def evaluate(self, draw: Codewords, noise_var: float, curves: Sequence[str]) -> Metrics:
@@ -87,6 +103,10 @@ class AlamoutiLink(Link):
         for curve in curves:
             symbols = self._curves[curve](received, draw.matrix).flatten(1)
             values = scores.decision_errors(self.constellation, symbols, draw.bits)
+            if self.code is not None:
+                soft = self._curves[curve].soft(received, draw.matrix, noise_var)
+                llr = self.constellation.llr(*soft).flatten(1)
+                values |= scores.decoded_errors(self.code, llr, draw.bits.flatten(1))
             results[curve] = {metric: values[metric] for metric in self.metrics}
         return results
 

@@ -1,7 +1,7 @@
 """The things that the runner can turn into curves."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -9,7 +9,9 @@ import torch
 from torch import Tensor
 
 from phytorch.block import Block
-from phytorch.channel import snr_db_to_noise_var
+from phytorch.channel import Impairments, snr_db_to_noise_var
+from phytorch.errors import ParameterError
+from phytorch.modem import Code
 
 Metrics = dict[str, dict[str, Tensor]]
 """Curve name, then metric name, then one value of at least 0 per channel draw."""
@@ -27,9 +29,24 @@ class Link(Block, ABC):
 
     Attributes:
         limits: the largest possible value of each metric that has one, such as an error rate.
+        derived: metrics that are a monotone function of another one's mean, with that one's name.
+
+    Args:
+        code: makes each trial's data one scrambled codeword. ``ber`` then counts the message's
+            bits, and comes with ``fer``, the frame error rate.
+        impairments: the hardware.
     """
 
     limits: Mapping[str, float] = MappingProxyType({})
+    derived: Mapping[str, tuple[str, Callable[[float], float]]] = MappingProxyType({})
+
+    def __init__(self, code: Code | None = None, impairments: Impairments | None = None) -> None:
+        super().__init__()
+        if not isinstance(code, Code | None):
+            raise ParameterError("code", code, "choose from convolutional, ldpc, turbo")
+        if not isinstance(impairments, Impairments | None):
+            raise ParameterError("impairments", impairments, "give Impairments, or null")
+        self.code, self.impairments = code, impairments
 
     @property
     @abstractmethod
@@ -44,6 +61,16 @@ class Link(Block, ABC):
     def axis(self, curve: str) -> Axis | None:
         """For a curve that gives ``[blocks, points]``, such as a distribution."""
         return None
+
+    def energy_per_bit(self, curve: str) -> float:
+        """The energy sent for each bit of a message, pilots and guard included."""
+        raise ParameterError("ebno_db", "…", f"{type(self).__name__} has no Eb/N0; use snr_db")
+
+    def _rate(self, frame_bits: int) -> float:
+        """The share of a frame's bits that is message; this also checks that the code fits."""
+        if not frame_bits:
+            raise ParameterError("pilots", "…", "they leave no data, as codes and Eb/N0 need")
+        return 1.0 if self.code is None else self.code.sizes(frame_bits)[0] / frame_bits
 
     @abstractmethod
     def draw(self, n_blocks: int, generator: torch.Generator) -> Any:
@@ -80,10 +107,12 @@ class ClosedForm(Block, ABC):
 
     Attributes:
         needs_snr: if false, it is evaluated once, and not at each SNR.
+        allows_for: of ``code`` and ``impairments``, those that its values hold with.
     """
 
     axis: Axis | None = None
     needs_snr = True
+    allows_for: Sequence[str] = ()
 
     @abstractmethod
     def forward(self, noise_var: float | None) -> dict[str, Tensor]:

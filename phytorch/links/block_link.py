@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from phytorch import _checks as check
 from phytorch.bem import Bem
 from phytorch.block import precomputed
-from phytorch.channel import ChannelStatistics
+from phytorch.channel import ChannelStatistics, Impairments
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import SlidingEqualizer, StreamEqualizer
 from phytorch.errors import ParameterError
@@ -19,7 +19,7 @@ from phytorch.links import scores
 from phytorch.links.base import Axis, Link, Measure, Metrics
 from phytorch.links.receiver import Receiver
 from phytorch.links.transmitter import Transmission, Transmitter
-from phytorch.modem import Constellation
+from phytorch.modem import Code, Constellation
 from phytorch.waveform import FrameLayout, PilotLayout, Waveform
 
 _OF_CHANNEL = ("nmse", "unwindowed_nmse", "tone_nmse", "bem_mse")
@@ -37,13 +37,15 @@ class BlockLink(Link):
         channel: the true statistics.
         receivers: receivers and measures, by curve name. A shared estimator runs once.
         pilots: the layout of a block or a frame; by default one block of data.
-        metrics: of the receivers. ``ber``, ``mse``, ``mutual_information`` and ``cross_entropy``,
-            in bits per bit, score the equalized data. ``nmse`` is the squared error per sample of
-            the taps behind the estimator's window, ``unwindowed_nmse`` that without it, and
-            ``tone_nmse`` that of their response on the tones that are not null; ``bem_mse`` is
-            ``‖ĉ − c‖²``. All but the first are differentiable. An iteration that can diverge adds
-            ``diverged``.
+        metrics: of the receivers. ``ber``, ``fer``, ``mse``, ``mutual_information`` and
+            ``cross_entropy``, in bits per bit, score the equalized data. ``nmse`` is the squared
+            error per sample of the taps behind the estimator's window, ``unwindowed_nmse`` that
+            without it, and ``tone_nmse`` that of their response on the tones that are not null;
+            ``bem_mse`` is ``‖ĉ − c‖²``. All but the first two are differentiable. An iteration that
+            can diverge adds ``diverged``.
         fit_to: replace each drawn channel by its fit on this BEM.
+        code: see :class:`Link`.
+        impairments: the amplifier works at the sample rate, so all its distortion stays in band.
 
     >>> from phytorch.channel import make_channel
     >>> from phytorch.equalization import ExactEqualizer
@@ -55,7 +57,7 @@ class BlockLink(Link):
     torch.Size([100])
     """
 
-    limits = MappingProxyType(dict.fromkeys(("ber", "diverged", "cdf", "ccdf"), 1.0))
+    limits = MappingProxyType(dict.fromkeys(("ber", "fer", "diverged", "cdf", "ccdf"), 1.0))
 
     def __init__(
         self,
@@ -66,14 +68,20 @@ class BlockLink(Link):
         pilots: PilotLayout | FrameLayout | None = None,
         metrics: Sequence[str] = ("ber",),
         fit_to: Bem | None = None,
+        code: Code | None = None,
+        impairments: Impairments | None = None,
     ) -> None:
-        super().__init__()
+        super().__init__(code, impairments)
         self.constellation, self.waveform, self.channel = constellation, waveform, channel
         self.pilots = PilotLayout(waveform.n) if pilots is None else pilots
-        self.metrics = check.choices("metrics", metrics, scores.OF_DATA + _OF_CHANNEL)
-        self._transmitter = Transmitter(constellation, waveform, channel, self.pilots, fit_to)
+        self.metrics = scores.chosen(metrics, scores.OF_DATA + _OF_CHANNEL, code)
+        self._transmitter = Transmitter(
+            constellation, waveform, channel, self.pilots, fit_to, impairments
+        )
         self._equalizes = any(metric in scores.OF_DATA for metric in self.metrics)
-        self._variance = scores.needs_variance(self.metrics, constellation)
+        self._variance = scores.needs_variance(self.metrics, constellation, code)
+        if code is not None and scores.counts_bits(self.metrics):
+            self._rate(self._frame_bits())
         for name, receiver in receivers.items():
             self._check_curve(name, receiver)
         # Registered as a list, since a ModuleDict refuses names such as "v1.2" or "train".
@@ -94,6 +102,17 @@ class BlockLink(Link):
     def axis(self, curve: str) -> Axis | None:
         measure = self.receiver(curve)
         return measure.axis if isinstance(measure, Measure) else None
+
+    def energy_per_bit(self, curve: str) -> float:
+        waveform, layouts = self.waveform, self.pilots.layouts
+        energy = sum(float(layout.energies.detach().sum()) for layout in layouts)
+        if waveform.span == waveform.n:
+            energy *= waveform.period / waveform.n
+        else:
+            silence = torch.zeros(1, waveform.n, dtype=self.dtype, device=self.device)
+            energy += len(layouts) * float(scores.energy(waveform(silence)))
+        bits = sum(layout.n_data for layout in layouts) * self.constellation.bits_per_symbol
+        return energy / (self._rate(self._frame_bits()) * bits)
 
     def draw(self, n_blocks: int, generator: torch.Generator) -> Transmission:
         return self._transmitter(n_blocks, generator)
@@ -122,7 +141,7 @@ class BlockLink(Link):
             if self._equalizes:
                 equalized = receiver(received, noise_var, estimate, self._variance)
                 values = values | scores.data_errors(
-                    self.metrics, self.constellation, equalized, draw.bits, draw.data
+                    self.metrics, self.constellation, equalized, draw.bits, draw.data, self.code
                 )
             results[curve] = {metric: values[metric] for metric in self.metrics} | values
         return results
@@ -135,6 +154,10 @@ class BlockLink(Link):
             if isinstance(r, Receiver) and r.equalizer
         ]
         return self._transmitter.samples * (n_taps + 3) + max(needs, default=0)
+
+    def _frame_bits(self) -> int:
+        symbols = sum(self.pilots.layouts[index].n_data for index in self.pilots.scored)
+        return symbols * self.constellation.bits_per_symbol
 
     def _check_curve(self, name: str, receiver: Receiver | Measure) -> None:
         if not isinstance(receiver, Receiver | Measure):

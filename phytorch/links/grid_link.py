@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from phytorch import _checks as check
 from phytorch import theory
 from phytorch.block import Block
-from phytorch.channel import ChannelStatistics, MimoFading, complex_normal
+from phytorch.channel import ChannelStatistics, Impairments, MimoFading, complex_normal
 from phytorch.channel.antennas import Correlation
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import PairDetector, maximum_ratio
@@ -19,12 +19,13 @@ from phytorch.errors import ParameterError, SetupWarning
 from phytorch.estimation.grid import GridEstimator
 from phytorch.linalg import right_multiply, squared_magnitude
 from phytorch.linalg.dense import take
+from phytorch.links import _tone_hardware as hardware
 from phytorch.links import scores
 from phytorch.links.base import Link, Metrics
-from phytorch.modem import Constellation, random_bits
+from phytorch.modem import Code, Constellation, random_bits
 from phytorch.waveform import ResourceGrid, alamouti_model
 
-_OF_DATA, _OF_CHANNEL = ("ser", "ber"), ("nmse", "tap_mse")
+_OF_DATA, _OF_CHANNEL = ("ser", "ber", "fer"), ("nmse", "tap_mse")
 # The link warns once the interference that it leaves out has this power.
 _MOST_ICI = 0.01
 
@@ -69,12 +70,15 @@ class GridLink(Link):
         grid: with its pilots and its code.
         channel: the true statistics of each pair of antennas.
         receivers: by curve name.
-        metrics: ``ser`` and ``ber`` of the data. ``nmse`` is the response's error over its mean
-            power, and ``tap_mse`` the error per tap, which an estimator without taps lacks. All are
-            means over the scored symbols, and over the pairs of antennas that carry data.
+        metrics: ``ser``, ``ber`` and ``fer`` of the data. ``nmse`` is the response's error over its
+            mean power, and ``tap_mse`` the error per tap, which an estimator without taps lacks.
+            All are means over the scored symbols, and over the pairs of antennas that carry data.
         n_rx: receive antennas.
         rx_correlation: see :class:`MimoFading`.
         tx_correlation: the same.
+        code: see :class:`Link`.
+        impairments: these do make tones interfere. A timing offset has the whole of the shortest
+            prefix to itself, and the receive antennas share an oscillator.
     """
 
     limits = MappingProxyType(dict.fromkeys(_OF_DATA, 1.0))
@@ -90,10 +94,12 @@ class GridLink(Link):
         n_rx: int = 1,
         rx_correlation: Correlation = 0,
         tx_correlation: Correlation = 0,
+        code: Code | None = None,
+        impairments: Impairments | None = None,
     ) -> None:
-        super().__init__()
+        super().__init__(code, impairments)
         self.constellation, self.grid, self.channel = constellation, grid, channel
-        self.metrics = check.choices("metrics", metrics, _OF_DATA + _OF_CHANNEL)
+        self.metrics = scores.chosen(metrics, _OF_DATA + _OF_CHANNEL, code)
         self._detects = any(metric in _OF_DATA for metric in self.metrics)
         self.fading = MimoFading(
             channel, grid.times, n_rx, grid.n_ports, rx_correlation, tx_correlation
@@ -130,6 +136,13 @@ class GridLink(Link):
         """What is behind a curve."""
         return self._curves[check.choice("curve", curve, self._curves)]
 
+    def energy_per_bit(self, curve: str) -> float:
+        grid, depth = self.grid, self.constellation.bits_per_symbol
+        energy = float(scores.energy(grid.pilots).sum())
+        energy += grid.n_data * grid.n_data_ports * grid.data_energy
+        energy *= 1 + sum(grid.prefixes) / (grid.n * grid.n_symbols)
+        return energy / (self._rate(len(self._picks) * depth) * grid.n_data * depth)
+
     def draw(self, n_blocks: int, generator: torch.Generator) -> GridDraw:
         grid, n_blocks = self.grid, check.integer("n_blocks", n_blocks, 1)
         taps = self.fading((n_blocks,), generator)
@@ -139,9 +152,11 @@ class GridLink(Link):
         bits = random_bits(shape, generator, self.device)
         sent = grid(self.constellation(bits.flatten(1))).view(n_blocks, 1, *response.shape[2:])
         ports = slice(grid.n_data_ports)
-        return GridDraw(
-            bits, taps[:, :, ports], response[:, :, ports], (response * sent).sum(2), noise
-        )
+        if self.impairments is None:
+            signal = (response * sent).sum(2)
+        else:
+            signal = self._impaired(self.impairments, sent, taps, generator)
+        return GridDraw(bits, taps[:, :, ports], response[:, :, ports], signal, noise)
 
     def evaluate(self, draw: GridDraw, noise_var: float, curves: Sequence[str]) -> Metrics:
         received, results = add_noise(draw.signal, draw.noise, noise_var), {}
@@ -160,10 +175,11 @@ class GridLink(Link):
             if "tap_mse" in self.metrics and (estimator is None or estimator.has_taps):
                 values["tap_mse"] = self._mean_error(taps, draw.taps)
             if self._detects:
-                symbols = self._detect(receiver, received, response, noise_var)
-                values |= scores.decision_errors(
-                    self.constellation, symbols, draw.bits[:, self._picks]
-                )
+                bits = draw.bits[:, self._picks]
+                symbols, llr = self._detect(receiver, received, response, noise_var)
+                values |= scores.decision_errors(self.constellation, symbols, bits)
+                if self.code is not None and llr is not None:
+                    values |= scores.decoded_errors(self.code, llr, bits.flatten(1))
             results[curve] = {metric: values[metric] for metric in self.metrics if metric in values}
         return results
 
@@ -175,18 +191,33 @@ class GridLink(Link):
             detectors, default=0
         )
 
+    def _impaired(
+        self, impairments: Impairments, sent: Tensor, taps: Tensor, generator: torch.Generator
+    ) -> Tensor:
+        grid = self.grid
+        band = hardware.transmit(impairments, sent, grid.tones, grid.n, min(grid.prefixes))
+        band = (band * torch.fft.fftshift(torch.fft.fft(taps, grid.n), -1)).sum(2)
+        times = hardware.sample_times(grid.times, grid.n)
+        return hardware.receive(
+            band, impairments.rotation((len(sent), 1), times, generator), grid.tones
+        )
+
     def _mean_error(self, estimate: Tensor, true: Tensor) -> Tensor:
         errors = squared_magnitude(estimate - true).mean((1, 2, 4))
         return errors[:, self.grid.scored].mean(-1)
 
     def _detect(
         self, receiver: GridReceiver, received: Tensor, response: Tensor, noise_var: float
-    ) -> Tensor:
+    ) -> tuple[Tensor, Tensor | None]:
+        """Symbols to decide on, and the LLRs if there is a code."""
+        demap = None if self.code is None else self.constellation.llr
         elements = self.grid.data_elements[self._picks]
         y = take(received.flatten(-2), elements)
         gains = take(response.flatten(-2), elements) * self.grid.data_energy**0.5
         if self.grid.n_data_ports == 1:
-            return maximum_ratio(y, gains[:, :, 0], noise_var).symbols
+            combined = maximum_ratio(y, gains[:, :, 0], noise_var)
+            return combined.symbols, None if demap is None else demap(*combined.unbiased())
         y, matrix = alamouti_model(y.unflatten(-1, (-1, 2)), gains.mT.unflatten(-2, (-1, 2)))
         stacked = y.transpose(1, 2).flatten(-2), matrix.transpose(1, 2).flatten(-3, -2)
-        return receiver.detector(*stacked).flatten(1)
+        llr = None if demap is None else demap(*receiver.detector.soft(*stacked, noise_var))
+        return receiver.detector(*stacked).flatten(1), None if llr is None else llr.flatten(1)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from phytorch.bem import Bem
-from phytorch.channel import ChannelStatistics
+from phytorch.channel import ChannelStatistics, Impairments
 from phytorch.design import Placement, PlacementProblem, pilot_papr
 from phytorch.equalization import Equalizer, ExactEqualizer
 from phytorch.estimation import BemEstimator, LinearEstimator, LsEstimator
@@ -15,7 +15,7 @@ from phytorch.links.block_link import BlockLink
 from phytorch.links.closed_forms import EstimatorError, FixedValues
 from phytorch.links.measures import EstimationBound
 from phytorch.links.receiver import Receiver
-from phytorch.modem import Constellation
+from phytorch.modem import Code, Constellation
 from phytorch.theory import BlueBound
 from phytorch.waveform import PilotLayout, Waveform
 
@@ -29,12 +29,23 @@ def simulated(
     equalizer: Callable[..., Equalizer] = ExactEqualizer,
     metrics: Sequence[str] = ("ber", "nmse"),
     bem: Bem | None = None,
+    code: Code | None = None,
+    impairments: Impairments | None = None,
 ) -> BlockLink:
     """A link of one receiver, whose blocks are made for these ``pilots`` and this ``bem``."""
     blocks = {"waveform": waveform, "pilots": pilots}
     made = None if estimator is None else estimator(**blocks, bem=bem)
     receiver = Receiver(equalizer(**blocks), made)
-    return BlockLink(constellation, waveform, channel, {"link": receiver}, pilots, metrics)
+    return BlockLink(
+        constellation,
+        waveform,
+        channel,
+        {"link": receiver},
+        pilots,
+        metrics,
+        code=code,
+        impairments=impairments,
+    )
 
 
 def predicted(
@@ -63,6 +74,8 @@ def placed(
     waveform: Waveform,
     channel: ChannelStatistics,
     bem: Bem,
+    code: Code | None = None,
+    impairments: Impairments | None = None,
 ) -> list[ClosedForm | Link]:
     """A placement's ``cost``, its ``gap`` above the bound, and a link with the LS estimate.
 
@@ -78,7 +91,16 @@ def placed(
     metrics = ["ber", "nmse" if problem.domain == "time" else "tone_nmse"]
     return [
         FixedValues({"cost": _number(placement.cost), "gap": _number(gap)}, per_snr=False),
-        BlockLink(constellation, waveform, channel, {"link": receiver}, pilots, metrics),
+        BlockLink(
+            constellation,
+            waveform,
+            channel,
+            {"link": receiver},
+            pilots,
+            metrics,
+            code=code,
+            impairments=impairments,
+        ),
     ]
 
 

@@ -1,22 +1,36 @@
 """The metrics of equalized data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
+from phytorch import _checks as check
 from phytorch.equalization import Equalized
-from phytorch.modem import Constellation
+from phytorch.modem import Code, Constellation
 
-OF_DATA = ("ber", "mse", "mutual_information", "cross_entropy")
+OF_DATA = ("ber", "fer", "mse", "mutual_information", "cross_entropy")
 
 
-def needs_variance(metrics: Sequence[str], constellation: Constellation) -> bool:
+def chosen(metrics: Sequence[str], options: Collection[str], code: Code | None) -> list[str]:
+    """The checked ``metrics``; with a code, ``ber`` brings ``fer`` along."""
+    names = check.choices("metrics", metrics, options)
+    return [*names, "fer"] if code is not None and "ber" in names and "fer" not in names else names
+
+
+def counts_bits(metrics: Sequence[str]) -> bool:
+    """Whether these metrics need decisions on the bits."""
+    return "ber" in metrics or "fer" in metrics
+
+
+def needs_variance(
+    metrics: Sequence[str], constellation: Constellation, code: Code | None = None
+) -> bool:
     """Whether an equalizer must find its error variances for these metrics."""
     soft = "mutual_information" in metrics or "cross_entropy" in metrics
-    return soft or ("ber" in metrics and _unbiases(constellation))
+    return soft or (counts_bits(metrics) and (code is not None or _unbiases(constellation)))
 
 
 def data_errors(
@@ -25,13 +39,16 @@ def data_errors(
     equalized: Equalized,
     bits: Tensor,
     data: Tensor,
+    code: Code | None = None,
 ) -> dict[str, Tensor]:
     """Those of ``metrics`` that score data, on each trial, and any ``diverged``."""
     values = {}
-    if "ber" in metrics:
+    if counts_bits(metrics) and code is not None:
+        values = decoded_errors(code, constellation.llr(*equalized.unbiased()), bits)
+    elif counts_bits(metrics):
         symbols = equalized.unbiased()[0] if _unbiases(constellation) else equalized.symbols
-        errors = (constellation.decide(symbols) ^ bits).sum(-1, dtype=torch.int32)
-        values["ber"] = errors.double() / bits.shape[-1] + _poison(symbols)
+        values = _bit_errors(constellation.decide(symbols), bits, _poison(symbols))
+    values = {name: value for name, value in values.items() if name in metrics}
     if "mse" in metrics:
         values["mse"] = energy(equalized.symbols - data) / data.shape[-1]
     if "mutual_information" in metrics:
@@ -44,21 +61,33 @@ def data_errors(
     return values
 
 
+def decoded_errors(code: Code, llr: Tensor, bits: Tensor) -> dict[str, Tensor]:
+    """``ber`` and ``fer`` behind the decoder, for ``bits [trials, n]`` and their LLRs."""
+    message, scrambler = code.explain(bits)
+    return _bit_errors(code.decode(llr, scrambler), message, 0 * llr.detach().sum(-1))
+
+
 def decision_errors(
     constellation: Constellation, symbols: Tensor, bits: Tensor
 ) -> dict[str, Tensor]:
-    """``ber`` and ``ser`` of unbiased ``symbols [trials, n]`` against ``bits [trials, n, k]``."""
+    """The error rates of unbiased ``symbols [trials, n]`` against ``bits [trials, n, k]``."""
     wrong = (constellation.decide(symbols).view(bits.shape) ^ bits).sum(-1, dtype=torch.uint8)
     counts = {
         "ber": wrong.sum(-1).double() / bits.shape[-1],
         "ser": wrong.count_nonzero(-1).double(),
     }
-    return {name: count / bits.shape[-2] + _poison(symbols) for name, count in counts.items()}
+    rates = {name: count / bits.shape[-2] + _poison(symbols) for name, count in counts.items()}
+    return rates | {"fer": rates["ber"].ceil()}
 
 
 def energy(x: Tensor) -> Tensor:
     """``‖x‖²`` of each trial."""
     return torch.view_as_real(x).square().sum(tuple(range(1, x.ndim + 1)))
+
+
+def _bit_errors(decided: Tensor, bits: Tensor, poison: Tensor) -> dict[str, Tensor]:
+    rate = (decided ^ bits).sum(-1, dtype=torch.int32).double() / bits.shape[-1] + poison
+    return {"ber": rate, "fer": rate.ceil()}
 
 
 def _poison(symbols: Tensor) -> Tensor:

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from phytorch import _checks as check
 from phytorch.block import one_pass
-from phytorch.channel import ChannelStatistics, Fading, TimeVaryingFir, complex_normal
+from phytorch.channel import ChannelStatistics, Fading, Impairments, TimeVaryingFir, complex_normal
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import Equalized, SlidingEqualizer
 from phytorch.errors import ParameterError
@@ -18,7 +18,7 @@ from phytorch.linalg.dense import take
 from phytorch.links import scores
 from phytorch.links.base import Link, Metrics
 from phytorch.links.receiver import Receiver
-from phytorch.modem import Constellation, random_bits
+from phytorch.modem import Code, Constellation, random_bits
 
 
 class Stretch(NamedTuple):
@@ -28,6 +28,7 @@ class Stretch(NamedTuple):
     symbols: Tensor  # [trials, symbols]
     taps: Tensor  # [trials, length, n_taps]
     noise: Tensor  # [trials, length], of unit variance
+    rotation: Tensor  # likewise, by the oscillators; without impairments, [trials, 0]
 
 
 class StreamLink(Link):
@@ -46,9 +47,11 @@ class StreamLink(Link):
         length: samples in a stretch; by default ``n``, which holds one window. With an estimator, a
             whole number of blocks.
         metrics: those of :class:`BlockLink` that score data, and ``nmse`` of the unwindowed taps.
+        code: see :class:`Link`. The scored symbols are the frame, so ``length`` sets its size.
+        impairments: as in :class:`BlockLink`.
     """
 
-    limits = MappingProxyType({"ber": 1.0})
+    limits = MappingProxyType({"ber": 1.0, "fer": 1.0})
 
     def __init__(
         self,
@@ -58,13 +61,15 @@ class StreamLink(Link):
         n: int,
         length: int | None = None,
         metrics: Sequence[str] = ("ber",),
+        code: Code | None = None,
+        impairments: Impairments | None = None,
     ) -> None:
-        super().__init__()
+        super().__init__(code, impairments)
         self.constellation, self.channel = constellation, channel
         self.n = check.integer("n", n, channel.n_taps)
         self.length = self.n if length is None else check.integer("length", length, self.n)
-        self.metrics = check.choices("metrics", metrics, (*scores.OF_DATA, "nmse"))
-        self._variance = scores.needs_variance(self.metrics, constellation)
+        self.metrics = scores.chosen(metrics, (*scores.OF_DATA, "nmse"), code)
+        self._variance = scores.needs_variance(self.metrics, constellation, code)
         self._fading, self._fir = Fading(channel, self.length), TimeVaryingFir()
         self._curves = {name: self._checked(name, r) for name, r in receivers.items()}
         self._receivers = nn.ModuleList(receivers.values())
@@ -72,6 +77,18 @@ class StreamLink(Link):
     @property
     def curves(self) -> list[str]:
         return list(self._curves)
+
+    def energy_per_bit(self, curve: str) -> float:
+        sliding, memory = self._curves[curve][1], self.channel.n_taps - 1
+        layout, window = sliding.layout, sliding.equalizer.model.length
+        energy = float(layout.pilots.energies.detach().sum())
+        guard = torch.arange(layout.pilots.n, layout.period, device=self.device)
+        energy += float(scores.energy(layout.known(guard)[None]))
+        energy += layout.pilots.data_energy * int(layout.unknown(guard).sum())
+        start = 0 if layout.guard else (self.n - memory) // 2 - (window - memory) // 2
+        scored = len(sliding.central(window + self.length - self.n, start))
+        depth = self.constellation.bits_per_symbol
+        return energy / (self._rate(scored * depth) * layout.pilots.n_data * depth)
 
     def draw(self, n_blocks: int, generator: torch.Generator) -> Stretch:
         n_blocks, count = (
@@ -82,7 +99,11 @@ class StreamLink(Link):
         noise = complex_normal((n_blocks, self.length), generator, self.dtype, self.device)
         shape = (n_blocks, count, self.constellation.bits_per_symbol)
         bits = random_bits(shape, generator, self.device)
-        return Stretch(bits, self.constellation(bits.flatten(1)), taps, noise)
+        rotation = noise[:, :0]
+        if self.impairments is not None:
+            times = torch.arange(self.length, device=self.device)
+            rotation = self.impairments.rotation((n_blocks,), times, generator)
+        return Stretch(bits, self.constellation(bits.flatten(1)), taps, noise, rotation)
 
     @one_pass()
     def evaluate(self, draw: Stretch, noise_var: float, curves: Sequence[str]) -> Metrics:
@@ -101,8 +122,7 @@ class StreamLink(Link):
             sent_as = pilots, (layout.period, offset, model.guard_kind) if layout.guard else None
             if sent_as not in arrived:
                 sent = layout(draw.symbols, start - offset - memory)
-                signal = self._fir(sent[:, memory:], draw.taps, sent[:, :memory])
-                arrived[sent_as] = add_noise(signal, draw.noise, noise_var)
+                arrived[sent_as] = add_noise(self._send(sent, draw), draw.noise, noise_var)
             received = arrived[sent_as]
             if (seen_as := (sent_as, receiver.estimator)) not in estimates:
                 estimates[seen_as] = _estimate(receiver.estimator, received, draw.taps, noise_var)
@@ -127,6 +147,7 @@ class StreamLink(Link):
                 ),
                 draw.bits[:, times].flatten(1),
                 take(draw.symbols, times),
+                self.code,
             )
             if "nmse" in self.metrics:
                 values["nmse"] = scores.energy((estimate.taps - draw.taps).mT) / self.length
@@ -141,6 +162,12 @@ class StreamLink(Link):
             for _, sliding in map(self._curves.__getitem__, curves)
         ]
         return self.length * (n_taps + 3) + max(needs, default=0)
+
+    def _send(self, sent: Tensor, draw: Stretch) -> Tensor:
+        memory, hardware = self.channel.n_taps - 1, self.impairments
+        sent = sent if hardware is None else hardware.delay(hardware.amplify(sent))
+        signal = self._fir(sent[:, memory:], draw.taps, sent[:, :memory])
+        return signal if hardware is None else signal * draw.rotation
 
     def _checked(self, name: str, receiver: Receiver) -> tuple[Receiver, SlidingEqualizer]:
         sliding = getattr(receiver, "equalizer", None)

@@ -16,6 +16,7 @@ from phytorch.errors import ParameterError
 from phytorch.estimation import BemEstimator
 from phytorch.links.base import Link
 from phytorch.links.receiver import Receiver
+from phytorch.links.scores import counts_bits
 from phytorch.waveform import PilotLayout, Waveform
 
 _PART = 64  # validation blocks that are evaluated at once
@@ -45,7 +46,7 @@ class LinkLoss(Objective):
         warm_up: Objective | None = None,
     ) -> None:
         super().__init__()
-        if "ber" in (metrics := getattr(link, "metrics", ())):
+        if counts_bits(metrics := getattr(link, "metrics", ())):
             raise ParameterError("link.metrics", metrics, "ber has no gradient; use cross_entropy")
         self.link, self.noise_vars = link, one_or_more("snr_db", snr_db, snr_db_to_noise_var)
         self.warm_up = warm_up

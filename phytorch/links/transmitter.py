@@ -9,7 +9,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.bem import Bem
 from phytorch.block import Block
-from phytorch.channel import ChannelStatistics, Fading, TimeVaryingFir, complex_normal
+from phytorch.channel import ChannelStatistics, Fading, Impairments, TimeVaryingFir, complex_normal
 from phytorch.errors import SetupWarning
 from phytorch.modem import Constellation, random_bits
 from phytorch.waveform import FrameLayout, PilotLayout, Waveform
@@ -35,6 +35,7 @@ class Transmitter(Block):
         channel: ChannelStatistics,
         pilots: PilotLayout | FrameLayout,
         fit_to: Bem | None,
+        impairments: Impairments | None = None,
     ) -> None:
         super().__init__()
         self.n_taps = check.integer("channel.n_taps", channel.n_taps, 1, waveform.n)
@@ -42,7 +43,7 @@ class Transmitter(Block):
         self.constellation = constellation
         self.waveform = waveform
         self.pilots = pilots
-        self.fit_to = fit_to
+        self.fit_to, self.impairments = fit_to, impairments
         self.layouts, self.scored = pilots.layouts, pilots.scored
         self.samples = len(self.layouts) * waveform.span
         check.same_length(self.samples, fit_to=fit_to)
@@ -50,6 +51,7 @@ class Transmitter(Block):
         self.fir = TimeVaryingFir()
         # The block before matters if it leaks in, or if its guard is what makes this one cyclic.
         self._leads = not waveform.absorbs(self.n_taps) or waveform.span > waveform.n
+        self._leads |= impairments is not None and impairments.timing_offset != 0
         if not waveform.absorbs(self.n_taps):
             message = (
                 f"the guard, cp={waveform.cp}, is shorter than the channel: blocks interfere, and "
@@ -71,11 +73,16 @@ class Transmitter(Block):
         before = [self._send(self.layouts[-1], n_blocks, generator)[2]] if self._leads else []
         stream = waveform.serialize(_joined([block[:, None] for block in (*before, *blocks)], 1))
         start = len(before) * waveform.period
-        signal = self.fir(stream[:, start:], taps, stream[:, :start] if before else None)
-        scored = (_joined([parts[index] for index in self.scored], -1) for parts in (bits, data))
-        return Transmission(
-            next(scored), next(scored), self._kept(taps.mT).mT, self._kept(signal), noise
+        if self.impairments is not None:
+            stream = self.impairments.delay(self.impairments.amplify(stream))
+        signal = self._kept(
+            self.fir(stream[:, start:], taps, stream[:, :start] if before else None)
         )
+        if self.impairments is not None:
+            times = self._kept(torch.arange(taps.shape[1], device=self.device))
+            signal = signal * self.impairments.rotation((n_blocks,), times, generator)
+        scored = (_joined([parts[index] for index in self.scored], -1) for parts in (bits, data))
+        return Transmission(next(scored), next(scored), self._kept(taps.mT).mT, signal, noise)
 
     def _send(
         self, layout: PilotLayout, n_blocks: int, generator: torch.Generator

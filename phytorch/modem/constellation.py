@@ -86,11 +86,26 @@ class Constellation(Block):
         parts, levels = self._parts(symbols)[..., None], self._levels.to(symbols.real.dtype)
         if not isinstance(noise_var, Tensor):
             noise_var = parts.new_full((), noise_var)
+        if self._depth == 1:
+            weight = -4 * self._step / noise_var.clamp_min(1e-20)
+            return (parts[..., 0] * weight.to(parts.dtype)[..., None]).flatten(-2)
         # −|y − a|² without the term in y alone, which cancels and would only cost digits.
         metric = (2 * parts - levels) * levels / noise_var.clamp_min(1e-20)[..., None, None]
         sets = metric[..., self._level_sets].to(parts.dtype)
         score = sets.logsumexp(-1) if method == "exact" else sets.amax(-1)
         return (score[..., 1] - score[..., 0]).mT.flatten(-3)
+
+    def soft_symbols(self, llr: Tensor) -> tuple[Tensor, Tensor]:
+        """Each symbol's mean and variance, for independent bits with these LLRs."""
+        signs = torch.tanh(llr * -0.5).unflatten(-1, (-1, self._depth, self._axes))
+        *outer, mean = signs.unbind(-2)
+        power: Tensor | float = 1.0
+        for level, sign in enumerate(reversed(outer), 1):
+            mean, power = sign * (2**level - mean), 4**level - 2 ** (level + 1) * mean + power
+        parts, spread = mean * self._step, (power - mean.square()).clamp_min(0) * self._step**2
+        if self._axes == 1:
+            return parts[..., 0] + 0j, spread[..., 0]
+        return torch.view_as_complex(parts.contiguous()), spread[..., 0] + spread[..., 1]
 
     def extra_repr(self) -> str:
         return self.modulation

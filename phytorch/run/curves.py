@@ -1,5 +1,6 @@
 """The curves of one setting: built from their config, and evaluated."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -7,7 +8,7 @@ import torch
 
 from phytorch import _checks as check
 from phytorch.channel import snr_db_to_noise_var
-from phytorch.errors import ParameterError, SimulationError
+from phytorch.errors import ParameterError, SetupWarning, SimulationError
 from phytorch.links import ClosedForm, Link
 from phytorch.run.builder import Builder
 from phytorch.run.monte_carlo import MonteCarlo, chunk_size, simulate
@@ -25,6 +26,7 @@ class Curves:
     names: list[str]
     closed_forms: list[tuple[ClosedForm, str]] = field(default_factory=list)
     links: list[tuple[Link, str | None]] = field(default_factory=list)
+    per_bit: bool = False  # the points are Eb/N0
 
     def evaluate(
         self,
@@ -34,7 +36,11 @@ class Curves:
         on_progress: Callable[[float, Callable[[], list[Result]]], None],
     ) -> list[Result]:
         """All results, in the order of ``names``; see :func:`simulate`."""
-        results = [r for form, name in self.closed_forms for r in _values(form, name, snr_db)]
+        results = [
+            r.per_bit() if self.per_bit else r
+            for form, name in self.closed_forms
+            for r in _values(form, name, snr_db, self.energy(name) if form.needs_snr else 1)
+        ]
         for index, (link, name) in enumerate(self.links):
 
             def report(
@@ -43,8 +49,22 @@ class Curves:
                 name = self.links[index][1]
                 on_progress((index + share) / len(self.links), lambda: _named(so_far(), name))
 
-            results += _named(simulate(link, snr_db or None, mc, seed, report), name)
+            results += _named(simulate(link, snr_db or None, mc, seed, report, self.per_bit), name)
         return sorted(results, key=lambda result: self.names.index(result.curve))
+
+    def energy(self, name: str) -> float:
+        """What a closed form's points refer to: a symbol, or a bit of the link that it is about."""
+        if not self.per_bit:
+            return 1.0
+        energies = {
+            own or c: link.energy_per_bit(c) for link, own in self.links for c in link.curves
+        }
+        if (about := name.removesuffix("_theory")) in energies:
+            return energies[about]
+        if len({round(energy, 9) for energy in energies.values()}) != 1:
+            remedy = f"{name} is a closed form: run the curve that it is about too, or use snr_db"
+            raise ParameterError("ebno_db", "…", remedy)
+        return next(iter(energies.values()))
 
 
 def build_curves(
@@ -55,7 +75,7 @@ def build_curves(
     It is a receiver or a measure for the common ``link``, a closed form, a link of one curve, or a
     list of such things. Without an SNR, values that never need one stand without their links.
     """
-    curves, receivers = Curves(names), {}
+    curves, receivers = Curves(names, per_bit=builder.config.get("ebno_db") is not None), {}
     for name in names:
         built = builder.build(f"curve.{name}", builder.config["curve"][name])
         for item in built if isinstance(built, list) else [built]:
@@ -76,6 +96,7 @@ def build_curves(
         if not isinstance(link, Link):
             raise ParameterError("link", link, f"the curves {', '.join(receivers)} need a Link")
         curves.links.append((link, None))
+    _check_chain(builder, curves)
     for link, _ in curves.links:
         link.to(device, precision)
         size = 16 * (link.workspace(link.curves) + 4 * link.workspace([]) * chunk_size(link))
@@ -83,15 +104,42 @@ def build_curves(
     return curves
 
 
+def _check_chain(builder: Builder, curves: Curves) -> None:
+    """Refuse a code, impairments or an Eb/N0 that a curve would pass over in silence."""
+    for key in ("code", "impairments"):
+        if builder.config.get(key) is None or (part := builder.part(key)) is None:
+            continue
+        if not curves.links or any(getattr(link, key) is None for link, _ in curves.links):
+            raise ParameterError(
+                key, type(part).__name__, "these curves have no link that takes it"
+            )
+        forms = dict.fromkeys(
+            name
+            for form, name in curves.closed_forms
+            if form.needs_snr and key not in form.allows_for
+        )
+        if forms:
+            message = f"the closed forms of {', '.join(forms)} leave out the {key}"
+            warnings.warn(message, SetupWarning, stacklevel=2)
+    for link, _ in curves.links if curves.per_bit else ():
+        for curve in link.curves:
+            link.energy_per_bit(curve)
+    for form, name in curves.closed_forms:
+        if form.needs_snr:
+            curves.energy(name)
+
+
 def _named(results: list[Result], name: str | None) -> list[Result]:
     return results if name is None else [replace(result, curve=name) for result in results]
 
 
 @torch.inference_mode()
-def _values(form: ClosedForm, curve: str, snr_db: Sequence[float]) -> list[Result]:
+def _values(form: ClosedForm, curve: str, snr_db: Sequence[float], energy: float) -> list[Result]:
     results = []
     for snr in snr_db if snr_db and form.needs_snr else (None,):
-        for metric, value in form(None if snr is None else snr_db_to_noise_var(snr)).items():
+        for metric, value in form(
+            None if snr is None else energy * snr_db_to_noise_var(snr)
+        ).items():
             if not value.isfinite().all():
                 raise SimulationError(f"curve {curve} gave a non-finite {metric}")
             for index, number in enumerate(value.reshape(-1).tolist()):

@@ -1,8 +1,8 @@
 """The Monte Carlo loop."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -12,6 +12,7 @@ from phytorch import _checks as check
 from phytorch.channel import snr_db_to_noise_var
 from phytorch.errors import SimulationError
 from phytorch.links import Link
+from phytorch.links.base import Metrics
 from phytorch.run.intervals import Tally
 from phytorch.run.results import Result, on_axis
 from phytorch.run.streams import stream
@@ -58,6 +59,7 @@ def simulate(
     mc: MonteCarlo | None = None,
     seed: int = 0,
     on_progress: Callable[[float, Callable[[], list[Result]]], None] | None = None,
+    per_bit: bool = False,
 ) -> list[Result]:
     """Estimate every metric of every curve of ``link`` at each SNR.
 
@@ -72,6 +74,7 @@ def simulate(
         seed: an integer of at least 0.
         on_progress: called after each step at each point, with the share of the work that is
             done and a function that gives the results so far.
+        per_bit: the points are Eb/N0, which the results hold as the swept key ``ebno_db``.
     """
     mc, seed = mc or MonteCarlo(), check.integer("seed", seed)
     points = [None] if snr_db is None else dict.fromkeys(map(check.snr_db, snr_db))
@@ -79,8 +82,10 @@ def simulate(
     tallies: dict[float | None, dict[str, _Tallies]] = {snr: {} for snr in active}
     size, done, whole = chunk_size(link), 0, mc.blocks * len(active) * len(link.curves)
 
+    energies = {curve: link.energy_per_bit(curve) if per_bit else 1.0 for curve in link.curves}
+
     def results() -> list[Result]:
-        return [
+        found = [
             Result(
                 curve,
                 metric,
@@ -94,6 +99,13 @@ def simulate(
             for snr, curves in tallies.items()
             for (metric, index), tally in curves.get(curve, {}).items()
         ]
+        found += [
+            _derive(r, name, *rule)
+            for name, rule in link.derived.items()
+            for r in found
+            if r.metric == rule[0]
+        ]
+        return [result.per_bit() for result in found] if per_bit else found
 
     _keep_freed_memory()
     for start, stop in _stretches(mc, size):
@@ -107,7 +119,7 @@ def simulate(
             if not curves:
                 continue
             for (curve, metric, index), sums in _evaluate(
-                link, trials, mc.batch or size, snr, curves
+                link, trials, mc.batch or size, snr, {curve: energies[curve] for curve in curves}
             ).items():
                 own = tallies[snr].setdefault(curve, {})
                 fresh = Tally(link.limits.get(metric, math.inf))
@@ -149,14 +161,21 @@ def _trials(draw: Any, start: int, stop: int) -> Any:
 
 
 def _evaluate(
-    link: Link, trials: Any, batch: int, snr: float | None, curves: Sequence[str]
+    link: Link, trials: Any, batch: int, snr: float | None, curves: Mapping[str, float]
 ) -> dict[tuple[str, str, int], list[float]]:
-    """The arguments of ``Tally.add`` by curve, metric and point of an axis, fetched at once."""
+    """The arguments of ``Tally.add`` by curve, metric and point of an axis, fetched at once.
+
+    ``curves`` gives the energy that each curve's SNR refers to.
+    """
     noise_var, where = (0.0, "") if snr is None else (snr_db_to_noise_var(snr), f" at {snr:g} dB")
     values: dict[tuple[str, str], list[Tensor]] = {}
     for start in range(0, len(trials[0]), batch):
+        part = _trials(trials, start, start + batch)
+        evaluated: Metrics = {}
         try:
-            evaluated = link.evaluate(_trials(trials, start, start + batch), noise_var, curves)
+            for energy in dict.fromkeys(curves.values()):
+                alike = [curve for curve in curves if curves[curve] == energy]
+                evaluated |= link.evaluate(part, noise_var * energy, alike)
         except torch.linalg.LinAlgError as error:
             raise SimulationError(f"one of {', '.join(curves)} failed{where}: {error}") from error
         for curve, metrics in evaluated.items():
@@ -170,6 +189,12 @@ def _evaluate(
         if not all(map(math.isfinite, numbers)):
             raise SimulationError(f"curve {curve} gave a non-finite {metric}{where}")
     return sums
+
+
+def _derive(result: Result, name: str, _: str, function: Callable[[float], float]) -> Result:
+    ends = sorted(function(end) for end in (result.ci_low, result.ci_high) if end is not None)
+    low, high = ends or (None, None)
+    return replace(result, metric=name, value=function(result.value), ci_low=low, ci_high=high)
 
 
 def _finished(tallies: _Tallies, mc: MonteCarlo) -> bool:

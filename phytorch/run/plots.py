@@ -21,6 +21,19 @@ _LABELS = {
     "diagonal": "Distance from the main diagonal (tones)",
     "threshold_db": "Threshold (dB)",
     "condition_number": "Condition number",
+    "ebno_db": "$E_b/N_0$ (dB)",
+    "fer": "Frame error rate",
+    "output_snr": "SNR behind the equalizer",
+    "frequency": "Frequency (bandwidths from the centre)",
+    "psd": "Power spectral density",
+    "out_of_band": "Share of the power out of band",
+    "backoff_db": "Input back-off (dB)",
+    "impairments.backoff_db": "Input back-off (dB)",
+    "impairments.frequency_offset": "Frequency offset (subcarrier spacings)",
+    "impairments.offset_spread": "Deviation of the offset (subcarrier spacings)",
+    "impairments.linewidth": "Linewidth × sample period",
+    "impairments.phase_variance": "Phase variance (rad²)",
+    "error": "Real part of the estimation error",
     "ber": "Bit error rate",
     "mse": "Symbol MSE",
     "nmse": "Channel NMSE",
@@ -61,6 +74,7 @@ _LINEAR = (
     "weight",
     "signal_power",
     "cost",
+    "backoff_db",
     "gap",
     "pilot_papr",
     "data_energy",
@@ -145,7 +159,9 @@ def _style(label: str) -> str:
 
 
 def _dress(axes: Axes, x_key: str, positions: Sequence[Any], log: bool) -> None:
-    numeric = x_key != "snr_db" and not any(isinstance(position, str) for position in positions)
+    numeric = not x_key.endswith("_db") and not any(
+        isinstance(position, str) for position in positions
+    )
     if numeric and max(positions) > 20 * min(positions) > 0:
         axes.set_xscale("log")
         if max(positions) < 200 * min(positions):

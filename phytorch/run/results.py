@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 COLUMNS = ("curve", "metric", "snr_db", "value", "ci_low", "ci_high", "blocks")
@@ -29,6 +29,12 @@ class Result:
     def point(self) -> dict[str, Any]:
         """The SNR, if there is one, and the other swept keys."""
         return {**({} if self.snr_db is None else {"snr_db": self.snr_db}), **self.swept}
+
+    def per_bit(self) -> "Result":
+        """The same result, with its SNR read as an Eb/N0."""
+        if self.snr_db is None:
+            return self
+        return replace(self, snr_db=None, swept={"ebno_db": self.snr_db, **self.swept})
 
 
 def on_axis(axis: tuple[str, Sequence[float]] | None, index: int) -> dict[str, Any]:

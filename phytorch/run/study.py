@@ -76,6 +76,8 @@ def _per_design(config: DictConfig) -> Iterator[tuple[DictConfig, str]]:
     if OmegaConf.select(config, "design.snr_db", default=0) is not None:
         yield config, ""
         return
+    if config.get("ebno_db") is not None:
+        raise ParameterError("ebno_db", config.ebno_db, "give design.snr_db too, or use snr_db")
     points = _snr_points(config.snr_db)
     if not points:
         raise ParameterError("snr_db", config.snr_db, "give a number or a list of numbers")
@@ -95,7 +97,7 @@ def _axes(config: DictConfig) -> dict[str, list[Any]]:
         value = OmegaConf.select(config, key, default=absent) if isinstance(key, str) else absent
         if value is absent:
             raise ParameterError("sweep", key, "give keys of the config, such as channel.doppler")
-        if key != "snr_db":
+        if key not in ("snr_db", "ebno_db"):
             axes[key] = _listed(value)
             if not axes[key]:
                 raise ParameterError(key, value, "give at least one value to sweep")
@@ -106,7 +108,9 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
     config = builder.config
     seed, device = check.integer("seed", config["seed"]), _device(config["device"])
     precision = check.precision(config["precision"])
-    snr_db = _snr_points(config["snr_db"])
+    key = "snr_db" if config.get("ebno_db") is None else "ebno_db"
+    with check.renamed(snr_db=key):
+        snr_db = _snr_points(config[key])
     mc = builder.part("mc")
     if not isinstance(mc, MonteCarlo):
         raise ParameterError("mc", mc, "set its keys, as in mc.blocks=1000")
@@ -119,7 +123,7 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
 
     curves = build_curves(builder, names, device, precision, bool(snr_db))
     if not snr_db and any(link.needs_snr for link, _ in curves.links):
-        raise ParameterError("snr_db", config["snr_db"], "give a number or a list of numbers")
+        raise ParameterError(key, config[key], "give a number or a list of numbers")
     actual = {key: _actual(builder.parts, key, value) for key, value in swept.items()}
     losses = [name for name, part in builder.parts.items() if isinstance(part, Objective)]
     objectives = [name for name in losses if all(name not in builder.needs[k] for k in losses)]

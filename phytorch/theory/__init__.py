@@ -12,6 +12,12 @@ from phytorch.theory.dispersion import (
     mean_delay,
     time_correlation,
 )
+from phytorch.theory.equalizer_errors import (
+    ber_from_mse,
+    equalizer_mse,
+    equalizer_snr,
+    mismatched_mse,
+)
 from phytorch.theory.error_rates import ber_alamouti_bounds, ber_alamouti_zf, ber_awgn, ber_rayleigh
 from phytorch.theory.estimation_errors import bayesian_mse, stochastic_crb, wiener_limit
 from phytorch.theory.interference import (
@@ -21,6 +27,7 @@ from phytorch.theory.interference import (
     printed_ici_bound,
     short_prefix_powers,
 )
+from phytorch.theory.oscillators import ifdma_mse, offset_loss_db, phase_noise_loss_db
 from phytorch.theory.symbol_errors import ser_alamouti, ser_qpsk
 
 __all__ = [
@@ -31,19 +38,26 @@ __all__ = [
     "ber_alamouti_bounds",
     "ber_alamouti_zf",
     "ber_awgn",
+    "ber_from_mse",
     "ber_rayleigh",
     "bussgang",
     "bussgang_sinr",
     "coherence_bandwidth",
     "coherence_time",
     "delay_spread",
+    "equalizer_mse",
+    "equalizer_snr",
     "fading_class",
     "frequency_correlation",
     "ici_power",
     "ici_profile",
+    "ifdma_mse",
     "mean_delay",
+    "mismatched_mse",
     "offset_ici_power",
+    "offset_loss_db",
     "papr_ccdf",
+    "phase_noise_loss_db",
     "printed_ici_bound",
     "ser_alamouti",
     "ser_qpsk",

@@ -1,30 +1,39 @@
 """Waveforms with their guards, receiver windows and pilot layouts."""
 
 from phytorch.waveform.alamouti import alamouti_encode, alamouti_model
+from phytorch.waveform.allocation import Allocation
 from phytorch.waveform.base import Waveform
 from phytorch.waveform.clusters import cluster_pilots, tdkd_pilots
 from phytorch.waveform.frame import FrameLayout, frame_pilots
 from phytorch.waveform.grid import ResourceGrid, comb_grid, repeated_grid
 from phytorch.waveform.lte import gold_sequence, lte_grid, lte_ue_grid
+from phytorch.waveform.multicarrier import Multicarrier, TonePilots
 from phytorch.waveform.ofdm import Ofdm
 from phytorch.waveform.padded import Padded
 from phytorch.waveform.pilots import PilotLayout, comb_pilots, fdkd_pilots
+from phytorch.waveform.selection import PilotSelector
+from phytorch.waveform.sequences import chu, pilot_family, walsh
 from phytorch.waveform.single_carrier import SingleCarrier
 from phytorch.waveform.stream import StreamLayout
 from phytorch.waveform.window import Window, named_window
 
 __all__ = [
+    "Allocation",
     "FrameLayout",
+    "Multicarrier",
     "Ofdm",
     "Padded",
     "PilotLayout",
+    "PilotSelector",
     "ResourceGrid",
     "SingleCarrier",
     "StreamLayout",
+    "TonePilots",
     "Waveform",
     "Window",
     "alamouti_encode",
     "alamouti_model",
+    "chu",
     "cluster_pilots",
     "comb_grid",
     "comb_pilots",
@@ -34,6 +43,8 @@ __all__ = [
     "lte_grid",
     "lte_ue_grid",
     "named_window",
+    "pilot_family",
     "repeated_grid",
     "tdkd_pilots",
+    "walsh",
 ]

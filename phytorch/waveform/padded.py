@@ -7,6 +7,7 @@ from torch.nn.functional import pad
 from phytorch import _checks as check
 from phytorch.errors import ParameterError
 from phytorch.waveform.base import Waveform
+from phytorch.waveform.sequences import chu
 
 
 class Padded(Waveform):
@@ -42,9 +43,7 @@ class Padded(Waveform):
         self.size = self.n if overlap_add else self.span
         self.inner, self.domain = waveform, waveform.domain
         self._core = waveform if self.size == self.n else _WithGuard(waveform, self.cp)
-        k = torch.arange(self.cp, dtype=torch.float64)
-        chu = torch.exp(1j * torch.pi * k * (k + self.cp % 2) / max(self.cp, 1))
-        self._table("_guard", chu * known)
+        self._table("_guard", chu(self.cp) * known)
 
     @property
     def core(self) -> Waveform:

@@ -1,0 +1,4 @@
+# Needs the sionna extra.
+_target_: phytorch.modem.TurboCode
+message_bits: null # fills the frame
+iterations: 6

@@ -1,0 +1,24 @@
+"""Channel estimators for the frames of :class:`~phytorch.waveform.Multicarrier`."""
+
+from phytorch.estimation.uplink.designs import frequency_dft, frequency_wiener, time_wiener
+from phytorch.estimation.uplink.directed import DirectedEstimator
+from phytorch.estimation.uplink.filters import AxisFilter, DftFilter, LineFit, WienerFilter
+from phytorch.estimation.uplink.pilot_aided import (
+    JointEstimator,
+    SeparableEstimator,
+    UplinkEstimator,
+)
+
+__all__ = [
+    "AxisFilter",
+    "DftFilter",
+    "DirectedEstimator",
+    "JointEstimator",
+    "LineFit",
+    "SeparableEstimator",
+    "UplinkEstimator",
+    "WienerFilter",
+    "frequency_dft",
+    "frequency_wiener",
+    "time_wiener",
+]

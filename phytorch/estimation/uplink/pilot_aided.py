@@ -1,0 +1,196 @@
+"""Estimators that are linear in a frame's pilots."""
+
+from abc import ABC, abstractmethod
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.block import Block, precomputed
+from phytorch.channel import ChannelStatistics
+from phytorch.channel.tones import steering
+from phytorch.errors import ParameterError
+from phytorch.estimation.uplink.filters import AxisFilter, WienerFilter
+from phytorch.linalg import squared_magnitude
+from phytorch.waveform import Multicarrier
+
+_TILE = 64  # tones that one product estimates, from the known tones near them
+
+
+class UplinkEstimator(Block, ABC):
+    """The response on all of a user's tones and blocks. A subclass gives :meth:`interpolate`."""
+
+    def __init__(self, frame: Multicarrier) -> None:
+        super().__init__()
+        if not len(frame.pilot_blocks):
+            raise ParameterError("pilots.scheme", "none", "an estimator needs fet, fdspt or tdm")
+        self.frame = frame
+
+    @abstractmethod
+    def interpolate(self, raw: Tensor, noise_var: float) -> Tensor:
+        """Raw ``[..., pilot blocks, pilots]`` to ``[..., blocks, tones]``, over all frames."""
+
+    def forward(self, received: Tensor, noise_var: float) -> Tensor:
+        """From ``[..., frames, blocks, tones]`` to an estimate of the same shape."""
+        check.noise_var(noise_var)
+        check.axis("received", received, self.frame.frames, -3)
+        raw = self.frame.observe(received).flatten(-3, -2)
+        return self.interpolate(raw, noise_var).reshape(received.shape)
+
+    def mse(self, channel: ChannelStatistics, noise_var: float) -> Tensor:
+        """The mean squared error on the true ``channel``, whatever the filters were made for.
+
+        It has a gradient. For ``tdm``, it leaves out the data that leak into the pilots where paths
+        lie off the sample grid.
+        """
+        frame, (paths, delays) = self.frame, channel.by_path()
+        known, wanted = (
+            steering(delays, f, frame.n) for f in (frame.pilot_frequencies, frame.tones)
+        )
+        error = frame.times.new_zeros(())
+        for time, gains in paths.factors(frame.times.flatten()):
+            time, gains = time.mT.to(self.device)[:, None, :, None], gains.mT.to(self.device)
+            at_pilots = time.unflatten(2, frame.times.shape)[:, :, :, frame.pilot_blocks].flatten(
+                2, 3
+            )
+            estimate = self.interpolate(at_pilots * (gains @ known)[:, None], noise_var)
+            error = error + squared_magnitude(estimate - time * (gains @ wanted)[:, None]).sum()
+        noise = self._noise_gains(noise_var) @ frame.raw_noise(noise_var)
+        return (error + noise) / (frame.times.numel() * frame.n_tones)
+
+    @abstractmethod
+    def _noise_gains(self, noise_var: float) -> Tensor:
+        """``[pilots]``: the energy that unit noise on a pilot tone leaves in the whole estimate."""
+
+
+class SeparableFilter(Block):
+    """``W_t · raw · W_fᵀ``: first across frequency, then across time.
+
+    Args:
+        frame: whose tones and blocks are wanted.
+        frequencies: of the raw values.
+        times: likewise.
+        frequency: the filter along that axis.
+        time: likewise.
+        residual: design the second filter for what the first leaves. The source designs both for
+            the whole noise, and so shrinks the estimate twice.
+    """
+
+    _frequencies: Tensor
+    _times: Tensor
+
+    def __init__(
+        self,
+        frame: Multicarrier,
+        frequencies: Tensor,
+        times: Tensor,
+        frequency: AxisFilter,
+        time: AxisFilter,
+        residual: bool,
+    ) -> None:
+        super().__init__()
+        for name, given, known in (("frequency", frequency, frequencies), ("time", time, times)):
+            if not isinstance(given, AxisFilter):
+                raise ParameterError(name, given, "give an AxisFilter")
+            given.validate(known)
+        self.frame, self.frequency, self.time = frame, frequency, time
+        self.residual = check.flag("residual", residual)
+        self._table("_frequencies", frequencies.double())
+        self._table("_times", times)
+        near = frequency.neighbours(frequencies, frame.tones).split(_TILE)
+        self._spans = [slice(int(index.min()), int(index.max()) + 1) for index in near]
+
+    def forward(self, raw: Tensor, matrices: tuple[Tensor, Tensor]) -> Tensor:
+        """Apply the :meth:`matrices`."""
+        across, along = (matrix.to(raw.dtype) for matrix in matrices)
+        rows, tiles = (
+            raw.reshape(-1, raw.shape[-1]),
+            zip(self._spans, across.split(_TILE), strict=True),
+        )
+        rows = torch.cat([rows[:, span] @ tile[:, span].mT for span, tile in tiles], -1)
+        return along @ rows.view(*raw.shape[:-1], -1)
+
+    def matrices(self, noise_var: Tensor) -> tuple[Tensor, Tensor]:
+        """``W_f`` and ``W_t``, for raw values with this noise."""
+        axis = self._frequencies, self.frame.tones.double(), noise_var
+        across = self.frequency.matrix(*axis)
+        gain, left = self.frequency.residual(across, *axis) if self.residual else (1, noise_var)
+        return across, self.time.matrix(self._times, self.frame.times.flatten(), left) / gain
+
+
+class SeparableEstimator(UplinkEstimator):
+    """One filter across frequency and one across time, which spans all of the frames.
+
+    ====================  =====================  =====================
+    name in the source    ``frequency``          ``time``
+    ====================  =====================  =====================
+    2×1D Wiener           :class:`WienerFilter`  :class:`WienerFilter`
+    FFT-Wiener            :class:`DftFilter`     :class:`WienerFilter`
+    FFT-LLSLF             :class:`DftFilter`     :class:`LineFit`
+    LLSLF on chunks       :class:`LineFit`       :class:`LineFit`
+    ====================  =====================  =====================
+
+    See :class:`SeparableFilter` for ``residual``.
+    """
+
+    def __init__(
+        self, frame: Multicarrier, frequency: AxisFilter, time: AxisFilter, residual: bool = True
+    ) -> None:
+        super().__init__(frame)
+        known = frame.pilot_frequencies, frame.times[:, frame.pilot_blocks].flatten()
+        self.filter = SeparableFilter(frame, *known, frequency, time, residual)
+
+    def interpolate(self, raw: Tensor, noise_var: float) -> Tensor:
+        return self.filter(raw, self._matrices(noise_var))
+
+    def _noise_gains(self, noise_var: float) -> Tensor:
+        across, along = self._matrices(noise_var)
+        return squared_magnitude(across).sum(0) * squared_magnitude(along).sum()
+
+    @precomputed
+    def _matrices(self, noise_var: float) -> tuple[Tensor, Tensor]:
+        return self.filter.matrices(self.frame.raw_noise(noise_var).mean())
+
+
+class JointEstimator(UplinkEstimator):
+    """The 2D Wiener filter on all pilots, for the product of two filters' correlations.
+
+    Each axis is turned to its eigenvectors, in which the pilots' covariance is diagonal.
+    """
+
+    def __init__(self, frame: Multicarrier, frequency: WienerFilter, time: WienerFilter) -> None:
+        super().__init__(frame)
+        axes = {
+            "frequency": (frequency, frame.pilot_frequencies, frame.tones),
+            "time": (time, frame.times[:, frame.pilot_blocks].flatten(), frame.times.flatten()),
+        }
+        for name, (given, known, wanted) in axes.items():
+            if not isinstance(given, WienerFilter):
+                raise ParameterError(name, type(given).__name__, "give a WienerFilter")
+            powers, modes = torch.linalg.eigh(given.correlation(known[:, None] - known) + 0j)
+            self._table(f"_{name}_powers", powers.clamp_min(0))
+            self._table(f"_{name}_modes", modes)
+            self._table(
+                f"_{name}_spread", (given.correlation(wanted[:, None] - known) + 0j) @ modes
+            )
+
+    def interpolate(self, raw: Tensor, noise_var: float) -> Tensor:
+        (time, frequency), wide = self._pair("modes"), raw.to(torch.complex128)
+        weighted = (time.mH @ wide @ frequency.conj()) * self._weights(noise_var)
+        time, frequency = self._pair("spread")
+        return time.to(raw.dtype) @ (weighted @ frequency.mT).to(raw.dtype)
+
+    def _noise_gains(self, noise_var: float) -> Tensor:
+        (time, frequency), modes = self._pair("spread"), self._pair("modes")[1]
+        weights = self._weights(noise_var)
+        gram = (frequency.mH @ frequency) * (
+            (weights.mT * squared_magnitude(time).sum(0)) @ weights
+        )
+        return ((modes @ gram) * modes.conj()).real.sum(-1)
+
+    def _weights(self, noise_var: float) -> Tensor:
+        noise = self.frame.raw_noise(noise_var).mean() + 1e-10
+        return 1 / (torch.outer(*self._pair("powers")) + noise)
+
+    def _pair(self, name: str) -> tuple[Tensor, Tensor]:
+        return self.get_buffer(f"_time_{name}"), self.get_buffer(f"_frequency_{name}")

@@ -1,0 +1,130 @@
+"""A transmitter on its own: its peaks and its spectrum."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from types import MappingProxyType
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.channel import Impairments, Rapp, emissions
+from phytorch.errors import ParameterError
+from phytorch.links.base import Axis, Link, Metrics
+from phytorch.modem import Code, Constellation, random_bits
+from phytorch.waveform import Multicarrier, PilotSelector
+
+MEASURES = ("ccdf", "block_ccdf", "psd", "out_of_band", "backoff_db")
+_RESOLUTION, _SHOWN = 64, 1.5  # the spectrum's bins in a bandwidth, and the bandwidths each side
+
+
+class Emission(NamedTuple):
+    """Frames as they leave the antenna."""
+
+    signal: Tensor  # [trials, blocks, samples]; for a spectrum, with prefixes and window
+
+
+class EmissionLink(Link):
+    """One measure of a frame's signal, behind any pilot selection and impairments.
+
+    Args:
+        constellation: the data's.
+        frame: with its oversampling and window.
+        measure: ``ccdf`` of the samples' power or ``block_ccdf`` of the PAPR, which are both
+            reported as ``ccdf``; ``psd``; ``out_of_band``; or ``backoff_db``, that of a Rapp
+            amplifier with this ``smoothness`` at which the power out of band is ``limit``.
+        thresholds_db: of the distributions.
+        edge: bandwidths from the centre, beyond which power is out of band.
+        limit: see ``measure``.
+        smoothness: see ``measure``.
+        scheme: pilots in place of the frame's.
+        precoding: likewise.
+        selector: makes a :class:`PilotSelector` for that frame.
+        code: has no effect, since a scrambled codeword is as random as no code.
+        impairments: a timing offset has none either.
+    """
+
+    limits = MappingProxyType({"ccdf": 1.0, "out_of_band": 1.0})
+    _thresholds: Tensor
+
+    def __init__(
+        self,
+        constellation: Constellation,
+        frame: Multicarrier,
+        measure: str = "ccdf",
+        thresholds_db: Sequence[float] = tuple(range(13)),
+        edge: float = 0.6,
+        limit: float = 1e-4,
+        smoothness: float = 2.0,
+        scheme: str | None = None,
+        precoding: bool | None = None,
+        selector: Callable[..., PilotSelector] | None = None,
+        code: Code | None = None,
+        impairments: Impairments | None = None,
+    ) -> None:
+        super().__init__(code, impairments)
+        self.constellation, self.measure = constellation, check.choice("measure", measure, MEASURES)
+        self.frame = frame.replace(
+            pilots=replace(frame.pilots, scheme=scheme or frame.pilots.scheme),
+            precoding=frame.precoding if precoding is None else precoding,
+        )
+        self.selector = None if selector is None else selector(frame=self.frame)
+        self.edge, self.limit = check.number("edge", edge, 0), check.positive("limit", limit)
+        self._amplifier = Rapp(0, smoothness)
+        self._table("_thresholds", check.vector("thresholds_db", thresholds_db).unique())
+        if not measure.endswith("ccdf") and frame.oversampling <= max(1, 2 * self.edge):
+            remedy = "a spectrum needs at least 2, and more than twice the edge"
+            raise ParameterError("frame.oversampling", frame.oversampling, remedy)
+        self._reach = min(int(_SHOWN * _RESOLUTION), _RESOLUTION * frame.oversampling // 2 - 1)
+
+    @property
+    def curves(self) -> list[str]:
+        return [self.measure]
+
+    @property
+    def needs_snr(self) -> bool:
+        return False
+
+    def axis(self, curve: str) -> Axis | None:
+        if self.measure == "psd":
+            return "frequency", [k / _RESOLUTION for k in range(-self._reach, self._reach + 1)]
+        return (
+            ("threshold_db", self._thresholds.tolist()) if self.measure.endswith("ccdf") else None
+        )
+
+    def draw(self, n_blocks: int, generator: torch.Generator) -> Emission:
+        frame, n_blocks = self.frame, check.integer("n_blocks", n_blocks, 1)
+        shape = (n_blocks, frame.n_data * self.constellation.bits_per_symbol)
+        tones = frame(self.constellation(random_bits(shape, generator, self.device)))
+        tones = tones if self.selector is None else self.selector(tones)[0]
+        signal = (
+            frame.to_time(tones).flatten(1)
+            if self.measure.endswith("ccdf")
+            else frame.to_stream(tones)
+        )
+        if self.impairments is not None:
+            times = torch.arange(signal.shape[-1], device=self.device).double() / frame.oversampling
+            signal = self.impairments.amplify(signal) * self.impairments.rotation(
+                (n_blocks,), times, generator
+            )
+        return Emission(signal.view(n_blocks, frame.blocks, -1))
+
+    def evaluate(self, draw: Emission, noise_var: float, curves: Sequence[str]) -> Metrics:
+        stream, rate, metric = draw.signal.flatten(1), self.frame.oversampling, self.measure
+        if metric.endswith("ccdf"):
+            metric, value = (
+                "ccdf",
+                emissions.power_ccdf(draw.signal, self._thresholds, metric != "ccdf"),
+            )
+        elif metric == "psd":
+            density = emissions.power_spectrum(stream, rate, _RESOLUTION)
+            value = density.narrow(-1, density.shape[-1] // 2 - self._reach, 2 * self._reach + 1)
+        elif metric == "out_of_band":
+            value = emissions.out_of_band_power(stream, rate, self.edge)
+        else:
+            value = emissions.required_backoff(stream, self._amplifier, rate, self.limit, self.edge)
+        return {self.measure: {metric: value}}
+
+    def workspace(self, curves: Sequence[str]) -> int:
+        return 4 * self.frame.blocks * self.frame.n * self.frame.oversampling

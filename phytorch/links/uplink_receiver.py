@@ -1,0 +1,124 @@
+"""The receiver of an uplink, with its loop of decisions."""
+
+from typing import NamedTuple
+
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.block import Block, precomputed
+from phytorch.channel import ChannelStatistics
+from phytorch.channel.noise import add_noise
+from phytorch.equalization import Equalized, SoftDfe
+from phytorch.errors import ParameterError
+from phytorch.estimation.uplink import DirectedEstimator, UplinkEstimator
+from phytorch.modem import Code
+from phytorch.waveform import Multicarrier
+
+FEEDBACK = ("equalizer", "decoder", "soft_decoder")
+
+
+class UplinkDraw(NamedTuple):
+    """The data, the channel and what arrived."""
+
+    bits: Tensor  # [trials, frames, n_data · bits_per_symbol]
+    data: Tensor  # [trials, frames, n_data]
+    response: Tensor  # [trials, frames, blocks, tones]
+    signal: Tensor  # likewise, without noise
+    noise: Tensor  # likewise, of unit variance
+    errors: Tensor  # more such noise if a curve ``draws_errors``, and else [trials, 0]
+
+
+class UplinkReceiver(Block):
+    """Estimates and equalizes, and then repeats both with its own decisions (Lam 2007, Fig. 5.1).
+
+    As in the source, the equalizer takes an estimate for the true channel.
+
+    Args:
+        equalizer: its frame must be the link's.
+        estimator: None for perfect CSI.
+        refiner: estimates again in each pass.
+        passes: after the first equalization; there are none without a refiner or a cancellation.
+        feedback: the ``equalizer``'s hard decisions, the ``decoder``'s, encoded again, or the
+            ``soft_decoder``'s soft symbols.
+    """
+
+    def __init__(
+        self,
+        equalizer: SoftDfe,
+        estimator: UplinkEstimator | None = None,
+        refiner: DirectedEstimator | None = None,
+        passes: int = 2,
+        feedback: str = "equalizer",
+    ) -> None:
+        super().__init__()
+        kinds = {"equalizer": SoftDfe, "estimator": UplinkEstimator, "refiner": DirectedEstimator}
+        for (name, kind), given in zip(kinds.items(), (equalizer, estimator, refiner), strict=True):
+            if not isinstance(given, kind) and (given is not None or kind is SoftDfe):
+                raise ParameterError(name, given, f"give a {kind.__name__}")
+        self.equalizer, self.estimator, self.refiner = equalizer, estimator, refiner
+        self.feedback = check.choice("feedback", feedback, FEEDBACK)
+        loops = refiner is not None or (equalizer.cancellations > 0 and feedback != "equalizer")
+        self.passes = check.integer("passes", passes) * loops
+
+    def check_link(self, name: str, frame: Multicarrier, code: Code | None) -> None:
+        """Refuse a link that this receiver, the curve ``name``, is not made for."""
+        if any(
+            x is not None and x.frame is not frame
+            for x in (self.equalizer, self.estimator, self.refiner)
+        ):
+            raise ParameterError(name, "…", "give its blocks the same frame as the link")
+        if self.passes and self.feedback != "equalizer" and code is None:
+            raise ParameterError(
+                "code", None, f"{name} has a decoder in its loop; add code=convolutional"
+            )
+
+    def forward(
+        self, draw: UplinkDraw, noise_var: float, code: Code | None = None, detect: bool = True
+    ) -> tuple[Tensor, Equalized | None]:
+        """The last estimate of the response and, with ``detect``, the data equalized on it."""
+        received, frame = add_noise(draw.signal, draw.noise, noise_var), self.equalizer.frame
+        response, data = self._first_estimate(draw, received, noise_var), None
+        scrambler = code.explain(draw.bits)[1] if code is not None and self.passes else None
+        for _ in range(self.passes):
+            equalized = self.equalizer(received, response, noise_var, data)
+            data, doubt = self._decide(equalized, code, scrambler)
+            if self.refiner is not None:
+                variance = None if doubt is None else frame.tone_variances(doubt)
+                response = self.refiner(received, frame(data), response, noise_var, variance)
+        return response, self.equalizer(received, response, noise_var, data) if detect else None
+
+    def _first_estimate(self, draw: UplinkDraw, received: Tensor, noise_var: float) -> Tensor:
+        return draw.response if self.estimator is None else self.estimator(received, noise_var)
+
+    def _decide(
+        self, equalized: Equalized, code: Code | None, scrambler: Tensor | None
+    ) -> tuple[Tensor, Tensor | None]:
+        constellation, (symbols, variance) = self.equalizer.constellation, equalized.unbiased()
+        if code is None or self.feedback == "equalizer":
+            return constellation(constellation.decide(symbols)).to(symbols.dtype), None
+        llr = constellation.llr(symbols, variance)
+        if self.feedback == "soft_decoder":
+            return constellation.soft_symbols(code.posterior(llr, scrambler))
+        bits = code(code.decode(llr, scrambler), llr.shape[-1], scrambler)
+        return constellation(bits).to(symbols.dtype), None
+
+
+class GaussianErrorReceiver(UplinkReceiver):
+    """In place of the estimate, the channel plus white noise of the same MSE (section 3.3)."""
+
+    draws_errors = True
+
+    def __init__(
+        self, equalizer: SoftDfe, estimator: UplinkEstimator, channel: ChannelStatistics
+    ) -> None:
+        super().__init__(equalizer, estimator)
+        self.channel = channel
+
+    @precomputed
+    def error_var(self, noise_var: float) -> Tensor:
+        """The estimator's MSE."""
+        assert self.estimator is not None
+        return self.estimator.mse(self.channel, noise_var)
+
+    def _first_estimate(self, draw: UplinkDraw, received: Tensor, noise_var: float) -> Tensor:
+        return add_noise(draw.response, draw.errors, self.error_var(noise_var))

@@ -1,0 +1,329 @@
+"""Frames of generalized multicarrier blocks, with their pilots (Lam 2007, sections 2.3 and 4.2)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from phytorch import _checks as check
+from phytorch.block import Block, precomputed
+from phytorch.errors import ParameterError
+from phytorch.linalg.dense import take
+from phytorch.waveform.allocation import Allocation
+from phytorch.waveform.sequences import chu
+from phytorch.waveform.single_carrier import SingleCarrier
+
+SCHEMES = ("none", "fet", "fdspt", "tdm")
+
+
+@dataclass(frozen=True)
+class TonePilots:
+    """How pilots share a user's blocks with the data.
+
+    Attributes:
+        scheme: ``fet`` expands the spectrum: a shorter DFT of data fills the tones between the
+            pilots. ``fdspt`` superimposes: a pilot tone sends ``alpha · data + beta · pilot``.
+            ``tdm`` starts a precoded block with a Chu sequence of as many samples as the others
+            have pilot tones, behind a cyclic prefix of its own. Or ``none``.
+        spacing: K; the pattern repeats after this many of the user's own tones.
+        offsets: the pilots' places within that period.
+        blocks: those of a frame that have pilots; None means all.
+        alpha: see ``scheme``. It may be a parameter, as may ``beta`` and ``values``.
+        beta: the pilots' amplitude, in every scheme.
+        root: of the Chu sequence whose DFT gives the pilot tones.
+        values: other values for them.
+        guard: samples of the ``tdm`` prefix; by default as many as the block's own prefix spans.
+    """
+
+    scheme: str = "fet"
+    spacing: int = 4
+    offsets: Sequence[int] = (0,)
+    blocks: Sequence[int] | None = None
+    alpha: float | Tensor = 0.0
+    beta: float | Tensor = 1.0
+    root: int = 1
+    values: Tensor | Sequence[complex] | None = None
+    guard: int | None = None
+
+    def __post_init__(self) -> None:
+        check.choice("scheme", self.scheme, SCHEMES)
+        _indices("offsets", self.offsets, check.integer("spacing", self.spacing, 1))
+        if not isinstance(self.alpha, Tensor):
+            check.number("alpha", self.alpha, 0, 1)
+        if not isinstance(self.beta, Tensor):
+            check.positive("beta", self.beta)
+
+
+class BlockGroup(NamedTuple):
+    """Blocks of one shape: ``lead`` known samples and then data, on ``size`` tones."""
+
+    blocks: int
+    size: int
+    lead: int
+    start: int  # of its tones among the frame's data tones
+
+    @property
+    def n_data(self) -> int:
+        """Data symbols in all its blocks."""
+        return self.blocks * (self.size - self.lead)
+
+
+class Multicarrier(Block):
+    """One user's frame: data ``[..., n_data]`` to tones ``[..., blocks, n_tones]``.
+
+    The data fill the blocks without pilots first.
+
+    Args:
+        allocation: the band and its users; a number means one user on that many tones.
+        blocks: in a frame.
+        cp: samples of prefix at the rate of the band. It need not be whole.
+        precoding: a DFT in front of the tones, which makes a single carrier; else OFDM.
+        pilots: by default there are none.
+        user: whose frame this is.
+        frames: how many follow each other on one channel, for estimators that span them.
+        frame_period: blocks from the start of one frame to the next; by default ``blocks``.
+        oversampling: of the time signal.
+        rolloff: the length of the raised-cosine ramps, as a share of a block without its prefix.
+
+    Attributes:
+        tones: the user's, out of ``0 … n − 1``.
+        times: ``[frames, blocks]``, the start of each block in samples.
+        pilot_blocks: see :class:`TonePilots`.
+        pilot_frequencies: in tones, of the raw estimates that :meth:`observe` gives.
+
+    >>> frame = Multicarrier(16, blocks=2, pilots=TonePilots("fet", spacing=4, blocks=[0]))
+    >>> frame.n_data, frame(torch.ones(28)).shape
+    (28, torch.Size([2, 16]))
+    """
+
+    tones: Tensor
+    times: Tensor
+    pilot_blocks: Tensor
+    pilot_frequencies: Tensor
+    values: Tensor
+    alpha: Tensor
+    beta: Tensor
+    _pilot_tones: Tensor
+    _elements: Tensor
+    _sources: Tensor
+
+    def __init__(
+        self,
+        allocation: Allocation | int,
+        blocks: int = 1,
+        cp: float = 0,
+        precoding: bool = True,
+        pilots: TonePilots | None = None,
+        user: int = 0,
+        frames: int = 1,
+        frame_period: int | None = None,
+        oversampling: int = 1,
+        rolloff: float = 0.0,
+    ) -> None:
+        super().__init__()
+        self.allocation = (
+            allocation if isinstance(allocation, Allocation) else Allocation(allocation)
+        )
+        self.n, self.blocks = self.allocation.n, check.integer("blocks", blocks, 1)
+        self.cp, self.precoding = (
+            check.number("cp", cp, 0, self.n),
+            check.flag("precoding", precoding),
+        )
+        self.pilots = TonePilots("none") if pilots is None else pilots
+        self.user = check.integer("user", user, 0, len(self.allocation.tones) - 1)
+        self.frames = check.integer("frames", frames, 1)
+        self.frame_period = frame_period
+        period = check.integer(
+            "frame_period", blocks if frame_period is None else frame_period, blocks
+        )
+        self.oversampling = check.integer("oversampling", oversampling, 1, 256)
+        self.rolloff = check.number("rolloff", rolloff, 0, 1)
+        check.memory("blocks", blocks, 256 * self.frames * self.blocks * self.n, "use fewer")
+        self._table("tones", torch.tensor(self.allocation.tones[self.user]))
+        self.n_tones = len(self.tones)
+        slots = torch.arange(self.frames)[:, None] * period + torch.arange(self.blocks)
+        self._table("times", slots.double() * (self.n + self.cp))
+        self._lay_out_pilots()
+        self._lay_out_data()
+
+    def replace(self, **changes: Any) -> "Multicarrier":
+        """A frame with other values for some of the constructor's arguments."""
+        names = (
+            "allocation blocks cp precoding pilots user frames frame_period oversampling rolloff"
+        )
+        return Multicarrier(**{name: getattr(self, name) for name in names.split()} | changes)
+
+    def forward(self, data: Tensor) -> Tensor:
+        """The tones, with their pilots."""
+        tones = self.data_tones(data)
+        if self.pilots.scheme == "fdspt":
+            tones = tones * self.data_gain().to(tones.real.dtype)
+        return tones + self.known().to(tones.dtype) if len(self.pilot_blocks) else tones
+
+    def data_tones(self, data: Tensor) -> Tensor:
+        """The data's own part of them, before ``alpha``."""
+        check.axis("data", data, self.n_data)
+        parts = self.split(data.to(torch.promote_types(data.dtype, torch.complex64)))
+        return self._placed([self.spread(g, x) for g, x in zip(self.groups, parts, strict=True)])
+
+    def tone_variances(self, variances: Tensor) -> Tensor:
+        """Each tone's variance, for independent data symbols with ``variances [..., n_data]``."""
+        parts = self.split(variances)
+        if self.precoding:
+            parts = [
+                (part.sum(-1, True) / group.size).expand(*part.shape[:-1], group.size)
+                for group, part in zip(self.groups, parts, strict=True)
+            ]
+        return self._placed(parts) * self.data_gain().square().to(variances.dtype)
+
+    @precomputed
+    def known(self) -> Tensor:
+        """``[blocks, n_tones]``: what the pilots add to the tones."""
+        values = self.beta * self.values
+        if self.pilots.scheme == "tdm":
+            index = torch.arange(-self._guard, len(values), device=self.device) % len(values)
+            samples = torch.fft.ifft(values, norm="ortho")[index]
+            row = torch.fft.fft(samples, self.n_tones, norm="ortho")
+        else:
+            row = values.new_zeros(self.n_tones).index_copy(0, self._pilot_tones, values)
+        return self._in_pilot_blocks(row)
+
+    @precomputed
+    def data_gain(self) -> Tensor:
+        """``[blocks, n_tones]``: ``alpha`` where a pilot is superimposed, and else 1."""
+        marks = self.alpha.new_zeros(self.n_tones).index_fill(0, self._pilot_tones, 1)
+        return 1 + self._in_pilot_blocks(marks) * (self.alpha - 1) * (self.pilots.scheme == "fdspt")
+
+    def split(self, data: Tensor) -> list[Tensor]:
+        """``[..., n_data]`` as the ``[..., blocks, symbols]`` of each of the ``groups``."""
+        parts = data.split([group.n_data for group in self.groups], -1)
+        return [x.unflatten(-1, (g.blocks, -1)) for g, x in zip(self.groups, parts, strict=True)]
+
+    def pick(self, group: BlockGroup, tones: Tensor) -> Tensor:
+        """Out of a frame's tones, the ``[..., blocks, size]`` that carry a group's data."""
+        elements = self._elements[group.start : group.start + group.blocks * group.size]
+        return take(tones.flatten(-2), elements).unflatten(-1, (group.blocks, group.size))
+
+    def spread(self, group: BlockGroup, symbols: Tensor) -> Tensor:
+        """A group's symbols to its tones."""
+        symbols = pad(symbols, (group.lead, 0)) if group.lead else symbols
+        return torch.fft.fft(symbols, norm="ortho") if self.precoding else symbols
+
+    def despread(self, group: BlockGroup, tones: Tensor) -> Tensor:
+        """The adjoint of :meth:`spread`."""
+        return torch.fft.ifft(tones, norm="ortho")[..., group.lead :] if self.precoding else tones
+
+    def observe(self, received: Tensor) -> Tensor:
+        """Raw estimates ``[..., pilot blocks, pilots]`` of the response: the pilots divided out."""
+        check.axis("received", received, self.n_tones)
+        check.axis("received", received, self.blocks, -2)
+        rows = received[..., self.pilot_blocks, :]
+        if self.pilots.scheme == "tdm":
+            samples = torch.fft.ifft(rows, norm="ortho").narrow(-1, self._guard, len(self.values))
+            seen = torch.fft.fft(samples, norm="ortho")
+        else:
+            seen = take(rows, self._pilot_tones)
+        return seen * (1 / (self.beta * self.values)).to(seen.dtype)
+
+    def raw_noise(self, noise_var: float) -> Tensor:
+        """``[pilots]``: the raw estimates' variance, with the data under superimposed pilots."""
+        data = self.alpha.square() * (self.pilots.scheme == "fdspt")
+        return (noise_var + data) / (self.beta * self.values).abs().square()
+
+    def energy(self) -> float:
+        """The mean energy of a frame, with its prefixes."""
+        data = self.tone_variances(torch.ones(self.n_data, device=self.device)).detach().sum()
+        return float(data + self.known().detach().abs().square().sum()) * (1 + self.cp / self.n)
+
+    def to_time(self, tones: Tensor) -> Tensor:
+        """``[..., n_tones]`` to ``[..., n · oversampling]`` samples, centred and of unit power."""
+        size = self.n * self.oversampling
+        band = tones.new_zeros(*tones.shape[:-1], size)
+        band = band.index_copy(-1, (self.tones - self.n // 2) % size, tones * self.n_tones**-0.5)
+        return torch.fft.ifft(band, norm="forward")
+
+    def to_stream(self, tones: Tensor) -> Tensor:
+        """``[..., blocks, n_tones]`` to one signal, with prefixes and the transmit window."""
+        size, cp = self.n * self.oversampling, round(self.cp * self.oversampling)
+        shaper = SingleCarrier(size, cp, min(cp, round(self.rolloff * size))).to(tones.device)
+        return shaper.serialize(shaper(self.to_time(tones)))
+
+    def extra_repr(self) -> str:
+        sizes = f"tones={self.n_tones} of {self.n}, blocks={self.blocks}, cp={self.cp:g}"
+        pilots = f"{len(self.pilot_blocks)}×{len(self.values)} {self.pilots.scheme}"
+        return f"{sizes}, precoding={self.precoding}, pilots={pilots}"
+
+    def _lay_out_pilots(self) -> None:
+        pilots, index = self.pilots, torch.arange(self.n_tones)
+        blocks = range(self.blocks) if pilots.blocks is None else pilots.blocks
+        blocks = [] if pilots.scheme == "none" else _indices("pilots.blocks", blocks, self.blocks)
+        places = index[torch.isin(index % pilots.spacing, torch.tensor(pilots.offsets))]
+        if not len(places):
+            raise ParameterError(
+                "pilots.offsets", pilots.offsets, "they lie beyond the user's tones"
+            )
+        frequencies, self._guard = self.tones[places].double(), 0
+        if pilots.scheme == "tdm":
+            steps = self.tones.diff().unique()
+            if not self.precoding or len(steps) != 1:
+                remedy = "this needs precoding, and evenly spaced tones"
+                raise ParameterError("pilots.scheme", "tdm", remedy)
+            stretch = self.n_tones * int(steps[0])
+            guard = math.ceil(self.cp * stretch / self.n) if pilots.guard is None else pilots.guard
+            self._guard = check.integer("pilots.guard", guard, 0, self.n_tones - len(places))
+            frequencies = self.tones[0] + index[: len(places)].double() * stretch / len(places)
+        if pilots.values is None:
+            with check.renamed(root="pilots.root"):
+                values = torch.fft.fft(chu(len(places), pilots.root), norm="ortho")
+        else:
+            values = check.vector("pilots.values", pilots.values)
+            if len(values) != len(places) or not values.all():
+                raise ParameterError("pilots.values", "…", f"give {len(places)} that are not zero")
+        self._table("pilot_blocks", torch.tensor(blocks, dtype=torch.int64))
+        self._table("pilot_frequencies", frequencies)
+        self._table("_pilot_tones", places)
+        self._store("values", values if values.is_complex() else values + 0j, trainable=False)
+        for name in ("alpha", "beta"):
+            self._store(name, check.array(f"pilots.{name}", getattr(pilots, name)), trainable=False)
+
+    def _lay_out_data(self) -> None:
+        grid = torch.arange(self.blocks * self.n_tones).view(self.blocks, -1)
+        marked = torch.isin(torch.arange(self.blocks), self.pilot_blocks)
+        beside = ~torch.isin(torch.arange(self.n_tones), self._pilot_tones)
+        scheme, shared = self.pilots.scheme, grid[marked]
+        lead = self._guard + len(self.values) if scheme == "tdm" else 0
+        self.groups: list[BlockGroup] = []
+        elements = grid.new_zeros(0)
+        for own, first in (
+            (grid[~marked], 0),
+            (shared[:, beside] if scheme == "fet" else shared, lead),
+        ):
+            if (group := BlockGroup(len(own), own.shape[1], first, len(elements))).n_data:
+                self.groups.append(group)
+                elements = torch.cat([elements, own.flatten()])
+        self.n_data = sum(group.n_data for group in self.groups)
+        if not self.n_data or not self.data_gain().any():
+            remedy = "pilots would take every tone of every block; raise it, or give pilots.blocks"
+            raise ParameterError("pilots.spacing", self.pilots.spacing, remedy)
+        sources = torch.full_like(grid, len(elements)).flatten()
+        self._table("_elements", elements)
+        self._table("_sources", sources.index_copy(0, elements, torch.arange(len(elements))))
+
+    def _placed(self, parts: list[Tensor]) -> Tensor:
+        flat = [part.flatten(-2) for part in parts]
+        joined = torch.cat([*flat, flat[0].new_zeros(*flat[0].shape[:-1], 1)], -1)
+        return take(joined, self._sources).unflatten(-1, (self.blocks, self.n_tones))
+
+    def _in_pilot_blocks(self, row: Tensor) -> Tensor:
+        marks = row.real.new_zeros(self.blocks).index_fill(0, self.pilot_blocks, 1)
+        return marks[:, None] * row
+
+
+def _indices(name: str, values: Any, count: int) -> list[int]:
+    if not isinstance(values, Sequence) or not values:
+        raise ParameterError(name, values, f"give a list of numbers from 0 to {count - 1}")
+    return sorted({check.integer(name, value, 0, count - 1) for value in values})
