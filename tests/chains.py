@@ -17,15 +17,37 @@ from phytorch.equalization import (
     PcgEqualizer,
     PicEqualizer,
     SlidingEqualizer,
+    SoftDfe,
     StationaryEqualizer,
     TimeDomainEqualizer,
 )
 from phytorch.estimation import BlueEstimator, LmmseEstimator, LsEstimator, grid
-from phytorch.links import BlockLink, GridLink, GridReceiver, Receiver, StreamLink, matched_ofdm
+from phytorch.estimation import uplink as up
+from phytorch.links import (
+    BlockLink,
+    GridLink,
+    GridReceiver,
+    Receiver,
+    StreamLink,
+    Uplink,
+    UplinkReceiver,
+    matched_ofdm,
+)
 from phytorch.links.measures import EstimationBound
-from phytorch.modem import Constellation
+from phytorch.links.uplink_receiver import GaussianErrorReceiver
+from phytorch.modem import Constellation, ConvolutionalCode
 from phytorch.theory import CramerRaoBound
-from phytorch.waveform import Ofdm, SingleCarrier, Window, cluster_pilots, fdkd_pilots, lte_grid
+from phytorch.waveform import (
+    Allocation,
+    Multicarrier,
+    Ofdm,
+    SingleCarrier,
+    TonePilots,
+    Window,
+    cluster_pilots,
+    fdkd_pilots,
+    lte_grid,
+)
 
 
 def small_link(modulation="16qam", trainable=False, doppler=0.01, cp=2):
@@ -133,3 +155,35 @@ def grid_link(ports=1, modulation="qpsk", symbols=9, **options):
     constellation = Constellation(modulation)
     receivers = {name: GridReceiver(constellation, e, "zf") for name, e in estimators.items()}
     return GridLink(constellation, *parts, receivers, **options)
+
+
+def uplink(scheme="fet", precoding=True, coded=False, n=64, alpha=0.3, users=1, **options):
+    """Every kind of receiver on two frames, over paths off the sample grid."""
+    rate = {"n": n, "subcarrier_spacing_hz": 39062.5}
+    channel = make_channel("urban_macro_20", speed_kmh=100, carrier_hz=4e9, **rate)
+    pilots = TonePilots(scheme, 4, blocks=[0, 3], alpha=alpha, beta=1.2)
+    frame = Multicarrier(
+        Allocation(n, users), 4, n / 8, precoding, pilots, frames=2, frame_period=8
+    )
+    filters = (
+        up.frequency_wiener(frame, channel, 1470, 39062.5, taps=8),
+        up.time_wiener(frame, channel),
+    )
+    qpsk, wiener = Constellation("qpsk"), up.SeparableEstimator(frame, *filters)
+    equalizer = SoftDfe(frame, qpsk, 1, cancellations=1)
+    dft = up.SeparableEstimator(frame, up.frequency_dft(frame, channel), up.LineFit())
+    receivers = {
+        "wiener": UplinkReceiver(equalizer, wiener),
+        "joint": UplinkReceiver(equalizer, up.JointEstimator(frame, *filters)),
+        "fft_line": UplinkReceiver(equalizer, dft),
+        "gaussian": GaussianErrorReceiver(equalizer, wiener, channel),
+    }
+    loops = {"threshold": ("threshold", "equalizer"), "mmse": ("mmse", "equalizer")}
+    loops |= (
+        {"decoder": ("threshold", "decoder"), "soft": ("soft", "soft_decoder")} if coded else {}
+    )
+    for name, (form, feedback) in loops.items():
+        refiner = up.DirectedEstimator(frame, *filters, form, channel=channel)
+        receivers[name] = UplinkReceiver(equalizer, wiener, refiner, 1, feedback)
+    code = ConvolutionalCode([7, 5]) if coded else None
+    return Uplink(qpsk, frame, channel, receivers, code=code, **options)

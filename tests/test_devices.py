@@ -2,15 +2,16 @@
 
 import copy
 import warnings
+from functools import partial
 
 import pytest
 import torch
-from chains import grid_link, iterative_link, small_link, stream_link
+from chains import grid_link, iterative_link, small_link, stream_link, uplink
 from reference import assert_close, assert_mean, randn
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 from phytorch.bem import fourier_basis
-from phytorch.channel import Awgn, PathChannel, make_channel
+from phytorch.channel import Awgn, PathChannel, make_channel, make_impairments
 from phytorch.design import (
     BandError,
     DataModelCost,
@@ -23,11 +24,11 @@ from phytorch.equalization import DataModel, ExactEqualizer
 from phytorch.equalization.pairs import METHODS, PairDetector
 from phytorch.errors import SetupWarning
 from phytorch.linalg import BandMatrix, _products, _solve_torch, least_squares, solve_banded
-from phytorch.links import AlamoutiLink, BlockLink, Receiver
-from phytorch.modem import Constellation
+from phytorch.links import AlamoutiLink, BlockLink, EmissionLink, MultiuserLink, Receiver
+from phytorch.modem import Constellation, ConvolutionalCode
 from phytorch.run.monte_carlo import MonteCarlo, simulate
 from phytorch.theory import ber_rayleigh
-from phytorch.waveform import Ofdm
+from phytorch.waveform import Multicarrier, Ofdm, PilotSelector, TonePilots
 
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 
@@ -136,6 +137,34 @@ def test_the_grid_links_stay_on_the_device_too(ports):
         with FakeTensorMode(allow_non_fake_inputs=True):
             values = [x for metrics in seeded(link).values() for x in metrics.values()]
             assert all(x.device.type == "meta" for x in values)
+
+
+@pytest.mark.parametrize("kind", ["uplink", "tdm", "cdma", "ifdma", "ccdf", "psd", "backoff_db"])
+def test_the_uplinks_and_the_impairments_stay_on_the_device_too(kind):
+    qpsk, hardware = Constellation("qpsk"), make_impairments(32, 5, 2, 8, 0.1, 0.1, 0.5, 1e-4, 0.1)
+    if kind in ("uplink", "tdm"):
+        scheme = "fdspt" if kind == "uplink" else kind
+        link = uplink(scheme, n=32, users=2, metrics=["ber", "nmse"], impairments=hardware)
+    elif kind.endswith("dma"):
+        link = MultiuserLink(qpsk, make_channel(), kind, 32, 4, 3, 2, impairments=hardware)
+    else:
+        frame = Multicarrier(32, 3, 4, pilots=TonePilots(), oversampling=2, rolloff=0.1)
+        link = EmissionLink(
+            qpsk, frame, kind, selector=partial(PilotSelector, count=2), impairments=hardware
+        )
+    link.to("meta")
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        values = [x for metrics in seeded(link).values() for x in metrics.values()]
+        assert all(x.device.type == "meta" for x in values)
+
+
+def test_the_code_stays_on_the_device_too():
+    code = ConvolutionalCode().to("meta")
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        llr = torch.empty(3, 21, device="meta")
+        _, scrambler = code.explain(llr.byte())
+        outputs = code.decode(llr, scrambler), code.posterior(llr, scrambler)
+        assert all(x.device.type == "meta" for x in outputs)
 
 
 def test_the_losses_of_the_designs_stay_on_the_device_too(rng):

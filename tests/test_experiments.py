@@ -179,6 +179,74 @@ CASES = {
             and falls(d.values("tap_mse"), "nlms", "wiener", "limit")
         ),
     ),
+    "gmc_pilots": (
+        "n=224 snr_db=14 mc.blocks=200 curves=null",
+        lambda d: (
+            falls(
+                d.values("ber"),
+                "fdspt_lmmse",
+                "fdspt_lmmse_idic",
+                "fdspt_dfe",
+                "fet_lmmse",
+                "fet_dfe",
+            )
+            and close_to_theory(d, "fet_lmmse", "ber")
+        ),
+    ),
+    "gmc_estimators": (
+        "snr_db=15 mc.blocks=32",
+        lambda d: (
+            falls(
+                d.values("nmse"),
+                "fft_line",
+                "fft_wiener",
+                "wiener",
+                "joint",
+                "directed",
+                "directed_mmse",
+            )
+            and close_to_theory(d, "wiener", "nmse")
+        ),
+    ),
+    "gmc_link": (
+        "snr_db=6 mc.blocks=32",
+        lambda d: falls(d.values("ber"), "wiener", "decoder", "perfect_csi"),
+    ),
+    "gmc_chunks": (
+        "snr_db=25 mc.blocks=32",
+        lambda d: falls(d.values("nmse"), "wiener", "line", "decoder"),
+    ),
+    "gmc_ifdma": (
+        "snr_db=8 mc.blocks=32 curves=[wiener]",
+        lambda d: d.values("nmse")["wiener"][1] < 0.9 * d.values("nmse")["wiener"][0],
+    ),
+    "gmc_theory": (
+        "snr_db=10 mc.blocks=100 curves=[simulated,analytic,gain,semi_analytic,error,error_theory]",
+        lambda d: (
+            d.values("mse")["semi_analytic"]
+            == pytest.approx(d.values("mse")["simulated"], rel=0.05)
+            and falls(d.values("ber"), "analytic", "gain")
+            and d.values("cdf")["error"] == pytest.approx(d.values("cdf")["error_theory"], abs=0.02)
+        ),
+    ),
+    "gmc_emissions": (
+        "n=224 frame.oversampling=4 mc.blocks=64 thresholds_db=[7] curves=null",
+        lambda d: (
+            falls(d.values("ccdf"), "ofdm", "fet", "single_carrier")
+            and falls(d.values("ccdf"), "fet", "selected")
+        ),
+    ),
+    "multiuser": (
+        "channel.profile=awgn users=1 impairments.frequency_offset=0.1 mc.blocks=200 curves=null",
+        lambda d: (
+            falls(d.values("output_snr"), "ifdma", "cdma") and close_to_theory(d, "ifdma", "mse")
+        ),
+    ),
+    "lte_coded": (
+        "n=128 code.message_bits=400 code.iterations=2 snr_db=[-12,2] mc.blocks=4 "
+        "curves=[simplified]",
+        lambda d: d.values("fer")["simplified"] == [1, 0],
+    ),
     "short_prefix": (
         "n=64 cp=4 channel.n_taps=[8,30]",
         lambda d: close_to_theory(d, "total", "interference_power"),
@@ -194,6 +262,8 @@ def test_no_experiment_is_left_out():
 @pytest.mark.parametrize("name", CASES)
 def test_experiment(phytorch, name):
     overrides, holds = CASES[name]
+    if name == "lte_coded":
+        pytest.importorskip("sionna")
     done = phytorch(f"experiment={name} {overrides}")
     assert holds(done)
     assert all((done.out / f"{row['metric']}.png").exists() for row in done.rows)

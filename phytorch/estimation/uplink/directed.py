@@ -27,7 +27,8 @@ class DirectedEstimator(Block):
     ``soft``       ``(Y X* + v · before) / (|X|² + v)``, for soft symbols of variance ``v``: OFDM's
     =============  ================================================================================
 
-    See :class:`SeparableFilter` for the other arguments.
+    The last raises ``v`` until the divisor is at least the square of ``threshold``. See
+    :class:`SeparableFilter` for the other arguments.
     """
 
     _factor: Tensor
@@ -84,7 +85,8 @@ class DirectedEstimator(Block):
             usable = power > max(self.threshold**2, 1e-12)
             return torch.where(usable, matched * (1 / power.where(usable, 1)), before)
         if self.form == "soft":
-            return (matched + (doubt + 1e-12) * before) * (1 / (power + doubt + 1e-12))
+            doubt = doubt.maximum(max(self.threshold**2, 1e-12) - power)
+            return (matched + doubt * before) * (1 / (power + doubt))
         trust = 1 / (noise_var + doubt + 1e-12)
         inputs = [matched * trust, power * trust]
         (raw,) = in_batches(self._conditional_mean, inputs, power.shape[:-1], 8 * power.shape[-1])

@@ -72,8 +72,8 @@ class SeparableFilter(Block):
         times: likewise.
         frequency: the filter along that axis.
         time: likewise.
-        residual: design the second filter for what the first leaves. The source designs both for
-            the whole noise, and so shrinks the estimate twice.
+        residual: design a second Wiener filter for what the first leaves. The source designs both
+            for the whole noise, and so shrinks the estimate twice.
     """
 
     _frequencies: Tensor
@@ -94,7 +94,7 @@ class SeparableFilter(Block):
                 raise ParameterError(name, given, "give an AxisFilter")
             given.validate(known)
         self.frame, self.frequency, self.time = frame, frequency, time
-        self.residual = check.flag("residual", residual)
+        self.residual = check.flag("residual", residual) and isinstance(time, WienerFilter)
         self._table("_frequencies", frequencies.double())
         self._table("_times", times)
         near = frequency.neighbours(frequencies, frame.tones).split(_TILE)

@@ -1,0 +1,225 @@
+"""Codes against exhaustive search, and coded forms of every link."""
+
+import itertools
+import math
+from importlib.util import find_spec
+
+import pytest
+import torch
+from command import run
+from reference import assert_close, assert_mean
+
+from phytorch.channel import make_channel
+from phytorch.equalization import ExactEqualizer
+from phytorch.equalization.pairs import PairDetector
+from phytorch.errors import ParameterError
+from phytorch.links import BlockLink, Receiver
+from phytorch.modem import (
+    Constellation,
+    ConvolutionalCode,
+    Interleaver,
+    LdpcCode,
+    TurboCode,
+    _trellis_cpu,
+    _trellis_torch,
+    random_bits,
+    sionna_codes,
+)
+from phytorch.theory import ber_awgn
+from phytorch.waveform import Ofdm
+
+needs_sionna = pytest.mark.skipif(find_spec("sionna") is None, reason="needs the sionna extra")
+SHORT = [((133, 171), 28), ((133, 171), 27), ((7, 5), 20), ((3, 1), 14), ((557, 663, 711), 44)]
+
+
+def all_words(code, n):
+    messages = torch.tensor(list(itertools.product((0, 1), repeat=code.sizes(n)[0])))
+    return messages, code(messages, n).double()
+
+
+def test_the_impulse_response_is_the_generators_and_the_free_distance_is_ten():
+    code = ConvolutionalCode(interleaver_seed=None)
+    first, second = code(torch.ones(1), 14).view(7, 2).T.tolist()
+    assert (first, second) == ([1, 0, 1, 1, 0, 1, 1], [1, 1, 1, 1, 0, 0, 1])
+    assert all_words(code, 32)[1][1:].sum(-1).min() == 10
+
+
+@pytest.mark.parametrize(("generators", "n"), SHORT)
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_viterbi_is_exhaustive_ml_and_the_posterior_is_max_log(rng, generators, n, dtype):
+    code, llr = ConvolutionalCode(generators), torch.randn(7, 10, n, generator=rng, dtype=dtype)
+    messages, words = all_words(code, n)
+    scores = llr.double() @ words.T
+    assert torch.equal(code.decode(llr).long(), messages[scores.argmax(-1)])
+    one, zero = (scores[..., None].where(words == bit, -math.inf).amax(-2) for bit in (1, 0))
+    free = one.isfinite()  # the code fixes a few bits of the tail
+    assert_close(code.posterior(llr).double()[free], (one - zero)[free], 1e-5)
+    assert (code.posterior(llr)[~free] < -1e20).all()
+
+
+@pytest.mark.parametrize(("generators", "_"), SHORT[1:])
+def test_the_torch_back_end_is_the_kernel(rng, generators, _):
+    labels = ConvolutionalCode(generators)._labels
+    llr = torch.randn(35, 150, len(generators), generator=rng, dtype=torch.float64)
+    assert torch.equal(_trellis_torch.viterbi(llr, labels), _trellis_cpu.viterbi(llr, labels))
+    ours, theirs = (x.best_by_label(llr, labels)[:, 10:-10] for x in (_trellis_torch, _trellis_cpu))
+    assert_close(ours - ours[..., :1], theirs - theirs[..., :1])
+
+
+def test_scores_keep_their_digits_over_a_long_frame_with_strong_llrs(rng):
+    code = ConvolutionalCode()
+    llr = 1e4 + torch.randn(2, 100_000, generator=rng).mul(3e4).round()
+    assert (code.decode(llr) != code.decode(llr.double())).double().mean() < 1e-3
+
+
+def test_any_bits_are_a_scrambled_codeword_and_erasures_do_not_pass_for_success(rng):
+    code, bits = ConvolutionalCode(), random_bits((40, 201), rng)
+    message, scrambler = code.explain(bits)
+    assert torch.equal(code(message, 201, scrambler), bits)
+    assert torch.equal(code.decode(2.0 * bits - 1, scrambler), message)
+    assert torch.equal(code.posterior(2.0 * bits - 1, scrambler) > 0, bits.bool())
+    assert_mean((code.decode(0.0 * bits, scrambler) != message).double().mean(-1), 0.5)
+
+
+def test_interleavers_differ_by_seed_and_undo_themselves():
+    x = torch.arange(50)
+    assert not torch.equal(Interleaver(0)(x), Interleaver(1)(x))
+    assert torch.equal(Interleaver(1).undo(Interleaver(1)(x)), x)
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "256qam"])
+def test_soft_symbols_are_the_moments_over_the_points(rng, modulation):
+    qam = Constellation(modulation).double()
+    llr = 2 * torch.randn(5, qam.bits_per_symbol, generator=rng, dtype=torch.float64)
+    chances = (llr @ qam.decide(qam.points[:, None]).double().T).softmax(-1) + 0j
+    mean, variance = qam.soft_symbols(llr)
+    assert_close(mean[:, 0], chances @ qam.points)
+    assert_close(variance[:, 0], chances.real @ qam.points.abs() ** 2 - mean[:, 0].abs() ** 2)
+
+
+def test_a_coded_link_is_encoder_noise_and_decoder_without_any_scrambler(rng):
+    code, ofdm, count = ConvolutionalCode(), Ofdm(128), 3000
+    receivers = {"x": Receiver(ExactEqualizer(ofdm))}
+    link = BlockLink(Constellation("qpsk"), ofdm, make_channel("awgn"), receivers, code=code)
+    found = link(count, 2, rng)["x"]
+    message = random_bits((count, 122), rng)
+    noise = 10 ** (-2 / 20) * torch.randn(count, 256, generator=rng)
+    wrong = (code.decode(2.0 * code(message, 256) - 1 + noise) != message).double()
+    assert_mean(found["ber"] - wrong.mean(-1), 0)
+    assert_mean(found["fer"] - wrong.amax(-1), 0)
+    assert link.energy_per_bit("x") == pytest.approx(128 / 122)
+
+
+@pytest.mark.parametrize("method", ["mf", "zf", "ml"])
+def test_a_pair_detector_s_soft_output_has_the_variance_that_it_reports(rng, method):
+    qpsk = Constellation("qpsk")
+    matrix = torch.tensor([[1, 0.4j], [0.3, -0.8]]).expand(20000, 2, 2)
+    sent = qpsk(random_bits((20000, 4), rng))
+    received = sent @ matrix[0].T + 0.1 * torch.randn(20000, 2, generator=rng, dtype=sent.dtype)
+    symbols, variance = PairDetector(qpsk, method).soft(received, matrix, 0.01)
+    assert_mean((symbols - sent).abs() ** 2, variance[0])
+
+
+LINKS = {
+    "ofdm_link n=64 channel.n_taps=2 curves=[pcg,perfect_csi]": 12,
+    "ofdm_equalizers n=64 modulation=16qam curves=[exact]": 18,
+    "ofdm_frames channel.n_taps=2 link.metrics=[ber] channel.doppler=0.001 pilots.scheme=mixed": 10,
+    "sc_equalizers n=64 channel.n_taps=4 +link.length=256 curves=[edm_loaded,exact]": 10,
+    "lte_subframe n=128 curves=[joint]": 10,
+    "lte_subframe n=128 pilots.ports=2 curves=[perfect_csi]": 6,
+    "alamouti_detectors curves=[mf,zf,lr_df]": 8,
+    "gmc_pilots n=64 curves=[fet_dfe]": 14,
+    "multiuser spreading=4 users=3 metrics=[ber]": 5,
+    "pilot_search n=32 bem.order=2 pilots.count=4 curves=[equispaced] channel.doppler=0.01": 14,
+}
+
+
+@pytest.mark.parametrize("line", LINKS)
+def test_every_link_takes_a_code_and_impairments(capsys, tmp_path, monkeypatch, line):
+    monkeypatch.setattr("phytorch.run.experiment._present", lambda *_: None)
+    extras = ["", "code=convolutional", "impairments.phase_variance=1", "impairments.clip_db=-20"]
+    plain, coded, turned, clipped = (
+        run(
+            capsys,
+            tmp_path / str(k),
+            f"experiment={line} snr_db={LINKS[line]} mc.blocks=48 {extra}",
+        )
+        for k, extra in enumerate(extras)
+    )
+    for curve, (ber,) in plain.values("ber").items():
+        assert coded.values("ber")[curve][0] < ber
+        assert coded.values("fer")[curve][0] >= coded.values("ber")[curve][0]
+        assert min(turned.values("ber")[curve][0], clipped.values("ber")[curve][0]) > 1.5 * ber
+
+
+@pytest.mark.parametrize(
+    ("line", "energy"),
+    [
+        ("ofdm_equalizers n=64 cp=16 curves=[exact]", 80 / 128),
+        ("ofdm_equalizers n=64 cp=16 curves=[exact] waveform.guard=zero", 64 / 128),
+        ("ofdm_equalizers n=64 cp=16 curves=[exact] waveform.guard=known", 80 / 128),
+        ("gmc_pilots n=64 cp=8 pilots.spacing=4 curves=[fet_lmmse]", 72 / 96),
+        ("sc_equalizers n=64 guard=16 guard_kind=cyclic curves=[odm_loaded]", 64 / 96),
+        ("multiuser users=1 spreading=2 metrics=[ber] modulation=qpsk", 1254 / 2048),
+    ],
+)
+def test_eb_n0_counts_guard_and_pilots(phytorch, line, energy):
+    done = phytorch(
+        f"experiment={line} channel.profile=awgn ebno_db=2 mc.blocks=400 mc.rel_error=null"
+    )
+    rows = [row for row in done.rows if row["metric"] == "ber"]
+    assert {(row["snr_db"], row["ebno_db"]) for row in rows} == {("", "2.0")}
+    expected = float(ber_awgn("qpsk", 2 - 10 * math.log10(energy)))
+    assert abs(float(rows[0]["value"]) - expected) < float(rows[0]["ci_high"]) - float(
+        rows[0]["ci_low"]
+    )
+
+
+def test_a_closed_form_follows_its_link_s_eb_n0(phytorch):
+    done = phytorch("experiment=gmc_estimators n=64 ebno_db=8 curves=[wiener,wiener_theory]")
+    values = done.values("nmse")
+    assert values["wiener"] == pytest.approx(values["wiener_theory"], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("code=convolutional code.generators=[8,9]", "code.generators=[8, 9]: give 2 to 6 octal"),
+        ("code=convolutional code.generators=5", "code.generators=5: give 2 to 6 octal"),
+        ("experiment=ofdm_equalizers n=6 curves=[exact] code=convolutional", "no room beside"),
+        ("experiment=bem_fit code=convolutional", "no link that takes it"),
+        ("experiment=bem_fit impairments.clip_db=3", "no link that takes it"),
+        ("experiment=gmc_link code=none", "decoder has a decoder in its loop"),
+        ("experiment=gmc_estimators curves=[wiener_theory] ebno_db=3", "is a closed form"),
+        ("experiment=window_training ebno_db=3", "give design.snr_db too"),
+        ("ebno_db=loud", "ebno_db=loud: give a finite number"),
+        ("code=ldpc", "code=ldpc: install the sionna extra: pip install -e '.[sionna]'"),
+        ("code=turbo", "code=turbo: install the sionna extra"),
+    ],
+)
+def test_what_cannot_be_coded_is_refused(phytorch, monkeypatch, line, message):
+    monkeypatch.setattr(sionna_codes, "find_spec", lambda _: None)
+    done = phytorch(line)
+    assert done.status == 1
+    assert message in done.stderr
+
+
+@needs_sionna
+@pytest.mark.parametrize(
+    ("kind", "options", "n", "k"),
+    [
+        (LdpcCode, {}, 600, 300),
+        (LdpcCode, {"rate": 0.25, "iterations": 8}, 16001, 4000),
+        (TurboCode, {"iterations": 3}, 400, 129),
+        (TurboCode, {"message_bits": 40, "iterations": 2}, 300, 40),
+    ],
+)
+def test_sionna_s_codes_correct_errors(rng, kind, options, n, k):
+    code, bits = kind(**options), random_bits((2, 2, n), rng)
+    message, scrambler = code.explain(bits)
+    llr = (2.0 * bits - 1 + 0.6 * torch.randn(bits.shape, generator=rng)) / 0.18
+    assert message.shape[-1] == k
+    assert ((llr > 0) != bits).double().mean() > 0.03
+    assert torch.equal(code.decode(llr, scrambler), message)
+    with pytest.raises(ParameterError, match="soft output needs"):
+        code.posterior(llr)
