@@ -19,6 +19,7 @@ NAMES = (
     "single_carrier",
     "lte",
     "coding",
+    "iterative",
 )
 
 

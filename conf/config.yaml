@@ -68,11 +68,16 @@ constellation:
   modulation: ${modulation}
 
 waveform:
-  _target_: phytorch.links.matched_ofdm
+  _target_: phytorch.links.matched_waveform
+  kind: ofdm # single_carrier, otfs, afdm
   n: ${n}
   cp: ${cp}
   guard: cyclic # zero, overlap_add, known
   rolloff: 0 # samples of raised-cosine ramp at the transmitter
+  doppler_bins: null # OTFS; null is about the square root of n
+  prefix: frame # OTFS: or one per symbol
+  c1: null # AFDM's chirp rates; null follows the Doppler
+  c2: null
 
 link: null
 curve: {}

@@ -139,9 +139,19 @@ def same_length(n: int, **blocks: Any) -> None:
             )
 
 
+def bem_times(waveform: Any, bem: Any, blocks: int) -> None:
+    """Require a BEM over the kept samples of so many blocks, with the gaps of inner prefixes."""
+    same_length(waveform.span * blocks, bem=bem)
+    times = waveform.kept_times
+    if times is not None and not torch.equal(
+        bem.times[: len(times)].cpu() - bem.times[0].cpu(), times
+    ):
+        raise ParameterError("bem.times", "…", "give waveform.kept_times, and its duration as n")
+
+
 def cyclic_prefix(waveform: Any) -> None:
     """Require a waveform whose guard is discarded, so that it keeps one sample per tone."""
-    if waveform.span != waveform.n:
+    if waveform.span != waveform.n or not waveform.circulant:
         raise ParameterError("waveform", waveform.extra_repr(), "this curve needs guard=cyclic")
 
 

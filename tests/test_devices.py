@@ -20,11 +20,19 @@ from phytorch.design import (
     cosine_window,
     trainable_model_window,
 )
-from phytorch.equalization import DataModel, ExactEqualizer
+from phytorch.equalization import DataModel, EpEqualizer, ExactEqualizer
 from phytorch.equalization.pairs import METHODS, PairDetector
 from phytorch.errors import SetupWarning
 from phytorch.linalg import BandMatrix, _products, _solve_torch, least_squares, solve_banded
-from phytorch.links import AlamoutiLink, BlockLink, EmissionLink, MultiuserLink, Receiver
+from phytorch.links import (
+    AlamoutiLink,
+    BlockLink,
+    EmissionLink,
+    MultiuserLink,
+    Receiver,
+    matched_waveform,
+)
+from phytorch.links.waveform_curves import embedded_pilots, waveform_curve
 from phytorch.modem import Constellation, ConvolutionalCode
 from phytorch.run.monte_carlo import MonteCarlo, simulate
 from phytorch.theory import ber_rayleigh
@@ -156,6 +164,20 @@ def test_the_uplinks_and_the_impairments_stay_on_the_device_too(kind):
     with FakeTensorMode(allow_non_fake_inputs=True):
         values = [x for metrics in seeded(link).values() for x in metrics.values()]
         assert all(x.device.type == "meta" for x in values)
+
+
+@pytest.mark.parametrize(
+    "form", [{"kind": "ofdm"}, {"kind": "otfs", "prefix": "symbol"}, {"kind": "afdm", "c1": 0.07}]
+)
+def test_otfs_afdm_and_the_iterative_receiver_stay_on_the_device_too(form):
+    qam, channel = Constellation("16qam"), make_channel(n_taps=2, doppler=0.004)
+    options = {key: value for key, value in form.items() if key != "kind"}
+    waveform = partial(matched_waveform, channel, 16, **options)
+    pilots = partial(embedded_pilots, channel=channel, count=8)
+    iterative = partial(EpEqualizer, constellation=qam, passes=2)
+    link = waveform_curve(form["kind"], waveform, qam, channel, pilots, iterative, 1).to("meta")
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        assert seeded(link)["link"]["ber"].device.type == "meta"
 
 
 def test_the_code_stays_on_the_device_too():

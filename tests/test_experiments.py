@@ -247,6 +247,32 @@ CASES = {
         "curves=[simplified]",
         lambda d: d.values("fer")["simplified"] == [1, 0],
     ),
+    "waveforms": (
+        "snr_db=14 mc.blocks=200",
+        lambda d: falls(
+            d.values("ber"),
+            "ofdm",
+            "single_carrier",
+            "otfs",
+            "single_carrier_iterative",
+            "afdm_iterative",
+        ),
+    ),
+    "waveforms_speed": (
+        "channel.speed_kmh=500 mc.blocks=16 curves=[afdm,afdm_iterative,otfs]",
+        lambda d: d.values("nmse")["afdm_iterative"][0] < d.values("nmse")["afdm"][0] / 2,
+    ),
+    "waveforms_papr": (
+        "mc.blocks=500 thresholds_db=[8]",
+        lambda d: falls(d.values("ccdf"), "afdm", "otfs", "single_carrier"),
+    ),
+    "data_aided": (
+        "snr_db=18 mc.blocks=64",
+        lambda d: (
+            falls(d.values("ber"), "pilot_only", "data_aided", "perfect_csi")
+            and d.values("nmse")["data_aided"][0] < d.values("nmse")["pilot_only"][0] / 4
+        ),
+    ),
     "short_prefix": (
         "n=64 cp=4 channel.n_taps=[8,30]",
         lambda d: close_to_theory(d, "total", "interference_power"),

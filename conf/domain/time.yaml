@@ -1,7 +1,7 @@
 # @package _global_
 # Pilots among the samples of one fading tap.
 waveform:
-  _target_: phytorch.links.matched_single_carrier
+  kind: single_carrier
 channel:
   n_taps: 1
   doppler: 0.002

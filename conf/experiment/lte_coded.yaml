@@ -6,11 +6,11 @@ defaults:
   - /shared/lte
   - override /code: turbo
 
-snr_db: [-5, -4, -3, -2, -1]
+snr_db: [-5, -3, -1]
 curves: [mismatched, simplified]
 
 mc:
-  blocks: 64
+  blocks: 16 # the decoder takes about ten seconds for each 16
 
 code:
   message_bits: 4992

@@ -16,7 +16,7 @@ channel:
   doppler: 0.002
 
 waveform:
-  _target_: phytorch.links.matched_single_carrier
+  kind: single_carrier
 
 bem:
   kind: dps

@@ -225,6 +225,9 @@ def placement_problem(
     are the tones of a channel that stands still, and its taps are the unknowns (eqs. 8.4-5).
     """
     check.cyclic_prefix(waveform)
+    if waveform.domain not in ("time", "frequency"):
+        remedy = "this search is for tones and samples; ofdm_pilot_design takes any waveform"
+        raise ParameterError("waveform", waveform.extra_repr(), remedy)
     if waveform.domain == "frequency":
         if bem.order:
             raise ParameterError("bem.order", bem.order, "pilots on tones need 0: a static channel")

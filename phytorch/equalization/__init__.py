@@ -13,6 +13,7 @@ from phytorch.equalization.one_tap import OneTapEqualizer
 from phytorch.equalization.pairs import PairDetector
 from phytorch.equalization.pcg import PcgEqualizer
 from phytorch.equalization.pic import PicEqualizer
+from phytorch.equalization.propagation import EpEqualizer
 from phytorch.equalization.sliding import SlidingEqualizer
 from phytorch.equalization.soft_dfe import SoftDfe
 from phytorch.equalization.stationary import StationaryEqualizer
@@ -24,6 +25,7 @@ __all__ = [
     "DataModel",
     "DataModelEqualizer",
     "DenseEqualizer",
+    "EpEqualizer",
     "Equalized",
     "Equalizer",
     "ExactEqualizer",

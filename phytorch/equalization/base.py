@@ -109,6 +109,18 @@ class Equalizer(Block, ABC):
             csi_error: power that is counted as further noise; a scalar or ``[...]``.
             variance: also find each symbol's error variance.
         """
+        return self._equalize(received, taps, noise_var, csi_error, variance, [])
+
+    def _equalize(
+        self,
+        received: Tensor,
+        taps: Tensor,
+        noise_var: float | Tensor,
+        csi_error: Tensor | None,
+        variance: bool,
+        more: list[Tensor],
+    ) -> Equalized:
+        """``more`` are further arguments ``[..., k]`` of a subclass's :meth:`solve`."""
         span = self._guarded.span
         check.axis("received", received, span)
         check.axis("taps", taps, span, -2)
@@ -121,8 +133,10 @@ class Equalizer(Block, ABC):
         noise = (noise if csi_error is None else noise + csi_error).to(work.to_real())
         batch = np.broadcast_shapes(received.shape[:-1], taps.shape[:-2], noise.shape)
 
-        def run(y: Tensor, rows: Tensor, level: Tensor) -> tuple[Tensor | None, ...]:
-            result = self.solve(*self._cyclic_model(y.to(work), rows.to(work), level), variance)
+        def run(y: Tensor, rows: Tensor, level: Tensor, *rest: Tensor) -> tuple[Tensor | None, ...]:
+            result = self.solve(
+                *self._cyclic_model(y.to(work), rows.to(work), level), variance, *rest
+            )
             parts = (result.symbols, result.error_var, result.gain)
             cast = (
                 x if x is None else x.to(dtype if x.is_complex() else dtype.to_real())
@@ -134,6 +148,7 @@ class Equalizer(Block, ABC):
             received.expand(*batch, -1),
             taps.mT.expand(*batch, -1, -1),
             noise.expand(batch)[..., None],
+            *(x.expand(*batch, -1) for x in more),
         )
         symbols, *extras = in_batches(run, inputs, batch, self.workspace(taps.shape[-1], variance))
         assert symbols is not None
@@ -164,10 +179,11 @@ class Equalizer(Block, ABC):
     ) -> tuple[Tensor, BandMatrix, Tensor]:
         """Cancel what is known, and fold the rest to the core's size."""
         waveform = self._guarded
+        whole = waveform.channel_matrix(rows)
         if len(self.sent_pilots.positions) or waveform.span > waveform.n:
             sent = waveform.cyclic_block(self.sent_pilots.known_symbols).to(received.dtype)
-            received = received - BandMatrix(rows).matvec(sent)
-        rows = self.sent_pilots.scale_data(rows)
+            received = received - whole.matvec(sent)
+        rows = self.sent_pilots.scale_data(whole.diagonals)
         if waveform.span > self.n:
             received, rows = waveform.fold(received), waveform.fold_taps(rows)
             if self.whitens:
@@ -175,7 +191,7 @@ class Equalizer(Block, ABC):
                 received, rows = received * scale, rows * scale
             else:
                 noise = noise * (waveform.span / self.n)
-        return received, BandMatrix(rows), noise
+        return received, BandMatrix(rows, segments=whole.segments), noise
 
 
 def per_position(function: Callable[[Tensor], Tensor], positions: Tensor, like: Tensor) -> Tensor:

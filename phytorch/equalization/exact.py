@@ -77,7 +77,9 @@ class ExactEqualizer(Equalizer):
     def _inverse_columns(self, bands: Tensor, positions: Tensor) -> Tensor:
         """Columns of ``Aᴴ (HᴴH + σ² I)⁻¹ A``, stored as rows."""
         units = unit_vectors(positions, self.n, bands.dtype)
-        return self.waveform.from_time(solve_banded(bands, self.waveform.to_time(units)))
+        return self.waveform.from_time(
+            solve_banded(bands, self.waveform.to_time(units), segments=self.waveform.segments)
+        )
 
     def _constraint(self, bands: Tensor) -> tuple[Tensor, Tensor] | None:
         """The inverse's columns at the known positions, and the factor of their square block."""

@@ -61,7 +61,7 @@ class PcgEqualizer(Equalizer):
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
         waveform, mask = self.waveform, self.pilots.data_mask.to(received.dtype)
-        normal = BandMatrix.from_hermitian(normal_bands(channel, noise_var))
+        normal = BandMatrix.from_hermitian(normal_bands(channel, noise_var), channel.segments)
 
         def on_data(symbols: Tensor) -> Tensor:
             return symbols if self.pilots.n_data == self.n else symbols * mask
@@ -98,6 +98,9 @@ class PcgEqualizer(Equalizer):
         """An approximate inverse among the tones, where the matrix is closest to diagonal."""
         if self.preconditioner == "none":
             return lambda tones: tones
+        if channel.segments > 1:  # but for the prefixes, it is the channel of one long block
+            channel = BandMatrix(channel.diagonals)
+            normal = BandMatrix.from_hermitian(normal_bands(channel, noise_var))
         if self._method != "standard":
             # The matched filter's output has the covariance G² + σ² G, where G = Hᴴ H.
             bands = channel.gram()

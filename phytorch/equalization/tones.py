@@ -7,9 +7,10 @@ from torch import Tensor
 
 from phytorch.block import precomputed
 from phytorch.equalization.base import Equalized, Equalizer
+from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, squared_magnitude
 from phytorch.linalg.dense import unit_vectors
-from phytorch.waveform import Ofdm
+from phytorch.waveform import Ofdm, PilotLayout, Waveform
 
 
 class ToneEqualizer(Equalizer):
@@ -21,6 +22,12 @@ class ToneEqualizer(Equalizer):
     """
 
     whitens = False
+
+    def __init__(self, waveform: Waveform, pilots: PilotLayout | None = None) -> None:
+        super().__init__(waveform, pilots)
+        if waveform.segments > 1:
+            remedy = "an equalizer on tones needs one prefix; use frame, or exact, pcg or iterative"
+            raise ParameterError("waveform.prefix", "symbol", remedy)
 
     @abstractmethod
     def solve_tones(

@@ -2,6 +2,7 @@
 
 from phytorch.estimation.base import BemEstimator, ChannelEstimate, LinearEstimator
 from phytorch.estimation.blue import BlueEstimator
+from phytorch.estimation.data_aided import DataAidedEstimator
 from phytorch.estimation.identifiability import Identifiability, identifiability
 from phytorch.estimation.least_squares import LsEstimator
 from phytorch.estimation.linear_model import LinearModel, unbiased_filter
@@ -12,6 +13,7 @@ __all__ = [
     "BemEstimator",
     "BlueEstimator",
     "ChannelEstimate",
+    "DataAidedEstimator",
     "Identifiability",
     "LinearEstimator",
     "LinearModel",

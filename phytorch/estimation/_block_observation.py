@@ -27,12 +27,13 @@ def near_pilots(waveform: Waveform, pilots: PilotLayout, n_taps: int, margin: in
     """The observed tones or samples, ascending; see :class:`PilotObservation`."""
     n, size = waveform.n, waveform.size
     in_time = waveform.domain == "time"
-    length = size if in_time else n
+    on_tones = waveform.domain == "frequency"
+    length = n if on_tones else size
     seen = torch.full((length,), len(pilots.positions) == length)
     for start, stop in runs(pilots, length):
         first = start + in_time * (n_taps - 1) - margin
         seen[(first + torch.arange(max(0, min(stop + margin - first, length)))) % length] = True
-    if not in_time:  # a longer FFT has more tones; each goes with the nearest of the layout's
+    if on_tones:  # a longer FFT has more tones; each goes with the nearest of the layout's
         seen = seen[(2 * n * torch.arange(size) + size) // (2 * size) % n]
     return seen.nonzero()[:, 0]
 
@@ -47,7 +48,7 @@ def count_near_pilots(
 class BlockObservation(Block):
     """One block's share of :class:`PilotObservation`. Signals and taps come already windowed.
 
-    ``tones`` are the observed ones; on a single carrier, samples take their place.
+    ``tones`` are the observed ones; on another waveform, its symbols take their place.
     """
 
     tones: Tensor
@@ -63,7 +64,9 @@ class BlockObservation(Block):
     def forward(self, samples: Tensor) -> Tensor:
         """``[..., span]`` to ``[..., tones]``."""
         folded = self.waveform.fold(samples)
-        return take(folded if self._in_time else torch.fft.fft(folded, norm="ortho"), self.tones)
+        if self.waveform.domain == "frequency":
+            return take(torch.fft.fft(folded, norm="ortho"), self.tones)
+        return take(folded if self._in_time else self.waveform.core.from_time(folded), self.tones)
 
     def data_signals(self) -> Tensor:
         """What each data symbol sends, ``[n_data, span]``."""
@@ -76,12 +79,14 @@ class BlockObservation(Block):
         """``[..., tones, n_data]``: from data to tones, through taps ``[..., l, span]``."""
         if not self.pilots.n_data:
             return rows.new_zeros(*rows.shape[:-2], len(self.tones), 0)
-        return self(BandMatrix(rows).for_each_vector().matvec(self.data_signals())).mT
+        return self(
+            self.waveform.channel_matrix(rows).for_each_vector().matvec(self.data_signals())
+        ).mT
 
     def pilot_matrix(self, time: Tensor, taps: Tensor) -> Tensor:
         """See :meth:`PilotObservation.pilot_matrix`."""
         sent = self.waveform.cyclic_block(self.pilots.known_symbols)
-        filtered = torch.fft.ifft(torch.fft.fft(sent) * self._response(taps))
+        filtered = self._static(taps).matvec(sent)
         parts = time.mT.split(max(1, _CHUNK // filtered.numel()))
         return torch.cat([self(part[:, None] * filtered) for part in parts]).flatten(0, 1).mT
 
@@ -92,6 +97,10 @@ class BlockObservation(Block):
         if circulant:
             power = squared_magnitude(response).sum(0) * self.pilots.data_amplitude**2
             data = torch.fft.ifft(self.pilots.data_mask * power)
+        elif not self.waveform.circulant:
+            signals = self.data_signals()
+            each = (self._static(column).matvec(signals) for column in taps.split(1, -1))
+            data = sum((x.mT @ x.conj() for x in each), signals.new_zeros(()))
         else:
             signals = self.data_signals()
             tones = torch.fft.ifft(torch.fft.fft(signals.mT @ signals.conj(), dim=0))
@@ -107,7 +116,10 @@ class BlockObservation(Block):
         power = self.waveform.fold(squared_magnitude(weights))
         if self._in_time:
             return torch.diag(power[self.tones] + 0j)
-        return torch.fft.fft(power, norm="forward")[self.tones[:, None] - self.tones]
+        if self.waveform.domain == "frequency":
+            return torch.fft.fft(power, norm="forward")[self.tones[:, None] - self.tones]
+        rows = self.waveform.core.to_time(unit_vectors(self.tones, len(power), torch.complex128))
+        return (rows.conj() * power) @ rows.mT
 
     def disturbance_bands(self, rows: Tensor, noise: Tensor) -> Tensor:
         """In time, the band of ``G Gᴴ + diag(noise [tones])``, for taps ``[b, l, span]``."""
@@ -122,6 +134,11 @@ class BlockObservation(Block):
         bands = bands.unflatten(-1, distance.shape) * (distance < n_taps)
         bands[:, 0] += noise + 1e-14 * bands[:, 0].detach().real.amax(-1, True) + 1e-100
         return bands
+
+    def _static(self, taps: Tensor) -> BandMatrix:
+        """One time-invariant channel for each column of ``taps [n_taps, k]``."""
+        rows = taps.mT.to(torch.complex128)[..., None].expand(-1, -1, self.waveform.span)
+        return self.waveform.channel_matrix(rows)
 
     def _response(self, taps: Tensor) -> Tensor:
         return torch.fft.fft(taps.mT.to(torch.complex128), self.waveform.span)

@@ -42,7 +42,7 @@ class BemEstimator(Block, ABC):
     both. A constructor warns if the pilots cannot identify the channel.
 
     Args:
-        waveform: OFDM or single carrier, with a guard that covers the channel.
+        waveform: any, with a guard that covers the channel.
         pilots: the layout of a block or of a frame.
         bem: the model. Its window is the receiver window.
         channel: the statistics, which give the number of taps and the estimate's ``csi_error``.

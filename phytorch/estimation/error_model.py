@@ -68,7 +68,7 @@ class ErrorModel(Block):
         """The received power per sample that the estimate leaves unexplained."""
         layouts = [self.observation.layouts[index] for index in self.observation.scored]
         sent = torch.stack([layout.energies for layout in layouts])
-        if self.observation.waveform.domain == "time":
+        if self.observation.waveform.domain != "frequency":
             sent = sent.mean()  # spread over all tones
         # A basis that does not absorb the window serves only equalizers that apply it again.
         windowed = not self.observation.bem.absorb_window

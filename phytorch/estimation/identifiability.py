@@ -108,7 +108,8 @@ def problem_with_prior(errors: ErrorModel) -> str | None:
     observation, channel, quiet = errors.observation, errors.channel, 1e-9
     tones = errors.tone_errors(errors.linear_model(quiet).lmmse(), quiet)
     in_time = observation.waveform.domain == "time"
-    used = tones if in_time else observation.layouts[observation.scored[0]].extract(tones)
+    on_tones = observation.waveform.domain == "frequency"
+    used = observation.layouts[observation.scored[0]].extract(tones) if on_tones else tones
     unknown = float(used.mean())
     if unknown <= _UNKNOWN_SHARE:
         return None
@@ -126,6 +127,8 @@ def problem_with_prior(errors: ErrorModel) -> str | None:
             f"{2 * channel.n_taps - 1} samples identify such a channel. Raise pilots.count and "
             "pilots.width, or lower the trim Δ."
         )
+    elif not on_tones:
+        remedy = f"It has {channel.n_taps} taps and needs BEM order {order}. Raise pilots.count."
     else:
         count = sum(len(layout.positions) for layout in observation.layouts)
         remedy = (

@@ -24,7 +24,7 @@ class PilotObservation(Block):
     complex128.
 
     Args:
-        waveform: OFDM or single carrier, with any guard.
+        waveform: any, with any guard. Beyond OFDM, what is observed are its own symbols.
         pilots: the layout of a block or of a frame.
         bem: over the kept samples of that block or frame. Its window is the receiver window.
         n_taps: of the channel.
@@ -43,14 +43,12 @@ class PilotObservation(Block):
         self, waveform: Waveform, pilots: Pilots, bem: Bem, n_taps: int, margin: int = 16
     ) -> None:
         super().__init__()
-        if waveform.domain is None:
-            raise ParameterError("waveform", waveform, "these pilots need Ofdm or SingleCarrier")
         self.waveform, self.pilots, self.bem = waveform, pilots, bem
         self.layouts, self.scored = pilots.layouts, pilots.scored
         self.n_taps = check.integer("channel.n_taps", n_taps, 1, waveform.n)
         self.margin = check.integer("margin", margin, -waveform.n)
         check.same_length(waveform.n, pilots=pilots)
-        check.same_length(waveform.span * len(self.layouts), bem=bem)
+        check.bem_times(waveform, bem, len(self.layouts))
         check.same_length(waveform.size, window=bem.window)
         if bem.window is not None and len(self.layouts) > 1 and waveform.span != waveform.size:
             raise ParameterError("window", "…", "a frame with overlap-add cannot take a window")

@@ -9,17 +9,26 @@ from phytorch.linalg.hermitian import cholesky, whiten
 
 def solve(bands: Tensor, rhs: Tensor) -> Tensor:
     """Solve ``bands [b, w + 1, n]`` for ``rhs [b or 1, r, n]``."""
-    batch, count, n = bands.shape
-    size = max(1, min(2 * (count - 1), n))
-    n_blocks = -(-n // size)
-    index = torch.arange(n, device=bands.device)
-    # The order 0, n−1, 1, n−2, … makes the cyclic band block tridiagonal.
-    place = torch.where(2 * index < n, 2 * index, 2 * (n - index) - 1)
-    diagonal, below = _blocks(bands, place, n_blocks, size)
+    diagonal, below, place = _folded(bands)
+    batch, n_blocks, size, _ = diagonal.shape
     folded = rhs.new_zeros(batch, n_blocks * size, rhs.shape[1])
     folded[:, place] = rhs.mT
     solution = _reduce(diagonal, below, folded.unflatten(1, (n_blocks, size)))
     return solution.flatten(1, 2)[:, place].mT.contiguous()
+
+
+def inverse_diagonal(bands: Tensor) -> Tensor:
+    """The real diagonal ``[b, n]`` of the inverse."""
+    diagonal, below, place = _folded(bands)
+    return _invert(diagonal, below)[0].diagonal(dim1=-2, dim2=-1).real.flatten(1)[:, place]
+
+
+def _folded(bands: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The order 0, n−1, 1, n−2, … makes the band block tridiagonal: its blocks, and that order."""
+    count, n = bands.shape[1:]
+    size, index = max(1, min(2 * (count - 1), n)), torch.arange(n, device=bands.device)
+    place = torch.where(2 * index < n, 2 * index, 2 * (n - index) - 1)
+    return *_blocks(bands, place, -(-n // size), size), place
 
 
 def _blocks(bands: Tensor, place: Tensor, n_blocks: int, size: int) -> tuple[Tensor, Tensor]:
@@ -38,22 +47,20 @@ def _blocks(bands: Tensor, place: Tensor, n_blocks: int, size: int) -> tuple[Ten
     return half + half.mH + torch.diag_embed(padding), below
 
 
-def _reduce(diagonal: Tensor, below: Tensor, rhs: Tensor) -> Tensor:
-    """Eliminate the odd blocks, solve for the even ones, and substitute back."""
+def _eliminate(
+    diagonal: Tensor, below: Tensor, rhs: Tensor
+) -> tuple[Tensor, Tensor, tuple[Tensor, Tensor, Tensor]]:
+    """The odd blocks' factor, their whitened couplings and ``rhs``, and the even blocks' system."""
     n_blocks, size = diagonal.shape[1:3]
-    if n_blocks == 1:
-        return torch.cholesky_solve(rhs, cholesky(diagonal))
-    n_odd, n_even = n_blocks // 2, (n_blocks + 1) // 2
 
     def on_even(x: Tensor, shift: int) -> Tensor:
-        return pad(x, (0, 0, 0, 0, shift, 1 - shift))[:, :n_even]
+        return pad(x, (0, 0, 0, 0, shift, 1 - shift))[:, : (n_blocks + 1) // 2]
 
     factor = cholesky(diagonal[:, 1::2])
-    couplings = torch.cat([below[:, : 2 * n_odd : 2], below[:, 1::2].mH, rhs[:, 1::2]], -1)
-    whitened = whiten(factor, couplings)
-    neighbours, own = whitened[..., : 2 * size], whitened[..., 2 * size :]
-    previous, following = (neighbours.mH @ whitened).split(size, -2)
-    even = _reduce(
+    couplings = [below[:, : n_blocks - 1 : 2], below[:, 1::2].mH, rhs[:, 1::2]]
+    whitened = whiten(factor, torch.cat(couplings, -1))
+    previous, following = (whitened[..., : 2 * size].mH @ whitened).split(size, -2)
+    even = (
         diagonal[:, ::2]
         - on_even(previous[..., :size], 0)
         - on_even(following[..., size : 2 * size], 1),
@@ -62,10 +69,43 @@ def _reduce(diagonal: Tensor, below: Tensor, rhs: Tensor) -> Tensor:
         - on_even(previous[..., 2 * size :], 0)
         - on_even(following[..., 2 * size :], 1),
     )
-    around = torch.cat([even[:, :n_odd], pad(even, (0, 0, 0, 0, 0, 1))[:, 1 : n_odd + 1]], -2)
-    solution = torch.empty_like(rhs)
-    solution[:, ::2] = even
-    solution[:, 1::2] = torch.linalg.solve_triangular(
-        factor.mH, own - neighbours @ around, upper=True
+    return factor, whitened, even
+
+
+def _reduce(diagonal: Tensor, below: Tensor, rhs: Tensor) -> Tensor:
+    """Eliminate the odd blocks, solve for the even ones, and substitute back."""
+    n_blocks, size = diagonal.shape[1:3]
+    if n_blocks == 1:
+        return torch.cholesky_solve(rhs, cholesky(diagonal))
+    factor, whitened, system = _eliminate(diagonal, below, rhs)
+    even = _reduce(*system)
+    rest = whitened[..., 2 * size :] - whitened[..., : 2 * size] @ torch.cat(
+        _around(even, n_blocks // 2), -2
     )
-    return solution
+    return _interleaved(even, torch.linalg.solve_triangular(factor.mH, rest, upper=True))
+
+
+def _invert(diagonal: Tensor, below: Tensor) -> tuple[Tensor, Tensor]:
+    """The same blocks of the inverse. An odd block's follow from those of its two neighbours."""
+    n_blocks, size = diagonal.shape[1:3]
+    if n_blocks == 1:
+        return torch.cholesky_inverse(cholesky(diagonal)), torch.zeros_like(below)
+    factor, whitened, system = _eliminate(diagonal, below, diagonal[..., :0])
+    even, between = _invert(*system[:2])
+    (first, second), link = _around(even, n_blocks // 2), between[:, : n_blocks // 2]
+    pair = torch.cat([torch.cat([first, link.mH], -1), torch.cat([link, second], -1)], -2)
+    weights = torch.linalg.solve_triangular(factor.mH, whitened, upper=True)
+    cross = -weights @ pair
+    odd = torch.cholesky_inverse(factor) - cross @ weights.mH
+    to_previous = pad(cross[..., :size], (0, 0, 0, 0, 0, n_blocks % 2))
+    return _interleaved(even, odd), _interleaved(to_previous, cross[..., size:].mH)
+
+
+def _around(even: Tensor, n_odd: int) -> tuple[Tensor, Tensor]:
+    return even[:, :n_odd], pad(even, (0, 0, 0, 0, 0, 1))[:, 1 : n_odd + 1]
+
+
+def _interleaved(even: Tensor, odd: Tensor) -> Tensor:
+    whole = even.new_empty(len(even), even.shape[1] + odd.shape[1], *even.shape[2:])
+    whole[:, ::2], whole[:, 1::2] = even, odd
+    return whole

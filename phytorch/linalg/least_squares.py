@@ -46,6 +46,10 @@ def solve_normal(matrix: BandMatrix, rhs: Tensor, addend: Tensor) -> Tensor:
 def _flat_call(matrix: BandMatrix, y: Tensor, addend: Tensor, project: bool) -> Tensor:
     count, n = matrix.diagonals.shape[-2:]
     check.axis("y", y, n)
+    if matrix.segments > 1:
+        parts = y.unflatten(-1, (matrix.segments, -1))
+        shared = torch.atleast_1d(addend)[..., None, :]
+        return _flat_call(matrix.parted(), parts, shared, project).flatten(-2)
     dtype = torch.promote_types(torch.result_type(matrix.diagonals, y), torch.complex64)
     batch = np.broadcast_shapes(matrix.diagonals.shape[:-2], y.shape[:-1], addend.shape[:-1])
     width = addend.shape[-1] if addend.ndim else 1

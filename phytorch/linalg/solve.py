@@ -11,10 +11,11 @@ from phytorch import _checks as check
 from phytorch.linalg import _solve_torch
 from phytorch.linalg._operator import register
 from phytorch.linalg._products import band_of_outer
+from phytorch.linalg.band import from_segments, to_segments
 from phytorch.linalg.dense import take
 
 
-def solve_banded(bands: Tensor, rhs: Tensor, *, backend: str = "auto") -> Tensor:
+def solve_banded(bands: Tensor, rhs: Tensor, *, segments: int = 1, backend: str = "auto") -> Tensor:
     """Solve ``M x = rhs`` in O(n w²), for Hermitian positive definite ``M`` with a cyclic band.
 
     ``M[(i + d) mod n, i] = bands[..., d, i]`` for ``d = 0..w``, and the upper half mirrors it.
@@ -25,6 +26,7 @@ def solve_banded(bands: Tensor, rhs: Tensor, *, backend: str = "auto") -> Tensor
         bands: ``[..., w + 1, n]``. The imaginary part of the main diagonal is ignored.
         rhs: ``[..., r, n]``: r right-hand sides that share one factorisation. The leading axes
             broadcast against those of ``bands``.
+        segments: the matrix is block diagonal, and cyclic within each of these equal parts.
         backend: ``auto`` takes the Numba kernel on the CPU and block cyclic reduction elsewhere;
             ``torch`` takes the latter everywhere.
 
@@ -43,6 +45,9 @@ def solve_banded(bands: Tensor, rhs: Tensor, *, backend: str = "auto") -> Tensor
     if bands.ndim < 2 or rhs.ndim < 2:
         raise ValueError("bands must be [..., w + 1, n] and rhs [..., r, n]")
     check.axis("rhs", rhs, bands.shape[-1])
+    if segments > 1:
+        parts = (to_segments(x, segments) for x in (bands, rhs))
+        return from_segments(solve_banded(*parts, backend=backend), segments)
     dtype = torch.promote_types(torch.result_type(bands, rhs), torch.complex64)
     batch = np.broadcast_shapes(bands.shape[:-2], rhs.shape[:-2])
 

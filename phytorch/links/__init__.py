@@ -9,6 +9,7 @@ from phytorch.links.base import ClosedForm, Link, Measure
 from phytorch.links.block_link import BlockLink
 from phytorch.links.emission_link import EmissionLink
 from phytorch.links.grid_link import GridLink, GridReceiver
+from phytorch.links.iterative_receiver import IterativeReceiver
 from phytorch.links.matched import (
     matched_band,
     matched_fdkd,
@@ -16,6 +17,7 @@ from phytorch.links.matched import (
     matched_ofdm,
     matched_single_carrier,
     matched_tdkd,
+    matched_waveform,
     trim_margin,
 )
 from phytorch.links.multiuser_link import MultiuserLink
@@ -33,6 +35,7 @@ __all__ = [
     "EmissionLink",
     "GridLink",
     "GridReceiver",
+    "IterativeReceiver",
     "Link",
     "LinkLoss",
     "Measure",
@@ -48,5 +51,6 @@ __all__ = [
     "matched_ofdm",
     "matched_single_carrier",
     "matched_tdkd",
+    "matched_waveform",
     "trim_margin",
 ]

@@ -17,6 +17,7 @@ from phytorch.estimation import ChannelEstimate
 from phytorch.linalg import dft_rows
 from phytorch.links import scores
 from phytorch.links.base import Axis, Link, Measure, Metrics
+from phytorch.links.iterative_receiver import IterativeReceiver
 from phytorch.links.receiver import Receiver
 from phytorch.links.transmitter import Transmission, Transmitter
 from phytorch.modem import Code, Constellation
@@ -132,14 +133,17 @@ class BlockLink(Link):
                     if estimator is None
                     else estimator(received, noise_var)
                 )
-                wanted = [metric for metric in self.metrics if metric in _OF_CHANNEL]
-                estimates[estimator] = (
-                    estimate,
-                    {m: self._channel_error(m, estimate, draw.taps) for m in wanted},
-                )
+                estimates[estimator] = estimate, self._channel_errors(estimate, draw.taps)
             estimate, values = estimates[estimator]
-            if self._equalizes:
+            if isinstance(receiver, IterativeReceiver):
+                coding = () if self.code is None else (self.code, self.code.explain(draw.bits)[1])
+                estimate, equalized = receiver.iterate(
+                    received, noise_var, estimate, self._variance, *coding
+                )
+                values = self._channel_errors(estimate, draw.taps)
+            elif self._equalizes:
                 equalized = receiver(received, noise_var, estimate, self._variance)
+            if self._equalizes:
                 values = values | scores.data_errors(
                     self.metrics, self.constellation, equalized, draw.bits, draw.data, self.code
                 )
@@ -176,6 +180,9 @@ class BlockLink(Link):
         )
         if theirs != ours:
             raise ParameterError(name, "…", "give its equalizer the same pilots as the link")
+
+    def _channel_errors(self, estimate: ChannelEstimate, taps: Tensor) -> dict[str, Tensor]:
+        return {m: self._channel_error(m, estimate, taps) for m in self.metrics if m in _OF_CHANNEL}
 
     def _channel_error(self, metric: str, estimate: ChannelEstimate, taps: Tensor) -> Tensor:
         if estimate.taps is taps:

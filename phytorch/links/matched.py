@@ -1,6 +1,8 @@
 """Defaults that follow the channel. Each function also takes the value outright."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import torch
 
@@ -10,8 +12,10 @@ from phytorch.channel import ChannelStatistics
 from phytorch.errors import ParameterError
 from phytorch.linalg import dft_rows, low_rank_factor, squared_magnitude
 from phytorch.waveform import (
+    Afdm,
     FrameLayout,
     Ofdm,
+    Otfs,
     Padded,
     PilotLayout,
     SingleCarrier,
@@ -28,6 +32,49 @@ _MOST_PILOTS = 0.75
 _TRIAL_NOISE = 1e-4
 
 
+def matched_waveform(
+    channel: ChannelStatistics,
+    n: int,
+    cp: int | None = None,
+    rolloff: int = 0,
+    guard: str = "cyclic",
+    kind: str = "ofdm",
+    doppler_bins: int | None = None,
+    prefix: str = "frame",
+    c1: float | None = None,
+    c2: float | None = None,
+) -> Waveform:
+    """A waveform whose guard, unless ``cp`` is given, just covers the channel and its ramp.
+
+    Args:
+        guard: ``cyclic``; ``zero`` or ``known``, both received by the longer FFT; or
+            ``overlap_add``, which is zero padding received by that method. See :class:`Padded`.
+        kind: ``ofdm``, ``single_carrier``, ``otfs`` or ``afdm``.
+        doppler_bins: of :class:`Otfs`, as is ``prefix``.
+        c1: of :class:`Afdm`. By default ``2 n c1`` is ``2 (a + 1) + 1``, for a largest Doppler
+            shift of ``a`` whole spacings; the further one keeps fractional shifts apart.
+        c2: by default ``1 / (2π n)``, which is small and irrational.
+    """
+    n = check.integer("n", n, 1)
+    if c1 is None:
+        c1 = (2 * (round(channel.doppler * n) + 1) + 1) / (2 * n)
+    makers: dict[str, Callable[..., Waveform]] = {
+        "ofdm": partial(Ofdm, n),
+        "single_carrier": partial(SingleCarrier, n),
+        "otfs": partial(Otfs, n, doppler_bins, prefix=prefix),
+        "afdm": partial(Afdm, n, c1, 1 / (2 * math.pi * n) if c2 is None else c2),
+    }
+    make = makers[check.choice("kind", kind, makers)]
+    if cp is None:
+        cp = channel.n_taps - 1 + check.integer("rolloff", rolloff, 0, n - channel.n_taps + 1)
+    if check.choice("guard", guard, ("cyclic", "zero", "overlap_add", "known")) == "cyclic":
+        return make(cp=cp, rolloff=rolloff)
+    if rolloff:
+        raise ParameterError("rolloff", rolloff, "only a cyclic guard can hold a ramp")
+    with check.renamed(length="cp"):
+        return Padded(make(), cp, known=guard == "known", overlap_add=guard == "overlap_add")
+
+
 def matched_ofdm(
     channel: ChannelStatistics,
     n: int,
@@ -35,12 +82,8 @@ def matched_ofdm(
     rolloff: int = 0,
     guard: str = "cyclic",
 ) -> Waveform:
-    """OFDM whose guard, unless ``cp`` is given, just covers the channel and the transmit ramp.
-
-    ``guard`` is ``cyclic``; ``zero`` or ``known``, both received by the longer FFT; or
-    ``overlap_add``, which is zero padding received by that method. See :class:`Padded`.
-    """
-    return _guarded(Ofdm, channel, n, cp, rolloff, guard)
+    """OFDM by :func:`matched_waveform`."""
+    return matched_waveform(channel, n, cp, rolloff, guard)
 
 
 def matched_single_carrier(
@@ -50,27 +93,8 @@ def matched_single_carrier(
     rolloff: int = 0,
     guard: str = "cyclic",
 ) -> Waveform:
-    """Single-carrier blocks with the guards of :func:`matched_ofdm`."""
-    return _guarded(SingleCarrier, channel, n, cp, rolloff, guard)
-
-
-def _guarded(
-    kind: type[Waveform],
-    channel: ChannelStatistics,
-    n: int,
-    cp: int | None,
-    rolloff: int,
-    guard: str,
-) -> Waveform:
-    n = check.integer("n", n, 1)
-    if cp is None:
-        cp = channel.n_taps - 1 + check.integer("rolloff", rolloff, 0, n - channel.n_taps + 1)
-    if check.choice("guard", guard, ("cyclic", "zero", "overlap_add", "known")) == "cyclic":
-        return kind(n, cp, rolloff)
-    if rolloff:
-        raise ParameterError("rolloff", rolloff, "only a cyclic guard can hold a ramp")
-    with check.renamed(length="cp"):
-        return Padded(kind(n), cp, known=guard == "known", overlap_add=guard == "overlap_add")
+    """Single-carrier blocks by :func:`matched_waveform`."""
+    return matched_waveform(channel, n, cp, rolloff, guard, "single_carrier")
 
 
 def matched_frame_bem(

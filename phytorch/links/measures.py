@@ -53,21 +53,33 @@ class ConditionNumbers(Measure):
 
 
 class PeakPower(Measure):
-    """``ccdf``: the share of blocks whose peak passes the mean power by each threshold."""
+    """``ccdf``: the share of blocks whose peak passes the mean power by each threshold.
+
+    ``oversampling`` also finds the peaks between the samples.
+    """
 
     _ratios: Tensor
 
     def __init__(
-        self, waveform: Waveform, pilots: PilotLayout, thresholds_db: Sequence[float]
+        self,
+        waveform: Waveform,
+        pilots: PilotLayout,
+        thresholds_db: Sequence[float],
+        oversampling: int = 1,
     ) -> None:
         super().__init__()
+        self.oversampling = check.integer("oversampling", oversampling, 1, 64)
         self.waveform, self.pilots = waveform, pilots
         thresholds = check.vector("thresholds_db", thresholds_db)
         self._table("_ratios", 10 ** (thresholds / 10))
         self.axis = "threshold_db", thresholds.tolist()
 
     def forward(self, draw: Transmission, noise_var: float) -> dict[str, Tensor]:
-        peak = squared_magnitude(self.waveform.to_time(self.pilots(draw.data))).amax(-1, True)
+        samples = self.waveform.to_time(self.pilots(draw.data))
+        if self.oversampling > 1:
+            tones = torch.fft.fftshift(torch.fft.fft(samples), -1)
+            samples = torch.fft.ifft(tones, self.oversampling * self.waveform.n) * self.oversampling
+        peak = squared_magnitude(samples).amax(-1, True)
         return {"ccdf": (peak > self.pilots.energies.mean() * self._ratios).double()}
 
 

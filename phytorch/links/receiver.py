@@ -41,11 +41,29 @@ class Receiver(Block):
         variance: bool = False,
     ) -> Equalized:
         """Equalize ``received [..., n]`` with ``estimate``, or else with the estimator's."""
-        if estimate is None and self.estimator is not None:
-            estimate = self.estimator(received, noise_var)
-        if estimate is None or self.equalizer is None:
-            raise ValueError("this takes an equalizer, and an estimator or ChannelEstimate(taps)")
+        estimate = self._estimate(received, noise_var, estimate)
+        return self._equalize(received, noise_var, estimate, variance)
+
+    def _estimate(
+        self, received: Tensor, noise_var: float | Tensor, given: ChannelEstimate | None
+    ) -> ChannelEstimate:
+        if given is not None:
+            return given
+        if self.estimator is None:
+            raise ValueError("this takes an estimator or ChannelEstimate(taps)")
+        return self.estimator(received, noise_var)
+
+    def _equalize(
+        self,
+        received: Tensor,
+        noise_var: float | Tensor,
+        estimate: ChannelEstimate,
+        variance: bool,
+        **more: Tensor,
+    ) -> Equalized:
+        if self.equalizer is None:
+            raise ValueError("this takes an equalizer")
         csi_error = estimate.csi_error if self.count_csi_error else None
         return self.equalizer(
-            received, estimate.taps, noise_var, csi_error=csi_error, variance=variance
+            received, estimate.taps, noise_var, csi_error=csi_error, variance=variance, **more
         )

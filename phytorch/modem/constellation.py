@@ -95,6 +95,23 @@ class Constellation(Block):
         score = sets.logsumexp(-1) if method == "exact" else sets.amax(-1)
         return (score[..., 1] - score[..., 0]).mT.flatten(-3)
 
+    def posterior(
+        self, symbols: Tensor, noise_var: Tensor, prior: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """Each symbol's mean and variance, for the arguments of :meth:`llr` and prior LLRs."""
+        if self._depth == 1:
+            llr = self.llr(symbols, noise_var)
+            return self.soft_symbols(llr if prior is None else llr + prior)
+        parts, levels = self._parts(symbols)[..., None], self._levels.to(symbols.real.dtype)
+        metric = (2 * parts - levels) * levels / noise_var.clamp_min(1e-20)[..., None, None]
+        if prior is not None:
+            labels = _all_labels(self._depth, prior.device).to(prior.dtype)
+            metric = metric + prior.unflatten(-1, (-1, self._depth, 2)).mT @ labels.mT
+        chances = metric.softmax(-1)
+        mean = chances @ levels
+        spread = (chances * (levels - mean[..., None]).square()).sum((-2, -1))
+        return torch.view_as_complex(mean.contiguous()), spread
+
     def soft_symbols(self, llr: Tensor) -> tuple[Tensor, Tensor]:
         """Each symbol's mean and variance, for independent bits with these LLRs."""
         signs = torch.tanh(llr * -0.5).unflatten(-1, (-1, self._depth, self._axes))

@@ -19,6 +19,12 @@ from phytorch.waveform.pilots import Positions
 
 FORMAT, FORMAT_VERSION = "phytorch-design", 1
 _PILOT_KEYS = ("n", "positions", "real"), ("imag", "nulls", "data_energy")
+_DOMAINS = {
+    "time": "a single carrier",
+    "frequency": "OFDM",
+    "delay_doppler": "OTFS",
+    "affine": "AFDM",
+}
 _WINDOW_KEYS = ("real",), ("imag", "relative_loading")
 
 
@@ -50,8 +56,8 @@ def load_design(file: str | Path) -> Design:
     content = _read(file)
     try:
         _check_keys(content, ("format", "version"), ("domain", "pilots", "window", "notes"))
-        if content.get("domain") not in (None, "time", "frequency"):
-            raise ParameterError("domain", content["domain"], "give time, frequency or null")
+        if content.get("domain") not in (None, *_DOMAINS):
+            raise ParameterError("domain", content["domain"], f"give {', '.join(_DOMAINS)} or null")
         pilots = window = None
         if (node := content.get("pilots")) is not None:
             _check_keys(node, *_PILOT_KEYS)
@@ -79,7 +85,7 @@ def load_pilots(file: str | Path, waveform: Waveform, nulls: int | Positions = 0
         remedy = f"its pilots are for n={pilots.n}, not {waveform.n}; set that n, or design anew"
         raise ParameterError("file", file, remedy)
     if design.domain not in (None, waveform.domain):
-        needed = {"time": "a single carrier", "frequency": "OFDM"}[str(design.domain)]
+        needed = _DOMAINS[str(design.domain)]
         raise ParameterError("file", file, f"its pilots lie in {design.domain}, and need {needed}")
     asked = PilotLayout(pilots.n, nulls=nulls).nulls.tolist()
     if asked and set(asked) != set(pilots.nulls.tolist()):

@@ -11,7 +11,10 @@ def design_figures(design: Design) -> dict[str, Figure]:
     """A figure for ``pilots`` and one for ``window``, as far as the design has them."""
     figures = {}
     if design.pilots is not None:
-        figures["pilots"] = _pilots(design.pilots, "Sample" if design.domain == "time" else "Tone")
+        figures["pilots"] = _pilots(
+            design.pilots,
+            {"time": "Sample", "frequency": "Tone"}.get(str(design.domain), "Position"),
+        )
     if design.window is not None:
         figures["window"] = _window(design.window)
     return figures

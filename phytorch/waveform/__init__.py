@@ -1,5 +1,6 @@
 """Waveforms with their guards, receiver windows and pilot layouts."""
 
+from phytorch.waveform.afdm import Afdm
 from phytorch.waveform.alamouti import alamouti_encode, alamouti_model
 from phytorch.waveform.allocation import Allocation
 from phytorch.waveform.base import Waveform
@@ -9,6 +10,7 @@ from phytorch.waveform.grid import ResourceGrid, comb_grid, repeated_grid
 from phytorch.waveform.lte import gold_sequence, lte_grid, lte_ue_grid
 from phytorch.waveform.multicarrier import Multicarrier, TonePilots
 from phytorch.waveform.ofdm import Ofdm
+from phytorch.waveform.otfs import Otfs
 from phytorch.waveform.padded import Padded
 from phytorch.waveform.pilots import PilotLayout, comb_pilots, fdkd_pilots
 from phytorch.waveform.selection import PilotSelector
@@ -18,10 +20,12 @@ from phytorch.waveform.stream import StreamLayout
 from phytorch.waveform.window import Window, named_window
 
 __all__ = [
+    "Afdm",
     "Allocation",
     "FrameLayout",
     "Multicarrier",
     "Ofdm",
+    "Otfs",
     "Padded",
     "PilotLayout",
     "PilotSelector",

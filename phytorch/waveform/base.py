@@ -9,6 +9,7 @@ from torch.nn.functional import pad
 from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.errors import ParameterError
+from phytorch.linalg import BandMatrix
 from phytorch.waveform.window import Window
 
 
@@ -27,10 +28,13 @@ class Waveform(Block, ABC):
         span: samples of a block that the receiver keeps; the channel is cyclic over them.
         size: samples after :meth:`fold`, which is the length of a receiver window. With a cyclic
             prefix both are ``n``.
-        domain: ``frequency`` if symbols are tones, ``time`` if they are samples, or else None.
+        domain: ``frequency`` if symbols are tones, ``time`` if they are samples, or the name of
+            another, or None.
+        segments: equal parts of a block that each have a prefix of their own.
     """
 
     domain: str | None = None
+    segments = 1
     _taper: Tensor
 
     def __init__(self, n: int, cp: int = 0, rolloff: int = 0) -> None:
@@ -51,7 +55,23 @@ class Waveform(Block, ABC):
     @property
     def period(self) -> int:
         """Samples from the start of one block to the start of the next."""
-        return self.cp + self.n
+        return self.segments * self.cp + self.n
+
+    @property
+    def kept_times(self) -> Tensor | None:
+        """When the kept samples are taken, if prefixes lie between them; a BEM needs that."""
+        index = torch.arange(self.n)
+        return None if self.segments == 1 else index + index * self.segments // self.n * self.cp
+
+    @property
+    def duration(self) -> int:
+        """Samples from the first kept one to the last."""
+        return self.span + (self.segments - 1) * self.cp
+
+    @property
+    def circulant(self) -> bool:
+        """Whether a static channel is a circular convolution of the kept samples."""
+        return self.segments == 1
 
     @property
     def core(self) -> "Waveform":
@@ -78,11 +98,29 @@ class Waveform(Block, ABC):
         """The inverse of :meth:`to_tones`."""
         return self.from_time(torch.fft.ifft(tones, norm="ortho"))
 
+    def powers_to_time(self, powers: Tensor) -> Tensor:
+        """``|A|² v``: the samples' variances, from those of independent symbols.
+
+        By default every symbol is taken to reach all samples alike; the last axis then has size 1.
+        """
+        return powers if self.domain == "time" else powers.mean(-1, keepdim=True)
+
+    def powers_from_time(self, powers: Tensor) -> Tensor:
+        """The adjoint of :meth:`powers_to_time`."""
+        return powers if self.domain == "time" else powers.mean(-1, keepdim=True)
+
+    def channel_matrix(self, rows: Tensor) -> BandMatrix:
+        """How taps ``[..., l, span]`` act on :meth:`cyclic_block`, through the guard."""
+        return BandMatrix(rows, segments=self.segments)
+
     def forward(self, symbols: Tensor) -> Tensor:
-        """Modulate ``[..., n]`` symbols to ``[..., cp + n + rolloff]`` samples."""
+        """Modulate ``[..., n]`` symbols to ``[..., period + rolloff]`` samples."""
         check.axis("symbols", symbols, self.n)
         x = self.to_time(symbols)
-        block = torch.cat([x[..., self.n - self.cp :], x, x[..., : self.rolloff]], -1)
+        x = x.unflatten(-1, (self.segments, -1))
+        block = torch.cat([x[..., x.shape[-1] - self.cp :], x, x[..., : self.rolloff]], -1).flatten(
+            -2
+        )
         return block * self._taper.to(x.real.dtype) if self.rolloff else block
 
     def cyclic_block(self, symbols: Tensor, guard: bool = True) -> Tensor:
@@ -113,7 +151,10 @@ class Waveform(Block, ABC):
         """Keep the ``n`` samples behind the prefix. Use ``dim=-2`` on taps."""
         if samples.shape[dim] != self.period + self.rolloff:
             check.axis("samples", samples, self.period, dim)
-        return samples.narrow(dim, self.cp, self.n)
+        if self.segments == 1:
+            return samples.narrow(dim, self.cp, self.n)
+        parts = samples.movedim(dim, -1).unflatten(-1, (self.segments, -1))
+        return parts[..., self.cp :].flatten(-2).movedim(-1, dim)
 
     def demodulate(self, samples: Tensor, window: Window | None = None) -> Tensor:
         """``Aᴴ D(w) y``: one received block, with its prefix, to ``[..., n]`` symbols."""

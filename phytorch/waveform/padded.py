@@ -36,6 +36,8 @@ class Padded(Waveform):
     ) -> None:
         if waveform.cp:
             raise ParameterError("waveform.cp", waveform.cp, "padding replaces the prefix; use 0")
+        if waveform.segments > 1:
+            raise ParameterError("prefix", "symbol", "padding replaces the prefixes; use frame")
         super().__init__(waveform.n, check.integer("length", length, 0, waveform.n))
         self.known = check.flag("known", known)
         self.overlap_add = check.flag("overlap_add", overlap_add)
@@ -92,7 +94,7 @@ class _WithGuard(Waveform):
 
     def __init__(self, waveform: Waveform, length: int) -> None:
         super().__init__(waveform.n + length)
-        self._inner = waveform
+        self._inner, self.domain = waveform, "time" if waveform.domain == "time" else None
 
     def to_time(self, symbols: Tensor) -> Tensor:
         n = self._inner.n

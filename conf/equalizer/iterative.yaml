@@ -1,0 +1,4 @@
+_target_: phytorch.equalization.EpEqualizer
+passes: 5
+damping: 0.3
+exact_variances: false

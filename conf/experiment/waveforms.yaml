@@ -1,0 +1,57 @@
+# @package _global_
+# OFDM, single carrier, OTFS and AFDM on a known fast channel, with linear and iterative equalizers
+#
+# The channel of ofdm_equalizers. waveforms_speed adds pilots and a code.
+defaults:
+  - /equalizer@iterative: iterative
+
+snr_db: [0, 4, 8, 10, 12, 14, 16, 20]
+passes: 2 # through the code and the estimator, where there are any
+metrics: [ber]
+
+waveform:
+  _partial_: true
+iterative:
+  _partial_: true
+
+curve:
+  ofdm:
+    _target_: phytorch.links.waveform_curves.waveform_curve
+    kind: ofdm
+    metrics: ${metrics}
+    iterative: null
+  single_carrier:
+    _target_: phytorch.links.waveform_curves.waveform_curve
+    kind: single_carrier
+    metrics: ${metrics}
+    iterative: null
+  otfs:
+    _target_: phytorch.links.waveform_curves.waveform_curve
+    kind: otfs
+    metrics: ${metrics}
+    iterative: null
+  afdm:
+    _target_: phytorch.links.waveform_curves.waveform_curve
+    kind: afdm
+    metrics: ${metrics}
+    iterative: null
+  ofdm_iterative:
+    _target_: phytorch.links.waveform_curves.waveform_curve
+    kind: ofdm
+    metrics: ${metrics}
+    passes: ${passes}
+  single_carrier_iterative:
+    _target_: phytorch.links.waveform_curves.waveform_curve
+    kind: single_carrier
+    metrics: ${metrics}
+    passes: ${passes}
+  otfs_iterative:
+    _target_: phytorch.links.waveform_curves.waveform_curve
+    kind: otfs
+    metrics: ${metrics}
+    passes: ${passes}
+  afdm_iterative:
+    _target_: phytorch.links.waveform_curves.waveform_curve
+    kind: afdm
+    metrics: ${metrics}
+    passes: ${passes}

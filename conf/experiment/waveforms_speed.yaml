@@ -1,0 +1,33 @@
+# @package _global_
+# The four waveforms against speed: TDL-C, coded, with estimated channels at equal pilot overhead
+#
+# The iterative curves put the decoder in the loop, and estimate the channel again from its output.
+defaults:
+  - waveforms
+  - override /code: convolutional
+
+snr_db: 8
+sweep: [channel.speed_kmh]
+carrier_hz: 28e9
+metrics: [fer, nmse]
+
+mc:
+  blocks: 400
+  rel_error: null
+
+channel:
+  profile: tdl_c
+  delay_spread_ns: 100
+  sinc_margin: 2
+  rolloff: 0.2
+  speed_kmh: [30, 120, 300, 500]
+
+waveform:
+  doppler_bins: 4
+
+pilots:
+  _target_: phytorch.links.waveform_curves.embedded_pilots
+  _partial_: true
+  count: 64
+  impulses: null
+  power: 1.0

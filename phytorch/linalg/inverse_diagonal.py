@@ -1,0 +1,35 @@
+"""The diagonal of a band matrix's inverse, from its factor."""
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.linalg import _solve_torch
+from phytorch.linalg.band import from_segments, to_segments
+
+
+def solve_with_diagonal(bands: Tensor, rhs: Tensor, segments: int = 1) -> tuple[Tensor, Tensor]:
+    """``M⁻¹ rhs`` and the real diagonal of ``M⁻¹``, each ``[..., n]``, in O(n w²).
+
+    ``bands`` and ``segments`` are those of :func:`solve_banded`, and the leading axes of ``rhs``
+    are theirs. Takahashi's recursion finds the inverse within the band alone. The CPU's kernel has
+    no gradient, so where one is wanted, the slower torch back end runs there too.
+
+    >>> bands = torch.tensor([[2.0, 2], [1, 0]])
+    >>> solve_with_diagonal(bands, torch.ones(2))[1]
+    tensor([0.6667, 0.6667])
+    """
+    check.axis("rhs", rhs, bands.shape[-1])
+    dtype = torch.promote_types(torch.result_type(bands, rhs), torch.complex64)
+    bands, rows = (to_segments(x.to(dtype), segments) for x in (bands, rhs[..., None, :]))
+    flat = bands.reshape(-1, *bands.shape[-2:]), rows.reshape(-1, 1, rows.shape[-1])
+    if bands.device.type != "cpu" or (
+        torch.is_grad_enabled() and any(x.requires_grad for x in flat)
+    ):
+        both = _solve_torch.solve(*flat), _solve_torch.inverse_diagonal(flat[0])
+    else:
+        from phytorch.linalg import _inverse_cpu  # only the CPU needs Numba
+
+        both = _inverse_cpu.solve_with_diagonal(*flat)
+    solution, diagonal = (from_segments(x.reshape(rows.shape), segments)[..., 0, :] for x in both)
+    return solution, diagonal

@@ -1,0 +1,88 @@
+"""A receiver that uses its own decisions."""
+
+from torch import Tensor, nn
+
+from phytorch import _checks as check
+from phytorch.equalization import EpEqualizer, Equalized, Equalizer
+from phytorch.errors import ParameterError
+from phytorch.estimation import ChannelEstimate, DataAidedEstimator
+from phytorch.links.receiver import Receiver
+from phytorch.modem import Code, Constellation
+
+
+class IterativeReceiver(Receiver):
+    """Equalizes, and then in each pass takes soft symbols, estimates again and equalizes again.
+
+    With a code in the loop, the soft symbols are the decoder's, and an :class:`EpEqualizer` also
+    gets its extrinsic LLRs. Without one, the whole loop is differentiable.
+
+    Args:
+        equalizer: of one block.
+        constellation: the data's.
+        estimator: for the first pass; None for perfect CSI.
+        refiner: for the others; None keeps the first estimate.
+        passes: after the first equalization.
+        decodes: put the link's code in the loop, if it has one. It must have a soft output.
+        count_csi_error: see :class:`Receiver`.
+    """
+
+    def __init__(
+        self,
+        equalizer: Equalizer,
+        constellation: Constellation,
+        estimator: nn.Module | None = None,
+        refiner: DataAidedEstimator | None = None,
+        passes: int = 2,
+        decodes: bool = True,
+        count_csi_error: bool = True,
+    ) -> None:
+        super().__init__(equalizer, estimator, count_csi_error)
+        if not isinstance(equalizer, Equalizer):
+            raise ParameterError("equalizer", equalizer, "give the equalizer of one block")
+        if not isinstance(refiner, DataAidedEstimator | None):
+            raise ParameterError("refiner", refiner, "give a DataAidedEstimator, or null")
+        self.constellation, self.refiner = constellation, refiner
+        self.passes, self.decodes = check.integer("passes", passes), check.flag("decodes", decodes)
+
+    def forward(
+        self,
+        received: Tensor,
+        noise_var: float | Tensor,
+        estimate: ChannelEstimate | None = None,
+        variance: bool = False,
+    ) -> Equalized:
+        """The data of :meth:`iterate`, without a code."""
+        return self.iterate(received, float(noise_var), estimate, variance)[1]
+
+    def iterate(
+        self,
+        received: Tensor,
+        noise_var: float,
+        estimate: ChannelEstimate | None = None,
+        variance: bool = False,
+        code: Code | None = None,
+        scrambler: Tensor | None = None,
+    ) -> tuple[ChannelEstimate, Equalized]:
+        """The last estimate, and the data equalized on it."""
+        estimate, code = (
+            self._estimate(received, noise_var, estimate),
+            code if self.decodes else None,
+        )
+        takes_prior = code is not None and isinstance(self.equalizer, EpEqualizer)
+        passes = self.passes if takes_prior or self.refiner is not None else 0
+        equalized = self._equalize(received, noise_var, estimate, variance or passes > 0)
+        for remaining in reversed(range(passes)):
+            prior = {}
+            if code is None:
+                soft = self.constellation.posterior(*equalized.unbiased())
+            else:
+                llr = self.constellation.llr(*equalized.unbiased())
+                posterior = code.posterior(llr, scrambler)
+                soft = self.constellation.soft_symbols(posterior)
+                prior = {"prior": (posterior - llr).clamp(-40, 40)} if takes_prior else {}
+            if self.refiner is not None:
+                estimate = self.refiner(received, noise_var, *soft)
+            equalized = self._equalize(
+                received, noise_var, estimate, variance or remaining > 0, **prior
+            )
+        return estimate, equalized
