@@ -86,7 +86,7 @@ def test_the_tones_variances_are_exact_while_the_channel_stays_in_their_band(rng
     taps = torch.exp(2j * torch.pi * turns * torch.tensor([-4, 0, 1, 3])) @ randn(rng, 4, 6)
     ours, exact = (
         x(randn(rng, 32), taps, 0.1, variance=True)
-        for x in (EpEqualizer(waveform, QPSK, passes=1), ExactEqualizer(waveform))
+        for x in (EpEqualizer(waveform, QPSK, passes=1, band=8), ExactEqualizer(waveform))
     )
     assert_close(ours.error_var, exact.error_var)
 
@@ -149,7 +149,7 @@ def test_the_data_aided_estimate_is_the_dense_lmmse_with_the_interference_s_diag
     weights = pilot_matrix.mH @ torch.linalg.inv(
         pilot_matrix @ pilot_matrix.mH + torch.diag(spilled + 0.1)
     )
-    found = DataAidedEstimator(waveform, pilots, bem, channel)(received, 0.1, mean, variance)
+    found = DataAidedEstimator(waveform, pilots, bem, channel, 0)(received, 0.1, mean, variance)
     assert_close(found.taps, torch.einsum("z,ztl->tl", weights @ view(received), modes), 1e-4)
     left = (1 - (weights @ pilot_matrix).diagonal().real) @ modes.abs().square().sum((1, 2)) / 24
     assert found.csi_error == pytest.approx(left.item(), rel=1e-4)

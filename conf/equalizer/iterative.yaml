@@ -1,4 +1,5 @@
 _target_: phytorch.equalization.EpEqualizer
 passes: 5
 damping: 0.3
+band: 4 # of the model behind the variances of OFDM
 exact_variances: false

@@ -13,7 +13,6 @@ from phytorch.waveform import PilotLayout, Waveform
 # The most that a sure symbol loads the diagonal with. More would cost its gain's digits.
 _MOST_LOADING = 100.0
 _MOST_SHARE = 0.9
-_TONE_BAND = 4
 
 
 class EpEqualizer(Equalizer):
@@ -33,6 +32,7 @@ class EpEqualizer(Equalizer):
         pilots: the layout.
         passes: linear estimates; the first is the LMMSE one.
         damping: the share of the last soft symbols and variances that a pass keeps.
+        band: the diagonals beside the main one in that model of OFDM.
         exact_variances: find each symbol's output variance by a solve of its own, in O(n² L). OFDM
             behind the longer FFT always does.
     """
@@ -44,12 +44,14 @@ class EpEqualizer(Equalizer):
         pilots: PilotLayout | None = None,
         passes: int = 5,
         damping: float = 0.3,
+        band: int = 4,
         exact_variances: bool = False,
     ) -> None:
         super().__init__(waveform, pilots)
         self.constellation = constellation
         self.passes = check.integer("passes", passes, 1)
         self.damping = check.number("damping", damping, 0, 0.99)
+        self.band = check.integer("band", band)
         padded = waveform.domain == "frequency" and self.n > waveform.n
         self.exact_variances = check.flag("exact_variances", exact_variances) or padded
 
@@ -84,7 +86,8 @@ class EpEqualizer(Equalizer):
         noise = noise_var.clamp_min(1e-12)
         gram, matched = channel.gram(), channel.rmatvec(received)
         on_tones = waveform.domain == "frequency" and not self.exact_variances
-        tones = _ToneModel(channel, gram) if on_tones else None
+        tones = _ToneModel(channel, gram, self.band) if on_tones else None
+        loaded = _Loadable(gram)
         if prior is None:
             mean, spread = None, pilots.data_mask.to(noise.dtype).expand(received.shape)
         else:
@@ -93,7 +96,7 @@ class EpEqualizer(Equalizer):
         doubt = waveform.powers_to_time(spread)
         for remaining in reversed(range(self.passes)):
             loading = noise / doubt.maximum(noise / _MOST_LOADING)
-            bands = _loaded(gram, loading)
+            bands = loaded(loading)
             rhs = (
                 matched if mean is None else torch.addcmul(matched, waveform.to_time(mean), loading)
             )
@@ -164,19 +167,29 @@ class EpEqualizer(Equalizer):
 class _ToneModel:
     """``HᴴH`` among the tones: that of the central diagonals, with each tone's true power."""
 
-    def __init__(self, channel: BandMatrix, gram: Tensor) -> None:
-        reach = min(_TONE_BAND, (gram.shape[-1] - 1) // 2)
+    def __init__(self, channel: BandMatrix, gram: Tensor, band: int) -> None:
+        reach = min(band, gram.shape[-1] - 1) // 2
         columns = channel.fourier_diagonals(-reach, reach)
         rows = [column.roll(d, -1) for d, column in enumerate(columns.unbind(-2), -reach)]
-        self.bands = BandMatrix(torch.stack(rows, -2), -reach).gram()
-        power = BandMatrix.from_hermitian(gram).fourier_diagonals(0, 0)[:, 0].real
+        self._loaded = _Loadable(BandMatrix(torch.stack(rows, -2), -reach).gram())
+        means = gram.mean(-1)
+        power = 2 * torch.fft.fft(means, gram.shape[-1]).real - means[:, :1].real
         self.missed = (power - squared_magnitude(columns).sum(-2)).clamp_min(0)
 
     def left(self, loading: Tensor) -> Tensor:
         """The share of its prior variance that each tone keeps."""
-        bands = _loaded(self.bands, self.missed + loading)
+        bands = self._loaded(self.missed + loading)
         return loading * solve_with_diagonal(bands, bands[:, 0])[1]
 
 
-def _loaded(bands: Tensor, loading: Tensor) -> Tensor:
-    return torch.cat([bands[:, :1] + loading[:, None], bands[:, 1:]], 1)
+class _Loadable:
+    """A Hermitian band to which each pass adds another diagonal."""
+
+    def __init__(self, bands: Tensor) -> None:
+        self._bands, self._main = bands, bands[:, 0].real.clone()
+
+    def __call__(self, loading: Tensor) -> Tensor:
+        recorded = self._bands.requires_grad or loading.requires_grad
+        bands = self._bands.clone() if recorded else self._bands
+        bands[:, 0] = self._main + loading
+        return bands

@@ -1,5 +1,8 @@
 """Estimating the BEM again, with soft symbols as further pilots."""
 
+from functools import partial
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
@@ -8,11 +11,22 @@ from phytorch._batches import in_batches
 from phytorch.bem import Bem
 from phytorch.block import Block, precomputed
 from phytorch.channel import ChannelStatistics
-from phytorch.channel.factors import ChannelFactors
 from phytorch.errors import ParameterError
 from phytorch.estimation.base import ChannelEstimate
-from phytorch.linalg import cholesky, squared_magnitude
+from phytorch.linalg import low_rank_factor, right_multiply, solve_with_diagonal, squared_magnitude
+from phytorch.linalg.solve import hermitian_bands
 from phytorch.waveform import PilotLayout, Waveform
+
+_SINGLE_PRECISION_NOISE = 0.99e-4
+
+
+class _Model(NamedTuple):
+    """The channel as a sum of orthogonal modes, each with a white gain."""
+
+    parts: list[tuple[Tensor, Tensor]]  # each component's factors in time and over the taps
+    turn: Tensor | None  # to the gains of their products, where there are several components
+    energies: Tensor  # of the modes, per sample
+    missed: float  # the power that they lack
 
 
 class DataAidedEstimator(Block):
@@ -29,12 +43,19 @@ class DataAidedEstimator(Block):
         pilots: the layout of a block.
         bem: the model.
         channel: the prior.
+        tolerance: the weakest functions of time are left out, and count as noise, while their power
+            stays below this share of the noise's.
     """
 
     _spread: Tensor
 
     def __init__(
-        self, waveform: Waveform, pilots: PilotLayout, bem: Bem, channel: ChannelStatistics
+        self,
+        waveform: Waveform,
+        pilots: PilotLayout,
+        bem: Bem,
+        channel: ChannelStatistics,
+        tolerance: float = 1e-3,
     ) -> None:
         super().__init__()
         if not isinstance(pilots, PilotLayout):
@@ -42,12 +63,20 @@ class DataAidedEstimator(Block):
         check.same_length(waveform.n, pilots=pilots)
         check.bem_times(waveform, bem, blocks=1)
         self.waveform, self.pilots, self.bem = waveform, pilots, bem
-        self._factors = ChannelFactors(channel, bem.times)
+        self.tolerance = check.number("tolerance", tolerance, 0)
+        self._powers, basis = [], bem.basis.cpu()
+        for index, (time, taps) in enumerate(channel.factors(bem.times)):
+            time, taps = low_rank_factor(basis @ (basis.mH @ time), 0), low_rank_factor(taps, 0)
+            self._table(f"_time_{index}", time)
+            self._table(f"_taps_{index}", taps)
+            self._powers.append(
+                (squared_magnitude(time).mean(0) * squared_magnitude(taps).sum()).tolist()
+            )
         self._on_tones = waveform.domain == "frequency" and waveform.span == waveform.n
         if self._on_tones:
-            spread = (
-                squared_magnitude(torch.fft.fft(channel.time_factor(bem.n).mT)).sum(0) / bem.n**2
-            )
+            spread = squared_magnitude(
+                torch.fft.fft(channel.time_factor(bem.n).mT, norm="forward")
+            ).sum(0)
         else:
             spread = channel.tap_covariance.diagonal().real
         self._table("_spread", torch.fft.rfft(spread, bem.n))
@@ -60,77 +89,76 @@ class DataAidedEstimator(Block):
         check.noise_var(noise_var)
         check.axis("received", received, self.bem.n)
         check.axis("variance", variance, self.pilots.n_data)
-        parts, missed = self._model()
-        dtype = torch.complex128 if noise_var < 0.99e-4 else received.dtype
+        model, batch = self._model(noise_var), received.shape[:-1]
+        dtype = torch.complex128 if noise_var < _SINGLE_PRECISION_NOISE else received.dtype
         sent = self.waveform.cyclic_block(self.pilots(mean.to(dtype)))
-        noise = (noise_var + missed + self._interference(variance.double())).clamp_min(1e-12)
-        unknowns = sum(time.shape[1] * taps.shape[1] for time, taps in parts)
-        batch = received.shape[:-1]
-        inputs = [received.to(dtype), sent.expand(*batch, -1), noise.expand(*batch, -1)]
-        taps, error = in_batches(
-            self._solve, inputs, batch, 4 * unknowns * (self.bem.n + 2 * unknowns)
+        noise = self._interference(variance.to(dtype.to_real())) + max(
+            noise_var + model.missed, 1e-12
         )
+        inputs = [received.to(dtype), sent.expand(*batch, -1), noise.expand(*batch, -1)]
+        workspace = 16 * len(model.energies) * (self.bem.n + len(model.energies))
+        taps, error = in_batches(partial(self._solve, model), inputs, batch, workspace)
         assert taps is not None
         assert error is not None
         taps = taps.to(received.dtype).mT
         return ChannelEstimate(
-            taps, (error + missed).to(taps.real.dtype), self.bem.fit(taps), self.bem
+            taps, error.to(taps.real.dtype) + model.missed, self.bem.fit(taps), self.bem
         )
 
     def _interference(self, variance: Tensor) -> Tensor:
         """Its mean power ``[..., span]`` on each tone or sample."""
-        waveform, pilots = self.waveform, self.pilots
+        waveform, pilots, n = self.waveform, self.pilots, self.bem.n
         powers = variance.new_zeros(*variance.shape[:-1], pilots.n)
         powers = powers.index_copy(-1, pilots.data_positions, variance * pilots.data_amplitude**2)
         powers = powers if self._on_tones else waveform.powers_to_time(powers).expand_as(powers)
-        return torch.fft.irfft(
-            torch.fft.rfft(powers, self.bem.n) * self._spread, self.bem.n
-        ).clamp_min(0)
+        spectrum = torch.fft.rfft(powers, n)
+        return torch.fft.irfft(spectrum * self._spread.to(spectrum.dtype), n).clamp_min(0)
 
-    def _solve(self, received: Tensor, sent: Tensor, noise: Tensor) -> list[Tensor]:
-        parts = [(time.to(sent.dtype), taps.to(sent.dtype)) for time, taps in self._model()[0]]
+    def _solve(self, model: _Model, received: Tensor, sent: Tensor, noise: Tensor) -> list[Tensor]:
+        parts = [(time.to(sent.dtype), taps.to(sent.dtype)) for time, taps in model.parts]
         columns = []
         for time, taps in parts:
             static = self.waveform.channel_matrix(taps.mT[..., None].expand(-1, -1, len(time)))
-            columns.append((static.matvec(sent[:, None])[:, :, None] * time.mT).flatten(1, 2))
-        rows = columns[0] if len(columns) == 1 else torch.cat(columns, 1)
-        if self._on_tones:
-            rows, received = (torch.fft.fft(x, norm="ortho") for x in (rows, received))
-        weighted = rows.conj() * (1 / noise).to(rows.real.dtype)[:, None]
-        gram, matched = (
-            x.to(torch.complex128) for x in (weighted @ rows.mT, weighted @ received[..., None])
-        )
-        eye = torch.eye(gram.shape[-1], dtype=noise.dtype, device=noise.device)
-        inverse = torch.cholesky_inverse(cholesky(gram + eye))
-        gains = (inverse @ matched)[..., 0].to(sent.dtype).split([x.shape[1] for x in columns], -1)
-        pieces = [
-            taps @ z.unflatten(-1, (taps.shape[1], -1)) @ time.mT
-            for (time, taps), z in zip(parts, gains, strict=True)
-        ]
-        error = (inverse.flatten(1) @ self._overlaps().mT.flatten()).real
-        return [sum(pieces[1:], pieces[0]), error / self.bem.n]
-
-    @precomputed
-    def _overlaps(self) -> Tensor:
-        """The inner products of the channels that the gains stand for."""
-        modes = [
-            (taps.mT[:, None, :, None] * time.mT[:, None]).flatten(2).flatten(0, 1)
-            for time, taps in self._model()[0]
-        ]
-        return torch.cat(modes).conj() @ torch.cat(modes).mT
-
-    @precomputed
-    def _model(self) -> tuple[list[tuple[Tensor, Tensor]], Tensor]:
-        """Each component's factors within the BEM, and the power outside it."""
-        parts, missed, basis = [], self.bem.basis.real.new_zeros(()), self.bem.basis
-        for time, taps in self._factors.pairs():
-            inside = basis.mH @ time
-            missed = (
-                missed
-                + squared_magnitude(time - basis @ inside).sum() * squared_magnitude(taps).sum()
+            columns.append(
+                (static.matvec(sent[:, None])[:, :, None] * time.mT.contiguous()).flatten(1, 2)
             )
-            if inside.shape[1] > len(inside):
-                left, sizes, _ = torch.linalg.svd(inside, full_matrices=False)
-                inside = left * sizes
-            parts.append((basis @ inside, taps))
-        return parts, missed / self.bem.n
+        rows = (
+            columns[0]
+            if model.turn is None
+            else model.turn.mT.to(sent.dtype) @ torch.cat(columns, 1)
+        )
+        rows = torch.cat([rows, received[:, None]], 1)
+        rows = (torch.fft.fft(rows, norm="ortho") if self._on_tones else rows) * (
+            noise.rsqrt() + 0j
+        )[:, None]
+        products = (rows @ rows.mH).mT
+        bands = hermitian_bands(products[:, :-1, :-1], noise.new_ones(()))
+        gains, left = solve_with_diagonal(bands, products[:, :-1, -1])
+        gains = gains if model.turn is None else gains @ model.turn.mT.to(sent.dtype)
+        pieces = [
+            right_multiply(taps @ z.unflatten(-1, (taps.shape[1], -1)), time.mT)
+            for (time, taps), z in zip(
+                parts, gains.split([x.shape[1] for x in columns], -1), strict=True
+            )
+        ]
+        return [sum(pieces[1:], pieces[0]), left @ model.energies.to(left.dtype)]
+
+    @precomputed
+    def _model(self, noise_var: float) -> _Model:
+        parts, missed = [], 1.0
+        for index, powers in enumerate(self._powers):
+            spare = self.tolerance * noise_var / len(self._powers)
+            rank = next(k for k in range(1, len(powers) + 1) if sum(powers[k:]) <= spare)
+            parts.append(
+                (self.get_buffer(f"_time_{index}")[:, :rank], self.get_buffer(f"_taps_{index}"))
+            )
+            missed -= sum(powers[:rank])
+        each = [
+            (taps.mT[:, None, :, None] * time.mT[:, None]).flatten(2).flatten(0, 1)
+            for time, taps in parts
+        ]
+        modes = torch.cat(each) / self.bem.n**0.5
+        if len(parts) == 1:
+            return _Model(parts, None, squared_magnitude(modes).sum(-1), max(missed, 0))
+        energies, turn = torch.linalg.eigh(modes.conj() @ modes.mT)
+        return _Model(parts, turn, energies, max(missed, 0))

@@ -65,13 +65,18 @@ def solve_hermitian(matrix: Tensor, rhs: Tensor, loading: Tensor) -> Tensor:
 
     For many small matrices, a full band in the SIMD lanes is far faster than LAPACK on each.
     """
+    return solve_banded(hermitian_bands(matrix, loading), rhs[..., None, :])[..., 0, :]
+
+
+def hermitian_bands(matrix: Tensor, loading: Tensor) -> Tensor:
+    """That sum as a band that is as wide as the matrix."""
     size = matrix.shape[-1]
     column = torch.arange(size, device=matrix.device)
     row = column[:, None] + column
     entries = take(matrix.flatten(-2), (row % size * size + column).flatten())
     bands = entries.unflatten(-1, (size, size)) * (row < size)
     bands[..., 0, :] += loading
-    return solve_banded(bands, rhs[..., None, :])[..., 0, :]
+    return bands
 
 
 def _on_any_device(bands: Tensor, rhs: Tensor, force_torch: bool) -> Tensor:
