@@ -149,6 +149,13 @@ def bem_times(waveform: Any, bem: Any, blocks: int) -> None:
         raise ParameterError("bem.times", "…", "give waveform.kept_times, and its duration as n")
 
 
+def ofdm(waveform: Any) -> None:
+    """Require tones behind a cyclic prefix."""
+    cyclic_prefix(waveform)
+    if waveform.domain != "frequency":
+        raise ParameterError("waveform.kind", type(waveform).__name__, "this curve needs ofdm")
+
+
 def cyclic_prefix(waveform: Any) -> None:
     """Require a waveform whose guard is discarded, so that it keeps one sample per tone."""
     if waveform.span != waveform.n or not waveform.circulant:

@@ -117,6 +117,7 @@ def test_five_passes_gain_thirty_times_on_the_fast_channel(kind):
         ("qpsk", 0, {}),
         ("bpsk", 6, {}),
         ("16qam", 20, {"pilots": True}),
+        ("16qam", 35, {"pilots": True}),
         ("64qam", 45, {}),
         ("16qam", 20, {"guard": "zero"}),
     ],
@@ -124,6 +125,17 @@ def test_five_passes_gain_thirty_times_on_the_fast_channel(kind):
 def test_iterating_is_never_worse_than_the_linear_equalizer(kind, modulation, snr_db, options):
     linear, iterative = compared(kind, modulation, snr_db, 48 if snr_db else 1500, **options)
     assert iterative.mean() <= linear.mean()
+
+
+def test_on_a_static_channel_padded_ofdm_does_not_spread_the_noise_of_its_faded_tones(rng):
+    channel, qam = make_channel(), Constellation("16qam")
+    waveform = matched_waveform(channel, 64, guard="zero")
+    receivers = {
+        "linear": Receiver(ExactEqualizer(waveform)),
+        "ep": Receiver(EpEqualizer(waveform, qam)),
+    }
+    found = BlockLink(qam, waveform, channel, receivers)(1500, 10, rng)
+    assert found["ep"]["ber"].mean() <= found["linear"]["ber"].mean()
 
 
 def parts_of(form, n=24, order=None):

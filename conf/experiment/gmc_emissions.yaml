@@ -13,6 +13,9 @@ thresholds_db: [2, 3, 4, 5, 5.5, 6, 6.5, 7, 7.5, 8, 8.5, 9, 9.5, 10]
 edge: 0.6 # bandwidths from the centre, beyond which power is out of band
 limit: 1e-4 # the share of it that backoff_db allows
 
+plot:
+  x: threshold_db
+
 mc:
   blocks: 400
   min_blocks: 32

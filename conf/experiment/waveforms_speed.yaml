@@ -6,13 +6,13 @@ defaults:
   - waveforms
   - override /code: convolutional
 
-snr_db: 8
+snr_db: 10
 sweep: [channel.speed_kmh]
 carrier_hz: 28e9
 metrics: [fer, nmse]
 
 mc:
-  blocks: 400
+  blocks: 2000
   rel_error: null
 
 channel:
@@ -23,7 +23,7 @@ channel:
   speed_kmh: [30, 120, 300, 500]
 
 waveform:
-  doppler_bins: 4
+  doppler_bins: 4 # few enough for the guard to span them all
 
 pilots:
   _target_: phytorch.links.waveform_curves.embedded_pilots

@@ -118,7 +118,7 @@ def prefix_interference(
 
     The total comes with ``signal_power`` and ``sir``.
     """
-    check.cyclic_prefix(waveform)
+    check.ofdm(waveform)
     powers = theory.short_prefix_powers(channel, waveform.n, waveform.cp - waveform.rolloff)
     if check.choice("term", term, ("total", "ici", "isi")) != "total":
         return FixedValues({"interference_power": getattr(powers, term)})

@@ -22,7 +22,7 @@ class IterativeReceiver(Receiver):
         estimator: for the first pass; None for perfect CSI.
         refiner: for the others; None keeps the first estimate.
         passes: after the first equalization.
-        decodes: put the link's code in the loop, if it has one. It must have a soft output.
+        decodes: put the link's code in the loop, if it has one with a soft output.
         count_csi_error: see :class:`Receiver`.
     """
 
@@ -66,7 +66,7 @@ class IterativeReceiver(Receiver):
         """The last estimate, and the data equalized on it."""
         estimate, code = (
             self._estimate(received, noise_var, estimate),
-            code if self.decodes else None,
+            code if self.decodes and code is not None and code.soft_output else None,
         )
         takes_prior = code is not None and isinstance(self.equalizer, EpEqualizer)
         passes = self.passes if takes_prior or self.refiner is not None else 0

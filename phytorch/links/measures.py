@@ -91,7 +91,7 @@ class Interference(Measure):
 
     def __init__(self, waveform: Waveform, pilots: PilotLayout) -> None:
         super().__init__()
-        check.cyclic_prefix(waveform)
+        check.ofdm(waveform)
         self.waveform, self.pilots = waveform, pilots
 
     def forward(self, draw: Transmission, noise_var: float) -> dict[str, Tensor]:

@@ -1,5 +1,6 @@
 """Users that share a band by DS-CDMA or by IFDMA (Lam 2007, appendix B)."""
 
+import warnings
 from collections.abc import Sequence
 from types import MappingProxyType
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from phytorch import theory
 from phytorch.channel import ChannelStatistics, Impairments, ToneFading, complex_normal
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import Equalized, joint_lmmse
-from phytorch.errors import ParameterError
+from phytorch.errors import ParameterError, SetupWarning
 from phytorch.links import _tone_hardware as hardware
 from phytorch.links import scores
 from phytorch.links.base import Link, Metrics
@@ -93,6 +94,9 @@ class MultiuserLink(Link):
         self.cp = channel.n_taps - 1 if cp is None else check.integer("cp", cp, 0, self.n)
         self.metrics = scores.chosen(metrics, scores.OF_DATA, code)
         self._rate(self.symbols * constellation.bits_per_symbol)
+        if channel.doppler:
+            message = "this link's channels stand still: it leaves out channel.doppler"
+            warnings.warn(message, SetupWarning, stacklevel=2)
         self._fading = ToneFading(channel, self.n, torch.zeros(1))
         if scheme == "cdma":
             with check.renamed(n="spreading"):

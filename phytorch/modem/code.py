@@ -46,7 +46,12 @@ class Code(Block, ABC):
 
     Args:
         interleaver_seed: None leaves the bits in order.
+
+    Attributes:
+        soft_output: whether it has :meth:`posterior`.
     """
+
+    soft_output = False
 
     def __init__(self, interleaver_seed: int | None = 0) -> None:
         super().__init__()

@@ -30,6 +30,7 @@ class ConvolutionalCode(Code):
     ([1, 1, 1, 0, 0, 0, 1, 0, 1, 1], [1, 0, 1])
     """
 
+    soft_output = True
     _labels: Tensor
     _label_bits: Tensor
 

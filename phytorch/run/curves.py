@@ -113,11 +113,7 @@ def _check_chain(builder: Builder, curves: Curves) -> None:
             raise ParameterError(
                 key, type(part).__name__, "these curves have no link that takes it"
             )
-        forms = dict.fromkeys(
-            name
-            for form, name in curves.closed_forms
-            if form.needs_snr and key not in form.allows_for
-        )
+        forms = dict.fromkeys(name for form, name in curves.closed_forms if _leaves_out(form, key))
         if forms:
             message = f"the closed forms of {', '.join(forms)} leave out the {key}"
             warnings.warn(message, SetupWarning, stacklevel=2)
@@ -127,6 +123,13 @@ def _check_chain(builder: Builder, curves: Curves) -> None:
     for form, name in curves.closed_forms:
         if form.needs_snr:
             curves.energy(name)
+
+
+@torch.inference_mode()
+def _leaves_out(form: ClosedForm, key: str) -> bool:
+    if not form.needs_snr or key in form.allows_for:
+        return False
+    return key != "code" or "ber" in form(0.1)
 
 
 def _named(results: list[Result], name: str | None) -> list[Result]:

@@ -27,8 +27,9 @@ class Result:
 
     @property
     def point(self) -> dict[str, Any]:
-        """The SNR, if there is one, and the other swept keys."""
-        return {**({} if self.snr_db is None else {"snr_db": self.snr_db}), **self.swept}
+        """The SNR or Eb/N0, if there is one, and the other swept keys."""
+        levels = {"snr_db": self.snr_db, "ebno_db": self.swept.get("ebno_db")}
+        return {**{key: x for key, x in levels.items() if x is not None}, **self.swept}
 
     def per_bit(self) -> "Result":
         """The same result, with its SNR read as an Eb/N0."""

@@ -9,7 +9,7 @@ from phytorch.waveform.base import Waveform
 
 
 class Afdm(Waveform):
-    """AFDM (Bemani, Ksairi and Kountouris, IEEE Trans. Wireless Commun. 22(11), 2023).
+    """AFDM: each symbol rides on a chirp that sweeps the whole band.
 
     ``x[t] = Σ_m s[m] exp(2πi (c1 t² + c2 m² + t m / n)) / √n``. The prefix is that sum at negative
     ``t``, which is chirp-periodic; it is cyclic if ``2 n c1`` and ``n² c1`` are whole. A path of

@@ -9,7 +9,7 @@ from phytorch.waveform.base import Waveform
 
 
 class Otfs(Waveform):
-    """OTFS with a rectangular pulse (Raviteja et al., IEEE Trans. Veh. Technol. 68(1), 2019).
+    """OTFS with a rectangular pulse.
 
     Symbol ``l · N + k`` lies at the delay ``l`` and the Doppler ``k`` of an M×N grid, and
     ``x[m · M + l] = Σ_k s[l · N + k] exp(2πi k m / N) / √N``.

@@ -1,5 +1,7 @@
 """Guards that follow a block and are known to the receiver: zeros, or a fixed sequence."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -94,7 +96,7 @@ class _WithGuard(Waveform):
 
     def __init__(self, waveform: Waveform, length: int) -> None:
         super().__init__(waveform.n + length)
-        self._inner, self.domain = waveform, "time" if waveform.domain == "time" else None
+        self._inner = waveform
 
     def to_time(self, symbols: Tensor) -> Tensor:
         n = self._inner.n
@@ -103,3 +105,13 @@ class _WithGuard(Waveform):
     def from_time(self, samples: Tensor) -> Tensor:
         n = self._inner.n
         return torch.cat([self._inner.from_time(samples[..., :n]), samples[..., n:]], -1)
+
+    def powers_to_time(self, powers: Tensor) -> Tensor:
+        return self._beside_guard(self._inner.powers_to_time, powers)
+
+    def powers_from_time(self, powers: Tensor) -> Tensor:
+        return self._beside_guard(self._inner.powers_from_time, powers)
+
+    def _beside_guard(self, pool: Callable[[Tensor], Tensor], powers: Tensor) -> Tensor:
+        block, guard = powers.split([self._inner.n, self.n - self._inner.n], -1)
+        return torch.cat([pool(block).expand_as(block), guard], -1)

@@ -110,8 +110,8 @@ class DftFilter(AxisFilter):
                 f"pilots must be at most 1 / (delay spread · tone spacing) = {1 / self.delay:.1f}"
             )
             raise ParameterError("pilots.spacing", f"{steps[0]:g}", f"{rule} tones apart")
-        check.integer("n_taps", self.n_taps or 1, 1, len(known))
-        check.integer("lead", self.lead or 0, 0, (self.n_taps or len(known)) - 1)
+        check.integer("dft.n_taps", self.n_taps or 1, 1, len(known))
+        check.integer("dft.lead", self.lead or 0, 0, (self.n_taps or len(known)) - 1)
 
     def weights(self, near: Tensor, wanted: Tensor, noise_var: Tensor) -> Tensor:
         count = near.shape[-1]
