@@ -76,3 +76,16 @@ def test_the_lte_example_of_the_docs():
     exec(*blocks("docs/grids.md", "python"), names)
     assert names["response"].shape == names["received"].shape
     assert 1e-4 < names["nmse"] < 0.01 / 5
+
+
+def test_the_coding_example_of_the_docs():
+    names = {}
+    exec(*blocks("docs/coding.md", "python"), names)
+    assert names["ber"] < 1e-3
+
+
+def test_the_uplink_example_of_the_docs():
+    names = {}
+    exec(*blocks("docs/uplink.md", "python"), names)
+    assert names["estimate"].shape == names["response"].shape
+    assert names["ber"] < 2e-3

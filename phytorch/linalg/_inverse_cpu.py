@@ -7,11 +7,10 @@ from torch import Tensor
 from phytorch.linalg import _simd as simd
 from phytorch.linalg._numba import Strided, as_real_array, as_strided_array, kernel
 from phytorch.linalg._solve_cpu import (
-    _add_diagonal,
-    _clear,
     _factorize,
     _fold,
     _from_lanes,
+    _load_bands,
     _substitute,
     _to_lanes,
     _work,
@@ -42,10 +41,7 @@ def _solve_and_invert(
 ) -> bool:
     batch, n, width = results.shape[0], row.shape[0], x.shape[0] - row.shape[0]
     for first in range(0, batch, row.shape[2]):
-        _clear(factor)
-        for d in range(count):
-            _to_lanes(bands, first, batch, d, row)
-            _add_diagonal(factor, width, d, row, 0, n)
+        _load_bands(bands, first, batch, count, factor, width, row)
         if not _factorize(factor, n, width, column):
             return False
         _to_lanes(rhs, first, batch, 0, row)

@@ -86,10 +86,7 @@ def _solve(
 ) -> bool:
     batch, n, width = solution.shape[0], row.shape[0], x.shape[0] - row.shape[0]
     for first in range(0, batch, row.shape[2]):
-        _clear(factor)
-        for d in range(count):
-            _to_lanes(bands, first, batch, d, row)
-            _add_diagonal(factor, width, d, row, 0, n)
+        _load_bands(bands, first, batch, count, factor, width, row)
         if not _factorize(factor, n, width, column):
             return False
         for r in range(solution.shape[1]):
@@ -159,6 +156,22 @@ def _least_squares(
         _substitute(factor, width, row, x)
         _from_lanes(row, solution, first, 0)
     return True
+
+
+@kernel
+def _load_bands(
+    bands: Strided,
+    first: int,
+    batch: int,
+    count: int,
+    factor: np.ndarray,
+    width: int,
+    row: np.ndarray,
+) -> None:
+    _clear(factor)
+    for d in range(count):
+        _to_lanes(bands, first, batch, d, row)
+        _add_diagonal(factor, width, d, row, 0, row.shape[0])
 
 
 @kernel
