@@ -25,7 +25,7 @@ RMS_DELAY_SPREADS = {
     "epa": 43.1, "eva": 356.7, "etu": 990.9,
     "itu_peda": 46.0, "itu_pedb": 633.4, "itu_veha": 370.4, "itu_vehb": 4001.4,
     "cost207_tu6": 1067.8, "cost207_tu6alt": 1061.6, "cost207_tu12": 1000.0,
-    "winner_c2_nlos": 235.8, "sui_5": 2841.8,
+    "winner_c2_nlos": 235.8, "sui_5": 2841.8, "urban_macro_18": 841.8, "urban_macro_20": 313.0,
 }  # fmt: skip
 
 

@@ -13,7 +13,7 @@ from phytorch.channel import ChannelStatistics, Impairments
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import SoftDfe
 from phytorch.errors import ParameterError
-from phytorch.estimation.uplink import UplinkEstimator
+from phytorch.estimation.uplink import FrameModes, UplinkEstimator
 from phytorch.links.base import Measure
 from phytorch.links.closed_forms import Formula
 from phytorch.links.uplink import Uplink
@@ -48,7 +48,7 @@ class EqualizerTheory(Measure):
             raise ParameterError(
                 "precoding", False, "the equalizer's theory is for a single carrier"
             )
-        self.frame, self.channel, self.estimator = frame, channel, estimator
+        self.frame, self.estimator, self._modes = frame, estimator, FrameModes(frame, channel)
         self.modulation = constellation.modulation
         self.form = check.choice("form", form, ("analytic", "gain", "semi_analytic"))
         self.draws_errors = form == "semi_analytic"
@@ -74,7 +74,7 @@ class EqualizerTheory(Measure):
 
     @precomputed
     def _error_var(self, noise_var: float) -> Tensor | float:
-        return 0.0 if self.estimator is None else self.estimator.mse(self.channel, noise_var)
+        return 0.0 if self.estimator is None else self.estimator.mse(self._modes, noise_var)
 
 
 class ErrorDistribution(Measure):

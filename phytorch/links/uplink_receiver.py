@@ -10,7 +10,7 @@ from phytorch.channel import ChannelStatistics
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import Equalized, SoftDfe
 from phytorch.errors import ParameterError
-from phytorch.estimation.uplink import DirectedEstimator, UplinkEstimator
+from phytorch.estimation.uplink import DirectedEstimator, FrameModes, UplinkEstimator
 from phytorch.modem import Code
 from phytorch.waveform import Multicarrier
 
@@ -112,13 +112,13 @@ class GaussianErrorReceiver(UplinkReceiver):
         self, equalizer: SoftDfe, estimator: UplinkEstimator, channel: ChannelStatistics
     ) -> None:
         super().__init__(equalizer, estimator)
-        self.channel = channel
+        self._modes = FrameModes(estimator.frame, channel)
 
     @precomputed
     def error_var(self, noise_var: float) -> Tensor:
         """The estimator's MSE."""
         assert self.estimator is not None
-        return self.estimator.mse(self.channel, noise_var)
+        return self.estimator.mse(self._modes, noise_var)
 
     def _first_estimate(self, draw: UplinkDraw, received: Tensor, noise_var: float) -> Tensor:
         return add_noise(draw.response, draw.errors, self.error_var(noise_var))

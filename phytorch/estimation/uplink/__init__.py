@@ -4,6 +4,7 @@ from phytorch.estimation.uplink.designs import frequency_dft, frequency_wiener, 
 from phytorch.estimation.uplink.directed import DirectedEstimator
 from phytorch.estimation.uplink.filters import AxisFilter, DftFilter, LineFit, WienerFilter
 from phytorch.estimation.uplink.pilot_aided import (
+    FrameModes,
     JointEstimator,
     SeparableEstimator,
     UplinkEstimator,
@@ -13,6 +14,7 @@ __all__ = [
     "AxisFilter",
     "DftFilter",
     "DirectedEstimator",
+    "FrameModes",
     "JointEstimator",
     "LineFit",
     "SeparableEstimator",

@@ -17,6 +17,30 @@ from phytorch.waveform import Multicarrier
 _TILE = 64  # tones that one product estimates, from the known tones near them
 
 
+class FrameModes(Block):
+    """A channel on a frame, as a sum of modes with white gains. Keep one to reuse it in ``mse``."""
+
+    at_pilots: Tensor  # [modes, pilot blocks, pilots]
+    everywhere: Tensor  # [modes, blocks, tones]
+
+    def __init__(self, frame: Multicarrier, channel: ChannelStatistics) -> None:
+        super().__init__()
+        paths, delays = channel.by_path()
+        marked = torch.isin(torch.arange(frame.blocks), frame.pilot_blocks.cpu()).repeat(
+            frame.frames
+        )
+        for name, rows, tones in [
+            ("at_pilots", marked, frame.pilot_frequencies),
+            ("everywhere", torch.ones_like(marked), frame.tones),
+        ]:
+            response = steering(delays, tones.cpu(), frame.n)
+            modes = [
+                (time[rows].mT[:, None, :, None] * (gains.mT @ response)[:, None]).flatten(0, 1)
+                for time, gains in paths.factors(frame.times.flatten())
+            ]
+            self._table(name, torch.cat(modes).to(frame.device))
+
+
 class UplinkEstimator(Block, ABC):
     """The response on all of a user's tones and blocks. A subclass gives :meth:`interpolate`."""
 
@@ -37,24 +61,17 @@ class UplinkEstimator(Block, ABC):
         raw = self.frame.observe(received).flatten(-3, -2)
         return self.interpolate(raw, noise_var).reshape(received.shape)
 
-    def mse(self, channel: ChannelStatistics, noise_var: float) -> Tensor:
+    def mse(self, channel: ChannelStatistics | FrameModes, noise_var: float) -> Tensor:
         """The mean squared error on the true ``channel``, whatever the filters were made for.
 
         It has a gradient. For ``tdm``, it leaves out the data that leak into the pilots where paths
         lie off the sample grid.
         """
-        frame, (paths, delays) = self.frame, channel.by_path()
-        known, wanted = (
-            steering(delays, f, frame.n) for f in (frame.pilot_frequencies, frame.tones)
-        )
-        error = frame.times.new_zeros(())
-        for time, gains in paths.factors(frame.times.flatten()):
-            time, gains = time.mT.to(self.device)[:, None, :, None], gains.mT.to(self.device)
-            at_pilots = time.unflatten(2, frame.times.shape)[:, :, :, frame.pilot_blocks].flatten(
-                2, 3
-            )
-            estimate = self.interpolate(at_pilots * (gains @ known)[:, None], noise_var)
-            error = error + squared_magnitude(estimate - time * (gains @ wanted)[:, None]).sum()
+        frame = self.frame
+        modes = channel if isinstance(channel, FrameModes) else FrameModes(frame, channel)
+        error = squared_magnitude(
+            self.interpolate(modes.at_pilots, noise_var) - modes.everywhere
+        ).sum()
         noise = self._noise_gains(noise_var) @ frame.raw_noise(noise_var)
         return (error + noise) / (frame.times.numel() * frame.n_tones)
 
