@@ -4,6 +4,7 @@ import math
 
 import pytest
 import torch
+from chains import grid_link, uplink
 from reference import assert_close, assert_mean, randn
 from scipy.special import erfc
 
@@ -115,6 +116,23 @@ def test_an_amplifier_scales_ofdm_by_its_bussgang_gain():
         assert ratio.mean().real == pytest.approx(theory.bussgang(Rapp(3))[0].real.item(), abs=2e-3)
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda **x: grid_link(ports=2, n_rx=2, **x),
+        lambda **x: uplink("fdspt", n=63, users=2, **x),
+        lambda **x: MultiuserLink(QPSK, make_channel(), "cdma", 32, 4, 3, 2, **x),
+        lambda **x: MultiuserLink(QPSK, make_channel(), "ifdma", 35, 5, 3, 2, **x),
+    ],
+)
+def test_perfect_hardware_changes_nothing_on_a_selective_channel(make):
+    plain, through_time = (
+        make(impairments=hardware).double().draw(3, torch.Generator().manual_seed(0)).signal
+        for hardware in (None, Impairments(Clipper(60)))
+    )
+    assert_close(through_time, plain)
+
+
 def test_other_users_interfere_once_their_oscillators_are_off(rng):
     frame = Multicarrier(Allocation(64, users=4, width=1), precoding=False)
     receivers = {"x": UplinkReceiver(SoftDfe(frame, QPSK))}
@@ -165,7 +183,7 @@ def test_the_spectrum_is_centred_and_the_window_and_back_off_confine_it(rng):
         emissions.required_backoff(stream, Rapp(0), 4, 1e-12)
 
 
-def test_the_sheet_s_peak_level_of_a_single_carrier_with_fet(rng):
+def test_the_reference_peak_level_of_a_single_carrier_with_fet(rng):
     frame = Multicarrier(416, 12, pilots=TonePilots("fet", 4), oversampling=4)
     link = EmissionLink(QPSK, frame, thresholds_db=[7.77 - 0.12, 7.77 + 0.12])
     above, below = link(200, 0, rng)["ccdf"]["ccdf"].mean(0)
@@ -193,7 +211,7 @@ def test_selection_is_the_best_of_the_frames_built_one_by_one(rng, family, schem
 @pytest.mark.parametrize(
     ("options", "snr_db"), [({"offset": 0.02 / 1024}, 18.537), ({"linewidth": 1e-5}, 14.956)]
 )
-def test_one_ifdma_user_has_the_sheet_s_snr_in_theory_and_in_simulation(rng, options, snr_db):
+def test_one_ifdma_user_has_the_reference_snr_in_theory_and_in_simulation(rng, options, snr_db):
     mse = theory.ifdma_mse(16, 64, 0.01, **options)
     assert db((1 - mse) / mse) == pytest.approx(snr_db, abs=1e-3)
     hardware = make_impairments(

@@ -201,3 +201,15 @@ def test_the_decoder_in_the_loop_helps(rng, kind):
     found = BlockLink(qam, waveform, FAST, receivers, code=ConvolutionalCode())(150, 10, rng)
     gain = found["False"]["ber"] - found["True"]["ber"]
     assert gain.mean() > 3 * gain.std() / 150**0.5
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_gradients_stay_finite_in_single_precision_when_symbols_are_sure(rng, kind):
+    waveform, pilots, bem, channel = parts_of({"kind": kind}, n=48)
+    pilots = pilots.trainable()
+    refiner = DataAidedEstimator(waveform, pilots, bem, channel)
+    receiver = IterativeReceiver(EpEqualizer(waveform, QPSK, pilots), QPSK, refiner=refiner)
+    link = BlockLink(QPSK, waveform, channel, {"x": receiver}, pilots, ["mse"])
+    link(16, 38, rng)["x"]["mse"].mean().backward()
+    assert pilots.values.grad.isfinite().all()
+    assert pilots.values.grad.any()

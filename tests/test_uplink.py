@@ -78,7 +78,7 @@ def test_the_source_s_five_users_get_eleven_or_ten_chunks():
     ("scheme", "alpha", "mse"),
     [("none", 0, 0.178742), ("fet", 0, 0.178690), ("fdspt", 0, 0.281354), ("fdspt", 0.5, 0.206553)],
 )
-def test_the_lmmse_error_is_the_sheet_s(rng, scheme, alpha, mse):
+def test_the_lmmse_error_is_the_reference(rng, scheme, alpha, mse):
     frame, response = (
         Multicarrier(64, pilots=TonePilots(scheme, 8, alpha=alpha)),
         torch.fft.fft(TAPS, 64)[None],
@@ -91,7 +91,7 @@ def test_the_lmmse_error_is_the_sheet_s(rng, scheme, alpha, mse):
     assert_mean((found.symbols - data).abs().square().mean(-1), mse)
 
 
-def test_a_pass_of_the_dfe_is_the_dense_one_and_has_the_sheet_s_variance(rng):
+def test_a_pass_of_the_dfe_is_the_dense_one_and_has_the_reference_variance(rng):
     class Fixed(Constellation):
         def soft_symbols(self, llr):
             return guess, torch.full((1, 64), 0.25)
@@ -180,7 +180,7 @@ def test_tones_follow_the_paths_and_jakes(rng):
 
 
 @pytest.mark.parametrize(("noise_var", "mse"), [(0.1, 0.048266), (0.01, 0.0054588)])
-def test_the_wiener_error_is_the_sheet_s_and_the_causal_form_is_better(noise_var, mse):
+def test_the_wiener_error_is_the_reference_and_the_causal_form_is_better(noise_var, mse):
     frame, channel = Multicarrier(416, pilots=TonePilots("fet", 4)), urban(416)
     printed, causal = (
         SeparableEstimator(

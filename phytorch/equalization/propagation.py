@@ -106,7 +106,7 @@ class EpEqualizer(Equalizer):
             if not passes:
                 return first
             symbols, error = map(self._placed, first.unbiased())
-            mean, doubt = self._update(symbols, error.clamp_min(1e-20), mean, doubt, prior)
+            mean, doubt = self._update(symbols, error.clamp_min(1e-12), mean, doubt, prior)
         estimate = LinearStep(waveform, received, channel, noise, self.band, self.exact_variances)
         for _ in range(passes - 1):
             mean, doubt = self._update(*estimate(mean, doubt), mean, doubt, prior)
