@@ -14,14 +14,14 @@ from phytorch.estimation import (
     PilotObservation,
     identifiability,
 )
-from phytorch.links import BlockLink, Receiver, matched_single_carrier, trim_margin
+from phytorch.links import BlockLink, Receiver, matched_waveform, trim_margin
 from phytorch.modem import Constellation
 from phytorch.waveform import PilotLayout, cluster_pilots, tdkd_pilots
 
 
 def setting(memory=4, trim=0, pilots=None, n=256, guard="cyclic", kind="dps"):
     channel = make_channel("uniform", n_taps=memory + 1, doppler=0.512 / n)
-    waveform = matched_single_carrier(channel, n, guard=guard)
+    waveform = matched_waveform(channel, n, guard=guard, kind="single_carrier")
     pilots = pilots or cluster_pilots(n, 5, 16, trim, offset=15)
     return (
         waveform,

@@ -20,7 +20,7 @@ from phytorch.design import (
     placement_problem,
 )
 from phytorch.errors import ParameterError
-from phytorch.links import matched_ofdm, matched_single_carrier
+from phytorch.links import matched_ofdm, matched_waveform
 from phytorch.links.pilot_curves import placed
 from phytorch.modem import Constellation
 from phytorch.run.training import Training, train
@@ -151,7 +151,10 @@ def test_as_many_pilots_as_functions_have_their_powers_in_closed_form():
 def test_the_simulated_error_is_the_noise_times_the_cost(rng, domain):
     if domain == "time":
         channel, nulls = make_channel(n_taps=1, doppler=0.002), 0
-        waveform, bem = matched_single_carrier(channel, 64), make_bem("dkl", 64, channel, 3)
+        waveform, bem = (
+            matched_waveform(channel, 64, kind="single_carrier"),
+            make_bem("dkl", 64, channel, 3),
+        )
     else:
         channel, nulls = make_channel(n_taps=4), 20
         waveform, bem = matched_ofdm(channel, 64), make_bem("poly", 64, channel, 0)

@@ -3,9 +3,8 @@
 import torch
 from torch import Tensor
 
-from phytorch.equalization.base import per_position
+from phytorch.equalization.base import inverse_entries
 from phytorch.linalg import BandMatrix, solve_banded, solve_with_diagonal, squared_magnitude
-from phytorch.linalg.dense import unit_vectors
 from phytorch.waveform import Waveform
 
 # The most that a sure symbol loads the diagonal with. More would cost its gain's digits.
@@ -39,24 +38,17 @@ class LinearStep:
             rhs = torch.addcmul(rhs, waveform.to_time(mean), loading)
         if self.tones is not None:
             solution, left = solve_banded(bands, rhs[:, None])[:, 0], self.tones.left(each)
+        elif self.exact_variances:
+            solution = solve_banded(bands, rhs[:, None], segments=waveform.segments)[:, 0]
+            left = each * inverse_entries(
+                waveform, bands, torch.arange(waveform.n, device=rhs.device)
+            )
         else:
             solution, diagonal = solve_with_diagonal(bands, rhs, waveform.segments)
-            left = each * (
-                self._exact(bands) if self.exact_variances else waveform.powers_from_time(diagonal)
-            )
+            left = each * waveform.powers_from_time(diagonal)
         boost, symbols = 1 / (1 - left).clamp_min(1e-6), waveform.from_time(solution)
         symbols = symbols * boost if mean is None else torch.addcmul(mean, symbols - mean, boost)
         return symbols, (self.noise / each * left * boost).expand(symbols.shape)
-
-    def _exact(self, bands: Tensor) -> Tensor:
-        waveform = self.waveform
-
-        def entries(positions: Tensor) -> Tensor:
-            signals = waveform.to_time(unit_vectors(positions, waveform.n, bands.dtype))
-            solved = solve_banded(bands, signals, segments=waveform.segments)
-            return (signals.conj() * solved).real.sum(-1)
-
-        return per_position(entries, torch.arange(waveform.n, device=bands.device), bands)
 
 
 class _ToneModel:

@@ -12,11 +12,11 @@ from phytorch import _checks as check
 from phytorch._batches import in_batches
 from phytorch.block import Block
 from phytorch.errors import ParameterError
-from phytorch.linalg import BandMatrix, squared_magnitude
+from phytorch.linalg import BandMatrix, solve_banded, squared_magnitude
+from phytorch.linalg.dense import take, unit_vectors
+from phytorch.linalg.hermitian import SINGLE_PRECISION_NOISE
 from phytorch.waveform import PilotLayout, Waveform
 
-# Normal equations in complex64 err by about 1e-8 / noise_var: past 40 dB that nears the noise.
-_SINGLE_PRECISION_NOISE = 0.99e-4
 # Symbols whose error variance is found in one solve.
 VARIANCE_CHUNK = 32
 
@@ -167,8 +167,8 @@ class Equalizer(Block, ABC):
     def needs_double(self, noise_var: float | Tensor) -> bool:
         """Whether single precision could lose accuracy at this noise level."""
         if not isinstance(noise_var, Tensor):
-            return noise_var < _SINGLE_PRECISION_NOISE
-        return noise_var.device.type != "cpu" or bool(noise_var.min() < _SINGLE_PRECISION_NOISE)
+            return noise_var < SINGLE_PRECISION_NOISE
+        return noise_var.device.type != "cpu" or bool(noise_var.min() < SINGLE_PRECISION_NOISE)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
         """About how many complex numbers a call holds per block; it sizes batches."""
@@ -202,3 +202,19 @@ def per_position(function: Callable[[Tensor], Tensor], positions: Tensor, like: 
         group = slice(start, start + VARIANCE_CHUNK)
         result[:, group] = function(positions[group])
     return result
+
+
+def inverse_columns(waveform: Waveform, bands: Tensor, positions: Tensor) -> Tensor:
+    """Columns of ``Aᴴ M⁻¹ A``, stored as rows, for the Hermitian band ``M``."""
+    signals = waveform.to_time(unit_vectors(positions, waveform.n, bands.dtype))
+    return waveform.from_time(solve_banded(bands, signals, segments=waveform.segments))
+
+
+def inverse_entries(waveform: Waveform, bands: Tensor, positions: Tensor) -> Tensor:
+    """The diagonal ``[b, positions]`` of that matrix, by one solve for each."""
+
+    def entries(group: Tensor) -> Tensor:
+        own = group + waveform.n * torch.arange(len(group), device=group.device)
+        return take(inverse_columns(waveform, bands, group).flatten(-2), own).real
+
+    return per_position(entries, positions, bands)

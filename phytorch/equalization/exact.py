@@ -4,16 +4,21 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.equalization.base import VARIANCE_CHUNK, Equalized, Equalizer, per_position
+from phytorch.equalization.base import (
+    VARIANCE_CHUNK,
+    Equalized,
+    Equalizer,
+    inverse_columns,
+    inverse_entries,
+)
 from phytorch.linalg import (
     BandMatrix,
     banded_least_squares,
     cholesky,
     normal_bands,
-    solve_banded,
     squared_magnitude,
 )
-from phytorch.linalg.dense import take, unit_vectors
+from phytorch.linalg.dense import take
 from phytorch.linalg.hermitian import whiten
 from phytorch.waveform import PilotLayout, Waveform
 
@@ -74,29 +79,18 @@ class ExactEqualizer(Equalizer):
     def _n_constraints(self) -> int:
         return len(self.pilots.known_positions) if self.constrain else 0
 
-    def _inverse_columns(self, bands: Tensor, positions: Tensor) -> Tensor:
-        """Columns of ``Aᴴ (HᴴH + σ² I)⁻¹ A``, stored as rows."""
-        units = unit_vectors(positions, self.n, bands.dtype)
-        return self.waveform.from_time(
-            solve_banded(bands, self.waveform.to_time(units), segments=self.waveform.segments)
-        )
-
     def _constraint(self, bands: Tensor) -> tuple[Tensor, Tensor] | None:
         """The inverse's columns at the known positions, and the factor of their square block."""
         known = self.pilots.known_positions
         if not self._n_constraints:
             return None
-        columns = self._inverse_columns(bands, known)
+        columns = inverse_columns(self.waveform, bands, known)
         return columns, cholesky(take(columns, known).mT)
 
     def _error_var(
         self, bands: Tensor, noise_var: Tensor, constraint: tuple[Tensor, Tensor] | None
     ) -> Tensor:
-        def entries(positions: Tensor) -> Tensor:
-            own = positions + self.n * torch.arange(len(positions), device=positions.device)
-            return take(self._inverse_columns(bands, positions).flatten(-2), own).real
-
-        diagonal = per_position(entries, self.pilots.data_positions, bands)
+        diagonal = inverse_entries(self.waveform, bands, self.pilots.data_positions)
         if constraint is not None:
             columns, factor = constraint
             whitened = whiten(factor.conj(), columns)

@@ -17,9 +17,10 @@ from phytorch.linalg import (
     normal_bands,
     right_multiply,
     solve_banded,
+    solve_with_diagonal,
     squared_magnitude,
 )
-from phytorch.linalg.dense import project, take, unit_vectors
+from phytorch.linalg.dense import project, unit_vectors
 from phytorch.waveform import SingleCarrier, Window
 from phytorch.waveform.pilots import random_qpsk
 
@@ -47,19 +48,13 @@ class StreamEqualizer(Equalizer):
 
     def _whitened(self, rows: Tensor, received: Tensor, variance: bool) -> Equalized:
         """The LMMSE estimate in a cyclic block with these taps, and with noise of unit variance."""
-        count, size, matrix = self.model.n_symbols, rows.shape[-1], BandMatrix(rows)
-        one = received.real.new_ones(1)
-        symbols = banded_least_squares(matrix, received, one)[:, :count]
+        count, matrix, one = self.model.n_symbols, BandMatrix(rows), received.real.new_ones(1)
         if not variance:
-            return Equalized(symbols)
-        bands = normal_bands(matrix, one)
-
-        def entries(positions: Tensor) -> Tensor:
-            solved = solve_banded(bands, unit_vectors(positions, size, bands.dtype))
-            return take(solved, positions).diagonal(dim1=-2, dim2=-1).real
-
-        positions = torch.arange(count, device=self.device)
-        return Equalized(symbols, per_position(entries, positions, bands).clamp(0, 1))
+            return Equalized(banded_least_squares(matrix, received, one)[:, :count])
+        symbols, error_var = solve_with_diagonal(
+            normal_bands(matrix, one), matrix.rmatvec(received)
+        )
+        return Equalized(symbols[:, :count], error_var[:, :count].clamp(0, 1))
 
 
 class TimeDomainEqualizer(StreamEqualizer):

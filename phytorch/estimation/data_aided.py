@@ -14,10 +14,9 @@ from phytorch.channel import ChannelStatistics
 from phytorch.errors import ParameterError
 from phytorch.estimation.base import ChannelEstimate
 from phytorch.linalg import low_rank_factor, right_multiply, solve_with_diagonal, squared_magnitude
+from phytorch.linalg.hermitian import SINGLE_PRECISION_NOISE
 from phytorch.linalg.solve import hermitian_bands
 from phytorch.waveform import PilotLayout, Waveform
-
-_SINGLE_PRECISION_NOISE = 0.99e-4
 
 
 class _Model(NamedTuple):
@@ -90,7 +89,7 @@ class DataAidedEstimator(Block):
         check.axis("received", received, self.bem.n)
         check.axis("variance", variance, self.pilots.n_data)
         model, batch = self._model(noise_var), received.shape[:-1]
-        dtype = torch.complex128 if noise_var < _SINGLE_PRECISION_NOISE else received.dtype
+        dtype = torch.complex128 if noise_var < SINGLE_PRECISION_NOISE else received.dtype
         sent = self.waveform.cyclic_block(self.pilots(mean.to(dtype)))
         noise = self._interference(variance.to(dtype.to_real())) + max(
             noise_var + model.missed, 1e-12

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+# Normal equations in complex64 err by about 1e-8 / noise_var: past 40 dB that nears the noise.
+SINGLE_PRECISION_NOISE = 0.99e-4
 NOT_POSITIVE_DEFINITE = (
     "the matrix is not positive definite at this precision, or holds a NaN: "
     "check the inputs, raise the noise variance, or use complex128"

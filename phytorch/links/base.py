@@ -1,5 +1,6 @@
 """The things that the runner can turn into curves."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
@@ -8,10 +9,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from phytorch import theory
 from phytorch.block import Block
-from phytorch.channel import Impairments, snr_db_to_noise_var
-from phytorch.errors import ParameterError
+from phytorch.channel import ChannelStatistics, Impairments, snr_db_to_noise_var
+from phytorch.errors import ParameterError, SetupWarning
 from phytorch.modem import Code
+
+_MOST_ICI = 0.01
 
 Metrics = dict[str, dict[str, Tensor]]
 """Curve name, then metric name, then one value of at least 0 per channel draw."""
@@ -117,3 +121,13 @@ class ClosedForm(Block, ABC):
     @abstractmethod
     def forward(self, noise_var: float | None) -> dict[str, Tensor]:
         """Each metric's value. ``noise_var`` is None in an experiment without an SNR."""
+
+
+def warn_of_doppler(channel: ChannelStatistics, n: int) -> None:
+    """For a link on ``n`` tones that do not interfere: warn if they would, by more than 1%."""
+    if (ici := float(theory.ici_power(channel, n))) > _MOST_ICI:
+        message = (
+            f"this link takes the channel to stand still within a symbol, and so leaves out "
+            f"interference of {ici:.1%} of the signal, from Doppler. ofdm_link simulates it."
+        )
+        warnings.warn(message, SetupWarning, stacklevel=3)

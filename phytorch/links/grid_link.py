@@ -1,6 +1,5 @@
 """A resource grid over a channel that stands still within each symbol."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
@@ -9,25 +8,22 @@ import torch
 from torch import Tensor, nn
 
 from phytorch import _checks as check
-from phytorch import theory
 from phytorch.block import Block
 from phytorch.channel import ChannelStatistics, Impairments, MimoFading, complex_normal
 from phytorch.channel.antennas import Correlation
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import PairDetector, maximum_ratio
-from phytorch.errors import ParameterError, SetupWarning
+from phytorch.errors import ParameterError
 from phytorch.estimation.grid import GridEstimator
 from phytorch.linalg import right_multiply, squared_magnitude
 from phytorch.linalg.dense import take
 from phytorch.links import _tone_hardware as hardware
 from phytorch.links import scores
-from phytorch.links.base import Link, Metrics
+from phytorch.links.base import Link, Metrics, warn_of_doppler
 from phytorch.modem import Code, Constellation, random_bits
 from phytorch.waveform import ResourceGrid, alamouti_model
 
 _OF_DATA, _OF_CHANNEL = ("ser", "ber", "fer"), ("nmse", "tap_mse")
-# The link warns once the interference that it leaves out has this power.
-_MOST_ICI = 0.01
 
 
 class GridDraw(NamedTuple):
@@ -121,12 +117,7 @@ class GridLink(Link):
             raise ParameterError("metrics", self.metrics, "the scored symbols carry no data")
         modes = grid.response_matrix(channel.n_taps).cpu()
         self._power = float((modes * (channel.tap_covariance @ modes.conj())).real.sum(0).mean())
-        if (ici := float(theory.ici_power(channel, grid.n))) > _MOST_ICI:
-            message = (
-                f"this link takes the channel to stand still within a symbol, and so leaves out "
-                f"interference of {ici:.1%} of the signal. ofdm_link simulates it."
-            )
-            warnings.warn(message, SetupWarning, stacklevel=2)
+        warn_of_doppler(channel, grid.n)
 
     @property
     def curves(self) -> list[str]:

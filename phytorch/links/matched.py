@@ -86,17 +86,6 @@ def matched_ofdm(
     return matched_waveform(channel, n, cp, rolloff, guard)
 
 
-def matched_single_carrier(
-    channel: ChannelStatistics,
-    n: int,
-    cp: int | None = None,
-    rolloff: int = 0,
-    guard: str = "cyclic",
-) -> Waveform:
-    """Single-carrier blocks by :func:`matched_waveform`."""
-    return matched_waveform(channel, n, cp, rolloff, guard, "single_carrier")
-
-
 def matched_frame_bem(
     channel: ChannelStatistics,
     pilots: FrameLayout,

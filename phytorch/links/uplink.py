@@ -8,18 +8,15 @@ import torch
 from torch import Tensor, nn
 
 from phytorch import _checks as check
-from phytorch import theory
 from phytorch.channel import ChannelStatistics, Impairments, ToneFading, complex_normal
 from phytorch.equalization import Equalized
 from phytorch.errors import ParameterError, SetupWarning
 from phytorch.links import _tone_hardware as hardware
 from phytorch.links import scores
-from phytorch.links.base import Axis, Link, Measure, Metrics
+from phytorch.links.base import Axis, Link, Measure, Metrics, warn_of_doppler
 from phytorch.links.uplink_receiver import UplinkDraw, UplinkReceiver
 from phytorch.modem import Code, Constellation, random_bits
 from phytorch.waveform import Multicarrier
-
-_MOST_ICI = 0.01
 
 
 class Uplink(Link):
@@ -73,9 +70,7 @@ class Uplink(Link):
         if (delay := float(channel.by_path()[1].max())) > frame.cp:
             message = f"this link takes the prefix, cp={frame.cp:g}, to cover delays of {delay:.3g}"
             warnings.warn(f"{message} samples; ofdm_link simulates a short one", SetupWarning, 2)
-        if (ici := float(theory.ici_power(channel, frame.n))) > _MOST_ICI:
-            message = f"this link leaves out interference from Doppler, of {ici:.1%} of the signal"
-            warnings.warn(f"{message}; ofdm_link simulates it", SetupWarning, stacklevel=2)
+        warn_of_doppler(channel, frame.n)
 
     @property
     def curves(self) -> list[str]:
