@@ -1,13 +1,15 @@
 """OTFS and AFDM against their definitions, and behind the receivers of the other waveforms."""
 
 import math
+from functools import partial
 
 import pytest
 import torch
 from reference import assert_close, assert_mean, dft, randn
 
 from phytorch.bem import make_bem
-from phytorch.channel import TimeVaryingFir, make_channel
+from phytorch.channel import Fading, TimeVaryingFir, make_channel
+from phytorch.design import PilotError
 from phytorch.equalization import DenseEqualizer, ExactEqualizer, OneTapEqualizer, PcgEqualizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import BlueEstimator, LmmseEstimator, LsEstimator
@@ -16,6 +18,7 @@ from phytorch.links import BlockLink, Receiver, matched_waveform
 from phytorch.links.waveform_curves import embedded_pilots
 from phytorch.modem import Constellation
 from phytorch.run.designs import load_design
+from phytorch.theory import BlueBound
 from phytorch.waveform import Afdm, Ofdm, Otfs, Padded, PilotLayout
 
 EYE = torch.eye(24, dtype=torch.complex128)
@@ -204,3 +207,14 @@ def test_the_gradient_design_improves_their_pilots_and_its_file_knows_the_domain
 def test_bad_settings_name_their_rule(make, message):
     with pytest.raises(ParameterError, match=message):
         make()
+
+
+def test_the_design_for_blue_draws_its_channels_at_the_kept_samples():
+    waveform, channel = Otfs(24, 4, cp=6, prefix="symbol"), make_channel(n_taps=1, doppler=0.01)
+    bem = make_bem("poly", waveform.duration, channel, 2, times=waveform.kept_times)
+    pilots = PilotLayout(24, [0, 5, 10, 15])  # without a guard, the bound depends on the draw
+    loss = PilotError(pilots, partial(BlueEstimator, waveform, bem=bem, margin=24), channel, 20)
+    taps = Fading(channel, waveform.kept_times)((16,), torch.Generator().manual_seed(0))
+    bound = BlueBound(waveform, pilots, bem, channel, 24)(bem.fit(taps), 0.01).mean() / 24
+    expected = 10 * (bound + bem.modelling_error(channel)).log10()
+    assert loss(torch.Generator().manual_seed(0)).item() == pytest.approx(expected.item(), abs=1e-5)

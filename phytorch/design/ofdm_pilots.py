@@ -128,7 +128,7 @@ class PilotError(Objective):
             return lambda noise_var, _: estimator.nmse(noise_var)
         o, bem, channel = estimator.observation, estimator.bem, estimator.channel
         bound = BlueBound(o.waveform, self.layout, bem, channel, o.margin)
-        fading, missed = Fading(channel, bem.n).to(self.device), bem.modelling_error(channel)
+        fading, missed = Fading(channel, bem.times).to(self.device), bem.modelling_error(channel)
 
         def error(noise_var: float, generator: torch.Generator) -> Tensor:
             coefficients = bem.fit(fading((self.blocks,), generator))
