@@ -10,6 +10,7 @@ out: outputs/${hydra:runtime.choices.experiment}/${now:%Y-%m-%d_%H-%M-%S}
 seed: 0
 device: auto # cpu, cuda, cuda:1, ...
 precision: single # or double
+mat: false # also write results and designs as MATLAB files
 
 snr_db: [0, 5, 10, 15, 20, 25, 30, 35, 40]
 ebno_db: null # replaces snr_db

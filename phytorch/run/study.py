@@ -16,11 +16,9 @@ from phytorch.design import Objective
 from phytorch.errors import ParameterError
 from phytorch.run.builder import Builder
 from phytorch.run.curves import Curves, build_curves
-from phytorch.run.designs import load_pilots, load_window
+from phytorch.run.loaders import LOADERS
 from phytorch.run.monte_carlo import MonteCarlo
 from phytorch.run.training import Training
-
-_LOADERS: dict[str, Callable[..., Any]] = {"pilots": load_pilots, "window": load_window}
 
 
 @dataclass
@@ -65,7 +63,7 @@ def prepare(config: DictConfig) -> list[Setting]:
         swept, local = dict(zip(axes, values, strict=True)), copy.deepcopy(config)
         for key, value in swept.items():
             OmegaConf.update(local, key, value, merge=False)
-        new = [_setting(Builder(own, _LOADERS), swept, label) for own, label in _per_design(local)]
+        new = [_setting(Builder(own, LOADERS), swept, label) for own, label in _per_design(local)]
         if all(new[0].swept != other.swept for other in settings):
             settings += new
     return settings
