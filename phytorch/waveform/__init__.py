@@ -5,10 +5,11 @@ from phytorch.waveform.alamouti import alamouti_encode, alamouti_model
 from phytorch.waveform.allocation import Allocation
 from phytorch.waveform.base import Waveform
 from phytorch.waveform.clusters import cluster_pilots, tdkd_pilots
+from phytorch.waveform.comb_grids import comb_grid, repeated_grid
 from phytorch.waveform.frame import FrameLayout, frame_pilots
-from phytorch.waveform.grid import ResourceGrid, comb_grid, repeated_grid
+from phytorch.waveform.grid import ResourceGrid
 from phytorch.waveform.lte import gold_sequence, lte_grid, lte_ue_grid
-from phytorch.waveform.multicarrier import Multicarrier, TonePilots
+from phytorch.waveform.multicarrier import Multicarrier
 from phytorch.waveform.ofdm import Ofdm
 from phytorch.waveform.otfs import Otfs
 from phytorch.waveform.padded import Padded
@@ -17,6 +18,7 @@ from phytorch.waveform.selection import PilotSelector
 from phytorch.waveform.sequences import chu, pilot_family, walsh
 from phytorch.waveform.single_carrier import SingleCarrier
 from phytorch.waveform.stream import StreamLayout
+from phytorch.waveform.tone_pilots import TonePilots
 from phytorch.waveform.window import Window, named_window
 
 __all__ = [

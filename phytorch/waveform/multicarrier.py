@@ -1,8 +1,6 @@
 """Frames of generalized multicarrier blocks, with their pilots (Lam 2007, sections 2.3 and 4.2)."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import torch
@@ -14,48 +12,8 @@ from phytorch.block import Block, precomputed
 from phytorch.errors import ParameterError
 from phytorch.linalg.dense import take
 from phytorch.waveform.allocation import Allocation
-from phytorch.waveform.sequences import chu
 from phytorch.waveform.single_carrier import SingleCarrier
-
-SCHEMES = ("none", "fet", "fdspt", "tdm")
-
-
-@dataclass(frozen=True)
-class TonePilots:
-    """How pilots share a user's blocks with the data.
-
-    Attributes:
-        scheme: ``fet`` expands the spectrum: a shorter DFT of data fills the tones between the
-            pilots. ``fdspt`` superimposes: a pilot tone sends ``alpha · data + beta · pilot``.
-            ``tdm`` starts a precoded block with a Chu sequence of as many samples as the others
-            have pilot tones, behind a cyclic prefix of its own. Or ``none``.
-        spacing: K; the pattern repeats after this many of the user's own tones.
-        offsets: the pilots' places within that period.
-        blocks: those of a frame that have pilots; None means all.
-        alpha: see ``scheme``. It may be a parameter, as may ``beta`` and ``values``.
-        beta: the pilots' amplitude, in every scheme.
-        root: of the Chu sequence whose DFT gives the pilot tones.
-        values: other values for them.
-        guard: samples of the ``tdm`` prefix; by default as many as the block's own prefix spans.
-    """
-
-    scheme: str = "fet"
-    spacing: int = 4
-    offsets: Sequence[int] = (0,)
-    blocks: Sequence[int] | None = None
-    alpha: float | Tensor = 0.0
-    beta: float | Tensor = 1.0
-    root: int = 1
-    values: Tensor | Sequence[complex] | None = None
-    guard: int | None = None
-
-    def __post_init__(self) -> None:
-        check.choice("scheme", self.scheme, SCHEMES)
-        _indices("offsets", self.offsets, check.integer("spacing", self.spacing, 1))
-        if not isinstance(self.alpha, Tensor):
-            check.number("alpha", self.alpha, 0, 1)
-        if not isinstance(self.beta, Tensor):
-            check.positive("beta", self.beta)
+from phytorch.waveform.tone_pilots import TonePilots
 
 
 class BlockGroup(NamedTuple):
@@ -258,14 +216,7 @@ class Multicarrier(Block):
         return f"{sizes}, precoding={self.precoding}, pilots={pilots}"
 
     def _lay_out_pilots(self) -> None:
-        pilots, index = self.pilots, torch.arange(self.n_tones)
-        blocks = range(self.blocks) if pilots.blocks is None else pilots.blocks
-        blocks = [] if pilots.scheme == "none" else _indices("pilots.blocks", blocks, self.blocks)
-        places = index[torch.isin(index % pilots.spacing, torch.tensor(pilots.offsets))]
-        if not len(places):
-            raise ParameterError(
-                "pilots.offsets", pilots.offsets, "they lie beyond the user's tones"
-            )
+        pilots, places = self.pilots, self.pilots.places_among(self.n_tones)
         frequencies, self._guard = self.tones[places].double(), 0
         if pilots.scheme == "tdm":
             steps = self.tones.diff().unique()
@@ -275,18 +226,11 @@ class Multicarrier(Block):
             stretch = self.n_tones * int(steps[0])
             guard = math.ceil(self.cp * stretch / self.n) if pilots.guard is None else pilots.guard
             self._guard = check.integer("pilots.guard", guard, 0, self.n_tones - len(places))
-            frequencies = self.tones[0] + index[: len(places)].double() * stretch / len(places)
-        if pilots.values is None:
-            with check.renamed(root="pilots.root"):
-                values = torch.fft.fft(chu(len(places), pilots.root), norm="ortho")
-        else:
-            values = check.vector("pilots.values", pilots.values)
-            if len(values) != len(places) or not values.all():
-                raise ParameterError("pilots.values", "…", f"give {len(places)} that are not zero")
-        self._table("pilot_blocks", torch.tensor(blocks, dtype=torch.int64))
+            frequencies = self.tones[0] + torch.arange(len(places)).double() * stretch / len(places)
+        self._table("pilot_blocks", pilots.blocks_among(self.blocks))
         self._table("pilot_frequencies", frequencies)
         self._table("_pilot_tones", places)
-        self._store("values", values if values.is_complex() else values + 0j, trainable=False)
+        self._store("values", pilots.sequence(len(places)), trainable=False)
         for name in ("alpha", "beta"):
             self._store(name, check.array(f"pilots.{name}", getattr(pilots, name)), trainable=False)
 
@@ -321,9 +265,3 @@ class Multicarrier(Block):
     def _in_pilot_blocks(self, row: Tensor) -> Tensor:
         marks = row.real.new_zeros(self.blocks).index_fill(0, self.pilot_blocks, 1)
         return marks[:, None] * row
-
-
-def _indices(name: str, values: Any, count: int) -> list[int]:
-    if not isinstance(values, Sequence) or not values:
-        raise ParameterError(name, values, f"give a list of numbers from 0 to {count - 1}")
-    return sorted({check.integer(name, value, 0, count - 1) for value in values})

@@ -10,7 +10,7 @@ from phytorch.channel import ChannelStatistics
 from phytorch.channel.tones import steering
 from phytorch.errors import ParameterError
 from phytorch.estimation.uplink.filters import AxisFilter
-from phytorch.estimation.uplink.pilot_aided import SeparableFilter
+from phytorch.estimation.uplink.separable import SeparableFilter
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.hermitian import floored_cholesky, low_rank_factor
 from phytorch.waveform import Multicarrier

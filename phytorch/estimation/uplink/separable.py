@@ -1,0 +1,67 @@
+"""Two filters of one axis each, applied to a frame."""
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.block import Block
+from phytorch.errors import ParameterError
+from phytorch.estimation.uplink.filters import AxisFilter, WienerFilter
+from phytorch.waveform import Multicarrier
+
+_TILE = 64  # tones that one product estimates, from the known tones near them
+
+
+class SeparableFilter(Block):
+    """``W_t · raw · W_fᵀ``: first across frequency, then across time.
+
+    Args:
+        frame: whose tones and blocks are wanted.
+        frequencies: of the raw values.
+        times: likewise.
+        frequency: the filter along that axis.
+        time: likewise.
+        residual: design a second Wiener filter for what the first leaves. The source designs both
+            for the whole noise, and so shrinks the estimate twice.
+    """
+
+    _frequencies: Tensor
+    _times: Tensor
+
+    def __init__(
+        self,
+        frame: Multicarrier,
+        frequencies: Tensor,
+        times: Tensor,
+        frequency: AxisFilter,
+        time: AxisFilter,
+        residual: bool,
+    ) -> None:
+        super().__init__()
+        for name, given, known in (("frequency", frequency, frequencies), ("time", time, times)):
+            if not isinstance(given, AxisFilter):
+                raise ParameterError(name, given, "give an AxisFilter")
+            given.validate(known)
+        self.frame, self.frequency, self.time = frame, frequency, time
+        self.residual = check.flag("residual", residual) and isinstance(time, WienerFilter)
+        self._table("_frequencies", frequencies.double())
+        self._table("_times", times)
+        near = frequency.neighbours(frequencies, frame.tones).split(_TILE)
+        self._spans = [slice(int(index.min()), int(index.max()) + 1) for index in near]
+
+    def forward(self, raw: Tensor, matrices: tuple[Tensor, Tensor]) -> Tensor:
+        """Apply the :meth:`matrices`."""
+        across, along = (matrix.to(raw.dtype) for matrix in matrices)
+        rows, tiles = (
+            raw.reshape(-1, raw.shape[-1]),
+            zip(self._spans, across.split(_TILE), strict=True),
+        )
+        rows = torch.cat([rows[:, span] @ tile[:, span].mT for span, tile in tiles], -1)
+        return along @ rows.view(*raw.shape[:-1], -1)
+
+    def matrices(self, noise_var: Tensor) -> tuple[Tensor, Tensor]:
+        """``W_f`` and ``W_t``, for raw values with this noise."""
+        axis = self._frequencies, self.frame.tones.double(), noise_var
+        across = self.frequency.matrix(*axis)
+        gain, left = self.frequency.residual(across, *axis) if self.residual else (1, noise_var)
+        return across, self.time.matrix(self._times, self.frame.times.flatten(), left) / gain
