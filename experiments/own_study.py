@@ -6,7 +6,7 @@ from phytorch.bem import make_bem
 from phytorch.channel import make_channel
 from phytorch.equalization import ExactEqualizer, PcgEqualizer
 from phytorch.estimation import LmmseEstimator
-from phytorch.links import BlockLink, Receiver, matched_fdkd, matched_ofdm
+from phytorch.links import BlockLink, Receiver, matched_fdkd, matched_waveform
 from phytorch.modem import Constellation
 from phytorch.run.monte_carlo import MonteCarlo, simulate
 from phytorch.run.plots import metric_figure
@@ -17,7 +17,7 @@ N = 256
 
 def main(blocks: int = 500, figure: str = "ber.png") -> None:
     channel = make_channel("tdl_a", speed_kmh=350, carrier_hz=28e9, subcarrier_spacing_hz=30e3, n=N)
-    ofdm, bem = matched_ofdm(channel, N), make_bem("dkl", N, channel)
+    ofdm, bem = matched_waveform(channel, N), make_bem("dkl", N, channel)
     pilots = matched_fdkd(channel, N, bem)
     estimator = LmmseEstimator(ofdm, pilots, bem, channel)
 

@@ -31,7 +31,7 @@ from phytorch.links import (
     StreamLink,
     Uplink,
     UplinkReceiver,
-    matched_ofdm,
+    matched_waveform,
 )
 from phytorch.links.measures import EstimationBound
 from phytorch.links.uplink_receiver import GaussianErrorReceiver
@@ -96,7 +96,7 @@ ICI_EQUALIZERS = {
 def iterative_link(guard="cyclic", trainable=False, doppler=0.004):
     """The estimators without a prior, their bound, and the iterative equalizers."""
     channel = make_channel(n_taps=2, doppler=doppler)
-    waveform = matched_ofdm(channel, 24, cp=2, guard=guard)
+    waveform = matched_waveform(channel, 24, cp=2, guard=guard)
     pilots = fdkd_pilots(24, 2, 5, nulls=2, trainable=trainable)
     window = Window(exponential_window(waveform.size, channel, 2).weights, trainable)
     parts = waveform, pilots, make_bem("oce", waveform.span, channel, 2, window=window), channel

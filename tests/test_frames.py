@@ -20,14 +20,14 @@ from phytorch.estimation import (
     PilotObservation,
     identifiability,
 )
-from phytorch.links import BlockLink, Receiver, matched_frame_bem, matched_ofdm
+from phytorch.links import BlockLink, Receiver, matched_frame_bem, matched_waveform
 from phytorch.modem import Constellation
 from phytorch.waveform import Ofdm, frame_pilots
 
 
 def setting_c(scheme, n_taps=4, doppler=0.004, guard="cyclic", window=None, **options):
     channel = make_channel("uniform", n_taps=n_taps, doppler=doppler)
-    waveform = matched_ofdm(channel, 64, guard=guard)
+    waveform = matched_waveform(channel, 64, guard=guard)
     pilots = frame_pilots(waveform, scheme, **options)
     return waveform, pilots, matched_frame_bem(channel, pilots, window=window), channel
 

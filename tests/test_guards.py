@@ -15,7 +15,7 @@ from phytorch.equalization import (
 )
 from phytorch.errors import SetupWarning
 from phytorch.estimation import LmmseEstimator, LsEstimator
-from phytorch.links import BlockLink, Receiver, matched_ofdm
+from phytorch.links import BlockLink, Receiver, matched_waveform
 from phytorch.modem import Constellation
 from phytorch.theory import ber_awgn
 from phytorch.waveform import Ofdm, Padded, PilotLayout, fdkd_pilots
@@ -46,7 +46,10 @@ def test_overlap_add_takes_late_taps_for_the_wrapped_entries(rng):
     "equalizer", [ExactEqualizer, DenseEqualizer, lambda *a: PcgEqualizer(*a, iterations=60)]
 )
 def test_lmmse_behind_each_guard_equals_the_dense_formula(rng, guard, equalizer):
-    waveform, pilots = matched_ofdm(CHANNEL, N, guard=guard), PilotLayout(N, [2], [1j], nulls=[8])
+    waveform, pilots = (
+        matched_waveform(CHANNEL, N, guard=guard),
+        PilotLayout(N, [2], [1j], nulls=[8]),
+    )
     draw = BlockLink(Constellation(), waveform, CHANNEL, {}, pilots).double().draw(1, rng)
     columns = (convolution(draw.taps[0]) @ dft(N).mH)[:, pilots.data_positions]
     front = torch.eye(N + GUARD, dtype=C128)
@@ -62,7 +65,7 @@ def test_lmmse_behind_each_guard_equals_the_dense_formula(rng, guard, equalizer)
 @padded
 def test_on_a_static_channel_one_tap_per_tone_is_enough(rng, guard):
     channel = CHANNEL.with_doppler(0)
-    waveform = matched_ofdm(channel, N, guard=guard)
+    waveform = matched_waveform(channel, N, guard=guard)
     draw = BlockLink(Constellation(), waveform, channel, {}).double().draw(5, rng)
     for equalizer in (OneTapEqualizer(waveform), BandedEqualizer(waveform, band=2, loading=0)):
         assert_close(equalizer(draw.signal, draw.taps, 0).symbols, draw.data, 1e-7)
@@ -78,7 +81,7 @@ def test_a_known_guard_has_unit_power_and_padding_demodulates(rng):
 def test_overlap_add_pays_for_the_noise_of_the_guard_and_the_longer_fft_does_not(rng):
     channel = make_channel("awgn")
     for guard, loss_db in (("zero", 0), ("overlap_add", 10 * torch.tensor(1.5).log10())):
-        waveform = matched_ofdm(channel, N, cp=8, guard=guard)
+        waveform = matched_waveform(channel, N, cp=8, guard=guard)
         link = BlockLink(
             Constellation(), waveform, channel, {"a": Receiver(OneTapEqualizer(waveform))}
         )
@@ -87,7 +90,9 @@ def test_overlap_add_pays_for_the_noise_of_the_guard_and_the_longer_fft_does_not
 
 def test_short_padding_lets_the_block_before_leak_in(rng):
     with pytest.warns(SetupWarning, match="shorter"):
-        link = BlockLink(Constellation(), matched_ofdm(CHANNEL, N, cp=1, guard="zero"), CHANNEL, {})
+        link = BlockLink(
+            Constellation(), matched_waveform(CHANNEL, N, cp=1, guard="zero"), CHANNEL, {}
+        )
     draw = link.draw(3, rng)
     own = draw.taps[:, 0, 0] * link.waveform(draw.data)[:, 0]
     assert ((draw.signal[:, 0] - own).abs() > 1e-3).all()
@@ -97,7 +102,7 @@ def test_short_padding_lets_the_block_before_leak_in(rng):
 @pytest.mark.parametrize("estimator", [LmmseEstimator, LsEstimator])
 def test_closed_forms_of_the_estimators_hold_behind_each_guard(rng, guard, estimator):
     channel = make_channel(n_taps=3, doppler=0.005)
-    waveform, pilots = matched_ofdm(channel, 64, cp=6, guard=guard), fdkd_pilots(64, 4, 5)
+    waveform, pilots = matched_waveform(channel, 64, cp=6, guard=guard), fdkd_pilots(64, 4, 5)
     bem = make_bem(
         "dkl", waveform.span, channel, 2, window=exponential_window(waveform.size, channel, 2)
     )

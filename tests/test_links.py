@@ -11,7 +11,7 @@ from phytorch.channel import make_channel
 from phytorch.design import exponential_window
 from phytorch.equalization import BandedEqualizer, ExactEqualizer, OneTapEqualizer, PcgEqualizer
 from phytorch.errors import ParameterError, SetupWarning
-from phytorch.links import BlockLink, Receiver, matched_band, matched_fdkd, matched_ofdm
+from phytorch.links import BlockLink, Receiver, matched_band, matched_fdkd, matched_waveform
 from phytorch.modem import Constellation
 from phytorch.theory import ber_awgn, ber_rayleigh
 from phytorch.waveform import Ofdm, fdkd_pilots
@@ -125,7 +125,7 @@ def test_defaults_on_the_default_channel_are_the_setting_of_the_source():
     channel = make_channel(doppler=0.004)
     pilots = matched_fdkd(channel, 256, make_bem("dkl", 256, channel))
     assert torch.equal(pilots.known_symbols, fdkd_pilots(256, 6, 9).known_symbols)
-    assert (matched_ofdm(channel, 256).cp, matched_band(channel, 256)) == (5, 8)
+    assert (matched_waveform(channel, 256).cp, matched_band(channel, 256)) == (5, 8)
 
 
 def test_sparse_paths_get_a_cluster_count_that_does_not_alias_them():

@@ -20,7 +20,7 @@ from phytorch.design import (
     placement_problem,
 )
 from phytorch.errors import ParameterError
-from phytorch.links import matched_ofdm, matched_waveform
+from phytorch.links import matched_waveform
 from phytorch.links.pilot_curves import placed
 from phytorch.modem import Constellation
 from phytorch.run.training import Training, train
@@ -157,7 +157,7 @@ def test_the_simulated_error_is_the_noise_times_the_cost(rng, domain):
         )
     else:
         channel, nulls = make_channel(n_taps=4), 20
-        waveform, bem = matched_ofdm(channel, 64), make_bem("poly", 64, channel, 0)
+        waveform, bem = matched_waveform(channel, 64), make_bem("poly", 64, channel, 0)
     problem = placement_problem(waveform, channel, bem, count=5, nulls=nulls)
     found = searched(problem)
     assert found.cost < equispaced_placement(problem).cost

@@ -96,41 +96,27 @@ curve:
     estimator: '@rls'
     detector: ${detector}
   kl_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: &theory
+      _target_: phytorch.links.grid_curves.GridTheory
+      metrics: ${link.metrics}
+      n_rx: ${link.n_rx}
+      per_tone: ${per_tone}
     estimator: '@kl'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   sequential_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@sequential'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   ml_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@ml'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   uniform_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@uniform'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   lms_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@lms'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   rls_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@rls'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   perfect_csi:
     _target_: phytorch.links.GridReceiver
     detector: ${detector}

@@ -58,16 +58,14 @@ curve:
     _target_: phytorch.links.GridReceiver
     estimator: '@kalman'
   wiener_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: &theory
+      _target_: phytorch.links.grid_curves.GridTheory
+      metrics: ${link.metrics}
+      n_rx: ${link.n_rx}
+      per_tone: ${per_tone}
     estimator: '@wiener'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   kalman_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@kalman'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   limit:
     _target_: phytorch.links.grid_curves.tracking_limit

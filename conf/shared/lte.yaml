@@ -116,88 +116,50 @@ curve:
     _target_: phytorch.links.GridReceiver
     estimator: '@joint'
   linear_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: &theory
+      _target_: phytorch.links.grid_curves.GridTheory
+      metrics: ${link.metrics}
+      n_rx: ${link.n_rx}
+      per_tone: ${per_tone}
     estimator: '@linear'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   ifft_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@ifft'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   ls_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@ls'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   downsampled_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@downsampled'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   regularized_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@regularized'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   mismatched_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@mismatched'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   exponential_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@exponential'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   simplified_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@simplified'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   mmse_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@mmse'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   gauss_seidel_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@gauss_seidel'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   diagonal_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@diagonal'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   wiener_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@wiener'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   kalman_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@kalman'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   joint_theory:
-    _target_: phytorch.links.grid_curves.GridTheory
+    <<: *theory
     estimator: '@joint'
-    metrics: ${link.metrics}
-    n_rx: ${link.n_rx}
-    per_tone: ${per_tone}
   perfect_csi:
     _target_: phytorch.links.GridReceiver

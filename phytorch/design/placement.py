@@ -54,6 +54,7 @@ class PlacementProblem(Block):
 
     Attributes:
         rows: of ``B``, at the allowed slots.
+        slots: the position of each index.
         n_choices: the indices that a free pilot can take: with symmetry, the lower half.
         n_free: the pilots that can be placed freely: with symmetry, one of each pair.
 
@@ -64,7 +65,7 @@ class PlacementProblem(Block):
     """
 
     rows: Tensor
-    _slots: Tensor
+    slots: Tensor
 
     def __init__(
         self,
@@ -98,10 +99,10 @@ class PlacementProblem(Block):
             raise ParameterError("count", count, f"leave at least one of {len(used)} slots to data")
         self._restrict(check.flag("symmetric", symmetric))
 
-    def mirrored(self) -> "PlacementProblem":
-        """The same problem with the symmetry constraint."""
+    def mirrored(self, symmetric: bool = True) -> "PlacementProblem":
+        """The same problem with the symmetry constraint, or without it."""
         problem = copy.deepcopy(self)
-        problem._restrict(True)
+        problem._restrict(symmetric)
         return problem
 
     def complete(self, free: Tensor) -> Tensor:
@@ -140,7 +141,7 @@ class PlacementProblem(Block):
 
     def placement(self, indices: Tensor, shares: Tensor) -> Placement:
         """The layout with these indices and shares of the power."""
-        positions, cost = self._slots[indices].cpu(), float(self.cost(self.rows[indices], shares))
+        positions, cost = self.slots[indices].cpu(), float(self.cost(self.rows[indices], shares))
         if not math.isfinite(cost):
             remedy = (
                 "pilots there cannot identify the channel; raise count, or leave out this curve"
@@ -153,20 +154,15 @@ class PlacementProblem(Block):
 
     def place(self, positions: Positions, refit: bool = True) -> Placement:
         """Pilots at these positions, with their best powers if ``refit``, or else equal ones."""
-        matches = checked_positions("positions", positions, self.n)[:, None] == self._slots.cpu()
+        matches = checked_positions("positions", positions, self.n)[:, None] == self.slots.cpu()
         if len(matches) != self.count or not matches.any(1).all():
             raise ParameterError("positions", positions, f"give {self.count} allowed slots")
         indices = matches.nonzero()[:, 1].sort().values.to(self.device)
         if self.symmetric and not torch.equal(indices, len(self.rows) - 1 - indices.flip(0)):
-            return self._without_symmetry().place(positions, refit)
+            return self.mirrored(False).place(positions, refit)
         if check.flag("refit", refit):
             return self.placement(*self.best_of(indices[None])[:2])
         return self.placement(indices, self.rows.real.new_full((self.count,), 1 / self.count))
-
-    @property
-    def slots(self) -> Tensor:
-        """The position of each index."""
-        return self._slots
 
     @precomputed
     def bound(self) -> float:
@@ -185,11 +181,6 @@ class PlacementProblem(Block):
     def _scale(self) -> float:
         return 1 / (len(self._used) * self.count * self.power)
 
-    def _without_symmetry(self) -> "PlacementProblem":
-        problem = copy.deepcopy(self)
-        problem._restrict(False)
-        return problem
-
     def _restrict(self, symmetric: bool) -> None:
         allowed = self._allowed & self._allowed.flip(0) if symmetric else self._allowed
         rows, device = self._all_rows[allowed], self.device
@@ -205,7 +196,7 @@ class PlacementProblem(Block):
         self.symmetric, halves = symmetric, 1 + symmetric
         self.n_choices, self.n_free = len(rows) // halves, self.count // halves
         self._table("rows", rows.to(device))
-        self._table("_slots", self._used[allowed].to(device))
+        self._table("slots", self._used[allowed].to(device))
 
 
 def placement_problem(

@@ -32,9 +32,14 @@ class FixedValues(ClosedForm):
 class Formula(ClosedForm):
     """A function from the noise variance to values by metric."""
 
-    def __init__(self, function: Callable[[float], dict[str, Tensor]]) -> None:
+    def __init__(
+        self,
+        function: Callable[[float], dict[str, Tensor]],
+        axis: Axis | None = None,
+        allows_for: Sequence[str] = (),
+    ) -> None:
         super().__init__()
-        self._function = function
+        self._function, self.axis, self.allows_for = function, axis, allows_for
 
     def forward(self, noise_var: float | None) -> dict[str, Tensor]:
         return {} if noise_var is None else self._function(noise_var)

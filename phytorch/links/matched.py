@@ -75,17 +75,6 @@ def matched_waveform(
         return Padded(make(), cp, known=guard == "known", overlap_add=guard == "overlap_add")
 
 
-def matched_ofdm(
-    channel: ChannelStatistics,
-    n: int,
-    cp: int | None = None,
-    rolloff: int = 0,
-    guard: str = "cyclic",
-) -> Waveform:
-    """OFDM by :func:`matched_waveform`."""
-    return matched_waveform(channel, n, cp, rolloff, guard)
-
-
 def matched_frame_bem(
     channel: ChannelStatistics,
     pilots: FrameLayout,

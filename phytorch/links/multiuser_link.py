@@ -182,6 +182,4 @@ def ifdma_theory(
         mse = theory.ifdma_mse(symbols, spreading, noise_var, frequency_offset / n, linewidth)
         return {"mse": mse, "output_snr": (1 / mse - 1).clamp_min(0)}
 
-    formula = Formula(values)
-    formula.allows_for = ("impairments",)
-    return formula
+    return Formula(values, allows_for=["impairments"])

@@ -1,6 +1,7 @@
 """Curves that each have pilots of their own."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -83,25 +84,20 @@ def placed(
     error.
     """
     gap = max(0.0, placement.cost / problem.bound() - 1)
-    pilots = placement.pilots
-    receiver = Receiver(
-        ExactEqualizer(waveform, pilots, constrain=False),
-        LsEstimator(waveform, pilots, bem, channel, margin=0),
+    link = simulated(
+        constellation,
+        waveform,
+        channel,
+        placement.pilots,
+        partial(LsEstimator, channel=channel, margin=0),
+        partial(ExactEqualizer, constrain=False),
+        ["ber", "nmse" if problem.domain == "time" else "tone_nmse"],
+        bem,
+        code,
+        impairments,
     )
-    metrics = ["ber", "nmse" if problem.domain == "time" else "tone_nmse"]
-    return [
-        FixedValues({"cost": _number(placement.cost), "gap": _number(gap)}, per_snr=False),
-        BlockLink(
-            constellation,
-            waveform,
-            channel,
-            {"link": receiver},
-            pilots,
-            metrics,
-            code=code,
-            impairments=impairments,
-        ),
-    ]
+    costs = {"cost": _number(placement.cost), "gap": _number(gap)}
+    return [FixedValues(costs, per_snr=False), link]
 
 
 def placement_bound(problem: PlacementProblem) -> FixedValues:

@@ -79,14 +79,13 @@ class StreamLink(Link):
         return list(self._curves)
 
     def energy_per_bit(self, curve: str) -> float:
-        sliding, memory = self._curves[curve][1], self.channel.n_taps - 1
-        layout, window = sliding.layout, sliding.equalizer.model.length
+        sliding = self._curves[curve][1]
+        layout = sliding.layout
         energy = float(layout.pilots.energies.detach().sum())
         guard = torch.arange(layout.pilots.n, layout.period, device=self.device)
         energy += float(scores.energy(layout.known(guard)[None]))
         energy += layout.pilots.data_energy * int(layout.unknown(guard).sum())
-        start = 0 if layout.guard else (self.n - memory) // 2 - (window - memory) // 2
-        scored = len(sliding.central(window + self.length - self.n, start))
+        scored = len(sliding.central(*self._view(sliding)[1:]))
         depth = self.constellation.bits_per_symbol
         return energy / (self._rate(scored * depth) * layout.pilots.n_data * depth)
 
@@ -114,10 +113,7 @@ class StreamLink(Link):
         for curve in curves:
             receiver, sliding = self._curves[curve]
             layout, model = sliding.layout, sliding.equalizer.model
-            offset = (self.n - memory) // 2 - (model.length - memory) // 2
-            total = model.length + self.length - self.n
-            # A guard starts its blocks at the first window; pilots start theirs with the stretch.
-            start = 0 if layout.guard else offset
+            offset, total, start = self._view(sliding)
             pilots = layout.pilots if len(layout.pilots.known_positions) else None
             sent_as = pilots, (layout.period, offset, model.guard_kind) if layout.guard else None
             if sent_as not in arrived:
@@ -163,6 +159,13 @@ class StreamLink(Link):
         ]
         return self.length * (n_taps + 3) + max(needs, default=0)
 
+    def _view(self, sliding: SlidingEqualizer) -> tuple[int, int, int]:
+        """A receiver's first sample in the stretch, how many it takes, and the first one's time."""
+        window, memory = sliding.equalizer.model.length, self.channel.n_taps - 1
+        offset = (self.n - memory) // 2 - (window - memory) // 2
+        # A guard starts its blocks at the first window; pilots start theirs with the stretch.
+        return offset, window + self.length - self.n, 0 if sliding.layout.guard else offset
+
     def _send(self, sent: Tensor, draw: Stretch) -> Tensor:
         memory, hardware = self.channel.n_taps - 1, self.impairments
         sent = sent if hardware is None else hardware.delay(hardware.amplify(sent))
@@ -188,10 +191,7 @@ class StreamLink(Link):
             if self.length % estimator.bem.n:
                 remedy = f"an estimator needs a whole number of its blocks of {estimator.bem.n}"
                 raise ParameterError("length", self.length, remedy)
-        offset = (self.n - model.n_taps + 1) // 2 - (model.length - model.n_taps + 1) // 2
-        if not len(
-            sliding.central(model.length + self.length - self.n, 0 if model.guard else offset)
-        ):
+        if not len(sliding.central(*self._view(sliding)[1:])):
             raise ParameterError(
                 name, "…", "pilots fill the middle of its window; raise keep or length"
             )

@@ -107,9 +107,7 @@ def gaussian_errors(
         deviation = (estimator.mse(channel, noise_var).cpu() / 2).sqrt()
         return {"cdf": torch.special.ndtr(points / deviation)}
 
-    formula = Formula(values)
-    formula.axis = "error", points.tolist()
-    return formula
+    return Formula(values, ("error", points.tolist()))
 
 
 def estimator_theory(estimator: UplinkEstimator, channel: ChannelStatistics) -> Formula:
