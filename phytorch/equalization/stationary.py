@@ -112,7 +112,7 @@ class StationaryEqualizer(LinearEqualizer):
         rows = taps.mT.to(torch.complex128)
         noise = rows.real.new_full((len(rows), 1), noise_var)
         _, channel, noise = self._cyclic_model(rows[:, 0], rows, noise)
-        tones = self.tone_mask.nonzero()[:, 0]
+        tones = self.tone_positions
         columns = channel.for_each_vector().matvec(idft(unit_vectors(tones, self.n, rows.dtype)))
         return torch.linalg.cond(self._preconditioner(channel, noise)(columns)[..., tones])
 

@@ -41,6 +41,13 @@ class ToneEqualizer(Equalizer):
         mask = self.pilots.data_mask
         return mask if isinstance(self.waveform, Ofdm) else torch.ones_like(mask)
 
+    @property
+    def tone_positions(self) -> Tensor:
+        """The tones of :attr:`tone_mask`, ascending."""
+        if isinstance(self.waveform, Ofdm):
+            return self.pilots.data_positions
+        return torch.arange(self.n, device=self.device)
+
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
