@@ -29,7 +29,7 @@ frame:
   frames: 1
   frame_period: null # blocks; 24 is half duplex
   cp:
-    _target_: phytorch.links.uplink_curves.prefix_samples
+    _target_: phytorch.links.matched.prefix_samples
     n: ${n}
     subcarrier_spacing_hz: ${subcarrier_spacing_hz}
     prefix_ns: ${prefix_ns}

@@ -75,6 +75,14 @@ def matched_waveform(
         return Padded(make(), cp, known=guard == "known", overlap_add=guard == "overlap_add")
 
 
+def prefix_samples(
+    n: int, subcarrier_spacing_hz: float, prefix_ns: float, cp: float | None = None
+) -> float:
+    """``cp``, or else the samples that a prefix of this duration spans."""
+    rate = check.integer("n", n, 1) * check.positive("subcarrier_spacing_hz", subcarrier_spacing_hz)
+    return round(check.number("prefix_ns", prefix_ns, 0) * 1e-9 * rate, 6) if cp is None else cp
+
+
 def matched_frame_bem(
     channel: ChannelStatistics,
     pilots: FrameLayout,

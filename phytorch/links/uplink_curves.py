@@ -135,11 +135,3 @@ def known_channel(
         else UplinkReceiver(SoftDfe(frame, constellation, iterations, cancellations))
     )
     return Uplink(constellation, frame, channel, {"link": receiver}, metrics, code, impairments)
-
-
-def prefix_samples(
-    n: int, subcarrier_spacing_hz: float, prefix_ns: float, cp: float | None = None
-) -> float:
-    """``cp``, or else the samples that a prefix of this duration spans."""
-    rate = check.integer("n", n, 1) * check.positive("subcarrier_spacing_hz", subcarrier_spacing_hz)
-    return round(check.number("prefix_ns", prefix_ns, 0) * 1e-9 * rate, 6) if cp is None else cp
