@@ -273,6 +273,36 @@ CASES = {
             and d.values("nmse")["data_aided"][0] < d.values("nmse")["pilot_only"][0] / 4
         ),
     ),
+    "coherence": (
+        "channel.profile=uniform channel.n_taps=9 n=64 cp=16 channel.speed_kmh=null "
+        "channel.doppler=0.00125 curves=[scales]",
+        lambda d: (
+            [float(row["value"]) for row in d.rows]
+            == pytest.approx(
+                [4, (80 / 12) ** 0.5, 64 / 5 / (80 / 12) ** 0.5, 90 / 16 / math.pi, 8, 5, 0.08, 0.2]
+            )
+        ),
+    ),
+    "oscillator_loss": (
+        "impairments.frequency_offset=[0.002,0.005] mc.blocks=100",
+        lambda d: (
+            close_to_theory(d, "ofdm", "loss_db")
+            and d.values("loss_db")["single_carrier_theory"][0] * 256**2
+            == pytest.approx(d.values("loss_db")["ofdm_theory"][0])
+        ),
+    ),
+    "amplifier_loss": (
+        "impairments.backoff_db=[0,6] mc.blocks=100",
+        lambda d: close_to_theory(d, "ofdm", "loss_db"),
+    ),
+    "lte_ue_pilots": (
+        "n=128 grid.blocks=2 grid.first_block=1 snr_db=20 mc.blocks=100 link.metrics=nmse",
+        lambda d: (
+            "tones=24, symbols=14, pilots=[24]" in d.stderr
+            and close_to_theory(d, "joint", "nmse")
+            and falls(d.values("nmse"), "linear", "mmse", "joint")
+        ),
+    ),
     "short_prefix": (
         "n=64 cp=4 channel.n_taps=[8,30]",
         lambda d: close_to_theory(d, "total", "interference_power"),

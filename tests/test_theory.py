@@ -8,12 +8,15 @@ from scipy.integrate import quad
 from scipy.special import j0
 
 from phytorch import theory
-from phytorch.channel import make_channel
+from phytorch.bem import make_bem
+from phytorch.channel import make_channel, make_impairments
 from phytorch.errors import SetupWarning
-from phytorch.links import BlockLink
+from phytorch.estimation import PilotObservation, identifiability
+from phytorch.links import BlockLink, channel_curves
+from phytorch.links.impairment_curves import SnrLoss, oscillator_loss
 from phytorch.links.measures import DiagonalPowers, Interference, PeakPower
 from phytorch.modem import Constellation
-from phytorch.waveform import Ofdm, PilotLayout
+from phytorch.waveform import FrameLayout, Ofdm, PilotLayout, fdkd_pilots
 
 
 def measured(measure, ofdm, channel, rng, blocks=4000):
@@ -84,3 +87,51 @@ def test_bussgang_of_a_limiter_that_turns_the_phase():
     assert theory.bussgang_sinr(limiter, 0.01) == pytest.approx(
         gain**2 / (distortion + 0.01), rel=1e-6
     )
+
+
+@pytest.mark.parametrize(
+    ("n_taps", "order", "shifts", "repeats", "counts"),
+    [(3, 2, 1, 1, [3, 4]), (4, 5, 1, 2, [4]), (6, 2, 2, 1, [3, 4]), (6, 5, 2, 3, [3, 4, 6])],
+)
+def test_the_promised_cluster_counts_give_full_rank_and_fewer_do_not(
+    n_taps, order, shifts, repeats, counts
+):
+    assert theory.fdkd_cluster_counts(12, n_taps, order, shifts, repeats) == counts
+    ofdm = Ofdm(12, n_taps - 1)
+    for count in [counts[0] - 1, *counts]:
+        layouts = [fdkd_pilots(12, count, 1, offset=k % shifts) for k in range(shifts * repeats)]
+        frame = FrameLayout(ofdm, layouts)
+        bem = make_bem("poly", frame.length, make_channel(), order, times=frame.times)
+        report = identifiability(PilotObservation(ofdm, frame, bem, n_taps, margin=12))
+        assert report.identifiable == (count in counts)
+
+
+def test_pilots_at_the_spacing_limits_confuse_the_channels_extremes():
+    channel = make_channel(n_taps=5, doppler=0.002)
+    tones, blocks = theory.pilot_spacing_limits(channel, 48, cp=2)
+
+    def least_blind_spacing(one, other):
+        return next(k for k in range(1, 48) if np.allclose(one[::k], other[::k]))
+
+    assert tones == least_blind_spacing(np.fft.fft([0, 0, 0, 0, 1], 48), np.fft.fft([1], 48))
+    rising = np.exp(2j * np.pi * 0.002 * 50 * np.arange(48))
+    assert blocks == least_blind_spacing(rising, rising.conj())
+    assert theory.pilot_spacing_limits(make_channel("awgn"), 48) == (math.inf, math.inf)
+
+
+def test_the_correlation_curves_are_a_dirichlet_kernel_and_a_bessel_function():
+    channel, lags = make_channel("uniform", n_taps=4, doppler=0.001), np.arange(9)
+    (tones,) = channel_curves.tone_correlation(channel, 32, 8)(None).values()
+    assert tones.numpy() == pytest.approx(abs(np.sinc(lags / 8) / np.sinc(lags / 32)), abs=1e-9)
+    (blocks,) = channel_curves.block_correlation(channel, Ofdm(32, 8), 8)(None).values()
+    assert blocks.numpy() == pytest.approx(abs(j0(2 * np.pi * 0.04 * lags)), abs=1e-9)
+    static = channel_curves.coherence(make_channel("awgn"), Ofdm(32))(None)
+    assert set(static) == {"mean_delay", "delay_spread", "doppler_spacings", "guard_share"}
+
+
+def test_the_printed_phase_noise_loss_is_a_tenth_above_the_simulated_one(rng):
+    ofdm, hardware = Ofdm(256), make_impairments(256, linewidth=1e-8)
+    curves = {"a": SnrLoss(ofdm, PilotLayout(256))}
+    link = BlockLink(Constellation(), ofdm, make_channel("awgn"), curves, impairments=hardware)
+    printed = oscillator_loss(256, linewidth=1e-8)(1e-3)["loss_db"]
+    assert_mean(link.double()(4000, 30, rng)["a"]["loss_db"], printed / 1.1)

@@ -1,7 +1,7 @@
 """Whole chains: blocks in, one value of each metric per channel draw out.
 
-The curves that need no receiver are in :mod:`.measures` and :mod:`.closed_forms`, and those with
-pilots of their own in :mod:`.pilot_curves`.
+Curves that are not a plain receiver are in :mod:`.measures`, :mod:`.closed_forms` and the modules
+whose names end in ``_curves``.
 """
 
 from phytorch.links.alamouti_link import AlamoutiLink

@@ -1,7 +1,7 @@
 """Closed forms as curves."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import torch
 from torch import Tensor, nn
@@ -20,10 +20,11 @@ class FixedValues(ClosedForm):
     """Values that do not depend on the SNR, by metric; unless ``per_snr``, they are listed once."""
 
     def __init__(
-        self, values: dict[str, Tensor], axis: Axis | None = None, per_snr: bool = True
+        self, values: Mapping[str, Tensor | float], axis: Axis | None = None, per_snr: bool = True
     ) -> None:
         super().__init__()
-        self._values, self.axis, self.needs_snr = values, axis, per_snr
+        self._values = {k: torch.as_tensor(x, dtype=torch.float64) for k, x in values.items()}
+        self.axis, self.needs_snr = axis, per_snr
 
     def forward(self, noise_var: float | None) -> dict[str, Tensor]:
         return self._values

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-import torch
 from torch import Tensor
 
 from phytorch.bem import Bem
@@ -58,7 +57,10 @@ def predicted(
 ) -> list[ClosedForm | Link]:
     """``pilot_papr``, ``data_energy``, and ``nmse`` in closed form or by BLUE's bound."""
     made = estimator(pilots=pilots)
-    facts = {"pilot_papr": pilot_papr(waveform, pilots), "data_energy": _number(pilots.data_energy)}
+    facts: dict[str, Tensor | float] = {
+        "pilot_papr": pilot_papr(waveform, pilots),
+        "data_energy": pilots.data_energy,
+    }
     if isinstance(made, LinearEstimator):
         return [EstimatorError(made, channel, waveform), FixedValues(facts)]
     bound = EstimationBound(BlueBound(waveform, pilots, made.bem, channel, made.observation.margin))
@@ -96,14 +98,10 @@ def placed(
         code,
         impairments,
     )
-    costs = {"cost": _number(placement.cost), "gap": _number(gap)}
+    costs = {"cost": placement.cost, "gap": gap}
     return [FixedValues(costs, per_snr=False), link]
 
 
 def placement_bound(problem: PlacementProblem) -> FixedValues:
     """``cost``: the certified lower bound."""
-    return FixedValues({"cost": _number(problem.bound())}, per_snr=False)
-
-
-def _number(value: float) -> Tensor:
-    return torch.tensor(value, dtype=torch.float64)
+    return FixedValues({"cost": problem.bound()}, per_snr=False)

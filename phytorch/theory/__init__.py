@@ -28,6 +28,7 @@ from phytorch.theory.interference import (
     short_prefix_powers,
 )
 from phytorch.theory.oscillators import ifdma_mse, offset_loss_db, phase_noise_loss_db
+from phytorch.theory.pilot_density import fdkd_cluster_counts, pilot_spacing_limits
 from phytorch.theory.symbol_errors import ser_alamouti, ser_qpsk
 
 __all__ = [
@@ -48,6 +49,7 @@ __all__ = [
     "equalizer_mse",
     "equalizer_snr",
     "fading_class",
+    "fdkd_cluster_counts",
     "frequency_correlation",
     "ici_power",
     "ici_profile",
@@ -58,6 +60,7 @@ __all__ = [
     "offset_loss_db",
     "papr_ccdf",
     "phase_noise_loss_db",
+    "pilot_spacing_limits",
     "printed_ici_bound",
     "ser_alamouti",
     "ser_qpsk",

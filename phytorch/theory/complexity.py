@@ -6,9 +6,10 @@ from phytorch import _checks as check
 
 
 def banded_equalizer_macs(n: int, band: int) -> dict[str, float]:
-    """Multiply-accumulates of each step of the banded single-carrier equalizer, as printed.
+    """Multiply-accumulates of each step of the banded equalizer, as printed.
 
-    This is Tang 2007, Table 6.1, for a DFT of ``n`` and ``band`` Q. It leaves out the band's fit.
+    This is Tang 2007, Table 6.1, for a DFT of ``n`` and ``band`` Q; without the ``transforms`` it
+    is Table 3.1, for OFDM. It leaves out the band's fit.
 
     >>> round(sum(banded_equalizer_macs(256, band=2).values()))
     14054

@@ -1,0 +1,28 @@
+# @package _global_
+# The SNR that an amplifier costs OFDM against its back-off, beside Bussgang's decomposition
+#
+# Ancora 2010, eqs. 1.10-16. impairments.clip_db adds a clipper.
+defaults:
+  - /pilots: none
+
+n: 1024
+snr_db: 20
+sweep: [impairments.backoff_db]
+
+channel:
+  profile: awgn
+
+impairments:
+  backoff_db: [0, 2, 4, 6, 8, 10]
+
+mc:
+  blocks: 1000
+
+link:
+  _target_: phytorch.links.BlockLink
+
+curve:
+  ofdm:
+    _target_: phytorch.links.impairment_curves.SnrLoss
+  ofdm_theory:
+    _target_: phytorch.links.impairment_curves.amplifier_loss

@@ -1,0 +1,18 @@
+# @package _global_
+# LTE channel estimates from one user's UE-specific reference signal, on its resource blocks alone
+#
+# Ancora 2010, section 2.2.2. The cell's own pilots only leave their elements empty.
+defaults:
+  - lte_subframe
+
+curves: [linear, mmse, joint, perfect_csi, linear_theory, mmse_theory, joint_theory]
+
+grid:
+  _target_: phytorch.waveform.lte_ue_grid
+  n: ${n}
+  first_block: 0
+  blocks: 6
+  rnti: 1
+  prefix: ${pilots.prefix}
+  ports: ${pilots.ports}
+  cell_id: ${pilots.cell_id}

@@ -1,0 +1,35 @@
+# @package _global_
+# The SNR that a frequency offset or phase noise costs OFDM and a single carrier
+#
+# Lam 2007, eqs. 2.5 and 2.6, which hold for small losses. For phase noise, set
+# impairments.frequency_offset=0 and sweep impairments.linewidth.
+defaults:
+  - /pilots: none
+
+snr_db: 20
+sweep: [impairments.frequency_offset]
+
+channel:
+  profile: awgn
+
+impairments:
+  frequency_offset: [0.002, 0.005, 0.01, 0.02, 0.05]
+
+mc:
+  blocks: 1000
+
+link:
+  _target_: phytorch.links.BlockLink
+
+curve:
+  ofdm:
+    _target_: phytorch.links.impairment_curves.SnrLoss
+  ofdm_theory:
+    <<: &theory
+      _target_: phytorch.links.impairment_curves.oscillator_loss
+      n: ${n}
+      frequency_offset: ${impairments.frequency_offset}
+      linewidth: ${impairments.linewidth}
+  single_carrier_theory:
+    <<: *theory
+    single_carrier: true
