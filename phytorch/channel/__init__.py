@@ -1,8 +1,10 @@
 """Channel statistics, fading, the time-varying FIR filter and noise."""
 
 from phytorch.channel.antennas import MimoFading, MimoFir
+from phytorch.channel.cir import taps_from_sionna
 from phytorch.channel.fading import Fading
 from phytorch.channel.fir import TimeVaryingFir
+from phytorch.channel.given import GivenTaps, estimate_statistics
 from phytorch.channel.impairments import (
     Clipper,
     FrequencyOffset,
@@ -39,6 +41,7 @@ __all__ = [
     "Fading",
     "FlatSpectrum",
     "FrequencyOffset",
+    "GivenTaps",
     "Impairments",
     "JakesSpectrum",
     "LineSpectrum",
@@ -55,8 +58,10 @@ __all__ = [
     "WienerPhaseNoise",
     "complex_normal",
     "ebno_to_snr_db",
+    "estimate_statistics",
     "make_channel",
     "make_impairments",
     "snr_db_to_noise_var",
     "standard_profiles",
+    "taps_from_sionna",
 ]

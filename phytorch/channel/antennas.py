@@ -1,5 +1,6 @@
 """Several antennas. Only these blocks know their axes; to all others they are batch axes."""
 
+import math
 from collections.abc import Sequence
 
 import torch
@@ -9,6 +10,7 @@ from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.channel.fading import Fading
 from phytorch.channel.fir import TimeVaryingFir
+from phytorch.channel.given import GivenTaps
 from phytorch.channel.statistics import ChannelStatistics
 from phytorch.errors import ParameterError
 
@@ -19,7 +21,8 @@ class MimoFading(Block):
     """A channel of unit mean power between each pair of antennas (Ancora 2010, eq. 1.30).
 
     Space is separable from delay and time: ``E h_rt h*_sq`` is ``R_rx[r, s] · R_tx[t, q]`` times
-    the covariance of one channel. A line of sight gets its own phase on each pair.
+    the covariance of one channel. A line of sight gets its own phase on each pair. Of
+    :class:`GivenTaps`, each pair gets another record.
 
     Args:
         channel: the statistics of each pair.
@@ -56,10 +59,17 @@ class MimoFading(Block):
         mixing = torch.kron(receive, _root("tx_correlation", tx_correlation, self.n_tx))
         self._table("_mixing", mixing)
         self.correlated = not torch.allclose(mixing, torch.eye(len(mixing), dtype=mixing.dtype))
+        if isinstance(channel, GivenTaps):
+            channel.require_records(len(mixing))
+            if self.correlated:
+                raise channel.refusal(
+                    "correlated antennas would mix its taps; set correlations to 0"
+                )
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
         """Independent draws ``[*batch_shape, n_rx, n_tx, n, n_taps]``."""
-        rows = self._fading((*batch_shape, self.n_rx * self.n_tx), generator).mT
+        rows = self._fading((math.prod(batch_shape), self.n_rx * self.n_tx), generator).mT
+        rows = rows.view(*batch_shape, *rows.shape[1:])
         if self.correlated:
             rows = (self._mixing.to(rows.dtype) @ rows.flatten(-2)).view(rows.shape)
         return rows.unflatten(-3, (self.n_rx, self.n_tx)).mT

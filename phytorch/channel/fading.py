@@ -8,6 +8,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.channel.factors import ChannelFactors
+from phytorch.channel.given import GivenTaps, Replay
 from phytorch.channel.noise import complex_normal
 from phytorch.channel.paths import Realization
 from phytorch.channel.statistics import ChannelStatistics
@@ -18,7 +19,8 @@ class Fading(Block):
     """Draws taps through a low-rank factor of the time covariance.
 
     That is one small product per draw, whatever the number of paths, and Rayleigh taps are exactly
-    Gaussian. Draws are not normalised: only their mean power is 1.
+    Gaussian. Draws are not normalised: only their mean power is 1. :class:`GivenTaps` are
+    replayed instead; see :class:`Replay`.
 
     Args:
         channel: the statistics to draw from.
@@ -34,10 +36,15 @@ class Fading(Block):
         super().__init__()
         self.channel = channel
         self.n = len(n) if isinstance(n, Tensor) else check.integer("n", n, 1)
-        self._factors = ChannelFactors(channel, n if isinstance(n, Tensor) else self.n)
+        times = n if isinstance(n, Tensor) else self.n
+        self._replay = Replay(channel, times) if isinstance(channel, GivenTaps) else None
+        if self._replay is None:
+            self._factors = ChannelFactors(channel, times)
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
         """Independent draws ``[*batch_shape, n, n_taps]``, tap-major in memory."""
+        if self._replay is not None:
+            return self._replay(batch_shape, generator)
         ranks = [time.shape[1] for time, _ in self._factors.pairs()]
         gains = self._gains(batch_shape, ranks, generator)
         return right_multiply(gains.mT, self._factors.time.mT).mT
@@ -50,6 +57,8 @@ class Fading(Block):
         Their statistics are exact over the whole horizon, and their memory grows only with
         ``doppler · horizon``.
         """
+        if isinstance(self.channel, GivenTaps):
+            raise self.channel.refusal("given taps do not go on; use Fading(channel, horizon)")
         horizon = check.integer("horizon", horizon, 1)
         per_draw = 256 * self.channel.n_taps * self.channel.doppler * horizon
         check.memory("horizon", horizon, per_draw * torch.Size(batch_shape).numel(), "shorten it")

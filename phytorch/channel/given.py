@@ -1,0 +1,177 @@
+"""Channels that are given as taps, such as measured ones, and the statistics of those."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.block import Block
+from phytorch.channel._spectrum_fit import SpectrumFit, fit_spectrum
+from phytorch.channel.spectra import LineSpectrum, TabulatedSpectrum
+from phytorch.channel.statistics import ChannelStatistics, Component
+from phytorch.errors import ParameterError
+from phytorch.linalg import low_rank_factor, squared_magnitude
+
+_CHUNK = 2**20  # values that are widened to double precision at a time
+
+
+class GivenTaps(ChannelStatistics):
+    """A set of taps that :class:`Fading` replays, with the statistics that they show.
+
+    The whole set is scaled once, to unit mean power. The statistics are the mean of ``h hᴴ`` and
+    one Doppler spectrum for all taps. A mean that the records clearly share is a ``fixed``
+    component; any other stays in the second moments.
+
+    Args:
+        taps: ``[taps]``, ``[time, taps]`` or ``[records, time, taps]``, a row for each sample.
+            Records of one row stand still, for any length of time.
+        source: the file that they come from, for messages.
+
+    Attributes:
+        taps: ``[records, time, taps]``, scaled, on the CPU.
+        power: their mean power as they were given.
+        white_share: the share of it that is independent from sample to sample, as measurement
+            noise is. It is replayed, but the Doppler spectrum leaves it out.
+
+    >>> GivenTaps(torch.tensor([3.0, 4.0]))
+    GivenTaps(records=1, samples=1, n_taps=2, estimated doppler=0, scaled by -14.0 dB)
+    """
+
+    def __init__(self, taps: Tensor | np.ndarray, source: str = "") -> None:
+        records = _as_records(taps)
+        mean, moment = _moments(records)
+        self.power, self.source = float(moment.trace().real), source
+        if not 0 < self.power < math.inf:
+            raise ParameterError("taps", "…", "give finite numbers that are not all zero")
+        self.taps = records / self.power**0.5
+        mean, moment = mean / self.power**0.5, moment / self.power
+        components, fit = _estimate(self.taps, mean, moment)
+        self.white_share = fit.white
+        delays = torch.arange(len(mean), dtype=torch.float64)
+        signs = 1 - 2 * (delays[:, None] % 2)
+        by_path = [replace(c, tap_factor=signs * c.tap_factor) for c in components]
+        super().__init__(components, fit.doppler, (delays, by_path))
+
+    def by_path(self) -> tuple[ChannelStatistics, Tensor]:
+        """Each tap as a path. Tones that count from the lower band edge negate every other one."""
+        return self._from_lower_edge, torch.arange(self.n_taps, dtype=torch.float64)
+
+    def refusal(self, remedy: str) -> ParameterError:
+        """The error for a use that these taps cannot serve."""
+        if self.source:
+            return ParameterError("channel.file", self.source, remedy)
+        return ParameterError("channel.taps.shape", list(self.taps.shape), remedy)
+
+    def require_records(self, count: int) -> None:
+        """Refuse more channels at once than there are records."""
+        if count > len(self.taps):
+            raise self.refusal(
+                f"{count} antenna pairs or users need a realisation each, and there are "
+                f"{len(self.taps)}; give more, as [realisations, time, taps]"
+            )
+
+    def __repr__(self) -> str:
+        return (
+            f"GivenTaps(records={len(self.taps)}, samples={self.taps.shape[1]}, "
+            f"n_taps={self.n_taps}, estimated doppler={self.doppler:.4g}, "
+            f"scaled by {round(-10 * math.log10(self.power), 1) + 0.0:+} dB)"
+        )
+
+    @cached_property
+    def _from_lower_edge(self) -> "GivenTaps":
+        other = copy.copy(self)
+        other.taps = self.taps * (1 - 2 * (torch.arange(self.n_taps) % 2))
+        ChannelStatistics.__init__(other, super().by_path()[0].components, self.doppler)
+        return other
+
+
+def estimate_statistics(taps: Tensor | np.ndarray) -> ChannelStatistics:
+    """The statistics of :class:`GivenTaps` alone: a prior, or a law to draw new channels from."""
+    given = GivenTaps(taps)
+    return given.with_doppler(given.doppler)
+
+
+class Replay(Block):
+    """Stretches of given taps, each from a random record and a random start in it.
+
+    The first batch axis counts trials. Draws along the others, such as the antennas of one trial,
+    come from different records. ``n`` is as for :class:`Fading`; times are rounded to samples.
+    """
+
+    _taps: Tensor
+    _times: Tensor
+
+    def __init__(self, channel: GivenTaps, n: int | Tensor) -> None:
+        super().__init__()
+        times = (n.cpu() - n[0].cpu()).round().long() if isinstance(n, Tensor) else torch.arange(n)
+        length = channel.taps.shape[1]
+        times = times if length > 1 else torch.zeros_like(times)
+        self._channel, self._starts = channel, length - int(times[-1])
+        if self._starts < 1:
+            raise channel.refusal(
+                f"a trial spans {int(times[-1]) + 1} samples, guards included, and a record has "
+                f"{length}; give longer ones or lower n. Static channels are "
+                "[realisations, 1, taps]"
+            )
+        self._table("_taps", channel.taps)
+        self._table("_times", times)
+
+    def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
+        """``[*batch_shape, n, n_taps]``, tap-major in memory."""
+        trials, count = math.prod(batch_shape[:1]), math.prod(batch_shape[1:])
+        self._channel.require_records(count)
+
+        def below(high: int, columns: int) -> Tensor:
+            return torch.randint(high, (trials, columns), generator=generator, device=self.device)
+
+        # One record from each of `count` arcs of the set, which is turned at random.
+        arc = len(self._taps) // max(1, count)
+        picks = arc * torch.arange(count, device=self.device) + below(arc, count)
+        records = (picks + below(len(self._taps), 1)) % len(self._taps)
+        taps = self._taps[records[..., None], below(self._starts, count)[..., None] + self._times]
+        return taps.to(self.dtype).mT.contiguous().mT.view(*batch_shape, *taps.shape[-2:])
+
+
+def _as_records(taps: Tensor | np.ndarray) -> Tensor:
+    tensor = taps.detach().cpu() if isinstance(taps, Tensor) else check.array("taps", taps)
+    if not 1 <= tensor.ndim <= 3 or not tensor.numel():
+        remedy = "give [taps], [time, taps] or [realisations, time, taps], with no empty axis"
+        raise ParameterError("taps.shape", list(tensor.shape), remedy)
+    check.memory("taps.shape", list(tensor.shape), 128 * tensor.shape[-1] ** 2, "taps come last")
+    tensor = tensor.to(torch.promote_types(tensor.dtype, torch.complex64)).contiguous()
+    return tensor[(None,) * (3 - tensor.ndim)]
+
+
+def _moments(records: Tensor) -> tuple[Tensor, Tensor]:
+    """The means of ``h`` and of ``h hᴴ``."""
+    rows = records.flatten(0, 1)
+    first = torch.zeros(rows.shape[1], dtype=torch.complex128)
+    second = torch.outer(first, first)
+    for chunk in rows.split(max(1, _CHUNK // rows.shape[1])):
+        wide = chunk.to(first.dtype)
+        first += wide.sum(0)
+        second += wide.mT @ wide.conj()
+    return first / len(rows), second / len(rows)
+
+
+def _estimate(records: Tensor, mean: Tensor, moment: Tensor) -> tuple[list[Component], SpectrumFit]:
+    fit = SpectrumFit(0.0, torch.ones(2), 0.0)
+    fixed = [Component(mean[:, None], LineSpectrum([0]), gain="fixed")]
+    rest = 1 - float(squared_magnitude(mean).sum())
+    moves = not torch.equal(records, records[:, :1].expand_as(records))
+    if rest < 1e-6 and not moves:
+        return fixed, fit
+    # By chance, the mean of zero-mean records holds at most 1 / records of their power.
+    if len(records) * (1 - rest) < 10:
+        fixed, mean = [], torch.zeros_like(mean)
+    if moves:
+        fit = fit_spectrum(records, mean)
+    values, vectors = torch.linalg.eigh(moment - torch.outer(mean, mean.conj()))
+    factor = low_rank_factor(vectors * values.clamp_min(0).sqrt(), 1e-10)
+    return [*fixed, Component(factor, TabulatedSpectrum(fit.density))], fit
