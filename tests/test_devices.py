@@ -1,7 +1,8 @@
-"""Precision and placement. The tests on a real GPU run wherever there is one."""
+"""Whole links, with the options that ``contract`` leaves out, on other devices.
 
-import copy
-import warnings
+The tests on a real GPU run wherever there is one.
+"""
+
 from functools import partial
 
 import pytest
@@ -10,17 +11,8 @@ from chains import grid_link, iterative_link, small_link, stream_link, uplink
 from reference import assert_close, assert_mean, randn
 from torch._subclasses.fake_tensor import FakeTensorMode
 
-from phytorch.bem import fourier_basis
-from phytorch.channel import Awgn, PathChannel, make_channel, make_impairments
-from phytorch.design import (
-    BandError,
-    DataModelCost,
-    PlacementProblem,
-    PlacementSearch,
-    cosine_window,
-    trainable_model_window,
-)
-from phytorch.equalization import DataModel, EpEqualizer, ExactEqualizer
+from phytorch.channel import make_channel, make_impairments
+from phytorch.equalization import EpEqualizer, ExactEqualizer
 from phytorch.equalization.pairs import METHODS, PairDetector
 from phytorch.errors import SetupWarning
 from phytorch.linalg import BandMatrix, _products, _solve_torch, least_squares, solve_banded
@@ -28,46 +20,20 @@ from phytorch.links import (
     AlamoutiLink,
     BlockLink,
     EmissionLink,
-    MultiuserLink,
     Receiver,
     matched_waveform,
 )
 from phytorch.links.waveform_curves import embedded_pilots, waveform_curve
-from phytorch.modem import Constellation, ConvolutionalCode
+from phytorch.modem import Constellation
 from phytorch.run.monte_carlo import MonteCarlo, simulate
 from phytorch.theory import ber_rayleigh
-from phytorch.waveform import Multicarrier, Ofdm, PilotSelector, TonePilots
+from phytorch.waveform import Multicarrier, Ofdm, TonePilots
 
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 
 
 def seeded(link, device="cpu"):
     return link(8, 20, torch.Generator(device).manual_seed(0))
-
-
-@pytest.mark.parametrize(
-    "convert",
-    [
-        lambda m: m.double(),
-        lambda m: m.to(torch.float64),
-        lambda m: m.to(torch.complex128),
-        lambda m: m.float().to(torch.complex64).to(torch.float32).double(),
-        lambda m: torch.nn.Sequential(m).to(torch.float64)[0],
-    ],
-)
-def test_every_way_to_double_keeps_all_digits_and_imaginary_parts(convert):
-    link = small_link(trainable=True)
-    before = copy.deepcopy(link.state_dict())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Complex modules are a new feature")
-        link = convert(link)
-    for name, value in link.state_dict().items():
-        assert value.dtype == before[name].dtype
-        assert torch.equal(value, before[name])
-    results = seeded(link)
-    assert results["exact"]["mse"].dtype == torch.float64
-    assert_close(results["exact"]["mse"], results["dense"]["mse"], 1e-11)
-    assert seeded(link.float())["exact"]["mse"].dtype == torch.float32
 
 
 def test_half_precision_is_refused():
@@ -98,76 +64,56 @@ def test_training_works_after_a_simulation_and_nothing_touches_the_global_random
 # Fake tensors have a device but no values, so a stray CPU tensor or a read by the host raises.
 
 
-@pytest.mark.parametrize("trainable", [False, True])
-def test_the_link_leaves_no_tensor_on_the_cpu_and_never_synchronises(trainable):
-    with pytest.warns(SetupWarning, match="guard"):
-        link = small_link(trainable=trainable, cp=1).to("meta")
+def assert_stays_on_the_device(link, backward=False):
+    link.to("meta")
     with FakeTensorMode(allow_non_fake_inputs=True):
-        results = seeded(link)
-        assert all(
-            x.device.type == "meta" for metrics in results.values() for x in metrics.values()
-        )
-        if trainable:
-            loss = sum(metrics["mse"].mean() for metrics in results.values())
-            assert all(
-                g.device.type == "meta" for g in torch.autograd.grad(loss, list(link.parameters()))
-            )
+        results = seeded(link).values()
+        values = [x for metrics in results for x in metrics.values()]
+        if backward:
+            loss = sum(metrics["mse"].mean() for metrics in results)
+            values += torch.autograd.grad(loss, list(link.parameters()))
+    assert {x.device.type for x in values} == {"meta"}
+
+
+def test_the_link_leaves_no_tensor_on_the_cpu_and_never_synchronises():
+    with pytest.warns(SetupWarning, match="guard"):
+        link = small_link(trainable=True, cp=1)
+    assert_stays_on_the_device(link, backward=True)
 
 
 @pytest.mark.parametrize(
     ("guard", "trainable"), [("cyclic", False), ("known", True), ("overlap_add", False)]
 )
 def test_the_iterative_receivers_stay_on_the_device_too(guard, trainable):
-    link = iterative_link(guard, trainable).to("meta")
-    with FakeTensorMode(allow_non_fake_inputs=True):
-        results = seeded(link)
-        assert all(
-            x.device.type == "meta" for metrics in results.values() for x in metrics.values()
-        )
+    assert_stays_on_the_device(iterative_link(guard, trainable))
 
 
 @pytest.mark.parametrize(("guard", "kind"), [(0, "zero"), (1, "known"), (1, "cyclic")])
 def test_the_stream_receivers_stay_on_the_device_too(guard, kind):
-    link = stream_link(guard, kind).to("meta")
-    with FakeTensorMode(allow_non_fake_inputs=True):
-        loss = sum(metrics["mse"].mean() for metrics in seeded(link).values())
-        gradients = torch.autograd.grad(loss, list(link.parameters()))
-        assert all(gradient.device.type == "meta" for gradient in gradients)
+    assert_stays_on_the_device(stream_link(guard, kind), backward=True)
 
 
-@pytest.mark.parametrize("ports", [1, 2])
-def test_the_grid_links_stay_on_the_device_too(ports):
-    links = [grid_link(ports, metrics=["nmse", "tap_mse", "ser"], n_rx=2, rx_correlation=0.5)]
-    qam = Constellation("16qam")
-    links.append(AlamoutiLink(qam, {method: PairDetector(qam, method) for method in METHODS}))
-    for link in links[:ports]:
-        link.to("meta")
-        with FakeTensorMode(allow_non_fake_inputs=True):
-            values = [x for metrics in seeded(link).values() for x in metrics.values()]
-            assert all(x.device.type == "meta" for x in values)
+def test_the_links_with_two_antennas_stay_on_the_device_too():
+    metrics, qam = ["nmse", "tap_mse", "ser"], Constellation("16qam")
+    assert_stays_on_the_device(grid_link(2, metrics=metrics, n_rx=2, rx_correlation=0.5))
+    detectors = {method: PairDetector(qam, method) for method in METHODS}
+    assert_stays_on_the_device(AlamoutiLink(qam, detectors))
 
 
-@pytest.mark.parametrize("kind", ["uplink", "tdm", "cdma", "ifdma", "ccdf", "psd", "backoff_db"])
-def test_the_uplinks_and_the_impairments_stay_on_the_device_too(kind):
-    qpsk, hardware = Constellation("qpsk"), make_impairments(32, 5, 2, 8, 0.1, 0.1, 0.5, 1e-4, 0.1)
-    if kind in ("uplink", "tdm"):
-        scheme = "fdspt" if kind == "uplink" else kind
-        link = uplink(scheme, n=32, users=2, metrics=["ber", "nmse"], impairments=hardware)
-    elif kind.endswith("dma"):
-        link = MultiuserLink(qpsk, make_channel(), kind, 32, 4, 3, 2, impairments=hardware)
-    else:
-        frame = Multicarrier(32, 3, 4, pilots=TonePilots(), oversampling=2, rolloff=0.1)
-        link = EmissionLink(
-            qpsk, frame, kind, selector=partial(PilotSelector, count=2), impairments=hardware
-        )
-    link.to("meta")
-    with FakeTensorMode(allow_non_fake_inputs=True):
-        values = [x for metrics in seeded(link).values() for x in metrics.values()]
-        assert all(x.device.type == "meta" for x in values)
+@pytest.mark.parametrize("scheme", ["fdspt", "tdm"])
+def test_the_uplinks_and_the_impairments_stay_on_the_device_too(scheme):
+    hardware = make_impairments(32, 5, 2, 8, 0.1, 0.1, 0.5, 1e-4, 0.1)
+    link = uplink(scheme, n=32, users=2, metrics=["ber", "nmse"], impairments=hardware)
+    assert_stays_on_the_device(link)
+
+
+def test_the_search_for_a_back_off_stays_on_the_device_too():
+    frame = Multicarrier(32, 3, 4, pilots=TonePilots(), oversampling=2, rolloff=0.1)
+    assert_stays_on_the_device(EmissionLink(Constellation(), frame, "backoff_db"))
 
 
 @pytest.mark.parametrize(
-    "form", [{"kind": "ofdm"}, {"kind": "otfs", "prefix": "symbol"}, {"kind": "afdm", "c1": 0.07}]
+    "form", [{"kind": "otfs", "prefix": "symbol"}, {"kind": "afdm", "c1": 0.07}]
 )
 def test_otfs_afdm_and_the_iterative_receiver_stay_on_the_device_too(form):
     qam, channel = Constellation("16qam"), make_channel(n_taps=2, doppler=0.004)
@@ -175,37 +121,11 @@ def test_otfs_afdm_and_the_iterative_receiver_stay_on_the_device_too(form):
     waveform = partial(matched_waveform, channel, 16, **options)
     pilots = partial(embedded_pilots, channel=channel, count=8)
     iterative = partial(EpEqualizer, constellation=qam, passes=2)
-    link = waveform_curve(form["kind"], waveform, qam, channel, pilots, iterative, 1).to("meta")
-    with FakeTensorMode(allow_non_fake_inputs=True):
-        assert seeded(link)["link"]["ber"].device.type == "meta"
+    link = waveform_curve(form["kind"], waveform, qam, channel, pilots, iterative, 1)
+    assert_stays_on_the_device(link)
 
 
-def test_the_code_stays_on_the_device_too():
-    code = ConvolutionalCode().to("meta")
-    with FakeTensorMode(allow_non_fake_inputs=True):
-        llr = torch.empty(3, 21, device="meta")
-        _, scrambler = code.explain(llr.byte())
-        outputs = code.decode(llr, scrambler), code.posterior(llr, scrambler)
-        assert all(x.device.type == "meta" for x in outputs)
-
-
-def test_the_losses_of_the_designs_stay_on_the_device_too(rng):
-    channel = make_channel(n_taps=2, doppler=0.01)
-    model = DataModel("edm", 16, channel)
-    for objective in [
-        PlacementSearch(PlacementProblem(fourier_basis(16, 2), 4, symmetric=True)),
-        BandError(cosine_window(16, 2, train_loading=False), channel, 2),
-        DataModelCost(model, trainable_model_window(model, train_loading=False), 0.5),
-    ]:
-        objective.to("meta")
-        with FakeTensorMode(allow_non_fake_inputs=True):
-            gradients = torch.autograd.grad(objective(rng), list(objective.parameters()))
-            assert all(gradient.device.type == "meta" for gradient in gradients)
-
-
-def test_the_other_blocks_and_the_gpu_back_ends_stay_on_the_device(rng):
-    paths = PathChannel([1, 2], [0, 0.5], [0.1, 0]).to("meta")
-    qam = Constellation("16qam").to("meta")
+def test_the_gpu_back_ends_stay_on_the_device():
     with FakeTensorMode(allow_non_fake_inputs=True):
         bands = torch.empty(4, 3, 50, dtype=torch.complex64, device="meta")
         x = bands[:, 0]
@@ -215,8 +135,6 @@ def test_the_other_blocks_and_the_gpu_back_ends_stay_on_the_device(rng):
             _products.matvec_in_torch(bands, x, -1, True),
             _products.outer_in_torch(bands, bands, 2, 0),
             least_squares._forward(bands, x, x[:, :1], True),
-            paths(5, 3),
-            qam.llr(Awgn()(x, 0.1, rng), 0.1),
         ]
         assert all(output.device.type == "meta" for output in outputs)
 
