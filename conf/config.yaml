@@ -36,7 +36,7 @@ subcarrier_spacing_hz: 15e3
 
 channel:
   _target_: phytorch.channel.make_channel
-  profile: exponential # uniform, awgn, paths, tdl_c, etu, ...
+  profile: exponential # uniform, awgn, paths, tdl_c, etu, ..., or the path of a table
   n_taps: 6 # exponential and uniform
   decay: 10 # exponential
   doppler: 0.004 # maximum shift times the sample period
@@ -48,6 +48,11 @@ channel:
   interpolation: sinc # or nearest
   sinc_margin: 6
   rolloff: 0 # of a raised-cosine pulse in place of the sinc
+  delay_unit: null # of a table that names none: ns, us, ms, s
+  power_unit: null # db, linear, amplitude
+  decimal: null # point or comma, where a table leaves 1,234 in doubt
+  file: null # given taps (.npy, .npz, .mat), in place of all the keys above
+  variable: null # which of its arrays
   n: ${n}
   carrier_hz: ${carrier_hz}
   subcarrier_spacing_hz: ${subcarrier_spacing_hz}

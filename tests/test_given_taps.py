@@ -1,5 +1,6 @@
 """Replayed taps, their estimated statistics, and taps from Sionna's paths."""
 
+import chains
 import numpy as np
 import pytest
 import torch
@@ -113,6 +114,19 @@ def test_a_static_channel_has_the_error_rate_of_its_tones(rng):
     link = BlockLink(Constellation("qpsk"), ofdm, GivenTaps(5 * taps), receivers)
     expected = erfc(np.abs(np.fft.fft(taps, 16)) * (10 / 2) ** 0.5).mean() / 2
     assert_mean(link(2000, 10, rng)["exact"]["ber"], expected)
+
+
+def test_streams_grids_and_uplinks_apply_the_given_taps(rng, monkeypatch):
+    channel = GivenTaps(randn(rng, 3))
+    monkeypatch.setattr(chains, "make_channel", lambda *_, **__: channel)
+    taps, uplink = channel.taps[0, 0], chains.uplink()
+    response = torch.fft.fftshift(torch.fft.fft(taps, 64))[uplink.frame.tones]
+    for found, expected in [
+        (chains.stream_link(1).draw(2, rng).taps, taps),
+        (chains.grid_link().draw(2, rng).taps, taps),
+        (uplink.draw(2, rng).response, response),
+    ]:
+        assert_close(found, expected.expand_as(found), 1e-6)
 
 
 def test_the_estimated_prior_serves_an_estimator_as_the_true_one_does(rng):

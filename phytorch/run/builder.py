@@ -9,7 +9,9 @@ from typing import Any
 from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
 
+from phytorch import _checks as check
 from phytorch.errors import ParameterError, suggestion
+from phytorch.run._file_keys import check_replaced, without_options
 
 _SPECIAL = ("_target_", "_partial_")
 
@@ -31,11 +33,12 @@ class Builder:
 
     A part that is named as one of the ``loaders``, or ends in ``_`` and that name, may have the key
     ``file``. Unless that is null, the loader takes the target's place, and gets those of the part's
-    keys that it has parameters for.
+    keys that it has parameters for. A loader named ``*.key`` reads that key of any node if it holds
+    a path, which is a string with a dot or a slash, and gets its further parameters likewise.
 
     Attributes:
         needs: for each part, all that it was built from.
-        files: the path behind each ``file`` key that was read.
+        files: the path behind each key whose file was read.
     """
 
     def __init__(
@@ -79,7 +82,8 @@ class Builder:
             return node
         if "_target_" not in node:
             return {k: self.build(f"{key}.{k}", v) for k, v in node.items() if k not in _SPECIAL}
-        target, node = self._target(key, node)
+        whole = node
+        target, node = self._target(key, self._read_paths(key, node))
         arguments = {k: self.build(f"{key}.{k}", v) for k, v in node.items() if k not in _SPECIAL}
         parameters = inspect.signature(target).parameters
         if all(p.kind != p.VAR_KEYWORD for p in parameters.values()):
@@ -104,7 +108,14 @@ class Builder:
             with self._blame(key, node):
                 return target(*first, **arguments | more)
 
-        return call if node.get("_partial_") else call()
+        if node.get("_partial_"):
+            return call
+        built = call()
+        if target in self._loaders.values() and "file" in node:
+            self.files[f"{key}.file"] = str(node["file"])
+            replaced = {k: v for k, v in whole.items() if k not in node}
+            check_replaced(key, replaced, built, self.config.get("sweep"))
+        return built
 
     def _target(self, key: str, node: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """What to call, and the node without the keys that are not for it."""
@@ -113,10 +124,22 @@ class Builder:
         if loader is None or "file" in inspect.signature(target).parameters:
             return target, node
         if node.get("file") is None:
-            return target, {k: v for k, v in node.items() if k != "file"}
-        self.files[f"{key}.file"] = str(node["file"])
+            return target, without_options(key, node, loader, target, "file")
         wanted = ("_target_", *inspect.signature(loader).parameters)
         return loader, {k: v for k, v in node.items() if k in wanted}
+
+    def _read_paths(self, key: str, node: dict[str, Any]) -> dict[str, Any]:
+        """The node with the content of the files that its keys name."""
+        for name in [k for k in node if f"*.{k}" in self._loaders and node.get("file") is None]:
+            loader, target = self._loaders[f"*.{name}"], _locate(key, node["_target_"])
+            options = list(inspect.signature(loader).parameters)[1:]
+            if isinstance(path := node[name], str) and re.search(r"[./\\]", path):
+                with self._blame(key, node), check.renamed(file=name):
+                    content = loader(path, **{k: node[k] for k in options if k in node})
+                self.files[f"{key}.{name}"] = path
+                node = node | dict.fromkeys(options) | {name: content}
+            node = without_options(key, node, loader, target, name)
+        return node
 
     def _refer(self, key: str, reference: str) -> Any:
         name, *attributes = reference[1:].split(".")
