@@ -3,19 +3,21 @@ defaults:
   - _self_
   - code: none
   - experiment: ofdm_link
+  - cluster: none
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-out: outputs/${hydra:runtime.choices.experiment}/${now:%Y-%m-%d_%H-%M-%S}
+out: outputs/${oc.select:hydra.runtime.choices.experiment,run}/${now:%Y-%m-%d_%H-%M-%S}
 seed: 0
 device: auto # cpu, cuda, cuda:1, ...
 precision: single # or double
+backend: gloo # or nccl: how the ranks of torchrun exchange their sums
 mat: false # also write results and designs as MATLAB files
 
 snr_db: [0, 5, 10, 15, 20, 25, 30, 35, 40]
 ebno_db: null # replaces snr_db
 curves: null # names from `curve`; null runs all
-sweep: [] # other keys whose lists are run value by value
+sweep: [] # keys whose lists are run value by value; a key that takes one value needs no entry
 plot:
   x: null # the key on the horizontal axis; null takes the first that varies
   panels: null # a key whose values each get a panel
@@ -25,7 +27,9 @@ mc:
   blocks: 2000 # most channel draws per point
   rel_error: 0.05 # stop at this relative half-width; null runs all blocks
   min_blocks: 200
-  batch: null # sized to the device
+  batch: null # draws evaluated at once; null is a chunk, and less if the memory runs out
+  chunk: null # draws per random stream; null is sized to the link and the device
+  threads: null # steps run at once on the CPU; null is torch's threads, up to 4
 
 n: 256
 cp: null # covers the channel
@@ -113,4 +117,5 @@ hydra:
         phytorch channel.profile=tdl_c channel.speed_kmh=500 carrier_hz=28e9 subcarrier_spacing_hz=30e3
         phytorch experiment=ofdm_equalizers band=4,8 out=bands --multirun
 
+      The same command and out= continue an interrupted run; phytorch-report merges runs.
       Add --cfg job to see all keys of an experiment, and use --hydra-help for Hydra's own flags.

@@ -1,7 +1,9 @@
 """The errors and the warning that phytorch gives, and the wording that they share."""
 
 import difflib
+import re
 from collections.abc import Sequence
+from pathlib import PurePath
 
 
 class ParameterError(ValueError):
@@ -16,10 +18,17 @@ class ParameterError(ValueError):
         self.value = value
         self.remedy = remedy
 
+    @property
+    def wants_one_value(self) -> bool:
+        """Whether the value is a list, where a number, a flag or a name was asked for."""
+        asked = re.match("give (an integer|a finite number|true or)|choose", self.remedy)
+        return isinstance(self.value, list) and bool(self.value and asked)
+
     def __str__(self) -> str:
         shown = "null" if self.value is None else str(self.value)
-        if len(shown) > 80:
-            shown = shown[:77] + "..."
+        limit = 400 if isinstance(self.value, str | PurePath) else 80  # a path must be seen whole
+        if len(shown) > limit:
+            shown = shown[: limit - 3] + "..."
         return f"{self.name}={shown}: {self.remedy}"
 
 

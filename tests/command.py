@@ -35,11 +35,14 @@ def read_rows(folder):
         return list(csv.DictReader(file))
 
 
-def run(capsys, out, line):
-    status = 0
+def status(out, line):
     with mock.patch.object(sys, "argv", ["phytorch", f"out='{out}'", *line.split()]):
         try:
             main()
         except SystemExit as stop:
-            status = stop.code
-    return Outcome(status, *capsys.readouterr(), out)
+            return stop.code
+    return 0
+
+
+def run(capsys, out, line):
+    return Outcome(status(out, line), *capsys.readouterr(), out)

@@ -1,6 +1,7 @@
 from functools import partial
 
 import command
+import faults
 import pytest
 import torch
 
@@ -16,3 +17,11 @@ def rng():
 def phytorch(capsys, tmp_path):
     """Runs a command line, with ``out`` in a fresh folder."""
     return partial(command.run, capsys, tmp_path / "out")
+
+
+@pytest.fixture(scope="session")
+def unbroken(tmp_path_factory):
+    """The results.csv of ``faults.STUDY``, from one process that nothing disturbed."""
+    out = tmp_path_factory.mktemp("unbroken")
+    assert command.status(out, faults.STUDY) == 0
+    return (out / "results.csv").read_bytes()

@@ -124,7 +124,7 @@ def test_a_loss_that_is_not_finite_keeps_the_last_checkpoint_and_design(tmp_path
 
 def test_a_checkpoint_of_another_training_is_refused_and_kept(tmp_path):
     train(Bowl(), Training(2), tmp_path)
-    files = [tmp_path / "checkpoints" / "design.pt", tmp_path / "designs" / "design.json"]
+    files = [tmp_path / "checkpoints" / "design.npz", tmp_path / "designs" / "design.json"]
     before = [file.read_bytes() for file in files]
     with pytest.raises(ParameterError, match=r"another train\.steps"):
         train(Bowl(), Training(3), tmp_path)

@@ -1,17 +1,27 @@
 """Checkpoints of a training."""
 
-import io
 import math
-import pickle
+import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from phytorch.errors import ParameterError
+from phytorch.run._archive import pack, unpack
 from phytorch.run.files import write_whole
 
 FORMAT_VERSION = 1
+_UNREADABLE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    LookupError,
+    TypeError,
+    ValueError,
+)
 
 
 class Checkpoint:
@@ -23,18 +33,16 @@ class Checkpoint:
     def save(self, state: dict[str, Any]) -> None:
         """Replace the file by one with these tensors and plain values."""
         header = {"version": FORMAT_VERSION, "config": self._config, "first_loss": self._first_loss}
-        content = io.BytesIO()
-        torch.save({**header, "state": state}, content)
-        write_whole(self.path, content.getvalue())
+        write_whole(self.path, pack({**header, "state": state}))
 
     def load(self, device: torch.device) -> dict[str, Any] | None:
         """The saved state, or None if there is no file. No code in the file is run."""
         if not self.path.exists():
             return None
         try:
-            stored = torch.load(self.path, map_location=device, weights_only=True)
+            stored = unpack(self.path.read_bytes(), device)
             version, config, loss = stored["version"], stored["config"], stored["first_loss"]
-        except (pickle.UnpicklingError, RuntimeError, EOFError, OSError, LookupError, TypeError):
+        except _UNREADABLE:
             raise self._refusal("cannot be read") from None
         if version != FORMAT_VERSION:
             raise self._refusal(f"has format version {version}, which a later release wrote")

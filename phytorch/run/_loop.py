@@ -31,7 +31,7 @@ class Training:
         steps: of the optimizer.
         optimizer: makes one from the parameters.
         schedule: makes a learning-rate scheduler from the optimizer; None keeps the rate.
-        checks: how often in all to validate and to save a checkpoint.
+        checks: how often in all to validate. A checkpoint is saved then, and every few seconds.
         fresh_draws: draw anew for each step. L-BFGS needs false, since it remembers curvature.
         precision: ``single`` or ``double``. A line search needs the latter.
     """
@@ -49,6 +49,10 @@ class Training:
         check.flag("fresh_draws", self.fresh_draws)
         check.precision(self.precision)
         self.start([nn.Parameter(torch.zeros(1))])
+
+    def cast(self, module: nn.Module) -> None:
+        """Bring the module to the precision of the training."""
+        module.double() if self.precision == "double" else module.float()
 
     def start(self, parameters: list[nn.Parameter]) -> tuple[Optimizer, LRScheduler | None]:
         """A new optimizer, and its scheduler."""
@@ -70,8 +74,7 @@ class Loop:
 
     def __init__(self, module: nn.Module, training: Training, seed: int) -> None:
         self.objective = module if isinstance(module, Objective) else _Plain(module)
-        double = check.precision(training.precision) == torch.float64
-        self.objective.double() if double else self.objective.float()
+        training.cast(self.objective)
         self.parameters = [p for p in module.parameters() if p.requires_grad]
         if not self.parameters:
             raise ParameterError("design", type(module).__name__, "nothing in it is trainable")

@@ -1,15 +1,19 @@
 """The ``phytorch`` command: a Hydra application that answers bad input with one plain message."""
 
+import errno
 import os
 import re
+import signal
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
@@ -39,41 +43,76 @@ def main() -> None:
     debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
     os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise errors, and not print them
 
-    def job(config: DictConfig) -> None:
-        with _plain_errors(debugging):
-            _run(config)
-
     try:
-        with _plain_errors(debugging):
-            hydra.main(str(config_dir()), "config", version_base="1.3")(job)()
-    except KeyboardInterrupt:
+        with _plain_errors(debugging), _stopping_on_sigterm():
+            hydra.main(str(config_dir()), "config", version_base="1.3")(_job)()
+    except KeyboardInterrupt as stop:
         print("interrupted", file=sys.stderr)
-        sys.exit(130)
+        sys.exit(143 if isinstance(stop, _Terminated) else 130)
     finally:
         if not debugging:
             del os.environ["HYDRA_FULL_ERROR"]
 
 
-def _run(config: DictConfig) -> None:
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which ends a run as Ctrl-C does."""
+
+
+class _Abort(BaseException):
+    """Carries an error past Hydra's own launcher, which would go on to the next job."""
+
+
+def _job(config: DictConfig) -> None:
     from phytorch.run.experiment import run_experiment  # loads torch, which --help must not
 
-    out = Path(HydraConfig.get().runtime.output_dir)
+    hydra_config = HydraConfig.get()
+    out = Path(hydra_config.runtime.output_dir)
+    config.out = str(out).replace("${", r"\${")  # each job of a multirun has its own
+    choices = {k: v for k, v in hydra_config.runtime.choices.items() if not re.search("[/@]", k)}
+    command = {"overrides": list(hydra_config.overrides.task), "choices": choices}
     try:
-        run_experiment(config, out)
+        run_experiment(config, out, command)
+    except _EXPECTED as error:
+        if hydra_config.launcher._target_.endswith("BasicLauncher"):
+            raise _Abort from error
+        raise SimulationError(f"job {hydra_config.job.num}: {_explain(error)}") from error
+    except KeyboardInterrupt:
+        if int(os.environ.get("RANK", 0)) == 0 and (out / "checkpoints").is_dir():
+            folder = hydra_config.sweep.dir if hydra_config.mode == RunMode.MULTIRUN else out
+            print(f"to continue, run the same command with out={folder}", file=sys.stderr)
+        raise
     finally:
-        if out.is_dir() and out != Path.cwd() and not any(out.iterdir()):
-            out.rmdir()  # Hydra made it before the config was checked
+        if out != Path.cwd():
+            with suppress(OSError):
+                out.rmdir()  # if it is empty: Hydra made it before the config was checked
 
 
 @contextmanager
 def _plain_errors(debugging: bool) -> Iterator[None]:
     try:
         yield
-    except _EXPECTED as error:
+    except (_Abort, *_EXPECTED) as caught:
+        error = caught.__cause__ if isinstance(caught, _Abort) else caught
+        assert isinstance(error, Exception)
         if debugging:
-            raise
+            raise error from error.__cause__
         print(f"error: {_explain(error)}", file=sys.stderr)
         sys.exit(1)
+
+
+@contextmanager
+def _stopping_on_sigterm() -> Iterator[None]:
+    def stop(*_: object) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _experiment_list() -> str:
@@ -87,6 +126,8 @@ def _experiment_list() -> str:
 
 def _explain(error: Exception) -> str:
     text = str(error).strip()
+    if isinstance(error, MissingConfigException) and re.search("launcher/(joblib|submitit)", text):
+        return "this launcher needs the cluster extra: in a clone, pip install '.[cluster]'"
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
         return f"{group}={name}: choose from {', '.join(error.options)}"
@@ -99,6 +140,9 @@ def _explain(error: Exception) -> str:
         return f"a config file is not in UTF-8 ({error.reason}); save it in that encoding"
     if isinstance(error, MissingMandatoryValue):
         return f"{error.full_key}: this key needs a value"
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "the last checkpoint is whole: make room, and the same command continues"
+        return f"{error.filename or 'out'}: {error.strerror}; {remedy}"
     if isinstance(error, FileExistsError | NotADirectoryError | PermissionError):
         return f"out={error.filename}: {error.strerror}; choose a folder that can be written"
     return " ".join(text.split())

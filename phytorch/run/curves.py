@@ -10,8 +10,10 @@ from phytorch import _checks as check
 from phytorch.channel import snr_db_to_noise_var
 from phytorch.errors import ParameterError, SetupWarning, SimulationError
 from phytorch.links import ClosedForm, Link
+from phytorch.run._counts import Counts
 from phytorch.run.builder import Builder
-from phytorch.run.monte_carlo import MonteCarlo, chunk_size, simulate
+from phytorch.run.monte_carlo import MonteCarlo, OnProgress, Simulation, chunk_size
+from phytorch.run.ranks import Ranks
 from phytorch.run.results import Result, on_axis
 
 
@@ -33,9 +35,14 @@ class Curves:
         snr_db: Sequence[float],
         mc: MonteCarlo,
         seed: int,
-        on_progress: Callable[[float, Callable[[], list[Result]]], None],
+        counts: Callable[[int], Counts],
+        ranks: Ranks,
+        on_progress: OnProgress | None,
     ) -> list[Result]:
-        """All results, in the order of ``names``; see :func:`simulate`."""
+        """All results, in the order of ``names``; see :func:`simulate`.
+
+        ``counts`` gives what has been counted for the link of each number.
+        """
         results = [
             r.per_bit() if self.per_bit else r
             for form, name in self.closed_forms
@@ -47,9 +54,11 @@ class Curves:
                 share: float, so_far: Callable[[], list[Result]], index: int = index
             ) -> None:
                 name = self.links[index][1]
-                on_progress((index + share) / len(self.links), lambda: _named(so_far(), name))
+                if on_progress is not None:
+                    on_progress((index + share) / len(self.links), lambda: _named(so_far(), name))
 
-            results += _named(simulate(link, snr_db or None, mc, seed, report, self.per_bit), name)
+            simulation = Simulation(link, snr_db or None, mc, seed, self.per_bit, counts(index))
+            results += _named(simulation.run(report, ranks), name)
         return sorted(results, key=lambda result: self.names.index(result.curve))
 
     def energy(self, name: str) -> float:

@@ -1,10 +1,9 @@
 """One run, from a composed config to a result folder."""
 
-import logging
 import time
 import warnings
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from itertools import count
@@ -12,76 +11,133 @@ from pathlib import Path
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
-from rich.console import Console
-from rich.progress import Progress, TimeElapsedColumn
+from rich import progress as bars
 
-from phytorch.errors import SetupWarning, SimulationError
+from phytorch import _checks as check
+from phytorch.errors import ParameterError, SetupWarning, SimulationError
+from phytorch.run import _archive
+from phytorch.run._log import log, logged_to, terminal
+from phytorch.run._progress import Progress
 from phytorch.run.board import Board
-from phytorch.run.folder import ResultFolder
-from phytorch.run.plots import metric_figure
-from phytorch.run.results import Result, by_metric
+from phytorch.run.folder import ResultFolder, difference, identity
+from phytorch.run.matlab import save_design_mat, save_results_mat
+from phytorch.run.monte_carlo import OnProgress
+from phytorch.run.present import present
+from phytorch.run.ranks import Ranks, join
+from phytorch.run.results import Result
 from phytorch.run.study import Job, Setting, prepare
-from phytorch.run.tables import metric_table
 from phytorch.run.training import train
 
-_log = logging.getLogger("phytorch")
-_log.setLevel(logging.INFO)
-_log.propagate = False
 _BOARD_SECONDS = 1.0
 
 
-def run_experiment(config: DictConfig, out: Path) -> list[Result]:
-    """Run ``config``, print its tables and fill the folder ``out``."""
+def run_experiment(
+    config: DictConfig, out: Path, command: Mapping[str, Any] | None = None
+) -> list[Result]:
+    """Run ``config``, or continue it, print its tables and fill the folder ``out``.
+
+    ``command`` goes into the record: the ``overrides`` and the ``choices`` of config groups. Under
+    torchrun, the first rank trains and writes, and all ranks simulate.
+    """
     start = time.perf_counter()
+    ranks, mat = join(config.backend), check.flag("mat", config.mat)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SetupWarning)
         settings = prepare(config)
     plain: Any = OmegaConf.to_container(config, resolve=True)
-    folder = ResultFolder(out, plain, [path for s in settings for path in s.files.values()])
-    errors = Console(stderr=True, highlight=False, markup=False, emoji=False)
+    first = settings[0]
+    run = identity(plain, [path for s in settings for path in s.files.values()], first.device)
+    if ranks.rank > 0:
+        return _follow(settings, run, ranks)
 
-    def tell(message: str, level: int = logging.INFO) -> None:
-        _log.log(level, message)
-        errors.print(message if level == logging.INFO else f"warning: {message}", soft_wrap=True)
-
-    with folder.logging(_log), closing(Board(out / "tensorboard")) as board:
-        for name, line in settings[0].description.items():
-            if all(setting.description.get(name) == line for setting in settings):
-                tell(f"{name}: {line}")
-        for message in dict.fromkeys(str(warning.message) for warning in caught):
-            tell(message, logging.WARNING)
-
-        results: list[Result] = []
-        columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-        with Progress(*columns, console=errors) as progress:
-            task = progress.add_task(f"on {settings[0].device}", total=len(settings))
-            for index, setting in enumerate(settings):
-                width = 1 / (len(setting.trainings) + 1)
-                stages = (
-                    partial(_advance, progress, task, index + k * width, width) for k in count()
-                )
-                for job in setting.trainings:
-                    tell(_train(job, setting.seed, out, next(stages)))
-                results += _run_setting(setting, board, next(stages))
-                progress.update(task, completed=index + 1)
-        if not results:
-            raise SimulationError(
-                f"{', '.join(settings[0].curves.names)}: no value in this setting"
+    folder, console = ResultFolder(out, run), terminal()
+    with ExitStack() as stack:
+        stack.enter_context(logged_to(console))
+        stack.enter_context(folder.claimed())
+        stack.enter_context(logged_to(out / "run.log"))
+        _meet(ranks, run, folder.progress)
+        board = stack.enter_context(closing(Board(out / "tensorboard")))
+        _introduce(settings, [str(warning.message) for warning in caught], folder)
+        columns = (*bars.Progress.get_default_columns(), bars.TimeElapsedColumn())
+        with bars.Progress(*columns, console=console) as bar:
+            where = f"on {first.device}" + (f", {ranks.size} ranks" if ranks.size > 1 else "")
+            task = bar.add_task(where, total=len(settings))
+            results = _lead(
+                settings, folder, ranks, board, lambda done: bar.update(task, completed=done)
             )
-        folder.save(results, settings[0].device, [setting.description for setting in settings])
-        _present(results, settings[0], out, board)
-        for message in _divergences(results):
-            tell(message, logging.WARNING)
-        tell(f"results are in {out} ({time.perf_counter() - start:.1f} s)")
+        if not results:
+            raise SimulationError(f"{', '.join(first.curves.names)}: no value in this setting")
+        built = [setting.description for setting in settings]
+        folder.finish(results, first.device, {**(command or {}), "built": built})
+        if mat:
+            save_results_mat(out / "results.mat", results)
+            for job in (job for setting in settings for job in setting.trainings):
+                save_design_mat(out / "designs" / f"{job.name}.mat", job.objective.result())
+        for metric, figure in present(results, out, first.curves.names, **first.plot).items():
+            board.figure(metric, figure)
+        board.table(results)
+        _warn_of_divergence(results)
+        log.info(f"results are in {out} ({time.perf_counter() - start:.1f} s)")
     return results
 
 
-def _advance(progress: Progress, task: Any, start: float, width: float, share: float) -> None:
-    progress.update(task, completed=start + width * share)
+def _meet(ranks: Ranks, run: Any, progress: Progress) -> Progress:
+    """The first rank's progress, once it is clear that all ranks run the same."""
+    runs, stored = zip(*ranks.gather([run, progress.to_json()]), strict=True)
+    for rank, other in enumerate(runs):
+        if key := difference(runs[0], other) or difference(other, runs[0]):
+            raise ParameterError("rank", rank, f"it has another {key}; give all ranks the same")
+    return Progress(stored[0])
 
 
-def _train(job: Job, seed: int, out: Path, advance: Callable[[float], None]) -> str:
-    """Train, and return a line on the outcome."""
+def _introduce(settings: list[Setting], cautions: list[str], folder: ResultFolder) -> None:
+    for name, line in settings[0].description.items():
+        if all(setting.description.get(name) == line for setting in settings):
+            log.info(f"{name}: {line}")
+    for message in dict.fromkeys(cautions):
+        log.warning(message)
+    if folder.progress.begun:
+        log.info(f"continuing from the checkpoint in {folder.path}")
+
+
+def _lead(
+    settings: list[Setting],
+    folder: ResultFolder,
+    ranks: Ranks,
+    board: Board,
+    show: Callable[[float], None],
+) -> list[Result]:
+    results: list[Result] = []
+    for index, setting in enumerate(settings):
+        width = 1 / (len(setting.trainings) + 1)
+        stages = (partial(_advance, show, index + k * width, width) for k in count())
+        for job in setting.trainings:
+            _train(job, setting.seed, folder.path, next(stages))
+            if ranks.size > 1:
+                ranks.gather_bytes(_archive.pack(job.objective.state_dict()))
+        watch = _watcher(setting, folder, board, next(stages))
+        results += (own := _simulate(setting, index, folder.progress, ranks, watch))
+        board.estimates(own)
+        show(index + 1)
+    return results
+
+
+def _follow(settings: list[Setting], run: Any, ranks: Ranks) -> list[Result]:
+    progress, results = _meet(ranks, run, Progress()), []
+    for index, setting in enumerate(settings):
+        for job in setting.trainings:
+            job.training.cast(job.objective)
+            state = _archive.unpack(ranks.gather_bytes(b"")[0], setting.device)
+            job.objective.load_state_dict(state)
+        results += _simulate(setting, index, progress, ranks, None)
+    return results
+
+
+def _advance(show: Callable[[float], None], start: float, width: float, share: float) -> None:
+    show(start + width * share)
+
+
+def _train(job: Job, seed: int, out: Path, advance: Callable[[float], None]) -> None:
     outcome = train(
         job.objective,
         job.training,
@@ -92,50 +148,48 @@ def _train(job: Job, seed: int, out: Path, advance: Callable[[float], None]) -> 
         lambda step, _: advance(step / max(1, job.training.steps)),
     )
     resumed = f", resumed at step {outcome.resumed_at}" if outcome.resumed_at else ""
-    return (
+    log.info(
         f"{job.name}: loss {outcome.first_loss:.3f} to {outcome.best_loss:.3f}, best at step "
         f"{outcome.best_step}{resumed}; the design is in {outcome.file}"
     )
 
 
-def _run_setting(setting: Setting, board: Board, advance: Callable[[float], None]) -> list[Result]:
+def _watcher(
+    setting: Setting, folder: ResultFolder, board: Board, advance: Callable[[float], None]
+) -> OnProgress:
     last_logged = time.perf_counter()
-    curves = setting.rebuild() if setting.trainings else setting.curves
-
-    def labelled(results: list[Result]) -> list[Result]:
-        return [replace(result, swept={**setting.swept, **result.swept}) for result in results]
 
     def on_progress(share: float, so_far: Callable[[], list[Result]]) -> None:
         nonlocal last_logged
         advance(share)
+        folder.checkpoint()
         if time.perf_counter() - last_logged > _BOARD_SECONDS:
-            board.estimates(labelled(so_far()))
+            board.estimates(_labelled(setting, so_far()))
             last_logged = time.perf_counter()
 
-    results = labelled(curves.evaluate(setting.snr_db, setting.mc, setting.seed, on_progress))
-    board.estimates(results)
-    return results
+    return on_progress
 
 
-def _divergences(results: list[Result]) -> list[str]:
+def _simulate(
+    setting: Setting, index: int, progress: Progress, ranks: Ranks, watch: OnProgress | None
+) -> list[Result]:
+    curves = setting.rebuild() if setting.trainings else setting.curves
+    counts = partial(progress.counts, index)
+    return _labelled(
+        setting, curves.evaluate(setting.snr_db, setting.mc, setting.seed, counts, ranks, watch)
+    )
+
+
+def _labelled(setting: Setting, results: list[Result]) -> list[Result]:
+    return [replace(result, swept={**setting.swept, **result.swept}) for result in results]
+
+
+def _warn_of_divergence(results: list[Result]) -> None:
     worst: dict[str, float] = {}
     for result in results:
         if result.metric == "diverged" and result.value > 0:
             worst[result.curve] = max(result.value, worst.get(result.curve, 0))
-    return [
-        f"{curve} diverged on up to {share:.1%} of the channels; its curves include those"
-        for curve, share in worst.items()
-    ]
-
-
-def _present(results: list[Result], setting: Setting, out: Path, board: Board) -> None:
-    console = Console(highlight=False)
-    if not console.is_terminal:
-        console.width = 1000  # a file or a pipe has no width to fold at
-    for metric, rows in by_metric(results).items():
-        console.print(metric_table(metric, rows))
-        figure = metric_figure(metric, rows, setting.curves.names, **setting.plot)
-        for suffix in ("png", "pdf"):
-            figure.savefig(out / f"{metric}.{suffix}")
-        board.figure(metric, figure)
-    board.table(results)
+    for curve, share in worst.items():
+        log.warning(
+            f"{curve} diverged on up to {share:.1%} of the channels; its curves include those"
+        )

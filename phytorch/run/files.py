@@ -14,5 +14,9 @@ def write_whole(path: Path, content: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        raise OSError(
+            error.errno, error.strerror, str(path)
+        ) from None  # a failed write has no name
     finally:
         draft.unlink(missing_ok=True)

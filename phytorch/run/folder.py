@@ -1,98 +1,134 @@
-"""The result folder: what is written there, and what must not be overwritten."""
+"""The result folder: who may write there, and what must not be overwritten."""
 
 import hashlib
-import logging
+import json
 import platform
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import torch
 import yaml
+from filelock import FileLock, Timeout
 
 from phytorch import __version__
 from phytorch.errors import ParameterError
+from phytorch.run._log import log
+from phytorch.run._progress import Progress, ProgressFile
 from phytorch.run.files import write_whole
 from phytorch.run.results import Result, to_csv
+from phytorch.run.stored import FORMAT_VERSION, read_config
 
-FORMAT_VERSION = 1
 _LIBRARIES = ("torch", "numpy", "scipy", "numba", "hydra-core")
+# These keys change no count. Of `device`, only the kind does, which is compared apart.
+_FREE = ("out", "record", "plot", "mat", "backend", "device", "mc.batch", "mc.threads")
+
+
+def identity(config: Mapping[str, Any], inputs: Sequence[str], device: torch.device) -> Any:
+    """All that decides a run's results, as JSON data. ``inputs`` are the files that it reads."""
+    digests = {name: _digest(Path(name).expanduser()) for name in inputs}
+    return _as_json({"config": config, "inputs": digests, "device": device.type})
+
+
+def difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
+    """What keeps the run ``new`` from continuing ``old``, if anything does."""
+    changed = (name for name, digest in old["inputs"].items() if new["inputs"].get(name) != digest)
+    kind = "kind of device" if old["device"] != new["device"] else None
+    return _changed_key(old["config"], new["config"]) or next(changed, kind)
 
 
 class ResultFolder:
-    """A folder that belongs to one config. Making the object checks that, and writes nothing.
+    """A folder that belongs to one run, given by its :func:`identity`, and to one process.
 
-    The same config may run there again, also with more blocks, while the ``inputs`` that it reads
-    stay the same.
+    Attributes:
+        progress: once the folder is claimed, what has been counted there.
     """
 
-    def __init__(self, path: Path, config: dict[str, Any], inputs: Sequence[str] = ()) -> None:
-        self.path, self._config = path, config
-        self._inputs = {name: _digest(Path(name).expanduser()) for name in inputs}
-        finished = (path / "results.csv").exists()
-        stored = self._stored_config()
-        if stored is None and (finished or (path / "config.yaml").exists()):
-            raise ParameterError(
-                "out", path, "it holds files of another program; choose a new folder"
-            )
-        if stored is None or not finished:
-            return
-        changed = [
-            k for k, v in stored["record"].get("inputs", {}).items() if self._inputs.get(k) != v
-        ]
-        if key := _difference(stored, config) or next(iter(changed), None):
-            remedy = f"it holds the results of a run with another {key}; choose a new folder"
-            raise ParameterError("out", path, remedy)
+    def __init__(self, path: Path, run: Mapping[str, Any]) -> None:
+        self.path, self._run, self._file = path, run, ProgressFile(path)
+        self.progress = Progress()
 
     @contextmanager
-    def logging(self, logger: logging.Logger) -> Iterator[None]:
-        """Copy the logger's messages to ``run.log``."""
+    def claimed(self) -> Iterator[None]:
+        """Lock the folder and take up its progress; save that however the run ends."""
+        self._check()  # first without the lock, which is a file
         self.path.mkdir(parents=True, exist_ok=True)
-        handler = logging.FileHandler(self.path / "run.log", encoding="utf-8")
-        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-        logger.addHandler(handler)
-        try:
-            yield
-        finally:
-            logger.removeHandler(handler)
-            handler.close()
+        with self._locked():
+            self.progress = self._check()
+            self._file.save(self._run, self.progress)
+            try:
+                yield
+            except BaseException as error:
+                with suppress(OSError):  # the last checkpoint stays whole, and the cause is told
+                    if isinstance(error, Exception) and not self.progress.begun:
+                        self._file.path.unlink()  # leaves the folder to a corrected config
+                    else:
+                        self._file.save(self._run, self.progress)
+                raise
 
-    def save(
-        self, results: Sequence[Result], device: torch.device, built: list[dict[str, str]]
+    def checkpoint(self) -> None:
+        """Save the progress, if it is time to."""
+        self._file.save(self._run, self.progress, now=False)
+
+    def finish(
+        self, results: Sequence[Result], device: torch.device, notes: Mapping[str, Any]
     ) -> None:
         """Write ``results.csv``, and ``config.yaml`` with a record of how they came about."""
+        self._file.save(self._run, self.progress)
+        cuda = device.type == "cuda"
         record = {
             "format_version": FORMAT_VERSION,
             "device": str(device),
-            "device_name": torch.cuda.get_device_name(device)
-            if device.type == "cuda"
-            else platform.machine(),
+            "device_name": torch.cuda.get_device_name(device) if cuda else platform.machine(),
             "versions": {
                 "phytorch": __version__,
                 "python": platform.python_version(),
                 **{name: version(name) for name in _LIBRARIES},
             },
-            "built": built,
-            "inputs": self._inputs,
+            "inputs": self._run["inputs"],
+            **notes,
         }
-        self._write(
-            "config.yaml", yaml.safe_dump({**self._config, "record": record}, sort_keys=False)
-        )
-        self._write("results.csv", to_csv(results))
+        config = yaml.safe_dump({**self._run["config"], "record": record}, sort_keys=False)
+        write_whole(self.path / "config.yaml", config.encode())
+        write_whole(self.path / "results.csv", to_csv(results).encode())
 
-    def _write(self, name: str, text: str) -> None:
-        write_whole(self.path / name, text.encode())
-
-    def _stored_config(self) -> dict[str, Any] | None:
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """The system drops this lock when the process ends, also by ``kill -9``."""
+        lock = FileLock(self.path / ".lock")
         try:
-            stored = yaml.safe_load((self.path / "config.yaml").read_text(encoding="utf-8"))
-        except (OSError, ValueError, yaml.YAMLError):
-            return None
-        return (
-            stored if isinstance(stored, dict) and isinstance(stored.get("record"), dict) else None
-        )
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise self._refusal("another process is running there; wait for it, or") from None
+        except NotImplementedError:
+            message = f"{self.path} is on a file system without locks: start no second run there"
+            log.warning(message)
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _check(self) -> Progress:
+        stored, config = self._file.load(), read_config(self.path)
+        finished = (self.path / "results.csv").exists()
+        if config is None and (finished or (self.path / "config.yaml").exists()):
+            raise self._refusal("it holds files of another program;")
+        if stored is None and config is not None and finished:
+            record = config["record"]
+            old = {"config": config, "inputs": record["inputs"], "device": record["device"]}
+            stored = _as_json(old | {"device": torch.device(old["device"]).type}), Progress()
+        if stored is not None and (key := difference(stored[0], self._run)):
+            raise self._refusal(f"it holds a run with another {key};")
+        return Progress() if stored is None else stored[1]
+
+    def _refusal(self, reason: str) -> ParameterError:
+        return ParameterError("out", self.path, f"{reason} choose a new folder")
+
+
+def _as_json(value: Any) -> Any:
+    return json.loads(json.dumps(value, default=str))
 
 
 def _digest(path: Path) -> str:
@@ -100,13 +136,12 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _difference(old: Any, new: Any, key: str = "") -> str | None:
-    """The first key whose change would replace results by other ones."""
-    if key in ("out", "record", "mc.batch", "plot"):
+def _changed_key(old: Any, new: Any, key: str = "") -> str | None:
+    if key in _FREE:
         return None
     if isinstance(old, dict) and isinstance(new, dict):
         prefix = f"{key}." if key else ""
-        found = (_difference(old.get(k), new.get(k), f"{prefix}{k}") for k in {**new, **old})
+        found = (_changed_key(old.get(k), new.get(k), f"{prefix}{k}") for k in {**new, **old})
         return next(filter(None, found), None)
-    extends = key == "mc.blocks" and isinstance(old, int | float) and new >= old
-    return None if old == new or extends else key
+    numbers = isinstance(old, int | float) and isinstance(new, int | float)
+    return None if old == new or (key == "mc.blocks" and numbers and new > old) else key

@@ -50,7 +50,7 @@ class Tally:
         if n < 2:
             return 0.0, self.limit
         variance = max(self.squares / n - mean**2, 0) / (n - 1)
-        variance *= (stdtrit(n - 1, _TAIL) / ndtri(_TAIL)) ** 2
+        variance *= float(stdtrit(n - 1, _TAIL) / ndtri(_TAIL)) ** 2
         worst = self.largest
         if self.limit < math.inf:
             doubt = 1 / (self.hits + 1)

@@ -1,28 +1,30 @@
 """The Monte Carlo loop."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
 
 import torch
-from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.channel import snr_db_to_noise_var
 from phytorch.errors import SimulationError
 from phytorch.links import Link
-from phytorch.links.base import Metrics
-from phytorch.run.intervals import Tally
+from phytorch.run._counts import Count, Counts, Sums
+from phytorch.run._steps import Chunk, Evaluator, Step
+from phytorch.run._threads import in_threads
+from phytorch.run.ranks import Ranks
 from phytorch.run.results import Result, on_axis
-from phytorch.run.streams import stream
 
 # Complex numbers drawn at once, and the most blocks, on the CPU and on a GPU. These fix the random
 # streams: changing them changes every seeded result.
 _CHUNK_LIMITS = {"cpu": (1_200_000, 1024), "cuda": (40_000_000, 65536)}
 _FEWEST_IN_CHUNK = 16
+_MOST_THREADS = 4  # more would mostly wait for Python's lock
+_EXCHANGE_SECONDS = 1.0
+_MOST_WAITING = 20_000  # sums that came early; beyond that, ranks go step by step
 
-_Tallies = dict[tuple[str, int], Tally]  # of one curve at one SNR, by metric and point of its axis
+OnProgress = Callable[[float, Callable[[], list[Result]]], None]
 
 
 @dataclass
@@ -36,30 +38,37 @@ class MonteCarlo:
         min_blocks: do not stop before this many draws.
         batch: the most draws to evaluate at once; by default a chunk, which is sized to the device.
             It changes the speed and the memory, and the results only by rounding.
+        chunk: the draws per random stream; by default sized to the link and the kind of device.
+            Another size gives other draws.
+        threads: steps to run at once on the CPU; by default torch's threads, up to 4. Give 1 for
+            a block that changes itself when it is called.
     """
 
     blocks: int = 2000
     rel_error: float | None = 0.05
     min_blocks: int = 200
     batch: int | None = None
+    chunk: int | None = None
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         self.blocks = check.integer("blocks", self.blocks, 1)
         self.min_blocks = check.integer("min_blocks", self.min_blocks, 1)
         if self.rel_error is not None:
             self.rel_error = check.positive("rel_error", self.rel_error)
-        if self.batch is not None:
-            self.batch = check.integer("batch", self.batch, 1)
+        for name in ("batch", "chunk", "threads"):
+            if (value := getattr(self, name)) is not None:
+                setattr(self, name, check.integer(name, value, 1))
 
 
-@torch.inference_mode()
 def simulate(
     link: Link,
     snr_db: Sequence[float] | None,
     mc: MonteCarlo | None = None,
     seed: int = 0,
-    on_progress: Callable[[float, Callable[[], list[Result]]], None] | None = None,
+    on_progress: OnProgress | None = None,
     per_bit: bool = False,
+    ranks: Ranks | None = None,
 ) -> list[Result]:
     """Estimate every metric of every curve of ``link`` at each SNR.
 
@@ -75,16 +84,72 @@ def simulate(
         on_progress: called after each step at each point, with the share of the work that is
             done and a function that gives the results so far.
         per_bit: the points are Eb/N0, which the results hold as the swept key ``ebno_db``.
+        ranks: processes that make this same call, and share its work. Each gets all results.
     """
-    mc, seed = mc or MonteCarlo(), check.integer("seed", seed)
-    points = [None] if snr_db is None else dict.fromkeys(map(check.snr_db, snr_db))
-    active = dict.fromkeys(points, link.curves)
-    tallies: dict[float | None, dict[str, _Tallies]] = {snr: {} for snr in active}
-    size, done, whole = chunk_size(link), 0, mc.blocks * len(active) * len(link.curves)
+    return Simulation(link, snr_db, mc, seed, per_bit).run(on_progress, ranks)
 
-    energies = {curve: link.energy_per_bit(curve) if per_bit else 1.0 for curve in link.curves}
 
-    def results() -> list[Result]:
+class Simulation:
+    """:func:`simulate`, continued from ``counts`` and recorded in them.
+
+    Steps may be done in any order and anywhere. Their sums are added in the order of the draws,
+    and dropped if the point had stopped before them. So the results depend neither on the threads
+    and ranks, nor on where a run was interrupted.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        snr_db: Sequence[float] | None,
+        mc: MonteCarlo | None,
+        seed: int,
+        per_bit: bool,
+        counts: Counts | None = None,
+    ) -> None:
+        self._link, self._mc, self._per_bit = link, mc or MonteCarlo(), per_bit
+        self._seed = check.integer("seed", seed)
+        self._snrs = [None] if snr_db is None else list(dict.fromkeys(map(check.snr_db, snr_db)))
+        counts = counts or Counts()
+        self._size = counts.chunk = counts.chunk or self._mc.chunk or chunk_size(link)
+        self._points = counts.points
+        for key in [(snr, curve) for snr in self._snrs for curve in link.curves]:
+            count = self._points.setdefault(key, Count())
+            if count.before is not None and count.blocks < self._mc.blocks:
+                self._points[key] = count.before
+        # Of each point that still runs, the sums that came early, by their first draw.
+        self._open: dict[tuple[float | None, str], dict[int, Sums]] = {
+            key: {} for key, count in self._points.items() if not self._finished(count)
+        }
+        self._failure: str | None = None
+
+    def run(
+        self,
+        on_progress: OnProgress | None = None,
+        ranks: Ranks | None = None,
+    ) -> list[Result]:
+        """Finish it."""
+        link, ranks, began = self._link, ranks or Ranks(), time.perf_counter()
+        with torch.inference_mode():
+            energies = {c: link.energy_per_bit(c) if self._per_bit else 1.0 for c in link.curves}
+        evaluate = Evaluator(link, energies, self._mc.batch or self._size)
+        _keep_freed_memory()
+        with closing(in_threads(evaluate, self._steps(ranks), self._threads())) as done:
+            while self._open:
+                # Short turns at first, since most points stop early; then few exchanges.
+                turn = min((time.perf_counter() - began) / 4, _EXCHANGE_SECONDS)
+                ahead = sum(map(len, self._open.values())) > _MOST_WAITING
+                own = self._work(done, 0 if ranks.size == 1 or ahead else turn)
+                for rank, found in enumerate(ranks.gather(own)):
+                    for sums in found if rank != ranks.rank else ():
+                        self._add(Sums(*sums))
+                if self._failure is not None:
+                    raise SimulationError(self._failure)
+                if on_progress is not None:
+                    on_progress(self._share(), self.results)
+        return self.results()
+
+    def results(self) -> list[Result]:
+        """What the counts say now."""
         found = [
             Result(
                 curve,
@@ -93,44 +158,80 @@ def simulate(
                 tally.mean,
                 *tally.interval(),
                 tally.blocks,
-                on_axis(link.axis(curve), index),
+                on_axis(self._link.axis(curve), index),
             )
-            for curve in link.curves
-            for snr, curves in tallies.items()
-            for (metric, index), tally in curves.get(curve, {}).items()
+            for curve in self._link.curves
+            for snr in self._snrs
+            for (metric, index), tally in self._points[snr, curve].tallies.items()
         ]
         found += [
-            _derive(r, name, *rule)
-            for name, rule in link.derived.items()
-            for r in found
-            if r.metric == rule[0]
+            _derive(result, name, function)
+            for name, (source, function) in self._link.derived.items()
+            for result in found
+            if result.metric == source
         ]
-        return [result.per_bit() for result in found] if per_bit else found
+        return [result.per_bit() for result in found] if self._per_bit else found
 
-    _keep_freed_memory()
-    for start, stop in _stretches(mc, size):
-        if not any(active.values()):
-            break
-        chunk, first = divmod(start, size)
-        if first == 0:
-            draw = link.draw(size, stream(seed, chunk, link.device))
-        trials = _trials(draw, first, first + stop - start)
-        for snr, curves in active.items():
-            if not curves:
-                continue
-            for (curve, metric, index), sums in _evaluate(
-                link, trials, mc.batch or size, snr, {curve: energies[curve] for curve in curves}
-            ).items():
-                own = tallies[snr].setdefault(curve, {})
-                fresh = Tally(link.limits.get(metric, math.inf))
-                own.setdefault((metric, index), fresh).add(stop - start, *sums)
-            active[snr] = [curve for curve in curves if not _finished(tallies[snr][curve], mc)]
-            done += len(curves) * (stop - start) + (len(curves) - len(active[snr])) * (
-                mc.blocks - stop
-            )
-            if on_progress is not None:
-                on_progress(done / whole, results)
-    return results()
+    def _steps(self, ranks: Ranks) -> Iterator[Step]:
+        """This rank's. Ranks take whole chunks in turn, or points where chunks are too few."""
+        mc, chunk = self._mc, None
+        first = min((self._points[key].blocks for key in self._open), default=0)
+        for start, stop in _stretches(mc, self._size, first):
+            if not self._open:
+                return
+            if chunk is None or chunk.number != start // self._size:
+                chunk = Chunk(self._link, self._seed, start // self._size, self._size)
+            by_point = chunk.number == 0 or mc.blocks < 4 * ranks.size * self._size
+            for index, snr in enumerate(self._snrs):
+                turn = chunk.number * (len(self._snrs) | 1) + index if by_point else chunk.number
+                curves = [
+                    curve
+                    for curve in self._link.curves
+                    if (snr, curve) in self._open and self._points[snr, curve].blocks <= start
+                ]
+                if curves and turn % ranks.size == ranks.rank:
+                    yield Step(chunk, start, min(stop, mc.blocks), stop > mc.blocks, snr, curves)
+
+    def _work(self, done: Iterator[list[Sums]], seconds: float) -> list[Sums]:
+        """Add and return this rank's next sums: of one step, and of more while the time lasts."""
+        own: list[Sums] = []
+        end = time.perf_counter() + seconds
+        for found in done:
+            for sums in found:
+                self._add(sums)
+            own += found
+            if self._failure is not None or time.perf_counter() >= end:
+                break
+        return own
+
+    def _add(self, sums: Sums) -> None:
+        key = sums.snr_db, sums.curve
+        early = self._open.get(key, {})
+        early[sums.start] = sums
+        while key in self._open and (due := early.pop(self._points[key].blocks, None)):
+            if due.failure is not None:
+                self._failure = self._failure or due.failure
+                return
+            self._points[key] = self._points[key].plus(due, self._link.limits)
+            if self._finished(self._points[key]):
+                del self._open[key]
+
+    def _finished(self, count: Count) -> bool:
+        mc = self._mc
+        if count.blocks >= mc.blocks or mc.rel_error is None or count.blocks < mc.min_blocks:
+            return count.blocks >= mc.blocks
+        tallies = (tally for (metric, _), tally in count.tallies.items() if metric != "diverged")
+        return all(tally.is_precise(mc.rel_error) for tally in tallies)
+
+    def _share(self) -> float:
+        left = sum(1 - self._points[key].blocks / self._mc.blocks for key in self._open)
+        return 1 - left / len(self._points)
+
+    def _threads(self) -> int:
+        if self._link.device.type != "cpu":
+            return 1
+        steps = len(self._snrs) * -(-self._mc.blocks // self._size)
+        return max(1, min(steps, self._mc.threads or min(torch.get_num_threads(), _MOST_THREADS)))
 
 
 def chunk_size(link: Link) -> int:
@@ -148,58 +249,19 @@ def _keep_freed_memory() -> None:
     torch.empty(31 << 20, dtype=torch.uint8, device="cpu")
 
 
-def _stretches(mc: MonteCarlo, size: int) -> Iterator[tuple[int, int]]:
-    """The draws between two chances to stop: whole chunks, but doubling steps within the first."""
-    start, stop = 0, size if mc.rel_error is None else min(mc.min_blocks, size)
+def _stretches(mc: MonteCarlo, size: int, first: int) -> Iterator[tuple[int, int]]:
+    """The draws between two chances to stop: whole chunks, but doubling steps within the first.
+
+    They begin with the chunk of the draw ``first``, and the last one may end after ``mc.blocks``.
+    """
+    start = first - first % size
+    stop = start + size if start or mc.rel_error is None else min(mc.min_blocks, size)
     while start < mc.blocks:
-        yield start, min(stop, mc.blocks)
+        yield start, stop
         start, stop = stop, min(2 * stop, size) if stop < size else stop + size
 
 
-def _trials(draw: Any, start: int, stop: int) -> Any:
-    return draw._make(field[start:stop] for field in draw)
-
-
-def _evaluate(
-    link: Link, trials: Any, batch: int, snr: float | None, curves: Mapping[str, float]
-) -> dict[tuple[str, str, int], list[float]]:
-    """The arguments of ``Tally.add`` by curve, metric and point of an axis, fetched at once.
-
-    ``curves`` gives the energy that each curve's SNR refers to.
-    """
-    noise_var, where = (0.0, "") if snr is None else (snr_db_to_noise_var(snr), f" at {snr:g} dB")
-    values: dict[tuple[str, str], list[Tensor]] = {}
-    for start in range(0, len(trials[0]), batch):
-        part = _trials(trials, start, start + batch)
-        evaluated: Metrics = {}
-        try:
-            for energy in dict.fromkeys(curves.values()):
-                alike = [curve for curve in curves if curves[curve] == energy]
-                evaluated |= link.evaluate(part, noise_var * energy, alike)
-        except torch.linalg.LinAlgError as error:
-            raise SimulationError(f"one of {', '.join(curves)} failed{where}: {error}") from error
-        for curve, metrics in evaluated.items():
-            for metric, per_block in metrics.items():
-                values.setdefault((curve, metric), []).append(per_block.reshape(len(per_block), -1))
-    keys = [(*key, index) for key, parts in values.items() for index in range(parts[0].shape[1])]
-    table = torch.cat([torch.cat(parts).double().mT for parts in values.values()])
-    columns = [table.count_nonzero(1), table.sum(1), table.square().sum(1), table.amax(1)]
-    sums = dict(zip(keys, torch.stack(columns, 1).tolist(), strict=True))
-    for (curve, metric, _), numbers in sums.items():
-        if not all(map(math.isfinite, numbers)):
-            raise SimulationError(f"curve {curve} gave a non-finite {metric}{where}")
-    return sums
-
-
-def _derive(result: Result, name: str, _: str, function: Callable[[float], float]) -> Result:
+def _derive(result: Result, name: str, function: Callable[[float], float]) -> Result:
     ends = sorted(function(end) for end in (result.ci_low, result.ci_high) if end is not None)
     low, high = ends or (None, None)
     return replace(result, metric=name, value=function(result.value), ci_low=low, ci_high=high)
-
-
-def _finished(tallies: _Tallies, mc: MonteCarlo) -> bool:
-    return mc.rel_error is not None and all(
-        tally.blocks >= mc.min_blocks and tally.is_precise(mc.rel_error)
-        for (metric, _), tally in tallies.items()
-        if metric != "diverged"
-    )

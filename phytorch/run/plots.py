@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from phytorch.run.results import Result, format_value
+from phytorch.errors import ParameterError, suggestion
+from phytorch.run.results import Result, by_metric, format_value
 
 _LABELS = {
     "snr_db": "SNR (dB)",
@@ -99,12 +100,16 @@ def metric_figure(
 
     Args:
         metric: its name.
-        results: its rows.
+        results: rows; those of other metrics are passed over.
         curves: the order of the colours, so that a curve looks alike in all figures of a run.
         x: the key on the horizontal axis; by default the first that varies.
         panels: a key whose values each get a panel; other keys that vary go into the legend.
     """
-    keys = list(results[0].point)
+    metrics = by_metric(results)
+    if metric not in metrics:
+        raise ParameterError("metric", metric, suggestion(metric, list(metrics)))
+    results = metrics[metric]
+    keys = list(dict.fromkeys(key for result in results for key in result.point))
     varying = [key for key in keys if len({str(r.point.get(key)) for r in results}) > 1]
     x_key = (
         x
@@ -116,10 +121,12 @@ def metric_figure(
     groups: dict[str, dict[str, _Points]] = {}
     for result in results:
         position = result.point.get(x_key, result.curve)
-        label = ", ".join([result.curve, *(_setting(result, key) for key in others)])
+        label = ", ".join(
+            [result.curve, *(_setting(result, k) for k in others if k in result.point)]
+        )
         series = groups.setdefault(_setting(result, panel_key) if panel_key else "", {})
         series.setdefault(label, []).append(
-            (position if isinstance(position, int | float) else str(position), result)
+            (position if isinstance(position, int | float) else _plain(position), result)
         )
     labels = dict.fromkeys(label for series in groups.values() for label in series)
     styles = list(dict.fromkeys(_style(label) for label in [*(() if others else curves), *labels]))
@@ -133,12 +140,10 @@ def metric_figure(
     for axes, (title, series) in zip(row, groups.items(), strict=True):
         for label, points in series.items():
             if not log or any(r.value > 0 or r.ci_high for _, r in points):
-                handles[label.replace("$", r"\$")] = _draw(
-                    axes, points, styles.index(_style(label)), log
-                )
+                handles[_plain(label)] = _draw(axes, points, styles.index(_style(label)), log)
         _dress(axes, x_key, [position for points in series.values() for position, _ in points], log)
         axes.set_title(title, fontsize="medium", parse_math=False)
-    row[0].set_ylabel(_LABELS.get(metric, metric))
+    row[0].set_ylabel(_LABELS.get(metric, _plain(metric)))
     if log and any(r.value == 0 and r.ci_high for r in results):
         handles["none seen: upper limit"] = row[0].plot([], [], "v", color="0.4", fillstyle="none")[
             0
@@ -148,6 +153,11 @@ def metric_figure(
     else:
         row[0].legend(handles.values(), handles.keys(), fontsize="small", framealpha=0.9)
     return figure
+
+
+def _plain(value: Any) -> str:
+    """Text that Matplotlib does not take for a formula."""
+    return format_value(value).replace("$", r"\$")
 
 
 def _setting(result: Result, key: str) -> str:
@@ -170,7 +180,7 @@ def _dress(axes: Axes, x_key: str, positions: Sequence[Any], log: bool) -> None:
         axes.xaxis.set_minor_formatter(NullFormatter())
     if x_key == "curve":
         axes.tick_params("x", labelrotation=20)
-    axes.set(xlabel=_LABELS.get(x_key, x_key), yscale="log" if log else "linear")
+    axes.set(xlabel=_LABELS.get(x_key, _plain(x_key)), yscale="log" if log else "linear")
     axes.grid(True, which="major", color="0.82", linewidth=0.6)
     axes.grid(True, which="minor", color="0.93", linewidth=0.4)
 

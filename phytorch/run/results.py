@@ -2,6 +2,8 @@
 
 import csv
 import io
+import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -48,10 +50,38 @@ def to_csv(results: Sequence[Result]) -> str:
     keys = list(dict.fromkeys(key for result in results for key in result.swept))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*COLUMNS, *keys])
-    for result in results:
-        writer.writerow([*(getattr(result, c) for c in COLUMNS), *map(result.swept.get, keys)])
+    writer.writerow([*COLUMNS, *map(to_cell, keys)])
+    for r in results:
+        numbers = (getattr(r, column) for column in COLUMNS[2:])
+        swept = (to_cell(r.swept[key]) if key in r.swept else "" for key in keys)
+        writer.writerow([to_cell(r.curve), to_cell(r.metric), *numbers, *swept])
     return text.getvalue()
+
+
+def to_cell(value: Any) -> str:
+    """A value for a CSV file. Text that would be read as anything else gets an apostrophe first.
+
+    >>> [to_cell(x) for x in (-3, None, "eva", "=1+1", "-3")]
+    ['-3', 'null', 'eva', "'=1+1", "'-3"]
+    """
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
+    if isinstance(value, int | float):
+        return str(value)
+    text = str(value)
+    plain = text[:1] not in "=+-@'" and not text[0].isspace() and from_cell(text) == text
+    return text if plain else f"'{text}"
+
+
+def from_cell(cell: str) -> Any:
+    """The inverse of :func:`to_cell`. A list stays text."""
+    if cell in ("null", "true", "false"):
+        return json.loads(cell)
+    if re.fullmatch(r"-?\d+", cell, re.ASCII):
+        return int(cell)
+    if re.fullmatch(r"-?(inf|nan|(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)", cell, re.ASCII):
+        return float(cell)
+    return cell.removeprefix("'")
 
 
 def by_metric(results: Iterable[Result]) -> dict[str, list[Result]]:
@@ -64,4 +94,6 @@ def by_metric(results: Iterable[Result]) -> dict[str, list[Result]]:
 
 def format_value(value: Any) -> str:
     """A swept value, for a table or a legend."""
+    if value is None or isinstance(value, bool):
+        return to_cell(value)
     return f"{value:g}" if isinstance(value, float) else str(value)

@@ -18,6 +18,8 @@ from phytorch.run.builder import Builder
 from phytorch.run.curves import Curves, build_curves
 from phytorch.run.loaders import LOADERS
 from phytorch.run.monte_carlo import MonteCarlo
+from phytorch.run.ranks import local_rank
+from phytorch.run.results import COLUMNS
 from phytorch.run.training import Training
 
 
@@ -57,8 +59,25 @@ def prepare(config: DictConfig) -> list[Setting]:
     if "experiment" in config:  # where Hydra puts the keys of a file whose header it did not see
         remedy = "its file must begin with '# @package _global_', with no byte-order mark before it"
         raise ParameterError("experiment", "…", remedy)
+    axes = _axes(config, _listed(config.sweep))
+    while True:
+        try:
+            return _settings(config, axes)
+        except ParameterError as error:
+            if not _sweepable(config, error) or error.name in axes:
+                raise
+            axes |= _axes(config, [error.name])
+
+
+def _sweepable(config: DictConfig, error: ParameterError) -> bool:
+    """Whether a key that takes one value was given a list of them."""
+    if not error.wants_one_value or error.name in ("snr_db", "ebno_db", "curves"):
+        return False
+    return _listed(OmegaConf.select(config, error.name, default=None)) == error.value
+
+
+def _settings(config: DictConfig, axes: dict[str, list[Any]]) -> list[Setting]:
     settings: list[Setting] = []
-    axes = _axes(config)
     for values in itertools.product(*axes.values()):
         swept, local = dict(zip(axes, values, strict=True)), copy.deepcopy(config)
         for key, value in swept.items():
@@ -66,6 +85,8 @@ def prepare(config: DictConfig) -> list[Setting]:
         new = [_setting(Builder(own, LOADERS), swept, label) for own, label in _per_design(local)]
         if all(new[0].swept != other.swept for other in settings):
             settings += new
+    if len({setting.device.type for setting in settings}) > 1:
+        raise ParameterError("device", config.device, "give one kind per run, and use --multirun")
     return settings
 
 
@@ -89,11 +110,11 @@ def _snr_points(value: Any) -> list[float]:
     return sorted({check.snr_db(snr) for snr in _listed(value)})
 
 
-def _axes(config: DictConfig) -> dict[str, list[Any]]:
+def _axes(config: DictConfig, keys: list[Any]) -> dict[str, list[Any]]:
     axes, absent = {}, object()
-    for key in _listed(config.sweep):
+    for key in keys:
         value = OmegaConf.select(config, key, default=absent) if isinstance(key, str) else absent
-        if value is absent:
+        if value is absent or key in COLUMNS[:2]:
             raise ParameterError("sweep", key, "give keys of the config, such as channel.doppler")
         if key not in ("snr_db", "ebno_db"):
             axes[key] = _listed(value)
@@ -169,6 +190,8 @@ def _device(name: Any) -> torch.device:
         name = "cuda" if present else "cpu"
     if name != "cpu" and int(name.partition(":")[2] or 0) >= present:
         raise ParameterError("device", name, f"torch finds {present} CUDA devices; use device=auto")
+    if name == "cuda" and local_rank():
+        name = f"cuda:{local_rank() % present}"
     return torch.device(name)
 
 

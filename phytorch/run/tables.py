@@ -7,6 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from phytorch.run.results import Result, format_value
+from phytorch.run.targets import Crossing
 
 _MOST_ROWS = 60
 
@@ -40,3 +41,19 @@ def _cell(result: Result) -> str:
     if spread >= 1:
         return f"{result.value:.1e} < {result.ci_high:.1e}"
     return f"{result.value:.2e} ±{spread:.{0 if spread > 0.01 else 1}%}"
+
+
+def crossing_table(found: Sequence[Crossing]) -> Table:
+    """A row per curve and target, with the SNR that it needs."""
+    keys = list(dict.fromkeys(key for crossing in found for key in crossing.swept))
+    table = Table(title="SNR at the target", title_justify="left", box=box.SIMPLE_HEAD)
+    for name in ("curve", *keys, "target", "needs", "95% range", ""):
+        table.add_column(Text(name), overflow="fold")
+    for c in found:
+        needs = "" if c.db is None else f"{c.axis}={c.db:.2f}"
+        span = " to ".join("…" if end is None else f"{end:.2f}" for end in (c.low, c.high))
+        swept = (format_value(c.swept.get(key, "")) for key in keys)
+        table.add_row(
+            *map(Text, (c.curve, *swept, f"{c.metric}={c.target:g}", needs, span, c.note))
+        )
+    return table

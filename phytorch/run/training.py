@@ -22,7 +22,7 @@ from phytorch.run.pictures import design_figures
 
 __all__ = ["Outcome", "Training", "train"]
 
-_PICTURE_SECONDS = 3.0
+_CHECKPOINT_SECONDS, _PICTURE_SECONDS = 2.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def train(
         module: any whose ``forward`` maps a generator to a scalar loss; an :class:`Objective` can
             do more. It is trained on its own device, and is left in ``training.precision``.
         training: optimizer, schedule and length.
-        out: a folder for ``designs/NAME.json``, ``checkpoints/NAME.pt`` and ``tensorboard/NAME``.
+        out: a folder for ``designs/NAME.json``, ``checkpoints/NAME.npz`` and ``tensorboard/NAME``.
             The same call resumes from the checkpoint, and ends as an unbroken one does.
         name: NAME.
         seed: of the draws.
@@ -93,12 +93,12 @@ class _Files:
     """What a training writes. Opening it resumes the loop from its checkpoint, if there is one."""
 
     def __init__(self, out: Path, name: str, loop: Loop, config: Mapping[str, Any]) -> None:
-        self._loop, self._pictured = loop, -math.inf
+        self._loop, self._saved, self._pictured = loop, time.perf_counter(), -math.inf
         own = {"seed": loop.seed, "train.steps": loop.training.steps}
         self._config = flattened({**config, **own, "train.optimizer": loop.optimizer.defaults})
         self.design = out / "designs" / f"{name}.json"
         self._checkpoint = Checkpoint(
-            out / "checkpoints" / f"{name}.pt", self._config, loop.best_loss
+            out / "checkpoints" / f"{name}.npz", self._config, loop.best_loss
         )
         if (state := self._checkpoint.load(loop.device)) is not None:
             loop.load_state_dict(state)
@@ -110,12 +110,14 @@ class _Files:
     def record(self, values: dict[str, float]) -> None:
         loop = self._loop
         self._board.scalars(loop.done, values)
-        if "loss/validation" not in values:
-            return
-        if loop.best_step == loop.done:
+        checked = "loss/validation" in values
+        if checked and loop.best_step == loop.done:
             self._save(loop.objective.result())
-        self._checkpoint.save(loop.state_dict())
-        if time.perf_counter() - self._pictured > _PICTURE_SECONDS:
+        due = time.perf_counter() - self._saved > _CHECKPOINT_SECONDS
+        if checked or (due and all(p.isfinite().all() for p in loop.parameters)):
+            self._checkpoint.save(loop.state_dict())
+            self._saved = time.perf_counter()
+        if checked and time.perf_counter() - self._pictured > _PICTURE_SECONDS:
             self._board.figures(loop.done, design_figures(loop.objective.result()))
             self._pictured = time.perf_counter()
 

@@ -1,0 +1,68 @@
+"""Real ranks and real launchers, all on this machine."""
+
+import socket
+
+import pytest
+from command import read_rows
+from faults import STUDY, process
+
+
+def torchrun(line, cwd):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    options = (
+        f"--nproc-per-node 2 --master-addr 127.0.0.1 --local-addr 127.0.0.1 --master-port {port}"
+    )
+    return process(f"torch.distributed.run {options} -m phytorch {line}", cwd)
+
+
+def test_two_ranks_continue_a_run_of_one_and_count_the_same(phytorch, tmp_path, unbroken):
+    assert phytorch(f"{STUDY} mc.blocks=30").status == 0
+    shared = torchrun(f"out=out {STUDY}", tmp_path)
+    assert shared.returncode == 0, shared.stderr
+    assert "2 ranks" in shared.stderr
+    assert shared.stderr.count("results are in") == 1
+    assert (tmp_path / "out" / "results.csv").read_bytes() == unbroken
+
+
+def test_all_ranks_simulate_the_design_that_the_first_one_trained(phytorch, tmp_path):
+    line = (
+        "experiment=window_training n=32 channel.n_taps=2 channel.doppler=0.01 snr_db=30 "
+        "curves=trained link.metrics=mse train.steps=5 mc.chunk=16 mc.rel_error=null"
+    )
+    shared = torchrun(f"{line} mc.blocks=200", tmp_path)  # each rank has its own default out
+    assert shared.returncode == 0, shared.stderr
+    (results,) = tmp_path.glob("outputs/*/*/results.csv")
+    assert read_rows(results.parent) == phytorch(f"{line} mc.blocks=200").rows
+    longer = phytorch(f"{line} mc.blocks=250 out='{results.parent}'")
+    assert "continuing" in longer.stderr
+    assert read_rows(results.parent) == phytorch(f"{line} mc.blocks=250").rows
+
+
+def test_joblib_runs_each_job_and_tells_which_failed(tmp_path, unbroken):
+    pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
+    done = process(f"phytorch out=out {STUDY} cluster=joblib seed=-1,0", tmp_path)
+    assert done.returncode == 1
+    assert "error: job 0: seed=-1: give an integer" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert (tmp_path / "out" / "1" / "results.csv").read_bytes() == unbroken
+
+
+def test_a_submitit_job_that_times_out_is_requeued_and_continues(tmp_path, unbroken):
+    pytest.importorskip("submitit")
+    line = f"phytorch {STUDY} cluster=slurm_local hydra.launcher.timeout_min=5"
+    # SIGUSR2 is what Slurm and the local executor send before the time is up.
+    done = process(line, tmp_path, FAULT="SIGUSR2 12", FAULT_ONCE=str(tmp_path / "sent"))
+    assert done.returncode == 0, done.stderr
+    (folder,) = tmp_path.glob("outputs/*/*")  # the time in its name is that of the submission
+    assert (folder / "0" / "results.csv").read_bytes() == unbroken
+    assert "continuing from the checkpoint" in (folder / "0" / "run.log").read_text()
+    (log,) = folder.glob(".submitit/*/*_log.out")
+    assert "this job is timed-out" in log.read_text()
+
+
+def test_the_slurm_config_asks_for_requeueing(phytorch):
+    pytest.importorskip("submitit")
+    shown = phytorch("cluster=slurm --cfg hydra -p hydra.launcher").stdout
+    assert "SlurmLauncher" in shown
+    assert "max_num_timeout: 100" in shown
