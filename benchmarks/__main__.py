@@ -4,12 +4,16 @@ import argparse
 import math
 import os
 import platform
+import re
 import sys
 from importlib import import_module
 
+ON_ANY_DEVICE = ("dense_link", "sionna_link", "bare")
 NAMES = (
-    "dense_link",
-    "sionna_link",
+    *ON_ANY_DEVICE,
+    "parallel",
+    "launches",
+    "start",
     "solver",
     "scaling",
     "estimators",
@@ -25,22 +29,34 @@ NAMES = (
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument(
-        "names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; default all"
-    )
-    names = parser.parse_args().names or NAMES
-    if unknown := set(names) - set(NAMES):
-        parser.error(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(NAMES)}")
+    about = f"of {', '.join(NAMES)}; default all. device=cuda runs the first three on a GPU."
+    parser.add_argument("words", nargs="*", metavar="NAME", help=about)
+    words = parser.parse_args().words
+    *_, device = "cpu", *(w.removeprefix("device=") for w in words if w.startswith("device="))
+    options = NAMES if device == "cpu" else ON_ANY_DEVICE
+    names = [word for word in words if not word.startswith("device=")] or options
+    if unknown := set(names) - set(options):
+        parser.error(f"no benchmark {', '.join(unknown)}; choose from {', '.join(options)}")
     for variable in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ[variable] = "1"
     import torch  # after the thread counts are set
 
-    simd = torch.backends.cpu.get_cpu_capability()
-    print(f"{platform.machine()}, {simd}, torch {torch.__version__}, one thread")
+    gpu = re.fullmatch(r"cuda(?::(\d+))?", device)
+    if device != "cpu" and (not gpu or int(gpu[1] or 0) >= torch.cuda.device_count()):
+        parser.error(
+            f"device={device}: give cpu or one of {torch.cuda.device_count()} CUDA devices"
+        )
+    hardware = f"{platform.machine()}, {torch.backends.cpu.get_cpu_capability()}, one thread"
+    if gpu:
+        torch.cuda.set_device(int(gpu[1] or 0))
+        hardware = torch.cuda.get_device_name()
+    print(f"{hardware}, torch {torch.__version__}")
     missed = 0
     for name in names:
         with torch.inference_mode():
-            for row in import_module(f"benchmarks.{name}").run():
+            for row in import_module(f"benchmarks.{name}").run(
+                *([] if device == "cpu" else [device])
+            ):
                 target = (
                     f">= {row.at_least:g}" if row.at_most == math.inf else f"<= {row.at_most:g}"
                 )

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from benchmarks.harness import Row, agree, speedup, time_per_block
-from benchmarks.reference import NOISE_VAR, SNR_DB, reference_link, whole_run
+from benchmarks.reference import BLOCKS, NOISE_VAR, SNR_DB, reference_link, whole_run
 from phytorch.equalization import Equalized, Equalizer
 from phytorch.linalg import BandMatrix
 
@@ -26,9 +26,9 @@ class DenseCholesky(Equalizer):
         return Equalized(self.waveform.from_time(samples))
 
 
-def run() -> Iterator[Row]:
-    ours, dense = reference_link(), reference_link(equalizer=DenseCholesky)
-    generator = torch.Generator().manual_seed(0)
+def run(device: str = "cpu") -> Iterator[Row]:
+    ours, dense = reference_link().to(device), reference_link(equalizer=DenseCholesky).to(device)
+    generator = torch.Generator(device).manual_seed(0)
     draw = ours.draw(64, generator)
     received = draw.signal + NOISE_VAR**0.5 * draw.noise
     a, b = (
@@ -36,10 +36,11 @@ def run() -> Iterator[Row]:
         for link in (ours, dense)
     )
     agreement = agree("symbols", float((a - b).abs().max()), 1e-3)
-    jobs = {"ours": whole_run(ours, 4096)}
-    for batch in (4, 16, 64):
+    blocks = BLOCKS[ours.device.type]
+    jobs, few = {"ours": whole_run(ours, blocks)}, blocks // 64
+    for batch in (few // 16, few // 4, few):
         jobs[f"batch {batch}"] = (
-            lambda b=batch: [dense(b, SNR_DB, generator) for _ in range(64 // b)],
-            64,
+            lambda b=batch: [dense(b, SNR_DB, generator) for _ in range(few // b)],
+            few,
         )
     yield speedup("link against dense torch", time_per_block(jobs), 100, agreement)

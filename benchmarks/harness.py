@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+import torch
+
 
 @dataclass(frozen=True)
 class Row:
@@ -34,6 +36,8 @@ def time_per_block(
         for name, (job, blocks) in jobs.items():
             start = time.perf_counter()
             job()
+            if torch.cuda.is_initialized():
+                torch.cuda.synchronize()
             if turn:
                 best[name] = min(best[name], (time.perf_counter() - start) / blocks * 1e6)
     return best

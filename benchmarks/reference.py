@@ -11,17 +11,19 @@ from phytorch.waveform import Ofdm
 
 N, N_TAPS, DOPPLER, SNR_DB = 256, 6, 0.004, 20.0
 NOISE_VAR = 10 ** (-SNR_DB / 10)
+BLOCKS = {"cpu": 4096, "cuda": 131_072}  # eight chunks
 
 
 def reference_link(
     n: int = N,
     channel: ChannelStatistics | None = None,
     equalizer: Callable[[Ofdm], Equalizer] = ExactEqualizer,
+    modulation: str = "qpsk",
 ) -> BlockLink:
     """The link at ``n`` tones, with the same Doppler per subcarrier spacing."""
     channel = channel or make_channel(n_taps=N_TAPS, doppler=DOPPLER * N / n)
     ofdm = Ofdm(n, cp=channel.n_taps - 1)
-    return BlockLink(Constellation("qpsk"), ofdm, channel, {"link": Receiver(equalizer(ofdm))})
+    return BlockLink(Constellation(modulation), ofdm, channel, {"link": Receiver(equalizer(ofdm))})
 
 
 def whole_run(link: BlockLink, blocks: int) -> tuple[Callable[[], object], int]:

@@ -7,7 +7,16 @@ import torch
 from torch import Tensor
 
 from benchmarks.harness import Row, agree, speedup, time_per_block
-from benchmarks.reference import DOPPLER, N_TAPS, NOISE_VAR, SNR_DB, N, reference_link, whole_run
+from benchmarks.reference import (
+    BLOCKS,
+    DOPPLER,
+    N_TAPS,
+    NOISE_VAR,
+    SNR_DB,
+    N,
+    reference_link,
+    whole_run,
+)
 from phytorch.channel import make_channel, standard_profiles
 from phytorch.linalg import BandMatrix
 
@@ -19,10 +28,10 @@ RATE_HZ = N * SPACING_HZ
 class SionnaLink:
     """Sionna has no receiver for ICI, so its MIMO equalizer gets the frequency-domain matrix."""
 
-    def __init__(self) -> None:
+    def __init__(self, device: torch.device) -> None:
         from sionna.phy import channel, config, mapping, ofdm
 
-        config.seed, config.device = 0, "cpu"
+        config.seed, config.device = 0, str(device)
         speed = DOPPLER * RATE_HZ * 299_792_458 / CARRIER_HZ
         tdl = channel.tr38901.TDL(
             "A", SPREAD_NS * 1e-9, CARRIER_HZ, min_speed=speed, max_speed=speed
@@ -49,7 +58,7 @@ class SionnaLink:
         received, taps = y[:, 0, 0, block], h[:, 0, 0, 0, 0, block]
         # The columns of H Fᴴ. The DFT on the left would not change the LMMSE estimate.
         matrix = torch.fft.ifft(BandMatrix(taps.mT).to_dense(), norm="ortho")
-        noise = self.noise_var * torch.eye(N, dtype=matrix.dtype)
+        noise = self.noise_var * torch.eye(N, dtype=matrix.dtype, device=matrix.device)
         tones = lmmse_equalizer(received, matrix, noise, whiten_interference=whiten)
         symbols, variances = (torch.fft.fftshift(x, -1) for x in tones)
         wrong = self.demapper(symbols, variances) != bits.flatten(1)
@@ -61,13 +70,14 @@ class SionnaLink:
         }
 
 
-def run() -> Iterator[Row]:
+def run(device: str = "cpu") -> Iterator[Row]:
     if find_spec("sionna") is None:
         raise SystemExit("this benchmark needs Sionna: pip install '.[sionna]'")
     units = {"n": N, "subcarrier_spacing_hz": SPACING_HZ, "delay_spread_ns": SPREAD_NS}
     channel = make_channel("tdl_a", doppler=DOPPLER, sinc_margin=MARGIN, **units)
     assert channel.n_taps == N_TAPS
-    ours, theirs = reference_link(channel=channel), SionnaLink()
+    ours = reference_link(channel=channel).to(device)
+    theirs, blocks = SionnaLink(ours.device), BLOCKS[ours.device.type]
 
     seen = theirs(16)
     equalizer = ours.receiver("link").equalizer
@@ -75,7 +85,7 @@ def run() -> Iterator[Row]:
         seen["received"], seen["taps"], theirs.noise_var, variance=True
     ).unbiased()
     agreement = agree("symbols", float(torch.dist(symbols, seen["symbols"]) / symbols.norm()), 1e-3)
-    a = ours(8192, SNR_DB, torch.Generator().manual_seed(0))["link"]["ber"]
+    a = ours(8192, SNR_DB, torch.Generator(device).manual_seed(0))["link"]["ber"]
     b = torch.cat([theirs(16)["ber"] for _ in range(32)])
     agree(
         "BERs",
@@ -84,10 +94,11 @@ def run() -> Iterator[Row]:
     )
     agreement += f", BER {a.mean():.1e} and {b.mean():.1e}"
 
-    jobs = {"ours": whole_run(ours, 4096), "batch 16, whitening": (lambda: theirs(16, True), 16)}
-    for batch in (4, 16, 64):
+    few = 16 if device == "cpu" else 128
+    jobs = {"ours": whole_run(ours, blocks), "whitening": (lambda: theirs(few, True), few)}
+    for batch in (few // 4, few, 4 * few):
         jobs[f"batch {batch}"] = (
-            lambda b=batch: [theirs(b) for _ in range(max(1, 16 // b))],
-            max(16, batch),
+            lambda b=batch: [theirs(b) for _ in range(max(1, few // b))],
+            max(few, batch),
         )
-    yield speedup("link against Sionna", time_per_block(jobs), 300, agreement)
+    yield speedup("link against Sionna", time_per_block(jobs), 500, agreement)

@@ -11,6 +11,11 @@ _CPU_NUMBERS, _GPU_NUMBERS = 2**22, 2**26
 _LANES = 16  # of the CPU's banded solver
 
 
+def budget(device: torch.device) -> int:
+    """The complex numbers that one part may hold."""
+    return _CPU_NUMBERS if device.type == "cpu" else _GPU_NUMBERS
+
+
 def in_batches(
     function: Callable[..., Sequence[Tensor | None]],
     inputs: Sequence[Tensor],
@@ -23,7 +28,7 @@ def in_batches(
     """
     total = math.prod(batch)
     flat = [x.reshape(total, *x.shape[len(batch) :]) for x in inputs]
-    size = max(1, (_CPU_NUMBERS if inputs[0].device.type == "cpu" else _GPU_NUMBERS) // workspace)
+    size = max(1, budget(inputs[0].device) // workspace)
     # Spare lanes cost as much time as full ones, so a part may double to fill them.
     size = size if 2 * size < _LANES else max(_LANES, size - size % _LANES)
     outputs = function(*(x[:size] for x in flat))

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 _CACHE_SIZE = 64
+_ABSENT = object()
 _this_pass: ContextVar[dict[Hashable, Any] | None] = ContextVar("this_pass", default=None)
 
 
@@ -116,11 +117,11 @@ def precomputed(method: _Method) -> _Method:
             self._cache.clear()
             self._cached_state = state
         key = (method.__name__, torch.is_inference_mode_enabled(), *args)
-        if key not in self._cache:
-            value = method(self, *args)
-            if len(self._cache) >= _CACHE_SIZE:
-                del self._cache[next(iter(self._cache))]
-            self._cache[key] = value
-        return self._cache[key]
+        # Other threads may change the cache between any two of these lines.
+        if (value := self._cache.get(key, _ABSENT)) is _ABSENT:
+            self._cache[key] = value = method(self, *args)
+            for oldest in list(self._cache)[:-_CACHE_SIZE]:
+                self._cache.pop(oldest, None)
+        return value
 
     return cast(_Method, cached)

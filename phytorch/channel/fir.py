@@ -6,6 +6,7 @@ from torch.nn.functional import pad
 
 from phytorch import _checks as check
 from phytorch.block import Block
+from phytorch.linalg import BandMatrix
 from phytorch.linalg._shifts import sliding_product
 
 
@@ -24,8 +25,18 @@ class TimeVaryingFir(Block):
         by default, there was silence.
         """
         check.axis("taps", taps, signal.shape[-1], -2)
-        length = signal.shape[-1] + taps.shape[-1] - 1
-        if history is not None:
-            recent = history[..., max(0, history.shape[-1] - taps.shape[-1] + 1) :]
-            signal = torch.cat([recent.expand(*signal.shape[:-1], -1), signal], -1)
-        return sliding_product(taps.mT, pad(signal, (length - signal.shape[-1], 0)))
+        memory = taps.shape[-1] - 1
+        if signal.device.type != "cpu" or not taps.is_complex() or signal.shape[-1] <= 8 * memory:
+            return _filter(signal, taps, history)
+        # The kernel for a cyclic filter reads the taps once. Only its first samples are wrong.
+        output = BandMatrix(taps.mT).matvec(signal)
+        output[..., :memory] = _filter(signal[..., :memory], taps[..., :memory, :], history)
+        return output
+
+
+def _filter(signal: Tensor, taps: Tensor, history: Tensor | None) -> Tensor:
+    length = signal.shape[-1] + taps.shape[-1] - 1
+    if history is not None:
+        recent = history[..., max(0, history.shape[-1] - taps.shape[-1] + 1) :]
+        signal = torch.cat([recent.expand(*signal.shape[:-1], -1), signal], -1)
+    return sliding_product(taps.mT, pad(signal, (length - signal.shape[-1], 0)))

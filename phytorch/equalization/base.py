@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch._batches import in_batches
+from phytorch._batches import budget, in_batches
 from phytorch.block import Block
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, solve_banded, squared_magnitude
@@ -198,8 +198,11 @@ def per_position(function: Callable[[Tensor], Tensor], positions: Tensor, like: 
     """A real value ``[b, positions]`` from a ``function`` that takes a few positions at a time."""
     # Results that are gathered in a list would pin the freed memory between them.
     result = like.real.new_empty(len(like), len(positions))
-    for start in range(0, len(positions), VARIANCE_CHUNK):
-        group = slice(start, start + VARIANCE_CHUNK)
+    size = VARIANCE_CHUNK
+    if like.device.type != "cpu":  # launches cost more there than a pass over memory
+        size = max(size, budget(like.device) // max(1, 4 * len(like) * like.shape[-1]))
+    for start in range(0, len(positions), size):
+        group = slice(start, start + size)
         result[:, group] = function(positions[group])
     return result
 

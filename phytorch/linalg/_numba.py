@@ -1,14 +1,28 @@
 """What the CPU kernels share: how they are compiled and how tensors reach them."""
 
+import warnings
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numba import njit
 from numpy.lib.stride_tricks import as_strided
 from torch import Tensor
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 # The real numbers under a complex [batch, rows, n], and its batch and row strides among them.
 Strided = tuple[np.ndarray, int, int]
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the code beside the package or else in the user's cache."""
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither can be written
+        message = "the CPU kernels compile in every run; set NUMBA_CACHE_DIR to a writable folder"
+        warnings.warn(message, RuntimeWarning, stacklevel=1)
+        return njit(**_OPTIONS)(function)
 
 
 def as_real_array(x: Tensor) -> np.ndarray:

@@ -1,5 +1,6 @@
 """LDPC and turbo codes: adapters for Sionna's, which the ``sionna`` extra installs."""
 
+import threading
 from abc import abstractmethod
 from importlib import import_module
 from importlib.util import find_spec
@@ -24,7 +25,7 @@ class _SionnaCode(Code):
         if find_spec("sionna") is None:
             raise ParameterError("code", name, _INSTALL)
         self._name, self.iterations = name, check.integer("iterations", iterations, 1)
-        self._coders: dict[tuple[int, int, torch.device], tuple[Any, Any]] = {}
+        self._coders: dict[tuple[int, int, torch.device, int], tuple[Any, Any]] = {}
 
     @abstractmethod
     def _words(self, n: int) -> tuple[int, int, int]:
@@ -46,7 +47,8 @@ class _SionnaCode(Code):
 
     def _run(self, role: int, x: Tensor, n: int) -> Tensor:
         count, k, length = self._words(n)
-        if (key := (k, length, x.device)) not in self._coders:
+        # A coder keeps state between its calls, so each thread has its own.
+        if (key := (k, length, x.device, threading.get_ident())) not in self._coders:
             device = "cpu" if x.device.type == "cpu" else f"cuda:{x.device.index}"
             with torch.inference_mode(False):
                 fec = import_module(f"sionna.phy.fec.{self._name}")

@@ -89,6 +89,12 @@ def _job(config: DictConfig) -> None:
 
 @contextmanager
 def _plain_errors(debugging: bool) -> Iterator[None]:
+    def hook(failure: threading.ExceptHookArgs) -> None:
+        # TensorBoard's writer raises its error again in the main thread.
+        if not isinstance(failure.exc_value, OSError):
+            before(failure)
+
+    before, threading.excepthook = threading.excepthook, hook
     try:
         yield
     except (_Abort, *_EXPECTED) as caught:
@@ -98,6 +104,8 @@ def _plain_errors(debugging: bool) -> Iterator[None]:
             raise error from error.__cause__
         print(f"error: {_explain(error)}", file=sys.stderr)
         sys.exit(1)
+    finally:
+        threading.excepthook = before
 
 
 @contextmanager
