@@ -53,7 +53,7 @@ class Bem(Block):
         self.absorb_window = check.flag("absorb_window", absorb_window)
         if window is not None and not absorb_window and not window.weights.all():
             raise ParameterError("absorb_window", False, "a window with a zero cannot be undone")
-        self.register_buffer("basis", orthonormalize(columns)[0])
+        self._table("basis", orthonormalize(columns)[0])
 
     @property
     def weights(self) -> Tensor:

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.errors import ParameterError
+from phytorch.errors import ParameterError
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.hermitian import require
 
@@ -41,7 +42,9 @@ def power_spectrum(signal: Tensor, oversampling: int, resolution: int = 64) -> T
     Bin ``k`` is at the frequency ``(k − bins // 2) / resolution``.
     """
     size = resolution * oversampling
-    check.integer("resolution", resolution, 2, signal.shape[-1] // oversampling)
+    if signal.shape[-1] < check.integer("resolution", resolution, 2) * oversampling:
+        remedy = f"a spectrum with {resolution} bins in a bandwidth needs at least {size}"
+        raise ParameterError("samples", signal.shape[-1], f"{remedy}; use a longer frame")
     density = _periodogram(signal.unfold(-1, size, size // 2)).mean(-2)
     return torch.fft.fftshift(density / density.sum(-1, keepdim=True), -1) * resolution
 

@@ -107,10 +107,14 @@ class ChannelStatistics:
         return len(self.components[0].tap_factor)
 
     @property
+    def tap_factor(self) -> Tensor:
+        """Those of all components side by side, ``[n_taps, Σ rank]``."""
+        return torch.cat([component.tap_factor for component in self.components], -1)
+
+    @property
     def tap_covariance(self) -> Tensor:
         """``[n_taps, n_taps]``, with trace 1."""
-        factor = torch.cat([component.tap_factor for component in self.components], -1)
-        return factor @ factor.mH
+        return self.tap_factor @ self.tap_factor.mH
 
     def with_doppler(self, doppler: float) -> "ChannelStatistics":
         """The same paths at another speed."""

@@ -64,6 +64,7 @@ class BemEstimator(Block, ABC):
         filter, csi_error = self._design(noise_var)
         flat = self._coefficients(self.observation(received), filter, noise_var)
         coefficients = flat.unflatten(-1, (-1, self.observation.n_taps))
+        csi_error = csi_error.to(flat.real.dtype)
         return ChannelEstimate(self.bem(coefficients), csi_error, coefficients, self.bem)
 
     def extra_repr(self) -> str:

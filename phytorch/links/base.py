@@ -96,10 +96,14 @@ class Link(Block, ABC):
 
 
 class Measure(Block, ABC):
-    """A curve of a link that is computed from what was drawn, with no receiver: a bound, say."""
+    """A curve of a link that is computed from what was drawn, with no receiver: a bound, say.
+
+    Its attributes are those of a :class:`ClosedForm`.
+    """
 
     axis: Axis | None = None
     needs_snr = False
+    allows_for: Sequence[str] = ("code", "impairments")
 
     @abstractmethod
     def forward(self, draw: Any, noise_var: float) -> dict[str, Tensor]:

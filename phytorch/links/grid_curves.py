@@ -57,9 +57,8 @@ class GridTheory(ClosedForm):
                 grid.scored
             ]
             (e,) = each
-            values["ser"] = theory.ser_qpsk(
-                noise_var / grid.data_energy, e.error, e.power, e.cross
-            )[data].mean()
+            ser = theory.ser_qpsk(noise_var / grid.data_energy, e.error, e.power, e.cross)
+            values["ser"] = ser.where(data, 0).sum() / data.sum()
         return {metric: values[metric] for metric in self.metrics if metric in values}
 
 

@@ -166,7 +166,7 @@ def trim_margin(channel: ChannelStatistics, trim: int) -> int:
 
 
 def _sufficient_count(channel: ChannelStatistics, n: int, used: torch.Tensor, most: int) -> int:
-    factor = torch.cat([component.tap_factor for component in channel.components], -1)
+    factor = channel.tap_factor
     response = (dft_rows(torch.arange(channel.n_taps), n).mT @ factor)[used] / len(used) ** 0.5
     response = low_rank_factor(response, _TRIAL_NOISE / 100)
     strengths = squared_magnitude(response).sum(0)

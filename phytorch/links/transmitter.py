@@ -66,6 +66,7 @@ class Transmitter(Block):
         noise = complex_normal((n_blocks, self.samples), generator, self.dtype, self.device)
         if self.fit_to is not None:
             fitted = self.fit_to(self.fit_to.fit(self._kept(taps.mT).mT)).mT
+            taps = taps.clone()  # the fit's gradient needs the drawn ones
             self._blocks(taps.mT).copy_(fitted.unflatten(-1, (len(self.layouts), -1)))
         bits, data, blocks = zip(
             *(self._send(x, n_blocks, generator) for x in self.layouts), strict=True

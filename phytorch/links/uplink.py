@@ -60,7 +60,7 @@ class Uplink(Link):
                 raise ParameterError(name, type(receiver).__name__, remedy)
             if isinstance(receiver, UplinkReceiver):
                 receiver.check_link(name, frame, code)
-            elif getattr(receiver, "ideal", False) and (code or impairments) is not None:
+            elif not receiver.allows_for and (code or impairments) is not None:
                 message = "the equalizer's theory leaves out the code and the impairments"
                 warnings.warn(message, SetupWarning, stacklevel=2)
         self._curves, self._receivers = dict(receivers), nn.ModuleList(receivers.values())

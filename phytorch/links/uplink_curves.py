@@ -33,7 +33,7 @@ class EqualizerTheory(Measure):
         form: ``analytic`` (eq. 3.12), ``gain`` (3.17) or ``semi_analytic`` (3.18).
     """
 
-    needs_snr = ideal = True
+    needs_snr, allows_for = True, ()
 
     def __init__(
         self,

@@ -43,17 +43,17 @@ class Checkpoint:
             stored = unpack(self.path.read_bytes(), device)
             version, config, loss = stored["version"], stored["config"], stored["first_loss"]
         except _UNREADABLE:
-            raise self._refusal("cannot be read") from None
+            raise self.refusal("cannot be read") from None
         if version != FORMAT_VERSION:
-            raise self._refusal(f"has format version {version}, which a later release wrote")
+            raise self.refusal(f"has format version {version}, which a later release wrote")
         for key in {**self._config, **config}:
             if config.get(key) != self._config.get(key):
-                raise self._refusal(f"is of a training with another {key}")
+                raise self.refusal(f"is of a training with another {key}")
         if not math.isclose(loss, self._first_loss, rel_tol=1e-4, abs_tol=1e-4):
-            raise self._refusal("is of a training with another loss, start or kind of device")
+            raise self.refusal("is of a training with another loss, start or kind of device")
         return stored["state"]
 
-    def _refusal(self, reason: str) -> ParameterError:
+    def refusal(self, reason: str) -> ParameterError:
         remedy = (
             f"the checkpoint {self.path.name} {reason}; choose a new folder, or delete the file"
         )

@@ -46,7 +46,7 @@ class Curves:
         results = [
             r.per_bit() if self.per_bit else r
             for form, name in self.closed_forms
-            for r in _values(form, name, snr_db, self.energy(name) if form.needs_snr else 1)
+            for r in tabulate(form, name, snr_db, self.energy(name) if form.needs_snr else 1)
         ]
         for index, (link, name) in enumerate(self.links):
 
@@ -118,7 +118,8 @@ def _check_chain(builder: Builder, curves: Curves) -> None:
     for key in ("code", "impairments"):
         if builder.config.get(key) is None or (part := builder.part(key)) is None:
             continue
-        if not curves.links or any(getattr(link, key) is None for link, _ in curves.links):
+        taken = curves.links or any(key in form.allows_for for form, _ in curves.closed_forms)
+        if not taken or any(getattr(link, key) is None for link, _ in curves.links):
             raise ParameterError(
                 key, type(part).__name__, "these curves have no link that takes it"
             )
@@ -146,7 +147,13 @@ def _named(results: list[Result], name: str | None) -> list[Result]:
 
 
 @torch.inference_mode()
-def _values(form: ClosedForm, curve: str, snr_db: Sequence[float], energy: float) -> list[Result]:
+def tabulate(
+    form: ClosedForm, curve: str, snr_db: Sequence[float] = (), energy: float = 1.0
+) -> list[Result]:
+    """A closed form's values under the name ``curve``, to go beside those of :func:`simulate`.
+
+    ``energy`` is what the SNR refers to, in units of a symbol's.
+    """
     results = []
     for snr in snr_db if snr_db and form.needs_snr else (None,):
         for metric, value in form(

@@ -9,77 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from phytorch.errors import ParameterError, suggestion
+from phytorch.run._labels import LABELS, LINEAR
 from phytorch.run.results import Result, by_metric, format_value
 
-_LABELS = {
-    "snr_db": "SNR (dB)",
-    "channel.doppler": "Maximum Doppler shift × sample period",
-    "channel.doppler_spacings": "Maximum Doppler shift (subcarrier spacings)",
-    "channel.speed_kmh": "Speed (km/h)",
-    "channel.n_taps": "Channel taps",
-    "margin": "Tones observed beside each cluster, $-B_c$",
-    "sample": "Sample",
-    "diagonal": "Distance from the main diagonal (tones)",
-    "threshold_db": "Threshold (dB)",
-    "condition_number": "Condition number",
-    "ebno_db": "$E_b/N_0$ (dB)",
-    "fer": "Frame error rate",
-    "output_snr": "SNR behind the equalizer",
-    "frequency": "Frequency (bandwidths from the centre)",
-    "psd": "Power spectral density",
-    "out_of_band": "Share of the power out of band",
-    "backoff_db": "Input back-off (dB)",
-    "impairments.backoff_db": "Input back-off (dB)",
-    "impairments.frequency_offset": "Frequency offset (subcarrier spacings)",
-    "impairments.offset_spread": "Deviation of the offset (subcarrier spacings)",
-    "impairments.linewidth": "Linewidth × sample period",
-    "impairments.phase_variance": "Phase variance (rad²)",
-    "error": "Real part of the estimation error",
-    "ber": "Bit error rate",
-    "mse": "Symbol MSE",
-    "nmse": "Channel NMSE",
-    "unwindowed_nmse": "Channel NMSE without the window",
-    "bem_mse": "MSE of the BEM coefficients",
-    "mutual_information": "Mutual information (bits per tone)",
-    "cross_entropy": "Bit cross-entropy (bits)",
-    "tone_nmse": "Channel NMSE on the tones in use",
-    "cost": "Cost J: channel NMSE over the noise variance",
-    "band_nmse": "Band error per sample",
-    "ibi_power": "Inter-block interference per sample",
-    "theta": "Weight θ of the inter-block interference",
-    "trim": "Trim Δ (samples)",
-    "guard": "Guard (samples)",
-    "ser": "Symbol error rate",
-    "tap_mse": "MSE per tap",
-    "tone": "Tone",
-    "rank": "Karhunen-Loève modes",
-    "length": "Filter length",
-    "tone_error": "Channel NMSE of each tone",
-    "gap": "Share of J above its lower bound",
-    "pilot_papr": "PAPR of the pilots' signal",
-    "data_energy": "Energy of a data symbol",
-    "curve": "",
-    "diverged": "Share of channels that diverged",
-    "cdf": "Share at or below",
-    "ccdf": "Share above",
-    "weight": "Window weight",
-    "entry_power": "Mean power of an entry",
-    "interference_power": "Interference power",
-    "signal_power": "Signal power",
-    "sir": "Signal-to-interference ratio",
-}
-_LINEAR = (
-    "mutual_information",
-    "diverged",
-    "cdf",
-    "weight",
-    "signal_power",
-    "cost",
-    "backoff_db",
-    "gap",
-    "pilot_papr",
-    "data_energy",
-)
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do so in grey.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#888888")
 _MARKERS = "os^DPX*<h"
@@ -135,7 +67,7 @@ def metric_figure(
     width = 1.4 + 4.2 * len(groups) + beside * (0.6 + 0.062 * max(map(len, labels)))
     figure = Figure(figsize=(width, 4.0), dpi=200, layout="constrained")
     row = figure.subplots(1, len(groups), sharey=True, squeeze=False)[0]
-    log = metric not in _LINEAR and any(r.value > 0 or r.ci_high for r in results)
+    log = metric not in LINEAR and any(r.value > 0 or r.ci_high for r in results)
     handles: dict[str, Any] = {}
     for axes, (title, series) in zip(row, groups.items(), strict=True):
         for label, points in series.items():
@@ -143,7 +75,7 @@ def metric_figure(
                 handles[_plain(label)] = _draw(axes, points, styles.index(_style(label)), log)
         _dress(axes, x_key, [position for points in series.values() for position, _ in points], log)
         axes.set_title(title, fontsize="medium", parse_math=False)
-    row[0].set_ylabel(_LABELS.get(metric, _plain(metric)))
+    row[0].set_ylabel(LABELS.get(metric, _plain(metric)))
     if log and any(r.value == 0 and r.ci_high for r in results):
         handles["none seen: upper limit"] = row[0].plot([], [], "v", color="0.4", fillstyle="none")[
             0
@@ -180,7 +112,7 @@ def _dress(axes: Axes, x_key: str, positions: Sequence[Any], log: bool) -> None:
         axes.xaxis.set_minor_formatter(NullFormatter())
     if x_key == "curve":
         axes.tick_params("x", labelrotation=20)
-    axes.set(xlabel=_LABELS.get(x_key, _plain(x_key)), yscale="log" if log else "linear")
+    axes.set(xlabel=LABELS.get(x_key, _plain(x_key)), yscale="log" if log else "linear")
     axes.grid(True, which="major", color="0.82", linewidth=0.6)
     axes.grid(True, which="minor", color="0.93", linewidth=0.4)
 

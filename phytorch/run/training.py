@@ -101,7 +101,10 @@ class _Files:
             out / "checkpoints" / f"{name}.npz", self._config, loop.best_loss
         )
         if (state := self._checkpoint.load(loop.device)) is not None:
-            loop.load_state_dict(state)
+            try:
+                loop.load_state_dict(state)
+            except (RuntimeError, ValueError, LookupError):
+                raise self._checkpoint.refusal("is of a module with other tensors") from None
         first = 0 if state is None else loop.done + 1
         self._board = TrainingBoard(out / "tensorboard" / name, first, self._config)
         if state is None:

@@ -69,7 +69,7 @@ def _ber(modulation: str, snr_db: Tensor | float, tail: Callable[[Tensor], Tenso
     threshold that is passed on the way outwards adds a wrong bit or takes one away.
     """
     constellation = Constellation(modulation).double()
-    levels = constellation.points.real.unique()
+    levels = constellation.points.real.sort().values[:: 2 ** (constellation.bits_per_symbol // 2)]
     labels = constellation.decide(levels).unflatten(-1, (len(levels), -1))[:, ::2]
     wrong = (labels[:, None] != labels).double().mean(-1)
     distance = (levels[1:] + levels[:-1]) / 2 - levels[:, None]

@@ -47,7 +47,6 @@ class Case:
         linear: the first output is linear in the first input.
         affine: likewise, but for a constant, such as the pilots.
         needs: an optional package.
-        fails: checks that a known defect fails, each with that defect.
         exempt: one of ``CHECKS`` that does not apply, and why, as ``gradient="it decides"``.
     """
 
@@ -60,16 +59,15 @@ class Case:
         linear=False,
         affine=False,
         needs="",
-        fails=(),
         **exempt,
     ):
-        assert {*exempt, *fails} <= set(CHECKS), f"choose from {CHECKS}"
+        assert set(exempt) <= set(CHECKS), f"choose from {CHECKS}"
         assert all(isinstance(why, str) and why for why in exempt.values()), "give a reason"
         self._build, self.kind, self.inputs = build, build.func, inputs
         self.call = call or (lambda block, *inputs: block(*inputs))
         self.name = f"{self.kind.__name__}-{name}" if name else self.kind.__name__
         self.linear, self.affine, self.needs = linear, affine, needs
-        self.fails, self.exempt = dict(fails), exempt
+        self.exempt = exempt
 
     def recipe(self):
         """A ``partial`` that shares nothing with any other."""

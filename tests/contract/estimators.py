@@ -26,8 +26,7 @@ TONES = [signal(1, 3, N, seed=seed) for seed in range(3)]
 
 
 def of_a_block(kind, linear=True, **options):
-    fails = {"dtypes": "csi_error is always float64"}
-    return Case(partial(kind, *OBSERVED, **options), signal(N), 0.1, linear=linear, fails=fails)
+    return Case(partial(kind, *OBSERVED, **options), signal(N), 0.1, linear=linear)
 
 
 def on_a_grid(kind, *arguments, linear=True, **options):
@@ -52,7 +51,6 @@ CASES = [
         partial(estimation.DataAidedEstimator, *OBSERVED),
         *(signal(N), 0.1, signal(PILOTS.n_data), positive(PILOTS.n_data)),
         linear=True,
-        fails={"state": "its tables keep the basis that it was built with"},
     ),
     Case(partial(observation.PilotObservation, OFDM, PILOTS, BEM, 2, 1), signal(N), linear=True),
     Case(

@@ -110,7 +110,6 @@ CASES = [
         partial(Transmitter, QAM, OFDM, CHANNEL, PILOTS, LMMSE.bem),
         *(COUNT, GENERATOR),
         name="fitted",
-        fails=dict.fromkeys(["gradient", "device"], "the fit overwrites taps that backward needs"),
     ),
     Case(partial(links.Receiver, ONE_TAP, LMMSE), SENT.signal, 0.1),
     Case(
@@ -193,7 +192,6 @@ CASES = [
         FRAMES,
         0.1,
         dtypes="closed forms are in double",
-        fails={"device": "ber_awgn finds its levels by unique()"},
     ),
     counted(partial(measures.ConditionNumbers, eq.StationaryEqualizer(OFDM), [1.2, 2, 5]), SENT),
     counted(partial(measures.PeakPower, OFDM, PILOTS, [3, 5, 7], 2), SENT),
@@ -202,7 +200,6 @@ CASES = [
     closed(
         partial(grid_curves.GridTheory, COMB, QPSK, ["nmse", "ser"]),
         gradient=FIXED,
-        fails={"device": "ser is picked by a mask"},
     ),
     closed(partial(closed_forms.FixedValues, {"cost": positive()}), **GIVEN),
     closed(partial(closed_forms.Formula, lambda x: {"mse": x * positive()}), **GIVEN),

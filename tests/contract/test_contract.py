@@ -33,17 +33,12 @@ BASES = {Block, CombEstimator}  # they do nothing until they are subclassed
 COUNTS = (".ber", ".fer", ".ser", ".cdf", ".ccdf")  # shares of a count are always in double
 
 
-def each(wanted, check=None):
-    def param(case):
-        known = check in case.fails
-        marks = [pytest.mark.xfail(reason=case.fails[check], strict=True)] if known else []
-        return pytest.param(case, id=case.name, marks=marks)
-
-    return pytest.mark.parametrize("case", [param(case) for case in CASES if wanted(case)])
+def each(wanted):
+    return pytest.mark.parametrize("case", list(filter(wanted, CASES)), ids=lambda case: case.name)
 
 
 def unless_exempt(check):
-    return each(lambda case: check not in case.exempt, check)
+    return each(lambda case: check not in case.exempt)
 
 
 def inexact(x):

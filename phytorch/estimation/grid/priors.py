@@ -46,5 +46,5 @@ def prior_factor(prior: Prior, channel: ChannelStatistics) -> Tensor:
             statistics = ChannelStatistics.rayleigh(given, 0)
         power = float((given.diagonal() if given.ndim == 2 else given).real.sum())
     check.integer("prior.n_taps", statistics.n_taps, channel.n_taps, channel.n_taps)
-    factor = torch.cat([component.tap_factor for component in statistics.components], -1)
+    factor = statistics.tap_factor
     return low_rank_factor(factor, 1e-14) * power**0.5

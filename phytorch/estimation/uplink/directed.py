@@ -52,7 +52,7 @@ class DirectedEstimator(Block):
             if channel is None:
                 raise ParameterError("channel", None, "the mmse form needs it")
             paths, delays = channel.by_path()
-            gains = torch.cat([component.tap_factor for component in paths.components], -1)
+            gains = paths.tap_factor
             factor = steering(delays, frame.tones, frame.n).mT @ gains.to(frame.device)
             self._table("_factor", low_rank_factor(factor, 1e-10))
 
