@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from functools import cache
 
 import torch
 
@@ -14,6 +15,7 @@ from phytorch.run.monte_carlo import MonteCarlo, simulate
 from phytorch.run.ranks import Ranks, join
 
 BLOCKS = 65_536
+_link = cache(reference_link)
 
 
 def run() -> Iterator[Row]:
@@ -42,7 +44,7 @@ def _compare(ber: Callable[[int], float]) -> list[float]:
 
 def _ber(ranks: Ranks | None = None) -> float:
     mc = MonteCarlo(BLOCKS, rel_error=None)
-    return simulate(reference_link(), [SNR_DB], mc, ranks=ranks)[0].value
+    return simulate(_link(), [SNR_DB], mc, ranks=ranks)[0].value
 
 
 def _on_threads(count: int) -> float:

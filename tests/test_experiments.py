@@ -327,7 +327,7 @@ def test_experiment(phytorch, name):
 
 @pytest.mark.parametrize(("index", "equalizer"), list(enumerate(names("equalizer"))))
 def test_any_estimator_goes_before_any_equalizer_by_config(phytorch, monkeypatch, index, equalizer):
-    monkeypatch.setattr(experiment, "_present", lambda *_: None)
+    monkeypatch.setattr(experiment, "present", lambda *_, **__: {})
     estimator = names("estimator")[index % 4]
     guard = ["cyclic", "zero", "overlap_add", "known"][(index + index // 4) % 4]
     small = "n=64 channel.n_taps=2 channel.doppler=0.002 bem.order=2 snr_db=30 mc.blocks=40"

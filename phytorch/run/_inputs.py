@@ -30,6 +30,5 @@ def reading(file: str | Path, most_bytes: int) -> Iterator[Path]:
     except OSError as error:
         raise ParameterError("file", file, f"{error.strerror}; check the path") from None
     except Malformed as error:
-        # A long path is shown without its end, so the name is repeated.
-        place = ", ".join(filter(None, [path.name * (len(str(file)) > 80), error.place]))
-        raise ParameterError("file", file, f"{place}: " * bool(place) + error.remedy) from None
+        place = f"{error.place}: " if error.place else ""
+        raise ParameterError("file", file, place + error.remedy) from None

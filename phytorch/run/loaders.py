@@ -14,6 +14,7 @@ from phytorch.run.designs import load_pilots, load_window
 from phytorch.run.profile_files import load_profile
 from phytorch.run.tap_files import MOST_BYTES, load_taps
 
+_STATIC = "[realisations, 1, taps]"
 # The settings of a sweep share one copy of the taps.
 _in_use: WeakValueDictionary[tuple[Any, ...], GivenTaps] = WeakValueDictionary()
 
@@ -21,7 +22,7 @@ _in_use: WeakValueDictionary[tuple[Any, ...], GivenTaps] = WeakValueDictionary()
 def load_channel(file: str | Path, variable: str | None = None, n: int | None = None) -> GivenTaps:
     """The taps in a file as a channel, if they make sense as one for blocks of ``n`` samples."""
     n = None if n is None else check.integer("n", n, 1)
-    axes = "give [time, taps], or static channels as [realisations, 1, taps]"
+    axes = f"give [time, taps], or static channels as {_STATIC}"
     with reading(file, MOST_BYTES) as path:
         state = path.stat()
         key = (str(file), str(variable), state.st_ino, state.st_size, state.st_ctime_ns)
@@ -33,10 +34,10 @@ def load_channel(file: str | Path, variable: str | None = None, n: int | None = 
         if channel is None:
             with check.renamed(taps="file"):
                 channel = _in_use[key] = GivenTaps(taps, str(file))
-        if channel.doppler > 0.45:
-            remedy = f"its taps change at random from each row to the next; {axes}"
-            raise Malformed(f"shape {list(channel.taps.shape)}", remedy)
-    if channel.white_share > 1e-4:
+    if channel.doppler > 0.45:
+        message = f"{file}: its taps change at random from each sample to the next; if they are"
+        warnings.warn(f"{message} static channels, save them as {_STATIC}", SetupWarning, 2)
+    elif channel.white_share > 1e-4:
         message = (
             f"{file}: {channel.white_share:.2%} of the power changes from sample to sample, like "
             "noise. It is applied, and no estimator can follow it; smooth the taps over time."

@@ -135,8 +135,9 @@ class Simulation:
         _keep_freed_memory()
         with closing(in_threads(evaluate, self._steps(ranks), self._threads())) as done:
             while self._open:
-                # Short turns at first, since most points stop early; then few exchanges.
-                turn = min((time.perf_counter() - began) / 4, _EXCHANGE_SECONDS)
+                turn = _EXCHANGE_SECONDS
+                if self._mc.rel_error is not None:  # most points stop early: tell the others soon
+                    turn = min(turn, (time.perf_counter() - began) / 2)
                 ahead = sum(map(len, self._open.values())) > _MOST_WAITING
                 own = self._work(done, 0 if ranks.size == 1 or ahead else turn)
                 for rank, found in enumerate(ranks.gather(own)):

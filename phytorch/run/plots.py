@@ -128,16 +128,22 @@ def _draw(axes: Axes, points: _Points, style: int, log: bool) -> Any:
         linestyle="--" if closed else "-",
         linewidth=1.2,
         marker=_MARKERS[style % len(_MARKERS)],
-        markersize=3 if closed else 5,
+        markersize=3 if closed else 4,
         markevery=1 + len(points) // 24,
         fillstyle="full" if closed else "none",
     )
+    bars, limits = [], []
     for x, r in points:
         if r.ci_low is None or not r.ci_high or math.isinf(r.ci_high):
             continue
         if r.value == 0 and log:
-            axes.plot([x], [r.ci_high], "v", color=color, fillstyle="none")
+            limits.append((x, r.ci_high))
         else:
-            bar = [[r.value - r.ci_low], [r.ci_high - r.value]]
-            axes.errorbar([x], [r.value], bar, fmt="none", ecolor=color, elinewidth=0.8, capsize=2)
+            bars.append((x, r.value, r.value - r.ci_low, r.ci_high - r.value))
+    if limits:
+        axes.plot(*zip(*limits, strict=True), "v", color=color, fillstyle="none")
+    if bars:
+        xs, values, *lengths = zip(*bars, strict=True)
+        cap = 4 if len(points) < 24 else 0  # wider than a marker, which would hide a short bar
+        axes.errorbar(xs, values, lengths, fmt="none", color=color, lw=0.8, capsize=cap, mew=0.6)
     return line
