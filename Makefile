@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint bench
+.PHONY: run test lint examples package api bench
 
 # Pass Hydra overrides as in: make run ARGS="experiment=bem_fit"
 run: .venv/.base
@@ -15,6 +15,20 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+examples: .venv/.dev
+	$(BIN)/pytest -q --numprocesses 2 -m examples tests/test_examples.py
+	PATH="$(CURDIR)/$(BIN):$$PATH" CI=true OMP_NUM_THREADS=1 \
+		$(BIN)/pytest -q --numprocesses 2 --nbmake notebooks
+
+package: .venv/.dev
+	PYTHON=$(PYTHON) scripts/check_package.sh
+
+api: .venv/.dev
+	$(BIN)/python -m scripts.api_page > docs/api.md
+	$(BIN)/pdoc --docformat google --output-directory build/api \
+		$$(sed -n 's/^## `\(.*\)`/\1/p' docs/api.md)
 
 bench: .venv/.sionna
 	$(BIN)/python -m benchmarks $(ARGS)

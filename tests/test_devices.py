@@ -11,6 +11,7 @@ from chains import grid_link, iterative_link, small_link, stream_link, uplink
 from reference import assert_close, assert_mean, randn
 from torch._subclasses.fake_tensor import FakeTensorMode
 
+from benchmarks.launches import EQUALIZERS, operations
 from phytorch.channel import make_channel, make_impairments
 from phytorch.equalization import EpEqualizer, ExactEqualizer
 from phytorch.equalization.pairs import METHODS, PairDetector
@@ -185,3 +186,11 @@ def test_monte_carlo_on_a_gpu():
     )
     (result,) = simulate(link, [10], MonteCarlo(5000, None))
     assert abs(result.value - ber_rayleigh("qpsk", 10)) < result.ci_high - result.ci_low
+
+
+@pytest.mark.parametrize("equalizer", list(EQUALIZERS))
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
+def test_a_gpu_s_operations_grow_with_log_n_and_not_with_the_batch(equalizer, modulation):
+    short, middle, long = (operations(equalizer, n, 2, modulation) for n in (64, 256, 1024))
+    assert 0 < long - middle <= middle - short < 120
+    assert operations(equalizer, 64, 512, modulation) == short

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from phytorch.run.designs import load_design
+from scripts import api_page
 
 ROOT = Path(__file__).parents[1]
 
@@ -23,9 +24,9 @@ def test_the_python_example_of_the_readme():
 
 
 def test_the_own_equalizer_of_the_docs_becomes_a_curve(phytorch, tmp_path, monkeypatch):
-    (tmp_path / "my_module.py").write_text(*blocks("docs/architecture.md", "python"))
+    (tmp_path / "my_module.py").write_text(*blocks("docs/extending.md", "python"))
     monkeypatch.syspath_prepend(tmp_path)
-    line = blocks("docs/configuration.md", "sh")[-1].removeprefix("phytorch")
+    line = blocks("docs/extending.md", "sh")[0].partition("phytorch")[2].replace("\\", "")
     done = phytorch(f"{line} n=64 channel.doppler=0 snr_db=0 mc.blocks=20 curves=[mine,one_tap]")
     assert done.values("ber")["mine"] == done.values("ber")["one_tap"]
 
@@ -67,7 +68,7 @@ def test_the_stream_example_of_the_docs():
 
 
 def test_the_design_file_of_the_docs_opens(tmp_path):
-    (tmp_path / "d.json").write_text(*blocks("docs/design.md", "json"))
+    (tmp_path / "d.json").write_text(*blocks("docs/formats.md", "json"))
     assert load_design(tmp_path / "d.json").pilots.n_data == 5
 
 
@@ -89,3 +90,20 @@ def test_the_uplink_example_of_the_docs():
     exec(*blocks("docs/uplink.md", "python"), names)
     assert names["estimate"].shape == names["response"].shape
     assert names["ber"] < 2e-3
+
+
+def test_the_api_page_is_that_of_the_docstrings():
+    stored = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert stored == api_page.page(), "run make api"
+
+
+@pytest.mark.parametrize(
+    "page", [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")], ids=lambda p: p.name
+)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in titles]

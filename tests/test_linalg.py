@@ -13,6 +13,7 @@ from phytorch.linalg import (
     banded_least_squares,
     conjugate_gradient,
     inverse_factor,
+    inverse_forms,
     least_squares,
     low_rank_factor,
     normal_bands,
@@ -221,3 +222,18 @@ def test_low_rank_factor_keeps_the_covariance_and_fixes_the_phases(rng):
     assert short.shape == (20, 3)
     assert_close(short @ short.mH, factor @ factor.mH)
     assert_close(low_rank_factor(factor @ torch.linalg.qr(randn(rng, 9, 9)).Q, 1e-12), short)
+
+
+@pytest.mark.parametrize("recorded", [False, True])
+@pytest.mark.parametrize(
+    ("n", "count", "segments"), [(1, 1, 1), (5, 4, 1), (24, 3, 2), (40, 11, 1)]
+)
+def test_quadratic_forms_of_the_inverse_are_the_dense_ones(rng, n, count, segments, recorded):
+    matrix = BandMatrix(randn(rng, 3, 7, count, n).requires_grad_(recorded), segments=segments)
+    vectors, dense = randn(rng, 6, n), matrix.to_dense()
+    bands = normal_bands(matrix, torch.tensor(0.125))
+    inverse = torch.linalg.inv(dense.mH @ dense + 0.125 * torch.eye(n))
+    expected = (vectors.conj() @ inverse @ vectors.mT).diagonal(dim1=-2, dim2=-1).real
+    assert_close(inverse_forms(bands, vectors, segments), expected, 1e-10)
+    with pytest.raises(torch.linalg.LinAlgError):
+        inverse_forms(-bands, vectors, segments)

@@ -147,7 +147,8 @@ def test_odd_names_stay_text_and_stay_inside(tmp_path):
     names = ["=1+1", "a,b", "../../x", r"$\nope$", "'", "-3", "@a", " =x", 'a"\nb', "_µ"]
     results = [Result(name, "../m$^$", 1.0, 0.1, 0.0, 1.0, 5, {"k$^$": name}) for name in names]
     out = tmp_path / "a" / "b"
-    (figure,) = present(results, out).values()
+    present(results, out)
+    figure = metric_figure(results[0].metric, results)
     (out / "results.csv").write_text(to_csv(results), encoding="utf-8")
     assert load_results(out / "results.csv") == results
     assert not any(row["curve"].lstrip()[0] in "=+-@" for row in read_rows(out))

@@ -146,7 +146,7 @@ def test_axes_in_the_wrong_order_and_noisy_taps_are_pointed_out(tmp_path, rng):
     with pytest.raises(ParameterError, match="20 taps are more"):
         load_channel(path, n=16)
     np.save(path, noise)
-    with pytest.raises(ParameterError, match=r"at random.*\[realisations, 1, taps\]"):
+    with pytest.warns(SetupWarning, match=r"at random.*\[realisations, 1, taps\]"):
         load_channel(path, n=16)
     np.save(path, 1 + 0.1 * torch.randn(400, 3, generator=rng, dtype=torch.complex64))
     with pytest.warns(SetupWarning, match=r"(0\.9|1\.0)\d% of the power"):

@@ -11,7 +11,6 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.errors import ParameterError
-from phytorch.errors import ParameterError
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.hermitian import require
 

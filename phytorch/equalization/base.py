@@ -12,8 +12,8 @@ from phytorch import _checks as check
 from phytorch._batches import budget, in_batches
 from phytorch.block import Block
 from phytorch.errors import ParameterError
-from phytorch.linalg import BandMatrix, solve_banded, squared_magnitude
-from phytorch.linalg.dense import take, unit_vectors
+from phytorch.linalg import BandMatrix, inverse_forms, solve_banded, squared_magnitude
+from phytorch.linalg.dense import unit_vectors
 from phytorch.linalg.hermitian import SINGLE_PRECISION_NOISE
 from phytorch.waveform import PilotLayout, Waveform
 
@@ -194,11 +194,15 @@ class Equalizer(Block, ABC):
         return received, BandMatrix(rows, segments=whole.segments), noise
 
 
-def per_position(function: Callable[[Tensor], Tensor], positions: Tensor, like: Tensor) -> Tensor:
+def per_position(
+    function: Callable[[Tensor], Tensor],
+    positions: Tensor,
+    like: Tensor,
+    size: int = VARIANCE_CHUNK,
+) -> Tensor:
     """A real value ``[b, positions]`` from a ``function`` that takes a few positions at a time."""
     # Results that are gathered in a list would pin the freed memory between them.
     result = like.real.new_empty(len(like), len(positions))
-    size = VARIANCE_CHUNK
     if like.device.type != "cpu":  # launches cost more there than a pass over memory
         size = max(size, budget(like.device) // max(1, 4 * len(like) * like.shape[-1]))
     for start in range(0, len(positions), size):
@@ -214,10 +218,12 @@ def inverse_columns(waveform: Waveform, bands: Tensor, positions: Tensor) -> Ten
 
 
 def inverse_entries(waveform: Waveform, bands: Tensor, positions: Tensor) -> Tensor:
-    """The diagonal ``[b, positions]`` of that matrix, by one solve for each."""
+    """The diagonal ``[b, positions]`` of that matrix, by one substitution for each."""
 
     def entries(group: Tensor) -> Tensor:
-        own = group + waveform.n * torch.arange(len(group), device=group.device)
-        return take(inverse_columns(waveform, bands, group).flatten(-2), own).real
+        signals = waveform.to_time(unit_vectors(group, waveform.n, bands.dtype))
+        return inverse_forms(bands, signals, waveform.segments)
 
-    return per_position(entries, positions, bands)
+    # The CPU's kernel keeps no solution, so a larger group costs little memory and saves factoring.
+    light = bands.device.type == "cpu" and not bands.requires_grad
+    return per_position(entries, positions, bands, VARIANCE_CHUNK * (8 if light else 1))

@@ -93,6 +93,8 @@ class ExactEqualizer(Equalizer):
         diagonal = inverse_entries(self.waveform, bands, self.pilots.data_positions)
         if constraint is not None:
             columns, factor = constraint
-            whitened = whiten(factor.conj(), columns)
+            # A product with the small inverse is faster than a triangular solve of all columns.
+            eye = torch.eye(factor.shape[-1], dtype=factor.dtype, device=factor.device)
+            whitened = whiten(factor.conj(), eye) @ columns
             diagonal = diagonal - self.pilots.extract(squared_magnitude(whitened).sum(-2))
         return (noise_var * diagonal).clamp(0, 1)

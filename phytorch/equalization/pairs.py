@@ -1,6 +1,7 @@
 """Detectors for two symbols that share a channel, such as an Alamouti codeword's."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import torch
@@ -24,10 +25,14 @@ class _Normal(NamedTuple):
 
     @classmethod
     def of(cls, received: Tensor, matrix: Tensor) -> "_Normal":
-        conjugate = matrix.conj()
-        power = squared_magnitude(matrix).sum(-2).clamp_min(1e-150)
-        coupling = (conjugate * matrix.flip(-1)).sum(-2)
-        return cls(power, coupling, (conjugate * received[..., None]).sum(-2))
+        def total(x: Tensor) -> Tensor:  # sum(-2) is slow on so short an inner axis
+            return reduce(torch.add, x.unbind(-2))
+
+        conjugate = matrix.conj_physical()
+        power = total(squared_magnitude(matrix)).clamp_min(1e-150)
+        return cls(
+            power, total(conjugate * matrix.flip(-1)), total(conjugate * received[..., None])
+        )
 
     def zero_forced(self) -> Tensor:
         product = self.power * self.power.flip(-1)

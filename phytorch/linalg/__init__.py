@@ -5,7 +5,7 @@ from phytorch.linalg.band import BandMatrix, dft_rows
 from phytorch.linalg.cg import conjugate_gradient
 from phytorch.linalg.dense import right_multiply
 from phytorch.linalg.hermitian import cholesky, low_rank_factor, squared_magnitude
-from phytorch.linalg.inverse_diagonal import solve_with_diagonal
+from phytorch.linalg.inverse_diagonal import inverse_forms, solve_with_diagonal
 from phytorch.linalg.lattice import reduce_lattice
 from phytorch.linalg.least_squares import banded_least_squares, normal_bands, solve_normal
 from phytorch.linalg.solve import solve_banded, solve_hermitian
@@ -17,6 +17,7 @@ __all__ = [
     "conjugate_gradient",
     "dft_rows",
     "inverse_factor",
+    "inverse_forms",
     "low_rank_factor",
     "normal_bands",
     "reduce_lattice",

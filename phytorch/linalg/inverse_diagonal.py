@@ -6,6 +6,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.linalg import _solve_torch
 from phytorch.linalg.band import from_segments, to_segments
+from phytorch.linalg.solve import solve_banded
 
 
 def solve_with_diagonal(bands: Tensor, rhs: Tensor, segments: int = 1) -> tuple[Tensor, Tensor]:
@@ -23,9 +24,7 @@ def solve_with_diagonal(bands: Tensor, rhs: Tensor, segments: int = 1) -> tuple[
     dtype = torch.promote_types(torch.result_type(bands, rhs), torch.complex64)
     bands, rows = (to_segments(x.to(dtype), segments) for x in (bands, rhs[..., None, :]))
     flat = bands.reshape(-1, *bands.shape[-2:]), rows.reshape(-1, 1, rows.shape[-1])
-    if bands.device.type != "cpu" or (
-        torch.is_grad_enabled() and any(x.requires_grad for x in flat)
-    ):
+    if not _suits_kernel(*flat):
         both = _solve_torch.solve(*flat), _solve_torch.inverse_diagonal(flat[0])
     else:
         from phytorch.linalg import _inverse_cpu  # only the CPU needs Numba
@@ -33,3 +32,29 @@ def solve_with_diagonal(bands: Tensor, rhs: Tensor, segments: int = 1) -> tuple[
         both = _inverse_cpu.solve_with_diagonal(*flat)
     solution, diagonal = (from_segments(x.reshape(rows.shape), segments)[..., 0, :] for x in both)
     return solution, diagonal
+
+
+def inverse_forms(bands: Tensor, vectors: Tensor, segments: int = 1) -> Tensor:
+    """``vᴴ M⁻¹ v`` for each row of ``vectors [r, n]``, of about unit norm: real, ``[..., r]``.
+
+    With the columns of a unitary ``A``, that is the diagonal of ``Aᴴ M⁻¹ A``.
+
+    >>> inverse_forms(torch.tensor([[2.0, 2], [1, 0]]), torch.eye(2))
+    tensor([0.6667, 0.6667])
+    """
+    check.axis("vectors", vectors, bands.shape[-1])
+    dtype = torch.promote_types(torch.result_type(bands, vectors), torch.complex64)
+    bands, vectors = bands.to(dtype), vectors.to(dtype)
+    if not _suits_kernel(bands, vectors):
+        return (vectors.conj() * solve_banded(bands, vectors, segments=segments)).real.sum(-1)
+    from phytorch.linalg import _forms_cpu  # only the CPU needs Numba
+
+    flat = bands.reshape(-1, *bands.shape[-2:])
+    parts = zip(flat.chunk(segments, -1), vectors.chunk(segments, -1), strict=True)
+    forms = torch.stack([_forms_cpu.inverse_forms(*part) for part in parts]).sum(0)
+    return forms.view(*bands.shape[:-2], len(vectors))
+
+
+def _suits_kernel(*inputs: Tensor) -> bool:
+    recorded = torch.is_grad_enabled() and any(x.requires_grad for x in inputs)
+    return inputs[0].device.type == "cpu" and not recorded

@@ -1,13 +1,15 @@
 """TensorBoard events."""
 
+import io
 import math
+import struct
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from numpy import asarray
+from tensorboard.compat.proto.summary_pb2 import Summary
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
@@ -33,9 +35,9 @@ class Board:
                 self._logged[tag] = result.blocks
                 self._writer.add_scalar(tag, result.value, result.blocks)
 
-    def figure(self, metric: str, figure: Figure) -> None:
+    def picture(self, metric: str, png: bytes) -> None:
         """Log the figure of one metric."""
-        _add_figure(self._writer, metric, figure)
+        _add_png(self._writer, metric, png)
 
     def table(self, results: Sequence[Result]) -> None:
         """Log all numbers as text."""
@@ -65,17 +67,21 @@ class TrainingBoard:
     def figures(self, step: int, figures: Mapping[str, Figure]) -> None:
         """Log figures by tag."""
         for tag, figure in figures.items():
-            _add_figure(self._writer, tag, figure, step)
+            FigureCanvasAgg(figure).print_png(png := io.BytesIO())
+            _add_png(self._writer, tag, png.getvalue(), step)
 
     def close(self) -> None:
         """Write what is still queued."""
         self._writer.close()
 
 
-def _add_figure(writer: SummaryWriter, tag: str, figure: Figure, step: int | None = None) -> None:
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    writer.add_image(tag, asarray(canvas.buffer_rgba())[..., :3], step, dataformats="HWC")
+def _add_png(writer: SummaryWriter, tag: str, png: bytes, step: int | None = None) -> None:
+    """``add_image`` takes pixels, and would encode them a second time."""
+    width, height = struct.unpack_from(">II", png, 16)
+    image = Summary.Image(height=height, width=width, colorspace=4, encoded_image_string=png)
+    writer._get_file_writer().add_summary(
+        Summary(value=[Summary.Value(tag=tag, image=image)]), step
+    )
 
 
 def flattened(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -73,8 +73,8 @@ def run_experiment(
             save_results_mat(out / "results.mat", results)
             for job in (job for setting in settings for job in setting.trainings):
                 save_design_mat(out / "designs" / f"{job.name}.mat", job.objective.result())
-        for metric, figure in present(results, out, first.curves.names, **first.plot).items():
-            board.figure(metric, figure)
+        for metric, png in present(results, out, first.curves.names, **first.plot).items():
+            board.picture(metric, png)
         board.table(results)
         _warn_of_divergence(results)
         log.info(f"results are in {out} ({time.perf_counter() - start:.1f} s)")

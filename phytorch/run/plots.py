@@ -14,7 +14,7 @@ from phytorch.run.results import Result, by_metric, format_value
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do so in grey.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#888888")
-_MARKERS = "os^DPX*<h"
+_MARKERS = "os^DPX*h<"
 _Points = list[tuple[Any, Result]]
 
 
@@ -34,7 +34,7 @@ def metric_figure(
         metric: its name.
         results: rows; those of other metrics are passed over.
         curves: the order of the colours, so that a curve looks alike in all figures of a run.
-        x: the key on the horizontal axis; by default the first that varies.
+        x: the key on the horizontal axis; by default the first that varies, or else the curves.
         panels: a key whose values each get a panel; other keys that vary go into the legend.
     """
     metrics = by_metric(results)
@@ -43,27 +43,23 @@ def metric_figure(
     results = metrics[metric]
     keys = list(dict.fromkeys(key for result in results for key in result.point))
     varying = [key for key in keys if len({str(r.point.get(key)) for r in results}) > 1]
-    x_key = (
-        x
-        if x in varying
-        else next((k for k in varying if k != panels), (varying or keys or ["curve"])[0])
-    )
+    x_key = x if x in varying else next((k for k in varying if k != panels), [*varying, "curve"][0])
     panel_key = panels if panels in varying and panels != x_key else None
     others = [key for key in varying if key not in (x_key, panel_key)]
     groups: dict[str, dict[str, _Points]] = {}
-    for result in results:
-        position = result.point.get(x_key, result.curve)
+    positions = [result.point.get(x_key, result.curve) for result in results]
+    if any(isinstance(at, bool) or not isinstance(at, int | float) for at in positions):
+        positions = list(map(_plain, positions))
+    for position, result in zip(positions, results, strict=True):
         label = ", ".join(
             [result.curve, *(_setting(result, k) for k in others if k in result.point)]
         )
         series = groups.setdefault(_setting(result, panel_key) if panel_key else "", {})
-        series.setdefault(label, []).append(
-            (position if isinstance(position, int | float) else _plain(position), result)
-        )
+        series.setdefault(label, []).append((position, result))
     labels = dict.fromkeys(label for series in groups.values() for label in series)
     styles = list(dict.fromkeys(_style(label) for label in [*(() if others else curves), *labels]))
 
-    beside = len(labels) > 6  # a long legend would hide the curves
+    beside = len(labels) > 6 and x_key != "curve"  # a long legend would hide the curves
     width = 1.4 + 4.2 * len(groups) + beside * (0.6 + 0.062 * max(map(len, labels)))
     figure = Figure(figsize=(width, 4.0), dpi=200, layout="constrained")
     row = figure.subplots(1, len(groups), sharey=True, squeeze=False)[0]
@@ -74,15 +70,18 @@ def metric_figure(
             if not log or any(r.value > 0 or r.ci_high for _, r in points):
                 handles[_plain(label)] = _draw(axes, points, styles.index(_style(label)), log)
         _dress(axes, x_key, [position for points in series.values() for position, _ in points], log)
+        if x_key == "curve":
+            _write_values(axes, [point for points in series.values() for point in points])
+            title = title or ", ".join(_setting(results[0], key) for key in keys)
         axes.set_title(title, fontsize="medium", parse_math=False)
     row[0].set_ylabel(LABELS.get(metric, _plain(metric)))
+    if x_key == "curve":
+        handles.clear()  # the axis names them
     if log and any(r.value == 0 and r.ci_high for r in results):
-        handles["none seen: upper limit"] = row[0].plot([], [], "v", color="0.4", fillstyle="none")[
-            0
-        ]
+        (handles["none seen: upper limit"],) = row[0].plot([], [], "v", c="0.4", fillstyle="none")
     if beside:
         figure.legend(handles.values(), handles.keys(), fontsize="small", loc="outside right upper")
-    else:
+    elif handles:
         row[0].legend(handles.values(), handles.keys(), fontsize="small", framealpha=0.9)
     return figure
 
@@ -112,9 +111,16 @@ def _dress(axes: Axes, x_key: str, positions: Sequence[Any], log: bool) -> None:
         axes.xaxis.set_minor_formatter(NullFormatter())
     if x_key == "curve":
         axes.tick_params("x", labelrotation=20)
+        axes.set_xlim(-0.5, len(set(positions)) - 0.3)
     axes.set(xlabel=LABELS.get(x_key, _plain(x_key)), yscale="log" if log else "linear")
     axes.grid(True, which="major", color="0.82", linewidth=0.6)
     axes.grid(True, which="minor", color="0.93", linewidth=0.4)
+
+
+def _write_values(axes: Axes, points: _Points) -> None:
+    for x, result in points:
+        text, point = f"{result.value:.3g}", (x, result.value)
+        axes.annotate(text, point, (6, 0), textcoords="offset points", va="center", size="small")
 
 
 def _draw(axes: Axes, points: _Points, style: int, log: bool) -> Any:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from matplotlib.figure import Figure
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from rich.console import Console
 
 from phytorch.run.files import write_whole
@@ -28,16 +28,19 @@ def present(
     curves: Sequence[str] = (),
     x: str | None = None,
     panels: str | None = None,
-) -> dict[str, Figure]:
-    """Print a table of each metric, and save its figure as PNG and PDF. Returns the figures."""
-    figures, groups = {}, by_metric(results)
+) -> dict[str, bytes]:
+    """Print a table of each metric, and save its figure as PNG and PDF. Returns the PNGs."""
+    pictures, groups = {}, by_metric(results)
     for (metric, rows), stem in zip(groups.items(), _file_names(list(groups)), strict=True):
         output().print(metric_table(metric, rows))
-        figures[metric] = metric_figure(metric, rows, curves, x, panels)
-        for suffix in ("png", "pdf"):
-            figures[metric].savefig(content := io.BytesIO(), format=suffix)
-            write_whole(out / f"{stem}.{suffix}", content.getvalue())
-    return figures
+        figure = metric_figure(metric, rows, curves, x, panels)
+        FigureCanvasAgg(figure).print_png(png := io.BytesIO())
+        figure.set_layout_engine(None)  # keeps that layout, which costs more than the drawing
+        figure.savefig(pdf := io.BytesIO(), format="pdf")
+        pictures[metric] = png.getvalue()
+        write_whole(out / f"{stem}.png", png.getvalue())
+        write_whole(out / f"{stem}.pdf", pdf.getvalue())
+    return pictures
 
 
 def _file_names(names: Sequence[str]) -> Iterator[str]:
