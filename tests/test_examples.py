@@ -35,12 +35,16 @@ def run(line, monkeypatch):
         assert done.returncode == 0, done.stderr
     else:
         assert words[0] == "phytorch"
-        shown_only = ["--cfg", "all"] if "cluster=slurm" in words else []
+        shown_only = ["--multirun", "--cfg", "all"] if "cluster=slurm" in words else []
         monkeypatch.setattr(sys, "argv", [*small, *shown_only])
-        cli.main()
+        try:
+            cli.main()
+        except SystemExit as stop:
+            if stop.code:  # --help exits with 0
+                raise
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
