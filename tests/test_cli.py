@@ -105,6 +105,7 @@ def test_other_settings_run(phytorch, line):
     ("line", "warning"),
     [
         ("cp=0", "cp=1 covers it"),
+        ("plot.x=snr", "plot.x=snr is ignored; did you mean snr_db?"),
         ("pilots.count=1", "Raise pilots.count"),
         ("channel.n_taps=16 channel.doppler=0.03", "cannot identify"),
     ],

@@ -66,3 +66,11 @@ def test_the_slurm_config_asks_for_requeueing(phytorch):
     shown = phytorch("cluster=slurm --cfg hydra -p hydra.launcher").stdout
     assert "SlurmLauncher" in shown
     assert "max_num_timeout: 100" in shown
+
+
+def test_a_machine_without_slurm_gets_one_line(phytorch, monkeypatch):
+    pytest.importorskip("submitit")
+    monkeypatch.setenv("PATH", "")
+    done = phytorch("cluster=slurm")
+    assert (done.status, done.stderr.count("\n")) == (1, 1)
+    assert "has no srun" in done.stderr

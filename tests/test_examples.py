@@ -35,8 +35,9 @@ def run(line, monkeypatch):
         assert done.returncode == 0, done.stderr
     else:
         assert words[0] == "phytorch"
-        shown_only = ["--multirun", "--cfg", "all"] if "cluster=slurm" in words else []
-        monkeypatch.setattr(sys, "argv", [*small, *shown_only])
+        if "cluster=slurm" in words:  # there is no Slurm: only compose its first job
+            small = [*(word.partition(",")[0] for word in small), "--cfg", "all"]
+        monkeypatch.setattr(sys, "argv", small)
         try:
             cli.main()
         except SystemExit as stop:
@@ -44,7 +45,9 @@ def run(line, monkeypatch):
                 raise
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+)
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)

@@ -198,3 +198,16 @@ def test_a_results_file_past_the_limit_is_not_read(tmp_path):
         file.truncate(300 << 20)
     with pytest.raises(ParameterError, match="larger than 256 MB"):
         load_results(tmp_path / "results.csv")
+
+
+def test_files_are_swept_too_and_a_changed_one_is_not_continued(phytorch, tmp_path):
+    np.save(tmp_path / "flat.npy", [1.0])
+    np.save(tmp_path / "notch.npy", [1.0, 1.0])
+    files = [str(tmp_path / name) for name in ("flat.npy", "notch.npy")]
+    line = "experiment=ofdm_equalizers n=16 curves=one_tap link.metrics=ber snr_db=20 mc.blocks=99"
+    flat, notch = phytorch(line := f"{line} channel.file=[{','.join(files)}]").rows
+    assert [flat["channel.file"], notch["channel.file"]] == files
+    assert float(flat["value"]) == 0
+    assert float(notch["ci_low"]) > 0.5 / 16 / 2  # one tone of 16 carries nothing
+    np.save(files[1], [1.0, 0.5])
+    assert f"another {files[1]}" in phytorch(line).stderr

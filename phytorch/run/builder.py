@@ -125,6 +125,8 @@ class Builder:
             return target, node
         if node.get("file") is None:
             return target, without_options(key, node, loader, target, "file")
+        if isinstance(node["file"], list):
+            raise ParameterError(f"{key}.file", node["file"], "choose one file")
         wanted = ("_target_", *inspect.signature(loader).parameters)
         return loader, {k: v for k, v in node.items() if k in wanted}
 
@@ -167,7 +169,7 @@ class Builder:
             name, remedy = error.name, error.remedy
             if name in node or name.partition(".")[0] not in self.config:
                 name = self._origin(f"{key}.{name}")
-            if isinstance(error.value, list) and re.match("give (an|a finite) [in]|choose", remedy):
+            if error.wants_one_value:
                 remedy += f"; to run each value of a list, add sweep=[{name}]"
             raise _Located(name, error.value, remedy) from None
         except (AttributeError, TypeError) as error:

@@ -29,6 +29,7 @@ _EXPECTED = (
     OSError,
     UnicodeDecodeError,
 )
+_NO_SLURM = 'Could not detect "srun"'
 
 
 def config_dir() -> Path:
@@ -97,10 +98,10 @@ def _plain_errors(debugging: bool) -> Iterator[None]:
     before, threading.excepthook = threading.excepthook, hook
     try:
         yield
-    except (_Abort, *_EXPECTED) as caught:
+    except (_Abort, Exception) as caught:
         error = caught.__cause__ if isinstance(caught, _Abort) else caught
         assert isinstance(error, Exception)
-        if debugging:
+        if debugging or not (isinstance(error, _EXPECTED) or _of_submitit(error)):
             raise error from error.__cause__
         print(f"error: {_explain(error)}", file=sys.stderr)
         sys.exit(1)
@@ -123,6 +124,11 @@ def _stopping_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
+def _of_submitit(error: Exception) -> bool:
+    """A job that was given up, or a machine without Slurm. submitit is optional."""
+    return type(error).__module__.startswith("submitit") or _NO_SLURM in str(error)
+
+
 def _experiment_list() -> str:
     """Each shipped experiment with the first comment below its package line."""
     lines = []
@@ -134,6 +140,10 @@ def _experiment_list() -> str:
 
 def _explain(error: Exception) -> str:
     text = str(error).strip()
+    if _NO_SLURM in text:
+        return "cluster=slurm: this machine has no srun; use cluster=joblib or cluster=slurm_local"
+    if _of_submitit(error):
+        return text or repr(error)  # several lines, with the job's log
     if isinstance(error, MissingConfigException) and re.search("launcher/(joblib|submitit)", text):
         return "this launcher needs the cluster extra: in a clone, pip install '.[cluster]'"
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:

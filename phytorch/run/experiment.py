@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 from rich import progress as bars
 
 from phytorch import _checks as check
-from phytorch.errors import ParameterError, SetupWarning, SimulationError
+from phytorch.errors import ParameterError, SetupWarning, SimulationError, suggestion
 from phytorch.run import _archive
 from phytorch.run._log import log, logged_to, terminal
 from phytorch.run._progress import Progress
@@ -77,6 +77,7 @@ def run_experiment(
             board.picture(metric, png)
         board.table(results)
         _warn_of_divergence(results)
+        _warn_of_plot_keys(config, results)
         log.info(f"results are in {out} ({time.perf_counter() - start:.1f} s)")
     return results
 
@@ -182,6 +183,14 @@ def _simulate(
 
 def _labelled(setting: Setting, results: list[Result]) -> list[Result]:
     return [replace(result, swept={**setting.swept, **result.swept}) for result in results]
+
+
+def _warn_of_plot_keys(config: DictConfig, results: list[Result]) -> None:
+    """A key of the config that is not swept may stay: an experiment names it for when it is."""
+    keys = list(dict.fromkeys(key for result in results for key in result.point))
+    for name, key in config.plot.items():
+        if key is not None and key not in keys and not OmegaConf.select(config, str(key)):
+            log.warning(f"plot.{name}={key} is ignored; {suggestion(str(key), keys)}")
 
 
 def _warn_of_divergence(results: list[Result]) -> None:
