@@ -1,12 +1,12 @@
-"""``vᴴ M⁻¹ v = ‖D^(−1/2) L⁻¹ v‖²`` on the factor of :mod:`._solve_cpu`: half a substitution."""
+"""``vᴴ M⁻¹ v = ‖D^(−1/2) L⁻¹ v‖²`` on the factor of :mod:`._factor_cpu`: half a substitution."""
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from phytorch.linalg import _simd as simd
+from phytorch.linalg._factor_cpu import factorize, fold, load_bands, work_space
 from phytorch.linalg._numba import Strided, as_real_array, as_strided_array, kernel
-from phytorch.linalg._solve_cpu import _factorize, _fold, _load_bands, _work
 from phytorch.linalg.hermitian import NOT_POSITIVE_DEFINITE
 
 # Vectors at once. One alone would wait for each multiply-add before the next.
@@ -17,7 +17,7 @@ def inverse_forms(bands: Tensor, vectors: Tensor) -> Tensor:
     """``bands [b, w + 1, n]`` and ``vectors [r, n]`` to ``[b, r]``."""
     count, result = bands.shape[1], bands.real.new_empty(len(bands), len(vectors))
     if result.numel():
-        factor, x, column, row, group = _work(bands, n_rows=_GROUP)
+        factor, x, column, row, group = work_space(bands, n_rows=_GROUP)
         inputs = as_strided_array(bands, count), as_real_array(vectors), count, len(x) - len(row)
         if not _forms(*inputs, result.numpy(), factor, column, row, group):
             raise torch.linalg.LinAlgError(NOT_POSITIVE_DEFINITE)
@@ -39,15 +39,15 @@ def _forms(
     """``group[4 · c + k]`` is entry ``c`` of vector ``k``, in the folded order."""
     (batch, total), n, lanes = out.shape, row.shape[0], row.shape[2]
     for first in range(0, batch, lanes):
-        _load_bands(bands, first, batch, count, factor, width, row)
-        if not _factorize(factor, n, width, column):
+        load_bands(bands, first, batch, count, factor, width, row)
+        if not factorize(factor, n, width, column):
             return False
         for start in range(0, total, _GROUP):
             for k in range(_GROUP):
                 vector = vectors[min(start + k, total - 1)]
                 for i in range(n):
                     value = simd.repeat(vector[2 * i], vector[2 * i + 1])
-                    simd.store(group, _GROUP * _fold(i, n) + k, value)
+                    simd.store(group, _GROUP * fold(i, n) + k, value)
             _forward(factor, n, width, group)
             for k in range(min(_GROUP, total - start)):
                 negated = simd.zero(row)

@@ -1,20 +1,20 @@
-"""Takahashi's recursion on the factor of :mod:`._solve_cpu`, in the same packs."""
+"""Takahashi's recursion on the factor of :mod:`._factor_cpu`, in the same packs."""
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from phytorch.linalg import _simd as simd
-from phytorch.linalg._numba import Strided, as_real_array, as_strided_array, kernel
-from phytorch.linalg._solve_cpu import (
-    _factorize,
-    _fold,
-    _from_lanes,
-    _load_bands,
-    _substitute,
-    _to_lanes,
-    _work,
+from phytorch.linalg._factor_cpu import (
+    factorize,
+    fold,
+    from_lanes,
+    load_bands,
+    substitute,
+    to_lanes,
+    work_space,
 )
+from phytorch.linalg._numba import Strided, as_real_array, as_strided_array, kernel
 from phytorch.linalg.hermitian import NOT_POSITIVE_DEFINITE
 
 
@@ -23,7 +23,9 @@ def solve_with_diagonal(bands: Tensor, rhs: Tensor) -> tuple[Tensor, Tensor]:
     count, results = bands.shape[1], rhs.new_empty(len(rhs), 2, rhs.shape[-1])
     if results.numel():
         inputs = as_strided_array(bands, count), as_strided_array(rhs, 1)
-        if not _solve_and_invert(*inputs, as_real_array(results), count, *_work(bands, 0)[:-1]):
+        if not _solve_and_invert(
+            *inputs, as_real_array(results), count, *work_space(bands, 0)[:-1]
+        ):
             raise torch.linalg.LinAlgError(NOT_POSITIVE_DEFINITE)
     return results[:, 0], results[:, 1].real
 
@@ -41,16 +43,16 @@ def _solve_and_invert(
 ) -> bool:
     batch, n, width = results.shape[0], row.shape[0], x.shape[0] - row.shape[0]
     for first in range(0, batch, row.shape[2]):
-        _load_bands(bands, first, batch, count, factor, width, row)
-        if not _factorize(factor, n, width, column):
+        load_bands(bands, first, batch, count, factor, width, row)
+        if not factorize(factor, n, width, column):
             return False
-        _to_lanes(rhs, first, batch, 0, row)
-        _substitute(factor, width, row, x)
-        _from_lanes(row, results, first, 0)
+        to_lanes(rhs, first, batch, 0, row)
+        substitute(factor, width, row, x)
+        from_lanes(row, results, first, 0)
         _invert(factor, n, width, column)
         for i in range(n):
-            simd.store(row, i, simd.load(factor, _fold(i, n) * (width + 1)))
-        _from_lanes(row, results, first, 1)
+            simd.store(row, i, simd.load(factor, fold(i, n) * (width + 1)))
+        from_lanes(row, results, first, 1)
     return True
 
 

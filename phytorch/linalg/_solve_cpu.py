@@ -1,24 +1,25 @@
-"""The CPU back end of the banded solver: an LDLᴴ factorisation with the batch in the SIMD lanes.
-
-The kernels work on arrays of packs. ``factor[c · (width + 1) + d]`` is the entry ``[c + d, c]`` of
-the folded matrix; ``row`` is one vector in its own order and ``x`` one in the folded order.
-"""
-
-import threading
+"""The CPU back end of the banded solver, on the factor and in the packs of :mod:`._factor_cpu`."""
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from phytorch.linalg import _simd as simd
+from phytorch.linalg._factor_cpu import (
+    WIDE,
+    add_diagonal,
+    clear,
+    factorize,
+    from_lanes,
+    load_bands,
+    substitute,
+    to_lanes,
+    work_space,
+)
 from phytorch.linalg._numba import Strided, as_real_array, as_strided_array, kernel
 from phytorch.linalg.hermitian import NOT_POSITIVE_DEFINITE
 
-# A band of at least this width outgrows the first cache. Its columns are then eliminated in panels,
-# which pass over the rest once, and its matrix is built a tile of columns at a time.
-_WIDE, _PANEL, _TILE = 16, 4, 32
-# Each thread keeps its work space up to this size: fresh pages can cost more than the solve.
-_KEPT_BYTES, _thread = 2**27, threading.local()
+_TILE = 32  # columns at a time, in which the matrix of a wide band is built
 
 
 def solve(bands: Tensor, rhs: Tensor) -> Tensor:
@@ -30,7 +31,7 @@ def solve(bands: Tensor, rhs: Tensor) -> Tensor:
             as_strided_array(bands, count),
             as_strided_array(rhs.expand(solution.shape), rhs.shape[1]),
         )
-        work = _work(bands, n_rows=0)[:-1]
+        work = work_space(bands, n_rows=0)[:-1]
         if not _solve(*inputs, as_real_array(solution), count, *work):
             raise torch.linalg.LinAlgError(NOT_POSITIVE_DEFINITE)
     return solution
@@ -44,33 +45,12 @@ def least_squares(diagonals: Tensor, y: Tensor, addend: Tensor, project: bool) -
     count, solution = diagonals.shape[1], y.new_empty(y.shape)
     if solution.numel():
         inputs = as_strided_array(diagonals, count), as_strided_array(y, 1)
-        loads, work = as_real_array(addend), _work(diagonals, n_rows=count + 1)
+        loads, work = as_real_array(addend), work_space(diagonals, n_rows=count + 1)
         if not _least_squares(
             *inputs, loads, project, as_real_array(solution[:, None]), count, *work
         ):
             raise torch.linalg.LinAlgError(NOT_POSITIVE_DEFINITE)
     return solution
-
-
-def _work(like: Tensor, n_rows: int) -> list[np.ndarray]:
-    """``factor``, ``x``, ``column``, ``row`` and ``rows``."""
-    count, n = like.shape[-2:]
-    width, real = min(2 * (count - 1), n - 1), like.dtype.to_real()
-    sizes = [
-        (n + width) * (width + 1),
-        n + width,
-        max(count, _PANEL * (width + _PANEL)),
-        n,
-        n_rows * (n + count),
-    ]
-    memory, n_bytes = getattr(_thread, "memory", ()), 2 * simd.PACK_BYTES * sum(sizes)
-    if len(memory) < n_bytes:
-        # torch aligns its memory to a pack; Numba does not.
-        memory = torch.empty(n_bytes, dtype=torch.uint8, device="cpu").numpy()
-        if n_bytes <= _KEPT_BYTES:
-            _thread.memory = memory
-    packs = np.asarray(memory[:n_bytes]).view(f"f{real.itemsize}").reshape(sum(sizes), 2, -1)
-    return np.split(packs, np.cumsum(sizes[:-1]))
 
 
 @kernel
@@ -86,13 +66,13 @@ def _solve(
 ) -> bool:
     batch, n, width = solution.shape[0], row.shape[0], x.shape[0] - row.shape[0]
     for first in range(0, batch, row.shape[2]):
-        _load_bands(bands, first, batch, count, factor, width, row)
-        if not _factorize(factor, n, width, column):
+        load_bands(bands, first, batch, count, factor, width, row)
+        if not factorize(factor, n, width, column):
             return False
         for r in range(solution.shape[1]):
-            _to_lanes(rhs, first, batch, r, row)
-            _substitute(factor, width, row, x)
-            _from_lanes(row, solution, first, r)
+            to_lanes(rhs, first, batch, r, row)
+            substitute(factor, width, row, x)
+            from_lanes(row, solution, first, r)
     return True
 
 
@@ -112,17 +92,17 @@ def _least_squares(
 ) -> bool:
     batch, n, lanes = solution.shape[0], row.shape[0], row.shape[2]
     width = x.shape[0] - n
-    tile = _TILE if width >= _WIDE else n
+    tile = _TILE if width >= WIDE else n
     length = n + count  # rows holds the diagonals and then y, each continued periodically
     for first in range(0, batch, lanes):
         for j in range(count + 1):
             start = j * length
-            _to_lanes(
+            to_lanes(
                 diagonals if j < count else y, first, batch, j % count, rows[start : start + n]
             )
             for i in range(start, start + count):
                 simd.store(rows, i + n, simd.load(rows, i))
-        _clear(factor)
+        clear(factor)
         for d in range(count):
             for lane in range(lanes):
                 for part in range(2):
@@ -140,7 +120,7 @@ def _least_squares(
                             negated, simd.load(rows, j * length + c + j), other
                         )
                     simd.store(row, c, simd.negative(negated))
-                _add_diagonal(factor, width, d, row, start, stop)
+                add_diagonal(factor, width, d, row, start, stop)
         for c in range(n):
             negated = (
                 simd.zero(row) if project else simd.negative(simd.load(rows, count * length + c))
@@ -151,163 +131,8 @@ def _least_squares(
                     negated, entry, simd.load(rows, count * length + c + j)
                 )
             simd.store(row, c, simd.negative(negated))
-        if not _factorize(factor, n, width, column):
+        if not factorize(factor, n, width, column):
             return False
-        _substitute(factor, width, row, x)
-        _from_lanes(row, solution, first, 0)
+        substitute(factor, width, row, x)
+        from_lanes(row, solution, first, 0)
     return True
-
-
-@kernel
-def _load_bands(
-    bands: Strided,
-    first: int,
-    batch: int,
-    count: int,
-    factor: np.ndarray,
-    width: int,
-    row: np.ndarray,
-) -> None:
-    _clear(factor)
-    for d in range(count):
-        _to_lanes(bands, first, batch, d, row)
-        _add_diagonal(factor, width, d, row, 0, row.shape[0])
-
-
-@kernel
-def _fold(i: int, n: int) -> int:
-    """The place of ``i`` in the order 0, n−1, 1, n−2, …, which makes a cyclic band a plain one."""
-    return 2 * i if 2 * i < n else 2 * (n - i) - 1
-
-
-@kernel
-def _clear(packs: np.ndarray) -> None:
-    for i in range(packs.shape[0]):
-        simd.store(packs, i, simd.zero(packs))
-
-
-@kernel
-def _add_diagonal(
-    factor: np.ndarray, width: int, d: int, row: np.ndarray, start: int, stop: int
-) -> None:
-    """Add ``row[start:stop]`` as the entries ``[i + d, i]``, and their mirror images."""
-    n = row.shape[0]
-    shift = d % n
-    for i in range(start, stop):
-        a, b = _fold(i + shift - n * (i + shift >= n), n), _fold(i, n)
-        value = simd.load(row, i)
-        if a < b:
-            a, b, value = b, a, simd.conj(value)
-        elif a == b and d > 0:
-            value = simd.add(value, value)
-        place = b * width + a
-        simd.store(factor, place, simd.add(simd.load(factor, place), value))
-
-
-@kernel
-def _factorize(factor: np.ndarray, n: int, width: int, column: np.ndarray) -> bool:
-    """Overwrite the band with L below the diagonal and 1/D on it. False unless every D > 0."""
-    in_panels, stride = n - n % _PANEL if width >= _WIDE else 0, width + _PANEL
-    _clear(column)
-    for c in range(in_panels):
-        k = c % _PANEL
-        if not _eliminate(factor, c, width, column, k * stride + k, _PANEL - 1 - k):
-            return False
-        if k == _PANEL - 1:
-            _subtract_panel(factor, c - k, width, column)
-    for c in range(in_panels, n):  # noqa: SIM110, since Numba has no generator expressions
-        if not _eliminate(factor, c, width, column, 0, width):
-            return False
-    return True
-
-
-@kernel
-def _eliminate(
-    factor: np.ndarray, c: int, width: int, column: np.ndarray, kept: int, reach: int
-) -> bool:
-    """Scale column ``c``, and update the next ``reach``. ``column[kept + a]`` keeps it unscaled."""
-    top = c * (width + 1)
-    pivot = simd.load(factor, top)
-    if not simd.all_positive(pivot):
-        return False
-    inverse = simd.reciprocal(pivot)
-    simd.store(factor, top, inverse)
-    for a in range(1, width + 1):
-        entry = simd.flush(simd.scale(simd.load(factor, top + a), inverse))
-        simd.store(factor, top + a, entry)
-        simd.store(column, kept + a, simd.scale(entry, pivot))
-    for a in range(1, reach + 1):
-        entry = simd.conj(simd.load(factor, top + a))
-        start = top + a * width
-        for b in range(a, width + 1):
-            old, own = simd.load(factor, start + b), simd.load(column, kept + b)
-            simd.store(factor, start + b, simd.minus_product(old, own, entry))
-    return True
-
-
-@kernel
-def _subtract_panel(factor: np.ndarray, c: int, width: int, column: np.ndarray) -> None:
-    """Update all later columns by the four from ``c`` on. ``column`` counts rows from ``c``."""
-    top, stride, zero = c * (width + 1), width + _PANEL, simd.zero(column)
-    for a in range(_PANEL, stride):
-        first = simd.conj(simd.load(factor, top + a)) if a <= width else zero
-        second = simd.conj(simd.load(factor, top + width + a)) if a <= width + 1 else zero
-        third = simd.conj(simd.load(factor, top + 2 * width + a)) if a <= width + 2 else zero
-        fourth, start = simd.conj(simd.load(factor, top + 3 * width + a)), top + a * width
-        for b in range(a, stride):
-            total = simd.minus_product(simd.load(factor, start + b), simd.load(column, b), first)
-            total = simd.minus_product(total, simd.load(column, stride + b), second)
-            total = simd.minus_product(total, simd.load(column, 2 * stride + b), third)
-            total = simd.minus_product(total, simd.load(column, 3 * stride + b), fourth)
-            simd.store(factor, start + b, total)
-
-
-@kernel
-def _substitute(factor: np.ndarray, width: int, row: np.ndarray, x: np.ndarray) -> None:
-    """Replace the right-hand side in ``row`` by the solution."""
-    n = row.shape[0]
-    _clear(x[n:])
-    for i in range(n):
-        simd.store(x, _fold(i, n), simd.load(row, i))
-    for c in range(n):
-        top, known = c * (width + 1), simd.load(x, c)
-        for a in range(1, width + 1):
-            old = simd.load(x, c + a)
-            simd.store(x, c + a, simd.minus_product(old, simd.load(factor, top + a), known))
-    for c in range(n - 1, -1, -1):
-        top = c * (width + 1)
-        total = simd.scale(simd.load(x, c), simd.load(factor, top))
-        for a in range(width, 0, -1):
-            entry = simd.conj(simd.load(factor, top + a))
-            total = simd.minus_product(total, entry, simd.load(x, c + a))
-        simd.store(x, c, total)
-    for i in range(n):
-        simd.store(row, i, simd.load(x, _fold(i, n)))
-
-
-@kernel
-def _to_lanes(source: Strided, first: int, batch: int, index: int, packs: np.ndarray) -> None:
-    """Read the row ``[first + lane, index]`` into each lane; spare lanes repeat the last one."""
-    flat, stride, row_stride = source
-    size, lanes = 2 * packs.shape[0], packs.shape[2]
-    last, start, tiled = batch - 1 - first, first * stride + index * row_stride, size - size % lanes
-    for k in range(0, tiled, lanes):
-        simd.transpose_tile(flat, (start + k, stride, last), packs, (k * lanes, lanes, lanes))
-    for k in range(tiled, size):
-        for lane in range(lanes):
-            packs[k // 2, k % 2, lane] = flat[start + min(lane, last) * stride + k]
-
-
-@kernel
-def _from_lanes(packs: np.ndarray, target: np.ndarray, first: int, index: int) -> None:
-    """Write each lane to ``target[first + lane, index]``."""
-    batch, count, size = target.shape
-    lanes, last, start = packs.shape[2], batch - 1 - first, (first * count + index) * size
-    tiled = size - size % lanes
-    for k in range(0, tiled, lanes):
-        simd.transpose_tile(
-            packs, (k * lanes, lanes, lanes), target, (start + k, count * size, last)
-        )
-    for k in range(tiled, size):
-        for lane in range(min(lanes, last + 1)):
-            target[first + lane, index, k] = packs[k // 2, k % 2, lane]

@@ -56,6 +56,8 @@ def load_results(file: str | Path) -> list[Result]:
         if tuple(header[: len(COLUMNS)]) != COLUMNS:
             raise ValueError(f"the header must begin with {','.join(COLUMNS)}")
         results = [_result(header, row) for row in reader if any(row)]
+        if not results:
+            raise ValueError("there is no row")
         if not text.endswith(("\n", "\r")):
             raise ValueError("the last line is cut short")
     except (ValueError, csv.Error) as error:
@@ -84,6 +86,8 @@ def _result(header: list[str], row: list[str]) -> Result:
             raise ValueError(f"{column} is {cells[column]!r}, which is no number")
         return float(value)
 
+    if not cells["curve"] or not cells["metric"]:
+        raise ValueError("the name of the curve or of the metric is missing")
     snr, low, high = (number(c) if cells[c] else None for c in ("snr_db", "ci_low", "ci_high"))
     if math.isinf(value := number("value")) or (low is None) != (high is None):
         raise ValueError("give a finite value, and both limits of its interval or neither")
