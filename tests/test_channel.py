@@ -12,6 +12,8 @@ from phytorch.channel import (
     Fading,
     PathChannel,
     TimeVaryingFir,
+    _normal_cpu,
+    complex_normal,
     ebno_to_snr_db,
     make_channel,
     standard_profiles,
@@ -231,3 +233,25 @@ def test_bad_input(make, message):
 def test_a_delay_spread_that_does_nothing_gets_a_warning():
     with pytest.warns(SetupWarning, match="ignored"):
         make_channel("etu", delay_spread_ns=50, **UNITS)
+
+
+@pytest.mark.parametrize("count", [8192, 8195, 312 * 40, 1_000_000])
+@pytest.mark.parametrize("before", [0, 1, 623, 624])
+def test_large_draws_are_those_of_torch_and_leave_its_generator_alike(count, before):
+    assert _normal_cpu.agrees_with_torch()
+    ours, theirs = (torch.Generator().manual_seed(count) for _ in range(2))
+    for generator in (ours, theirs):
+        torch.rand(before, generator=generator)
+    drawn = complex_normal((count,), ours, torch.complex64, torch.device("cpu"))
+    expected = torch.randn(count, dtype=torch.complex64, generator=theirs)
+    assert (drawn - expected).abs().max() < 3e-6
+    assert torch.equal(torch.rand(700, generator=ours), torch.rand(700, generator=theirs))
+
+
+@pytest.mark.parametrize(("n_taps", "known"), [(1, 0), (3, 0), (3, 1), (4, 9)])
+def test_a_long_signal_is_filtered_by_the_definition(rng, n_taps, known):
+    stream, taps = randn(rng, 2, 1, 9 + 50), randn(rng, 3, 50, n_taps)
+    stream[..., : 9 - known] = 0
+    expected = sum(taps[..., lag] * stream[..., 9 - lag : 59 - lag] for lag in range(n_taps))
+    history = stream[..., 9 - known : 9] if known else None
+    assert_close(TimeVaryingFir()(stream[..., 9:], taps, history), expected)

@@ -9,6 +9,8 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import Block
 
+_MANY = 8192  # from here on, the kernel pays for its call
+
 
 def snr_db_to_noise_var(snr_db: float) -> float:
     """The noise variance per complex sample, for unit-energy symbols and unit channel power."""
@@ -34,6 +36,12 @@ def complex_normal(
     """Circular Gaussian numbers of unit variance."""
     if not isinstance(generator, torch.Generator):
         raise TypeError("pass a torch.Generator: phytorch never uses the global random state")
+    count, on_cpu = math.prod(shape), torch.device(device).type == generator.device.type == "cpu"
+    if on_cpu and dtype == torch.complex64 and count >= _MANY:
+        from phytorch.channel import _normal_cpu  # only the CPU needs Numba
+
+        if 2 * count % _normal_cpu.GROUP == 0 and _normal_cpu.agrees_with_torch():
+            return _normal_cpu.normal(count, generator).view(*shape)
     return torch.randn(tuple(shape), generator=generator, dtype=dtype, device=device)
 
 
