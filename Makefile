@@ -30,7 +30,7 @@ api: .venv/.dev
 	$(BIN)/pdoc --docformat google --output-directory build/api \
 		$$(sed -n 's/^## `\(.*\)`/\1/p' docs/api.md)
 
-bench: .venv/.sionna
+bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ARGS)
 
 .venv/.base: pyproject.toml constraints.txt
@@ -38,6 +38,6 @@ bench: .venv/.sionna
 	$(INSTALL) --editable .
 	touch $@
 
-.venv/.dev .venv/.sionna: .venv/.%: .venv/.base
-	$(INSTALL) --editable '.[$*]'
+.venv/.dev: .venv/.base
+	$(INSTALL) --editable '.[dev]'
 	touch $@

@@ -136,7 +136,7 @@ LINKS = {
 
 @pytest.mark.parametrize("line", LINKS)
 def test_every_link_takes_a_code_and_impairments(capsys, tmp_path, monkeypatch, line):
-    monkeypatch.setattr("phytorch.run.experiment._present", lambda *_: None)
+    monkeypatch.setattr("phytorch.run.experiment.present", lambda *_, **__: {})
     extras = ["", "code=convolutional", "impairments.phase_variance=1", "impairments.clip_db=-20"]
     plain, coded, turned, clipped = (
         run(

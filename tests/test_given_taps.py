@@ -165,14 +165,18 @@ def test_traced_paths_give_the_sum_of_their_sincs(rng, antenna_axes):
         taps_from_sionna(a, 1e9 * tau, 1e7)
 
 
-def test_the_received_signal_is_that_of_sionna(rng):
+@pytest.mark.parametrize("kind", ["tdl", "cdl"])
+def test_the_received_signal_is_that_of_sionna(rng, kind):
     theirs = pytest.importorskip("sionna.phy.channel")
     rate, n, options = 7.68e6, 40, {"precision": "double", "device": "cpu"}
     first, last = theirs.time_lag_discrete_time_channel(rate)
     length = n + last - first
-    model = theirs.tr38901.TDL(
-        "C", 3e-7, 28e9, min_speed=140.0, num_rx_ant=2, num_tx_ant=3, **options
-    )
+    models, moving = theirs.tr38901, {"min_speed": 140.0, **options}
+    if kind == "tdl":
+        model = models.TDL("C", 3e-7, 28e9, num_rx_ant=2, num_tx_ant=3, **moving)
+    else:
+        arrays = (models.AntennaArray(1, k, "single", "V", "omni", 28e9, **options) for k in (2, 3))
+        model = models.CDL("D", 2e-7, 28e9, *arrays, "downlink", **moving)
     a, tau = model(4, length, rate)
     sent = randn(rng, 4, 1, 3, n)
     apply = theirs.ApplyTimeChannel(n, last - first + 1, **options)

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from command import read_rows
 from faults import STUDY, Faulty, process
 from filelock import FileLock
 
@@ -83,9 +84,13 @@ def test_more_blocks_extend_a_run_to_what_a_longer_one_gives(phytorch, batches, 
 
 
 def test_threads_change_no_digit(phytorch, unbroken):
-    done = phytorch(f"{STUDY} mc.threads=3")
+    torch.set_num_threads(3)
+    try:
+        done = phytorch(STUDY)
+        assert torch.get_num_threads() == 3
+    finally:
+        torch.set_num_threads(1)
     assert (done.out / "results.csv").read_bytes() == unbroken
-    assert torch.get_num_threads() == 1
 
 
 def test_a_refused_run_changes_nothing(phytorch, monkeypatch, batches):
@@ -149,13 +154,14 @@ def test_a_draw_that_never_fits_leaves_the_folder_to_another_config(phytorch, mo
     assert phytorch(f"{STUDY} curves=exact").status == 0
 
 
-def test_a_checkpoint_of_format_1_is_continued(tmp_path):
-    shutil.copytree(Path(__file__).parent / "stored" / "run_v1", tmp_path / "run")
-    run, progress = _progress.ProgressFile(tmp_path / "run").load()
-    count = progress.counts(0, 0).points[10.0, "exact"]
-    assert (run["device"], count.blocks, count.before.blocks) == ("cpu", 300, 256)
-    row = (tmp_path / "run" / "results.csv").read_text().splitlines()[2].split(",")
-    assert count.tallies["ber", 0].mean == float(row[3])
+def test_a_checkpoint_of_format_1_is_continued(phytorch, tmp_path):
+    line = (
+        "experiment=ofdm_equalizers n=32 channel.n_taps=2 link.metrics=ber snr_db=[0,10] "
+        "curves=exact mc.chunk=128 mc.blocks=400 mc.rel_error=null"
+    )
+    stored = shutil.copytree(Path(__file__).parent / "stored" / "run_v1", tmp_path / "stored")
+    assert "continuing" in phytorch(f"{line} out='{stored}'").stderr
+    assert read_rows(stored) == phytorch(line).rows
 
 
 def test_an_archive_keeps_types_and_digits_and_refuses_pickles(tmp_path):

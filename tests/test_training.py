@@ -1,7 +1,9 @@
 """The training loop: its result, its files, and what happens when it breaks off."""
 
 import math
+import shutil
 from functools import partial
+from pathlib import Path
 
 import pytest
 import torch
@@ -146,3 +148,14 @@ def test_what_cannot_be_trained_is_refused():
     link.metrics = ["ber"]
     with pytest.raises(ParameterError, match="no gradient"):
         LinkLoss(link, 10)
+
+
+def test_a_checkpoint_of_format_1_is_continued(tmp_path):
+    (tmp_path / "checkpoints").mkdir()
+    shutil.copy(Path(__file__).parent / "stored" / "training_v1.npz", tmp_path / "checkpoints")
+    resumed, unbroken = (
+        train(Bowl(), Training(10), tmp_path, "training_v1"),
+        train(Bowl(), Training(10)),
+    )
+    assert resumed.resumed_at == 4
+    assert torch.allclose(resumed.design.window.weights, unbroken.design.window.weights, 1e-12, 0)

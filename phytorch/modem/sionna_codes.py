@@ -15,6 +15,8 @@ from phytorch.errors import ParameterError
 from phytorch.modem.code import Code
 
 _INSTALL = "install the sionna extra: pip install -e '.[sionna]' in a checkout of phytorch"
+# A coder keeps state between its calls, and two would only fight over Python's lock.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class _SionnaCode(Code):
@@ -25,7 +27,7 @@ class _SionnaCode(Code):
         if find_spec("sionna") is None:
             raise ParameterError("code", name, _INSTALL)
         self._name, self.iterations = name, check.integer("iterations", iterations, 1)
-        self._coders: dict[tuple[int, int, torch.device, int], tuple[Any, Any]] = {}
+        self._coders: dict[tuple[int, int, torch.device], tuple[Any, Any]] = {}
 
     @abstractmethod
     def _words(self, n: int) -> tuple[int, int, int]:
@@ -40,15 +42,16 @@ class _SionnaCode(Code):
         return count * k, count * length
 
     def _encode(self, message: Tensor, n: int) -> Tensor:
-        return self._run(0, message, n)
+        with _ONE_AT_A_TIME:
+            return self._run(0, message, n)
 
     def _decode(self, llr: Tensor, n: int) -> Tensor:
-        return self._run(1, llr, n)
+        with _ONE_AT_A_TIME:
+            return self._run(1, llr, n)
 
     def _run(self, role: int, x: Tensor, n: int) -> Tensor:
         count, k, length = self._words(n)
-        # A coder keeps state between its calls, so each thread has its own.
-        if (key := (k, length, x.device, threading.get_ident())) not in self._coders:
+        if (key := (k, length, x.device)) not in self._coders:
             device = "cpu" if x.device.type == "cpu" else f"cuda:{x.device.index}"
             with torch.inference_mode(False):
                 fec = import_module(f"sionna.phy.fec.{self._name}")

@@ -11,6 +11,7 @@ from phytorch.channel import snr_db_to_noise_var
 from phytorch.errors import ParameterError, SetupWarning, SimulationError
 from phytorch.links import ClosedForm, Link
 from phytorch.run._counts import Counts
+from phytorch.run._threads import one_thread
 from phytorch.run.builder import Builder
 from phytorch.run.monte_carlo import MonteCarlo, OnProgress, Simulation, chunk_size
 from phytorch.run.ranks import Ranks
@@ -146,6 +147,7 @@ def _named(results: list[Result], name: str | None) -> list[Result]:
     return results if name is None else [replace(result, curve=name) for result in results]
 
 
+@one_thread()
 @torch.inference_mode()
 def tabulate(
     form: ClosedForm, curve: str, snr_db: Sequence[float] = (), energy: float = 1.0

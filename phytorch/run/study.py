@@ -14,6 +14,7 @@ from phytorch import _checks as check
 from phytorch.channel import ChannelStatistics
 from phytorch.design import Objective
 from phytorch.errors import ParameterError
+from phytorch.run._threads import one_thread
 from phytorch.run.builder import Builder
 from phytorch.run.curves import Curves, build_curves
 from phytorch.run.loaders import LOADERS
@@ -54,6 +55,7 @@ class Setting:
     plot: dict[str, Any]
 
 
+@one_thread()
 def prepare(config: DictConfig) -> list[Setting]:
     """Build every setting of the sweep, so that bad input shows before any work starts."""
     if "experiment" in config:  # where Hydra puts the keys of a file whose header it did not see
@@ -152,6 +154,7 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
     objectives = [name for name in losses if all(name not in builder.needs[k] for k in losses)]
     suffix = [f"{key.rpartition('.')[2]}_{value}" for key, value in actual.items()] + [label]
 
+    @one_thread()
     def rebuild() -> Curves:
         for name in objectives:
             builder.forget_users_of(name)
