@@ -27,7 +27,7 @@ class ExactEqualizer(Equalizer):
     """``ŝ = Aᴴ (HᴴH + σ² I)⁻¹ Hᴴ y``: the dense LMMSE result in O(n L²), for any waveform.
 
     A receiver window would change nothing, so there is none. Each symbol's error variance costs
-    one more substitution, O(n L).
+    one more forward substitution, O(n L).
 
     Args:
         waveform: any.
