@@ -2,8 +2,8 @@
 defaults:
   - _self_
   - code: none
-  - experiment: ofdm_link
   - cluster: none
+  - experiment: ofdm_link
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

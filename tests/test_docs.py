@@ -27,8 +27,11 @@ def test_the_own_equalizer_of_the_docs_becomes_a_curve(phytorch, tmp_path, monke
     (tmp_path / "my_module.py").write_text(*blocks("docs/extending.md", "python"))
     monkeypatch.syspath_prepend(tmp_path)
     line = blocks("docs/extending.md", "sh")[0].partition("phytorch")[2].replace("\\", "")
-    done = phytorch(f"{line} n=64 channel.doppler=0 snr_db=0 mc.blocks=20 curves=[mine,one_tap]")
+    line += " n=64 channel.doppler=0 snr_db=0 mc.blocks=20 curves=[mine,one_tap]"
+    done = phytorch(line)
     assert done.values("ber")["mine"] == done.values("ber")["one_tap"]
+    (tmp_path / "my_module.py").write_text("# changed")  # its old counts must not be reused
+    assert "another module my_module" in phytorch(line).stderr
 
 
 def test_the_own_experiment_of_the_docs(phytorch, tmp_path):

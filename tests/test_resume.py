@@ -83,6 +83,13 @@ def test_more_blocks_extend_a_run_to_what_a_longer_one_gives(phytorch, batches, 
     assert not batches
 
 
+def test_another_release_continues_and_says_so(phytorch, monkeypatch):
+    assert phytorch(f"{STUDY} mc.blocks=20").status == 0
+    monkeypatch.setattr("phytorch.run.folder.__version__", "99")
+    done = phytorch(f"{STUDY} mc.blocks=30")
+    assert (done.status, done.stderr.count("were counted by phytorch")) == (0, 1)
+
+
 def test_threads_change_no_digit(phytorch, unbroken):
     torch.set_num_threads(3)
     try:

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -38,7 +39,8 @@ class Builder:
 
     Attributes:
         needs: for each part, all that it was built from.
-        files: the path behind each key whose file was read.
+        files: those that were read, by the name that the config gives them. The modules of the
+            user's own targets count too.
     """
 
     def __init__(
@@ -112,7 +114,7 @@ class Builder:
             return call
         built = call()
         if target in self._loaders.values() and "file" in node:
-            self.files[f"{key}.file"] = str(node["file"])
+            self.files[str(node["file"])] = str(node["file"])
             replaced = {k: v for k, v in whole.items() if k not in node}
             check_replaced(key, replaced, built, self.config.get("sweep"))
         return built
@@ -120,6 +122,10 @@ class Builder:
     def _target(self, key: str, node: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """What to call, and the node without the keys that are not for it."""
         target = _locate(key, node["_target_"])
+        module = sys.modules.get(getattr(target, "__module__", ""))
+        source = getattr(module, "__file__", None)
+        if module and source and module.__name__.partition(".")[0] not in ("phytorch", "torch"):
+            self.files[f"module {module.__name__}"] = source
         loader = self._loaders.get(key.rpartition("_")[2]) if key in self.config else None
         if loader is None or "file" in inspect.signature(target).parameters:
             return target, node
@@ -138,7 +144,7 @@ class Builder:
             if isinstance(path := node[name], str) and re.search(r"[./\\]", path):
                 with self._blame(key, node), check.renamed(file=name):
                     content = loader(path, **{k: node[k] for k in options if k in node})
-                self.files[f"{key}.{name}"] = path
+                self.files[path] = path
                 node = node | dict.fromkeys(options) | {name: content}
             node = without_options(key, node, loader, target, name)
         return node

@@ -46,7 +46,7 @@ def run_experiment(
         settings = prepare(config)
     plain: Any = OmegaConf.to_container(config, resolve=True)
     first = settings[0]
-    run = identity(plain, [path for s in settings for path in s.files.values()], first.device)
+    run = identity(plain, {k: path for s in settings for k, path in s.files.items()}, first.device)
     if ranks.rank > 0:
         return _follow(settings, run, ranks)
 

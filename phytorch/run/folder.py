@@ -26,10 +26,12 @@ _LIBRARIES = ("torch", "numpy", "scipy", "numba", "hydra-core")
 _FREE = ("out", "record", "plot", "mat", "backend", "device", "mc.batch", "mc.threads")
 
 
-def identity(config: Mapping[str, Any], inputs: Sequence[str], device: torch.device) -> Any:
+def identity(config: Mapping[str, Any], inputs: Mapping[str, str], device: torch.device) -> Any:
     """All that decides a run's results, as JSON data. ``inputs`` are the files that it reads."""
-    digests = {name: _digest(Path(name).expanduser()) for name in inputs}
-    return _as_json({"config": config, "inputs": digests, "device": device.type})
+    digests = {name: _digest(Path(path).expanduser()) for name, path in inputs.items()}
+    return _as_json(
+        {"config": config, "inputs": digests, "device": device.type, "phytorch": __version__}
+    )
 
 
 def difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
@@ -56,7 +58,9 @@ class ResultFolder:
         self._check()  # first without the lock, which is a file
         self.path.mkdir(parents=True, exist_ok=True)
         with self._locked():
-            self.progress = self._check()
+            earlier, self.progress = self._check()
+            if self.progress.begun and (old := earlier.get("phytorch", __version__)) != __version__:
+                log.warning(f"the draws so far were counted by phytorch {old}, not {__version__}")
             self._file.save(self._run, self.progress)
             try:
                 yield
@@ -110,7 +114,7 @@ class ResultFolder:
         finally:
             lock.release()
 
-    def _check(self) -> Progress:
+    def _check(self) -> tuple[Mapping[str, Any], Progress]:
         stored, config = self._file.load(), read_config(self.path)
         finished = (self.path / "results.csv").exists()
         if config is None and (finished or (self.path / "config.yaml").exists()):
@@ -121,7 +125,7 @@ class ResultFolder:
             stored = _as_json(old | {"device": torch.device(old["device"]).type}), Progress()
         if stored is not None and (key := difference(stored[0], self._run)):
             raise self._refusal(f"it holds a run with another {key};")
-        return Progress() if stored is None else stored[1]
+        return ({}, Progress()) if stored is None else stored
 
     def _refusal(self, reason: str) -> ParameterError:
         return ParameterError("out", self.path, f"{reason} choose a new folder")
