@@ -1,7 +1,10 @@
 """Results as figures."""
 
 import math
+import re
+import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -15,6 +18,7 @@ from phytorch.run.results import Result, by_metric, format_value
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do so in grey.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#888888")
 _MARKERS = "os^DPX*h<"
+_TICK_WIDTH, _LEGEND_WIDTH = 24, 60  # characters in a line
 _Points = list[tuple[Any, Result]]
 
 
@@ -40,7 +44,7 @@ def metric_figure(
     metrics = by_metric(results)
     if metric not in metrics:
         raise ParameterError("metric", metric, suggestion(metric, list(metrics)))
-    results = metrics[metric]
+    results = _without_shared_folders(metrics[metric])
     keys = list(dict.fromkeys(key for result in results for key in result.point))
     varying = [key for key in keys if len({str(r.point.get(key)) for r in results}) > 1]
     x_key = x if x in varying else next((k for k in varying if k != panels), [*varying, "curve"][0])
@@ -49,7 +53,7 @@ def metric_figure(
     groups: dict[str, dict[str, _Points]] = {}
     positions = [result.point.get(x_key, result.curve) for result in results]
     if any(isinstance(at, bool) or not isinstance(at, int | float) for at in positions):
-        positions = list(map(_plain, positions))
+        positions = [_plain(at, _TICK_WIDTH) for at in positions]
     for position, result in zip(positions, results, strict=True):
         label = ", ".join(
             [result.curve, *(_setting(result, k) for k in others if k in result.point)]
@@ -60,7 +64,8 @@ def metric_figure(
     styles = list(dict.fromkeys(_style(label) for label in [*(() if others else curves), *labels]))
 
     beside = len(labels) > 6 and x_key != "curve"  # a long legend would hide the curves
-    width = 1.4 + 4.2 * len(groups) + beside * (0.6 + 0.062 * max(map(len, labels)))
+    longest = min(max(map(len, labels)), _LEGEND_WIDTH)
+    width = 1.4 + 4.2 * len(groups) + beside * (0.6 + 0.062 * longest)
     figure = Figure(figsize=(width, 4.0), dpi=200, layout="constrained")
     row = figure.subplots(1, len(groups), sharey=True, squeeze=False)[0]
     log = metric not in LINEAR and any(r.value > 0 or r.ci_high for r in results)
@@ -68,7 +73,9 @@ def metric_figure(
     for axes, (title, series) in zip(row, groups.items(), strict=True):
         for label, points in series.items():
             if not log or any(r.value > 0 or r.ci_high for _, r in points):
-                handles[_plain(label)] = _draw(axes, points, styles.index(_style(label)), log)
+                handles[_plain(label, _LEGEND_WIDTH)] = _draw(
+                    axes, points, styles.index(_style(label)), log
+                )
         _dress(axes, x_key, [position for points in series.values() for position, _ in points], log)
         if x_key == "curve":
             _write_values(axes, [point for points in series.values() for point in points])
@@ -86,9 +93,25 @@ def metric_figure(
     return figure
 
 
-def _plain(value: Any) -> str:
-    """Text that Matplotlib does not take for a formula."""
-    return format_value(value).replace("$", r"\$")
+def _without_shared_folders(results: Sequence[Result]) -> list[Result]:
+    """Long swept paths, each cut to what tells it from the others."""
+    points = [dict(result.swept) for result in results]
+    for key in {key for point in points for key in point}:
+        named = [point for point in points if isinstance(point.get(key), str)]
+        longest = max((point[key] for point in named), key=len, default="")
+        if len(longest) > _TICK_WIDTH:
+            for folder in re.findall(r"[^/\\]*[/\\]", longest):
+                if not all(point[key].startswith(folder) for point in named):
+                    break
+                for point in named:
+                    point[key] = point[key].removeprefix(folder)
+    return [replace(result, swept=point) for result, point in zip(results, points, strict=True)]
+
+
+def _plain(value: Any, width: int = 100) -> str:
+    """Text that Matplotlib does not take for a formula, in lines of at most ``width``."""
+    text = format_value(value)
+    return (textwrap.fill(text, width) if len(text) > width else text).replace("$", r"\$")
 
 
 def _setting(result: Result, key: str) -> str:
