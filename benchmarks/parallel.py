@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 
 import torch
 
@@ -33,17 +33,20 @@ def run() -> Iterator[Row]:
 
 
 def _row(name: str, times: list[float], target: float) -> Row:
-    one, two = times
-    return Row(name, one / two, f"{two:.1f} µs against {one:.1f} µs; the same BER", at_least=target)
+    one, two, *apart = times
+    detail = f"{two:.1f} µs against {one:.1f} µs; the same BER"
+    detail += "".join(f"; unconnected processes give {one / time:.2f}" for time in apart)
+    return Row(name, one / two, detail, at_least=target)
 
 
-def _compare(ber: Callable[[int], float]) -> list[float]:
+def _compare(ber: Callable[[int], float], *further: Callable[[], object]) -> list[float]:
     agree("BERs", abs(ber(1) - ber(2)), 0)
-    return list(time_per_block({str(k): (lambda k=k: ber(k), BLOCKS) for k in (1, 2)}).values())
+    jobs = [partial(ber, 1), partial(ber, 2), *further]
+    return list(time_per_block({str(k): (job, BLOCKS) for k, job in enumerate(jobs)}).values())
 
 
-def _ber(ranks: Ranks | None = None) -> float:
-    mc = MonteCarlo(BLOCKS, rel_error=None)
+def _ber(ranks: Ranks | None = None, blocks: int = BLOCKS) -> float:
+    mc = MonteCarlo(blocks, rel_error=None)
     return simulate(_link(), [SNR_DB], mc, ranks=ranks)[0].value
 
 
@@ -58,7 +61,12 @@ def _on_ranks(count: int) -> float:
     return _ber(ranks) if count == 2 else ranks.gather(None if ranks.rank else _ber())[0]
 
 
+def _apart() -> None:
+    """Each rank runs half as many blocks by itself: what the machine gives two processes."""
+    join().gather(_ber(blocks=BLOCKS // 2))
+
+
 if __name__ == "__main__":
-    measured = _compare(_on_ranks)
+    measured = _compare(_on_ranks, _apart)
     if join().rank == 0:
         print(*measured)
