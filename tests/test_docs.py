@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -32,6 +33,15 @@ def test_the_own_equalizer_of_the_docs_becomes_a_curve(phytorch, tmp_path, monke
     assert done.values("ber")["mine"] == done.values("ber")["one_tap"]
     (tmp_path / "my_module.py").write_text("# changed")  # its old counts must not be reused
     assert "another module my_module" in phytorch(line).stderr
+
+
+def test_the_own_equalizer_may_lie_in_an_archive(phytorch, tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "own.zip", "w") as archive:
+        archive.writestr("zipped.py", *blocks("docs/extending.md", "python"))
+    monkeypatch.syspath_prepend(tmp_path / "own.zip")
+    line = blocks("docs/extending.md", "sh")[0].partition("phytorch")[2].replace("\\", "")
+    done = phytorch(f"{line.replace('my_module', 'zipped')} n=64 snr_db=0 mc.blocks=20 curves=mine")
+    assert done.status == 0, done.stderr
 
 
 def test_the_own_experiment_of_the_docs(phytorch, tmp_path):

@@ -2,9 +2,9 @@
 
 import inspect
 import re
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from hydra.utils import get_object
@@ -122,10 +122,7 @@ class Builder:
     def _target(self, key: str, node: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """What to call, and the node without the keys that are not for it."""
         target = _locate(key, node["_target_"])
-        module = sys.modules.get(getattr(target, "__module__", ""))
-        source = getattr(module, "__file__", None)
-        if module and source and module.__name__.partition(".")[0] not in ("phytorch", "torch"):
-            self.files[f"module {module.__name__}"] = source
+        self.files |= _own_module(target)
         loader = self._loaders.get(key.rpartition("_")[2]) if key in self.config else None
         if loader is None or "file" in inspect.signature(target).parameters:
             return target, node
@@ -195,6 +192,15 @@ class Builder:
 
 def _is_part(node: Any) -> bool:
     return "_target_" in node if isinstance(node, dict) else str(node).startswith("@")
+
+
+def _own_module(target: Any) -> dict[str, str]:
+    """The file that defines a user's target. Code in a notebook or an archive has none."""
+    module = inspect.getmodule(target)
+    if module is None or module.__name__.partition(".")[0] in ("phytorch", "torch"):
+        return {}
+    source = getattr(module, "__file__", None) or ""
+    return {f"module {module.__name__}": source} if Path(source).is_file() else {}
 
 
 def _locate(key: str, path: Any) -> Any:
