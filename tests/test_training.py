@@ -17,12 +17,19 @@ from phytorch.errors import ParameterError, SetupWarning, SimulationError
 from phytorch.estimation import LmmseEstimator
 from phytorch.links import BlockLink, LinkLoss, Receiver
 from phytorch.modem import Constellation
+from phytorch.run.board import TrainingBoard
 from phytorch.run.designs import load_design
 from phytorch.run.streams import stream
 from phytorch.run.training import Training, train
 from phytorch.waveform import Ofdm, Window, comb_pilots
 
 LBFGS = partial(torch.optim.LBFGS, max_iter=3, line_search_fn="strong_wolfe")
+
+
+@pytest.fixture(autouse=True)
+def checkpoints_only_at_checks(monkeypatch):
+    """Where a training resumes must not depend on how busy the machine is."""
+    monkeypatch.setattr("phytorch.run.training._CHECKPOINT_SECONDS", float("inf"))
 
 
 class Bowl(torch.nn.Module):
@@ -104,6 +111,25 @@ def test_a_resumed_training_ends_as_an_unbroken_one(tmp_path, make, training, st
     assert resumed.file.read_text() == whole.file.read_text()
     events = EventAccumulator(str(tmp_path / "broken" / "tensorboard" / "design")).Reload()
     assert [event.step for event in events.Scalars("loss/training")] == list(range(1, 9))
+
+
+def test_time_brings_a_checkpoint_between_two_checks(tmp_path, monkeypatch):
+    monkeypatch.setattr("phytorch.run.training._CHECKPOINT_SECONDS", -1)
+    with pytest.raises(SimulationError):
+        train(Bowl(breaks_after=5), Training(10, checks=1), tmp_path)
+    assert train(Bowl(), Training(10, checks=1), tmp_path).resumed_at == 5
+
+
+def test_events_of_a_quick_resume_are_read_in_order(tmp_path, monkeypatch):
+    numbers = "tensorboard.summary.writer.event_file_writer._global_uid.get"
+    monkeypatch.setattr(numbers, iter([9, 10]).__next__)  # as text, 10 comes before 9
+    for first, steps in ((0, [1, 2, 3]), (3, [3, 4])):
+        board = TrainingBoard(tmp_path, first, {})
+        for step in steps:
+            board.scalars(step, {"loss": 1.0})
+        board.close()
+    events = EventAccumulator(str(tmp_path)).Reload()
+    assert [event.step for event in events.Scalars("loss")] == [1, 2, 3, 4]
 
 
 def test_tensorboard_gets_loss_gradient_pictures_and_hyperparameters(tmp_path):

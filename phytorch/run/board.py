@@ -3,6 +3,7 @@
 import io
 import math
 import struct
+import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -54,6 +55,9 @@ class TrainingBoard:
     """Logs one training as a run of its own, in place of old events from ``first_step`` on."""
 
     def __init__(self, path: Path, first_step: int, config: Mapping[str, Any]) -> None:
+        # Event files are read by name, which gives their order only from second to second.
+        while any(path.glob(f"events.out.tfevents.{int(time.time()):010d}.*")):
+            time.sleep(0.05)
         self._writer = SummaryWriter(str(path), purge_step=first_step, flush_secs=5)
         # SummaryWriter.add_hparams would put them in another run than the loss.
         for summary in hparams(flattened(config), {"loss/validation": 0.0}):
