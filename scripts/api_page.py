@@ -16,7 +16,7 @@ PACKAGES = (
     *("equalization", "theory", "design", "links"),
 )
 # Modules that are namespaces of their own. Of the others, only what a config or the manual names.
-WHOLE = r"phytorch\.(block|errors|channel\.emissions|links\.(measures|closed_forms|\w+_curves))"
+WHOLE = r"phytorch\.(block|errors|channel\.emissions|links\.curves\.\w+)"
 # The rest of `run` serves the two commands, and is no part of the interface.
 OF_RUN = {
     "monte_carlo": ("simulate", "MonteCarlo"),

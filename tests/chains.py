@@ -33,8 +33,8 @@ from phytorch.links import (
     UplinkReceiver,
     matched_waveform,
 )
-from phytorch.links.measures import EstimationBound
-from phytorch.links.uplink_receiver import GaussianErrorReceiver
+from phytorch.links.curves.measures import EstimationBound
+from phytorch.links.receivers.uplink import GaussianErrorReceiver
 from phytorch.modem import Constellation, ConvolutionalCode
 from phytorch.theory import CramerRaoBound
 from phytorch.waveform import (

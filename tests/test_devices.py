@@ -24,7 +24,7 @@ from phytorch.links import (
     Receiver,
     matched_waveform,
 )
-from phytorch.links.waveform_curves import embedded_pilots, waveform_curve
+from phytorch.links.curves.waveform import embedded_pilots, waveform_curve
 from phytorch.modem import Constellation
 from phytorch.run.monte_carlo import MonteCarlo, simulate
 from phytorch.theory import ber_rayleigh

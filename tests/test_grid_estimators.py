@@ -30,7 +30,7 @@ from phytorch.estimation.grid import (
     uniform_prior,
 )
 from phytorch.links import GridLink, GridReceiver
-from phytorch.links.grid_curves import GridTheory
+from phytorch.links.curves.grid import GridTheory
 from phytorch.modem import Constellation
 from phytorch.waveform import comb_grid, lte_grid, repeated_grid
 

@@ -10,7 +10,7 @@ from phytorch.equalization import EpEqualizer, ExactEqualizer
 from phytorch.estimation import DataAidedEstimator, LmmseEstimator
 from phytorch.linalg import BandMatrix, _solve_torch, normal_bands, solve_with_diagonal
 from phytorch.links import BlockLink, IterativeReceiver, Receiver, matched_waveform
-from phytorch.links.waveform_curves import embedded_pilots
+from phytorch.links.curves.waveform import embedded_pilots
 from phytorch.modem import Constellation, ConvolutionalCode
 from phytorch.waveform import PilotLayout
 

@@ -21,7 +21,7 @@ from phytorch.design import (
 )
 from phytorch.errors import ParameterError
 from phytorch.links import matched_waveform
-from phytorch.links.pilot_curves import placed
+from phytorch.links.curves.pilot import placed
 from phytorch.modem import Constellation
 from phytorch.run.training import Training, train
 

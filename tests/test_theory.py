@@ -12,9 +12,10 @@ from phytorch.bem import make_bem
 from phytorch.channel import make_channel, make_impairments
 from phytorch.errors import SetupWarning
 from phytorch.estimation import PilotObservation, identifiability
-from phytorch.links import BlockLink, channel_curves
-from phytorch.links.impairment_curves import SnrLoss, oscillator_loss
-from phytorch.links.measures import DiagonalPowers, Interference, PeakPower
+from phytorch.links import BlockLink
+from phytorch.links.curves import channel as channel_curves
+from phytorch.links.curves.impairment import SnrLoss, oscillator_loss
+from phytorch.links.curves.measures import DiagonalPowers, Interference, PeakPower
 from phytorch.modem import Constellation
 from phytorch.waveform import FrameLayout, Ofdm, PilotLayout, fdkd_pilots
 

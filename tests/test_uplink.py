@@ -23,7 +23,7 @@ from phytorch.estimation.uplink import (
     time_wiener,
 )
 from phytorch.links import Uplink, UplinkReceiver
-from phytorch.links.uplink_curves import EqualizerTheory
+from phytorch.links.curves.uplink import EqualizerTheory
 from phytorch.modem import Constellation, random_bits
 from phytorch.waveform import Allocation, Multicarrier, TonePilots, chu, pilot_family
 

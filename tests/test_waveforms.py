@@ -15,7 +15,7 @@ from phytorch.errors import ParameterError
 from phytorch.estimation import BlueEstimator, LmmseEstimator, LsEstimator
 from phytorch.linalg import BandMatrix
 from phytorch.links import BlockLink, Receiver, matched_waveform
-from phytorch.links.waveform_curves import embedded_pilots
+from phytorch.links.curves.waveform import embedded_pilots
 from phytorch.modem import Constellation
 from phytorch.run.designs import load_design
 from phytorch.theory import BlueBound

@@ -48,17 +48,17 @@ curve:
     _target_: phytorch.equalization.PairDetector
     method: ml
   zf_theory:
-    _target_: phytorch.links.alamouti_link.alamouti_theory
+    _target_: phytorch.links.chains.alamouti.alamouti_theory
     kind: zf
     rho: ${rho}
     n_rx: ${link.n_rx}
   ml_lower:
-    _target_: phytorch.links.alamouti_link.alamouti_theory
+    _target_: phytorch.links.chains.alamouti.alamouti_theory
     kind: ml_lower
     rho: ${rho}
     n_rx: ${link.n_rx}
   ml_upper:
-    _target_: phytorch.links.alamouti_link.alamouti_theory
+    _target_: phytorch.links.chains.alamouti.alamouti_theory
     kind: ml_upper
     rho: ${rho}
     n_rx: ${link.n_rx}

@@ -22,4 +22,4 @@ pilots:
 
 curve:
   approximate:
-    _target_: phytorch.links.grid_curves.approximate_alamouti_ser
+    _target_: phytorch.links.curves.grid.approximate_alamouti_ser

@@ -23,6 +23,6 @@ link:
 
 curve:
   ofdm:
-    _target_: phytorch.links.impairment_curves.SnrLoss
+    _target_: phytorch.links.curves.impairment.SnrLoss
   ofdm_theory:
-    _target_: phytorch.links.impairment_curves.amplifier_loss
+    _target_: phytorch.links.curves.impairment.amplifier_loss

@@ -15,7 +15,7 @@ bem: # shared by the curves
 
 curve:
   dkl:
-    _target_: phytorch.links.closed_forms.modelling_error
+    _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem
       kind: dkl
@@ -23,7 +23,7 @@ curve:
       order: ${bem.order}
       doppler: ${bem.doppler}
   dps:
-    _target_: phytorch.links.closed_forms.modelling_error
+    _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem
       kind: dps
@@ -31,14 +31,14 @@ curve:
       order: ${bem.order}
       doppler: ${bem.doppler}
   cce:
-    _target_: phytorch.links.closed_forms.modelling_error
+    _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem
       kind: cce
       n: ${n}
       order: ${bem.order}
   oce:
-    _target_: phytorch.links.closed_forms.modelling_error
+    _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem
       kind: oce
@@ -46,7 +46,7 @@ curve:
       order: ${bem.order}
       oversampling: ${bem.oversampling}
   poly:
-    _target_: phytorch.links.closed_forms.modelling_error
+    _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem
       kind: poly

@@ -14,11 +14,11 @@ channel:
 
 curve:
   scales:
-    _target_: phytorch.links.channel_curves.coherence
+    _target_: phytorch.links.curves.channel.coherence
   tones:
-    _target_: phytorch.links.channel_curves.tone_correlation
+    _target_: phytorch.links.curves.channel.tone_correlation
     n: ${n}
     count: 48
   blocks:
-    _target_: phytorch.links.channel_curves.block_correlation
+    _target_: phytorch.links.curves.channel.block_correlation
     count: 28

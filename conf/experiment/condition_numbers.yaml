@@ -18,11 +18,11 @@ mc:
 
 curve:
   plain:
-    _target_: phytorch.links.measures.ConditionNumbers
+    _target_: phytorch.links.curves.measures.ConditionNumbers
     thresholds: ${thresholds}
   diagonal:
-    _target_: phytorch.links.measures.ConditionNumbers
+    _target_: phytorch.links.curves.measures.ConditionNumbers
     thresholds: ${thresholds}
   bem:
-    _target_: phytorch.links.measures.ConditionNumbers
+    _target_: phytorch.links.curves.measures.ConditionNumbers
     thresholds: ${thresholds}

@@ -25,40 +25,40 @@ pilots:
 
 curve:
   fet_lmmse:
-    _target_: phytorch.links.uplink_curves.known_channel
+    _target_: phytorch.links.curves.uplink.known_channel
     scheme: fet
   fet_dfe:
-    _target_: phytorch.links.uplink_curves.known_channel
+    _target_: phytorch.links.curves.uplink.known_channel
     scheme: fet
     iterations: ${iterations}
   fdspt_lmmse:
-    _target_: phytorch.links.uplink_curves.known_channel
+    _target_: phytorch.links.curves.uplink.known_channel
     scheme: fdspt
   fdspt_dfe:
-    _target_: phytorch.links.uplink_curves.known_channel
+    _target_: phytorch.links.curves.uplink.known_channel
     scheme: fdspt
     iterations: ${iterations}
   fdspt_lmmse_idic:
-    _target_: phytorch.links.uplink_curves.known_channel
+    _target_: phytorch.links.curves.uplink.known_channel
     scheme: fdspt
     cancellations: ${cancellations}
   fdspt_dfe_idic:
-    _target_: phytorch.links.uplink_curves.known_channel
+    _target_: phytorch.links.curves.uplink.known_channel
     scheme: fdspt
     iterations: ${iterations}
     cancellations: ${cancellations}
   none_lmmse:
-    _target_: phytorch.links.uplink_curves.known_channel
+    _target_: phytorch.links.curves.uplink.known_channel
     scheme: none
   none_dfe:
-    _target_: phytorch.links.uplink_curves.known_channel
+    _target_: phytorch.links.curves.uplink.known_channel
     scheme: none
     iterations: ${iterations}
   fet_lmmse_theory:
-    _target_: phytorch.links.uplink_curves.known_channel
+    _target_: phytorch.links.curves.uplink.known_channel
     scheme: fet
     theory: true
   fdspt_lmmse_theory:
-    _target_: phytorch.links.uplink_curves.known_channel
+    _target_: phytorch.links.curves.uplink.known_channel
     scheme: fdspt
     theory: true

@@ -30,25 +30,25 @@ curve:
     _target_: phytorch.links.UplinkReceiver
     estimator: '@studied'
   gaussian:
-    _target_: phytorch.links.uplink_receiver.GaussianErrorReceiver
+    _target_: phytorch.links.receivers.uplink.GaussianErrorReceiver
     estimator: '@studied'
   analytic:
-    _target_: phytorch.links.uplink_curves.EqualizerTheory
+    _target_: phytorch.links.curves.uplink.EqualizerTheory
     estimator: '@studied'
     form: analytic
   gain:
-    _target_: phytorch.links.uplink_curves.EqualizerTheory
+    _target_: phytorch.links.curves.uplink.EqualizerTheory
     estimator: '@studied'
     form: gain
   semi_analytic:
-    _target_: phytorch.links.uplink_curves.EqualizerTheory
+    _target_: phytorch.links.curves.uplink.EqualizerTheory
     estimator: '@studied'
     form: semi_analytic
   error:
-    _target_: phytorch.links.uplink_curves.ErrorDistribution
+    _target_: phytorch.links.curves.uplink.ErrorDistribution
     estimator: '@studied'
     levels: ${levels}
   error_theory:
-    _target_: phytorch.links.uplink_curves.gaussian_errors
+    _target_: phytorch.links.curves.uplink.gaussian_errors
     estimator: '@studied'
     levels: ${levels}

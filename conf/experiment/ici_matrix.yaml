@@ -15,8 +15,8 @@ link:
 
 curve:
   power:
-    _target_: phytorch.links.measures.DiagonalPowers
+    _target_: phytorch.links.curves.measures.DiagonalPowers
     n: '@waveform.span'
   power_theory:
-    _target_: phytorch.links.closed_forms.diagonal_powers
+    _target_: phytorch.links.curves.closed_forms.diagonal_powers
     n: '@waveform.span'

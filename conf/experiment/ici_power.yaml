@@ -18,11 +18,11 @@ link:
 
 curve:
   ici:
-    _target_: phytorch.links.measures.Interference
+    _target_: phytorch.links.curves.measures.Interference
   ici_theory:
-    _target_: phytorch.links.closed_forms.doppler_interference
+    _target_: phytorch.links.curves.closed_forms.doppler_interference
     n: ${n}
   printed_bound:
-    _target_: phytorch.links.closed_forms.doppler_interference
+    _target_: phytorch.links.curves.closed_forms.doppler_interference
     n: ${n}
     printed_bound: true

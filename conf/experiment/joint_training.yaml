@@ -41,10 +41,10 @@ learner: # the receiver that is trained
 
 curve:
   start:
-    _target_: phytorch.links.pilot_curves.simulated
+    _target_: phytorch.links.curves.pilot.simulated
     metrics: [ber, mse, unwindowed_nmse]
   trained:
-    _target_: phytorch.links.pilot_curves.simulated
+    _target_: phytorch.links.curves.pilot.simulated
     pilots: '@design.result.pilots'
     bem:
       _target_: phytorch.bem.Bem

@@ -97,7 +97,7 @@ curve:
     detector: ${detector}
   kl_theory:
     <<: &theory
-      _target_: phytorch.links.grid_curves.GridTheory
+      _target_: phytorch.links.curves.grid.GridTheory
       metrics: ${link.metrics}
       n_rx: ${link.n_rx}
       per_tone: ${per_tone}
@@ -121,5 +121,5 @@ curve:
     _target_: phytorch.links.GridReceiver
     detector: ${detector}
   bound:
-    _target_: phytorch.links.grid_curves.comb_bound
+    _target_: phytorch.links.curves.grid.comb_bound
     n_rx: ${link.n_rx}

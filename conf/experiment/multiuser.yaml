@@ -38,7 +38,7 @@ curve:
     <<: *shared
     scheme: ifdma
   ifdma_theory:
-    _target_: phytorch.links.multiuser_link.ifdma_theory
+    _target_: phytorch.links.chains.multiuser.ifdma_theory
     n: ${n}
     spreading: ${spreading}
     frequency_offset: ${impairments.frequency_offset}

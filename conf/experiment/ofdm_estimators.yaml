@@ -69,27 +69,27 @@ curve:
     _target_: phytorch.links.Receiver
     estimator: '@cce'
   crb:
-    _target_: phytorch.links.measures.EstimationBound
+    _target_: phytorch.links.curves.measures.EstimationBound
     bound:
       _target_: phytorch.theory.CramerRaoBound
       margin: 16
   ls_theory:
-    _target_: phytorch.links.closed_forms.EstimatorError
+    _target_: phytorch.links.curves.closed_forms.EstimatorError
     estimator: '@ls'
     metrics: ${link.metrics}
     exact_bem: ${exact_bem}
   lmmse_theory:
-    _target_: phytorch.links.closed_forms.EstimatorError
+    _target_: phytorch.links.curves.closed_forms.EstimatorError
     estimator: '@lmmse'
     metrics: ${link.metrics}
     exact_bem: ${exact_bem}
   cce_theory:
-    _target_: phytorch.links.closed_forms.EstimatorError
+    _target_: phytorch.links.curves.closed_forms.EstimatorError
     estimator: '@cce'
     metrics: ${link.metrics}
     exact_bem: ${exact_bem}
   blue_theory:
-    _target_: phytorch.links.measures.EstimationBound
+    _target_: phytorch.links.curves.measures.EstimationBound
     bound:
       _target_: phytorch.theory.BlueBound
       margin: ${blue.margin}

@@ -52,5 +52,5 @@ curve:
     _target_: phytorch.links.Receiver
     equalizer: '@frame_equalizer'
   estimated_theory:
-    _target_: phytorch.links.closed_forms.EstimatorError
+    _target_: phytorch.links.curves.closed_forms.EstimatorError
     metrics: ${link.metrics}

@@ -39,12 +39,12 @@ design:
 
 curve:
   fdkd:
-    _target_: phytorch.links.pilot_curves.predicted
+    _target_: phytorch.links.curves.pilot.predicted
   gradient:
-    _target_: phytorch.links.pilot_curves.predicted
+    _target_: phytorch.links.curves.pilot.predicted
     pilots: '@design.result.pilots'
   fdkd_simulated:
-    _target_: phytorch.links.pilot_curves.simulated
+    _target_: phytorch.links.curves.pilot.simulated
   gradient_simulated:
-    _target_: phytorch.links.pilot_curves.simulated
+    _target_: phytorch.links.curves.pilot.simulated
     pilots: '@design.result.pilots'

@@ -20,5 +20,5 @@ curve:
     _target_: phytorch.links.Receiver
     estimator: null
   estimated_theory:
-    _target_: phytorch.links.closed_forms.EstimatorError
+    _target_: phytorch.links.curves.closed_forms.EstimatorError
     metrics: ${link.metrics}

@@ -23,10 +23,10 @@ link:
 
 curve:
   ofdm:
-    _target_: phytorch.links.impairment_curves.SnrLoss
+    _target_: phytorch.links.curves.impairment.SnrLoss
   ofdm_theory:
     <<: &theory
-      _target_: phytorch.links.impairment_curves.oscillator_loss
+      _target_: phytorch.links.curves.impairment.oscillator_loss
       n: ${n}
       frequency_offset: ${impairments.frequency_offset}
       linewidth: ${impairments.linewidth}

@@ -21,9 +21,9 @@ link:
 
 curve:
   papr:
-    _target_: phytorch.links.measures.PeakPower
+    _target_: phytorch.links.curves.measures.PeakPower
     thresholds_db: ${thresholds_db}
   papr_theory:
-    _target_: phytorch.links.closed_forms.peak_power
+    _target_: phytorch.links.curves.closed_forms.peak_power
     n: ${n}
     thresholds_db: ${thresholds_db}

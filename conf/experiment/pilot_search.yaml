@@ -43,15 +43,15 @@ gbd: # Tang's alternating search
 
 curve:
   gradient:
-    _target_: phytorch.links.pilot_curves.placed
+    _target_: phytorch.links.curves.pilot.placed
     problem: '@pilots'
     placement: '@design.placement'
   gbd:
-    _target_: phytorch.links.pilot_curves.placed
+    _target_: phytorch.links.curves.pilot.placed
     problem: '@pilots'
     placement: '@gbd'
   gbd_free:
-    _target_: phytorch.links.pilot_curves.placed
+    _target_: phytorch.links.curves.pilot.placed
     problem: '@pilots'
     placement:
       _target_: phytorch.design.alternating_placement
@@ -61,14 +61,14 @@ curve:
       generations: ${gbd.generations}
       seed: ${seed}
   equispaced:
-    _target_: phytorch.links.pilot_curves.placed
+    _target_: phytorch.links.curves.pilot.placed
     problem: '@pilots'
     placement:
       _target_: phytorch.design.equispaced_placement
       problem: '@pilots'
       refit: ${refit}
   equispaced_printed:
-    _target_: phytorch.links.pilot_curves.placed
+    _target_: phytorch.links.curves.pilot.placed
     problem: '@pilots'
     placement:
       _target_: phytorch.design.equispaced_placement
@@ -76,17 +76,17 @@ curve:
       printed: true
       refit: ${refit}
   exhaustive:
-    _target_: phytorch.links.pilot_curves.placed
+    _target_: phytorch.links.curves.pilot.placed
     problem: '@pilots'
     placement:
       _target_: phytorch.design.exhaustive_placement
       problem: '@pilots'
       limit: 10000000 # layouts
   bound:
-    _target_: phytorch.links.pilot_curves.placement_bound
+    _target_: phytorch.links.curves.pilot.placement_bound
     problem: '@pilots'
   perfect_csi:
-    _target_: phytorch.links.pilot_curves.simulated
+    _target_: phytorch.links.curves.pilot.simulated
     pilots: null
     estimator: null
     metrics: [ber]

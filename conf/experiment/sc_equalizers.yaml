@@ -23,7 +23,7 @@ link:
 
 curve:
   odm:
-    _target_: phytorch.links.stream_curves.sliding_curve
+    _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
       _target_: phytorch.equalization.DataModelEqualizer
@@ -31,7 +31,7 @@ curve:
       window: '@odm_window'
       loading: none
   edm:
-    _target_: phytorch.links.stream_curves.sliding_curve
+    _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
       _target_: phytorch.equalization.DataModelEqualizer
@@ -40,7 +40,7 @@ curve:
       loading: none
       virtual_symbols: ${virtual_symbols}
   odm_loaded:
-    _target_: phytorch.links.stream_curves.sliding_curve
+    _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
       _target_: phytorch.equalization.DataModelEqualizer
@@ -48,7 +48,7 @@ curve:
       window: '@odm_window'
       loading: ${loading}
   edm_loaded:
-    _target_: phytorch.links.stream_curves.sliding_curve
+    _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
       _target_: phytorch.equalization.DataModelEqualizer
@@ -57,13 +57,13 @@ curve:
       loading: ${loading}
       virtual_symbols: ${virtual_symbols}
   exact:
-    _target_: phytorch.links.stream_curves.sliding_curve
+    _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
       _target_: phytorch.equalization.TimeDomainEqualizer
       model: '@odm'
   odm_full:
-    _target_: phytorch.links.stream_curves.sliding_curve
+    _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
       _target_: phytorch.equalization.DataModelEqualizer
@@ -72,7 +72,7 @@ curve:
       loading: none
       full: true
   edm_full:
-    _target_: phytorch.links.stream_curves.sliding_curve
+    _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
       _target_: phytorch.equalization.DataModelEqualizer
@@ -82,7 +82,7 @@ curve:
       full: true
       virtual_symbols: ${virtual_symbols}
   unconstrained: # stands in for the window of Schniter and Liu
-    _target_: phytorch.links.stream_curves.sliding_curve
+    _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
       _target_: phytorch.equalization.DataModelEqualizer

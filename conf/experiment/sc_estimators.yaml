@@ -52,10 +52,10 @@ curve:
   perfect_csi:
     _target_: phytorch.links.Receiver
   ls_theory:
-    _target_: phytorch.links.closed_forms.EstimatorError
+    _target_: phytorch.links.curves.closed_forms.EstimatorError
     estimator: '@ls'
     metrics: ${link.metrics}
   lmmse_theory:
-    _target_: phytorch.links.closed_forms.EstimatorError
+    _target_: phytorch.links.curves.closed_forms.EstimatorError
     estimator: '@lmmse'
     metrics: ${link.metrics}

@@ -38,7 +38,7 @@ link:
 
 curve:
   perfect_csi:
-    _target_: phytorch.links.stream_curves.sliding_curve
+    _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     estimator: null
     equalizer: ${curve.exact.equalizer}

@@ -28,7 +28,7 @@ link:
   metrics: [mse, ber]
 
 learner: # the receiver that is trained
-  _target_: phytorch.links.stream_curves.sliding_receiver
+  _target_: phytorch.links.curves.stream.sliding_receiver
   keep: ${keep}
   equalizer:
     _target_: phytorch.equalization.DataModelEqualizer
@@ -42,7 +42,7 @@ learner: # the receiver that is trained
 
 curve:
   designed:
-    _target_: phytorch.links.stream_curves.sliding_curve
+    _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
       _target_: phytorch.equalization.DataModelEqualizer
@@ -50,7 +50,7 @@ curve:
       window: '@${model}_window'
       loading: ${loading}
   trained:
-    _target_: phytorch.links.stream_curves.sliding_curve
+    _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
       _target_: phytorch.equalization.DataModelEqualizer

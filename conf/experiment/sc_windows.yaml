@@ -13,10 +13,10 @@ plot:
 
 curve:
   odm:
-    _target_: phytorch.links.stream_curves.applied_window
+    _target_: phytorch.links.curves.stream.applied_window
     model: '@odm'
     window: '@odm_window'
   edm:
-    _target_: phytorch.links.stream_curves.applied_window
+    _target_: phytorch.links.curves.stream.applied_window
     model: '@edm'
     window: '@edm_window'

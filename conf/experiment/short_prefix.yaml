@@ -21,12 +21,12 @@ link:
 
 curve:
   total:
-    _target_: phytorch.links.measures.Interference
+    _target_: phytorch.links.curves.measures.Interference
   total_theory:
-    _target_: phytorch.links.closed_forms.prefix_interference
+    _target_: phytorch.links.curves.closed_forms.prefix_interference
   ici:
-    _target_: phytorch.links.closed_forms.prefix_interference
+    _target_: phytorch.links.curves.closed_forms.prefix_interference
     term: ici
   isi:
-    _target_: phytorch.links.closed_forms.prefix_interference
+    _target_: phytorch.links.curves.closed_forms.prefix_interference
     term: isi

@@ -59,7 +59,7 @@ curve:
     estimator: '@kalman'
   wiener_theory:
     <<: &theory
-      _target_: phytorch.links.grid_curves.GridTheory
+      _target_: phytorch.links.curves.grid.GridTheory
       metrics: ${link.metrics}
       n_rx: ${link.n_rx}
       per_tone: ${per_tone}
@@ -68,4 +68,4 @@ curve:
     <<: *theory
     estimator: '@kalman'
   limit:
-    _target_: phytorch.links.grid_curves.tracking_limit
+    _target_: phytorch.links.curves.grid.tracking_limit

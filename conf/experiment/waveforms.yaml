@@ -16,42 +16,42 @@ iterative:
 
 curve:
   ofdm:
-    _target_: phytorch.links.waveform_curves.waveform_curve
+    _target_: phytorch.links.curves.waveform.waveform_curve
     kind: ofdm
     metrics: ${metrics}
     iterative: null
   single_carrier:
-    _target_: phytorch.links.waveform_curves.waveform_curve
+    _target_: phytorch.links.curves.waveform.waveform_curve
     kind: single_carrier
     metrics: ${metrics}
     iterative: null
   otfs:
-    _target_: phytorch.links.waveform_curves.waveform_curve
+    _target_: phytorch.links.curves.waveform.waveform_curve
     kind: otfs
     metrics: ${metrics}
     iterative: null
   afdm:
-    _target_: phytorch.links.waveform_curves.waveform_curve
+    _target_: phytorch.links.curves.waveform.waveform_curve
     kind: afdm
     metrics: ${metrics}
     iterative: null
   ofdm_iterative:
-    _target_: phytorch.links.waveform_curves.waveform_curve
+    _target_: phytorch.links.curves.waveform.waveform_curve
     kind: ofdm
     metrics: ${metrics}
     passes: ${passes}
   single_carrier_iterative:
-    _target_: phytorch.links.waveform_curves.waveform_curve
+    _target_: phytorch.links.curves.waveform.waveform_curve
     kind: single_carrier
     metrics: ${metrics}
     passes: ${passes}
   otfs_iterative:
-    _target_: phytorch.links.waveform_curves.waveform_curve
+    _target_: phytorch.links.curves.waveform.waveform_curve
     kind: otfs
     metrics: ${metrics}
     passes: ${passes}
   afdm_iterative:
-    _target_: phytorch.links.waveform_curves.waveform_curve
+    _target_: phytorch.links.curves.waveform.waveform_curve
     kind: afdm
     metrics: ${metrics}
     passes: ${passes}

@@ -12,32 +12,32 @@ waveform:
   _partial_: true
 
 embedded:
-  _target_: phytorch.links.waveform_curves.embedded_pilots
+  _target_: phytorch.links.curves.waveform.embedded_pilots
   _partial_: true
   count: null
   impulses: null
 
 curve:
   ofdm:
-    _target_: phytorch.links.waveform_curves.peak_curve
+    _target_: phytorch.links.curves.waveform.peak_curve
     kind: ofdm
     thresholds_db: ${thresholds_db}
     oversampling: ${oversampling}
     pilots: ${with_pilots}
   single_carrier:
-    _target_: phytorch.links.waveform_curves.peak_curve
+    _target_: phytorch.links.curves.waveform.peak_curve
     kind: single_carrier
     thresholds_db: ${thresholds_db}
     oversampling: ${oversampling}
     pilots: ${with_pilots}
   otfs:
-    _target_: phytorch.links.waveform_curves.peak_curve
+    _target_: phytorch.links.curves.waveform.peak_curve
     kind: otfs
     thresholds_db: ${thresholds_db}
     oversampling: ${oversampling}
     pilots: ${with_pilots}
   afdm:
-    _target_: phytorch.links.waveform_curves.peak_curve
+    _target_: phytorch.links.curves.waveform.peak_curve
     kind: afdm
     thresholds_db: ${thresholds_db}
     oversampling: ${oversampling}

@@ -26,7 +26,7 @@ waveform:
   doppler_bins: 4 # few enough for the guard to span them all
 
 pilots:
-  _target_: phytorch.links.waveform_curves.embedded_pilots
+  _target_: phytorch.links.curves.waveform.embedded_pilots
   _partial_: true
   count: 64
   impulses: null

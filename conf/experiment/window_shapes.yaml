@@ -17,4 +17,4 @@ window:
 
 curve:
   window:
-    _target_: phytorch.links.closed_forms.window_shape
+    _target_: phytorch.links.curves.closed_forms.window_shape

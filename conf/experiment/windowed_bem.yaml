@@ -20,7 +20,7 @@ bem: # shared by the curves
 
 curve:
   dkl:
-    _target_: phytorch.links.closed_forms.modelling_error
+    _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem
       kind: dkl
@@ -29,7 +29,7 @@ curve:
       absorb_window: ${absorb_window}
       doppler: 0.002
   cce:
-    _target_: phytorch.links.closed_forms.modelling_error
+    _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem
       kind: cce
@@ -37,7 +37,7 @@ curve:
       order: ${bem.order}
       absorb_window: ${absorb_window}
   oce:
-    _target_: phytorch.links.closed_forms.modelling_error
+    _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem
       kind: oce
@@ -45,7 +45,7 @@ curve:
       order: ${bem.order}
       absorb_window: ${absorb_window}
   poly:
-    _target_: phytorch.links.closed_forms.modelling_error
+    _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem
       kind: poly

@@ -1,5 +1,5 @@
 # Impulses among guard zeros, for any waveform.
-_target_: phytorch.links.waveform_curves.embedded_pilots
+_target_: phytorch.links.curves.waveform.embedded_pilots
 count: null # positions, zeros included; null takes as many as FDKD
 impulses: null # follows the waveform
 power: 1.0

@@ -117,7 +117,7 @@ curve:
     estimator: '@joint'
   linear_theory:
     <<: &theory
-      _target_: phytorch.links.grid_curves.GridTheory
+      _target_: phytorch.links.curves.grid.GridTheory
       metrics: ${link.metrics}
       n_rx: ${link.n_rx}
       per_tone: ${per_tone}

@@ -136,17 +136,17 @@ curve:
     passes: ${passes}
     feedback: soft_decoder
   wiener_theory:
-    _target_: phytorch.links.uplink_curves.estimator_theory
+    _target_: phytorch.links.curves.uplink.estimator_theory
     estimator: '@wiener'
   joint_theory:
-    _target_: phytorch.links.uplink_curves.estimator_theory
+    _target_: phytorch.links.curves.uplink.estimator_theory
     estimator: '@joint'
   fft_wiener_theory:
-    _target_: phytorch.links.uplink_curves.estimator_theory
+    _target_: phytorch.links.curves.uplink.estimator_theory
     estimator: '@fft_wiener'
   fft_line_theory:
-    _target_: phytorch.links.uplink_curves.estimator_theory
+    _target_: phytorch.links.curves.uplink.estimator_theory
     estimator: '@fft_line'
   line_theory:
-    _target_: phytorch.links.uplink_curves.estimator_theory
+    _target_: phytorch.links.curves.uplink.estimator_theory
     estimator: '@line'

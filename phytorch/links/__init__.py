@@ -1,15 +1,19 @@
 """Whole chains: blocks in, one value of each metric per channel draw out.
 
-Curves that are not a plain receiver are in :mod:`.measures`, :mod:`.closed_forms` and the modules
-whose names end in ``_curves``.
+The links are in :mod:`.chains` and their receivers in :mod:`.receivers`. Curves that are not a
+plain receiver are in :mod:`.curves`.
 """
 
-from phytorch.links.alamouti_link import AlamoutiLink
+from phytorch import _moved
 from phytorch.links.base import ClosedForm, Link, Measure
-from phytorch.links.block_link import BlockLink
-from phytorch.links.emission_link import EmissionLink
-from phytorch.links.grid_link import GridLink, GridReceiver
-from phytorch.links.iterative_receiver import IterativeReceiver
+from phytorch.links.chains.alamouti import AlamoutiLink
+from phytorch.links.chains.block import BlockLink
+from phytorch.links.chains.emission import EmissionLink
+from phytorch.links.chains.grid import GridLink
+from phytorch.links.chains.multiuser import MultiuserLink
+from phytorch.links.chains.stream import StreamLink
+from phytorch.links.chains.transmitter import Transmission
+from phytorch.links.chains.uplink import Uplink
 from phytorch.links.matched import (
     matched_band,
     matched_fdkd,
@@ -18,13 +22,11 @@ from phytorch.links.matched import (
     matched_waveform,
     trim_margin,
 )
-from phytorch.links.multiuser_link import MultiuserLink
-from phytorch.links.receiver import Receiver
-from phytorch.links.stream_link import StreamLink
+from phytorch.links.receivers.block import Receiver
+from phytorch.links.receivers.grid import GridReceiver
+from phytorch.links.receivers.iterative import IterativeReceiver
+from phytorch.links.receivers.uplink import UplinkReceiver
 from phytorch.links.training import LinkLoss
-from phytorch.links.transmitter import Transmission
-from phytorch.links.uplink import Uplink
-from phytorch.links.uplink_receiver import UplinkReceiver
 
 __all__ = [
     "AlamoutiLink",
@@ -50,3 +52,5 @@ __all__ = [
     "matched_waveform",
     "trim_margin",
 ]
+
+_moved.keep_old_paths(__name__)

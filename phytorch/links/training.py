@@ -15,7 +15,7 @@ from phytorch.equalization import Equalizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import BemEstimator
 from phytorch.links.base import Link
-from phytorch.links.receiver import Receiver
+from phytorch.links.receivers.block import Receiver
 from phytorch.links.scores import counts_bits
 from phytorch.waveform import PilotLayout, Waveform
 

@@ -28,15 +28,12 @@ from phytorch.bem import fourier_basis
 from phytorch.design import window_training
 from phytorch.equalization.pairs import PairDetector
 from phytorch.estimation import DataAidedEstimator, LmmseEstimator, grid, uplink
-from phytorch.links import (
-    closed_forms,
-    grid_curves,
-    impairment_curves,
-    measures,
-    uplink_curves,
-    uplink_receiver,
-)
-from phytorch.links.transmitter import Transmitter
+from phytorch.links.chains.transmitter import Transmitter
+from phytorch.links.curves import closed_forms, measures
+from phytorch.links.curves import grid as grid_curves
+from phytorch.links.curves import impairment as impairment_curves
+from phytorch.links.curves import uplink as uplink_curves
+from phytorch.links.receivers import uplink as uplink_receiver
 from phytorch.modem import ConvolutionalCode
 from phytorch.theory import BlueBound
 from phytorch.waveform import Multicarrier, PilotSelector, TonePilots, comb_pilots

@@ -14,10 +14,10 @@ from phytorch.channel import ChannelStatistics, Impairments, ToneFading, complex
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import Equalized, joint_lmmse
 from phytorch.errors import ParameterError, SetupWarning
-from phytorch.links import _tone_hardware as hardware
 from phytorch.links import scores
 from phytorch.links.base import Link, Metrics
-from phytorch.links.closed_forms import Formula
+from phytorch.links.chains import _tone_hardware as hardware
+from phytorch.links.curves.closed_forms import Formula
 from phytorch.modem import Code, Constellation, random_bits
 from phytorch.waveform import walsh
 

@@ -10,7 +10,7 @@ from phytorch._batches import in_batches
 from phytorch.equalization import StationaryEqualizer
 from phytorch.linalg import squared_magnitude
 from phytorch.links.base import Measure
-from phytorch.links.transmitter import Transmission
+from phytorch.links.chains.transmitter import Transmission
 from phytorch.theory import BlueBound
 from phytorch.waveform import PilotLayout, Waveform
 

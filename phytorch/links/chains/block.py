@@ -17,9 +17,9 @@ from phytorch.estimation import ChannelEstimate
 from phytorch.linalg import dft_rows
 from phytorch.links import scores
 from phytorch.links.base import Axis, Link, Measure, Metrics
-from phytorch.links.iterative_receiver import IterativeReceiver
-from phytorch.links.receiver import Receiver
-from phytorch.links.transmitter import Transmission, Transmitter
+from phytorch.links.chains.transmitter import Transmission, Transmitter
+from phytorch.links.receivers.block import Receiver
+from phytorch.links.receivers.iterative import IterativeReceiver
 from phytorch.modem import Code, Constellation
 from phytorch.waveform import FrameLayout, PilotLayout, Waveform
 

@@ -11,10 +11,10 @@ from phytorch.design import Placement, PlacementProblem, pilot_papr
 from phytorch.equalization import Equalizer, ExactEqualizer
 from phytorch.estimation import BemEstimator, LinearEstimator, LsEstimator
 from phytorch.links.base import ClosedForm, Link
-from phytorch.links.block_link import BlockLink
-from phytorch.links.closed_forms import EstimatorError, FixedValues
-from phytorch.links.measures import EstimationBound
-from phytorch.links.receiver import Receiver
+from phytorch.links.chains.block import BlockLink
+from phytorch.links.curves.closed_forms import EstimatorError, FixedValues
+from phytorch.links.curves.measures import EstimationBound
+from phytorch.links.receivers.block import Receiver
 from phytorch.modem import Code, Constellation
 from phytorch.theory import BlueBound
 from phytorch.waveform import PilotLayout, Waveform

@@ -7,7 +7,7 @@ import torch
 from phytorch import _checks as check
 from phytorch import theory
 from phytorch.channel import ChannelStatistics
-from phytorch.links.closed_forms import FixedValues
+from phytorch.links.curves.closed_forms import FixedValues
 from phytorch.waveform import Waveform
 
 

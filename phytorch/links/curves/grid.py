@@ -11,7 +11,7 @@ from phytorch.channel import ChannelStatistics, JakesSpectrum
 from phytorch.errors import ParameterError
 from phytorch.estimation.grid import GridEstimator
 from phytorch.links.base import ClosedForm
-from phytorch.links.closed_forms import Formula
+from phytorch.links.curves.closed_forms import Formula
 from phytorch.modem import Constellation
 from phytorch.waveform import ResourceGrid
 

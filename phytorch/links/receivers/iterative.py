@@ -6,7 +6,7 @@ from phytorch import _checks as check
 from phytorch.equalization import EpEqualizer, Equalized, Equalizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate, DataAidedEstimator
-from phytorch.links.receiver import Receiver
+from phytorch.links.receivers.block import Receiver
 from phytorch.modem import Code, Constellation
 
 

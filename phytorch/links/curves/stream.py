@@ -4,8 +4,8 @@ from torch import nn
 
 from phytorch.equalization import DataModel, DataModelEqualizer, SlidingEqualizer, StreamEqualizer
 from phytorch.links.base import ClosedForm
-from phytorch.links.closed_forms import FixedValues
-from phytorch.links.receiver import Receiver
+from phytorch.links.curves.closed_forms import FixedValues
+from phytorch.links.receivers.block import Receiver
 from phytorch.waveform import PilotLayout, Window
 
 

@@ -15,7 +15,7 @@ from phytorch.equalization import PairDetector
 from phytorch.errors import ParameterError
 from phytorch.links import scores
 from phytorch.links.base import Link, Metrics
-from phytorch.links.closed_forms import Formula
+from phytorch.links.curves.closed_forms import Formula
 from phytorch.modem import Code, Constellation, random_bits
 from phytorch.waveform import alamouti_encode, alamouti_model
 

@@ -17,7 +17,7 @@ from phytorch.estimation import BemEstimator, ChannelEstimate
 from phytorch.linalg.dense import take
 from phytorch.links import scores
 from phytorch.links.base import Link, Metrics
-from phytorch.links.receiver import Receiver
+from phytorch.links.receivers.block import Receiver
 from phytorch.modem import Code, Constellation, random_bits
 
 

@@ -15,9 +15,9 @@ from phytorch.equalization import SoftDfe
 from phytorch.errors import ParameterError
 from phytorch.estimation.uplink import FrameModes, UplinkEstimator
 from phytorch.links.base import Measure
-from phytorch.links.closed_forms import Formula
-from phytorch.links.uplink import Uplink
-from phytorch.links.uplink_receiver import UplinkDraw, UplinkReceiver
+from phytorch.links.chains.uplink import Uplink
+from phytorch.links.curves.closed_forms import Formula
+from phytorch.links.receivers.uplink import UplinkDraw, UplinkReceiver
 from phytorch.modem import Code, Constellation
 from phytorch.waveform import Multicarrier
 

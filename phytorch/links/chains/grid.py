@@ -8,18 +8,17 @@ import torch
 from torch import Tensor, nn
 
 from phytorch import _checks as check
-from phytorch.block import Block
 from phytorch.channel import ChannelStatistics, Impairments, MimoFading, complex_normal
 from phytorch.channel.antennas import Correlation
 from phytorch.channel.noise import add_noise
-from phytorch.equalization import PairDetector, maximum_ratio
+from phytorch.equalization import maximum_ratio
 from phytorch.errors import ParameterError
-from phytorch.estimation.grid import GridEstimator
 from phytorch.linalg import right_multiply, squared_magnitude
 from phytorch.linalg.dense import take
-from phytorch.links import _tone_hardware as hardware
 from phytorch.links import scores
 from phytorch.links.base import Link, Metrics, warn_of_doppler
+from phytorch.links.chains import _tone_hardware as hardware
+from phytorch.links.receivers.grid import GridReceiver
 from phytorch.modem import Code, Constellation, random_bits
 from phytorch.waveform import ResourceGrid, alamouti_model
 
@@ -34,25 +33,6 @@ class GridDraw(NamedTuple):
     response: Tensor  # [trials, n_rx, ports, symbols, tones]
     signal: Tensor  # [trials, n_rx, symbols, tones], without noise
     noise: Tensor  # likewise, of unit variance
-
-
-class GridReceiver(Block):
-    """An estimator, or None for perfect CSI, and the :class:`PairDetector` method for a code.
-
-    Without a code, the receive antennas are combined by maximum ratio.
-    """
-
-    def __init__(
-        self,
-        constellation: Constellation,
-        estimator: GridEstimator | None = None,
-        detector: str = "mf",
-    ) -> None:
-        super().__init__()
-        if not isinstance(estimator, GridEstimator | None):
-            raise ParameterError("estimator", estimator, "give a GridEstimator, or null")
-        with check.renamed(method="detector"):
-            self.estimator, self.detector = estimator, PairDetector(constellation, detector)
 
 
 class GridLink(Link):

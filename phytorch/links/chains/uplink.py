@@ -11,10 +11,10 @@ from phytorch import _checks as check
 from phytorch.channel import ChannelStatistics, Impairments, ToneFading, complex_normal
 from phytorch.equalization import Equalized
 from phytorch.errors import ParameterError, SetupWarning
-from phytorch.links import _tone_hardware as hardware
 from phytorch.links import scores
 from phytorch.links.base import Axis, Link, Measure, Metrics, warn_of_doppler
-from phytorch.links.uplink_receiver import UplinkDraw, UplinkReceiver
+from phytorch.links.chains import _tone_hardware as hardware
+from phytorch.links.receivers.uplink import UplinkDraw, UplinkReceiver
 from phytorch.modem import Code, Constellation, random_bits
 from phytorch.waveform import Multicarrier
 

@@ -9,8 +9,8 @@ from phytorch.channel import Impairments
 from phytorch.errors import ParameterError
 from phytorch.linalg import squared_magnitude
 from phytorch.links.base import Measure
-from phytorch.links.closed_forms import Formula
-from phytorch.links.transmitter import Transmission
+from phytorch.links.chains.transmitter import Transmission
+from phytorch.links.curves.closed_forms import Formula
 from phytorch.waveform import PilotLayout, Waveform
 
 

@@ -10,11 +10,11 @@ from phytorch.channel import ChannelStatistics, Impairments
 from phytorch.equalization import EpEqualizer, ExactEqualizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import DataAidedEstimator, LmmseEstimator
-from phytorch.links.block_link import BlockLink
-from phytorch.links.iterative_receiver import IterativeReceiver
+from phytorch.links.chains.block import BlockLink
+from phytorch.links.curves.measures import PeakPower
 from phytorch.links.matched import matched_fdkd
-from phytorch.links.measures import PeakPower
-from phytorch.links.receiver import Receiver
+from phytorch.links.receivers.block import Receiver
+from phytorch.links.receivers.iterative import IterativeReceiver
 from phytorch.modem import Code, Constellation
 from phytorch.waveform import Otfs, PilotLayout, Waveform
 

@@ -1,0 +1,58 @@
+"""Where the modules of earlier releases are now.
+
+The old paths stay good in imports, in pickles and as the ``_target_`` of a config. To move a
+module, add a line to :data:`MODULES`, and end its old package's ``__init__.py`` with
+``_moved.keep_old_paths(__name__)``.
+"""
+
+import importlib
+import sys
+
+MODULES = {
+    "phytorch.links._tone_hardware": "phytorch.links.chains._tone_hardware",
+    "phytorch.links.alamouti_link": "phytorch.links.chains.alamouti",
+    "phytorch.links.block_link": "phytorch.links.chains.block",
+    "phytorch.links.channel_curves": "phytorch.links.curves.channel",
+    "phytorch.links.closed_forms": "phytorch.links.curves.closed_forms",
+    "phytorch.links.emission_link": "phytorch.links.chains.emission",
+    "phytorch.links.grid_curves": "phytorch.links.curves.grid",
+    "phytorch.links.grid_link": "phytorch.links.chains.grid",
+    "phytorch.links.impairment_curves": "phytorch.links.curves.impairment",
+    "phytorch.links.iterative_receiver": "phytorch.links.receivers.iterative",
+    "phytorch.links.measures": "phytorch.links.curves.measures",
+    "phytorch.links.multiuser_link": "phytorch.links.chains.multiuser",
+    "phytorch.links.pilot_curves": "phytorch.links.curves.pilot",
+    "phytorch.links.receiver": "phytorch.links.receivers.block",
+    "phytorch.links.stream_curves": "phytorch.links.curves.stream",
+    "phytorch.links.stream_link": "phytorch.links.chains.stream",
+    "phytorch.links.transmitter": "phytorch.links.chains.transmitter",
+    "phytorch.links.uplink": "phytorch.links.chains.uplink",
+    "phytorch.links.uplink_curves": "phytorch.links.curves.uplink",
+    "phytorch.links.uplink_receiver": "phytorch.links.receivers.uplink",
+    "phytorch.links.waveform_curves": "phytorch.links.curves.waveform",
+}
+# What left its module for another. The old module still imports it.
+NAMES = {
+    "phytorch.links.chains.grid.GridReceiver": "phytorch.links.receivers.grid.GridReceiver",
+}
+
+
+def keep_old_paths(package: str) -> None:
+    """Make each module that has left ``package`` answer to its old name as well."""
+    for old, new in MODULES.items():
+        parent, _, name = old.rpartition(".")
+        if parent == package:
+            sys.modules[old] = importlib.import_module(new)
+            setattr(sys.modules[package], name, sys.modules[old])
+
+
+def present_path(path: str) -> str:
+    """Today's spelling of a dotted path, which may or may not have moved.
+
+    >>> present_path("phytorch.links.measures.PeakPower")
+    'phytorch.links.curves.measures.PeakPower'
+    """
+    for old, new in (MODULES | NAMES).items():
+        if path == old or path.startswith(f"{old}."):
+            path = new + path.removeprefix(old)
+    return path

@@ -1,0 +1,1 @@
+"""Measures, closed forms and ready-made curves that serve particular experiments."""

@@ -1,0 +1,1 @@
+"""What turns the received signal of a link into symbols and bits."""
