@@ -45,7 +45,8 @@ channel:
   decay: 10 # exponential
   doppler: 0.004 # maximum shift times the sample period
   speed_kmh: null # replaces doppler
-  doppler_spacings: null # so does this: the maximum shift in subcarrier spacings
+  doppler_hz: null # the maximum shift; replaces both
+  doppler_spacings: null # the maximum shift in subcarrier spacings; replaces all three
   delay_spread_ns: null # TDL profiles; null means 100
   spectrum: jakes # flat, bell, offset, or samples of a density
   paths: null # rows of [gain, delay, doppler]

@@ -23,6 +23,7 @@ from phytorch.errors import ParameterError, SetupWarning
 
 UNITS = {"n": 256, "subcarrier_spacing_hz": 15e3}
 RMS_DELAY_SPREADS = {
+    "tdla30": 30.0, "tdlb100": 100.4, "tdlc300": 300.3,
     "tdl_a": 1.0001, "tdl_b": 1.0, "tdl_c": 1.0, "tdl_d": 0.9937, "tdl_e": 1.0002,
     "epa": 43.1, "eva": 356.7, "etu": 990.9,
     "itu_peda": 46.0, "itu_pedb": 633.4, "itu_veha": 370.4, "itu_vehb": 4001.4,
@@ -124,7 +125,7 @@ def test_paths_keep_their_own_spectra_and_speeds():
 def test_standard_profiles(rng, name):
     assert set(standard_profiles()) == set(RMS_DELAY_SPREADS)
     spread = standard_profiles()[name].rms_delay_spread
-    assert spread == pytest.approx(RMS_DELAY_SPREADS[name], abs=5e-5 if "tdl" in name else 0.05)
+    assert spread == pytest.approx(RMS_DELAY_SPREADS[name], abs=5e-5 if "tdl_" in name else 0.05)
     for interpolation in ("sinc", "nearest"):
         channel = make_channel(name, doppler=0.004, interpolation=interpolation, **UNITS)
         assert_mean(Fading(channel, 8)((2000,), rng)[:, 5].abs().square().sum(-1), 1)
@@ -255,3 +256,10 @@ def test_a_long_signal_is_filtered_by_the_definition(rng, n_taps, known):
     expected = sum(taps[..., lag] * stream[..., 9 - lag : 59 - lag] for lag in range(n_taps))
     history = stream[..., 9 - known : 9] if known else None
     assert_close(TimeVaryingFir()(stream[..., 9:], taps, history), expected)
+
+
+def test_a_doppler_in_hertz_replaces_a_speed():
+    with pytest.warns(SetupWarning, match="speed_kmh is ignored: doppler_hz replaces it"):
+        channel = make_channel("tdlb100", doppler_hz=400, speed_kmh=3, **UNITS)
+    assert channel.doppler == pytest.approx(400 / 3.84e6)
+    assert channel.lead == channel.with_doppler(0).lead == 6

@@ -43,6 +43,8 @@ class GivenTaps(ChannelStatistics):
     GivenTaps(records=1, samples=1, n_taps=2, estimated doppler=0, scaled by -14.0 dB)
     """
 
+    drawn_from_components = False
+
     def __init__(self, taps: Tensor | np.ndarray, source: str = "") -> None:
         records = _as_records(taps)
         mean, moment = _moments(records)

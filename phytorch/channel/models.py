@@ -1,18 +1,18 @@
 """Channel statistics by name. This is the one place where physical units become samples."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch.channel._unused import report_unused
 from phytorch.channel.paths import INTERPOLATIONS, TapGrid
 from phytorch.channel.profiles import DelayProfile, projected_covariance, standard_profiles
 from phytorch.channel.spectra import DopplerSpectrum, LineSpectrum, SpectrumLike, as_spectrum
 from phytorch.channel.statistics import ChannelStatistics, Component
-from phytorch.errors import ParameterError, SetupWarning
+from phytorch.errors import ParameterError
 from phytorch.linalg import low_rank_factor
 
 _LIGHT_KMH = 299_792_458 * 3.6
@@ -28,6 +28,7 @@ def make_channel(
     paths: Sequence[Sequence[complex]] | None = None,
     speed_kmh: float | None = None,
     doppler_spacings: float | None = None,
+    doppler_hz: float | None = None,
     delay_spread_ns: float | None = None,
     carrier_hz: float | None = None,
     subcarrier_spacing_hz: float | None = None,
@@ -51,7 +52,8 @@ def make_channel(
         paths: for ``paths``: rows of gain, delay in samples and Doppler shift in cycles per sample.
             Each draw gives each path a new uniform phase; :class:`PathChannel` keeps them fixed.
         speed_kmh: if given, it sets ``doppler``, with ``carrier_hz`` and the sample rate.
-        doppler_spacings: or this does: the maximum shift in subcarrier spacings.
+        doppler_hz: the maximum shift in hertz. It replaces a speed.
+        doppler_spacings: the maximum shift in subcarrier spacings. It replaces all the others.
         delay_spread_ns: the rms delay spread of a TDL profile; 100 by default.
         carrier_hz: the carrier frequency.
         subcarrier_spacing_hz: times ``n``, this is the sample rate.
@@ -66,6 +68,7 @@ def make_channel(
     >>> make_channel("tdl_c", n=256, subcarrier_spacing_hz=30e3, speed_kmh=500, carrier_hz=28e9)
     ChannelStatistics(n_taps=20, doppler=0.001689)
     """
+    arguments = dict(locals())
     n = None if n is None else check.integer("n", n, 1)
     n_taps, decay = check.integer("n_taps", n_taps, 1), check.positive("decay", decay)
     check.choice("interpolation", interpolation, INTERPOLATIONS)
@@ -91,13 +94,17 @@ def make_channel(
 
     if n is not None:
         check.memory("n", n, 4096 * n, "use a shorter block")
+    unused = {}
     if doppler_spacings is not None:
-        if speed_kmh is not None:
-            raise ParameterError("speed_kmh", speed_kmh, "or doppler_spacings, not both")
+        unused = dict.fromkeys(("speed_kmh", "doppler_hz"), "doppler_spacings replaces it")
         doppler = check.number("doppler_spacings", doppler_spacings, 0, unit("n") / 2) / unit("n")
+    elif doppler_hz is not None:
+        unused = {"speed_kmh": "doppler_hz replaces it"}
+        rate = unit("n") * unit("subcarrier_spacing_hz")
+        doppler = check.number("doppler_hz", doppler_hz, 0, rate / 2) / rate
     if doppler is not None or speed_kmh is None:
         doppler = check.number("doppler", doppler, 0, 0.5)
-    if speed_kmh is not None:
+    if speed_kmh is not None and not unused:
         shift_hz = check.number("speed_kmh", speed_kmh, 0) / _LIGHT_KMH * unit("carrier_hz")
         doppler = shift_hz / (unit("n") * unit("subcarrier_spacing_hz"))
         if doppler > 0.5:
@@ -107,9 +114,9 @@ def make_channel(
     profile = _look_up(profile)
     if (paths is not None) != (profile == "paths"):
         raise ParameterError("paths", paths, "give both profile=paths and the paths, or neither")
-    if delay_spread_ns is not None and (isinstance(profile, str) or not profile.normalized):
-        message = "delay_spread_ns is ignored: only the TDL profiles scale with it"
-        warnings.warn(message, SetupWarning, stacklevel=2)
+    if isinstance(profile, str) or not profile.normalized:
+        unused["delay_spread_ns"] = "only the TDL profiles scale with it"
+    report_unused(make_channel, arguments, unused)
 
     if isinstance(profile, DelayProfile):
         scale_ns = (delay_spread_ns or 100.0) if profile.normalized else 1.0
@@ -122,12 +129,16 @@ def make_channel(
             fit("subcarrier_spacing_hz", subcarrier_spacing_hz, grid.n_taps)
         by_path = delays, _components(profile, torch.eye(len(delays), dtype=delays.dtype), spectrum)
         components = _components(profile, grid.spread(delays), spectrum)
-        return ChannelStatistics(components, doppler, by_path if interpolation == "sinc" else None)
+        exact = by_path if interpolation == "sinc" else None
+        return ChannelStatistics(components, doppler, exact, grid.lead)
     if paths is not None:
         gains, delays, shifts = _path_columns(paths)
         grid = TapGrid(delays, interpolation, sinc_margin, rolloff)
         fit("paths", paths, grid.n_taps)
-        return _specular(gains[:, None] * grid.spread(delays), shifts)
+        by_path = delays, _specular(torch.diag(gains), shifts)
+        components = _specular(gains[:, None] * grid.spread(delays), shifts)
+        fastest = float(shifts.abs().max())
+        return ChannelStatistics(components, fastest, by_path if grid.lead else None, grid.lead)
     if profile == "awgn":
         return ChannelStatistics([Component(torch.ones(1, 1), LineSpectrum([0]), gain="fixed")], 0)
     fit("n_taps", n_taps, n_taps)
@@ -178,10 +189,9 @@ def _path_columns(paths: Sequence[Sequence[complex]]) -> tuple[Tensor, Tensor, T
     raise ParameterError("paths", paths, remedy)
 
 
-def _specular(taps: Tensor, shifts: Tensor) -> ChannelStatistics:
+def _specular(taps: Tensor, shifts: Tensor) -> list[Component]:
     doppler = float(shifts.abs().max())
-    components = [
+    return [
         Component(row[:, None], LineSpectrum([shift / (doppler or 1)]), gain="specular")
         for row, shift in zip(taps, shifts.tolist(), strict=True)
     ]
-    return ChannelStatistics(components, doppler)

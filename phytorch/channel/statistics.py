@@ -50,13 +50,21 @@ class ChannelStatistics:
         doppler: the maximum Doppler shift times the sample period.
         paths: where the taps interpolate paths, their delays in samples and components with a row
             for each; see :meth:`by_path`.
+        lead: the tap of a path with delay 0. Those before it hold the precursors of a sinc.
+
+    Attributes:
+        drawn_from_components: whether the components are the whole law of a draw. If not, they
+            give only its second moments, and :class:`Fading` must make the draws.
     """
+
+    drawn_from_components = True
 
     def __init__(
         self,
         components: Sequence[Component],
         doppler: float,
         paths: tuple[Tensor, Sequence[Component]] | None = None,
+        lead: int = 0,
     ) -> None:
         self._paths = paths
         self._doppler = check.number("doppler", doppler, 0, 0.5)
@@ -69,6 +77,7 @@ class ChannelStatistics:
             replace(component, tap_factor=factor / power**0.5)
             for component, factor in zip(components, factors, strict=True)
         )
+        self.lead = check.integer("lead", lead, 0, self.n_taps - 1)
         self._factors: dict[int, list[tuple[Tensor, Tensor]]] = {}
 
     @classmethod
@@ -118,7 +127,7 @@ class ChannelStatistics:
 
     def with_doppler(self, doppler: float) -> "ChannelStatistics":
         """The same paths at another speed."""
-        return ChannelStatistics(self.components, doppler, self._paths)
+        return ChannelStatistics(self.components, doppler, self._paths, self.lead)
 
     def by_path(self) -> tuple["ChannelStatistics", Tensor]:
         """Statistics with a path in place of each tap, and the delays in samples.

@@ -11,8 +11,9 @@ from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
 
 from phytorch import _checks as check
+from phytorch.channel._unused import collecting_unused
 from phytorch.errors import ParameterError, suggestion
-from phytorch.run._file_keys import check_replaced, without_options
+from phytorch.run._file_keys import check_replaced, warn_if_chosen, without_options
 
 _SPECIAL = ("_target_", "_partial_")
 
@@ -107,8 +108,10 @@ class Builder:
                 )
 
         def call(*first: Any, **more: Any) -> Any:
-            with self._blame(key, node):
-                return target(*first, **arguments | more)
+            with self._blame(key, node), collecting_unused() as unused:
+                built = target(*first, **arguments | more)
+            warn_if_chosen(key, node, unused, self.config.get("sweep"))
+            return built
 
         if node.get("_partial_"):
             return call
