@@ -122,6 +122,21 @@ def noise_var(value: float | Tensor) -> None:
         number("noise_var", value, 0)
 
 
+def per_example(name: str, value: float | Tensor, batch: tuple[int, ...]) -> float | Tensor:
+    """A variance as a float, or as a flat tensor with a value for each example of ``batch``.
+
+    A tensor may have further axes of size 1, as a column ``[B, 1]`` does.
+    """
+    if not isinstance(value, Tensor):
+        return number(name, value, 0)
+    shape = value.shape[: len(batch)]
+    fits = all(own in (1, size) for own, size in zip(shape[::-1], batch[::-1], strict=False))
+    if value.is_complex() or shape.numel() != value.numel() or not fits:
+        remedy = f"give a real number, or one for each example: {list(batch)}"
+        raise ParameterError(f"{name}.shape", list(value.shape), remedy)
+    return value.reshape(shape).expand(batch).reshape(-1)
+
+
 def axis(name: str, tensor: Tensor, size: int, dim: int = -1) -> None:
     """Require ``size`` entries along the axis ``dim``, counted from the end."""
     if tensor.ndim < -dim or tensor.shape[dim] != size:

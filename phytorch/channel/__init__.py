@@ -1,6 +1,6 @@
 """Channel statistics, fading, the time-varying FIR filter and noise."""
 
-from phytorch.channel.antennas import MimoFading, MimoFir
+from phytorch.channel.antennas import MimoFading, MimoFir, nr_correlation
 from phytorch.channel.cir import taps_from_sionna
 from phytorch.channel.fading import Fading
 from phytorch.channel.fir import TimeVaryingFir
@@ -19,6 +19,9 @@ from phytorch.channel.models import make_channel
 from phytorch.channel.noise import Awgn, complex_normal, ebno_to_snr_db, snr_db_to_noise_var
 from phytorch.channel.paths import PathChannel, Realization
 from phytorch.channel.profiles import DelayProfile, standard_profiles
+from phytorch.channel.slot import SlotChannel
+from phytorch.channel.slot_fading import SlotFading
+from phytorch.channel.satellite import satellite_shift_hz
 from phytorch.channel.spectra import (
     BellSpectrum,
     DopplerSpectrum,
@@ -29,6 +32,7 @@ from phytorch.channel.spectra import (
 )
 from phytorch.channel.statistics import ChannelStatistics, Component
 from phytorch.channel.tones import ToneFading
+from phytorch.channel.train import Track, TrainChannel
 
 __all__ = [
     "Awgn",
@@ -51,9 +55,13 @@ __all__ = [
     "PathChannel",
     "Rapp",
     "Realization",
+    "SlotChannel",
+    "SlotFading",
     "TabulatedSpectrum",
     "TimeVaryingFir",
     "ToneFading",
+    "Track",
+    "TrainChannel",
     "WhitePhaseNoise",
     "WienerPhaseNoise",
     "complex_normal",
@@ -61,6 +69,8 @@ __all__ = [
     "estimate_statistics",
     "make_channel",
     "make_impairments",
+    "nr_correlation",
+    "satellite_shift_hz",
     "snr_db_to_noise_var",
     "standard_profiles",
     "taps_from_sionna",

@@ -85,6 +85,33 @@ class MimoFir(TimeVaryingFir):
         return super().forward(signal[..., None, :, :], taps, before).sum(-2)
 
 
+def nr_correlation(level: str, n_rx: int, n_tx: int, uplink: bool = True) -> tuple[Tensor, Tensor]:
+    """The receive and transmit correlation matrices of NR's linear arrays.
+
+    Each is ``ρ^(((i − j) / (n − 1))²)``, with the ρ of the base station or of the terminal.
+
+    Args:
+        level: ``low``, ``medium`` or ``high``; a downlink also has ``medium_a``.
+        n_rx: receive antennas.
+        n_tx: transmit antennas.
+        uplink: the levels of 3GPP TS 38.104, or else those of TS 38.101-4.
+
+    >>> nr_correlation("medium", 2, 2)[0].tolist()
+    [[1.0, 0.9], [0.9, 1.0]]
+    """
+    levels = {"low": (0.0, 0.0), "medium": (0.9, 0.3), "high": (0.9, 0.9)}
+    if not check.flag("uplink", uplink):
+        levels |= {"medium_a": (0.3874, 0.3)}
+
+    def matrix(rho: float, size: int) -> Tensor:
+        place = torch.linspace(0, 1, size, dtype=torch.float64)
+        return rho ** (place[:, None] - place).square()
+
+    receive, transmit = levels[check.choice("level", level, levels)]
+    sizes = check.integer("n_rx", n_rx, 1), check.integer("n_tx", n_tx, 1)
+    return matrix(receive, sizes[0]), matrix(transmit, sizes[1])
+
+
 def _root(name: str, correlation: Correlation, size: int) -> Tensor:
     matrix = check.array(name, correlation).cpu() + 0j
     if matrix.ndim == 0:

@@ -15,6 +15,7 @@ from phytorch.equalization.pcg import PcgEqualizer
 from phytorch.equalization.pic import PicEqualizer
 from phytorch.equalization.propagation import EpEqualizer
 from phytorch.equalization.sliding import SlidingEqualizer
+from phytorch.equalization.slot import SlotDetector, SlotLmmseDetector
 from phytorch.equalization.soft_dfe import SoftDfe
 from phytorch.equalization.stationary import StationaryEqualizer
 from phytorch.equalization.stream import DataModelEqualizer, StreamEqualizer, TimeDomainEqualizer
@@ -38,6 +39,8 @@ __all__ = [
     "PcgEqualizer",
     "PicEqualizer",
     "SlidingEqualizer",
+    "SlotDetector",
+    "SlotLmmseDetector",
     "SoftDfe",
     "StationaryEqualizer",
     "StreamEqualizer",

@@ -15,7 +15,7 @@ from phytorch.linalg._numba import Strided, kernel
 
 # A band of at least this width outgrows the first cache. Its columns are then eliminated in panels,
 # which pass over the rest once.
-WIDE, _PANEL = 16, 4
+WIDE, PANEL = 16, 4
 # Each thread keeps its work space up to this size: fresh pages can cost more than the solve.
 _KEPT_BYTES, _thread = 2**27, threading.local()
 
@@ -27,7 +27,7 @@ def work_space(like: Tensor, n_rows: int) -> list[np.ndarray]:
     sizes = [
         (n + width) * (width + 1),
         n + width,
-        max(count, _PANEL * (width + _PANEL)),
+        max(count, PANEL * (width + PANEL)),
         n,
         n_rows * (n + count),
     ]
@@ -90,13 +90,13 @@ def add_diagonal(
 @kernel
 def factorize(factor: np.ndarray, n: int, width: int, column: np.ndarray) -> bool:
     """Overwrite the band with L below the diagonal and 1/D on it. False unless every D > 0."""
-    in_panels, stride = n - n % _PANEL if width >= WIDE else 0, width + _PANEL
+    in_panels, stride = n - n % PANEL if width >= WIDE else 0, width + PANEL
     clear(column)
     for c in range(in_panels):
-        k = c % _PANEL
-        if not _eliminate(factor, c, width, column, k * stride + k, _PANEL - 1 - k):
+        k = c % PANEL
+        if not _eliminate(factor, c, width, column, k * stride + k, PANEL - 1 - k):
             return False
-        if k == _PANEL - 1:
+        if k == PANEL - 1:
             _subtract_panel(factor, c - k, width, column)
     for c in range(in_panels, n):  # noqa: SIM110, since Numba has no generator expressions
         if not _eliminate(factor, c, width, column, 0, width):
@@ -131,8 +131,8 @@ def _eliminate(
 @kernel
 def _subtract_panel(factor: np.ndarray, c: int, width: int, column: np.ndarray) -> None:
     """Update all later columns by the four from ``c`` on. ``column`` counts rows from ``c``."""
-    top, stride, zero = c * (width + 1), width + _PANEL, simd.zero(column)
-    for a in range(_PANEL, stride):
+    top, stride, zero = c * (width + 1), width + PANEL, simd.zero(column)
+    for a in range(PANEL, stride):
         first = simd.conj(simd.load(factor, top + a)) if a <= width else zero
         second = simd.conj(simd.load(factor, top + width + a)) if a <= width + 1 else zero
         third = simd.conj(simd.load(factor, top + 2 * width + a)) if a <= width + 2 else zero
@@ -149,9 +149,17 @@ def _subtract_panel(factor: np.ndarray, c: int, width: int, column: np.ndarray) 
 def substitute(factor: np.ndarray, width: int, row: np.ndarray, x: np.ndarray) -> None:
     """Replace the right-hand side in ``row`` by the solution."""
     n = row.shape[0]
-    clear(x[n:])
     for i in range(n):
         simd.store(x, fold(i, n), simd.load(row, i))
+    sweep(factor, n, width, x)
+    for i in range(n):
+        simd.store(row, i, simd.load(x, fold(i, n)))
+
+
+@kernel
+def sweep(factor: np.ndarray, n: int, width: int, x: np.ndarray) -> None:
+    """Substitute forward and back in ``x``, which has room for ``width`` more packs."""
+    clear(x[n:])
     for c in range(n):
         top, known = c * (width + 1), simd.load(x, c)
         for a in range(1, width + 1):
@@ -164,8 +172,6 @@ def substitute(factor: np.ndarray, width: int, row: np.ndarray, x: np.ndarray) -
             entry = simd.conj(simd.load(factor, top + a))
             total = simd.minus_product(total, entry, simd.load(x, c + a))
         simd.store(x, c, total)
-    for i in range(n):
-        simd.store(row, i, simd.load(x, fold(i, n)))
 
 
 @kernel

@@ -49,7 +49,7 @@ def _solve_and_invert(
         to_lanes(rhs, first, batch, 0, row)
         substitute(factor, width, row, x)
         from_lanes(row, results, first, 0)
-        _invert(factor, n, width, column)
+        invert(factor, n, width, column)
         for i in range(n):
             simd.store(row, i, simd.load(factor, fold(i, n) * (width + 1)))
         from_lanes(row, results, first, 1)
@@ -57,7 +57,7 @@ def _solve_and_invert(
 
 
 @kernel
-def _invert(factor: np.ndarray, n: int, width: int, column: np.ndarray) -> None:
+def invert(factor: np.ndarray, n: int, width: int, column: np.ndarray) -> None:
     """Overwrite the factor with the band of the inverse ``Z``, from the last column back.
 
     Below the diagonal ``Z[:, c] = −Z L[:, c]``, and ``Z[c, c] = 1 / D[c] − L[:, c]ᴴ Z[:, c]``.

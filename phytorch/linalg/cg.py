@@ -50,9 +50,8 @@ def conjugate_gradient(
     def solve(b: Tensor) -> Tensor:
         if method == "flexible":
             return _flexible(matvec, b, steps, precondition)
-        return _iterate(
-            matvec, b, steps, precondition, _real_inner if method == "standard" else _inner
-        )
+        inner = _real_inner if method == "standard" else _inner
+        return _iterate(matvec, b, steps, precondition, inner)[0]
 
     if gradient == "unrolled" or not torch.is_grad_enabled():
         return solve(rhs)
@@ -61,29 +60,47 @@ def conjugate_gradient(
     return _ImplicitSolution.apply(x, rhs - matvec(x), solve)
 
 
+def converge(
+    matvec: Operator, rhs: Tensor, preconditioner: Operator, tolerance: float | Tensor, steps: int
+) -> tuple[Tensor, Tensor]:
+    """Conjugate gradients that freeze each system once its error ``eᴴ M e`` is small enough.
+
+    On the CPU the loop ends when all are frozen. Other devices take all ``steps``, so that the host
+    need not wait, and get the same result. ``tolerance`` broadcasts to ``[..., 1]``.
+
+    Returns:
+        The solution, and the preconditioner's guess at what it still lacks; both ``[..., n]``.
+    """
+    return _iterate(matvec, rhs, steps, preconditioner, _real_inner, tolerance)
+
+
 def _iterate(
     matvec: Operator,
     residual: Tensor,
     steps: int,
     precondition: Operator,
     inner: Callable[[Tensor, Tensor], Tensor],
-) -> Tensor:
+    tolerance: float | Tensor | None = None,
+) -> tuple[Tensor, Tensor]:
     x = torch.zeros_like(residual)
-    direction = precondition(residual)
+    direction = smoothed = precondition(residual)
     energy = inner(residual, direction)
     floor = energy.detach().abs() * torch.finfo(energy.dtype).eps ** 2
+    floor = floor if tolerance is None else floor + tolerance
     for step in range(steps):
-        product = matvec(direction)
         # Written so that a NaN counts as active, and shows in the result.
         active = ~(energy.detach().abs() <= floor)
+        if tolerance is not None and step and x.device.type == "cpu" and not active.any():
+            break
+        product = matvec(direction)
         alpha = _ratio(energy, inner(direction, product), active)
         x = torch.addcmul(x, alpha, direction)
-        if step + 1 < steps:
+        if step + 1 < steps or tolerance is not None:
             residual = torch.addcmul(residual, alpha, product, value=-1)
             smoothed = precondition(residual)
             previous, energy = energy, inner(residual, smoothed)
             direction = torch.addcmul(smoothed, _ratio(energy, previous, active), direction)
-    return x
+    return x, smoothed
 
 
 def _flexible(matvec: Operator, residual: Tensor, steps: int, precondition: Operator) -> Tensor:

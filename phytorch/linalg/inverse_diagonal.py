@@ -24,7 +24,7 @@ def solve_with_diagonal(bands: Tensor, rhs: Tensor, segments: int = 1) -> tuple[
     dtype = torch.promote_types(torch.result_type(bands, rhs), torch.complex64)
     bands, rows = (to_segments(x.to(dtype), segments) for x in (bands, rhs[..., None, :]))
     flat = bands.reshape(-1, *bands.shape[-2:]), rows.reshape(-1, 1, rows.shape[-1])
-    if not _suits_kernel(*flat):
+    if not suits_kernel(*flat):
         both = _solve_torch.solve(*flat), _solve_torch.inverse_diagonal(flat[0])
     else:
         from phytorch.linalg import _inverse_cpu  # only the CPU needs Numba
@@ -45,7 +45,7 @@ def inverse_forms(bands: Tensor, vectors: Tensor, segments: int = 1) -> Tensor:
     check.axis("vectors", vectors, bands.shape[-1])
     dtype = torch.promote_types(torch.result_type(bands, vectors), torch.complex64)
     bands, vectors = bands.to(dtype), vectors.to(dtype)
-    if not _suits_kernel(bands, vectors):
+    if not suits_kernel(bands, vectors):
         return (vectors.conj() * solve_banded(bands, vectors, segments=segments)).real.sum(-1)
     from phytorch.linalg import _forms_cpu  # only the CPU needs Numba
 
@@ -55,6 +55,7 @@ def inverse_forms(bands: Tensor, vectors: Tensor, segments: int = 1) -> Tensor:
     return forms.view(*bands.shape[:-2], len(vectors))
 
 
-def _suits_kernel(*inputs: Tensor) -> bool:
+def suits_kernel(*inputs: Tensor) -> bool:
+    """Whether a CPU kernel without a gradient can take these tensors."""
     recorded = torch.is_grad_enabled() and any(x.requires_grad for x in inputs)
     return inputs[0].device.type == "cpu" and not recorded

@@ -11,6 +11,7 @@ from phytorch.links.chains.block import BlockLink
 from phytorch.links.chains.emission import EmissionLink
 from phytorch.links.chains.grid import GridLink
 from phytorch.links.chains.multiuser import MultiuserLink
+from phytorch.links.chains.slot import SlotLink
 from phytorch.links.chains.stream import StreamLink
 from phytorch.links.chains.transmitter import Transmission
 from phytorch.links.chains.uplink import Uplink
@@ -22,17 +23,28 @@ from phytorch.links.matched import (
     matched_waveform,
     trim_margin,
 )
+from phytorch.links.nr import NrTransmitter
+from phytorch.links.receivers.adapters import (
+    BlockEstimatorAdapter,
+    EqualizerAdapter,
+    GridEstimatorAdapter,
+)
 from phytorch.links.receivers.block import Receiver
 from phytorch.links.receivers.grid import GridReceiver
 from phytorch.links.receivers.iterative import IterativeReceiver
+from phytorch.links.receivers.slot import Reception, SlotReceiver
 from phytorch.links.receivers.uplink import UplinkReceiver
+from phytorch.links.slot_transmitter import SlotTransmitter
 from phytorch.links.training import LinkLoss
 
 __all__ = [
     "AlamoutiLink",
+    "BlockEstimatorAdapter",
     "BlockLink",
     "ClosedForm",
     "EmissionLink",
+    "EqualizerAdapter",
+    "GridEstimatorAdapter",
     "GridLink",
     "GridReceiver",
     "IterativeReceiver",
@@ -40,7 +52,12 @@ __all__ = [
     "LinkLoss",
     "Measure",
     "MultiuserLink",
+    "NrTransmitter",
     "Receiver",
+    "Reception",
+    "SlotLink",
+    "SlotReceiver",
+    "SlotTransmitter",
     "StreamLink",
     "Transmission",
     "Uplink",

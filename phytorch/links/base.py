@@ -34,6 +34,7 @@ class Link(Block, ABC):
     Attributes:
         limits: the largest possible value of each metric that has one, such as an error rate.
         derived: metrics that are a monotone function of another one's mean, with that one's name.
+            With a tuple of names, the function takes each mean, and moves with all in one direction.
 
     Args:
         code: makes each trial's data one scrambled codeword. ``ber`` then counts the message's
@@ -42,7 +43,7 @@ class Link(Block, ABC):
     """
 
     limits: Mapping[str, float] = MappingProxyType({})
-    derived: Mapping[str, tuple[str, Callable[[float], float]]] = MappingProxyType({})
+    derived: Mapping[str, tuple[str | tuple[str, ...], Callable[..., float]]] = MappingProxyType({})
 
     def __init__(self, code: Code | None = None, impairments: Impairments | None = None) -> None:
         super().__init__()

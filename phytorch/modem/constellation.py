@@ -8,6 +8,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.errors import ParameterError
+from phytorch.linalg.inverse_diagonal import suits_kernel
 
 _BITS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 
@@ -89,6 +90,14 @@ class Constellation(Block):
         if self._depth == 1:
             weight = -4 * self._step / noise_var.clamp_min(1e-20)
             return (parts[..., 0] * weight.to(parts.dtype)[..., None]).flatten(-2)
+        if method == "exact" and parts.dtype == torch.float32 and suits_kernel(symbols, noise_var):
+            from phytorch.modem import _demap_cpu  # only the CPU needs Numba
+
+            level = noise_var.clamp_min(1e-20).float()[..., None]
+            pairs, level = torch.broadcast_tensors(parts[..., 0], level)
+            flat = pairs.reshape(-1, 2), level[..., 0].reshape(-1)
+            found = _demap_cpu.llr(*flat, self._levels, self._level_sets)
+            return found.view(*pairs.shape[:-2], pairs.shape[-2] * self.bits_per_symbol)
         # −|y − a|² without the term in y alone, which cancels and would only cost digits.
         metric = (2 * parts - levels) * levels / noise_var.clamp_min(1e-20)[..., None, None]
         sets = metric[..., self._level_sets].to(parts.dtype)

@@ -165,12 +165,10 @@ class Simulation:
             for snr in self._snrs
             for (metric, index), tally in self._points[snr, curve].tallies.items()
         ]
-        found += [
-            _derive(result, name, function)
-            for name, (source, function) in self._link.derived.items()
-            for result in found
-            if result.metric == source
-        ]
+        for name, (source, function) in self._link.derived.items():
+            sources = [source] if isinstance(source, str) else source
+            columns = ([result for result in found if result.metric == x] for x in sources)
+            found += [_derive(rows, name, function) for rows in zip(*columns, strict=True)]
         return [result.per_bit() for result in found] if self._per_bit else found
 
     def _steps(self, ranks: Ranks) -> Iterator[Step]:
@@ -262,7 +260,8 @@ def _stretches(mc: MonteCarlo, size: int, first: int) -> Iterator[tuple[int, int
         start, stop = stop, min(2 * stop, size) if stop < size else stop + size
 
 
-def _derive(result: Result, name: str, function: Callable[[float], float]) -> Result:
-    ends = sorted(function(end) for end in (result.ci_low, result.ci_high) if end is not None)
-    low, high = ends or (None, None)
-    return replace(result, metric=name, value=function(result.value), ci_low=low, ci_high=high)
+def _derive(rows: Sequence[Result], name: str, function: Callable[..., float]) -> Result:
+    ends = [row.ci_low for row in rows], [row.ci_high for row in rows]
+    low, high = sorted(function(*end) for end in ends)
+    value = function(*(row.value for row in rows))
+    return replace(rows[0], metric=name, value=value, ci_low=low, ci_high=high)

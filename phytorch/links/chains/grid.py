@@ -11,7 +11,6 @@ from phytorch import _checks as check
 from phytorch.channel import ChannelStatistics, Impairments, MimoFading, complex_normal
 from phytorch.channel.antennas import Correlation
 from phytorch.channel.noise import add_noise
-from phytorch.equalization import maximum_ratio
 from phytorch.errors import ParameterError
 from phytorch.linalg import right_multiply, squared_magnitude
 from phytorch.linalg.dense import take
@@ -20,7 +19,7 @@ from phytorch.links.base import Link, Metrics, warn_of_doppler
 from phytorch.links.chains import _tone_hardware as hardware
 from phytorch.links.receivers.grid import GridReceiver
 from phytorch.modem import Code, Constellation, random_bits
-from phytorch.waveform import ResourceGrid, alamouti_model
+from phytorch.waveform import ResourceGrid
 
 _OF_DATA, _OF_CHANNEL = ("ser", "ber", "fer"), ("nmse", "tap_mse")
 
@@ -181,14 +180,8 @@ class GridLink(Link):
         self, receiver: GridReceiver, received: Tensor, response: Tensor, noise_var: float
     ) -> tuple[Tensor, Tensor | None]:
         """Symbols to decide on, and the LLRs if there is a code."""
-        demap = None if self.code is None else self.constellation.llr
         elements = self.grid.data_elements[self._picks]
-        y = take(received.flatten(-2), elements)
         gains = take(response.flatten(-2), elements) * self.grid.data_energy**0.5
-        if self.grid.n_data_ports == 1:
-            combined = maximum_ratio(y, gains[:, :, 0], noise_var)
-            return combined.symbols, None if demap is None else demap(*combined.unbiased())
-        y, matrix = alamouti_model(y.unflatten(-1, (-1, 2)), gains.mT.unflatten(-2, (-1, 2)))
-        stacked = y.transpose(1, 2).flatten(-2), matrix.transpose(1, 2).flatten(-3, -2)
-        llr = None if demap is None else demap(*receiver.detector.soft(*stacked, noise_var))
-        return receiver.detector(*stacked).flatten(1), None if llr is None else llr.flatten(1)
+        return receiver(
+            take(received.flatten(-2), elements), gains, noise_var, self.code is not None
+        )

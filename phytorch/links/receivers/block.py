@@ -3,13 +3,14 @@
 from torch import Tensor, nn
 
 from phytorch import _checks as check
-from phytorch.block import Block
 from phytorch.equalization import Equalized, Equalizer, FrameEqualizer, SlidingEqualizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate
+from phytorch.links.receivers.loop import FeedbackLoop, Observation
+from phytorch.modem import SoftSymbols
 
 
-class Receiver(Block):
+class Receiver(FeedbackLoop[ChannelEstimate, Equalized]):
     """An equalizer behind an estimator.
 
     Args:
@@ -42,7 +43,7 @@ class Receiver(Block):
     ) -> Equalized:
         """Equalize ``received [..., n]`` with ``estimate``, or else with the estimator's."""
         estimate = self._estimate(received, noise_var, estimate)
-        return self._equalize(received, noise_var, estimate, variance)
+        return self._run(Observation(received, noise_var, variance=variance), estimate, 0)[1]
 
     def _estimate(
         self, received: Tensor, noise_var: float | Tensor, given: ChannelEstimate | None
@@ -53,17 +54,16 @@ class Receiver(Block):
             raise ValueError("this takes an estimator or ChannelEstimate(taps)")
         return self.estimator(received, noise_var)
 
-    def _equalize(
-        self,
-        received: Tensor,
-        noise_var: float | Tensor,
-        estimate: ChannelEstimate,
-        variance: bool,
-        **more: Tensor,
+    def _detect(
+        self, seen: Observation, estimate: ChannelEstimate, prior: SoftSymbols | None, last: bool
     ) -> Equalized:
         if self.equalizer is None:
             raise ValueError("this takes an equalizer")
-        csi_error = estimate.csi_error if self.count_csi_error else None
         return self.equalizer(
-            received, estimate.taps, noise_var, csi_error=csi_error, variance=variance, **more
+            seen.received,
+            estimate.taps,
+            seen.noise_var,
+            csi_error=estimate.csi_error if self.count_csi_error else None,
+            variance=seen.variance or not last,
+            **({} if prior is None or prior.llr is None else {"prior": prior.llr}),
         )

@@ -7,7 +7,8 @@ from phytorch.equalization import EpEqualizer, Equalized, Equalizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate, DataAidedEstimator
 from phytorch.links.receivers.block import Receiver
-from phytorch.modem import Code, Constellation
+from phytorch.links.receivers.loop import Observation
+from phytorch.modem import Code, Constellation, SoftSymbols
 
 
 class IterativeReceiver(Receiver):
@@ -52,37 +53,37 @@ class IterativeReceiver(Receiver):
         variance: bool = False,
     ) -> Equalized:
         """The data of :meth:`iterate`, without a code."""
-        return self.iterate(received, float(noise_var), estimate, variance)[1]
+        return self.iterate(received, noise_var, estimate, variance)[1]
 
     def iterate(
         self,
         received: Tensor,
-        noise_var: float,
+        noise_var: float | Tensor,
         estimate: ChannelEstimate | None = None,
         variance: bool = False,
         code: Code | None = None,
         scrambler: Tensor | None = None,
     ) -> tuple[ChannelEstimate, Equalized]:
         """The last estimate, and the data equalized on it."""
-        estimate, code = (
-            self._estimate(received, noise_var, estimate),
-            code if self.decodes and code is not None and code.soft_output else None,
-        )
+        code = code if self.decodes and code is not None and code.soft_output else None
         takes_prior = code is not None and isinstance(self.equalizer, EpEqualizer)
         passes = self.passes if takes_prior or self.refiner is not None else 0
-        equalized = self._equalize(received, noise_var, estimate, variance or passes > 0)
-        for remaining in reversed(range(passes)):
-            prior = {}
-            if code is None:
-                soft = self.constellation.posterior(*equalized.unbiased())
-            else:
-                llr = self.constellation.llr(*equalized.unbiased())
-                posterior = code.posterior(llr, scrambler)
-                soft = self.constellation.soft_symbols(posterior)
-                prior = {"prior": (posterior - llr).clamp(-40, 40)} if takes_prior else {}
-            if self.refiner is not None:
-                estimate = self.refiner(received, noise_var, *soft)
-            equalized = self._equalize(
-                received, noise_var, estimate, variance or remaining > 0, **prior
-            )
-        return estimate, equalized
+        seen = Observation(received, noise_var, code, scrambler, variance)
+        return self._run(seen, self._estimate(received, noise_var, estimate), passes)
+
+    def _feed_back(self, seen: Observation, outcome: Equalized) -> SoftSymbols:
+        if seen.code is None:
+            return SoftSymbols(*self.constellation.posterior(*outcome.unbiased()))
+        llr = self.constellation.llr(*outcome.unbiased())
+        posterior = seen.code.posterior(llr, seen.scrambler)
+        added = (
+            (posterior - llr).clamp(-40, 40) if isinstance(self.equalizer, EpEqualizer) else None
+        )
+        return SoftSymbols(*self.constellation.soft_symbols(posterior), added)
+
+    def _refine(
+        self, seen: Observation, soft: SoftSymbols, estimate: ChannelEstimate
+    ) -> ChannelEstimate:
+        if self.refiner is None:
+            return estimate
+        return self.refiner(seen.received, seen.noise_var, soft.mean, soft.variance)

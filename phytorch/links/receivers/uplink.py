@@ -5,13 +5,14 @@ from typing import NamedTuple
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.block import Block, precomputed
+from phytorch.block import precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import Equalized, SoftDfe
 from phytorch.errors import ParameterError
 from phytorch.estimation.uplink import DirectedEstimator, FrameModes, UplinkEstimator
-from phytorch.modem import Code
+from phytorch.links.receivers.loop import FeedbackLoop, Observation
+from phytorch.modem import Code, SoftSymbols
 from phytorch.waveform import Multicarrier
 
 FEEDBACK = ("equalizer", "decoder", "soft_decoder")
@@ -28,7 +29,7 @@ class UplinkDraw(NamedTuple):
     errors: Tensor  # more such noise if a curve ``draws_errors``, and else [trials, 0]
 
 
-class UplinkReceiver(Block):
+class UplinkReceiver(FeedbackLoop[Tensor, Equalized | None]):
     """Estimates and equalizes, and then repeats both with its own decisions (Lam 2007, Fig. 5.1).
 
     As in the source, the equalizer takes an estimate for the true channel.
@@ -76,31 +77,39 @@ class UplinkReceiver(Block):
         self, draw: UplinkDraw, noise_var: float, code: Code | None = None, detect: bool = True
     ) -> tuple[Tensor, Equalized | None]:
         """The last estimate of the response and, with ``detect``, the data equalized on it."""
-        received, frame = add_noise(draw.signal, draw.noise, noise_var), self.equalizer.frame
-        response, data = self._first_estimate(draw, received, noise_var), None
+        received = add_noise(draw.signal, draw.noise, noise_var)
         scrambler = code.explain(draw.bits)[1] if code is not None and self.passes else None
-        for _ in range(self.passes):
-            equalized = self.equalizer(received, response, noise_var, data)
-            data, doubt = self._decide(equalized, code, scrambler)
-            if self.refiner is not None:
-                variance = None if doubt is None else frame.tone_variances(doubt)
-                response = self.refiner(received, frame(data), response, noise_var, variance)
-        return response, self.equalizer(received, response, noise_var, data) if detect else None
+        seen = Observation(received, noise_var, code, scrambler, variance=detect)
+        return self._run(seen, self._first_estimate(draw, received, noise_var), self.passes)
 
     def _first_estimate(self, draw: UplinkDraw, received: Tensor, noise_var: float) -> Tensor:
         return draw.response if self.estimator is None else self.estimator(received, noise_var)
 
-    def _decide(
-        self, equalized: Equalized, code: Code | None, scrambler: Tensor | None
-    ) -> tuple[Tensor, Tensor | None]:
-        constellation, (symbols, variance) = self.equalizer.constellation, equalized.unbiased()
+    def _detect(
+        self, seen: Observation, estimate: Tensor, prior: SoftSymbols | None, last: bool
+    ) -> Equalized | None:
+        if last and not seen.variance:
+            return None
+        return self.equalizer(seen.received, estimate, seen.noise_var, prior and prior.mean)
+
+    def _feed_back(self, seen: Observation, outcome: Equalized | None) -> SoftSymbols:
+        assert outcome is not None
+        constellation, (symbols, variance) = self.equalizer.constellation, outcome.unbiased()
+        code, scrambler = seen.code, seen.scrambler
         if code is None or self.feedback == "equalizer":
-            return constellation(constellation.decide(symbols)).to(symbols.dtype), None
+            return SoftSymbols(constellation(constellation.decide(symbols)).to(symbols.dtype))
         llr = constellation.llr(symbols, variance)
         if self.feedback == "soft_decoder":
-            return constellation.soft_symbols(code.posterior(llr, scrambler))
+            return SoftSymbols(*constellation.soft_symbols(code.posterior(llr, scrambler)))
         bits = code(code.decode(llr, scrambler), llr.shape[-1], scrambler)
-        return constellation(bits).to(symbols.dtype), None
+        return SoftSymbols(constellation(bits).to(symbols.dtype))
+
+    def _refine(self, seen: Observation, soft: SoftSymbols, estimate: Tensor) -> Tensor:
+        if self.refiner is None:
+            return estimate
+        frame = self.equalizer.frame
+        variance = None if soft.variance is None else frame.tone_variances(soft.variance)
+        return self.refiner(seen.received, frame(soft.mean), estimate, seen.noise_var, variance)
 
 
 class GaussianErrorReceiver(UplinkReceiver):

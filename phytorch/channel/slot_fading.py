@@ -1,0 +1,157 @@
+"""Random draws of a channel over a slot, and its statistics in the same terms."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import pad
+
+from phytorch import _checks as check
+from phytorch.block import Block
+from phytorch.channel.antennas import Correlation, MimoFading
+from phytorch.channel.slot import DelayModes, SlotChannel
+from phytorch.channel.statistics import ChannelStatistics
+from phytorch.channel.tones import steering
+from phytorch.errors import ParameterError
+from phytorch.linalg import squared_magnitude
+from phytorch.waveform import Slot
+from phytorch.waveform._symbol_modes import modes_needed
+
+_TOLERANCE = 1e-6  # of the fastest path's power, for the modes in time to leave out
+
+
+class SlotPaths:
+    """A channel's paths as a slot sees them: at a few times in each symbol, fitted by its modes.
+
+    Attributes:
+        statistics: with a row for each path.
+        delays: ``[paths]``, in samples.
+        times: where to sample them, ascending.
+        fit: ``[modes, times in a symbol]``, from those samples to the coefficients.
+        overhang: ``[symbols]``, the power that paths outside the prefix turn into interference.
+    """
+
+    def __init__(self, slot: Slot, channel: ChannelStatistics) -> None:
+        given = not channel.drawn_from_components
+        self.statistics, self.delays = channel, torch.arange(channel.n_taps).double() - channel.lead
+        if not given and (by_path := channel.by_path())[0] is not channel:
+            self.statistics, self.delays = by_path
+        count = min(modes_needed(channel.doppler * slot.n, _TOLERANCE), slot.n)
+        if count > slot.modes.most:
+            remedy = "a slot takes shifts of up to 4 subcarrier spacings; lower the speed"
+            raise ParameterError("channel.doppler_spacings", channel.doppler * slot.n, remedy)
+        if not channel.doppler and not given:
+            count = 1
+        # Chebyshev's nodes keep the fit's error even. Given taps may be noisy, and get more.
+        size = count * (8 if given else 2)
+        angles = torch.pi * (torch.arange(size).double() + 0.5) / size
+        nodes = ((1 - angles.cos()) * (slot.n - 1) / 2).round().unique()
+        nodes = torch.arange(slot.n).double() if 2 * size > slot.n else nodes
+        self.times = (torch.tensor(slot.starts)[:, None] + nodes.long()).flatten()
+        self.fit = torch.linalg.pinv(slot.modes.at(nodes, count).mT) + 0j
+        late = self.delays - torch.tensor(slot.prefixes)[:, None]
+        share = (torch.maximum(late, -self.delays) / slot.n).clamp(0, 1)
+        self.overhang = 2 * share @ squared_magnitude(self.statistics.tap_factor).sum(-1)
+
+
+class SlotFading(Block):
+    """Draws the channels between all antennas over one slot, each of unit mean power.
+
+    Delays off the sample grid are exact, and the cost does not depend on their size.
+
+    Args:
+        slot: it gives the times, the subcarriers and the transmit antennas.
+        channel: the statistics of each pair of antennas. Or a list, for users who share the
+            transmit antennas evenly, each with its own paths and speed.
+        n_rx: receive antennas.
+        rx_correlation: see :class:`MimoFading` and :func:`nr_correlation`.
+        tx_correlation: the same, among the antennas of one user.
+        offsets: draw several slots of one channel that goes on, which begin at these samples. The
+            coefficients then have one more axis, after those of the batch.
+
+    Attributes:
+        covered: whether all paths lie within every prefix.
+
+    >>> from phytorch.channel import make_channel
+    >>> from phytorch.waveform import nr_slot
+    >>> channel = make_channel("tdl_c", n=1024, subcarrier_spacing_hz=15e3, doppler_spacings=0.2)
+    >>> drawn = SlotFading(nr_slot(), channel, n_rx=2)((10,), torch.Generator().manual_seed(0))
+    >>> drawn.coefficients.shape
+    torch.Size([10, 2, 1, 14, 4, 24])
+    """
+
+    _overhang: Tensor
+    _delays: Tensor
+    _responses: Tensor
+
+    def __init__(
+        self,
+        slot: Slot,
+        channel: ChannelStatistics | Sequence[ChannelStatistics],
+        n_rx: int = 1,
+        rx_correlation: Correlation = 0,
+        tx_correlation: Correlation = 0,
+        offsets: Sequence[int] | None = None,
+    ) -> None:
+        super().__init__()
+        self.slot, self.n_rx = slot, check.integer("n_rx", n_rx, 1)
+        users = [SlotPaths(slot, each) for each in by_user(slot, channel)]
+        self._slots = () if offsets is None else (len(offsets),)
+        starts = torch.tensor([check.integer("offsets", offset) for offset in offsets or [0]])
+        if (starts.diff() < slot.n_samples).any():
+            raise ParameterError("offsets", offsets, f"keep them {slot.n_samples} or more apart")
+        antennas = n_rx, slot.n_tx // len(users), rx_correlation, tx_correlation
+        self._users = nn.ModuleList(
+            MimoFading(paths.statistics, (starts[:, None] + paths.times).flatten(), *antennas)
+            for paths in users
+        )
+        self._modes = max(len(paths.fit) for paths in users)
+        for user, paths in enumerate(users):
+            self._table(f"_fit_{user}", pad(paths.fit.mT, (0, self._modes - len(paths.fit))))
+        # Users on the same paths share the modes in delay.
+        self._apart = any(not paths.delays.equal(users[0].delays) for paths in users)
+        delays = torch.cat([paths.delays for paths in users]) if self._apart else users[0].delays
+        overhang = torch.stack([paths.overhang for paths in users])
+        self.covered, self._extent = not overhang.any(), (float(delays.min()), float(delays.max()))
+        self._table("_overhang", overhang.repeat_interleave(antennas[1], 0))
+        self._table("_delays", delays)
+        self._table("_responses", steering(delays, slot.subcarriers.cpu(), slot.n))
+        self.to(slot.device)
+
+    def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> SlotChannel:
+        """Independent draws, with coefficients ``[*batch_shape, rx, tx, symbols, modes, paths]``."""
+        users, before = [], 0
+        for user, fading in enumerate(self._users):
+            gains = fading((math.prod(batch_shape),), generator).mT
+            fit = self.get_buffer(f"_fit_{user}").to(gains.dtype)
+            fitted = gains.unflatten(-1, (-1, self.slot.n_symbols, len(fit))) @ fit
+            after = len(self._delays) - before - fitted.shape[3]
+            users.append(pad(fitted.permute(0, 4, 1, 2, 5, 6, 3), (before, after)))
+            before += fitted.shape[3] * self._apart
+        whole = torch.cat(users, 3).contiguous()
+        return self.channel_of(whole.view(*batch_shape, *self._slots, *whole.shape[2:]))
+
+    def channel_of(self, coefficients: Tensor) -> SlotChannel:
+        """The channel that the ``coefficients`` of some draws stand for."""
+        paths = DelayModes(self._responses, self._delays, None, self._extent)
+        return SlotChannel(self.slot, coefficients, paths)
+
+    def interference(self) -> Tensor:
+        """``[symbols, 1]``: the mean power on an element, from the paths outside the prefix."""
+        return (self.slot.energies().mean(-1) * self._overhang).sum(0)[:, None]
+
+
+def by_user(
+    slot: Slot, channel: ChannelStatistics | Sequence[ChannelStatistics]
+) -> list[ChannelStatistics]:
+    """``channel`` as a list, for users who share the slot's transmit antennas evenly."""
+    users = list(channel) if isinstance(channel, Sequence) else [channel]
+    if (
+        not users
+        or slot.n_tx % len(users)
+        or not all(isinstance(x, ChannelStatistics) for x in users)
+    ):
+        remedy = f"give a ChannelStatistics, or one for each user of the {slot.n_tx} antennas"
+        raise ParameterError("channel", channel, remedy)
+    return users

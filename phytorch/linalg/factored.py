@@ -1,0 +1,38 @@
+"""A band matrix that is factored once and then solved many times."""
+
+import torch
+from torch import Tensor
+
+from phytorch.linalg.inverse_diagonal import solve_with_diagonal, suits_kernel
+from phytorch.linalg.solve import solve_banded
+
+
+class FactoredBand:
+    """Hermitian positive definite matrices with a plain band, ``bands [b, w + 1, n]``.
+
+    The layout is that of :func:`solve_banded`, with zeros where the band would wrap around. The
+    CPU keeps the factor. Other devices, and calls that record a gradient, factor in each solve.
+    """
+
+    def __init__(self, bands: Tensor) -> None:
+        self._bands, self._factor = bands, None
+        if bands.shape[1] > 1 and suits_kernel(bands):
+            from phytorch.linalg._factored_cpu import Factor  # only the CPU needs Numba
+
+            self._factor = Factor(bands)
+
+    def solve(self, rhs: Tensor) -> Tensor:
+        """``M⁻¹ rhs``, on ``[b, n]``."""
+        if self._bands.shape[1] == 1:
+            return rhs * self.inverse_diagonal()
+        if self._factor is not None and suits_kernel(rhs):
+            return self._factor.solve(rhs)
+        return solve_banded(self._bands, rhs[:, None])[:, 0]
+
+    def inverse_diagonal(self) -> Tensor:
+        """The real diagonal ``[b, n]`` of ``M⁻¹``."""
+        if self._bands.shape[1] == 1:
+            return 1 / self._bands[:, 0].real
+        if self._factor is not None:
+            return self._factor.inverse_diagonal()
+        return solve_with_diagonal(self._bands, torch.zeros_like(self._bands[:, 0]))[1]

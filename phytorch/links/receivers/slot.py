@@ -1,0 +1,173 @@
+"""The receiver of a slot: from anyone's samples to bits."""
+
+import math
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch._batches import budget
+from phytorch.equalization import Equalized, SlotDetector, SlotLmmseDetector
+from phytorch.errors import ParameterError
+from phytorch.estimation.slot import SlotEstimate, SlotEstimator
+from phytorch.links.receivers._rows import map_rows
+from phytorch.links.receivers.loop import FeedbackLoop, Observation
+from phytorch.links.slot_transmitter import SlotTransmitter
+from phytorch.modem import SoftSymbols
+
+
+@dataclass(frozen=True)
+class Reception:
+    """What a :class:`SlotReceiver` found, in the last pass that each example needed.
+
+    Attributes:
+        bits: the message, ``[..., *message_shape]``, uint8.
+        crc_ok: ``[...]``, or ``[..., users]``; None for a code without a check.
+        llr: ``[..., coded_bits]``, in front of the decoder. A positive one means 1.
+        equalized: the data ``[..., layers, n_data]``, with its error variances.
+        estimate: the channel.
+    """
+
+    bits: Tensor
+    crc_ok: Tensor | None
+    llr: Tensor
+    equalized: Equalized
+    estimate: SlotEstimate
+
+
+@dataclass(frozen=True)
+class _Pass:
+    bits: Tensor
+    crc_ok: Tensor | None
+    llr: Tensor
+    equalized: Equalized
+    posterior: Tensor | None
+
+
+class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
+    """Demodulator, estimator, detector, demapper and decoder, with feedback from the last.
+
+    In each pass, the decoder's soft symbols serve the estimator as further pilots and the detector
+    to cancel interference. A slot whose check holds takes no further pass. Without a decoder that
+    has a soft output, the soft symbols are the demapper's.
+
+    Args:
+        transmitter: the description of what was sent.
+        estimator: any :class:`SlotEstimator`; None for perfect knowledge of the channel.
+        detector: any :class:`SlotDetector`; by default the :class:`SlotLmmseDetector`.
+        passes: the most after the first.
+    """
+
+    def __init__(
+        self,
+        transmitter: SlotTransmitter,
+        estimator: SlotEstimator | None = None,
+        detector: SlotDetector | None = None,
+        passes: int = 0,
+    ) -> None:
+        super().__init__()
+        if not isinstance(transmitter, SlotTransmitter):
+            raise ParameterError("transmitter", transmitter, "give a SlotTransmitter")
+        for name, block in (("estimator", estimator), ("detector", detector)):
+            if block is not None and not callable(block):
+                raise ParameterError(name, block, "give a module, or null")
+            if getattr(block, "slot", transmitter.slot) is not transmitter.slot:
+                raise ParameterError(name, "…", "give it the same slot as the transmitter")
+        self.transmitter, self.estimator = transmitter, estimator
+        self.detector = SlotLmmseDetector(transmitter.slot) if detector is None else detector
+        self.passes = check.integer("passes", passes)
+
+    def forward(
+        self,
+        samples: Tensor,
+        noise_var: float | Tensor,
+        estimate: SlotEstimate | None = None,
+        version: int = 0,
+        earlier: Tensor | None = None,
+    ) -> Reception:
+        """Receive one slot of each example. A large batch is worked through in parts.
+
+        Args:
+            samples: ``[..., rx, n_samples]``, from the start of the first symbol's prefix.
+            noise_var: per sample; a number, or one for each example, ``[...]``.
+            estimate: replaces the estimator's first one. Without an estimator it is required.
+            version: the transport block's redundancy version.
+            earlier: the transmitter's ``soft_buffer`` of its earlier transmissions, ``[..., any]``.
+        """
+        slot = self.transmitter.slot
+        if samples.ndim < 2 or samples.shape[-2] < slot.n_layers or not samples.is_complex():
+            remedy = f"give a complex [..., rx, {slot.n_samples}], with rx ≥ {slot.n_layers} layers"
+            raise ParameterError("samples.shape", list(samples.shape), remedy)
+        batch, count = samples.shape[:-2], samples.shape[:-2].numel()
+        if not count:
+            raise ParameterError("samples.shape", list(samples.shape), "give at least one slot")
+
+        def flat(x: Tensor) -> Tensor:
+            return x.reshape(count, *x.shape[len(batch) :])
+
+        noise = check.per_example("noise_var", noise_var, batch)
+        seen = Observation(flat(samples), noise, version=version, earlier=map_rows(flat, earlier))
+        given = None if estimate is None else map_rows(flat, _batched(estimate))
+        size = max(1, budget(samples.device) // self.workspace(samples.shape[-2]))
+        size = math.ceil(count / math.ceil(count / size))
+        parts = [
+            self._receive(*(map_rows(lambda x, k=k: x[k : k + size], y) for y in (seen, given)))
+            for k in range(0, count, size)
+        ]
+        whole = parts[0] if len(parts) == 1 else map_rows(lambda *xs: torch.cat(xs), *parts)
+        return map_rows(lambda x: x.reshape((*batch, *x.shape[1:])), whole)
+
+    def workspace(self, n_rx: int) -> int:
+        """About how many complex numbers one slot takes, with so many receive antennas."""
+        slot = self.transmitter.slot
+        return 8 * n_rx * slot.n_tx * slot.n_samples
+
+    def _receive(self, seen: Observation, estimate: SlotEstimate | None) -> Reception:
+        seen = replace(seen, received=self.transmitter.slot.demodulate(seen.received))
+        if estimate is None:
+            if self.estimator is None:
+                remedy = "a receiver without an estimator needs SlotEstimate(channel)"
+                raise ParameterError("estimate", None, remedy)
+            estimate = _batched(self.estimator(seen.received, seen.noise_var, None))
+        estimate, last = self._run(seen, estimate, self.passes)
+        return Reception(last.bits, last.crc_ok, last.llr, last.equalized, estimate)
+
+    def _detect(
+        self, seen: Observation, estimate: SlotEstimate, prior: SoftSymbols | None, last: bool
+    ) -> _Pass:
+        sender = self.transmitter
+        equalized = self.detector(seen.received, estimate, seen.noise_var, prior)
+        llr = sender.constellation.llr(*map(sender.from_layers, equalized.unbiased()))
+        bits, crc_ok, posterior = sender.decode(llr, seen.version, seen.earlier, soft=not last)
+        return _Pass(bits, crc_ok, llr, equalized, posterior)
+
+    def _feed_back(self, seen: Observation, outcome: _Pass) -> SoftSymbols:
+        sender = self.transmitter
+        if outcome.posterior is None:
+            return SoftSymbols(*sender.constellation.posterior(*outcome.equalized.unbiased()))
+        mean, variance = map(sender.to_layers, sender.constellation.soft_symbols(outcome.posterior))
+        return SoftSymbols(mean, variance, outcome.posterior - outcome.llr)
+
+    def _refine(self, seen: Observation, soft: SoftSymbols, estimate: SlotEstimate) -> SlotEstimate:
+        if self.estimator is None:
+            return estimate
+        return _batched(self.estimator(seen.received, seen.noise_var, soft))
+
+    def _settled(self, outcome: _Pass) -> Tensor | None:
+        return None if outcome.crc_ok is None else outcome.crc_ok.view(len(outcome.llr), -1).all(-1)
+
+
+def _batched(estimate: SlotEstimate) -> SlotEstimate:
+    """With an error for each example, so that examples can be chosen."""
+    if not isinstance(estimate, SlotEstimate):
+        raise ParameterError("estimate", type(estimate).__name__, "give a SlotEstimate")
+    coefficients, slot, error = (
+        estimate.channel.coefficients,
+        estimate.channel.slot,
+        estimate.error_var,
+    )
+    error = coefficients.real.new_zeros(()) if error is None else error
+    antennas = error.shape[-3] if error.ndim > 2 else 1
+    shape = (*coefficients.shape[:-5], antennas, slot.n_symbols, slot.n_subcarriers)
+    return SlotEstimate(estimate.channel, error.expand(shape))

@@ -1,0 +1,143 @@
+"""The demodulation reference signal (DMRS) of NR's uplink: 3GPP TS 38.211, section 6.4.1.1."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.errors import ParameterError
+from phytorch.waveform.lte import gold_sequence
+
+# By mapping type and length: up to a duration, the further symbols for 1, 2 and 3 additional ones.
+_FURTHER: dict[tuple[str, int], dict[int, tuple[tuple[int, ...], ...]]] = {
+    ("A", 1): {
+        7: ((), (), ()),
+        9: ((7,), (7,), (7,)),
+        11: ((9,), (6, 9), (6, 9)),
+        12: ((9,), (6, 9), (5, 8, 11)),
+        14: ((11,), (7, 11), (5, 8, 11)),
+    },
+    ("B", 1): {
+        4: ((), (), ()),
+        7: ((4,), (4,), (4,)),
+        9: ((6,), (3, 6), (3, 6)),
+        11: ((8,), (4, 8), (3, 6, 9)),
+        14: ((10,), (5, 10), (3, 6, 9)),
+    },
+    ("A", 2): {9: ((),), 12: ((8,),), 14: ((10,),)},
+    ("B", 2): {7: ((),), 9: ((5,),), 11: ((7,),), 14: ((9,),)},
+}
+
+
+@dataclass(frozen=True)
+class Dmrs:
+    """Where NR's pilots lie, and what they are.
+
+    Two antenna ports share the subcarriers of a code-division multiplexing (CDM) group, and are
+    told apart by their signs; four do with double symbols.
+
+    Attributes:
+        type: 1 gives a group every second subcarrier; 2 gives it two of every six.
+        additional: positions after the first, from 0 to 3.
+        length: 1, or 2 for double symbols.
+        mapping: ``A`` counts positions from the slot's start, ``B`` from the allocation's.
+        first_symbol: of mapping A: 2 or 3.
+        groups_without_data: the CDM groups that carry no data in a pilot symbol. The pilots' power
+            is this many times the data's.
+        ports: one for each layer; by default 0, 1, ….
+        scrambling_id: N_ID of the sequence; by default the cell's identity.
+        sequence: n_SCID, 0 or 1.
+
+    >>> Dmrs(additional=2).symbols(0, 14)
+    [2, 7, 11]
+    """
+
+    type: int = 1
+    additional: int = 3
+    length: int = 1
+    mapping: str = "A"
+    first_symbol: int = 2
+    groups_without_data: int = 2
+    ports: Sequence[int] | None = None
+    scrambling_id: int | None = None
+    sequence: int = 0
+
+    def __post_init__(self) -> None:
+        limits = {"type": (1, 2), "additional": (0, 3), "length": (1, 2), "first_symbol": (2, 3)}
+        for name, (low, high) in (limits | {"sequence": (0, 1)}).items():
+            object.__setattr__(self, name, check.integer(name, getattr(self, name), low, high))
+        check.choice("mapping", self.mapping, ("A", "B"))
+        check.integer("groups_without_data", self.groups_without_data, 1, self._groups)
+        if self.scrambling_id is not None:
+            check.integer("scrambling_id", self.scrambling_id, 0, 65535)
+        if self.length == 2 and self.additional > 1:
+            raise ParameterError("additional", self.additional, "double symbols allow 0 or 1")
+        if self.first_symbol == 3 and self.mapping == "B":
+            raise ParameterError("first_symbol", 3, "only mapping A has that; leave it out")
+        if self.first_symbol == 3 and self.additional == 3:
+            raise ParameterError("additional", 3, "NR allows that only with first_symbol=2")
+
+    def symbols(self, start: int, count: int) -> list[int]:
+        """The slot's pilot symbols, for an allocation of ``count`` symbols from ``start`` on."""
+        first, origin = (self.first_symbol, 0) if self.mapping == "A" else (0, start)
+        if self.mapping == "A" and start:
+            remedy = "an uplink of mapping A begins with symbol 0; use dmrs.mapping=B"
+            raise ParameterError("start_symbol", start, remedy)
+        fewest = max(4, first + self.length) if self.mapping == "A" else 4 * self.length - 3
+        if count < fewest:
+            raise ParameterError("symbols", count, f"this DMRS needs at least {fewest}")
+        rows = next(x for most, x in _FURTHER[self.mapping, self.length].items() if count <= most)
+        positions = (first, *(rows[self.additional - 1] if self.additional else ()))
+        return [origin + position + k for position in positions for k in range(self.length)]
+
+    def keeps_free(self, n_subcarriers: int) -> Tensor:
+        """``[subcarriers]``: true where a pilot symbol carries no data."""
+        return self._group_of(n_subcarriers) < self.groups_without_data
+
+    def values(self, sequences: Tensor, layers: int) -> Tensor:
+        """The pilots ``[layers, pilot symbols, subcarriers]``, for data of unit amplitude.
+
+        ``sequences [pilot symbols, m]`` has a value for each subcarrier of a CDM group.
+        """
+        count, size = sequences.shape
+        group_of = self._group_of(size * self._groups)
+        pilots = sequences.new_zeros(layers, count, len(group_of))
+        for layer, port in enumerate(self.checked_ports(layers)):
+            late, rest = divmod(port, 2 * self._groups)
+            over_time = 1 - 2 * (torch.arange(count)[:, None] % 2) * late
+            over_frequency = 1 - 2 * (torch.arange(size) % 2) * (rest % 2)
+            pilots[layer][:, group_of == rest // 2] = sequences * over_time * over_frequency
+        return pilots * self.groups_without_data**0.5
+
+    def gold_values(self, symbol: int, cell_id: int, first_block: int, blocks: int) -> Tensor:
+        """The sequence of one symbol, counted within the radio frame, on these resource blocks."""
+        identity = int(cell_id if self.scrambling_id is None else self.scrambling_id)
+        seed = (2**17 * (symbol + 1) * (2 * identity + 1) + 2 * identity + self.sequence) % 2**31
+        per_block = 12 // self._groups
+        signs = 1 - 2 * gold_sequence(seed, 2 * per_block * (first_block + blocks)).double()
+        return torch.view_as_complex(signs.view(-1, 2))[per_block * first_block :] / 2**0.5
+
+    def checked_ports(self, layers: int) -> list[int]:
+        """The port of each layer, if the standard allows them with these settings."""
+        given = range(layers) if self.ports is None else self.ports
+        if not isinstance(given, Sequence) or len(given) != layers or len(set(given)) < layers:
+            raise ParameterError("dmrs.ports", given, f"list {layers} different ones, one a layer")
+        ports = [check.integer("dmrs.ports", port) for port in given]
+        if max(ports) >= (most := 2 * self._groups * self.length):
+            remedy = f"this DMRS has {most}, from 0 on; dmrs.type=2 and dmrs.length=2 have more"
+            raise ParameterError("dmrs.ports", ports, remedy)
+        if (
+            needed := 1 + max(port // 2 % self._groups for port in ports)
+        ) > self.groups_without_data:
+            remedy = f"the ports {ports} would meet data; give at least {needed}"
+            raise ParameterError("dmrs.groups_without_data", self.groups_without_data, remedy)
+        return ports
+
+    @property
+    def _groups(self) -> int:
+        return self.type + 1
+
+    def _group_of(self, n_subcarriers: int) -> Tensor:
+        return torch.arange(n_subcarriers) // self.type % self._groups

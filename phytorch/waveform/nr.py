@@ -1,0 +1,106 @@
+"""The slot of 5G New Radio's (NR) uplink shared channel: 3GPP TS 38.211, sections 4 to 6."""
+
+import math
+from fractions import Fraction
+
+import torch
+
+from phytorch import _checks as check
+from phytorch.errors import ParameterError
+from phytorch.waveform.dmrs import Dmrs
+from phytorch.waveform.slot import Slot
+
+_SPACINGS_HZ = [15e3 * 2**numerology for numerology in range(7)]
+_MOST_BLOCKS, _MOST_OCCUPANCY, _SHORTEST_FFT = 275, 0.85, 128
+
+
+def nr_slot(
+    resource_blocks: int = 52,
+    subcarrier_spacing_hz: float = 15e3,
+    layers: int = 1,
+    dmrs: Dmrs | None = None,
+    *,
+    n: int | None = None,
+    carrier_hz: float | None = None,
+    slot_number: int = 0,
+    start_symbol: int = 0,
+    symbols: int | None = None,
+    first_block: int = 0,
+    cell_id: int = 0,
+    extended_prefix: bool = False,
+) -> Slot:
+    """One user's allocation in an NR slot, centred on the carrier, with its pilots.
+
+    Each layer has an antenna of its own, and a data element has unit energy over all of them.
+
+    Args:
+        resource_blocks: of 12 subcarriers each, from 1 to 275.
+        subcarrier_spacing_hz: 15e3 times a power of two, up to 960e3.
+        layers: streams of data. One user has up to 4, and several users as many as there are ports.
+        dmrs: the pilots; by default type 1 on the symbols 2, 5, 8 and 11.
+        n: the FFT size, a multiple of 128. By default it is the smallest power of two, from 128 on,
+            of which the subcarriers fill at most 85%.
+        carrier_hz: if given, each symbol gets the standard's phase compensation (section 5.4).
+        slot_number: within the radio frame of 10 ms. It sets the pilots and the longer prefixes.
+        start_symbol: the allocation's first. The returned slot holds the allocation's symbols only.
+        symbols: how many it has; by default all up to the slot's end.
+        first_block: the common resource block where it begins, from which the pilots count.
+        cell_id: from 0 to 1007; it seeds the pilots.
+        extended_prefix: 12 symbols with a prefix of n/4, at 60 kHz only.
+
+    >>> slot = nr_slot(51, 30e3)
+    >>> slot.n, slot.n_samples, slot.prefixes[:3], slot.n_data
+    (1024, 15360, [88, 72, 72], 6120)
+    """
+    blocks = check.integer("resource_blocks", resource_blocks, 1, _MOST_BLOCKS)
+    first_block = check.integer("first_block", first_block, 0, 2199 + _MOST_BLOCKS)
+    layers, cell_id = check.integer("layers", layers, 1), check.integer("cell_id", cell_id, 0, 1007)
+    dmrs, n = Dmrs() if dmrs is None else dmrs, _fft_size(n, 12 * blocks)
+    slots = _slots_per_subframe(subcarrier_spacing_hz, extended_prefix)
+    per_slot = 12 if extended_prefix else 14
+    number = check.integer("slot_number", slot_number, 0, 10 * slots - 1)
+    start = check.integer("start_symbol", start_symbol, 0, per_slot - 1)
+    left = per_slot - start
+    count = left if symbols is None else check.integer("symbols", symbols, 1, left)
+
+    rows = [symbol - start for symbol in dmrs.symbols(start, count)]
+    in_frame = number * per_slot + start
+    sequences = [dmrs.gold_values(in_frame + row, cell_id, first_block, blocks) for row in rows]
+    pilots = torch.zeros(layers, count, 12 * blocks, dtype=torch.complex128)
+    pilots[:, rows] = dmrs.values(torch.stack(sequences), layers)
+    amplitudes = torch.ones(count, 12 * blocks, dtype=torch.float64)
+    amplitudes[rows] = (~dmrs.keeps_free(12 * blocks)).double()
+    if not amplitudes.any():
+        raise ParameterError("symbols", count, "the pilots leave no room for data; give more")
+
+    # Prefixes and phases count from the start of the subframe, which lasts 1 ms.
+    prefixes = [
+        n // 4 if extended_prefix else (9 + slots * (symbol % (7 * slots) == 0)) * n // 128
+        for symbol in range(in_frame % (slots * per_slot) + count)
+    ]
+    carrier = 0 if carrier_hz is None else check.positive("carrier_hz", carrier_hz)
+    cycles_per_sample = Fraction(carrier) / (n * Fraction(subcarrier_spacing_hz))
+    ends = (sum(prefixes[: symbol + 1]) + symbol * n for symbol in range(len(prefixes)))
+    phases = [-2 * math.pi * float(cycles_per_sample * end % 1) for end in ends]
+    scale = layers**-0.5
+    return Slot(n, prefixes[-count:], pilots * scale, amplitudes * scale, phases=phases[-count:])
+
+
+def _fft_size(n: int | None, subcarriers: int) -> int:
+    if n is None:
+        return max(_SHORTEST_FFT, 2 ** math.ceil(math.log2(subcarriers / _MOST_OCCUPANCY)))
+    if check.integer("n", n, 1) % _SHORTEST_FFT or n < subcarriers:
+        remedy = f"give a multiple of 128 that holds the {subcarriers} subcarriers, or null"
+        raise ParameterError("n", n, remedy)
+    return int(n)
+
+
+def _slots_per_subframe(spacing_hz: float, extended_prefix: bool) -> int:
+    if check.positive("subcarrier_spacing_hz", spacing_hz) not in _SPACINGS_HZ:
+        options = ", ".join(f"{spacing / 1e3:g}e3" for spacing in _SPACINGS_HZ)
+        raise ParameterError("subcarrier_spacing_hz", spacing_hz, f"NR has {options}")
+    if check.flag("extended_prefix", extended_prefix) and spacing_hz != 60e3:
+        raise ParameterError(
+            "extended_prefix", True, "NR has it at subcarrier_spacing_hz=60e3 only"
+        )
+    return round(spacing_hz / 15e3)

@@ -1,0 +1,62 @@
+"""The layouts of the other links as slots, so that they meet ICI and several antennas."""
+
+import torch
+
+from phytorch import _checks as check
+from phytorch.errors import ParameterError
+from phytorch.waveform.base import Waveform
+from phytorch.waveform.frame import FrameLayout
+from phytorch.waveform.grid import ResourceGrid
+from phytorch.waveform.pilots import PilotLayout
+from phytorch.waveform.slot import Slot
+
+
+def grid_slot(grid: ResourceGrid) -> Slot:
+    """A resource grid, such as an LTE subframe, as a slot with the same samples.
+
+    A subcarrier that the grid skips, as LTE does the one on the carrier, stays empty.
+
+    Args:
+        grid: with one antenna port.
+
+    >>> from phytorch.waveform import lte_grid
+    >>> slot = grid_slot(lte_grid(128))
+    >>> slot.n_subcarriers, slot.pilot_symbols
+    (73, [0, 4, 7, 11])
+    """
+    if grid.n_ports != 1:
+        raise ParameterError("grid", grid.extra_repr(), "give a grid with one port")
+    columns = (grid.tones - grid.tones[0]).cpu()
+    shape = (grid.n_symbols, int(columns[-1]) + 1)
+    amplitudes = torch.zeros(grid.n_symbols * grid.n_tones, dtype=torch.float64)
+    amplitudes[grid.data_elements.cpu()] = grid.data_energy**0.5
+    pilots, amplitudes = (
+        x.new_zeros(*x.shape[:-2], *shape).index_copy(-1, columns, x)
+        for x in (grid.pilots.cpu(), amplitudes.view(grid.n_symbols, -1))
+    )
+    return Slot(grid.n, grid.prefixes, pilots, amplitudes, int(grid.tones[0])).to(grid.device)
+
+
+def frame_slot(waveform: Waveform, pilots: PilotLayout | FrameLayout | None = None) -> Slot:
+    """One OFDM block, or a frame of them, as a slot on all n subcarriers.
+
+    The slot orders them by frequency, from ``−n // 2`` up, and fills them with data in that order.
+
+    Args:
+        waveform: OFDM with a cyclic prefix and no roll-off.
+        pilots: the layout of a block or of a frame; by default one block of data.
+
+    >>> from phytorch.waveform import Ofdm, frame_pilots
+    >>> ofdm = Ofdm(64, cp=4)
+    >>> frame_slot(ofdm, frame_pilots(ofdm, "block"))
+    Slot(n=64, subcarriers=64, symbols=8, layers=1, pilot_symbols=[0, 3, 6])
+    """
+    check.ofdm(waveform)
+    check.same_length(waveform.n, pilots=pilots)
+    if waveform.rolloff:
+        raise ParameterError("waveform.rolloff", waveform.rolloff, "a slot has none; give 0")
+    layouts = (PilotLayout(waveform.n) if pilots is None else pilots).layouts
+    known = torch.stack([layout.known_symbols for layout in layouts])
+    data = torch.stack([layout.data_mask.double() * layout.data_amplitude for layout in layouts])
+    known, data = (torch.fft.fftshift(x.detach().cpu(), -1) for x in (known, data))
+    return Slot(waveform.n, [waveform.cp] * len(layouts), known[None], data).to(waveform.device)
