@@ -193,8 +193,7 @@ def test_a_closed_form_follows_its_link_s_eb_n0(phytorch):
         ("experiment=gmc_estimators curves=[wiener_theory] ebno_db=3", "is a closed form"),
         ("experiment=window_training ebno_db=3", "give design.snr_db too"),
         ("ebno_db=loud", "ebno_db=loud: give a finite number"),
-        ("code=ldpc", "code=ldpc: install the sionna extra: pip install -e '.[sionna]'"),
-        ("code=turbo", "code=turbo: install the sionna extra"),
+        ("code=turbo", "code=turbo: install the sionna extra: pip install -e '.[sionna]'"),
     ],
 )
 def test_what_cannot_be_coded_is_refused(phytorch, monkeypatch, line, message):
@@ -204,22 +203,36 @@ def test_what_cannot_be_coded_is_refused(phytorch, monkeypatch, line, message):
     assert message in done.stderr
 
 
-@needs_sionna
-@pytest.mark.parametrize(
-    ("kind", "options", "n", "k"),
-    [
-        (LdpcCode, {}, 600, 300),
-        (LdpcCode, {"rate": 0.25, "iterations": 8}, 16001, 4000),
-        (TurboCode, {"iterations": 3}, 400, 129),
-        (TurboCode, {"message_bits": 40, "iterations": 2}, 300, 40),
-    ],
-)
-def test_sionna_s_codes_correct_errors(rng, kind, options, n, k):
-    code, bits = kind(**options), random_bits((2, 2, n), rng)
+def assert_corrects(code, rng, n, k):
+    bits = random_bits((2, 2, n), rng)
     message, scrambler = code.explain(bits)
     llr = (2.0 * bits - 1 + 0.6 * torch.randn(bits.shape, generator=rng)) / 0.18
     assert message.shape[-1] == k
     assert ((llr > 0) != bits).double().mean() > 0.03
     assert torch.equal(code.decode(llr, scrambler), message)
+    return bits, llr, scrambler
+
+
+@pytest.mark.parametrize(
+    ("options", "n", "k"),
+    [({}, 600, 300), ({"rate": 0.25, "iterations": 8}, 16001, 4000), ({}, 33601, 16800)],
+)
+def test_the_ldpc_code_corrects_errors_without_sionna(rng, monkeypatch, options, n, k):
+    monkeypatch.setattr(sionna_codes, "find_spec", lambda _: None)
+    code = LdpcCode(**options)
+    bits, llr, scrambler = assert_corrects(code, rng, n, k)
+    assert (code.posterior(llr, scrambler) * (2.0 * bits - 1) >= 40).all()
+    assert not code.posterior(0 * llr, scrambler).any()
+    assert sionna_codes.LdpcCode is LdpcCode
+
+
+@needs_sionna
+@pytest.mark.parametrize(
+    ("options", "n", "k"),
+    [({"iterations": 3}, 400, 129), ({"message_bits": 40, "iterations": 2}, 300, 40)],
+)
+def test_the_turbo_code_corrects_errors(rng, options, n, k):
+    code = TurboCode(**options)
+    _, llr, _ = assert_corrects(code, rng, n, k)
     with pytest.raises(ParameterError, match="soft output needs"):
         code.posterior(llr)

@@ -1,4 +1,3 @@
-# Needs the sionna extra.
 _target_: phytorch.modem.LdpcCode
 rate: 0.5
 iterations: 20

@@ -71,7 +71,9 @@ class Code(Block, ABC):
         """The message, as uint8, from the codeword's LLRs."""
 
     def _posterior(self, llr: Tensor) -> Tensor:
-        raise ParameterError("code", type(self).__name__, "soft output needs code=convolutional")
+        raise ParameterError(
+            "code", type(self).__name__, "soft output needs code=convolutional or ldpc"
+        )
 
     def forward(self, message: Tensor, n: int, scrambler: Tensor | None = None) -> Tensor:
         """Encode ``message [..., sizes(n)[0]]`` to a uint8 frame ``[..., n]``."""

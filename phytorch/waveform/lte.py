@@ -7,11 +7,12 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.errors import ParameterError
+from phytorch.modem.sequences import gold_sequence
 from phytorch.waveform.grid import ResourceGrid
 
 # Resource blocks of 12 tones for each FFT size: 1.4, 3, 5, 10, 15 and 20 MHz.
 RESOURCE_BLOCKS = {128: 6, 256: 15, 512: 25, 1024: 50, 1536: 75, 2048: 100}
-_MOST_BLOCKS, _GOLD_OFFSET = 110, 1600
+_MOST_BLOCKS = 110
 # The prefixes of a slot at n = 2048.
 _PREFIXES = {"normal": (160, *[144] * 6), "extended": (512,) * 6}
 # Of the UE-specific signal: the spacing of its tones, and each symbol with its shift.
@@ -19,20 +20,6 @@ _UE_PATTERNS = {
     "normal": (4, ((3, 0), (6, 2), (9, 0), (12, 2))),
     "extended": (3, ((4, 0), (7, 2), (10, 0))),
 }
-
-
-def gold_sequence(seed: int, length: int) -> Tensor:
-    """The bits ``c(0), …`` of the length-31 Gold sequence with ``c_init = seed``.
-
-    >>> "".join(map(str, gold_sequence(8193, 16).tolist()))
-    '0100011010111011'
-    """
-    first, second, bits = 1, check.integer("seed", seed, 0, 2**31 - 1), []
-    for _ in range(_GOLD_OFFSET + check.integer("length", length)):
-        bits.append((first ^ second) & 1)
-        first = first >> 1 | (first & 0b1001).bit_count() % 2 << 30
-        second = second >> 1 | (second & 0b1111).bit_count() % 2 << 30
-    return torch.tensor(bits[_GOLD_OFFSET:], dtype=torch.uint8)
 
 
 def lte_grid(

@@ -24,6 +24,12 @@ def coded(build, **options):
     return Case(build, *inputs, call=recode, gradient="decoders have none", **options)
 
 
+def retransmit(block, message, noise):
+    sent = block(message), block(message, 2)
+    buffer = block.soft_buffer(noise + 2 * sent[0] - 1)
+    return sent, buffer, block.decode(noise + 2 * sent[1] - 1, 2, buffer, soft=True)
+
+
 def there_and_back(block, symbols):
     sent = block(symbols)
     return sent, block.demodulate(sent[..., : block.period]), block.to_tones(symbols)
@@ -52,7 +58,14 @@ CASES = [
     Case(partial(modem.Constellation, "bpsk"), signal(4), 0.3, call=demap, name="bpsk"),
     Case(partial(modem.Interleaver), signal(8), call=lambda b, x: (b(x), b.undo(x)), linear=True),
     coded(partial(modem.ConvolutionalCode, [7, 5])),
-    coded(partial(modem.LdpcCode, iterations=2), **SIONNA),
+    coded(partial(modem.LdpcCode, iterations=2)),
+    Case(
+        partial(modem.TransportBlock, 24, 96, 2, 0.25, iterations=1),
+        bits(24),
+        signal(96).real,
+        call=retransmit,
+        gradient="decoders have none",
+    ),
     coded(partial(modem.TurboCode, iterations=1), **SIONNA),
     modulator(partial(Ofdm, 8, 2, rolloff=1)),
     modulator(partial(SingleCarrier, 8, 2)),
