@@ -11,6 +11,7 @@ import torch
 from phytorch.errors import ParameterError
 from phytorch.run._archive import pack, unpack
 from phytorch.run.files import write_whole
+from phytorch.run.migration import changed_hyperparameter
 
 FORMAT_VERSION = 1
 _UNREADABLE = (
@@ -46,9 +47,8 @@ class Checkpoint:
             raise self.refusal("cannot be read") from None
         if version != FORMAT_VERSION:
             raise self.refusal(f"has format version {version}, which a later release wrote")
-        for key in {**self._config, **config}:
-            if config.get(key) != self._config.get(key):
-                raise self.refusal(f"is of a training with another {key}")
+        if key := changed_hyperparameter(config, self._config):
+            raise self.refusal(f"is of a training with another {key}")
         if not math.isclose(loss, self._first_loss, rel_tol=1e-4, abs_tol=1e-4):
             raise self.refusal("is of a training with another loss, start or kind of device")
         return stored["state"]

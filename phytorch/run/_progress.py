@@ -17,6 +17,8 @@ FORMAT, FORMAT_VERSION = "phytorch-progress", 1
 _SECONDS = 2.0
 _WORK_PER_SAVE = 20  # a slow disk gets fewer checkpoints
 
+Place = tuple[int, int]  # of a simulation: the number of its setting, and of its link
+
 
 class Progress:
     """The counts of each simulation, by the number of its setting and of its link."""
@@ -27,6 +29,11 @@ class Progress:
 
     def counts(self, setting: int, link: int) -> Counts:
         return self._counts[f"{setting}/{link}"]
+
+    def move(self, places: Mapping[Place, Place]) -> None:
+        """Give each simulation its new place."""
+        moved = {f"{a}/{b}": self.counts(*old) for old, (a, b) in places.items()}
+        self._counts = defaultdict(Counts, moved)
 
     @property
     def begun(self) -> bool:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -16,8 +16,10 @@ from filelock import FileLock, Timeout
 from phytorch import __version__
 from phytorch.errors import ParameterError
 from phytorch.run._log import log
-from phytorch.run._progress import Progress, ProgressFile
+from phytorch.run._new_curves import wiring
+from phytorch.run._progress import Place, Progress, ProgressFile
 from phytorch.run.files import write_whole
+from phytorch.run.migration import curve_names, migrated, with_present_targets
 from phytorch.run.results import Result, to_csv
 from phytorch.run.stored import FORMAT_VERSION, read_config
 
@@ -29,27 +31,41 @@ _FREE = ("out", "record", "plot", "mat", "backend", "device", "mc.batch", "mc.th
 def identity(config: Mapping[str, Any], inputs: Mapping[str, str], device: torch.device) -> Any:
     """All that decides a run's results, as JSON data. ``inputs`` are the files that it reads."""
     digests = {name: _digest(Path(path).expanduser()) for name, path in inputs.items()}
-    return _as_json(
-        {"config": config, "inputs": digests, "device": device.type, "phytorch": __version__}
-    )
+    run = {"config": config, "inputs": digests, "device": device.type, "phytorch": __version__}
+    return _as_json(run | {"wiring": wiring(config)})
 
 
 def difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
     """What keeps the run ``new`` from continuing ``old``, if anything does."""
     changed = (name for name, digest in old["inputs"].items() if new["inputs"].get(name) != digest)
     kind = "kind of device" if old["device"] != new["device"] else None
-    return _changed_key(old["config"], new["config"]) or next(changed, kind)
+    before = migrated(old["config"], new["config"], new.get("wiring"))
+    if set(curve_names(old["config"])) <= set(curve_names(new["config"])):
+        before["curves"] = new["config"].get("curves")
+    return _changed_key(before, with_present_targets(new["config"])) or next(changed, kind)
 
 
 class ResultFolder:
     """A folder that belongs to one run, given by its :func:`identity`, and to one process.
 
+    Args:
+        path: the folder.
+        run: its identity.
+        new_places: given the curves of an earlier run in this folder, where its simulations are in
+            this one. Without it, the curves must be the same.
+
     Attributes:
         progress: once the folder is claimed, what has been counted there.
     """
 
-    def __init__(self, path: Path, run: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        path: Path,
+        run: Mapping[str, Any],
+        new_places: Callable[[list[str]], Mapping[Place, Place] | None] | None = None,
+    ) -> None:
         self.path, self._run, self._file = path, run, ProgressFile(path)
+        self._new_places = new_places
         self.progress = Progress()
 
     @contextmanager
@@ -59,6 +75,8 @@ class ResultFolder:
         self.path.mkdir(parents=True, exist_ok=True)
         with self._locked():
             earlier, self.progress = self._check()
+            if earlier:
+                self._make_room(curve_names(earlier["config"]))
             if self.progress.begun and (old := earlier.get("phytorch", __version__)) != __version__:
                 log.warning(f"the draws so far were counted by phytorch {old}, not {__version__}")
             self._file.save(self._run, self.progress)
@@ -92,6 +110,7 @@ class ResultFolder:
                 **{name: version(name) for name in _LIBRARIES},
             },
             "inputs": self._run["inputs"],
+            "wiring": self._run.get("wiring"),
             **notes,
         }
         config = yaml.safe_dump({**self._run["config"], "record": record}, sort_keys=False)
@@ -126,6 +145,18 @@ class ResultFolder:
         if stored is not None and (key := difference(stored[0], self._run)):
             raise self._refusal(f"it holds a run with another {key};")
         return ({}, Progress()) if stored is None else stored
+
+    def _make_room(self, old_curves: list[str]) -> None:
+        """Counts are kept by number, and a new curve may have a link that comes before theirs."""
+        if old_curves == (curves := curve_names(self._run["config"])):
+            return
+        if self._new_places is None:
+            raise self._refusal("it holds a run with other curves;")
+        if (places := self._new_places(old_curves)) is None:
+            raise self._refusal("a new curve brings a key to sweep, which the run there lacks;")
+        self.progress.move(places)
+        if gained := [name for name in curves if name not in old_curves]:
+            log.info(f"new in this folder, and counted from the start: {', '.join(gained)}")
 
     def _refusal(self, reason: str) -> ParameterError:
         return ParameterError("out", self.path, f"{reason} choose a new folder")

@@ -1,11 +1,15 @@
 """Several runs as one table."""
 
+import copy
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import getitem
 from typing import Any
 
+from phytorch.run.migration import migrated, with_present_targets
 from phytorch.run.results import Result
 from phytorch.run.stored import Run
 
@@ -22,8 +26,9 @@ def merge(runs: Sequence[Run]) -> list[Result]:
 
     A key is left out if it follows from earlier ones, as ``waveform.n`` does from ``n``, unless a
     command line set it. Of two results of one setting and point, the one with more draws is kept:
-    it includes the other's.
+    it includes the other's. What a later release has added to an experiment tells no runs apart.
     """
+    runs = _in_common_terms(runs)
     parts = [part for run in runs for part in _by_setting(run)]
     settings = [setting for setting, _ in parts]
     swept = [key for run in runs for key in _swept(run)]
@@ -48,6 +53,36 @@ def merge(runs: Sequence[Run]) -> list[Result]:
             if snr not in line or new.blocks > line[snr].blocks:
                 line[snr] = new
     return [line[snr] for line in lines.values() for snr in sorted(line)]
+
+
+def _in_common_terms(runs: Sequence[Run]) -> list[Run]:
+    """Each run with the keys that others of its experiment add without changing its results."""
+    kinds = {(_experiment(run), frozenset(_flat(run.config))): run for run in runs}
+    others = [replace(run, config=_first_setting(run)) for run in kinds.values()]
+    result = []
+    for run in runs:
+        config, choices = with_present_targets(run.config), dict(run.record.get("choices", {}))
+        for other in (x for x in others if _experiment(x) == _experiment(run)):
+            config = migrated(config, other.config, other.record.get("wiring"))
+            typed = [_key(override) for override in other.record.get("overrides", ())]
+            defaults = other.record.get("choices", {}).items()
+            choices = {group: x for group, x in defaults if group not in typed} | choices
+        result.append(replace(run, config=config, record=run.record | {"choices": choices}))
+    return result
+
+
+def _experiment(run: Run) -> Any:
+    return run.record.get("choices", {}).get("experiment")
+
+
+def _first_setting(run: Run) -> dict[str, Any]:
+    """The config with one value, not a list of them, at each swept key."""
+    config = copy.deepcopy(run.config)
+    for key in _swept(run):
+        *path, last = key.split(".")
+        values = (result.swept[key] for result in run.results if key in result.swept)
+        reduce(getitem, path, config)[last] = next(values)
+    return config
 
 
 def _swept(run: Run) -> list[str]:
