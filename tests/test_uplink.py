@@ -225,6 +225,16 @@ def test_tdm_estimates_are_the_time_domain_ls_and_lmmse(rng):
         assert_close(estimator(received, 0.25)[0, 0], torch.fft.fft(taps, 32))
 
 
+def test_the_printed_time_filter_is_designed_for_the_improved_snr():
+    # From a dense evaluation of eqs. 2.53-65; without α_w of eq. 2.62 it is 0.0356.
+    channel = urban(416).with_doppler(194.4 / 416 / SPACING)
+    frame = Multicarrier(416, 12, cp=52, pilots=TonePilots("fet", 4, blocks=[0, 11]))
+    across = frequency_wiener(frame, channel, 1470, SPACING, causal=False, taps=16)
+    along = time_wiener(frame, channel, 50, 4.2e9, SPACING)
+    estimator = SeparableEstimator(frame, across, along, residual=False)
+    assert float(estimator.mse(channel, 0.1)) == pytest.approx(0.031247, rel=1e-3)
+
+
 def test_lines_on_both_axes_recover_a_plane_in_each_chunk(rng):
     pilots = TonePilots("fdspt", 8, [0, 4], [0, 11])
     frame = Multicarrier(Allocation(80, 5, 8), 12, pilots=pilots, user=2)

@@ -7,7 +7,7 @@ iterations: 3 # of the DFE; 0 is the LMMSE equalizer
 cancellations: 0 # of superimposed pilots
 passes: 2 # of the decision-directed estimators
 threshold: 0.3 # λ
-residual: false # true designs each filter across time for the noise that is left
+residual: false # the source's rule of thumb; true designs `along` for the noise that is really left
 
 pilots:
   blocks: [0, 11]

@@ -21,8 +21,10 @@ class SeparableFilter(Block):
         times: likewise.
         frequency: the filter along that axis.
         time: likewise.
-        residual: design a second Wiener filter for what the first leaves. The source designs both
-            for the whole noise, and so shrinks the estimate twice.
+        residual: design a second Wiener filter for what the first leaves. False is the source's
+            rule of thumb: behind a Wiener filter of ``I_f`` taps, one of ``I_t`` taps is designed
+            for the noise divided by ``√((I_f + I_t) / 2)`` (Lam 2007, eqs. 2.61-62), and behind
+            any other for all of it. The rule overlooks that the first has shrunk the estimate.
     """
 
     _frequencies: Tensor
@@ -44,6 +46,10 @@ class SeparableFilter(Block):
             given.validate(known)
         self.frame, self.frequency, self.time = frame, frequency, time
         self.residual = check.flag("residual", residual) and isinstance(time, WienerFilter)
+        self._improvement = 1.0  # the source's α_w
+        if isinstance(frequency, WienerFilter):
+            taps = len(frequencies[: frequency.taps]) + len(times[: time.taps])
+            self._improvement = (taps / 2) ** 0.5
         self._table("_frequencies", frequencies.double())
         self._table("_times", times)
         near = frequency.neighbours(frequencies, frame.tones).split(_TILE)
@@ -63,5 +69,6 @@ class SeparableFilter(Block):
         """``W_f`` and ``W_t``, for raw values with this noise."""
         axis = self._frequencies, self.frame.tones.double(), noise_var
         across = self.frequency.matrix(*axis)
-        gain, left = self.frequency.residual(across, *axis) if self.residual else (1, noise_var)
+        by_rule = 1, noise_var / self._improvement
+        gain, left = self.frequency.residual(across, *axis) if self.residual else by_rule
         return across, self.time.matrix(self._times, self.frame.times.flatten(), left) / gain
