@@ -40,7 +40,7 @@ subcarrier_spacing_hz: 15e3
 
 channel:
   _target_: phytorch.channel.make_channel
-  profile: exponential # uniform, awgn, paths, tdl_c, etu, ..., or the path of a table
+  profile: exponential # uniform, awgn, paths, tdl_c, etu, hst_sfn, ntn_tdl_a, ..., or the path of a table
   n_taps: 6 # exponential and uniform
   decay: 10 # exponential
   doppler: 0.004 # maximum shift times the sample period
@@ -53,6 +53,14 @@ channel:
   interpolation: sinc # or nearest
   sinc_margin: 6
   rolloff: 0 # of a raised-cosine pulse in place of the sinc
+  k_factor_db: null # a line of sight over all other paths
+  los_doppler_ratio: null # its share of the maximum shift; null means 0.7
+  shift_hz: null # a further shift of all paths
+  altitude_km: null # of a satellite, which adds its shift
+  elevation_deg: null # of the satellite; null means 50
+  mast_spacing_m: null # hst profiles; null means the standard's
+  mast_distance_m: null # from the track
+  position_m: null # of the train, past a mast; null draws one for each trial
   delay_unit: null # of a table that names none: ns, us, ms, s
   power_unit: null # db, linear, amplitude
   decimal: null # point or comma, where a table leaves 1,234 in doubt

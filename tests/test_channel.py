@@ -25,6 +25,7 @@ UNITS = {"n": 256, "subcarrier_spacing_hz": 15e3}
 RMS_DELAY_SPREADS = {
     "tdla30": 30.0, "tdlb100": 100.4, "tdlc300": 300.3,
     "tdl_a": 1.0001, "tdl_b": 1.0, "tdl_c": 1.0, "tdl_d": 0.9937, "tdl_e": 1.0002,
+    "ntn_tdl_a": 1.0, "ntn_tdl_b": 1.0, "ntn_tdl_c": 1.0, "ntn_tdl_d": 1.0,
     "epa": 43.1, "eva": 356.7, "etu": 990.9,
     "itu_peda": 46.0, "itu_pedb": 633.4, "itu_veha": 370.4, "itu_vehb": 4001.4,
     "cost207_tu6": 1067.8, "cost207_tu6alt": 1061.6, "cost207_tu12": 1000.0,
@@ -118,14 +119,16 @@ def test_paths_keep_their_own_spectra_and_speeds():
     late = complex(as_spectrum("gauss2").autocorrelation(torch.tensor(0.5)))
     assert correlation("cost207_tu6", 0) == pytest.approx(j0(np.pi), abs=1e-7)
     assert correlation("cost207_tu6", 25) == pytest.approx(late, abs=1e-7)
-    assert correlation("sui_5", 20) == pytest.approx(j0(np.pi * 1.5 / 2.5), abs=1e-7)
+    rounded = transform(lambda f: 1 - 1.72 * f**2 + 0.785 * f**4)
+    assert correlation("sui_5", 20) == pytest.approx(rounded(0.5 * 1.5 / 2.5), abs=1e-7)
 
 
 @pytest.mark.parametrize("name", RMS_DELAY_SPREADS)
 def test_standard_profiles(rng, name):
     assert set(standard_profiles()) == set(RMS_DELAY_SPREADS)
+    tolerance = 5e-5 if name.startswith("tdl_") else 1e-3 if "ntn" in name else 0.05
     spread = standard_profiles()[name].rms_delay_spread
-    assert spread == pytest.approx(RMS_DELAY_SPREADS[name], abs=5e-5 if "tdl_" in name else 0.05)
+    assert spread == pytest.approx(RMS_DELAY_SPREADS[name], abs=tolerance)
     for interpolation in ("sinc", "nearest"):
         channel = make_channel(name, doppler=0.004, interpolation=interpolation, **UNITS)
         assert_mean(Fading(channel, 8)((2000,), rng)[:, 5].abs().square().sum(-1), 1)
@@ -175,6 +178,41 @@ def test_path_gradients(rng):
     assert torch.autograd.gradcheck(
         lambda *x: PathChannel(*x).double()(3), [x.requires_grad_() for x in inputs]
     )
+
+
+@pytest.mark.parametrize("interpolation", ["sinc", "nearest"])
+@pytest.mark.parametrize(("first", "loaded"), [(2.0, 4.0), (2.0, 1.5), (0.5, 30.5)])
+def test_a_loaded_delay_gets_a_filter_that_holds_it(interpolation, first, loaded):
+    paths, saved = (PathChannel([1], [delay], [0], interpolation) for delay in (first, loaded))
+    paths.load_state_dict(saved.state_dict())
+    assert torch.equal(paths(1), saved(1))
+
+
+def test_a_delay_cannot_be_trained_out_of_its_filter():
+    delay = torch.nn.Parameter(torch.tensor([2.0]))
+    tight, roomy = PathChannel([1], delay, [0]), PathChannel([1], delay, [0], max_delay=20)
+    with torch.no_grad():
+        delay += 2.5
+        assert float(tight(1).abs().square().sum()) > 0.95
+        delay += 10
+        assert float(roomy(1).abs().square().sum()) > 0.95
+        with pytest.raises(ParameterError, match="raise max_delay"):
+            tight(1)
+        delay -= 30
+        with pytest.raises(ParameterError, match="left its filter"):
+            roomy(1)
+
+
+def test_paths_follow_the_optimizer_of_their_single_precision_leaves():
+    leaves = [torch.tensor([value], requires_grad=True) for value in (1.0, 0.2, 0.0)]
+    paths = PathChannel(*leaves).double()
+    tap = paths(2)[1, paths.lead]
+    (tap.real + tap.imag).backward()
+    torch.optim.SGD(leaves, lr=0.01).step()
+    gain, delay, shift = (leaf.item() for leaf in leaves)
+    assert min(abs(gain - 1), abs(delay - 0.2), abs(shift)) > 1e-3
+    expected = gain * np.sinc(delay) * np.exp(2j * np.pi * shift)
+    assert complex(paths(2)[1, paths.lead].detach()) == pytest.approx(expected, abs=1e-6)
 
 
 def test_paths_as_statistics_keep_magnitude_and_shift(rng):

@@ -9,7 +9,7 @@ from typing import Any
 
 from phytorch.errors import SetupWarning
 
-_listener: ContextVar[dict[str, str] | None] = ContextVar("unused", default=None)
+_listener: ContextVar[tuple[Any, dict[str, str]] | None] = ContextVar("unused", default=None)
 
 
 def report_unused(
@@ -17,10 +17,10 @@ def report_unused(
 ) -> None:
     """Warn of each argument that has an entry in ``reasons`` and is not at its default.
 
-    Within :func:`collecting_unused` the reasons are handed over instead.
+    Within :func:`collecting_unused` for this function, the reasons are handed over instead.
     """
-    if (listener := _listener.get()) is not None:
-        listener.update(reasons)
+    if (listener := _listener.get()) is not None and listener[0] is function:
+        listener[1].update(reasons)
         return
     parameters = inspect.signature(function).parameters
     for name, reason in reasons.items():
@@ -31,10 +31,10 @@ def report_unused(
 
 
 @contextmanager
-def collecting_unused() -> Iterator[dict[str, str]]:
-    """The reasons by argument, for a caller that knows which of them its user chose."""
+def collecting_unused(function: Callable[..., Any]) -> Iterator[dict[str, str]]:
+    """Its reasons by argument, for a caller that knows which of them its user chose."""
     reasons: dict[str, str] = {}
-    token = _listener.set(reasons)
+    token = _listener.set((function, reasons))
     try:
         yield reasons
     finally:

@@ -8,10 +8,11 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.channel.factors import ChannelFactors
-from phytorch.channel.given import GivenTaps, Replay
+from phytorch.channel.given import GivenTaps
 from phytorch.channel.noise import complex_normal
 from phytorch.channel.paths import Realization
 from phytorch.channel.statistics import ChannelStatistics
+from phytorch.errors import ParameterError
 from phytorch.linalg import right_multiply
 
 
@@ -20,7 +21,8 @@ class Fading(Block):
 
     That is one small product per draw, whatever the number of paths, and Rayleigh taps are exactly
     Gaussian. Draws are not normalised: only their mean power is 1. :class:`GivenTaps` are
-    replayed instead; see :class:`Replay`.
+    replayed instead, and a :class:`TrainChannel` follows its trajectory. For both, the first batch
+    axis counts trials, and further ones the antennas of a trial.
 
     Args:
         channel: the statistics to draw from.
@@ -37,7 +39,7 @@ class Fading(Block):
         self.channel = channel
         self.n = len(n) if isinstance(n, Tensor) else check.integer("n", n, 1)
         times = n if isinstance(n, Tensor) else self.n
-        self._replay = Replay(channel, times) if isinstance(channel, GivenTaps) else None
+        self._replay = None if channel.drawn_from_components else channel.sampler(times)
         if self._replay is None:
             self._factors = ChannelFactors(channel, times)
 
@@ -59,6 +61,8 @@ class Fading(Block):
         """
         if isinstance(self.channel, GivenTaps):
             raise self.channel.refusal("given taps do not go on; use Fading(channel, horizon)")
+        if not self.channel.drawn_from_components:
+            raise ParameterError("channel", self.channel, "use Fading(channel, horizon) for it")
         horizon = check.integer("horizon", horizon, 1)
         per_draw = 256 * self.channel.n_taps * self.channel.doppler * horizon
         check.memory("horizon", horizon, per_draw * torch.Size(batch_shape).numel(), "shorten it")

@@ -64,6 +64,9 @@ class GivenTaps(ChannelStatistics):
         """Each tap as a path. Tones that count from the lower band edge negate every other one."""
         return self._from_lower_edge, torch.arange(self.n_taps, dtype=torch.float64)
 
+    def sampler(self, n: int | Tensor) -> Block:
+        return Replay(self, n)
+
     def refusal(self, remedy: str) -> ParameterError:
         """The error for a use that these taps cannot serve."""
         if self.source:

@@ -9,6 +9,8 @@ from torch import Tensor, nn
 
 from phytorch import _checks as check
 from phytorch.block import Block
+from phytorch.channel._units import MOST_SPACINGS, doubt_unit
+from phytorch.channel._unused import report_unused
 from phytorch.errors import ParameterError
 from phytorch.linalg import squared_magnitude
 
@@ -176,6 +178,7 @@ def make_impairments(
     n = check.integer("n", n, 1)
     offset = check.number("frequency_offset", frequency_offset, -n / 2, n / 2) / n
     spread = check.number("offset_spread", offset_spread, 0, n / 2) / n
+    late = check.number("timing_offset", timing_offset)
     with check.renamed(level_db="clip_db", variance="phase_variance"):
         stages: list[nn.Module] = [] if clip_db is None else [Clipper(clip_db)]
         stages += [] if backoff_db is None else [Rapp(backoff_db, smoothness)]
@@ -184,6 +187,17 @@ def make_impairments(
             (linewidth, WienerPhaseNoise(linewidth)),
             (phase_variance, WhitePhaseNoise(phase_variance)),
         ]
+    for name, value, suspicious, advice in (
+        ("frequency_offset", frequency_offset, abs(offset) * n > MOST_SPACINGS, "give spacings"),
+        ("offset_spread", offset_spread, spread * n > MOST_SPACINGS, "give spacings"),
+        ("timing_offset", timing_offset, 0 < abs(late) < 1e-3, "give samples"),
+        ("linewidth", linewidth, linewidth >= 1, "give hertz times the sample period"),
+    ):
+        doubt_unit(name, value, suspicious, advice)
+    unused = {"smoothness": "there is no amplifier without backoff_db"}
+    report_unused(
+        make_impairments, {"smoothness": smoothness}, unused if backoff_db is None else {}
+    )
     oscillators = [oscillator for size, oscillator in candidates if size]
     made = Impairments(nn.Sequential(*stages) if stages else None, timing_offset, oscillators)
     return made if stages or oscillators or timing_offset else None

@@ -1,21 +1,24 @@
 """Channel statistics by name. This is the one place where physical units become samples."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch.channel._units import DOPPLER_KEYS, LIGHT_KMH, Units, doubt_unit
 from phytorch.channel._unused import report_unused
+from phytorch.channel._unused_by_profile import unused_by_profile
 from phytorch.channel.paths import INTERPOLATIONS, TapGrid
 from phytorch.channel.profiles import DelayProfile, projected_covariance, standard_profiles
+from phytorch.channel.satellite import satellite_shift_hz, shifted
 from phytorch.channel.spectra import DopplerSpectrum, LineSpectrum, SpectrumLike, as_spectrum
 from phytorch.channel.statistics import ChannelStatistics, Component
+from phytorch.channel.train import TRACKS, Track, TrainChannel
 from phytorch.errors import ParameterError
 from phytorch.linalg import low_rank_factor
-
-_LIGHT_KMH = 299_792_458 * 3.6
 
 
 def make_channel(
@@ -37,18 +40,30 @@ def make_channel(
     sinc_margin: int = 6,
     rolloff: float = 0.0,
     covariance: str = "diagonal",
+    k_factor_db: float | None = None,
+    los_doppler_ratio: float | None = None,
+    shift_hz: float | None = None,
+    altitude_km: float | None = None,
+    elevation_deg: float | None = None,
+    mast_spacing_m: float | None = None,
+    mast_distance_m: float | None = None,
+    position_m: float | None = None,
 ) -> ChannelStatistics:
     """The statistics of a named channel, scaled to unit mean power.
+
+    An argument that the others leave without effect, or that seems to be in the wrong unit, gets
+    a :class:`SetupWarning`.
 
     Args:
         profile: ``exponential``, ``uniform``, ``awgn``, ``paths``, the name of one of the
             :func:`standard_profiles` (case and punctuation do not count), or a profile itself.
+            ``hst_single_tap``, ``hst_dps`` and ``hst_sfn`` give a :class:`TrainChannel`.
         n_taps: for ``exponential`` and ``uniform``. The others' length follows from their delays.
         decay: for ``exponential``: tap ``l`` has power ``∝ exp(−l / decay)``.
         doppler: the maximum Doppler shift times the sample period.
-        spectrum: ``jakes``, ``flat``, ``bell``, ``gauss1``, ``gauss2``, ``offset`` (all at
-            ``doppler``), samples of a density from ``−doppler`` to ``doppler``, or a spectrum
-            itself.
+        spectrum: ``jakes``, ``flat``, ``bell``, ``gauss1``, ``gauss2``, ``rounded``,
+            ``offset`` (all at ``doppler``), samples of a density from ``−doppler`` to
+            ``doppler``, or a spectrum itself.
         paths: for ``paths``: rows of gain, delay in samples and Doppler shift in cycles per sample.
             Each draw gives each path a new uniform phase; :class:`PathChannel` keeps them fixed.
         speed_kmh: if given, it sets ``doppler``, with ``carrier_hz`` and the sample rate.
@@ -64,27 +79,41 @@ def make_channel(
         covariance: for ``exponential`` and ``uniform``. ``diagonal`` makes the taps independent.
             ``projected`` spreads the power over all delays from 0 to ``n_taps``, and keeps the
             first ``n_taps`` of the ``n`` tones' inverse DFT (Şenol 2006, eq. 2.10 and section 4.5).
+        k_factor_db: Rice's K: the power of a line of sight, at the first delay, over that of all
+            other paths. It replaces the profile's own line of sight.
+        los_doppler_ratio: the shift of the line of sight as a share of the maximum; by default
+            the profile's, or else 0.7.
+        shift_hz: a further shift of all paths. The result's ``doppler`` includes it.
+        altitude_km: of a satellite, whose shift is added to that; see :func:`satellite_shift_hz`.
+        elevation_deg: of the satellite; 50 by default.
+        mast_spacing_m: for a train: 300 with the single tap, and else 700.
+        mast_distance_m: of the masts from the track: 2 with the single tap, and else 150.
+        position_m: of the train as a trial begins, past a mast; by default anywhere.
 
     >>> make_channel("tdl_c", n=256, subcarrier_spacing_hz=30e3, speed_kmh=500, carrier_hz=28e9)
     ChannelStatistics(n_taps=20, doppler=0.001689)
     """
-    arguments = dict(locals())
+    given = dict(locals())
     n = None if n is None else check.integer("n", n, 1)
     n_taps, decay = check.integer("n_taps", n_taps, 1), check.positive("decay", decay)
     check.choice("interpolation", interpolation, INTERPOLATIONS)
     check.integer("sinc_margin", sinc_margin, 0, 1000)
     check.number("rolloff", rolloff, 0, 1)
     check.choice("covariance", covariance, ("diagonal", "projected"))
-    spectrum = as_spectrum(spectrum)
-    units = {"carrier_hz": carrier_hz, "subcarrier_spacing_hz": subcarrier_spacing_hz, "n": n}
-    for name, value in {**units, "delay_spread_ns": delay_spread_ns}.items():
-        if value is not None:
-            check.positive(name, value)
-
-    def unit(name: str) -> float:
-        if (value := units[name]) is None:
-            raise ParameterError(name, None, "physical units cannot do without it")
-        return value
+    spectrum, units = as_spectrum(spectrum), Units(n, subcarrier_spacing_hz, carrier_hz)
+    if delay_spread_ns is not None:
+        short = check.positive("delay_spread_ns", delay_spread_ns) < 1
+        doubt_unit("delay_spread_ns", delay_spread_ns, short, "give nanoseconds, as in 300")
+    if n is not None:
+        check.memory("n", n, 4096 * n, "use a shorter block")
+    source = next((name for name in DOPPLER_KEYS if given[name] is not None), "doppler")
+    if doppler is not None and source != "doppler":
+        check.number("doppler", doppler, 0, 0.5)
+    doppler = units.doppler(source, given[source])
+    profile = _look_up(profile)
+    if (paths is not None) != (profile == "paths"):
+        raise ParameterError("paths", paths, "give both profile=paths and the paths, or neither")
+    pulse = interpolation, sinc_margin, rolloff
 
     def fit(name: str, value: object, length: int) -> None:
         if n is not None and length > n:
@@ -92,63 +121,53 @@ def make_channel(
             raise ParameterError(name, value, remedy)
         check.memory(name, value, 64 * length * max(length, 8 * (n or 0)), "lower it, or lower n")
 
-    if n is not None:
-        check.memory("n", n, 4096 * n, "use a shorter block")
-    unused = {}
-    if doppler_spacings is not None:
-        unused = dict.fromkeys(("speed_kmh", "doppler_hz"), "doppler_spacings replaces it")
-        doppler = check.number("doppler_spacings", doppler_spacings, 0, unit("n") / 2) / unit("n")
-    elif doppler_hz is not None:
-        unused = {"speed_kmh": "doppler_hz replaces it"}
-        rate = unit("n") * unit("subcarrier_spacing_hz")
-        doppler = check.number("doppler_hz", doppler_hz, 0, rate / 2) / rate
-    if doppler is not None or speed_kmh is None:
-        doppler = check.number("doppler", doppler, 0, 0.5)
-    if speed_kmh is not None and not unused:
-        shift_hz = check.number("speed_kmh", speed_kmh, 0) / _LIGHT_KMH * unit("carrier_hz")
-        doppler = shift_hz / (unit("n") * unit("subcarrier_spacing_hz"))
-        if doppler > 0.5:
-            raise ParameterError("speed_kmh", speed_kmh, "the shift exceeds the band; lower it")
-    assert doppler is not None
-
-    profile = _look_up(profile)
-    if (paths is not None) != (profile == "paths"):
-        raise ParameterError("paths", paths, "give both profile=paths and the paths, or neither")
-    if isinstance(profile, str) or not profile.normalized:
-        unused["delay_spread_ns"] = "only the TDL profiles scale with it"
-    report_unused(make_channel, arguments, unused)
-
+    channel: ChannelStatistics
     if isinstance(profile, DelayProfile):
+        sighted = profile.with_line_of_sight(k_factor_db, los_doppler_ratio)
         scale_ns = (delay_spread_ns or 100.0) if profile.normalized else 1.0
-        samples_per_ns = 1e-9 * unit("n") * unit("subcarrier_spacing_hz")
-        delays = check.vector("delays", profile.delays) * scale_ns * samples_per_ns
-        grid = TapGrid(delays, interpolation, sinc_margin, rolloff)
+        samples_per_ns = 1e-9 * units.need("n") * units.need("subcarrier_spacing_hz")
+        delays = check.vector("delays", sighted.delays) * scale_ns * samples_per_ns
+        grid = TapGrid(delays, *pulse)
         if profile.normalized:
             fit("delay_spread_ns", scale_ns, grid.n_taps)
         else:
             fit("subcarrier_spacing_hz", subcarrier_spacing_hz, grid.n_taps)
-        by_path = delays, _components(profile, torch.eye(len(delays), dtype=delays.dtype), spectrum)
-        components = _components(profile, grid.spread(delays), spectrum)
+            last = float(max(profile.delays))
+            doubt_unit("the last delay", last, 0 < last < 1e-2, "give nanoseconds")
+        by_path = delays, _components(sighted, torch.eye(len(delays), dtype=delays.dtype), spectrum)
+        components = _components(sighted, grid.spread(delays), spectrum)
         exact = by_path if interpolation == "sinc" else None
-        return ChannelStatistics(components, doppler, exact, grid.lead)
-    if paths is not None:
+        channel = ChannelStatistics(components, doppler, exact, grid.lead)
+    elif paths is not None:
         gains, delays, shifts = _path_columns(paths)
-        grid = TapGrid(delays, interpolation, sinc_margin, rolloff)
+        grid = TapGrid(delays, *pulse)
         fit("paths", paths, grid.n_taps)
-        by_path = delays, _specular(torch.diag(gains), shifts)
+        exact = (delays, _specular(torch.diag(gains), shifts)) if grid.lead else None
         components = _specular(gains[:, None] * grid.spread(delays), shifts)
-        fastest = float(shifts.abs().max())
-        return ChannelStatistics(components, fastest, by_path if grid.lead else None, grid.lead)
-    if profile == "awgn":
-        return ChannelStatistics([Component(torch.ones(1, 1), LineSpectrum([0]), gain="fixed")], 0)
-    fit("n_taps", n_taps, n_taps)
-    slope = 1 / decay if profile == "exponential" else 0
-    if covariance == "projected":
-        return ChannelStatistics.rayleigh(
-            projected_covariance(int(unit("n")), n_taps, slope), doppler, spectrum
-        )
-    powers = torch.exp(-slope * torch.arange(n_taps, dtype=torch.float64))
-    return ChannelStatistics.rayleigh(powers, doppler, spectrum)
+        channel = ChannelStatistics(components, float(shifts.abs().max()), exact, grid.lead)
+    elif profile in TRACKS:
+        chosen = zip((mast_spacing_m, mast_distance_m), TRACKS[profile], strict=True)
+        track = Track(profile, *(usual if value is None else value for value, usual in chosen))
+        if speed_kmh is None:
+            speed_kmh = doppler * units.rate * LIGHT_KMH / units.need("carrier_hz")
+        channel = TrainChannel(track, doppler, speed_kmh, units.rate, position_m, *pulse)
+        fit("subcarrier_spacing_hz", subcarrier_spacing_hz, channel.n_taps)
+    elif profile == "awgn":
+        fixed = Component(torch.ones(1, 1), LineSpectrum([0]), gain="fixed")
+        channel = ChannelStatistics([fixed], 0)
+    else:
+        fit("n_taps", n_taps, n_taps)
+        slope = 1 / decay if profile == "exponential" else 0
+        powers = torch.exp(-slope * torch.arange(n_taps, dtype=torch.float64))
+        if covariance == "projected":
+            powers = projected_covariance(int(units.need("n")), n_taps, slope)
+        channel = ChannelStatistics.rayleigh(powers, doppler, spectrum)
+        if k_factor_db is not None:
+            channel = _rician(channel, k_factor_db, los_doppler_ratio)
+    # Callers pass one doppler to many profiles, and beside the speed that replaces it.
+    chosen_here = given if paths is not None else given | {"doppler": None}
+    report_unused(make_channel, chosen_here, unused_by_profile(profile, source, channel, given))
+    return channel if isinstance(channel, TrainChannel) else _with_shift(channel, units, given)
 
 
 def _look_up(profile: str | DelayProfile) -> str | DelayProfile:
@@ -156,9 +175,44 @@ def _look_up(profile: str | DelayProfile) -> str | DelayProfile:
         return profile
     simple = {name: name for name in ("exponential", "uniform", "awgn", "paths")}
     known: dict[str, str | DelayProfile] = {**simple, **standard_profiles()}
+    known |= {name: name for name in TRACKS}
     by_letters = {name.replace("_", ""): name for name in known}
     name = by_letters.get(re.sub(r"[-_ ]", "", str(profile).lower()), profile)
     return known[check.choice("profile", name, known)]
+
+
+def _rician(
+    channel: ChannelStatistics, k_factor_db: float, los_doppler_ratio: float | None
+) -> ChannelStatistics:
+    """``channel`` with a line of sight on its first tap."""
+    sight = DelayProfile([0], [0]).with_line_of_sight(k_factor_db, los_doppler_ratio)
+    assert sight.los_doppler_ratio is not None
+    factor = torch.eye(channel.n_taps, 1, dtype=torch.float64) * 10 ** (k_factor_db / 20)
+    line = Component(factor, LineSpectrum([sight.los_doppler_ratio]), gain="specular")
+    return ChannelStatistics([line, *channel.components], channel.doppler)
+
+
+def _with_shift(
+    channel: ChannelStatistics, units: Units, given: Mapping[str, Any]
+) -> ChannelStatistics:
+    """``channel`` with the shift that all its paths share, if there is one."""
+    name = "shift_hz"
+    shift_hz = 0.0 if given[name] is None else check.number(name, given[name])
+    if given["altitude_km"] is not None:
+        name, elevation = "altitude_km", given["elevation_deg"]
+        angle = () if elevation is None else (elevation,)
+        shift_hz += satellite_shift_hz(units.need("carrier_hz"), given[name], *angle)
+    if not shift_hz:
+        return channel
+    shift = shift_hz / units.rate
+    if channel.doppler + abs(shift) > 0.5:
+        raise ParameterError(name, given[name], f"a shift of {shift_hz:.3g} Hz exceeds the band")
+    paths, delays = channel.by_path()
+    taps, rows = (
+        [shifted(component, channel.doppler, shift) for component in each.components]
+        for each in (channel, paths)
+    )
+    return ChannelStatistics(taps, channel.doppler + abs(shift), (delays, rows), channel.lead)
 
 
 def _components(profile: DelayProfile, taps: Tensor, spectrum: DopplerSpectrum) -> list[Component]:
@@ -184,6 +238,8 @@ def _path_columns(paths: Sequence[Sequence[complex]]) -> tuple[Tensor, Tensor, T
     if table.ndim == 2 and table.shape[1] == 3 and not table[:, 1:].imag.any():
         gains, delays, shifts = table[:, 0], table[:, 1].real, table[:, 2].real
         if gains.any() and (delays >= 0).all() and (shifts.abs() <= 0.5).all():
+            last = float(delays.max())
+            doubt_unit("the last delay of paths", last, 0 < last < 1e-3, "give samples")
             return gains, delays, shifts
     remedy = "give rows of [gain, delay of at least 0, Doppler shift from -0.5 to 0.5]"
     raise ParameterError("paths", paths, remedy)

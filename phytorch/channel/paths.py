@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -20,10 +21,16 @@ class TapGrid:
     ``nearest`` rounds each delay. ``sinc`` spreads a path over ``sinc(l − lead − delay)``; unless
     all paths lie on the grid, the filter gets ``sinc_margin`` more taps at each end, and so is
     ``lead = sinc_margin`` samples late. A ``rolloff`` makes the sinc a raised-cosine pulse.
+    ``max_delay`` makes room for paths that move, anywhere from 0 to there.
     """
 
     def __init__(
-        self, delays: Tensor, interpolation: str, sinc_margin: int, rolloff: float = 0.0
+        self,
+        delays: Tensor,
+        interpolation: str,
+        sinc_margin: int,
+        rolloff: float = 0.0,
+        max_delay: float | None = None,
     ) -> None:
         self.rolloff = check.number("rolloff", rolloff, 0, 1)
         self.interpolation = check.choice("interpolation", interpolation, INTERPOLATIONS)
@@ -32,11 +39,23 @@ class TapGrid:
             raise ParameterError("delays", delays.tolist(), "give one or more delays of at least 0")
         on_grid = not delays.requires_grad and (delays - delays.round()).abs().max() < 1e-9
         longest = float(delays.detach().max())
+        if max_delay is not None:
+            on_grid, longest = False, check.number("max_delay", max_delay, longest)
         rounded = interpolation == "nearest" or on_grid
-        self.lead = 0 if rounded else margin
+        self.lead, self._whole_only = 0 if rounded else margin, bool(on_grid)
         self.n_taps = 1 + (
             math.floor(longest + 0.5) if rounded else math.ceil(longest) + 2 * margin
         )
+
+    def holds(self, delays: Tensor) -> Tensor:
+        """Whether the filter keeps each path: a sinc may use up half of its margin, and no more."""
+        last = self.n_taps - 1 - 2 * self.lead
+        if self.interpolation == "nearest":
+            return (delays >= -0.5) & (delays < last + 0.5)
+        if self._whole_only:
+            return (delays - delays.round().clamp(0, last)).abs() < 1e-6
+        slack = max(self.lead / 2, 0.5)
+        return (delays >= -slack) & (delays <= last + slack)
 
     def spread(self, delays: Tensor) -> Tensor:
         """Each path's share of each tap: ``[..., paths]`` to ``[..., paths, n_taps]``."""
@@ -102,6 +121,8 @@ class PathChannel(_SumOfTones):
         dopplers: in cycles per sample; broadcasts against ``gains``.
         interpolation: ``sinc`` or ``nearest``, for delays off the sample grid.
         sinc_margin: taps kept before the first and after the last delay, if any is off the grid.
+        max_delay: the longest delay that the filter has room for; by default the longest given.
+            A delay that is trained out of the filter is refused. Loaded ones get a longer filter.
 
     Attributes:
         n_taps: the filter's length.
@@ -123,16 +144,38 @@ class PathChannel(_SumOfTones):
         dopplers: Tensor | Sequence[float],
         interpolation: str = "sinc",
         sinc_margin: int = 6,
+        max_delay: float | None = None,
     ) -> None:
         super().__init__()
         for name, value in (("gains", gains), ("delays", delays), ("dopplers", dopplers)):
-            self._store(name, check.array(name, value), trainable=False)
+            tensor = check.array(name, value)
+            # A copy in double precision would not follow the optimizer of the original.
+            if isinstance(value, Tensor) and value.requires_grad:
+                tensor = value
+            self._store(name, tensor, trainable=False)
             check.axis(name, getattr(self, name), self.gains.shape[-1] if self.gains.ndim else 1)
         if self.dopplers.is_complex() or (self.dopplers.abs() > 0.5).any():
             raise ParameterError("dopplers", dopplers, "give cycles per sample, from -0.5 to 0.5")
-        self._grid = TapGrid(self.delays, interpolation, sinc_margin)
-        self.n_taps, self.lead = self._grid.n_taps, self._grid.lead
+        self._sinc_margin = sinc_margin
+        self._use(TapGrid(self.delays, interpolation, sinc_margin, max_delay=max_delay))
         self.to(self.gains.device)
 
+    def _use(self, grid: TapGrid) -> None:
+        self._grid, self.n_taps, self.lead = grid, grid.n_taps, grid.lead
+
+    def _load_from_state_dict(self, *args: Any, **kwargs: Any) -> None:
+        super()._load_from_state_dict(*args, **kwargs)
+        if not self._grid.holds(self.delays).all():
+            self._use(TapGrid(self.delays, self._grid.interpolation, self._sinc_margin))
+
+    def _require_delays_inside(self) -> None:
+        inside = self._grid.holds(self.delays.detach()).all()
+        remedy = f"a path has left its filter of {self.n_taps} taps; clamp them, or raise max_delay"
+        if inside.device.type != "cpu":
+            torch._assert_async(inside, f"delays: {remedy}")
+        elif not inside:
+            raise ParameterError("delays", self.delays.detach(), remedy)
+
     def _tones(self) -> tuple[Tensor, Tensor]:
+        self._require_delays_inside()
         return self.gains[..., None] * self._grid.spread(self.delays), self.dopplers

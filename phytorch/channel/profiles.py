@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 
 import torch
@@ -11,6 +11,9 @@ from scipy.special import roots_legendre
 from torch import Tensor
 
 from phytorch import _checks as check
+
+# The shift of a line of sight as a share of the largest, as in TR 38.901, section 7.7.2.
+_LOS_DOPPLER_RATIO = 0.7
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,39 @@ class DelayProfile:
         """In the unit of ``delays``."""
         delays = torch.tensor(self.delays, dtype=torch.float64)
         return float(self.powers @ (delays - self.powers @ delays).square()) ** 0.5
+
+    def with_line_of_sight(
+        self, k_factor_db: float | None, los_doppler_ratio: float | None = None
+    ) -> "DelayProfile":
+        """The profile with a line of sight at its first delay, in place of any that it has.
+
+        Normalized delays are scaled to keep the rms delay spread (TR 38.901, section 7.7.6).
+
+        Args:
+            k_factor_db: its power over that of all other paths. None keeps what there is.
+            los_doppler_ratio: its shift as a share of the largest; by default the profile's own,
+                or else 0.7.
+        """
+        ratio = _LOS_DOPPLER_RATIO if self.los_doppler_ratio is None else self.los_doppler_ratio
+        if los_doppler_ratio is not None:
+            ratio = check.number("los_doppler_ratio", los_doppler_ratio, -1, 1)
+        first = int(self.los_doppler_ratio is not None)  # of the scattered paths
+        if k_factor_db is None or first == len(self.delays):
+            return replace(self, los_doppler_ratio=ratio) if first else self
+        scattered_db = 10 * math.log10(sum(10 ** (db / 10) for db in self.powers_db[first:]))
+        power_db = scattered_db + check.number("k_factor_db", k_factor_db, -100, 100)
+        sighted = replace(
+            self,
+            delays=[min(self.delays), *self.delays[first:]],
+            powers_db=[power_db, *self.powers_db[first:]],
+            los_doppler_ratio=ratio,
+            spectra=self.spectra and [None, *self.spectra[first:]],
+            doppler_ratios=self.doppler_ratios and [1.0, *self.doppler_ratios[first:]],
+        )
+        if not self.normalized or not sighted.rms_delay_spread:
+            return sighted
+        stretch = self.rms_delay_spread / sighted.rms_delay_spread
+        return replace(sighted, delays=[stretch * delay for delay in sighted.delays])
 
 
 def standard_profiles() -> dict[str, DelayProfile]:

@@ -113,6 +113,13 @@ class BellSpectrum(_DensitySpectrum):
         return -depth * (ellipkm1(np.exp(2 * depth[:, None] * steps)) @ weights)
 
 
+class _RoundedSpectrum(_DensitySpectrum):
+    """That of the fixed links of IEEE 802.16.3c-01/29r4."""
+
+    def _density(self, f: np.ndarray) -> np.ndarray:
+        return 1 - 1.72 * f**2 + 0.785 * f**4
+
+
 class _GaussianPair(_DensitySpectrum):
     """Two Gaussian lobes, each given as (peak in dB, centre, width), cut off at ±1."""
 
@@ -130,6 +137,7 @@ _NAMED: dict[str, DopplerSpectrum] = {
     "jakes": JakesSpectrum(),
     "flat": FlatSpectrum(),
     "bell": BellSpectrum(),
+    "rounded": _RoundedSpectrum(),
     "offset": LineSpectrum([1.0]),
     # COST 207, for its echoes of middle and of long delay.
     "gauss1": _GaussianPair((0, -0.8, 0.05), (-10, 0.4, 0.1)),

@@ -7,12 +7,15 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch.block import Block
 from phytorch.channel.spectra import DopplerSpectrum, SpectrumLike, as_spectrum
 from phytorch.errors import ParameterError
 from phytorch.linalg import low_rank_factor, squared_magnitude
 
 # The share of the power that a low-rank factor may leave out: 100 dB down.
 _TOLERANCE = 1e-10
+# A receiver takes a tap with this share of the strongest one's power for a path.
+_NOTICED = 0.1
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class ChannelStatistics:
 
     Attributes:
         drawn_from_components: whether the components are the whole law of a draw. If not, they
-            give only its second moments, and :class:`Fading` must make the draws.
+            give only its second moments, and :class:`Fading` draws from :meth:`sampler`.
     """
 
     drawn_from_components = True
@@ -137,6 +140,26 @@ class ChannelStatistics:
         if self._paths is None:
             return self, torch.arange(self.n_taps, dtype=torch.float64)
         return ChannelStatistics(self._paths[1], self.doppler), self._paths[0]
+
+    def sampler(self, n: int | Tensor) -> Block:
+        """What draws the taps where the components do not; it is called as :class:`Fading` is."""
+        raise NotImplementedError("a channel that is not drawn from its components needs a sampler")
+
+    def window_start(self, guard: int) -> int:
+        """The tap on which a receiver with ``guard`` samples of prefix times its FFT window.
+
+        The guard then covers this tap and the next ``guard``. It is the choice that leaves the
+        least interference, but is never later than the first path.
+
+        >>> ChannelStatistics.rayleigh([1e-4, 1e-2, 1, 1, 1e-2, 1e-4], 0).window_start(guard=3)
+        1
+        """
+        powers = squared_magnitude(self.tap_factor).sum(-1)
+        first_path = max(self.lead, int((powers >= _NOTICED * powers.max()).nonzero()[0]))
+        latest = min(first_path, max(0, self.n_taps - 1 - check.integer("guard", guard)))
+        offsets = torch.arange(self.n_taps) - torch.arange(latest + 1)[:, None]
+        outside = offsets - offsets.clamp(0, guard)
+        return int((outside.abs() * powers).sum(-1).argmin())
 
     def lines(self, n: int) -> list[tuple[Tensor, Tensor]]:
         """Each component's spectral lines for ``n`` samples: cycles per sample, and amplitudes."""

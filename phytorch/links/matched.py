@@ -9,6 +9,8 @@ import torch
 from phytorch import _checks as check
 from phytorch.bem import Bem, make_bem, sufficient_order
 from phytorch.channel import ChannelStatistics
+from phytorch.channel._units import doubt_unit
+from phytorch.channel._unused import report_unused
 from phytorch.errors import ParameterError
 from phytorch.linalg import dft_rows, low_rank_factor, squared_magnitude
 from phytorch.waveform import (
@@ -56,15 +58,18 @@ def matched_waveform(
         c2: by default ``1 / (2π n)``, which is small and irrational.
     """
     n = check.integer("n", n, 1)
-    if c1 is None:
-        c1 = (2 * (round(channel.doppler * n) + 1) + 1) / (2 * n)
+    chirp = (2 * (round(channel.doppler * n) + 1) + 1) / (2 * n) if c1 is None else c1
     makers: dict[str, Callable[..., Waveform]] = {
         "ofdm": partial(Ofdm, n),
         "single_carrier": partial(SingleCarrier, n),
         "otfs": partial(Otfs, n, doppler_bins, prefix=prefix),
-        "afdm": partial(Afdm, n, c1, 1 / (2 * math.pi * n) if c2 is None else c2),
+        "afdm": partial(Afdm, n, chirp, 1 / (2 * math.pi * n) if c2 is None else c2),
     }
     make = makers[check.choice("kind", kind, makers)]
+    given = {"doppler_bins": doppler_bins, "prefix": prefix, "c1": c1, "c2": c2}
+    owners = {"doppler_bins": "otfs", "prefix": "otfs", "c1": "afdm", "c2": "afdm"}
+    unused = {name: f"only {owner} has it" for name, owner in owners.items() if owner != kind}
+    report_unused(matched_waveform, given, unused)
     if cp is None:
         cp = channel.n_taps - 1 + check.integer("rolloff", rolloff, 0, n - channel.n_taps + 1)
     if check.choice("guard", guard, ("cyclic", "zero", "overlap_add", "known")) == "cyclic":
@@ -80,7 +85,11 @@ def prefix_samples(
 ) -> float:
     """``cp``, or else the samples that a prefix of this duration spans."""
     rate = check.integer("n", n, 1) * check.positive("subcarrier_spacing_hz", subcarrier_spacing_hz)
-    return round(check.number("prefix_ns", prefix_ns, 0) * 1e-9 * rate, 6) if cp is None else cp
+    if cp is not None:
+        return cp
+    short = 0 < check.number("prefix_ns", prefix_ns, 0) < 20
+    doubt_unit("prefix_ns", prefix_ns, short, "give nanoseconds, as in 4700")
+    return round(prefix_ns * 1e-9 * rate, 6)
 
 
 def matched_frame_bem(

@@ -5,9 +5,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from hydra.core.hydra_config import HydraConfig
-
 from phytorch.errors import ParameterError, SetupWarning
+from phytorch.run._chosen import typed_keys
 
 
 def without_options(
@@ -27,8 +26,7 @@ def check_replaced(key: str, replaced: dict[str, Any], built: Any, sweep: Any) -
 
     A swept key's column shows the part's own number. Where there is none, the sweep is refused.
     """
-    overrides = HydraConfig.get().overrides.task if HydraConfig.initialized() else []
-    typed = [override.lstrip("+").partition("=")[0] for override in overrides]
+    typed = typed_keys()
     for name, value in replaced.items():
         dotted = f"{key}.{name}"
         swept = dotted in (sweep if isinstance(sweep, list) else [sweep])
@@ -37,13 +35,3 @@ def check_replaced(key: str, replaced: dict[str, Any], built: Any, sweep: Any) -
             raise ParameterError(dotted, value, remedy)
         if swept or (dotted in typed and value is not None):
             warnings.warn(f"{dotted} is ignored: {key}.file replaces it", SetupWarning, 2)
-
-
-def warn_if_chosen(key: str, node: dict[str, Any], unused: dict[str, str], sweep: Any) -> None:
-    """Warn of the unused keys that were typed or swept."""
-    overrides = HydraConfig.get().overrides.task if HydraConfig.initialized() else []
-    chosen = [override.lstrip("+").partition("=")[0] for override in overrides]
-    chosen += sweep if isinstance(sweep, list) else [sweep]
-    for name, reason in unused.items():
-        if f"{key}.{name}" in chosen and node.get(name) is not None:
-            warnings.warn(f"{key}.{name} is ignored: {reason}", SetupWarning, 2)

@@ -11,9 +11,9 @@ from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
 
 from phytorch import _checks as check
-from phytorch.channel._unused import collecting_unused
 from phytorch.errors import ParameterError, suggestion
-from phytorch.run._file_keys import check_replaced, warn_if_chosen, without_options
+from phytorch.run._file_keys import check_replaced, without_options
+from phytorch.run._probe import Call
 
 _SPECIAL = ("_target_", "_partial_")
 
@@ -39,6 +39,8 @@ class Builder:
     a path, which is a string with a dot or a slash, and gets its further parameters likewise.
 
     Attributes:
+        raw: the config with its references as they were written.
+        calls: how each node was built, by its dotted key.
         needs: for each part, all that it was built from.
         files: those that were read, by the name that the config gives them. The modules of the
             user's own targets count too.
@@ -50,7 +52,8 @@ class Builder:
         self._loaders = loaders or {}
         self.needs: dict[str, set[str]] = {}
         self.files: dict[str, str] = {}
-        self._raw: Any = OmegaConf.to_container(config)
+        self.calls: dict[str, Call] = {}
+        self.raw: Any = OmegaConf.to_container(config)
         self.config: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
         self.parts: dict[str, Any] = {}
         self._underway: list[str] = []
@@ -107,11 +110,11 @@ class Builder:
                     f"{key}.{name}", None, f"{node['_target_']} needs a value here"
                 )
 
+        self.calls[key] = record = Call(target, arguments)
+
         def call(*first: Any, **more: Any) -> Any:
-            with self._blame(key, node), collecting_unused() as unused:
-                built = target(*first, **arguments | more)
-            warn_if_chosen(key, node, unused, self.config.get("sweep"))
-            return built
+            with self._blame(key, node):
+                return record.make(*first, **more)
 
         if node.get("_partial_"):
             return call
@@ -184,7 +187,7 @@ class Builder:
 
     def _origin(self, key: str) -> str:
         """Follow ``${other.key}`` references to where the value is written."""
-        value = self._raw
+        value = self.raw
         for name in key.split("."):
             value = value.get(name) if isinstance(value, dict) else None
         pattern = r"\$\{(?:oc\.select:)?(\w[\w.]*)(?:,.*)?\}"

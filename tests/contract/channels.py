@@ -8,10 +8,12 @@ from contract.case import GENERATOR, SHAPE, Case, positive, signal, taps
 from contract.parts import BEM, CHANNEL, HARDWARE, WINDOW, N, trained
 from phytorch import channel
 from phytorch.bem import Bem, polynomial_basis
-from phytorch.channel import factors, given, impairments, paths, tones
+from phytorch.channel import factors, given, impairments, paths, tones, train
 
 TIMES = torch.tensor([0.0, 1.0, 4.0, 9.0], dtype=torch.float64)
+RADIO = {"n": 64, "subcarrier_spacing_hz": 15e3, "carrier_hz": 3.5e9}
 RICE = channel.make_channel("tdl_d", doppler=0.01, n=N, subcarrier_spacing_hz=15e3, sinc_margin=1)
+SFN = channel.make_channel("hst_sfn", doppler=0.01, **RADIO)
 STATISTICS = "the channel's statistics carry none"
 
 
@@ -36,6 +38,9 @@ CASES = [
     source(partial(channel.Fading, RICE, 8), name="rice"),
     source(partial(channel.MimoFading, CHANNEL, 8, 2, 3, 0.5, 0.3j)),
     source(partial(given.Replay, given.GivenTaps(taps(12)), 8)),
+    source(partial(train.Journeys, SFN, 8)),
+    source(partial(train.Journeys, SFN, 10**6 * TIMES), name="far"),
+    source(partial(train.Journeys, SFN.by_path()[0], 8), name="by_path"),
     source(partial(tones.ToneFading, CHANNEL, 8, TIMES)),
     Case(
         partial(factors.ChannelFactors, CHANNEL, 8),

@@ -5,6 +5,7 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.channel import ChannelStatistics, make_channel
+from phytorch.channel._units import doubt_unit
 from phytorch.estimation.uplink.filters import Correlation, DftFilter, WienerFilter
 from phytorch.waveform import Multicarrier
 
@@ -27,6 +28,7 @@ def frequency_wiener(
         return WienerFilter(_lines(-delays / frame.n, paths.tap_covariance.diagonal().real), taps)
     spacing = check.positive("subcarrier_spacing_hz", subcarrier_spacing_hz)
     width = check.number("delay_ns", delay_ns, 0) * 1e-9 * spacing
+    doubt_unit("delay_ns", delay_ns, 0 < delay_ns < 10, "give nanoseconds, as in 1470")
     return WienerFilter(_uniform(-width, 0 if check.flag("causal", causal) else width), taps)
 
 
