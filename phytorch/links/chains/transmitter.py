@@ -1,5 +1,6 @@
 """Everything in front of the receiver."""
 
+import math
 import warnings
 from typing import NamedTuple
 
@@ -11,8 +12,9 @@ from phytorch.bem import Bem
 from phytorch.block import Block
 from phytorch.channel import ChannelStatistics, Fading, Impairments, TimeVaryingFir, complex_normal
 from phytorch.errors import SetupWarning
+from phytorch.linalg import squared_magnitude
 from phytorch.modem import Constellation, random_bits
-from phytorch.waveform import FrameLayout, PilotLayout, Waveform
+from phytorch.waveform import Afdm, FrameLayout, PilotLayout, Waveform
 
 
 class Transmission(NamedTuple):
@@ -26,7 +28,13 @@ class Transmission(NamedTuple):
 
 
 class Transmitter(Block):
-    """Bits, mapper, pilots, modulator and fading FIR; see :class:`BlockLink` for the arguments."""
+    """Bits, mapper, pilots, modulator and fading FIR; see :class:`BlockLink` for the arguments.
+
+    Where the guard is shorter than the filter, the FFT window begins on the tap that
+    :meth:`ChannelStatistics.window_start` gives. It then trades its first samples for as many
+    behind the block's end. These take the places, and the gains, of those that it drops, which
+    is a cyclic shift, so that receivers count the taps as they do behind a long guard.
+    """
 
     def __init__(
         self,
@@ -52,12 +60,19 @@ class Transmitter(Block):
         # The block before matters if it leaks in, or if its guard is what makes this one cyclic.
         self._leads = not waveform.absorbs(self.n_taps) or waveform.span > waveform.n
         self._leads |= impairments is not None and impairments.timing_offset != 0
+        self._late = 0
         if not waveform.absorbs(self.n_taps):
-            message = (
-                f"the guard, cp={waveform.cp}, is shorter than the channel: blocks interfere, and "
-                f"no receiver allows for it. cp={self.n_taps - 1 + waveform.rolloff} covers it."
-            )
-            warnings.warn(message, SetupWarning, stacklevel=3)
+            needed = self.n_taps - 1
+            if _shifts_cyclically(waveform):
+                start = channel.window_start(waveform.cp - waveform.rolloff)
+                self._late = min(start, waveform.span // waveform.segments)
+                needed = _path_span(channel)
+            if needed > waveform.cp - waveform.rolloff:
+                message = (
+                    f"the guard, cp={waveform.cp}, is shorter than the channel: blocks interfere, "
+                    f"and no receiver allows for it. cp={needed + waveform.rolloff} covers it."
+                )
+                warnings.warn(message, SetupWarning, stacklevel=3)
 
     def forward(self, n_blocks: int, generator: torch.Generator) -> Transmission:
         """Independent trials. Channel and noise come first, so that other pilots meet the same."""
@@ -72,18 +87,29 @@ class Transmitter(Block):
             *(self._send(x, n_blocks, generator) for x in self.layouts), strict=True
         )
         before = [self._send(self.layouts[-1], n_blocks, generator)[2]] if self._leads else []
-        stream = waveform.serialize(_joined([block[:, None] for block in (*before, *blocks)], 1))
+        after = [self._send(self.layouts[0], n_blocks, generator)[2]] if self._late else []
+        sent = _joined([block[:, None] for block in (*before, *blocks, *after)], 1)
+        stream = waveform.serialize(sent)
         start = len(before) * waveform.period
         if self.impairments is not None:
             stream = self.impairments.delay(self.impairments.amplify(stream))
-        signal = self._kept(
-            self.fir(stream[:, start:], taps, stream[:, :start] if before else None)
-        )
+        own = stream[:, start : start + taps.shape[1]]
+        arriving = self.fir(own, taps, stream[:, :start] if before else None)
+        signal = self._kept(self._retimed(arriving, stream, taps) if self._late else arriving)
         if self.impairments is not None:
             times = self._kept(torch.arange(taps.shape[1], device=self.device))
             signal = signal * self.impairments.rotation((n_blocks,), times, generator)
         scored = (_joined([parts[index] for index in self.scored], -1) for parts in (bits, data))
         return Transmission(next(scored), next(scored), self._kept(taps.mT).mT, signal, noise)
+
+    def _retimed(self, arriving: Tensor, stream: Tensor, taps: Tensor) -> Tensor:
+        """``arriving``, with the first samples of each window taken a window's length later."""
+        length = self.waveform.span // self.waveform.segments
+        kept = self._kept(torch.arange(taps.shape[1], device=self.device))
+        dropped = kept.reshape(-1, length)[:, : self._late].flatten()
+        lags = torch.arange(self.n_taps, device=self.device)
+        sources = (self.waveform.period + length + dropped)[:, None] - lags
+        return arriving.index_copy(-1, dropped, (taps[:, dropped] * stream[:, sources]).sum(-1))
 
     def _send(
         self, layout: PilotLayout, n_blocks: int, generator: torch.Generator
@@ -98,6 +124,18 @@ class Transmitter(Block):
 
     def _kept(self, stream: Tensor) -> Tensor:
         return self._blocks(stream).flatten(-2)
+
+
+def _shifts_cyclically(waveform: Waveform) -> bool:
+    """Whether a later window is a cyclic shift. Overlap-add and a chirped prefix spoil that."""
+    return waveform.size == waveform.span and (waveform.circulant or not isinstance(waveform, Afdm))
+
+
+def _path_span(channel: ChannelStatistics) -> int:
+    """Samples from the first path to the last, without the tails of their pulses."""
+    paths, delays = channel.by_path()
+    present = delays[squared_magnitude(paths.tap_factor).sum(-1) > 1e-20]
+    return math.ceil(float(present.max() - present.min()) - 1e-9)
 
 
 def _joined(parts: list[Tensor], dim: int) -> Tensor:
