@@ -10,6 +10,7 @@ from phytorch import _checks as check
 from phytorch.channel import snr_db_to_noise_var
 from phytorch.errors import ParameterError, SetupWarning, SimulationError
 from phytorch.links import ClosedForm, Link
+from phytorch.links.curves.closed_forms import FixedValues
 from phytorch.run._counts import Counts
 from phytorch.run._threads import one_thread
 from phytorch.run.builder import Builder
@@ -30,6 +31,12 @@ class Curves:
     closed_forms: list[tuple[ClosedForm, str]] = field(default_factory=list)
     links: list[tuple[Link, str | None]] = field(default_factory=list)
     per_bit: bool = False  # the points are Eb/N0
+
+    @property
+    def needs_snr(self) -> bool:
+        """Whether any of them depends on the noise."""
+        curves = (*self.closed_forms, *self.links)
+        return any(curve.needs_snr and not isinstance(curve, FixedValues) for curve, _ in curves)
 
     def evaluate(
         self,

@@ -16,7 +16,10 @@ from rich import progress as bars
 from phytorch import _checks as check
 from phytorch.errors import ParameterError, SetupWarning, SimulationError, suggestion
 from phytorch.run import _archive
+from phytorch.run._doppler import describe_doppler
 from phytorch.run._log import log, logged_to, terminal
+from phytorch.run._new_curves import new_places
+from phytorch.run._no_effect import idle_sweeps
 from phytorch.run._progress import Progress
 from phytorch.run.board import Board
 from phytorch.run.folder import ResultFolder, difference, identity
@@ -50,14 +53,15 @@ def run_experiment(
     if ranks.rank > 0:
         return _follow(settings, run, ranks)
 
-    folder, console = ResultFolder(out, run), terminal()
+    folder, console = ResultFolder(out, run, partial(new_places, config, settings)), terminal()
     with ExitStack() as stack:
         stack.enter_context(logged_to(console))
         stack.enter_context(folder.claimed())
         stack.enter_context(logged_to(out / "run.log"))
         _meet(ranks, run, folder.progress)
         board = stack.enter_context(closing(Board(out / "tensorboard")))
-        _introduce(settings, [str(warning.message) for warning in caught], folder)
+        cautions = [str(warning.message) for warning in caught]
+        _introduce(settings, cautions, folder)
         columns = (*bars.Progress.get_default_columns(), bars.TimeElapsedColumn())
         with bars.Progress(*columns, console=console) as bar:
             where = f"on {first.device}" + (f", {ranks.size} ranks" if ranks.size > 1 else "")
@@ -77,6 +81,11 @@ def run_experiment(
             board.picture(metric, png)
         board.table(results)
         _warn_of_divergence(results)
+        for key in idle_sweeps(results):
+            if key in first.swept and not any(c.startswith(f"{key} is ignored") for c in cautions):
+                log.warning(
+                    f"{key} has no effect on these curves: its values gave the same results"
+                )
         _warn_of_plot_keys(config, results)
         log.info(f"results are in {out} ({time.perf_counter() - start:.1f} s)")
     return results
@@ -95,6 +104,8 @@ def _introduce(settings: list[Setting], cautions: list[str], folder: ResultFolde
     for name, line in settings[0].description.items():
         if all(setting.description.get(name) == line for setting in settings):
             log.info(f"{name}: {line}")
+    if shifts := [setting.doppler for setting in settings if setting.doppler is not None]:
+        log.info(f"doppler: {describe_doppler(shifts)}")
     for message in dict.fromkeys(cautions):
         log.warning(message)
     if folder.progress.begun:

@@ -14,6 +14,8 @@ from phytorch import _checks as check
 from phytorch.channel import ChannelStatistics
 from phytorch.design import Objective
 from phytorch.errors import ParameterError
+from phytorch.run._doppler import Doppler, doppler_of
+from phytorch.run._no_effect import warn_of_ignored_keys
 from phytorch.run._threads import one_thread
 from phytorch.run.builder import Builder
 from phytorch.run.curves import Curves, build_curves
@@ -53,6 +55,7 @@ class Setting:
     description: dict[str, str]
     files: dict[str, str]
     plot: dict[str, Any]
+    doppler: Doppler | None = None
 
 
 @one_thread()
@@ -80,15 +83,22 @@ def _sweepable(config: DictConfig, error: ParameterError) -> bool:
 
 def _settings(config: DictConfig, axes: dict[str, list[Any]]) -> list[Setting]:
     settings: list[Setting] = []
+    builders: list[Builder] = []
     for values in itertools.product(*axes.values()):
         swept, local = dict(zip(axes, values, strict=True)), copy.deepcopy(config)
         for key, value in swept.items():
             OmegaConf.update(local, key, value, merge=False)
-        new = [_setting(Builder(own, LOADERS), swept, label) for own, label in _per_design(local)]
+        new = []
+        for own, label in _per_design(local):
+            builders.append(Builder(own, LOADERS))
+            new.append(_setting(builders[-1], swept, label))
         if all(new[0].swept != other.swept for other in settings):
             settings += new
     if len({setting.device.type for setting in settings}) > 1:
         raise ParameterError("device", config.device, "give one kind per run, and use --multirun")
+    varied = [key for key in axes if any(s.swept[key] != settings[0].swept[key] for s in settings)]
+    no_snr = not any(setting.curves.needs_snr or setting.trainings for setting in settings)
+    warn_of_ignored_keys(builders, varied, no_snr)
     return settings
 
 
@@ -172,6 +182,7 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
         _describe(builder.parts),
         builder.files,
         config["plot"],
+        doppler_of(builder),
     )
 
 
