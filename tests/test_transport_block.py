@@ -314,11 +314,13 @@ def test_a_few_infinite_llrs_of_the_wrong_sign_are_overruled(rng):
 
 
 def test_the_crc_tells_right_blocks_from_wrong_ones(rng):
-    for block, snr_db in (block_for(5, 48), 1.5), (block_for(24, 2000), 4.5):
+    for block, snr_db in (block_for(5, 48), 1.5), (block_for(24, 2000), 4.2):
         message = random_bits((100, block.size), rng)
         decoded = block.decode(noisy(block(message), snr_db, rng))
         assert 5 < decoded.crc_ok.sum() < 95
-        assert torch.equal(decoded.crc_ok, (decoded.bits == message).all(-1))
+        right = (decoded.bits == message).all(-1)
+        assert right[decoded.crc_ok].all()
+        assert right[~decoded.crc_ok].sum() <= 5  # the errors may all lie in the CRC itself
 
 
 def test_retransmissions_add_up_and_new_parity_beats_a_repeat(rng):

@@ -21,9 +21,10 @@ HUGE = 1e30  # LLRs are clipped to it, so that they can be added
 SURE = 40.0  # what the posterior gains in a code block that is known to be right
 
 # A code block's score is the sum of its checks' reliabilities, each up to MOST_SCORE, and negative
-# where the check fails. It is given up once PATIENCE iterations in a row have not raised its best
-# score by one part in 2^GAIN_BITS.
-MOST_SCORE, PATIENCE, GAIN_BITS = 256, 3, 6
+# where the check fails. It is given up once PATIENCE iterations in a row have each moved the score
+# by at most (|score| + SLACK · checks) / 2^STILL_BITS. A falling score counts as movement: short
+# blocks often recover from one.
+MOST_SCORE, PATIENCE, SLACK, STILL_BITS = 256, 3, 4, 6
 
 
 class Decisions(NamedTuple):

@@ -118,9 +118,9 @@ def _iterate(
 ) -> bool:
     """Decode the block in ``totals``, and tell whether that ended at a codeword."""
     (rows, columns, starts), (totals, windows, messages, inputs, scores) = checks, work
-    padded, best, waited = len(scores), 0, 0
+    padded, last, waited = len(scores), 0, 0
     for iteration in range(iterations):
-        at = 0
+        at = count = 0
         for lane in range(0, padded, LANES):
             v.store(scores, lane, v.repeat(0))
         for row in range(len(rows) - 1):
@@ -132,7 +132,7 @@ def _iterate(
                     for i in range(at, at + (end - begin) * padded, LANES):
                         v.store(messages, i, v.repeat(0))
                 _update(totals, starts[begin:end], messages, at, inputs, scores, z)
-                at += (end - begin) * padded
+                at, count = at + (end - begin) * padded, count + z
         for row in range(len(rows) - 1):
             begin, end = rows[row], rows[row + 1]
             if live[columns[end - 1]]:
@@ -146,9 +146,9 @@ def _iterate(
         score = 0
         for lane in range(z):
             score += scores[lane]
-        if score > best + (best >> rule.GAIN_BITS):
-            best, waited = score, 0
-        elif (waited := waited + 1) == rule.PATIENCE:
+        still = abs(score - last) <= abs(last) + rule.SLACK * count >> rule.STILL_BITS
+        last, waited = score, waited + 1 if still else 0
+        if waited == rule.PATIENCE:
             break
     return False
 

@@ -75,10 +75,11 @@ def _decode(buffer: Tensor, sent: Transmission, iterations: int) -> Decisions:
         if column < heard.shape[-1]
     ]
     messages = [totals.new_zeros(()) for _ in rows]
-    best = waited = totals.new_zeros(len(totals), dtype=torch.int64)
-    converged = stopped = torch.zeros_like(best, dtype=torch.bool)
+    count = z * sum(live.long() for _, live in rows)
+    last = waited = totals.new_zeros(len(totals), dtype=torch.int64)
+    converged = stopped = torch.zeros_like(last, dtype=torch.bool)
     for _ in range(iterations):
-        new, score = totals.clone(), torch.zeros_like(best)
+        new, score = totals.clone(), torch.zeros_like(last)
         for row, (bits, live) in enumerate(rows):
             inputs = new[:, bits] - messages[row]
             messages[row], scores = _check(inputs)
@@ -89,8 +90,8 @@ def _decode(buffer: Tensor, sent: Transmission, iterations: int) -> Decisions:
         converged = decided = (totals[:, : graph.message_columns * z] != 0).all(-1)
         for bits, live in rows:
             converged = converged & ~(live & _odd(totals[:, bits]).any(-1))
-        better = score > best + (best >> rule.GAIN_BITS)
-        best, waited = torch.where(better, score, best), torch.where(better, 0, waited + 1)
+        still = (score - last).abs() <= last.abs() + rule.SLACK * count >> rule.STILL_BITS
+        last, waited = score, (waited + 1) * still
         stopped = stopped | converged | (waited == rule.PATIENCE)
     decisions = (totals[:, : graph.size] < 0).to(torch.uint8)
     return Decisions(decisions, converged, decided & ~buffer.isnan().any(-1), totals)
