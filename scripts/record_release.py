@@ -21,6 +21,7 @@ from unittest import mock
 import torch
 
 import phytorch
+from phytorch.run.experiment import run_experiment
 from phytorch.run.folder import ResultFolder
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -61,8 +62,13 @@ def _write(file: Path, content: Any) -> None:
 
 
 def _run(name: str, line: str, folder: Path, status: int = 0, kept: Any = KEPT) -> None:
-    if command.status(name, line) != status:
-        raise SystemExit(f"the run {name} did not end with the status {status}")
+    def without_scratch_path(config: Any, *more: Any) -> Any:
+        config.out = name
+        return run_experiment(config, *more)
+
+    with mock.patch("phytorch.run.experiment.run_experiment", without_scratch_path):
+        if command.status(name, line) != status:
+            raise SystemExit(f"the run {name} did not end with the status {status}")
     _keep(name, folder, kept)
 
 

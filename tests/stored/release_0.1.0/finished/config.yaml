@@ -1,4 +1,4 @@
-out: /tmp/tmpnvf5mqci/finished
+out: finished
 seed: 0
 device: auto
 precision: double

@@ -1,4 +1,4 @@
-out: /tmp/tmpnvf5mqci/trained
+out: trained
 seed: 0
 device: auto
 precision: double
