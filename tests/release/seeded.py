@@ -39,15 +39,14 @@ def block(coded=False, impaired=False, **shape):
     pilots = waveform.fdkd_pilots(32, 2, 5, nulls=2)
     parts = wave, pilots, make_bem("dkl", wave.span, channel, 2), channel
     first, refiner = estimation.LmmseEstimator(*parts, 2), estimation.DataAidedEstimator(*parts)
-    exact, one_tap = eq.ExactEqualizer(wave, pilots), eq.OneTapEqualizer(wave, pilots)
+    exact, dense = eq.ExactEqualizer(wave, pilots), eq.DenseEqualizer(wave, pilots)
     curves = {
         "perfect_csi": Receiver(exact),
         "estimated": Receiver(exact, first),
         "trusting": Receiver(exact, first, count_csi_error=False),
-        "one_tap": Receiver(one_tap, first),
-        "dense": Receiver(eq.DenseEqualizer(wave, pilots), first),
+        "dense": Receiver(dense, first),
         "refined": IterativeReceiver(exact, qam, first, refiner),
-        "refined_once": IterativeReceiver(one_tap, qam, first, refiner, 1, count_csi_error=False),
+        "refined_once": IterativeReceiver(dense, qam, first, refiner, 1, count_csi_error=False),
         "refined_from_truth": IterativeReceiver(exact, qam, None, refiner, 1),
         "without_decoder": IterativeReceiver(exact, qam, first, refiner, decodes=False),
         "without_refiner": IterativeReceiver(exact, qam, first),
@@ -66,6 +65,7 @@ def windowed():
     blue = estimation.BlueEstimator(*parts, margin=1, iterations=3)
     banded = eq.BandedEqualizer(ofdm, pilots, band=4, window=window, channel=channel)
     curves = {
+        "one_tap": Receiver(eq.OneTapEqualizer(ofdm, pilots), blue),
         "banded": Receiver(banded, blue),
         "pcg": Receiver(eq.PcgEqualizer(ofdm, pilots, iterations=3), blue),
         "stationary": Receiver(eq.StationaryEqualizer(ofdm, pilots)),
