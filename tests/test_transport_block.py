@@ -22,6 +22,8 @@ from phytorch.modem import (
     transport_block_size,
 )
 from phytorch.modem.nr import _cpu, _torch
+from phytorch.modem.nr._graph import Graph
+from phytorch.modem.nr._rate_matching import Transmission
 
 SETS = (2, 3, 5, 7, 9, 11, 13, 15)
 
@@ -272,6 +274,19 @@ def test_the_torch_back_end_is_the_kernel(rng, monkeypatch, index, elements, snr
         torch.testing.assert_close(actual, wanted, rtol=1e-5, atol=1e-5, equal_nan=True)
 
 
+def test_the_kernel_is_the_torch_back_end_at_every_lifting(rng):
+    for lifting in (a << j for a in SETS for j in range(8) if a << j <= 384):
+        graph = Graph(1, 22 * lifting - 1)
+        sent = Transmission(graph, [n := 26 * lifting], random_bits((n,), rng))
+        message = random_bits((2, 1, graph.size), rng)
+        bits = _cpu.encode(message, sent)
+        assert torch.equal(bits, _torch.encode(message, sent))
+        buffer = _cpu.collect(noisy(bits, 5, rng), sent, None)
+        ours, theirs = (x.decode(buffer, sent, 3, True) for x in (_cpu, _torch))
+        assert graph.lifting == lifting
+        assert all(map(torch.equal, ours, theirs))
+
+
 def test_a_block_s_result_depends_neither_on_the_batch_nor_on_other_threads(rng):
     block = block_for(20, 500)
     llr = noisy(block(random_bits((24, block.size), rng)), torch.linspace(0, 3, 24)[:, None], rng)
@@ -314,7 +329,7 @@ def test_a_few_infinite_llrs_of_the_wrong_sign_are_overruled(rng):
 
 
 def test_the_crc_tells_right_blocks_from_wrong_ones(rng):
-    for block, snr_db in (block_for(5, 48), 1.5), (block_for(24, 2000), 4.2):
+    for block, snr_db in (block_for(5, 48), 1.5), (block_for(24, 2000), 4.0):
         message = random_bits((100, block.size), rng)
         decoded = block.decode(noisy(block(message), snr_db, rng))
         assert 5 < decoded.crc_ok.sum() < 95

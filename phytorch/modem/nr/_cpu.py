@@ -17,7 +17,7 @@ __all__ = ["collect", "decode", "encode", "posterior", "xor_of_chosen"]
 
 
 def xor_of_chosen(bits: Tensor, table: Tensor) -> Tensor:
-    result = torch.empty(len(bits), dtype=torch.int32)
+    result = bits.new_empty(len(bits), dtype=torch.int32)
     _xor_of_chosen(_array(bits), table.numpy(), result.numpy())
     return result
 

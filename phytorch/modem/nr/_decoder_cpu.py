@@ -202,10 +202,10 @@ def decode(buffer: Tensor, sent: Transmission, iterations: int, soft: bool) -> D
         _aligned(padded),
     )
     results = Decisions(
-        torch.empty(*batch, graph.size, dtype=torch.uint8),
-        torch.empty(batch, dtype=torch.bool),
-        torch.empty(batch, dtype=torch.bool),
-        torch.empty(*batch, width if soft else 0, dtype=torch.int16),
+        buffer.new_empty(*batch, graph.size, dtype=torch.uint8),
+        buffer.new_empty(batch, dtype=torch.bool),
+        buffer.new_empty(batch, dtype=torch.bool),
+        buffer.new_empty(*batch, width if soft else 0, dtype=torch.int16),
     )
     _decode_blocks(
         buffer.flatten(0, 1).numpy(),

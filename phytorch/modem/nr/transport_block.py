@@ -15,6 +15,7 @@ from phytorch.modem.nr._rate_matching import Transmission
 from phytorch.modem.sequences import gold_sequence
 
 _LONGEST_WITH_SHORT_CRC = 3824
+_ITERATIONS = {1: 20, 2: 30}  # by base graph; the low rates converge more slowly
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,8 @@ class Decoded:
         crc_ok: ``[...]``, whether it passes all its CRCs. It is false if an LLR was NaN, or if the
             LLRs say nothing about a bit, although a message of zeros would pass.
         posterior: if asked for, the LLRs ``[..., coded_bits]`` of the sent bits given the code.
-            Less the input, they are extrinsic. They are at least 40 in size in a code block that
-            is right, and never infinite.
+            Less the input, they are extrinsic. They are never infinite, and at least 40 in size in
+            a code block that has converged and passes its CRC.
     """
 
     bits: Tensor
@@ -50,8 +51,8 @@ class TransportBlock(Block):
         layers: from 1 to 4.
         rnti: the user's radio network temporary identifier, which seeds the scrambling.
         scrambling_id: from 0 to 1023, which does too.
-        iterations: the decoder's most. A code block stops sooner once it is a codeword, or if it
-            makes no progress.
+        iterations: the decoder's most; by default 20, or 30 on base graph 2. A code block stops
+            sooner once it is a codeword, or if it makes no progress.
 
     Attributes:
         n_code_blocks: into which the message is cut.
@@ -74,7 +75,7 @@ class TransportBlock(Block):
         layers: int = 1,
         rnti: int = 1,
         scrambling_id: int = 0,
-        iterations: int = 20,
+        iterations: int | None = None,
     ) -> None:
         super().__init__()
         self.size = check.integer("size", size, 1)
@@ -84,8 +85,9 @@ class TransportBlock(Block):
         self.layers = check.integer("layers", layers, 1, 4)
         self.rnti = check.integer("rnti", rnti, 0, 2**16 - 1)
         self.scrambling_id = check.integer("scrambling_id", scrambling_id, 0, 1023)
-        self.iterations = check.integer("iterations", iterations, 1)
         self.base_graph = choose_base_graph(self.size, self.rate)
+        iterations = _ITERATIONS[self.base_graph] if iterations is None else iterations
+        self.iterations = check.integer("iterations", iterations, 1)
         self._crc = Crc("24A" if self.size > _LONGEST_WITH_SHORT_CRC else "16", self.size)
         total, longest = self.size + self._crc.length, LONGEST[self.base_graph]
         self.n_code_blocks = 1 if total <= longest else -(-total // (longest - 24))
