@@ -203,6 +203,14 @@ def test_a_delay_cannot_be_trained_out_of_its_filter():
             roomy(1)
 
 
+def test_delays_are_checked_under_vmap_too():
+    paths = PathChannel([1], [1.5], [0])
+    batched = torch.func.vmap(lambda d: torch.func.functional_call(paths, {"delays": d}, (1,)))
+    assert_close(batched(torch.tensor([[0.5], [1.5]]).double())[1], paths(1))
+    with pytest.raises(ParameterError, match="left its filter"):
+        batched(torch.tensor([[0.5], [9.5]]).double())
+
+
 def test_paths_follow_the_optimizer_of_their_single_precision_leaves():
     leaves = [torch.tensor([value], requires_grad=True) for value in (1.0, 0.2, 0.0)]
     paths = PathChannel(*leaves).double()

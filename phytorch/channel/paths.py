@@ -169,12 +169,15 @@ class PathChannel(_SumOfTones):
             self._use(TapGrid(self.delays, self._grid.interpolation, self._sinc_margin))
 
     def _require_delays_inside(self) -> None:
-        inside = self._grid.holds(self.delays.detach()).all()
+        inside = self._grid.holds(self.delays.detach())
+        # Under torch.func.vmap, only the tensor that holds the whole batch can be read.
+        while torch._C._functorch.is_functorch_wrapped_tensor(inside):
+            inside = torch._C._functorch.get_unwrapped(inside)
         remedy = f"a path has left its filter of {self.n_taps} taps; clamp them, or raise max_delay"
         if inside.device.type != "cpu":
-            torch._assert_async(inside, f"delays: {remedy}")
-        elif not inside:
-            raise ParameterError("delays", self.delays.detach(), remedy)
+            torch._assert_async(inside.all(), f"delays: {remedy}")
+        elif not inside.all():
+            raise ParameterError("delays", "…", remedy)
 
     def _tones(self) -> tuple[Tensor, Tensor]:
         self._require_delays_inside()

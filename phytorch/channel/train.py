@@ -171,7 +171,7 @@ class TrainChannel(ChannelStatistics):
     def _nearest_path(self, delays: Tensor) -> Tensor:
         assert self._path_delays is not None
         rows = self._path_delays.to(delays.device)
-        nearest = (delays[..., None] - rows).abs().argmin(-1, keepdim=True)
+        nearest = torch.bucketize(delays.contiguous(), (rows[1:] + rows[:-1]) / 2)[..., None]
         return (nearest == torch.arange(len(rows), device=delays.device)).to(delays.dtype)
 
     def _set_rows(self, spread: Callable[[Tensor], Tensor], doppler: float, lead: int) -> None:
@@ -191,7 +191,7 @@ class TrainChannel(ChannelStatistics):
             groups = torch.arange(len(groups))
         components = [
             Component(
-                low_rank_factor(columns[:, members], 1e-10),
+                self._fewer_columns(columns[:, members]),
                 _ManyLines(cosines[members], arriving[members]),
                 gain="specular",
             )
@@ -199,6 +199,13 @@ class TrainChannel(ChannelStatistics):
         ]
         self._spread, self._power = spread, float(arriving.sum())
         ChannelStatistics.__init__(self, components, doppler, lead=lead)
+
+    def _fewer_columns(self, columns: Tensor) -> Tensor:
+        if self._path_delays is None:
+            return low_rank_factor(columns, 1e-10)
+        # Each column has one entry, so the rows are uncorrelated and need no decomposition.
+        sizes = torch.linalg.vector_norm(columns, dim=-1)
+        return torch.diag(sizes)[:, sizes > 0]
 
     def _places(self) -> tuple[Tensor, Tensor]:
         """Positions, and their weights in a mean over the trials."""
