@@ -53,9 +53,9 @@ class PrefixPowers(NamedTuple):
 def short_prefix_powers(channel: ChannelStatistics, n: int, cp: int) -> PrefixPowers:
     """What a prefix of ``cp`` samples leaves of a static channel with independent taps."""
     powers = channel.tap_covariance.diagonal().real
-    late = (torch.arange(len(powers), dtype=powers.dtype) - check.integer("cp", cp)).clamp(
-        0, check.integer("n", n, 1)
-    ) / n
+    start = channel.window_start(check.integer("cp", cp))
+    offsets = torch.arange(len(powers), dtype=powers.dtype) - start
+    late = (offsets - offsets.clamp(0, cp)).abs().clamp(0, check.integer("n", n, 1)) / n
     return PrefixPowers(
         powers @ (1 - late) ** 2, 2 * powers @ (late * (1 - late)), powers @ late**2
     )

@@ -19,12 +19,18 @@ _SINGULAR = 1e8
 
 
 class LinearInterpolator(CombEstimator):
-    """Straight lines between the pilots (Ancora 2010, eq. 2.14); edge tones hold the nearest."""
+    """Straight lines between the pilots (Ancora 2010, eq. 2.14); edge tones hold the nearest.
+
+    The receiver is timed on the first path, so the lines do not have to follow the phase that
+    the precursors of a sinc add.
+    """
 
     has_taps = False
 
     def filter(self, comb: CombModel, noise_var: float | Tensor) -> Tensor:
-        return interpolation(comb.frequencies, self.grid.tones) + 0j
+        apart = (self.grid.tones[:, None] - comb.frequencies).double()
+        turn = torch.exp(-2j * torch.pi * self.channel.lead / self.grid.n * apart)
+        return interpolation(comb.frequencies, self.grid.tones) * turn
 
 
 class CombLsEstimator(CombEstimator):

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch._batches import in_batches
+from phytorch.channel import ChannelStatistics
 from phytorch.equalization import StationaryEqualizer
 from phytorch.linalg import squared_magnitude
 from phytorch.links.base import Measure
@@ -86,18 +87,22 @@ class PeakPower(Measure):
 class Interference(Measure):
     """``interference_power``: what arrives on the tones beside each tone's own symbol.
 
-    That is ICI, and with a short prefix also the block before.
+    That is ICI, and with a short prefix also the blocks beside it. ``channel`` times the window.
     """
 
-    def __init__(self, waveform: Waveform, pilots: PilotLayout) -> None:
+    def __init__(
+        self, waveform: Waveform, pilots: PilotLayout, channel: ChannelStatistics | None = None
+    ) -> None:
         super().__init__()
         check.ofdm(waveform)
+        self._late = 0 if channel is None else channel.window_start(waveform.cp - waveform.rolloff)
         self.waveform, self.pilots = waveform, pilots
 
     def forward(self, draw: Transmission, noise_var: float) -> dict[str, Tensor]:
         n, n_taps = draw.taps.shape[-2:]
         time, lag = (torch.arange(size, device=draw.taps.device) for size in (n, n_taps))
         reaches = time >= lag[:, None] - (self.waveform.cp - self.waveform.rolloff)
+        reaches = torch.where(time < self._late, time < lag[:, None], reaches)
         own = torch.fft.fft((draw.taps.mT * reaches).mean(-1), n) * self.pilots(draw.data)
         return {
             "interference_power": squared_magnitude(
