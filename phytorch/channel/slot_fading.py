@@ -10,6 +10,7 @@ from torch.nn.functional import pad
 from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.channel.antennas import Correlation, MimoFading
+from phytorch.channel.given import GivenTaps
 from phytorch.channel.slot import DelayModes, SlotChannel
 from phytorch.channel.statistics import ChannelStatistics
 from phytorch.channel.tones import steering
@@ -33,7 +34,7 @@ class SlotPaths:
     """
 
     def __init__(self, slot: Slot, channel: ChannelStatistics) -> None:
-        given = not channel.drawn_from_components
+        given = isinstance(channel, GivenTaps)
         self.statistics, self.delays = channel, torch.arange(channel.n_taps).double() - channel.lead
         if not given and (by_path := channel.by_path())[0] is not channel:
             self.statistics, self.delays = by_path

@@ -7,18 +7,17 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.block import Block
-from phytorch.channel._ici import IciMatrix
-from phytorch.equalization._slot_band import band_model
+from phytorch.channel._ici import IciMatrix, NormalProduct
+from phytorch.equalization._slot_band import band_models
 from phytorch.equalization.base import Equalized
 from phytorch.errors import ParameterError
 from phytorch.estimation.slot import SlotEstimate
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.cg import converge
-from phytorch.linalg.factored import FactoredBand
 from phytorch.modem import SoftSymbols
 from phytorch.waveform import Slot
 
-_TOLERANCE = 0.01  # of the error variance: what the solver may add to it
+_TOLERANCE = 0.03  # of the error variance: what the solver may add to it
 _LEAST_VARIANCE = 1e-2  # of a prior; a symbol's own share cannot be taken out of a surer one
 _SINGLE_SNR = 2e4  # beyond it, normal equations in single precision err as much as the noise does
 
@@ -66,7 +65,7 @@ class SlotLmmseDetector(Block):
     tensor([20.0000, 20.0000])
     """
 
-    def __init__(self, slot: Slot, reach: int | None = None, steps: int = 32) -> None:
+    def __init__(self, slot: Slot, reach: int | None = None, steps: int = 64) -> None:
         super().__init__()
         self.slot, self.steps = slot, check.integer("steps", steps, 1)
         self.reach = None if reach is None else check.integer("reach", reach)
@@ -105,23 +104,30 @@ class SlotLmmseDetector(Block):
                 torch.zeros_like(prior.mean.real) if prior.variance is None else prior.variance
             )
             prior = SoftSymbols(prior.mean, variance.clamp_min(_LEAST_VARIANCE))
-        received = by_symbol(grid)
+        known = None
         if prior is not None or not set(symbols).isdisjoint(slot.pilot_symbols):
             known = slot.pilots if prior is None else slot.to_grid(prior.mean)
-            known = by_symbol(known.to(grid.dtype))
-            received = received - IciMatrix(gains, slot.modes).matvec(known)
-        scale = by_symbol(slot.deviations(prior).to(weights.dtype))
-        channel = IciMatrix(gains * scale[:, None, :, None], slot.modes)
+            known = -by_symbol(known.to(grid.dtype))[:, :, None]
+        scale = by_symbol(slot.deviations(prior).to(weights.dtype))[:, :, None]
+        product = NormalProduct(gains, weights, slot.modes, gains.shape[-2])
+        system = IciMatrix(gains, slot.modes), weights, scale
 
         def to_data(rows: Tensor) -> Tensor:
             rows = rows.view(*batch, len(symbols), slot.n_subcarriers, slot.n_layers)
             return slot.extract(rows.movedim(-1, -3))
 
-        change, error, excess = map(to_data, self._solve(channel, received, weights))
+        change, error, excess = map(
+            to_data, self._solve(*system, product, product(known, by_symbol(grid)))
+        )
         return _extrinsic(change, error, excess, prior, dtype)
 
     def _solve(
-        self, channel: IciMatrix, received: Tensor, weights: Tensor
+        self,
+        channel: IciMatrix,
+        weights: Tensor,
+        scale: Tensor,
+        product: NormalProduct,
+        matched: Tensor,
     ) -> tuple[Tensor, Tensor, Tensor]:
         """For data of unit variance: the estimate, its error variance and the solver's error.
 
@@ -130,24 +136,30 @@ class SlotLmmseDetector(Block):
         n_rx, layers, count, width = channel.gains.shape[1:]
         reach = self._reach(n_rx, layers, count) if self.reach is None else self.reach
         reach = min(reach, (width - 1) // 2) if count > 1 else 0
-        model = FactoredBand(band_model(channel, weights, reach))
+        error, model = band_models(channel, weights, scale, reach)
+        scale = scale.to(matched.dtype)
 
-        def back(y: Tensor) -> Tensor:
-            return channel.rmatvec(y * weights).mT.flatten(1)
+        def unknowns(x: Tensor) -> Tensor:
+            return (x * scale)[:, :, 0].mT.flatten(1)
 
         def normal(x: Tensor) -> Tensor:
-            return x + back(channel.matvec(x.unflatten(-1, (width, layers)).mT))
+            return x + unknowns(
+                product(x.unflatten(-1, (width, 1, layers)).transpose(1, 3) * scale)
+            )
 
-        error = model.inverse_diagonal()
         if count == 1:  # the model is the matrix
-            return model.solve(back(received)), error, torch.zeros_like(error)
-        tolerance = _TOLERANCE * width * layers
-        solution, rest = converge(normal, back(received), model.solve, tolerance, self.steps)
+            return model.solve(unknowns(matched)), error, torch.zeros_like(error)
+        # One direction that is barely seen can hold most of the error of many subcarriers. So the
+        # more the variances differ, the fewer errors' worth the solver may leave. With no antenna
+        # to spare, the model misplaces such directions, and so underrates what is left.
+        evenness = 1 / (error.amax(-1, keepdim=True) * (1 / error).mean(-1, keepdim=True)).detach()
+        tolerance = _TOLERANCE * (1 + evenness * width * layers) / (1 if n_rx > layers else 50)
+        solution, rest = converge(normal, unknowns(matched), model.solve, tolerance, self.steps)
         return solution, error, squared_magnitude(rest)
 
     @staticmethod
     def _reach(n_rx: int, layers: int, modes: int) -> int:
-        return 1 if n_rx > layers else 2 * modes
+        return 2 ** min(max(modes - 3, 0), 2) * (1 if n_rx > layers else 4)
 
 
 def _needs_double(gains: Tensor, weights: Tensor, noise_var: float | Tensor) -> bool:

@@ -17,8 +17,11 @@ class Factor:
     def __init__(self, bands: Tensor) -> None:
         self._like, (batch, count, n) = bands[:, 0], bands.shape
         self._width, lanes = count - 1, simd.PACK_BYTES // bands.real.element_size()
-        self._factors = self._packs(-(-batch // lanes), (n + count) * count)
-        self._row, self._column = self._packs(n + count), self._packs(PANEL * (count + PANEL))
+        self._factors = empty_packs(bands, -(-batch // lanes), (n + count) * count)
+        self._row, self._column = (
+            empty_packs(bands, n + count),
+            empty_packs(bands, PANEL * (count + PANEL)),
+        )
         source = as_strided_array(bands, count)
         if not _factor(source, batch, self._factors, n, self._width, self._row, self._column):
             raise torch.linalg.LinAlgError(NOT_POSITIVE_DEFINITE)
@@ -30,15 +33,19 @@ class Factor:
         return solution
 
     def inverse_diagonal(self) -> Tensor:
-        diagonal, copy = self._like.new_empty(self._like.shape), self._packs(self._factors.shape[1])
+        diagonal, copy = (
+            self._like.new_empty(self._like.shape),
+            empty_packs(self._like, self._factors.shape[1]),
+        )
         target = as_real_array(diagonal[:, None])
         _diagonal(self._factors, self._width, target, copy, self._row, self._column)
         return diagonal.real
 
-    def _packs(self, *shape: int) -> np.ndarray:
-        """torch aligns its memory to a pack; Numba does not."""
-        real = self._like.real
-        return real.new_empty(*shape, 2, simd.PACK_BYTES // real.element_size()).numpy()
+
+def empty_packs(like: Tensor, *shape: int) -> np.ndarray:
+    """An array of packs in the precision of ``like``. torch aligns them; Numba would not."""
+    real = like.real
+    return real.new_empty(*shape, 2, simd.PACK_BYTES // real.element_size()).numpy()
 
 
 @kernel
@@ -92,3 +99,37 @@ def _diagonal(
         for i in range(n):
             simd.store(row, i, simd.load(copy, i * (width + 1)))
         from_lanes(row[:n], diagonal, group * row.shape[2], 0)
+
+
+def block_gram(columns: Tensor) -> Tensor:
+    """See :func:`.factored.block_gram`. The lanes run along the band, which is padded for them."""
+    batch, _, size, count, n = columns.shape
+    lanes = simd.PACK_BYTES // columns.real.element_size()
+    padded = torch.nn.functional.pad(columns, (0, count + lanes))
+    bands = columns.new_empty(batch, count * size, size, n + -n % lanes)
+    _block_gram(as_real_array(padded), as_real_array(bands))
+    return bands[..., :n].mT.flatten(-2)
+
+
+@kernel
+def _block_gram(columns: np.ndarray, bands: np.ndarray) -> None:
+    batch, height, size, count = columns.shape[:4]
+    length, n, lanes = columns.shape[4] // 2, bands.shape[3] // 2, simd.PACK_BYTES // bands.itemsize
+    for b in range(batch):
+        for diagonal in range(count * size):
+            for column in range(size):
+                lag, row = divmod(diagonal + column, size)
+                for k in range(0, n, lanes):
+                    negated = simd.zero(bands)
+                    for r in range(height):
+                        first = (b * height + r) * size
+                        left = (first + row) * count * length + k + lag
+                        right = ((first + column) * count + lag) * length + k
+                        for d in range(count - lag):
+                            negated = simd.minus_product(
+                                negated,
+                                simd.conj(simd.load_complex(columns, left + d * length)),
+                                simd.load_complex(columns, right + d * length),
+                            )
+                    place = ((b * count * size + diagonal) * size + column) * n + k
+                    simd.store_complex(bands, place, simd.negative(negated))

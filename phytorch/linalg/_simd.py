@@ -196,6 +196,31 @@ def add(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def subtract(typing: Any, a: Any, b: Any) -> Any:
+    """``a − b``."""
+    return _lanewise(lambda op, ar, ai, br, bi: (op.fsub(ar, br), op.fsub(ai, bi)), a, b)
+
+
+@intrinsic
+def times_i(typing: Any, a: Any) -> Any:
+    """``i · a``."""
+    return _lanewise(lambda op, ar, ai: (op.fneg(ai), ar), a)
+
+
+@intrinsic
+def product(typing: Any, a: Any, b: Any) -> Any:
+    """``a · b``."""
+
+    def formula(op: Any, ar: Any, ai: Any, br: Any, bi: Any) -> tuple[Any, Any]:
+        rr, ii, ri, ir = (
+            op.fmul(*x, flags=_FUSE) for x in ((ar, br), (ai, bi), (ar, bi), (ai, br))
+        )
+        return op.fsub(rr, ii, flags=_FUSE), op.fadd(ri, ir, flags=_FUSE)
+
+    return _lanewise(formula, a, b)
+
+
+@intrinsic
 def negative(typing: Any, a: Any) -> Any:
     """``−a``."""
     return _lanewise(lambda op, ar, ai: (op.fneg(ar), op.fneg(ai)), a)

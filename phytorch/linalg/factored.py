@@ -36,3 +36,25 @@ class FactoredBand:
         if self._factor is not None:
             return self._factor.inverse_diagonal()
         return solve_with_diagonal(self._bands, torch.zeros_like(self._bands[:, 0]))[1]
+
+
+def block_gram(columns: Tensor) -> Tensor:
+    """``Mᴴ M`` as a plain band ``[b, count · size, n · size]``, for a matrix with a band of blocks.
+
+    ``columns [b, height, size, count, n]`` holds entry ``(r, c)`` of the block ``(k + d, k)`` at
+    ``[:, r, c, d, k]``.
+    """
+    batch, _, size, count, n = columns.shape
+    if count * size > 1 and suits_kernel(columns):
+        from phytorch.linalg import _factored_cpu  # only the CPU needs Numba
+
+        return _factored_cpu.block_gram(columns)
+    bands = columns.new_zeros(batch, count * size, n, size)
+    for lag in range(min(count, n)):
+        left, right = columns[..., : count - lag, lag:].conj(), columns[..., lag:, : n - lag]
+        for column in range(size):
+            first = 0 if lag else column
+            entries = (left[:, :, first:] * right[:, :, column, None]).sum((1, 3))
+            start = lag * size + first - column
+            bands[:, start : start + size - first, : n - lag, column] = entries
+    return bands.flatten(-2)

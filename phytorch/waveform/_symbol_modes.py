@@ -87,6 +87,14 @@ class SymbolModes(Block):
         return torch.fft.irfft(product, self.n)[..., : self.width].clamp_min(0)
 
     @precomputed
+    def bit_reversed(self, count: int, dtype: torch.dtype) -> Tensor:
+        """The first modes over n, ``[count, n]``, in the order of an FFT that does not sort."""
+        order = torch.arange(self.n).view([2] * (self.n.bit_length() - 1))
+        return self._scaled(0, count, 1, dtype)[
+            :, order.permute(*range(order.ndim)[::-1]).flatten()
+        ]
+
+    @precomputed
     def _scaled(self, start: int, stop: int, power: float, dtype: torch.dtype) -> Tensor:
         """Those modes with the FFTs' scale ``n^−power``, which so costs no pass of its own."""
         return (self._values[start:stop] / self.n**power).to(dtype)

@@ -9,7 +9,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import Block, precomputed
 from phytorch.channel import ChannelStatistics, SlotChannel
-from phytorch.channel._ici import summed
+from phytorch.channel._ici import NormalProduct
 from phytorch.channel.slot_fading import by_user
 from phytorch.errors import ParameterError
 from phytorch.estimation.slot._prior import SlotPrior
@@ -115,26 +115,27 @@ class SlotLmmseEstimator(Block):
 
         They are few and differ much in how well they are seen, so they are in double precision.
         """
-        modes, factor = self.slot.modes, design.factor[:, :, design.symbols]
+        factor, rows = design.factor[:, :, design.symbols], received.shape[:3]
         responses = self._prior.responses.to(received.dtype)
-        adjoint, known = responses.mH.contiguous(), design.known.conj().resolve_conj()
-        shape = (*factor.shape[:2], factor.shape[-1])
+        adjoint, shape = responses.mH.contiguous(), (*factor.shape[:2], factor.shape[-1])
+        known = design.known.expand(*rows, -1, -1, -1).flatten(0, 2)[:, None]
+        weights = design.weights.expand(*rows, -1).flatten(0, 2)[:, None]
+        product = NormalProduct(known, weights, self.slot.modes, factor.shape[-2])
 
-        def back(grid: Tensor) -> Tensor:
-            parts = modes.gather(grid * design.weights, factor.shape[-2])[..., None, :, :]
-            seen = ((parts * known) @ adjoint).to(factor.dtype)
+        def back(on_subcarriers: Tensor) -> Tensor:
+            seen = (on_subcarriers @ adjoint).to(factor.dtype).unflatten(0, rows)
             return torch.einsum("tjsqi,bsrtqj->brtji", factor.conj(), seen).flatten(2)
 
         def normal(gains: Tensor) -> Tensor:
             own = torch.einsum("tjsqi,brtji->bsrtqj", factor, gains.unflatten(-1, shape))
-            on_subcarriers = own.contiguous().to(received.dtype) @ responses
-            return gains + back(modes.spread(summed(on_subcarriers * design.known, -3)))
+            return gains + back(product(own.contiguous().flatten(0, 2).to(known.dtype) @ responses))
 
         def precondition(residual: Tensor) -> Tensor:
             columns = residual.unflatten(-1, shape).movedim(1, -1)
             return (design.covariance @ columns).movedim(-1, 1).flatten(2)
 
-        gains, _ = converge(normal, back(received), precondition, design.tolerance, self.steps)
+        rhs = back(product(None, received.flatten(0, 2)[:, None]))
+        gains, _ = converge(normal, rhs, precondition, design.tolerance, self.steps)
         return gains.unflatten(-1, shape)
 
     @precomputed
