@@ -7,6 +7,9 @@ module, add a line to :data:`MODULES`, and end its old package's ``__init__.py``
 
 import importlib
 import sys
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
 
 MODULES = {
     "phytorch.links._tone_hardware": "phytorch.links.chains._tone_hardware",
@@ -30,6 +33,12 @@ MODULES = {
     "phytorch.links.uplink_curves": "phytorch.links.curves.uplink",
     "phytorch.links.uplink_receiver": "phytorch.links.receivers.uplink",
     "phytorch.links.waveform_curves": "phytorch.links.curves.waveform",
+    "phytorch.run._arrays": "phytorch.run.inputs._arrays",
+    "phytorch.run._columns": "phytorch.run.inputs._columns",
+    "phytorch.run._inputs": "phytorch.run.inputs._reading",
+    "phytorch.run._text": "phytorch.run.inputs._text",
+    "phytorch.run.profile_files": "phytorch.run.inputs.profiles",
+    "phytorch.run.tap_files": "phytorch.run.inputs.taps",
 }
 # What left its module for another. The old module still imports it.
 NAMES = {
@@ -37,8 +46,24 @@ NAMES = {
 }
 
 
-def keep_old_paths(package: str) -> None:
-    """Make each module that has left ``package`` answer to its old name as well."""
+class _OnImport(MetaPathFinder, Loader):
+    """Answers the import of an old path with the module at the new one."""
+
+    def find_spec(self, fullname: str, path: object, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(fullname, self) if fullname in MODULES else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = importlib.import_module(MODULES[module.__name__])
+
+
+def keep_old_paths(package: str, lazily: bool = False) -> None:
+    """Make each module that has left ``package`` answer to its old name as well.
+
+    ``lazily`` suits a package that does not import its modules itself.
+    """
+    if lazily:
+        sys.meta_path.append(_OnImport())
+        return
     for old, new in MODULES.items():
         parent, _, name = old.rpartition(".")
         if parent == package:

@@ -8,7 +8,7 @@ import yaml
 
 from phytorch.channel import standard_profiles
 from phytorch.errors import ParameterError, SetupWarning
-from phytorch.run.profile_files import load_profile
+from phytorch.run.inputs.profiles import load_profile
 
 CLEAN = "Delay (µs),Power (dB)\n0,0\n0.31,-1.5\n1.09,-7\n"
 BARE = CLEAN.partition("\n")[2]

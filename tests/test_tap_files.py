@@ -13,8 +13,8 @@ from scipy.io import savemat
 
 from phytorch.channel import Fading, make_channel
 from phytorch.errors import ParameterError, SetupWarning
+from phytorch.run.inputs.taps import load_taps
 from phytorch.run.loaders import load_channel
-from phytorch.run.tap_files import load_taps
 
 
 def save_hdf5(path, arrays):

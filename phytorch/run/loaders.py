@@ -9,10 +9,10 @@ from weakref import WeakValueDictionary
 from phytorch import _checks as check
 from phytorch.channel import GivenTaps
 from phytorch.errors import SetupWarning
-from phytorch.run._inputs import Malformed, reading
 from phytorch.run.designs import load_pilots, load_window
-from phytorch.run.profile_files import load_profile
-from phytorch.run.tap_files import MOST_BYTES, load_taps
+from phytorch.run.inputs._reading import Malformed, reading
+from phytorch.run.inputs.profiles import load_profile
+from phytorch.run.inputs.taps import MOST_BYTES, load_taps
 
 _STATIC = "[realisations, 1, taps]"
 # The settings of a sweep share one copy of the taps.

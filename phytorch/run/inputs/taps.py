@@ -1,17 +1,24 @@
 """Taps from .npy, .npz and MATLAB .mat files. docs/own-data.md gives the formats."""
 
+import io
 import math
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from phytorch.errors import suggestion
-from phytorch.run._arrays import Entry, arrays
-from phytorch.run._inputs import Malformed, reading
+from phytorch import _checks as check
+from phytorch.errors import ParameterError, suggestion
+from phytorch.run.files import write_whole
+from phytorch.run.inputs._arrays import Entry, arrays
+from phytorch.run.inputs._reading import Malformed, reading
 
 MOST_BYTES, MOST_VALUES = 2**31, 2**26
+FORMAT, VERSION = "phytorch-channel", 1
+AXES = ("record", "rx", "tx", "time", "delay")
 
 
 def load_taps(file: str | Path, variable: str | None = None) -> Tensor:
@@ -47,6 +54,50 @@ def load_taps(file: str | Path, variable: str | None = None) -> Tensor:
     single = np.result_type(values, np.complex64) == np.complex64
     dtype = np.complex64 if single else np.complex128
     return torch.from_numpy(np.require(values, dtype, ["C", "W"]))
+
+
+def save_channel(
+    path: str | Path,
+    taps: Tensor | np.ndarray,
+    axes: Sequence[str],
+    snapshot_rate_hz: float,
+    delay_step_ns: float,
+    carrier_hz: float | None = None,
+    first_delay_ns: float | None = None,
+) -> None:
+    """Write taps with their axes and rates, so that ``channel.file`` needs no further key.
+
+    Args:
+        path: of the ``.npz`` file, which is replaced in one step.
+        taps: complex, at any scale.
+        axes: a name for each of their axes: ``delay``, and any of ``record``, ``rx``, ``tx`` and
+            ``time``, in any order.
+        snapshot_rate_hz: steps along ``time`` per second.
+        delay_step_ns: from one tap to the next.
+        carrier_hz: where the channel was measured.
+        first_delay_ns: the delay of tap 0, which may be negative; by default 0.
+    """
+    values = taps.numpy(force=True) if isinstance(taps, Tensor) else np.asarray(taps)
+    names = [check.choice("axes", name, AXES) for name in axes]
+    if "delay" not in names or not len(set(names)) == len(names) == values.ndim:
+        remedy = f"name each axis of {list(values.shape)} once, and one of them delay"
+        raise ParameterError("axes", names, remedy)
+    if values.dtype.kind not in "iufc" or not np.isfinite(values).all() or not values.any():
+        raise ParameterError("taps", "…", "give finite numbers that are not all zero")
+    content: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "taps": values.astype(np.result_type(values, np.complex64), copy=False),
+        "axes": np.array(names),
+        "snapshot_rate_hz": check.positive("snapshot_rate_hz", snapshot_rate_hz),
+        "delay_step_ns": check.positive("delay_step_ns", delay_step_ns),
+    }
+    if carrier_hz is not None:
+        content["carrier_hz"] = check.positive("carrier_hz", carrier_hz)
+    if first_delay_ns is not None:
+        content["first_delay_ns"] = check.number("first_delay_ns", first_delay_ns)
+    np.savez(archive := io.BytesIO(), **content)
+    write_whole(Path(path), archive.getvalue())
 
 
 def _choose(entries: dict[str, Entry], variable: str | None) -> str:

@@ -10,9 +10,9 @@ from pathlib import Path
 from phytorch import _checks as check
 from phytorch.channel import DelayProfile
 from phytorch.errors import SetupWarning
-from phytorch.run import _columns, _text
-from phytorch.run._inputs import Malformed, reading
-from phytorch.run._text import Cell
+from phytorch.run.inputs import _columns, _text
+from phytorch.run.inputs._reading import Malformed, reading
+from phytorch.run.inputs._text import Cell
 
 MOST_BYTES, MOST_PATHS = 2**20, 2048
 _NS = {"ps": Decimal("0.001"), "ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9, "normalized": 1}

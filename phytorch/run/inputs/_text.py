@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
-from phytorch.run._inputs import Malformed
+from phytorch.run.inputs._reading import Malformed
 
 MARKS = {"point": ".", "comma": ","}
 _NUMBER = re.compile(

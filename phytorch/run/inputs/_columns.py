@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import yaml
 
-from phytorch.run._inputs import Malformed
-from phytorch.run._text import Cell, is_number
+from phytorch.run.inputs._reading import Malformed
+from phytorch.run.inputs._text import Cell, is_number
 
 Row = list[Cell]
 IsHeader = Callable[[Row], bool]

@@ -12,7 +12,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from phytorch.run._inputs import Malformed
+from phytorch.run.inputs._reading import Malformed
 
 _MOST_VARIABLES = 10_000
 _MAT_TYPES = dict(zip((1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16), "bBhHiIfdqQB", strict=True))
