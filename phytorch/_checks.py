@@ -1,7 +1,8 @@
 """Argument checks, so that every block words the same mistake in the same way."""
 
 import math
-from collections.abc import Collection, Iterator
+import warnings
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
@@ -12,11 +13,13 @@ import psutil
 import torch
 from torch import Tensor, nn
 
-from phytorch.errors import ParameterError
+from phytorch._numpy import not_a_tensor, plain
+from phytorch.errors import ParameterError, SetupWarning
 
 
 def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
     """Return ``value`` as an int in ``[low, high]``. A whole float such as 1e4 is accepted."""
+    value = plain(value)
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if not whole or isinstance(value, bool) or value < low or (high is not None and value > high):
         limits = f"of at least {low}" if high is None else f"from {low} to {high}"
@@ -35,7 +38,7 @@ def band(name: str, value: Any, n: int) -> int:
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return ``value`` as a finite float in ``[low, high]``."""
-    if not _is_finite(value) or not low <= value <= high:
+    if not _is_finite(value := plain(value)) or not low <= value <= high:
         limits = f" of at least {low:g}" if low > -math.inf else ""
         if high < math.inf:
             limits = f" from {low:g} to {high:g}"
@@ -45,14 +48,14 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 
 def positive(name: str, value: Any) -> float:
     """Return ``value`` as a finite float above zero."""
-    if not _is_finite(value) or value <= 0:
+    if not _is_finite(value := plain(value)) or value <= 0:
         raise ParameterError(name, value, "give a finite number above 0")
     return float(value)
 
 
 def flag(name: str, value: Any) -> bool:
     """Return ``value`` if it is a bool: the string "no" must not pass for true."""
-    if not isinstance(value, bool):
+    if not isinstance(value := plain(value), bool):
         raise ParameterError(name, value, "give true or false")
     return value
 
@@ -66,18 +69,32 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 def choices(name: str, values: Any, options: Collection[str]) -> list[str]:
     """Return one or several of ``options`` as a list without repeats."""
+    values = values.tolist() if isinstance(values, np.ndarray) else values
     chosen = values if isinstance(values, list | tuple) and values else [values]
     return list(dict.fromkeys(choice(name, value, options) for value in chosen))
 
 
+def is_trained(value: Any) -> bool:
+    """Whether an optimizer may change ``value`` in place, which a copy would not follow."""
+    leaf = isinstance(value, Tensor) and value.requires_grad and value.is_leaf
+    return leaf or isinstance(value, nn.Parameter)
+
+
+def constant(name: str, value: Any) -> Tensor:
+    """:func:`array`, for what is read once and so can neither learn nor pass a gradient on."""
+    if isinstance(value, Tensor) and value.requires_grad and torch.is_grad_enabled():
+        raise ParameterError(name, "…", "no gradient reaches this tensor; give it with .detach()")
+    return array(name, value.detach() if isinstance(value, Tensor) else value)
+
+
 def array(name: str, value: Any) -> Tensor:
-    """Return ``value`` as a finite tensor in double precision; a parameter is returned as it is.
+    """Return ``value`` as a finite tensor in double precision; a trained one is returned as it is.
 
     Strings such as ``"1+2j"`` count as numbers, since YAML has no complex type.
     """
     if isinstance(value, Tensor):
         wide = torch.promote_types(value.dtype, torch.float64)
-        tensor = value if isinstance(value, nn.Parameter) else value.to(wide)
+        tensor = value if is_trained(value) else value.to(wide)
     else:
         try:
             tensor = torch.from_numpy(np.array(value, dtype=complex))
@@ -98,8 +115,9 @@ def vector(name: str, value: Any) -> Tensor:
 
 
 def powers(name: str, value: Any) -> Tensor:
-    """:func:`vector`, of powers that can be scaled to a sum of 1."""
-    tensor = vector(name, value)
+    """:func:`vector`, of :func:`constant` powers that can be scaled to a sum of 1."""
+    constant(name, value)
+    tensor = vector(name, value.detach() if isinstance(value, Tensor) else value)
     if tensor.is_complex() or (tensor < 0).any() or not tensor.any():
         raise ParameterError(name, value, "give powers of at least 0, and one above 0")
     return tensor
@@ -118,27 +136,65 @@ def precision(value: Any) -> torch.dtype:
 
 def noise_var(value: float | Tensor) -> None:
     """Refuse a negative or non-finite noise variance. Reading a tensor would stall CUDA."""
+    if isinstance(value, np.ndarray) and value.ndim:
+        raise not_a_tensor("noise_var", value)
     if not isinstance(value, Tensor):
         number("noise_var", value, 0)
+
+
+def one_level(value: float | Tensor) -> None:
+    """:func:`noise_var`, for a closed form, which has no examples."""
+    noise_var(value)
+    if isinstance(value, Tensor) and value.ndim:
+        raise ParameterError("noise_var.shape", list(value.shape), "give one level per call")
+
+
+def aligned(name: str, value: Tensor, batch: Sequence[int]) -> Tensor:
+    """``value``, such as ``[B]`` or the column ``[B, 1]``, with axes that broadcast with ``batch``.
+
+    It is taken along the last axes of the batch if it fits them, and else along the first.
+
+    >>> [aligned("x", torch.ones(shape), [4, 2]).shape for shape in ([2], [4], [4, 1, 1])]
+    [torch.Size([2]), torch.Size([4, 1]), torch.Size([4, 1])]
+    """
+    shape, spare = value.shape, len(batch) - value.ndim
+    own = shape[: len(batch)]
+    first = own.numel() == value.numel() and _within(own, batch)
+    if first and spare <= 0:
+        return value.reshape(own)
+    if all(1 in pair or pair[0] == pair[1] for pair in zip(shape[::-1], batch[::-1], strict=False)):
+        if not first or value.numel() == 1:
+            return value
+        if _within(shape, batch[spare:]):
+            doubt = f"{name} of shape {list(shape)} fits both ends of the axes {list(batch)}"
+            remedy = "give it an axis of size 1 for each of the others"
+            message = f"{doubt} and is taken along the last; {remedy}"
+            warnings.warn(message, SetupWarning, stacklevel=3)
+            return value
+    if not first:
+        raise _not_per_example(name, value, batch)
+    return value.reshape(*shape, *[1] * spare)
 
 
 def per_example(name: str, value: float | Tensor, batch: tuple[int, ...]) -> float | Tensor:
     """A variance as a float, or as a flat tensor with a value for each example of ``batch``.
 
-    A tensor may have further axes of size 1, as a column ``[B, 1]`` does.
+    A tensor is :func:`aligned` with the batch, and may not enlarge it.
     """
+    if isinstance(value, np.ndarray) and value.ndim:
+        raise not_a_tensor(name, value)
     if not isinstance(value, Tensor):
         return number(name, value, 0)
-    shape = value.shape[: len(batch)]
-    fits = all(own in (1, size) for own, size in zip(shape[::-1], batch[::-1], strict=False))
-    if value.is_complex() or shape.numel() != value.numel() or not fits:
-        remedy = f"give a real number, or one for each example: {list(batch)}"
-        raise ParameterError(f"{name}.shape", list(value.shape), remedy)
-    return value.reshape(shape).expand(batch).reshape(-1)
+    lined = aligned(name, value, batch)
+    if value.is_complex() or lined.ndim > len(batch) or not _within(lined.shape[::-1], batch[::-1]):
+        raise _not_per_example(name, value, batch)
+    return lined.expand(batch).reshape(-1)
 
 
 def axis(name: str, tensor: Tensor, size: int, dim: int = -1) -> None:
     """Require ``size`` entries along the axis ``dim``, counted from the end."""
+    if not isinstance(tensor, Tensor):
+        raise not_a_tensor(name, tensor)
     if tensor.ndim < -dim or tensor.shape[dim] != size:
         raise ParameterError(
             f"{name}.shape", list(tensor.shape), f"axis {dim} must have size {size}"
@@ -195,6 +251,15 @@ def renamed(**names: str) -> Iterator[None]:
         yield
     except ParameterError as error:
         raise ParameterError(names.get(error.name, error.name), error.value, error.remedy) from None
+
+
+def _within(shape: Sequence[int], batch: Sequence[int]) -> bool:
+    return all(size in (1, whole) for size, whole in zip(shape, batch, strict=False))
+
+
+def _not_per_example(name: str, value: Tensor, batch: Sequence[int]) -> ParameterError:
+    remedy = f"give a real number, or one for each example: {list(batch)}"
+    return ParameterError(f"{name}.shape", list(value.shape), remedy)
 
 
 def _is_finite(value: Any) -> bool:

@@ -10,7 +10,13 @@ from typing import Any, Self, TypeVar, cast
 import torch
 from torch import Tensor, nn
 
+from phytorch._numpy import guard_methods
+from phytorch._transforms import is_traced, outside_transforms, transformed
+from phytorch.errors import ParameterError
+
 _Method = TypeVar("_Method", bound=Callable[..., Any])
+# What a cache was built from: each tensor's mark, the tensors, and copies of the trained ones.
+_State = tuple[list[tuple[Any, ...]], list[Tensor], list[Tensor]]
 _CACHE_SIZE = 64
 _ABSENT = object()
 _this_pass: ContextVar[dict[Hashable, Any] | None] = ContextVar("this_pass", default=None)
@@ -29,12 +35,17 @@ class Block(nn.Module):
     """
 
     _anchor: Tensor
+    _built_from: _State = [], [], []
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith("phytorch."):
+            guard_methods(cls)
 
     def __init__(self) -> None:
         super().__init__()
         self.register_buffer("_anchor", torch.empty(0, dtype=torch.float32), persistent=False)
         self._cache: dict[Hashable, Any] = {}
-        self._cached_state: list[tuple[Any, ...]] = []
 
     @property
     def device(self) -> torch.device:
@@ -47,10 +58,17 @@ class Block(nn.Module):
         return self._anchor.dtype.to_complex()
 
     def _store(self, name: str, value: Tensor, trainable: bool) -> None:
-        """Keep ``value`` in the state dict, as a parameter if it is to be trained."""
-        if trainable or isinstance(value, nn.Parameter):
-            shared = isinstance(value, nn.Parameter)
-            setattr(self, name, value if shared else nn.Parameter(value.detach().clone()))
+        """Keep ``value`` in the state dict, as a parameter if it is to be trained.
+
+        A parameter or another leaf that requires a gradient is never copied, so that the block
+        follows the caller's optimizer.
+        """
+        if isinstance(value, nn.Parameter):
+            setattr(self, name, value)
+        elif trainable and value.requires_grad and value.is_leaf:
+            self._parameters[name] = cast(nn.Parameter, value)
+        elif trainable:
+            setattr(self, name, nn.Parameter(value.detach().clone()))
         else:
             self.register_buffer(name, value)
 
@@ -65,6 +83,11 @@ class Block(nn.Module):
         precision = fn(self._anchor).dtype.to_real()
         if precision not in (torch.float32, torch.float64):
             raise TypeError(f"blocks work in single or double precision, not in {precision}")
+        device = fn(self._anchor).device
+        for name, x in self.named_buffers(recurse=False):
+            if x.requires_grad and x.is_leaf and device not in (x.device, self.device):
+                remedy = f"a copy on {device} would not follow its optimizer; give an nn.Parameter"
+                raise ParameterError(name, "…", remedy)
 
         def move(tensor: Tensor) -> Tensor:
             probe = fn(tensor.new_empty(0, dtype=tensor.real.dtype))
@@ -96,27 +119,35 @@ def precomputed(method: _Method) -> _Method:
     """Cache a :class:`Block` method whose result depends only on the block and on plain arguments.
 
     The cache is dropped when a buffer or parameter of the block or of its children changes, and
-    bypassed when the result would carry a gradient or an argument is a tensor. Edits through
-    ``tensor.data`` are invisible to it, as they are to autograd.
+    bypassed when the result would carry a derivative or an argument is a tensor. Trained tensors
+    are compared by value, since a fused optimizer leaves no other trace. That would stall a GPU,
+    so there a block with any keeps its results only within :func:`one_pass`. Edits of other
+    tensors through ``tensor.data`` are invisible to the cache, as they are to autograd.
     """
 
     @wraps(method)
     def cached(self: Block, *args: Hashable) -> Any:
-        tensors = list(chain(self.parameters(), self.buffers()))
-        training = torch.is_grad_enabled() and any(t.requires_grad for t in tensors)
-        shared = _this_pass.get()
-        if (training and shared is None) or any(isinstance(arg, Tensor) for arg in args):
+        if any(isinstance(arg, Tensor) for arg in args):
             return method(self, *args)
-        if training and shared is not None:
-            if (call := (self, method, *args)) not in shared:
+        tensors = list(chain(self.parameters(), self.buffers()))
+        if not transformed():
+            return look_up(self, tensors, args)
+        if any(map(is_traced, tensors)):
+            return method(self, *args)
+        with outside_transforms():
+            return look_up(self, tensors, args)
+
+    def look_up(self: Block, tensors: list[Tensor], args: tuple[Hashable, ...]) -> Any:
+        trained = [t for t in tensors if t.requires_grad or isinstance(t, nn.Parameter)]
+        recorded = torch.is_grad_enabled() and any(t.requires_grad for t in trained)
+        key = (method.__name__, torch.is_inference_mode_enabled(), *args)
+        if recorded or any(t.device.type != "cpu" for t in trained):
+            if (shared := _this_pass.get()) is None:
+                return method(self, *args)
+            if (call := (self, method, recorded, key)) not in shared:
                 shared[call] = method(self, *args)
             return shared[call]
-        # Holding each tensor keeps its id from being reused.
-        state = [(id(t), t.device, 0 if t.is_inference() else t._version, t) for t in tensors]
-        if [s[:3] for s in state] != [s[:3] for s in self._cached_state]:
-            self._cache.clear()
-            self._cached_state = state
-        key = (method.__name__, torch.is_inference_mode_enabled(), *args)
+        _drop_stale_cache(self, tensors, trained)
         # Other threads may change the cache between any two of these lines.
         if (value := self._cache.get(key, _ABSENT)) is _ABSENT:
             self._cache[key] = value = method(self, *args)
@@ -125,3 +156,12 @@ def precomputed(method: _Method) -> _Method:
         return value
 
     return cast(_Method, cached)
+
+
+def _drop_stale_cache(block: Block, tensors: list[Tensor], trained: list[Tensor]) -> None:
+    marks = [(id(t), t.device, 0 if t.is_inference() else t._version) for t in tensors]
+    known, _, copies = block._built_from
+    if marks != known or len(copies) != len(trained) or not all(map(torch.equal, trained, copies)):
+        block._cache.clear()
+        # Holding each tensor keeps its id from being reused.
+        block._built_from = marks, tensors, [t.detach().clone() for t in trained]

@@ -16,7 +16,8 @@ class Bem(Block):
     """``w ⊙ h_l ≈ B c_l`` for each tap ``l``, with orthonormal ``B`` (Tang 2007, eqs. 2.21, 4.6).
 
     Args:
-        basis: ``[n, order + 1]`` independent columns; they are orthonormalised.
+        basis: ``[n, order + 1]`` independent columns; they are orthonormalised. If they are a
+            leaf that requires a gradient, that is done at each use, so that they can be trained.
         window: the receiver window ``w``, if the fit is to the windowed channel. A shorter one is
             repeated, as over the blocks of a frame.
         absorb_window: with a window, let ``B`` span the windowed basis (option ii of eq. 4.10) and
@@ -30,7 +31,7 @@ class Bem(Block):
     (torch.Size([2, 1]), True)
     """
 
-    basis: Tensor
+    _columns: Tensor
     times: Tensor
 
     def __init__(
@@ -41,25 +42,37 @@ class Bem(Block):
         times: Tensor | None = None,
     ) -> None:
         super().__init__()
-        columns = check.array("basis", basis) + 0j
+        given = check.array("basis", basis)
+        columns = given.to(torch.complex128)
         if columns.ndim != 2 or torch.linalg.matrix_rank(columns, rtol=1e-14) < columns.shape[1]:
-            raise ParameterError("basis.shape", list(basis.shape), "give independent columns")
+            raise ParameterError("basis.shape", list(given.shape), "give independent columns")
         self.n, self.order = columns.shape[0], columns.shape[1] - 1
         if window is not None:
             check.integer("window.n", window.n, 1, self.n)
-        self._table("times", torch.arange(self.n) if times is None else times)
-        check.axis("times", self.times, self.n)
+        times = torch.arange(self.n) if times is None else times
+        check.axis("times", times, self.n)
+        self._table("times", times)
         self.window = window
         self.absorb_window = check.flag("absorb_window", absorb_window)
         if window is not None and not absorb_window and not window.weights.all():
             raise ParameterError("absorb_window", False, "a window with a zero cannot be undone")
-        self._table("basis", orthonormalize(columns)[0])
+        self._learned = check.is_trained(given)
+        if self._learned:
+            self._store("_columns", given, trainable=True)
+        else:
+            self._table("_columns", orthonormalize(columns)[0])
+
+    @property
+    def basis(self) -> Tensor:
+        """The orthonormal columns ``[n, order + 1]``, without the window."""
+        columns = self._columns
+        return orthonormalize(columns.to(torch.complex128))[0] if self._learned else columns
 
     @property
     def weights(self) -> Tensor:
         """``w`` as a column ``[n, 1]``; ones without a window."""
         if self.window is None:
-            return self.basis.real.new_ones(self.n, 1)
+            return self._columns.new_ones(self.n, 1, dtype=torch.float64)
         return self.window.weights.repeat(-(-self.n // self.window.n))[: self.n, None]
 
     def apply_window(self, samples: Tensor) -> Tensor:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch._transforms import transformed
 from phytorch.block import Block
 
 _MANY = 8192  # from here on, the kernel pays for its call
@@ -37,7 +38,7 @@ def complex_normal(
     if not isinstance(generator, torch.Generator):
         raise TypeError("pass a torch.Generator: phytorch never uses the global random state")
     count, on_cpu = math.prod(shape), torch.device(device).type == generator.device.type == "cpu"
-    if on_cpu and dtype == torch.complex64 and count >= _MANY:
+    if on_cpu and dtype == torch.complex64 and count >= _MANY and not transformed():
         from phytorch.channel import _normal_cpu  # only the CPU needs Numba
 
         if 2 * count % _normal_cpu.GROUP == 0 and _normal_cpu.agrees_with_torch():
@@ -51,7 +52,7 @@ class Awgn(Block):
     def forward(
         self, signal: Tensor, noise_var: float | Tensor, generator: torch.Generator
     ) -> Tensor:
-        """``signal`` is ``[..., n]``; ``noise_var`` is a number, or one per ``[...]``."""
+        """``signal`` is ``[..., n]``; ``noise_var`` is a number, ``[...]`` or ``[..., 1]``."""
         check.noise_var(noise_var)
         noise = complex_normal(
             signal.shape, generator, signal.real.dtype.to_complex(), signal.device
@@ -60,7 +61,8 @@ class Awgn(Block):
 
 
 def add_noise(signal: Tensor, unit_noise: Tensor, noise_var: float | Tensor) -> Tensor:
-    """``signal + √noise_var · unit_noise``."""
+    """``signal + √noise_var · unit_noise``, with one variance for all or for each example."""
     if isinstance(noise_var, Tensor):
-        return signal + noise_var.sqrt().to(unit_noise.real.dtype)[..., None] * unit_noise
+        level = check.aligned("noise_var", noise_var, signal.shape[:-1])
+        return signal + level.sqrt().to(unit_noise.real.dtype)[..., None] * unit_noise
     return torch.add(signal, unit_noise, alpha=math.sqrt(noise_var))

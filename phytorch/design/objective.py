@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -80,6 +81,8 @@ def decibels(power: Tensor) -> Tensor:
 
 def one_or_more(name: str, values: Numbers, read: Callable[[float], float]) -> list[float]:
     """A number, or a list that is not empty, with ``read`` applied to each."""
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
     listed = (
         list(values) if isinstance(values, Sequence) and not isinstance(values, str) else [values]
     )

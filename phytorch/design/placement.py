@@ -87,7 +87,7 @@ class PlacementProblem(Block):
         used = used_tones(self.n, nulls)
         if domain == "frequency":
             used = used[((used + self.n // 2) % self.n).argsort()]
-        self._all_rows = torch.linalg.qr(check.array("basis", basis).cpu()[used] + 0j).Q
+        self._all_rows = torch.linalg.qr(check.constant("basis", basis).cpu()[used] + 0j).Q
         self._used = used
         forbidden = () if forbidden is None else forbidden
         self._allowed = ~torch.isin(used, checked_positions("forbidden", forbidden, self.n))

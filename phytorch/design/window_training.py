@@ -41,6 +41,7 @@ class TrainableWindow(Window):
         train_shape: bool = True,
         train_loading: bool = True,
     ) -> None:
+        space = check.constant("space", space)
         check.same_length(len(space), start=start)
         first = space.new_ones(len(space)) if start is None else start.weights.detach().real.cpu()
         coefficients = first @ space / math.sqrt(len(space))

@@ -6,6 +6,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from phytorch._transforms import transformed
+
 
 def register(
     schema: str,
@@ -13,11 +15,15 @@ def register(
     shape_only: Callable[..., Tensor],
     save: Callable[..., None],
     backward: Callable[..., Any],
+    in_torch: Callable[..., Tensor],
 ) -> Callable[..., Tensor]:
-    """Define a differentiable operator and return it.
+    """Define a differentiable operator and return a function that calls it.
 
-    ``torch.library.custom_op`` does the same, but its first call imports the compiler, which
-    takes seconds.
+    Such an operator has only a backward pass, and its forward-mode derivative would be zero. So
+    under ``torch.func`` and in forward mode, ``in_torch`` runs in its place: the same function in
+    torch's own operations, which suit every transform and any nesting of them.
+
+    ``torch.library.custom_op`` would import the compiler in its first call, which takes seconds.
     """
     name = schema.partition("(")[0]
     qualified = f"phytorch::{name}"
@@ -25,7 +31,8 @@ def register(
     torch.library.impl(qualified, "default", forward)
     torch.library.register_fake(qualified, shape_only)
     torch.library.register_autograd(qualified, backward, setup_context=save)
-    return getattr(torch.ops.phytorch, name).default
+    operator = getattr(torch.ops.phytorch, name).default
+    return lambda *inputs: in_torch(*inputs) if transformed() else operator(*inputs)
 
 
 def save_inputs(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:

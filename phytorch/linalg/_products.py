@@ -122,6 +122,7 @@ _outer = register(
     lambda a, b, count, offset: a.new_empty(*a.shape[:-2], count, a.shape[-1]),
     save_inputs,
     _outer_backward,
+    outer_in_torch,
 )
 _matvec = register(
     "band_matvec(Tensor diagonals, Tensor x, int offset, bool adjoint) -> Tensor",
@@ -129,6 +130,7 @@ _matvec = register(
     lambda diagonals, x, offset, adjoint: x.new_empty(x.shape),
     save_inputs,
     _matvec_backward,
+    matvec_in_torch,
 )
 _gram = register(
     "band_gram(Tensor diagonals, int offset) -> Tensor",
@@ -136,4 +138,5 @@ _gram = register(
     lambda diagonals, offset: diagonals.new_empty(diagonals.shape),
     save_inputs,
     _gram_backward,
+    gram_in_torch,
 )

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+from phytorch._transforms import transformed
+
 
 def wrap(x: Tensor, start: int, length: int) -> Tensor:
     """``length`` samples of the periodic extension of ``x [..., n]``, from index ``start``."""
@@ -20,6 +22,7 @@ def sliding_product(rows: Tensor, extended: Tensor) -> Tensor:
     count, n = rows.shape[-2:]
     first, *others = rows.unbind(-2)
     total = first * extended[..., count - 1 :]
+    add = torch.addcmul if transformed() else Tensor.addcmul_  # vmap would loop over the latter
     for j, row in enumerate(others, 1):
-        total.addcmul_(row, extended[..., count - 1 - j : count - 1 - j + n])
+        total = add(total, row, extended[..., count - 1 - j : count - 1 - j + n])
     return total

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from phytorch.linalg.hermitian import cholesky, whiten
+from phytorch.linalg.hermitian import cholesky, cholesky_inverse, whiten
 
 
 def solve(bands: Tensor, rhs: Tensor) -> Tensor:
@@ -89,14 +89,14 @@ def _invert(diagonal: Tensor, below: Tensor) -> tuple[Tensor, Tensor]:
     """The same blocks of the inverse. An odd block's follow from those of its two neighbours."""
     n_blocks, size = diagonal.shape[1:3]
     if n_blocks == 1:
-        return torch.cholesky_inverse(cholesky(diagonal)), torch.zeros_like(below)
+        return cholesky_inverse(cholesky(diagonal)), torch.zeros_like(below)
     factor, whitened, system = _eliminate(diagonal, below, diagonal[..., :0])
     even, between = _invert(*system[:2])
     (first, second), link = _around(even, n_blocks // 2), between[:, : n_blocks // 2]
     pair = torch.cat([torch.cat([first, link.mH], -1), torch.cat([link, second], -1)], -2)
     weights = torch.linalg.solve_triangular(factor.mH, whitened, upper=True)
     cross = -weights @ pair
-    odd = torch.cholesky_inverse(factor) - cross @ weights.mH
+    odd = cholesky_inverse(factor) - cross @ weights.mH
     to_previous = pad(cross[..., :size], (0, 0, 0, 0, 0, n_blocks % 2))
     return _interleaved(even, odd), _interleaved(to_previous, cross[..., size:].mH)
 
@@ -106,6 +106,6 @@ def _around(even: Tensor, n_odd: int) -> tuple[Tensor, Tensor]:
 
 
 def _interleaved(even: Tensor, odd: Tensor) -> Tensor:
-    whole = even.new_empty(len(even), even.shape[1] + odd.shape[1], *even.shape[2:])
+    whole = odd.new_empty(len(even), even.shape[1] + odd.shape[1], *even.shape[2:])
     whole[:, ::2], whole[:, 1::2] = even, odd
     return whole

@@ -52,4 +52,5 @@ _combine = register(
     lambda weights, rows: weights.new_empty(len(weights), rows.shape[1]),
     save_inputs,
     _backward,
+    torch.matmul,
 )

@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+from phytorch._transforms import transformed, unwrapped
+
 # Normal equations in complex64 err by about 1e-8 / noise_var: past 40 dB that nears the noise.
 SINGLE_PRECISION_NOISE = 0.99e-4
 NOT_POSITIVE_DEFINITE = (
@@ -13,6 +15,7 @@ NOT_POSITIVE_DEFINITE = (
 
 def squared_magnitude(x: Tensor) -> Tensor:
     """``|x|²``, without the square root that makes ``abs`` slow and its gradient unsafe at 0."""
+    x = x.resolve_conj() if transformed() else x  # vmap cannot take the imaginary part of that view
     return torch.addcmul(x.real.square(), x.imag, x.imag) if x.is_complex() else x.square()
 
 
@@ -30,6 +33,14 @@ def floored_cholesky(matrix: Tensor) -> Tensor:
     return cholesky(matrix + floor[..., None, None] * eye)
 
 
+def cholesky_inverse(factor: Tensor) -> Tensor:
+    """``(L Lᴴ)⁻¹``. Torch's function of this name has a wrong forward-mode derivative."""
+    if not transformed():
+        return torch.cholesky_inverse(factor)
+    eye = torch.eye(factor.shape[-1], dtype=factor.dtype, device=factor.device)
+    return torch.cholesky_solve(eye.expand_as(factor), factor)
+
+
 def whiten(factor: Tensor, x: Tensor) -> Tensor:
     """``L⁻¹ x`` for a lower triangular ``L``."""
     return torch.linalg.solve_triangular(factor, x, upper=False)
@@ -37,6 +48,7 @@ def whiten(factor: Tensor, x: Tensor) -> Tensor:
 
 def require(condition: Tensor, message: str) -> None:
     """Raise ``LinAlgError`` unless all of ``condition`` holds; on a GPU, assert on the device."""
+    condition = unwrapped(condition)
     if condition.device.type != "cpu":
         torch._assert_async(condition.all(), message)
     elif not condition.all():

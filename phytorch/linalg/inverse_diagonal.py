@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch._transforms import transformed
 from phytorch.linalg import _solve_torch
 from phytorch.linalg.band import from_segments, to_segments
 from phytorch.linalg.solve import solve_banded
@@ -56,6 +57,6 @@ def inverse_forms(bands: Tensor, vectors: Tensor, segments: int = 1) -> Tensor:
 
 
 def suits_kernel(*inputs: Tensor) -> bool:
-    """Whether a CPU kernel without a gradient can take these tensors."""
+    """Whether a CPU kernel can take these tensors: it knows no derivative, and no ``vmap``."""
     recorded = torch.is_grad_enabled() and any(x.requires_grad for x in inputs)
-    return inputs[0].device.type == "cpu" and not recorded
+    return inputs[0].device.type == "cpu" and not recorded and not transformed()

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from phytorch import _checks as check
+from phytorch.linalg._loading import loaded
 from phytorch.linalg._operator import register
 from phytorch.linalg._products import band_of_outer
 from phytorch.linalg.band import BandMatrix
@@ -16,9 +18,7 @@ from phytorch.linalg.solve import solve_banded
 
 def normal_bands(matrix: BandMatrix, loading: Tensor) -> Tensor:
     """``Mᴴ M + loading · I`` as a Hermitian band; ``loading`` broadcasts to ``[..., 1]``."""
-    bands = matrix.gram()
-    bands[..., 0, :] += loading
-    return bands
+    return loaded(matrix.gram(), loading)
 
 
 def banded_least_squares(matrix: BandMatrix, y: Tensor, loading: Tensor) -> Tensor:
@@ -64,8 +64,7 @@ def _flat_call(matrix: BandMatrix, y: Tensor, addend: Tensor, project: bool) -> 
 
 def _in_torch(diagonals: Tensor, y: Tensor, addend: Tensor, project: bool) -> Tensor:
     matrix = BandMatrix(diagonals)
-    bands = matrix.gram()
-    bands[:, : addend.shape[1]] += addend[..., None]
+    bands = matrix.gram() + pad(addend, (0, diagonals.shape[1] - addend.shape[1]))[..., None]
     return solve_banded(bands, (matrix.rmatvec(y) if project else y)[:, None])[:, 0]
 
 
@@ -109,4 +108,5 @@ _least_squares = register(
     lambda diagonals, y, addend, project: y.new_empty(y.shape),
     _save,
     _backward,
+    _in_torch,
 )

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.linalg import _solve_torch
+from phytorch.linalg._loading import loaded
 from phytorch.linalg._operator import register
 from phytorch.linalg._products import band_of_outer
 from phytorch.linalg.band import from_segments, to_segments
@@ -74,9 +75,7 @@ def hermitian_bands(matrix: Tensor, loading: Tensor) -> Tensor:
     column = torch.arange(size, device=matrix.device)
     row = column[:, None] + column
     entries = take(matrix.flatten(-2), (row % size * size + column).flatten())
-    bands = entries.unflatten(-1, (size, size)) * (row < size)
-    bands[..., 0, :] += loading
-    return bands
+    return loaded(entries.unflatten(-1, (size, size)) * (row < size), loading)
 
 
 def _on_any_device(bands: Tensor, rhs: Tensor, force_torch: bool) -> Tensor:
@@ -116,4 +115,5 @@ _solve = register(
     _shape_only,
     _save,
     _backward,
+    lambda bands, rhs, force_torch: _solve_torch.solve(bands, rhs),
 )

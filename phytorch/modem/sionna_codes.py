@@ -73,7 +73,9 @@ class TurboCode(Code):
         name = "cpu" if device.type == "cpu" else f"cuda:{device.index}"
         options = {"precision": "single", "device": name}
         with torch.inference_mode(False):
-            fec = import_module("sionna.phy.fec.turbo")
+            # Sionna reseeds torch's global generators when it is first imported.
+            with torch.random.fork_rng(range(torch.cuda.device_count())):
+                fec = import_module("sionna.phy.fec.turbo")
             try:
                 encoder = fec.TurboEncoder(
                     constraint_length=4, rate=1 / 3, terminate=True, **options

@@ -15,6 +15,7 @@ from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
 from phytorch import _checks as check
 from phytorch.design import Objective
 from phytorch.errors import ParameterError, SimulationError
+from phytorch.run._modes import evaluating
 from phytorch.run.streams import stream
 
 # The purposes of the random streams.
@@ -132,14 +133,16 @@ class Loop:
     @torch.no_grad()
     def _adjust(self) -> None:
         draws = partial(self._stream, _ADJUSTING, self.done)
-        if self.objective.adjust(self.done / self.training.steps, draws):
-            self.optimizer.state.clear()
+        with evaluating(self.objective):
+            if self.objective.adjust(self.done / self.training.steps, draws):
+                self.optimizer.state.clear()
 
     @torch.no_grad()
     def _validate(self) -> float:
         for parameter in self.parameters:
             _finite("size of a parameter", parameter.norm())
-        loss = _finite("validation loss", self.objective.validate(self._stream(_VALIDATION)))
+        with evaluating(self.objective):
+            loss = _finite("validation loss", self.objective.validate(self._stream(_VALIDATION)))
         if loss < self.best_loss:
             self.best_loss, self.best_step = loss, self.done
             self.best_state = copy.deepcopy(self.objective.state_dict())

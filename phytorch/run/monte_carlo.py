@@ -2,15 +2,17 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
 
 import torch
 
 from phytorch import _checks as check
+from phytorch.block import one_pass
 from phytorch.errors import SimulationError
 from phytorch.links import Link
 from phytorch.run._counts import Count, Counts, Sums
+from phytorch.run._modes import evaluating
 from phytorch.run._steps import Chunk, Evaluator, Step
 from phytorch.run._threads import in_threads
 from phytorch.run.ranks import Ranks
@@ -77,7 +79,8 @@ def simulate(
     draws of a shorter one. Memory does not grow with ``mc.blocks``.
 
     Args:
-        link: on the device and in the precision to use.
+        link: on the device and in the precision to use. It runs in ``eval()`` mode, and then gets
+            its modes back.
         snr_db: the points; None for a link that needs no SNR.
         mc: when to stop.
         seed: an integer of at least 0.
@@ -128,7 +131,13 @@ class Simulation:
         ranks: Ranks | None = None,
     ) -> list[Result]:
         """Finish it."""
-        link, ranks, began = self._link, ranks or Ranks(), time.perf_counter()
+        # On a GPU, only one_pass keeps the filters of trainable blocks from step to step.
+        keeping = nullcontext() if self._link.device.type == "cpu" else one_pass()
+        with evaluating(self._link), keeping:
+            return self._run(on_progress, ranks or Ranks())
+
+    def _run(self, on_progress: OnProgress | None, ranks: Ranks) -> list[Result]:
+        link, began = self._link, time.perf_counter()
         with torch.inference_mode():
             energies = {c: link.energy_per_bit(c) if self._per_bit else 1.0 for c in link.curves}
         evaluate = Evaluator(link, energies, self._mc.batch or self._size)

@@ -48,9 +48,9 @@ def train(
 ) -> Outcome:
     """Minimise ``module(generator)``, and leave the module at its best step, the start included.
 
-    The best step is chosen on validation draws that give no gradient. Neither kind of draw is ever
-    used by :func:`simulate`. A loss or a gradient that is not finite raises ``SimulationError``,
-    and leaves the last checkpoint and the best design as they were.
+    The best step is chosen on validation draws, in ``eval()`` mode and without a gradient. Neither
+    kind of draw is ever used by :func:`simulate`. A loss or a gradient that is not finite raises
+    ``SimulationError``, and leaves the last checkpoint and the best design as they were.
 
     Args:
         module: any whose ``forward`` maps a generator to a scalar loss; an :class:`Objective` can

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch._numpy import plain
 from phytorch.block import Block
 from phytorch.errors import ParameterError
 from phytorch.linalg import squared_magnitude
@@ -69,7 +70,11 @@ class PilotLayout(Block):
             raise ParameterError("values", values, f"give one value per position, {count} in all")
         if count and power is not None and not given.any():
             raise ParameterError("values", values, "pilots that are all zero cannot have a power")
-        self._store("values", given if given.is_complex() else given + 0j, trainable)
+        self._store(
+            "values",
+            given if given.is_complex() or check.is_trained(given) else given + 0j,
+            trainable,
+        )
         self._index()
         self.register_load_state_dict_post_hook(PilotLayout._index)
 
@@ -222,7 +227,7 @@ def used_tones(n: int, nulls: int | Positions) -> Tensor:
 
 
 def _null_positions(nulls: int | Positions, n: int) -> Tensor:
-    if isinstance(nulls, int | float) or nulls is None:
+    if isinstance(plain(nulls), int | float) or nulls is None:
         count = check.integer("nulls", nulls, 0, n - 1)
         return torch.arange(count) + (n - count + 1) // 2
     positions = checked_positions("nulls", nulls, n)

@@ -3,6 +3,7 @@
 from torch import Tensor, nn
 
 from phytorch import _checks as check
+from phytorch.channel._unused import report_unused
 from phytorch.equalization import EpEqualizer, Equalized, Equalizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate, DataAidedEstimator
@@ -22,7 +23,8 @@ class IterativeReceiver(Receiver):
         constellation: the data's.
         estimator: for the first pass; None for perfect CSI.
         refiner: for the others; None keeps the first estimate.
-        passes: after the first equalization.
+        passes: after the first equalization. They need a refiner, or a code and an
+            :class:`EpEqualizer`. Without either there are none, and a chosen number warns.
         decodes: put the link's code in the loop, if it has one with a soft output.
         count_csi_error: see :class:`Receiver`.
     """
@@ -44,6 +46,9 @@ class IterativeReceiver(Receiver):
             raise ParameterError("refiner", refiner, "give a DataAidedEstimator, or null")
         self.constellation, self.refiner = constellation, refiner
         self.passes, self.decodes = check.integer("passes", passes), check.flag("decodes", decodes)
+        self._takes_prior = self.decodes and isinstance(equalizer, EpEqualizer)
+        if self.passes and refiner is None and not self._takes_prior:
+            self._report_idle_passes("a refiner, or an EpEqualizer with decodes=true")
 
     def forward(
         self,
@@ -66,10 +71,17 @@ class IterativeReceiver(Receiver):
     ) -> tuple[ChannelEstimate, Equalized]:
         """The last estimate, and the data equalized on it."""
         code = code if self.decodes and code is not None and code.soft_output else None
-        takes_prior = code is not None and isinstance(self.equalizer, EpEqualizer)
-        passes = self.passes if takes_prior or self.refiner is not None else 0
+        passes = self.passes
+        if passes and self.refiner is None and (code is None or not self._takes_prior):
+            passes = 0
+            if self._takes_prior:
+                self._report_idle_passes("a refiner, or a code with a soft output")
         seen = Observation(received, noise_var, code, scrambler, variance)
         return self._run(seen, self._estimate(received, noise_var, estimate), passes)
+
+    def _report_idle_passes(self, needed: str) -> None:
+        reason = f"the receiver equalizes once, since further passes need {needed}"
+        report_unused(IterativeReceiver, {"passes": self.passes}, {"passes": reason})
 
     def _feed_back(self, seen: Observation, outcome: Equalized) -> SoftSymbols:
         if seen.code is None:

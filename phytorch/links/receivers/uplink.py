@@ -7,6 +7,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import precomputed
 from phytorch.channel import ChannelStatistics
+from phytorch.channel._unused import report_unused
 from phytorch.channel.noise import add_noise
 from phytorch.equalization import Equalized, SoftDfe
 from phytorch.errors import ParameterError
@@ -38,7 +39,8 @@ class UplinkReceiver(FeedbackLoop[Tensor, Equalized | None]):
         equalizer: its frame must be the link's.
         estimator: None for perfect CSI.
         refiner: estimates again in each pass.
-        passes: after the first equalization; there are none without a refiner or a cancellation.
+        passes: after the first equalization. They need a refiner, or a cancellation and a decoder.
+            Without either there are none, and a chosen number warns.
         feedback: the ``equalizer``'s hard decisions, the ``decoder``'s, encoded again, or the
             ``soft_decoder``'s soft symbols.
     """
@@ -60,6 +62,10 @@ class UplinkReceiver(FeedbackLoop[Tensor, Equalized | None]):
         self.feedback = check.choice("feedback", feedback, FEEDBACK)
         loops = refiner is not None or (equalizer.cancellations > 0 and feedback != "equalizer")
         self.passes = check.integer("passes", passes) * loops
+        if passes and not loops:
+            needed = "a refiner, or an equalizer with cancellations and a decoder's feedback"
+            reason = f"the receiver equalizes once, since further passes need {needed}"
+            report_unused(UplinkReceiver, {"passes": int(passes)}, {"passes": reason})
 
     def check_link(self, name: str, frame: Multicarrier, code: Code | None) -> None:
         """Refuse a link that this receiver, the curve ``name``, is not made for."""
