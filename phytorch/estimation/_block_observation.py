@@ -7,6 +7,7 @@ from torch.nn.functional import pad
 from phytorch.block import Block
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, squared_magnitude
+from phytorch.linalg._loading import loaded
 from phytorch.linalg.dense import take, unit_vectors
 from phytorch.waveform import Ofdm, PilotLayout, Waveform
 
@@ -132,8 +133,7 @@ class BlockObservation(Block):
         distance = (self.tones[later] - self.tones) % n
         bands = take(whole, (distance.clamp_max(n_taps - 1) * n + self.tones).flatten())
         bands = bands.unflatten(-1, distance.shape) * (distance < n_taps)
-        bands[:, 0] += noise + 1e-14 * bands[:, 0].detach().real.amax(-1, True) + 1e-100
-        return bands
+        return loaded(bands, noise + (1e-14 * bands[:, 0].detach().real.amax(-1, True) + 1e-100))
 
     def _static(self, taps: Tensor) -> BandMatrix:
         """One time-invariant channel for each column of ``taps [n_taps, k]``."""

@@ -5,6 +5,7 @@ from torch import Tensor
 
 from phytorch.estimation.observation import PilotObservation
 from phytorch.linalg import BandMatrix, solve_banded
+from phytorch.linalg._loading import loaded
 from phytorch.linalg.hermitian import floored_cholesky, whiten
 from phytorch.waveform import Ofdm
 
@@ -58,7 +59,7 @@ class BlueTable:
         correlations = [c[..., d:] @ c[..., : self._n_taps - d].mH for d in range(self._n_taps)]
         real = torch.view_as_real(torch.stack(correlations, 1)).flatten(1) @ self._entries
         bands = torch.view_as_complex(real.view(len(y), -1, len(self._cancel), 2))
-        bands[:, 0] += noise_var + 1e-13 * bands[:, 0].detach().real.amax(-1, True)
+        bands = loaded(bands, noise_var + 1e-13 * bands[:, 0].detach().real.amax(-1, True))
         weights = solve_banded(bands, (y @ self._cancel.mT)[:, None])[:, 0] @ self._cancel.conj()
         # d = G Gᴴ weights, without G.
         block, channel = self._block, BandMatrix(self._bem(c, windowed=True).mT)

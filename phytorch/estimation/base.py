@@ -10,7 +10,8 @@ from phytorch import _checks as check
 from phytorch.bem import Bem
 from phytorch.block import Block, one_pass, precomputed
 from phytorch.channel import ChannelStatistics
-from phytorch.errors import ParameterError, SetupWarning
+from phytorch.errors import SetupWarning
+from phytorch.estimation._inputs import at_each_level, sent_power, warn_of_scale
 from phytorch.estimation.error_model import ErrorModel
 from phytorch.estimation.observation import PilotObservation, Pilots
 from phytorch.waveform import Waveform
@@ -47,24 +48,40 @@ class BemEstimator(Block, ABC):
         bem: the model. Its window is the receiver window.
         channel: the statistics, which give the number of taps and the estimate's ``csi_error``.
         margin: tones observed on each side of the pilots; see :class:`PilotObservation`.
+        channel_power: the channel's mean power, in the units of the signal and of ``noise_var``.
+            Closed forms are relative to it. On the CPU, a signal that is far from it warns.
     """
 
     def __init__(
-        self, waveform: Waveform, pilots: Pilots, bem: Bem, channel: ChannelStatistics, margin: int
+        self,
+        waveform: Waveform,
+        pilots: Pilots,
+        bem: Bem,
+        channel: ChannelStatistics,
+        margin: int,
+        channel_power: float = 1.0,
     ) -> None:
         super().__init__()
+        self.channel_power = check.positive("channel_power", channel_power)
         self.bem, self.channel = bem, channel
         self.observation = PilotObservation(waveform, pilots, bem, channel.n_taps, margin)
         self._errors = self._believed = ErrorModel(self.observation, channel)
+        self._sent_power = sent_power(pilots)
         self.to(pilots.device)
 
     @one_pass()
     def forward(self, received: Tensor, noise_var: float | Tensor) -> ChannelEstimate:
-        """Estimate from the kept samples ``[..., bem.n]``, at one ``noise_var`` for the batch."""
-        filter, csi_error = self._design(noise_var)
-        flat = self._coefficients(self.observation(received), filter, noise_var)
+        """Estimate from the kept samples ``[..., bem.n]``, and their ``noise_var``.
+
+        That is a number, or one for each example, ``[...]`` or ``[..., 1]``. The latter builds a
+        filter for each, which is far slower.
+        """
+        observation, power = self.observation, self.channel_power
+        observed, workspace = observation(received), 8 * observation.size**2
+        flat, csi_error = at_each_level(self._at_one_level, noise_var, [observed], 1, workspace)
+        warn_of_scale(received, noise_var, power, self._sent_power)
         coefficients = flat.unflatten(-1, (-1, self.observation.n_taps))
-        csi_error = csi_error.to(flat.real.dtype)
+        csi_error = (csi_error * power).to(flat.real.dtype)
         return ChannelEstimate(self.bem(coefficients), csi_error, coefficients, self.bem)
 
     def extra_repr(self) -> str:
@@ -77,13 +94,20 @@ class BemEstimator(Block, ABC):
     def _coefficients(self, observed: Tensor, filter: Tensor, noise_var: float | Tensor) -> Tensor:
         return observed @ filter.mT.to(observed.dtype)
 
+    def _at_one_level(self, noise_var: float | Tensor, observed: Tensor) -> tuple[Tensor, Tensor]:
+        noise_var, amplitude = self._relative(noise_var), self.channel_power**0.5
+        filter, csi_error = self._design(noise_var)
+        if amplitude == 1:
+            return self._coefficients(observed, filter, noise_var), csi_error
+        return self._coefficients(observed / amplitude, filter, noise_var) * amplitude, csi_error
+
+    def _relative(self, noise_var: float | Tensor) -> float | Tensor:
+        """One level, as it is for a channel of unit power. Filters and errors are made for that."""
+        check.one_level(noise_var)
+        return noise_var / self.channel_power
+
     @precomputed
     def _design(self, noise_var: float | Tensor) -> tuple[Tensor, Tensor]:
-        check.noise_var(noise_var)
-        if isinstance(noise_var, Tensor) and noise_var.ndim:
-            raise ParameterError(
-                "noise_var.shape", list(noise_var.shape), "give one level per call"
-            )
         filter = self._filter(noise_var)
         return filter, self._believed.csi_error(filter, noise_var)
 
@@ -107,6 +131,7 @@ class LinearEstimator(BemEstimator):
         In a frame it is the mean over the scored blocks. ``channel`` replaces the constructor's as
         the true channel.
         """
+        noise_var = self._relative(noise_var)
         errors = self._errors_on(channel).tap_errors(
             self._design(noise_var)[0], noise_var, windowed
         )
@@ -123,6 +148,7 @@ class LinearEstimator(BemEstimator):
 
         With ``exact_bem`` the true channel is replaced by its BEM fit, as in eqs. 4.41 and 4.44.
         """
+        noise_var = self._relative(noise_var)
         model = self._errors_on(channel).linear_model(noise_var, exact_bem)
         return model.error_covariance(self._design(noise_var)[0]).diagonal().real.sum()
 

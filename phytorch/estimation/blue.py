@@ -5,6 +5,7 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch._batches import in_batches
+from phytorch._transforms import is_traced
 from phytorch.bem import Bem
 from phytorch.block import precomputed
 from phytorch.channel import ChannelStatistics
@@ -42,8 +43,9 @@ class BlueEstimator(BemEstimator):
         channel: ChannelStatistics,
         margin: int = 3,
         iterations: int = 5,
+        channel_power: float = 1.0,
     ) -> None:
-        super().__init__(waveform, pilots, bem, channel, margin)
+        super().__init__(waveform, pilots, bem, channel, margin, channel_power)
         self.iterations = check.integer("iterations", iterations, 1)
         # In time, data couples only samples that are fewer than n_taps apart.
         self._banded = (
@@ -64,7 +66,7 @@ class BlueEstimator(BemEstimator):
 
     def _coefficients(self, observed: Tensor, filter: Tensor, noise_var: float | Tensor) -> Tensor:
         observation, (matrix, start, to_coefficients) = self.observation, self._geometry()
-        training = torch.is_grad_enabled() and matrix.requires_grad
+        training = (torch.is_grad_enabled() and matrix.requires_grad) or is_traced(matrix)
         table = None if training or not BlueTable.fits(observation) else self._lookup()
         rounds = self.iterations - 1 if observation.size > matrix.shape[1] else 0
 

@@ -37,6 +37,7 @@ class LsEstimator(LinearEstimator):
         channel: ChannelStatistics,
         margin: int | None = None,
         weighted: bool = False,
+        channel_power: float = 1.0,
     ) -> None:
         if margin is None:
             count = partial(count_near_pilots, waveform, pilots.layouts, channel.n_taps)
@@ -44,7 +45,7 @@ class LsEstimator(LinearEstimator):
             margin, widest = (0, channel.n_taps - 1) if in_time else (-(bem.order // 2), 0)
             while margin < widest and count(margin) < (bem.order + 1) * channel.n_taps:
                 margin += 1
-        super().__init__(waveform, pilots, bem, channel, margin)
+        super().__init__(waveform, pilots, bem, channel, margin, channel_power)
         self.weighted = check.flag("weighted", weighted)
         self._warn(*identifiability(self.observation).problems)
 

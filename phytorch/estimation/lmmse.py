@@ -43,8 +43,9 @@ class LmmseEstimator(LinearEstimator):
         margin: int = 16,
         exact_bem: bool = False,
         doppler: float | None = None,
+        channel_power: float = 1.0,
     ) -> None:
-        super().__init__(waveform, pilots, bem, channel, margin)
+        super().__init__(waveform, pilots, bem, channel, margin, channel_power)
         self.exact_bem = check.flag("exact_bem", exact_bem)
         if doppler is not None:
             self._believed = ErrorModel(self.observation, channel.with_doppler(doppler))

@@ -10,6 +10,7 @@ from phytorch.block import Block
 from phytorch.channel import ChannelStatistics
 from phytorch.errors import ParameterError
 from phytorch.estimation import PilotObservation, identifiability
+from phytorch.estimation._inputs import at_each_level
 from phytorch.estimation.observation import Pilots
 from phytorch.linalg import cholesky, squared_magnitude
 from phytorch.linalg.dense import unit_vectors
@@ -40,15 +41,21 @@ class BlueBound(Block):
         check.memory("n", waveform.n, 16 * self._workspace(), "this bound needs a shorter block")
 
     def forward(self, coefficients: Tensor, noise_var: float | Tensor) -> Tensor:
-        """The bound ``[...]`` for ``coefficients [..., order + 1, n_taps]``, in float64."""
-        check.noise_var(noise_var)
+        """The bound ``[...]`` for ``coefficients [..., order + 1, n_taps]``, in float64.
+
+        ``noise_var`` is a number, or one for each example.
+        """
         flat = coefficients.flatten(-2).to(torch.complex128)
         check.axis("coefficients", flat, self.observation.n_unknowns)
-        (bound,) = in_batches(
-            lambda c: [self._bound(c, noise_var)], [flat], flat.shape[:-1], self._workspace()
-        )
-        assert bound is not None
-        return bound
+
+        def at_one_level(noise_var: float | Tensor, flat: Tensor) -> list[Tensor]:
+            (bound,) = in_batches(
+                lambda c: [self._bound(c, noise_var)], [flat], flat.shape[:-1], self._workspace()
+            )
+            assert bound is not None
+            return [bound]
+
+        return at_each_level(at_one_level, noise_var, [flat], 1, self._workspace())[0]
 
     def _bound(self, coefficients: Tensor, noise_var: float | Tensor) -> Tensor:
         matrix = self.observation.matrix()

@@ -11,6 +11,8 @@ from phytorch.block import Block, one_pass
 from phytorch.channel import ChannelStatistics
 from phytorch.channel.factors import ChannelFactors
 from phytorch.errors import ParameterError
+from phytorch.estimation._inputs import at_each_level, warn_of_scale
+from phytorch.estimation.grid.priors import Prior, prior_factor
 from phytorch.linalg import right_multiply, squared_magnitude
 from phytorch.waveform import ResourceGrid
 
@@ -55,6 +57,9 @@ class GridEstimator(Block, ABC):
     Args:
         grid: with its pilots.
         channel: the true statistics, for the number of taps and the closed forms.
+        channel_power: the channel's mean power, in the units of the signal and of ``noise_var``. It
+            multiplies the prior, and closed forms are relative to it. On the CPU, an estimator with
+            a prior warns of a signal that is far from that.
 
     Attributes:
         linear: whether it is, and so has :meth:`errors`.
@@ -62,9 +67,13 @@ class GridEstimator(Block, ABC):
     """
 
     linear = has_taps = True
+    _prior_power: float | None = None  # the trace of its prior, if it has one
 
-    def __init__(self, grid: ResourceGrid, channel: ChannelStatistics) -> None:
+    def __init__(
+        self, grid: ResourceGrid, channel: ChannelStatistics, channel_power: float = 1.0
+    ) -> None:
         super().__init__()
+        self.channel_power = check.positive("channel_power", channel_power)
         self.grid, self.channel = grid, channel
         self.n_taps = check.integer("channel.n_taps", channel.n_taps, 1, grid.n)
         for port in range(grid.n_data_ports):
@@ -75,14 +84,23 @@ class GridEstimator(Block, ABC):
 
     @one_pass()
     def forward(self, received: Tensor, noise_var: float | Tensor, port: int = 0) -> GridEstimate:
-        """Estimate from ``received [..., symbols, tones]``, at one ``noise_var`` for the batch."""
-        check.noise_var(noise_var)
-        if isinstance(noise_var, Tensor) and noise_var.ndim:
-            raise ParameterError(
-                "noise_var.shape", list(noise_var.shape), "give one level per call"
-            )
-        raw = self.grid.observe(received, port)
-        estimate = self.expand(self.coefficients(raw, noise_var, port))
+        """Estimate from ``received [..., symbols, tones]`` and their ``noise_var``.
+
+        That is a number, or one for each example, ``[...]`` or ``[..., 1]``. The latter builds a
+        filter for each, which is far slower.
+        """
+        raw, power = self.grid.observe(received, port), self.channel_power
+
+        def at_one_level(noise_var: float | Tensor, raw: Tensor) -> list[Tensor]:
+            if power == 1:
+                return [self.coefficients(raw, noise_var, port)]
+            return [self.coefficients(raw / power**0.5, noise_var / power, port) * power**0.5]
+
+        workspace = 8 * (raw.shape[-1] + self.n_taps) ** 2
+        estimate = self.expand(*at_each_level(at_one_level, noise_var, [raw], 1, workspace))
+        if self._prior_power is not None:
+            weakest = self.grid.pilot_energies(port).detach().min()
+            warn_of_scale(raw, noise_var / weakest, power, self._prior_power)
         taps = None if estimate.taps is None else estimate.taps.to(raw.dtype)
         return GridEstimate(estimate.response.to(raw.dtype), taps)
 
@@ -108,7 +126,8 @@ class GridEstimator(Block, ABC):
         """
         if not self.linear:
             raise ParameterError("estimator", type(self).__name__, "only a linear one has this")
-        grid, scored = self.grid, self.grid.scored
+        check.one_level(noise_var)
+        grid, scored, noise_var = self.grid, self.grid.scored, noise_var / self.channel_power
         raw, taps = self.sources(port, channel)
         raw = torch.cat([raw, torch.diag((noise_var / grid.pilot_energies(port)).sqrt() + 0j)])
         size = max(1, _CHUNK // (grid.n_symbols * grid.n_tones))
@@ -144,3 +163,9 @@ class GridEstimator(Block, ABC):
             for part in taps.split(max(1, _CHUNK // (grid.n_symbols * grid.n_tones)))
         ]
         return torch.cat(raw), taps
+
+    def _assume(self, prior: Prior) -> Tensor:
+        """The :func:`prior_factor`, on the grid's device. Signals are then held to its power."""
+        factor = prior_factor(prior, self.channel)
+        self._prior_power = float(squared_magnitude(factor).sum())
+        return factor.to(self.grid.device)

@@ -9,7 +9,7 @@ from phytorch import _checks as check
 from phytorch.channel import ChannelStatistics, snr_db_to_noise_var
 from phytorch.errors import SetupWarning
 from phytorch.estimation.grid.combs import CombEstimator, CombModel, interpolation
-from phytorch.estimation.grid.priors import Prior, prior_factor
+from phytorch.estimation.grid.priors import Prior
 from phytorch.estimation.linear_model import LinearModel, unbiased_filter
 from phytorch.linalg import squared_magnitude
 from phytorch.waveform import ResourceGrid
@@ -57,8 +57,9 @@ class CombLsEstimator(CombEstimator):
         regularization: float = 0.0,
         downsample: bool = False,
         orthogonal: bool = False,
+        channel_power: float = 1.0,
     ) -> None:
-        super().__init__(grid, channel)
+        super().__init__(grid, channel, channel_power)
         self.regularization = check.number("regularization", regularization, 0)
         self.orthogonal = check.flag("orthogonal", orthogonal)
         kept = torch.arange(self.n_taps) % 3 < (2 if check.flag("downsample", downsample) else 3)
@@ -126,10 +127,11 @@ class CombMmseEstimator(CombEstimator):
         rank: int | None = None,
         design_snr_db: float | None = None,
         orthogonal: bool = False,
+        channel_power: float = 1.0,
     ) -> None:
-        super().__init__(grid, channel)
+        super().__init__(grid, channel, channel_power)
         rank = self.n_taps if rank is None else check.integer("rank", rank, 1, self.n_taps)
-        self._table("_modes", prior_factor(prior, channel)[:, :rank].to(grid.device))
+        self._table("_modes", self._assume(prior)[:, :rank])
         with check.renamed(snr_db="design_snr_db"):
             self._noise = None if design_snr_db is None else snr_db_to_noise_var(design_snr_db)
         self.orthogonal = check.flag("orthogonal", orthogonal)

@@ -7,7 +7,6 @@ from phytorch import _checks as check
 from phytorch.block import precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.estimation.grid.base import GridEstimate, GridEstimator
-from phytorch.estimation.grid.priors import prior_factor
 from phytorch.estimation.linear_model import LinearModel
 from phytorch.linalg import right_multiply, squared_magnitude
 from phytorch.waveform import ResourceGrid
@@ -36,12 +35,16 @@ class JointMmseEstimator(GridEstimator):
     _responses: Tensor
 
     def __init__(
-        self, grid: ResourceGrid, channel: ChannelStatistics, prior: ChannelStatistics | None = None
+        self,
+        grid: ResourceGrid,
+        channel: ChannelStatistics,
+        prior: ChannelStatistics | None = None,
+        channel_power: float = 1.0,
     ) -> None:
-        super().__init__(grid, channel)
+        super().__init__(grid, channel, channel_power)
         self.prior, pilots = prior, len(grid.pilot_energies())
         check.memory("grid", grid.extra_repr(), 96 * pilots**2, "use fewer symbols")
-        modes = prior_factor(prior, channel).mT.to(grid.device)
+        modes = self._assume(prior).mT
         self._table("_modes", modes * squared_magnitude(modes).sum(-1, keepdim=True).rsqrt())
         self._table("_responses", self._modes @ grid.response_matrix(self.n_taps))
 

@@ -41,7 +41,7 @@ def prior_factor(prior: Prior, channel: ChannelStatistics) -> Tensor:
     if isinstance(prior, ChannelStatistics) or prior is None:
         statistics, power = prior or channel, 1.0
     else:
-        given = check.array("prior", prior).cpu()
+        given = check.constant("prior", prior).cpu()
         with check.renamed(tap_covariance="prior"):
             statistics = ChannelStatistics.rayleigh(given, 0)
         power = float((given.diagonal() if given.ndim == 2 else given).real.sum())

@@ -8,7 +8,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.channel import ChannelStatistics
 from phytorch.estimation.grid.combs import CombEstimator, CombModel, Step
-from phytorch.estimation.grid.priors import Prior, prior_factor
+from phytorch.estimation.grid.priors import Prior
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.hermitian import floored_cholesky, whiten
 from phytorch.waveform import ResourceGrid
@@ -37,12 +37,13 @@ class GaussSeidelEstimator(CombEstimator):
         sweeps: int = 5,
         first_sweeps: int | None = None,
         prior: Prior = None,
+        channel_power: float = 1.0,
     ) -> None:
-        super().__init__(grid, channel)
+        super().__init__(grid, channel, channel_power)
         self.sweeps = check.integer("sweeps", sweeps, 1)
         self.first_sweeps = check.integer("first_sweeps", first_sweeps or self.sweeps, 1)
-        powers = squared_magnitude(prior_factor(prior, channel)).sum(-1)
-        self._table("_amplitudes", powers.sqrt().to(grid.device))
+        powers = squared_magnitude(self._assume(prior)).sum(-1)
+        self._table("_amplitudes", powers.sqrt())
 
     def steps(self, combs: list[CombModel], noise_var: float | Tensor) -> Iterator[Step]:
         eye = torch.eye(self.n_taps, dtype=torch.complex128, device=self.device)
@@ -80,9 +81,10 @@ class KalmanEstimator(CombEstimator):
         channel: ChannelStatistics,
         prior: Prior = None,
         correlation: float | None = None,
+        channel_power: float = 1.0,
     ) -> None:
-        super().__init__(grid, channel)
-        self._table("_modes", prior_factor(prior, channel).to(grid.device))
+        super().__init__(grid, channel, channel_power)
+        self._table("_modes", self._assume(prior))
         self.correlation = (
             None if correlation is None else check.number("correlation", correlation, -1, 1)
         )

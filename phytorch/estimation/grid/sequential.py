@@ -12,7 +12,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.channel import ChannelStatistics
 from phytorch.estimation.grid.combs import CombEstimator, CombModel
-from phytorch.estimation.grid.priors import Prior, prior_factor
+from phytorch.estimation.grid.priors import Prior
 from phytorch.linalg import squared_magnitude
 from phytorch.waveform import ResourceGrid
 
@@ -21,9 +21,13 @@ class _PilotByPilot(CombEstimator):
     """``ĥ ← ĥ + κ_m (raw_m − F_m ĥ)``, from zero."""
 
     def __init__(
-        self, grid: ResourceGrid, channel: ChannelStatistics, iterations: int | None
+        self,
+        grid: ResourceGrid,
+        channel: ChannelStatistics,
+        iterations: int | None,
+        channel_power: float = 1.0,
     ) -> None:
-        super().__init__(grid, channel)
+        super().__init__(grid, channel, channel_power)
         self.iterations = None if iterations is None else check.integer("iterations", iterations)
 
     @abstractmethod
@@ -59,9 +63,10 @@ class SequentialEstimator(_PilotByPilot):
         channel: ChannelStatistics,
         prior: Prior = None,
         iterations: int | None = None,
+        channel_power: float = 1.0,
     ) -> None:
-        super().__init__(grid, channel, iterations)
-        self._table("_modes", prior_factor(prior, channel).to(grid.device))
+        super().__init__(grid, channel, iterations, channel_power)
+        self._table("_modes", self._assume(prior))
 
     def _gains(self, comb: CombModel, noise_var: float | Tensor) -> Iterator[Tensor]:
         return _kalman_gains(self._modes, comb.matrix, noise_var / comb.energies + 1e-30, 1.0)
@@ -81,8 +86,9 @@ class RlsEstimator(_PilotByPilot):
         forgetting: float = 1.0,
         start: float = 100.0,
         iterations: int | None = None,
+        channel_power: float = 1.0,
     ) -> None:
-        super().__init__(grid, channel, iterations)
+        super().__init__(grid, channel, iterations, channel_power)
         self.forgetting = check.number("forgetting", forgetting, 0.5, 1)
         self.start = check.positive("start", start)
 
@@ -103,8 +109,9 @@ class LmsEstimator(_PilotByPilot):
         channel: ChannelStatistics,
         step: float = 1.0,
         iterations: int | None = None,
+        channel_power: float = 1.0,
     ) -> None:
-        super().__init__(grid, channel, iterations)
+        super().__init__(grid, channel, iterations, channel_power)
         self.step = check.number("step", step, 0, 2)
 
     def _gains(self, comb: CombModel, noise_var: float | Tensor) -> Iterator[Tensor]:

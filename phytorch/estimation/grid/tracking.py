@@ -17,7 +17,8 @@ class _Tracker(GridEstimator):
         if not isinstance(estimator, CombEstimator) or not estimator.has_taps or estimator.causal:
             remedy = "give one that estimates the taps from each symbol alone, such as LS or MMSE"
             raise ParameterError("estimator", type(estimator).__name__, remedy)
-        super().__init__(estimator.grid, estimator.channel)
+        super().__init__(estimator.grid, estimator.channel, estimator.channel_power)
+        self._prior_power = estimator._prior_power
         self.estimator, self.length = estimator, check.integer("length", length, 1)
 
 
@@ -26,6 +27,10 @@ class WienerTracker(_Tracker):
 
     It allows for the bias and the noise of ``estimator``, and predicts the symbols without pilots.
     """
+
+    def __init__(self, estimator: CombEstimator, length: int) -> None:
+        super().__init__(estimator, length)
+        self._prior_power = self._prior_power or 1.0
 
     def coefficients(self, raw: Tensor, noise_var: float | Tensor, port: int) -> Tensor:
         taps = self.estimator.at_pilots(raw, noise_var, port)

@@ -9,7 +9,8 @@ from phytorch.block import Block, precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.channel.tones import steering
 from phytorch.errors import ParameterError
-from phytorch.estimation.uplink.filters import AxisFilter
+from phytorch.estimation._inputs import at_each_level, warn_of_scale
+from phytorch.estimation.uplink.filters import AxisFilter, WienerFilter
 from phytorch.estimation.uplink.separable import SeparableFilter
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.hermitian import floored_cholesky, low_rank_factor
@@ -28,7 +29,7 @@ class DirectedEstimator(Block):
     =============  ================================================================================
 
     The last raises ``v`` until the divisor is at least the square of ``threshold``. See
-    :class:`SeparableFilter` for the other arguments.
+    :class:`UplinkEstimator` for ``channel_power``, and :class:`SeparableFilter` for the rest.
     """
 
     _factor: Tensor
@@ -42,12 +43,16 @@ class DirectedEstimator(Block):
         threshold: float = 0.3,
         channel: ChannelStatistics | None = None,
         residual: bool = True,
+        channel_power: float = 1.0,
     ) -> None:
         super().__init__()
+        self.channel_power = check.positive("channel_power", channel_power)
         self.frame, self.form = frame, check.choice("form", form, ("threshold", "mmse", "soft"))
         self.threshold = check.number("threshold", threshold, 0)
         known = frame.tones.double(), frame.times.flatten()
         self.filter = SeparableFilter(frame, *known, frequency, time, residual)
+        wiener = any(isinstance(x, WienerFilter) for x in (frequency, time))
+        self._has_prior = wiener or form == "mmse"
         if form == "mmse":
             if channel is None:
                 raise ParameterError("channel", None, "the mmse form needs it")
@@ -61,20 +66,31 @@ class DirectedEstimator(Block):
         received: Tensor,
         sent: Tensor,
         before: Tensor,
-        noise_var: float,
+        noise_var: float | Tensor,
         variance: Tensor | None = None,
     ) -> Tensor:
-        """A new response. All tensors are ``[..., frames, blocks, tones]``; see :meth:`raw`."""
+        """A new response. All tensors are ``[..., frames, blocks, tones]``; see :meth:`raw`.
+
+        ``noise_var`` is a number, or one for each example, ``[...]`` or ``[..., 1]``.
+        """
         check.axis("received", received, self.frame.frames, -3)
         raw = self.raw(received, sent, before, noise_var, variance)
-        return self.filter(raw.flatten(-3, -2), self._matrices(noise_var)).reshape(raw.shape)
+
+        def at_one_level(noise_var: float | Tensor, raw: Tensor) -> list[Tensor]:
+            return [self.filter(raw, self._matrices(noise_var / self.channel_power))]
+
+        rows, workspace = raw.flatten(-3, -2), 8 * self.frame.n_tones**2
+        (response,) = at_each_level(at_one_level, noise_var, [rows], 2, workspace)
+        if self._has_prior:
+            warn_of_scale(received, noise_var, self.channel_power, axes=3)
+        return response.reshape(raw.shape)
 
     def raw(
         self,
         received: Tensor,
         sent: Tensor,
         before: Tensor,
-        noise_var: float,
+        noise_var: float | Tensor,
         variance: Tensor | None = None,
     ) -> Tensor:
         """The raw estimates, from the decided tones ``sent`` and any ``variance`` of them."""
@@ -87,7 +103,10 @@ class DirectedEstimator(Block):
         if self.form == "soft":
             doubt = doubt.maximum(max(self.threshold**2, 1e-12) - power)
             return (matched + doubt * before) * (1 / (power + doubt))
-        trust = 1 / (noise_var + doubt + 1e-12)
+        if isinstance(noise_var, Tensor) and noise_var.ndim:
+            level = check.aligned("noise_var", noise_var, received.shape[:-3])
+            noise_var = level[..., None, None, None].to(power.dtype)
+        trust = 1 / (noise_var / self.channel_power + doubt + 1e-12)
         inputs = [matched * trust, power * trust]
         (raw,) = in_batches(self._conditional_mean, inputs, power.shape[:-1], 8 * power.shape[-1])
         assert raw is not None
@@ -107,5 +126,5 @@ class DirectedEstimator(Block):
         )
 
     @precomputed
-    def _matrices(self, noise_var: float) -> tuple[Tensor, Tensor]:
-        return self.filter.matrices(self.frame.times.new_full((), noise_var))
+    def _matrices(self, noise_var: float | Tensor) -> tuple[Tensor, Tensor]:
+        return self.filter.matrices(self.frame.times.new_zeros(()) + noise_var)

@@ -10,6 +10,7 @@ from phytorch.block import Block, precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.channel.tones import steering
 from phytorch.errors import ParameterError
+from phytorch.estimation._inputs import at_each_level, warn_of_scale
 from phytorch.estimation.uplink.filters import AxisFilter, WienerFilter
 from phytorch.estimation.uplink.separable import SeparableFilter
 from phytorch.linalg import squared_magnitude
@@ -41,24 +42,44 @@ class FrameModes(Block):
 
 
 class UplinkEstimator(Block, ABC):
-    """The response on all of a user's tones and blocks. A subclass gives :meth:`interpolate`."""
+    """The response on all of a user's tones and blocks. A subclass gives :meth:`interpolate`.
 
-    def __init__(self, frame: Multicarrier) -> None:
+    Args:
+        frame: with its pilots.
+        channel_power: the channel's mean power, in the units of the signal and of ``noise_var``.
+            :meth:`mse` is relative to it. On the CPU, an estimator with a Wiener filter warns of a
+            signal that is far from it.
+    """
+
+    _has_prior = False
+
+    def __init__(self, frame: Multicarrier, channel_power: float = 1.0) -> None:
         super().__init__()
+        self.channel_power = check.positive("channel_power", channel_power)
         if not len(frame.pilot_blocks):
             raise ParameterError("pilots.scheme", "none", "an estimator needs fet, fdspt or tdm")
         self.frame = frame
 
     @abstractmethod
-    def interpolate(self, raw: Tensor, noise_var: float) -> Tensor:
+    def interpolate(self, raw: Tensor, noise_var: float | Tensor) -> Tensor:
         """Raw ``[..., pilot blocks, pilots]`` to ``[..., blocks, tones]``, over all frames."""
 
-    def forward(self, received: Tensor, noise_var: float) -> Tensor:
-        """From ``[..., frames, blocks, tones]`` to an estimate of the same shape."""
-        check.noise_var(noise_var)
+    def forward(self, received: Tensor, noise_var: float | Tensor) -> Tensor:
+        """From ``[..., frames, blocks, tones]`` to an estimate of the same shape.
+
+        ``noise_var`` is a number, or one for each example, ``[...]`` or ``[..., 1]``. The latter
+        builds a filter for each, which is far slower.
+        """
         check.axis("received", received, self.frame.frames, -3)
         raw = self.frame.observe(received).flatten(-3, -2)
-        return self.interpolate(raw, noise_var).reshape(received.shape)
+
+        def at_one_level(noise_var: float | Tensor, raw: Tensor) -> list[Tensor]:
+            return [self.interpolate(raw, noise_var / self.channel_power)]
+
+        (response,) = at_each_level(at_one_level, noise_var, [raw], 2, 8 * self.frame.n_tones**2)
+        if self._has_prior:
+            warn_of_scale(received, noise_var, self.channel_power, axes=3)
+        return response.reshape(received.shape)
 
     def mse(self, channel: ChannelStatistics | FrameModes, noise_var: float) -> Tensor:
         """The mean squared error on the true ``channel``, whatever the filters were made for.
@@ -66,7 +87,8 @@ class UplinkEstimator(Block, ABC):
         It has a gradient. For ``tdm``, it leaves out the data that leak into the pilots where paths
         lie off the sample grid.
         """
-        frame = self.frame
+        check.one_level(noise_var)
+        frame, noise_var = self.frame, noise_var / self.channel_power
         modes = channel if isinstance(channel, FrameModes) else FrameModes(frame, channel)
         error = squared_magnitude(
             self.interpolate(modes.at_pilots, noise_var) - modes.everywhere
@@ -91,17 +113,23 @@ class SeparableEstimator(UplinkEstimator):
     LLSLF on chunks       :class:`LineFit`       :class:`LineFit`
     ====================  =====================  =====================
 
-    See :class:`SeparableFilter` for ``residual``.
+    See :class:`SeparableFilter` for ``residual``, and the base class for ``channel_power``.
     """
 
     def __init__(
-        self, frame: Multicarrier, frequency: AxisFilter, time: AxisFilter, residual: bool = True
+        self,
+        frame: Multicarrier,
+        frequency: AxisFilter,
+        time: AxisFilter,
+        residual: bool = True,
+        channel_power: float = 1.0,
     ) -> None:
-        super().__init__(frame)
+        super().__init__(frame, channel_power)
         known = frame.pilot_frequencies, frame.times[:, frame.pilot_blocks].flatten()
         self.filter = SeparableFilter(frame, *known, frequency, time, residual)
+        self._has_prior = any(isinstance(x, WienerFilter) for x in (frequency, time))
 
-    def interpolate(self, raw: Tensor, noise_var: float) -> Tensor:
+    def interpolate(self, raw: Tensor, noise_var: float | Tensor) -> Tensor:
         return self.filter(raw, self._matrices(noise_var))
 
     def _noise_gains(self, noise_var: float) -> Tensor:
@@ -109,7 +137,7 @@ class SeparableEstimator(UplinkEstimator):
         return squared_magnitude(across).sum(0) * squared_magnitude(along).sum()
 
     @precomputed
-    def _matrices(self, noise_var: float) -> tuple[Tensor, Tensor]:
+    def _matrices(self, noise_var: float | Tensor) -> tuple[Tensor, Tensor]:
         return self.filter.matrices(self.frame.raw_noise(noise_var).mean())
 
 
@@ -119,8 +147,16 @@ class JointEstimator(UplinkEstimator):
     Each axis is turned to its eigenvectors, in which the pilots' covariance is diagonal.
     """
 
-    def __init__(self, frame: Multicarrier, frequency: WienerFilter, time: WienerFilter) -> None:
-        super().__init__(frame)
+    _has_prior = True
+
+    def __init__(
+        self,
+        frame: Multicarrier,
+        frequency: WienerFilter,
+        time: WienerFilter,
+        channel_power: float = 1.0,
+    ) -> None:
+        super().__init__(frame, channel_power)
         axes = {
             "frequency": (frequency, frame.pilot_frequencies, frame.tones),
             "time": (time, frame.times[:, frame.pilot_blocks].flatten(), frame.times.flatten()),
@@ -135,7 +171,7 @@ class JointEstimator(UplinkEstimator):
                 f"_{name}_spread", (given.correlation(wanted[:, None] - known) + 0j) @ modes
             )
 
-    def interpolate(self, raw: Tensor, noise_var: float) -> Tensor:
+    def interpolate(self, raw: Tensor, noise_var: float | Tensor) -> Tensor:
         (time, frequency), wide = self._pair("modes"), raw.to(torch.complex128)
         weighted = (time.mH @ wide @ frequency.conj()) * self._weights(noise_var)
         time, frequency = self._pair("spread")
@@ -149,7 +185,7 @@ class JointEstimator(UplinkEstimator):
         )
         return ((modes @ gram) * modes.conj()).real.sum(-1)
 
-    def _weights(self, noise_var: float) -> Tensor:
+    def _weights(self, noise_var: float | Tensor) -> Tensor:
         noise = self.frame.raw_noise(noise_var).mean() + 1e-10
         return 1 / (torch.outer(*self._pair("powers")) + noise)
 

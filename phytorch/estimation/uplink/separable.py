@@ -50,8 +50,8 @@ class SeparableFilter(Block):
         if isinstance(frequency, WienerFilter):
             taps = len(frequencies[: frequency.taps]) + len(times[: time.taps])
             self._improvement = (taps / 2) ** 0.5
-        self._table("_frequencies", frequencies.double())
-        self._table("_times", times)
+        self._table("_frequencies", check.constant("frequencies", frequencies))
+        self._table("_times", check.constant("times", times))
         near = frequency.neighbours(frequencies, frame.tones).split(_TILE)
         self._spans = [slice(int(index.min()), int(index.max()) + 1) for index in near]
 

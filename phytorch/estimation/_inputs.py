@@ -1,0 +1,102 @@
+"""What estimators do with their inputs: a noise level for each example, and a look at the scale."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch._batches import in_batches
+from phytorch._transforms import transformed, unwrapped
+from phytorch.errors import SetupWarning
+from phytorch.estimation.observation import Pilots
+
+# Fading does not take the mean power of a few draws this far from its expectation.
+_FAR = 100.0
+# One Rayleigh draw falls below this share of its mean power as rarely as that.
+_DEEPEST_FADE = 1e-8
+# The examples whose power is read.
+_SAMPLE = 32
+
+
+def warn_of_scale(
+    signal: Tensor,
+    noise_var: float | Tensor,
+    channel_power: float,
+    gain: float = 1.0,
+    axes: int = 1,
+) -> None:
+    """Warn of a signal far stronger than prior and noise explain, or far weaker than the prior.
+
+    Noise can only add power, so no SNR is too low. The fewer the draws, the deeper a fade is let
+    pass. Only the CPU looks, since reading the power would stall a GPU.
+
+    Args:
+        signal: its mean power should be ``channel_power · gain + noise_var``.
+        noise_var: per entry of the signal; of a tensor, the largest counts.
+        channel_power: the estimator's argument of this name.
+        gain: the signal's power per entry when that is 1.
+        axes: those of one example. The first of the others counts independent draws.
+    """
+    if signal.device.type != "cpu" or not signal.numel() or transformed():
+        return
+    draws = len(signal) if signal.ndim > axes else 1
+    sample = signal.detach()[:: -(-draws // _SAMPLE)]
+    parts = torch.view_as_real(sample.resolve_conj()) if sample.is_complex() else sample
+    power = float(parts.double().square().sum()) / sample.numel()
+    noise = float(noise_var.detach().max()) if isinstance(noise_var, Tensor) else noise_var
+    expected = channel_power * gain
+    weak = 0 < power < expected * min(1 / _FAR, _DEEPEST_FADE ** (1 / draws))
+    # Twice the noise lets its level be 3 dB off, and the rest is for the scatter of few samples.
+    strong = _FAR * expected + noise * (2 + 16 / sample.numel() ** 0.5) < power < math.inf
+    if weak or strong:
+        exponent = round(math.log10((power - noise * strong) / gain))
+        message = (
+            f"the received signal suggests a channel power near 1e{exponent}, "
+            f"and the estimator's prior has channel_power={channel_power:g}. Give it the channel's "
+            f"mean power, or scale the signal and noise_var to that."
+        )
+        warnings.warn(message, SetupWarning, stacklevel=2)
+
+
+def sent_power(pilots: Pilots) -> float:
+    """The mean energy of a symbol, pilots included. It reads values: call it in a constructor."""
+    energies = torch.stack([layout.energies.detach() for layout in pilots.layouts])
+    return float(unwrapped(energies).mean())
+
+
+def at_each_level(
+    function: Callable[..., Sequence[Tensor]],
+    noise_var: float | Tensor,
+    inputs: Sequence[Tensor],
+    axes: int,
+    workspace: int,
+) -> Sequence[Tensor]:
+    """``function(noise_var, *inputs)``, which takes one level, for one level or one per example.
+
+    In the second case ``vmap`` builds the filters of many examples at once, and every result gets
+    the batch's axes. What does not depend on the noise is still built only once.
+
+    Args:
+        function: gives tensors.
+        noise_var: a number, or a tensor as ``per_example`` takes it.
+        inputs: with the same batch axes.
+        axes: those of one example of the first input.
+        workspace: the complex numbers that it takes to build one example's filter.
+    """
+    check.noise_var(noise_var)
+    if not isinstance(noise_var, Tensor) or not noise_var.ndim:
+        return function(noise_var, *inputs)
+    batch = inputs[0].shape[: inputs[0].ndim - axes]
+    levels = check.per_example("noise_var", noise_var, batch)
+    assert isinstance(levels, Tensor)
+    if len(levels) and noise_var.numel() == 1:
+        return function(levels[0], *inputs)
+    if not len(levels):
+        return function(1.0, *inputs)
+    results = in_batches(
+        torch.func.vmap(function), [levels.double().reshape(batch), *inputs], batch, workspace
+    )
+    return [x for x in results if x is not None]
