@@ -100,7 +100,7 @@ def test_without_the_constraint_pilots_are_only_cancelled(rng):
 @pytest.mark.parametrize("band", [0, 4, 30])
 def test_banded_equalizer_equals_its_dense_form(rng, pilots, band, loading):
     window = exponential_window(N, CHANNEL, min(band, 4))
-    taps, received, _, residual = problem(rng, pilots)
+    taps, received, columns, residual = problem(rng, pilots)
     front = dft(N) * window.weights
     kept = (front @ cyclic_matrix(taps) @ dft(N).mH * band_mask(N, band))[
         ..., pilots.data_positions
@@ -116,7 +116,12 @@ def test_banded_equalizer_equals_its_dense_form(rng, pilots, band, loading):
     )
     result = equalizer(received, taps, 0.01, variance=True)
     assert_close(result.symbols, apply(wiener @ front, residual), 1e-7)
-    assert_close(result.error_var, 1 - (wiener @ kept).diagonal(dim1=-2, dim2=-1).real, 1e-7)
+    gain = (wiener @ kept).diagonal(dim1=-2, dim2=-1)
+    assert_close(result.gain, gain, 1e-7)
+    noise = 0.01 * (wiener @ front).abs().square().sum(-1)
+    for found, own in ((result.error_var, 1 + 0 * gain), (result.disturbance_var, gain)):
+        missed = wiener @ front @ columns - torch.diag_embed(own)
+        assert_close(found, missed.abs().square().sum(-1) + noise, 1e-7)
 
 
 def test_with_the_whole_band_the_window_does_not_matter(rng):

@@ -7,6 +7,7 @@ from reference import assert_close, assert_mean, randn
 from phytorch.bem import make_bem
 from phytorch.channel import make_channel
 from phytorch.equalization import EpEqualizer, ExactEqualizer
+from phytorch.equalization._tone_step import ToneStep
 from phytorch.estimation import DataAidedEstimator, LmmseEstimator
 from phytorch.linalg import BandMatrix, _solve_torch, normal_bands, solve_with_diagonal
 from phytorch.links import BlockLink, IterativeReceiver, Receiver, matched_waveform
@@ -60,7 +61,7 @@ def test_the_posterior_is_the_sum_over_the_points(rng, modulation):
     assert_close(variance[:, 0], (chances * (qam.points - mean).abs() ** 2).sum(-1))
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", FORMS[1:])
 def test_a_pass_with_a_prior_is_the_dense_extrinsic_estimate(rng, form):
     waveform = matched_waveform(make_channel(n_taps=3), 24, **form)
     taps, received, prior = randn(rng, 24, 3), randn(rng, 24), 2 * randn(rng, 48).real
@@ -71,7 +72,7 @@ def test_a_pass_with_a_prior_is_the_dense_extrinsic_estimate(rng, form):
     matrix = dense(waveform, taps)
     filters = torch.linalg.solve((matrix * pooled) @ matrix.mH + 0.125 * torch.eye(24), matrix).mH
     gains = (filters @ matrix).diagonal().real
-    for exact in (True, False) if form["kind"] != "ofdm" else (True,):
+    for exact in (True, False):
         gains = (
             gains if exact else waveform.powers_from_time(waveform.powers_to_time(gains)).expand(24)
         )
@@ -79,6 +80,30 @@ def test_a_pass_with_a_prior_is_the_dense_extrinsic_estimate(rng, form):
         symbols, variance = equalizer(received, taps, 0.125, prior=prior).unbiased()
         assert_close(symbols, mean + filters @ (received - matrix @ mean) / gains, 1e-8)
         assert_close(variance, 1 / gains - pooled, 1e-8)
+
+
+def test_a_pass_on_ofdm_gives_each_tone_its_own_prior(rng):
+    """It is exact while the channel stays in the band."""
+    waveform, turns = matched_waveform(FAST, 24), torch.arange(24.0).double()[:, None] / 24
+    taps = torch.exp(2j * torch.pi * turns * torch.tensor([-2, 0, 1])) @ randn(rng, 3, 3) / 3
+    received, mean, doubt = randn(rng, 24), randn(rng, 24), 0.1 + torch.rand(24, generator=rng)
+    matrix, doubt = dense(waveform, taps), doubt.double()
+    filters = torch.linalg.solve((matrix * doubt) @ matrix.mH + 0.125 * torch.eye(24), matrix).mH
+    gains, noise = (filters @ matrix).diagonal().real, torch.full((1, 1), 0.125).double()
+    step = ToneStep(received[None], BandMatrix(taps.mT[None]), noise, 2)
+    symbols, variance = step(mean[None], doubt[None])
+    assert_close(symbols[0], mean + filters @ (received - matrix @ mean) / gains, 1e-8)
+    assert_close(variance[0], 1 / gains - doubt, 1e-8)
+
+
+def test_combs_find_the_variances_of_tones_that_the_band_overlooks(rng):
+    waveform = matched_waveform(FAST, 250)
+    draw = BlockLink(QPSK, waveform, FAST, {}).draw(8, rng)
+    ours, exact = (
+        x(draw.signal, draw.taps, 1e-4, variance=True).unbiased()[1]
+        for x in (EpEqualizer(waveform, QPSK, passes=1), ExactEqualizer(waveform))
+    )
+    assert (ours / exact).log().square().mean() < 0.15**2
 
 
 def test_the_tones_variances_are_exact_while_the_channel_stays_in_their_band(rng):

@@ -3,7 +3,6 @@
 import torch
 from torch import Tensor
 
-from phytorch.equalization.base import Equalized, per_position
 from phytorch.linalg import BandMatrix, dft_rows, right_multiply, solve_banded, solve_normal
 
 # Loading at rounding level, for windows whose edges are too small to represent in the band.
@@ -24,25 +23,16 @@ class BandModel:
         diagonals = right_multiply(rows, delays if mask is None else delays * mask)
         self.adjoint = BandMatrix(diagonals, -(count // 2))
 
-    def equalize(self, tones: Tensor, disturbance: Tensor, variance: bool) -> Equalized:
+    def equalize(self, tones: Tensor, disturbance: Tensor) -> Tensor:
         """``Ĥᴴ (Ĥ Ĥᴴ + R)⁻¹ tones``, for ``R`` with the diagonals ``disturbance [b, Q + 1]``."""
-        symbols = self.adjoint.matvec(solve_normal(self.adjoint, tones, disturbance))
-        return Equalized(symbols, self._error_var(disturbance) if variance else None)
+        return self.adjoint.matvec(solve_normal(self.adjoint, tones, disturbance))
 
-    def _error_var(self, disturbance: Tensor) -> Tensor:
-        """``1 − diag(Ĥᴴ M⁻¹ Ĥ)``, one column of ``Ĥ`` per right-hand side."""
-        adjoint, bands = self.adjoint, self.adjoint.gram() + disturbance[..., None]
-        count, n = bands.shape[-2:]
-        lags = torch.arange(count, device=bands.device) + adjoint.offset
-
-        def gains(positions: Tensor) -> Tensor:
-            entries = adjoint.diagonals[..., positions].mT
-            rows = ((positions[:, None] - lags) % n).expand(entries.shape)
-            zeros = entries.new_zeros(*entries.shape[:-1], n)
-            solved = solve_banded(bands, zeros.scatter(-1, rows, entries.conj()))
-            return (entries * solved.gather(-1, rows)).sum(-1).real
-
-        return (1 - per_position(gains, torch.arange(n, device=bands.device), bands)).clamp(0, 1)
+    def rows(self, units: Tensor, disturbance: Tensor) -> tuple[Tensor, Tensor]:
+        """That filter's adjoint on ``units [m, n]``, and their gains ``[b, m]`` in this model."""
+        columns = self.adjoint.for_each_vector().rmatvec(units)
+        rows = solve_banded(self.adjoint.gram() + disturbance[..., None], columns)
+        products = torch.view_as_real(columns) * torch.view_as_real(rows)
+        return rows, products.flatten(-2).sum(-1)
 
 
 def noise_diagonals(power: Tensor, band: int) -> Tensor:

@@ -10,7 +10,7 @@ from phytorch.channel import ChannelStatistics
 from phytorch.channel.factors import ChannelFactors
 from phytorch.equalization._band_model import FLOOR, BandModel, noise_diagonals
 from phytorch.equalization.base import VARIANCE_CHUNK, Equalized
-from phytorch.equalization.tones import ToneEqualizer, dft
+from phytorch.equalization.tones import ToneEqualizer, dft, idft
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, dft_rows, squared_magnitude
 from phytorch.linalg.dense import project
@@ -26,17 +26,17 @@ class BandedEqualizer(ToneEqualizer):
     misses.
 
     ``R_v`` is banded if the window is a sum of at most ``band + 1`` exponentials. For other windows
-    it is replaced by a banded upper bound. The error variance is that of the band model, and so is
-    too low without loading.
+    it is replaced by a banded upper bound. The error variance is that of this filter on the whole
+    channel, whatever the loading, and costs O(n² (L + Q + log n)).
 
     Args:
         waveform: with its guard.
         pilots: the layout.
         band: Q, even.
         window: the receiver window; rectangular by default.
-        loading: ``ε``: a number, 0 for the printed form, or a parameter to train. ``auto`` takes
-            the largest mean band error of any sample, or the window's ``relative_loading`` if it
-            has one, and follows the window if that is trained.
+        loading: ``ε``, relative to the channel's mean power: a number, 0 for the printed form, or a
+            parameter to train. ``auto`` takes the largest mean band error of any sample, or the
+            window's ``relative_loading`` if it has one, and follows the window if that is trained.
         channel: the statistics that ``auto`` needs.
     """
 
@@ -66,20 +66,43 @@ class BandedEqualizer(ToneEqualizer):
         elif not isinstance(loading, nn.Parameter):
             self.loading = check.number("loading", loading, 0)
 
+    def solve(
+        self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
+    ) -> Equalized:
+        if not variance:
+            return super().solve(received, channel, noise_var, variance)
+        tones, model, disturbance = self._filtered(received, channel, noise_var)
+
+        def adjoint(units: Tensor) -> tuple[Tensor, Tensor]:
+            rows, gain = model.rows(units, disturbance)
+            if self.window is None:
+                return idft(rows), gain
+            return idft(rows) * self.window.weights.conj().to(rows.dtype), gain
+
+        return self._followed(tones, channel, noise_var, adjoint)
+
     def solve_tones(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
+        """The tones alone; :meth:`solve` finds the errors, among the symbols."""
+        return Equalized(self._filtered(received, channel, noise_var)[0])
+
+    def _filtered(
+        self, received: Tensor, channel: BandMatrix, noise_var: Tensor
+    ) -> tuple[Tensor, BandModel, Tensor]:
+        """The estimate of the tones, ``Ĥ``, and the diagonals of ``R_v + ε I``."""
         analysis, noise, loading = (x.to(received.dtype) for x in self._tables())
         windowed = received if self.window is None else self.window(received)
         model = BandModel(project(channel.diagonals, analysis), self.n, self.tone_mask)
-        return model.equalize(dft(windowed), noise_var * noise + loading, variance)
+        disturbance = noise_var * noise + loading
+        return model.equalize(dft(windowed), disturbance), model, disturbance
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
         # A window's small edges make R_v ill-conditioned at any SNR.
         return self.window is not None or super().needs_double(noise_var)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
-        return self.n * (4 * n_taps + 8 * (self.band + 2) + variance * 4 * VARIANCE_CHUNK)
+        return self.n * (4 * n_taps + 8 * (self.band + 2) + variance * 6 * VARIANCE_CHUNK)
 
     @precomputed
     def _tables(self) -> tuple[Tensor, Tensor, Tensor]:

@@ -1,8 +1,8 @@
-"""What all equalizers share: their call, pilot cancellation, precision and batch size."""
+"""What all equalizers share: their call, pilot cancellation, scale, precision and batch size."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -11,6 +11,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch._batches import budget, in_batches
 from phytorch.block import Block
+from phytorch.equalization._inputs import mean_power, per_example, total_noise
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, inverse_forms, solve_banded, squared_magnitude
 from phytorch.linalg.dense import unit_vectors
@@ -19,6 +20,8 @@ from phytorch.waveform import PilotLayout, Waveform
 
 # Symbols whose error variance is found in one solve.
 VARIANCE_CHUNK = 32
+# A noise variance above this hints at strong gains, and so says nothing of the SNR.
+_LOUDEST_NOISE = 1e3
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,24 @@ class Equalized:
         error_var: ``E |ŝ − s|²`` given the channel, if it was asked for.
         gain: None means ``1 − error_var``, as for every LMMSE estimate.
         diverged: ``[...]``, from an iteration that can diverge: true where it did.
+        disturbance_var: ``E |ŝ − gain · s|²``. None means ``error_var − |1 − gain|²``, which loses
+            its digits where the gain is far from 1.
     """
 
     symbols: Tensor
     error_var: Tensor | None = None
     gain: Tensor | None = None
     diverged: Tensor | None = None
+    disturbance_var: Tensor | None = None
+
+    def map(self, function: Callable[[Tensor], Tensor]) -> "Equalized":
+        """The same, with ``function`` applied to each field that has a value for every symbol.
+
+        >>> Equalized(torch.ones(4), torch.zeros(4)).map(lambda x: x[:2]).error_var
+        tensor([0., 0.])
+        """
+        fields = {k: x for k, x in vars(self).items() if x is not None and k != "diverged"}
+        return replace(self, **{name: function(x) for name, x in fields.items()})
 
     def unbiased(self) -> tuple[Tensor, Tensor]:
         """``ŝ / gain`` and the variance of its error: the arguments of ``Constellation.llr``."""
@@ -44,9 +59,10 @@ class Equalized:
         if self.gain is None:
             gain = (1 - self.error_var).clamp_min(1e-7)
             return self.symbols / gain, self.error_var / gain
-        power = squared_magnitude(self.gain).clamp_min(1e-14)
-        rest = (self.error_var - squared_magnitude(1 - self.gain)).clamp_min(1e-14)
-        return self.symbols * self.gain.conj() / power, rest / power
+        power, rest = squared_magnitude(self.gain).clamp_min(1e-20), self.disturbance_var
+        if rest is None:
+            rest = self.error_var - squared_magnitude(1 - self.gain)
+        return self.symbols * self.gain.conj() / power, rest.clamp_min(1e-14) / power
 
     def sinr(self) -> Tensor:
         """Each symbol's signal-to-interference-and-noise ratio (Ancora 2010, eq. 3.52)."""
@@ -74,6 +90,7 @@ class Equalizer(Block, ABC):
     """
 
     whitens = True
+    _scale_free = False  # whether solve itself takes gains that are far from 1
 
     def __init__(self, waveform: Waveform, pilots: PilotLayout | None = None) -> None:
         super().__init__()
@@ -98,15 +115,17 @@ class Equalizer(Block, ABC):
     ) -> Equalized:
         """Equalize a block as ``Waveform.remove_guard`` leaves it.
 
-        The result has the inputs' precision. The work is done in double where single would lose
-        accuracy: above 40 dB, and on a GPU whenever ``noise_var`` is a tensor, since reading it
-        would make the host wait. A batch that would take much memory is worked through in parts.
+        The gains may have any scale, also one for each block: :meth:`solve` gets them at unit mean
+        power. The result has the inputs' precision. The work is done in double where single would
+        lose accuracy, above an SNR of 40 dB. A GPU cannot read the SNR without making the host
+        wait, so there it is double unless ``noise_var`` is a number from 1e-4 to 1e3. A batch that
+        would take much memory is worked through in parts.
 
         Args:
             received: ``[..., span]``, without a window.
-            taps: ``[..., span, l]``, without a window and of about unit mean power.
-            noise_var: a number, or one value per ``[...]``.
-            csi_error: power that is counted as further noise; a scalar or ``[...]``.
+            taps: ``[..., span, l]``, without a window.
+            noise_var: a number, or one value per block, as ``[...]`` or ``[..., 1]``.
+            csi_error: power that is counted as further noise, in the same forms.
             variance: also find each symbol's error variance.
         """
         return self._equalize(received, taps, noise_var, csi_error, variance, [])
@@ -128,26 +147,31 @@ class Equalizer(Block, ABC):
         if not 1 <= taps.shape[-1] <= self.n:
             raise ParameterError("taps.shape", list(taps.shape), f"give 1 to {self.n} taps")
         dtype = torch.promote_types(torch.result_type(received, taps), torch.complex64)
-        work = torch.complex128 if self.needs_double(noise_var) else dtype
-        noise = received.new_zeros((), dtype=work.to_real()) + noise_var
-        noise = (noise if csi_error is None else noise + csi_error).to(work.to_real())
-        batch = np.broadcast_shapes(received.shape[:-1], taps.shape[:-2], noise.shape)
+        batch = np.broadcast_shapes(received.shape[:-1], taps.shape[:-2])
+        noise = total_noise(noise_var, csi_error, batch, received)
+        power, double = self._scale_and_precision(taps, noise_var, noise, batch)
+        work = torch.complex128 if double else dtype
 
-        def run(y: Tensor, rows: Tensor, level: Tensor, *rest: Tensor) -> tuple[Tensor | None, ...]:
-            result = self.solve(
-                *self._cyclic_model(y.to(work), rows.to(work), level), variance, *rest
-            )
-            parts = (result.symbols, result.error_var, result.gain)
-            cast = (
-                x if x is None else x.to(dtype if x.is_complex() else dtype.to_real())
-                for x in parts
-            )
-            return *cast, result.diverged
+        def cast(x: Tensor | None) -> Tensor | None:
+            if x is None or x.dtype in (dtype, torch.bool):
+                return x
+            return x.to(dtype if x.is_complex() else dtype.to_real())
 
+        def run(y: Tensor, rows: Tensor, level: Tensor, *rest: Tensor) -> list[Tensor | None]:
+            y, rows = y.to(work), rows.to(work)
+            if power is not None:
+                factor, rest = rest[-1].to(work), rest[:-1]
+                y, rows = y * factor, rows * factor[..., None]
+            result = self.solve(*self._cyclic_model(y, rows, level), variance, *rest)
+            return [cast(x) for x in vars(result).values()]
+
+        if power is not None:
+            noise, more = noise / power, [*more, power.rsqrt()[..., None]]
+        batch = np.broadcast_shapes(batch, noise.shape) if noise.ndim else batch
         inputs = (
             received.expand(*batch, -1),
             taps.mT.expand(*batch, -1, -1),
-            noise.expand(batch)[..., None],
+            noise.to(work.to_real()).expand(batch)[..., None],
             *(x.expand(*batch, -1) for x in more),
         )
         symbols, *extras = in_batches(run, inputs, batch, self.workspace(taps.shape[-1], variance))
@@ -161,11 +185,11 @@ class Equalizer(Block, ABC):
         """Estimate the data ``[b, n_data]`` once the pilots are cancelled.
 
         ``received [b, n]``, ``channel``, which is ``H``, and ``noise_var [b, 1]`` have one batch
-        axis and the same precision.
+        axis and the same precision. The channel has about unit mean power.
         """
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
-        """Whether single precision could lose accuracy at this noise level."""
+        """Whether single precision could lose accuracy at this noise level, for unit power."""
         if not isinstance(noise_var, Tensor):
             return noise_var < SINGLE_PRECISION_NOISE
         return noise_var.device.type != "cpu" or bool(noise_var.min() < SINGLE_PRECISION_NOISE)
@@ -173,6 +197,20 @@ class Equalizer(Block, ABC):
     def workspace(self, n_taps: int, variance: bool) -> int:
         """About how many complex numbers a call holds per block; it sizes batches."""
         return self.n * (2 * n_taps + 6)
+
+    def _scale_and_precision(
+        self, taps: Tensor, noise_var: float | Tensor, noise: Tensor, batch: Sequence[int]
+    ) -> tuple[Tensor | None, bool]:
+        """The power to divide by, if any, and whether to work in double precision."""
+        if taps.device.type != "cpu":
+            double = self.needs_double(noise_var) or bool(noise_var > _LOUDEST_NOISE)
+            return None if self._scale_free and not double else mean_power(taps, noise)[0], double
+        power, drawn = mean_power(taps, noise)
+        if isinstance(noise_var, Tensor):
+            noise_var = per_example("noise_var", noise_var, batch)
+        # Gains that are strong, though not enough to be scaled, raise the SNR all the same.
+        least = max(1, drawn / 2) if power is None else power.clamp_min(drawn / 2)
+        return power, self.needs_double(noise_var / least)
 
     def _cyclic_model(
         self, received: Tensor, rows: Tensor, noise: Tensor

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch.equalization._filter_errors import from_parts
 from phytorch.equalization.base import (
     VARIANCE_CHUNK,
     Equalized,
@@ -44,6 +45,8 @@ class ExactEqualizer(Equalizer):
     tensor([ 1., -1.,  1.,  1.])
     """
 
+    _scale_free = True
+
     def __init__(
         self, waveform: Waveform, pilots: PilotLayout | None = None, constrain: bool = True
     ) -> None:
@@ -63,8 +66,16 @@ class ExactEqualizer(Equalizer):
             columns, factor = constraint
             weights = torch.cholesky_solve(symbols[..., self.pilots.known_positions, None], factor)
             symbols = symbols - (weights.mT @ columns)[..., 0, :]
-        error_var = self._error_var(bands, noise_var, constraint) if variance else None
-        return Equalized(self.pilots.extract(symbols), error_var)
+        data = self.pilots.extract(symbols)
+        if not variance:
+            return Equalized(data)
+        error_var = self._error_var(bands, noise_var, constraint)
+        if self.constrain or self.pilots.n_data == self.n:
+            return Equalized(data, error_var)
+        # That counts interference from the known positions, which send none.
+        columns = inverse_columns(self.waveform, bands, self.pilots.known_positions)
+        absent = self.pilots.extract(squared_magnitude(columns).sum(-2)) * noise_var.square()
+        return from_parts(data, 1 - error_var, (error_var * (1 - error_var) - absent).clamp_min(0))
 
     def error_var(self, channel: BandMatrix, noise_var: Tensor) -> Tensor:
         """The error variances ``[..., n_data]`` alone; the arguments are those of :meth:`solve`."""
@@ -72,7 +83,8 @@ class ExactEqualizer(Equalizer):
         return self._error_var(bands, noise_var, self._constraint(bands))
 
     def workspace(self, n_taps: int, variance: bool) -> int:
-        columns = self._n_constraints + variance * VARIANCE_CHUNK
+        known = len(self.pilots.known_positions) if variance else self._n_constraints
+        columns = known + variance * VARIANCE_CHUNK
         return super().workspace(n_taps, variance) + 2 * self.n * columns
 
     @property

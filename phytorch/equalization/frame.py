@@ -54,7 +54,13 @@ class FrameEqualizer(Block):
             return torch.stack(parts).any(0) if field == "diverged" else torch.cat(parts, -1)
 
         symbols = torch.cat([result.symbols for result in results], -1)
-        return Equalized(symbols, joined("error_var"), joined("gain"), joined("diverged"))
+        return Equalized(
+            symbols,
+            joined("error_var"),
+            joined("gain"),
+            joined("diverged"),
+            joined("disturbance_var"),
+        )
 
     def workspace(self, n_taps: int, variance: bool) -> int:
         """See :meth:`Equalizer.workspace`."""

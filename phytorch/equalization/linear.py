@@ -2,14 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 
+from phytorch.equalization._filter_errors import from_parts
 from phytorch.equalization.base import VARIANCE_CHUNK, Equalized
 from phytorch.equalization.tones import ToneEqualizer, dft, idft
 from phytorch.linalg import BandMatrix, squared_magnitude
 from phytorch.linalg.dense import unit_vectors
+from phytorch.waveform import Waveform
 
 Filter = Callable[[Tensor], Tensor]
 """Takes ``[b, m, n]`` samples, ``m`` vectors for each channel, to ``[b, m, n]`` tones."""
@@ -27,30 +30,31 @@ class LinearEqualizer(ToneEqualizer):
     ) -> tuple[Equalized, Filter]:
         """The estimate of the tones, and the ``W`` that gave it."""
 
+    def solve(
+        self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
+    ) -> Equalized:
+        if self._tones_are_independent or not variance:
+            return super().solve(received, channel, noise_var, variance)
+        result, apply = self.filter(received, channel, noise_var)
+        result = _with_errors(
+            result, apply, channel, noise_var, self.waveform, self.pilots.data_mask
+        )
+        return result.map(self.pilots.extract)
+
     def solve_tones(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
         result, apply = self.filter(received, channel, noise_var)
         if not variance:
             return result
-        mask, shared = self.tone_mask, channel.for_each_vector()
-        error_var, gain = torch.zeros_like(received.real), torch.zeros_like(received)
-        for tones in torch.arange(self.n, device=received.device).split(VARIANCE_CHUNK):
-            units = unit_vectors(tones, self.n, received.dtype)
-            signal = apply(shared.matvec(idft(units * mask)))
-            noise = apply(units.expand(len(received), -1, -1))
-            spoilt = squared_magnitude(signal - units) + noise_var[..., None] * squared_magnitude(
-                noise
-            )
-            error_var, gain = error_var + spoilt.sum(1), gain + (signal * units).sum(1)
-        return Equalized(result.symbols, error_var, gain, result.diverged)
+        return _with_errors(result, apply, channel, noise_var, None, self.tone_mask)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
         return super().workspace(n_taps, variance) + variance * 10 * VARIANCE_CHUNK * self.n
 
 
 class MatchedFilter(LinearEqualizer):
-    """``ŝ = F Hᴴ y`` (Ancora 2010, eq. 3.11). It is not scaled; use its gain for amplitudes."""
+    """``ŝ = F Hᴴ y`` (Ancora 2010, eq. 3.11), at unit mean power; use its gain for amplitudes."""
 
     def filter(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor
@@ -58,3 +62,26 @@ class MatchedFilter(LinearEqualizer):
         return Equalized(dft(channel.rmatvec(received))), lambda y: dft(
             channel.for_each_vector().rmatvec(y)
         )
+
+
+def _with_errors(
+    tones: Equalized,
+    apply: Filter,
+    channel: BandMatrix,
+    noise_var: Tensor,
+    waveform: Waveform | None,
+    mask: Tensor,
+) -> Equalized:
+    """All symbols of ``waveform``, or else all tones, of which those in ``mask`` are sent."""
+    to_time = idft if waveform is None else waveform.to_time
+    back: Filter = (lambda x: x) if waveform is None else waveform.from_tones
+    symbols, shared = back(tones.symbols), channel.for_each_vector()
+    rest, gain = torch.zeros_like(symbols.real), torch.zeros_like(symbols)
+    for group in torch.arange(len(mask), device=mask.device).split(VARIANCE_CHUNK):
+        units = unit_vectors(group, len(mask), symbols.dtype)
+        signal = back(apply(shared.matvec(to_time(units * mask))))
+        noise = back(apply(units.expand(len(symbols), -1, -1)))
+        own = signal * units
+        spoilt = squared_magnitude(signal - own) + noise_var[..., None] * squared_magnitude(noise)
+        rest, gain = rest + spoilt.sum(1), gain + own.sum(1)
+    return replace(from_parts(symbols, gain, rest), diverged=tones.diverged)

@@ -55,9 +55,30 @@ class NonstationaryEqualizer(ToneEqualizer):
             "n", self.n, 16 * self.workspace(1, False), "this equalizer needs a shorter block"
         )
 
+    def solve(
+        self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
+    ) -> Equalized:
+        if self._tones_are_independent or not variance:
+            return super().solve(received, channel, noise_var, variance)
+        estimate, _, root = self._stages(received, channel, noise_var)
+        rows = torch.linalg.solve_triangular(root.mH, estimate[:, :-1].conj(), upper=True).mT
+        return self._followed(estimate[:, -1], channel, noise_var, lambda x: (x @ rows, None))
+
     def solve_tones(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
+        estimate, best, _ = self._stages(received, channel, noise_var)
+        if not variance:
+            return Equalized(estimate[:, -1])
+        # What even the LMMSE estimate leaves, plus the distance from it.
+        excess = squared_magnitude(estimate[:, :-1] - best) - squared_magnitude(best)
+        gain = (estimate[:, :-1] * best.conj()).sum(1)
+        return Equalized(estimate[:, -1], (1 + excess.sum(1)).clamp_min(0), gain)
+
+    def _stages(
+        self, received: Tensor, channel: BandMatrix, noise_var: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The estimate with its responses, the responses of the LMMSE estimate, and ``L``."""
         # Write y = L z with white z. Every signal is then known by its n responses to z, which ride
         # along, in the rows 0..n−1, with the actual signal in row n.
         shared, mask = channel.for_each_vector(), self.tone_mask
@@ -76,13 +97,7 @@ class NonstationaryEqualizer(ToneEqualizer):
             estimate = estimate + stages[-1]
         if self.combine:
             estimate = _wiener(torch.stack(stages, 1), best, 1)
-        error_var = None
-        if variance:
-            # What even the LMMSE estimate leaves, plus the distance from it.
-            excess = squared_magnitude(estimate[:, :-1] - best) - squared_magnitude(best)
-            error_var = (1 + excess.sum(1)).clamp_min(0)
-        gain = (estimate[:, :-1] * best.conj()).sum(1) if variance else None
-        return Equalized(estimate[:, -1], error_var, gain)
+        return estimate, best, root
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
         # Longer filters on several branches lean on nearly dependent observations.

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.block import Block
+from phytorch.equalization._inputs import total_noise
 from phytorch.linalg import reduce_lattice, squared_magnitude
 from phytorch.modem import Constellation
 
@@ -95,21 +96,30 @@ class PairDetector(Block):
         return symbols.to(received.real.dtype.to_complex())
 
     @torch.no_grad()
-    def soft(self, received: Tensor, matrix: Tensor, noise_var: float) -> tuple[Tensor, Tensor]:
+    def soft(
+        self, received: Tensor, matrix: Tensor, noise_var: float | Tensor
+    ) -> tuple[Tensor, Tensor]:
         """Unbiased estimates ``[..., 2]`` and their error variances, for a decoder.
 
-        Other methods than ``mf`` and ``zf`` cancel their decision on the other symbol, and take it
-        to be right.
+        ``noise_var`` is a number, or one value per ``[...]``. Other methods than ``mf`` and ``zf``
+        cancel their decision on the other symbol, and count what that leaves if it is wrong.
         """
+        check.noise_var(noise_var)
         normal = _Normal.of(received.to(torch.complex128), matrix.to(torch.complex128))
+        noise = total_noise(noise_var, None, normal.matched.shape[:-1], received)[..., None]
         power, coupled = normal.power, squared_magnitude(normal.coupling)
         if self.method == "mf":
-            symbols, variance = normal.matched / power, (noise_var + coupled / power) / power
+            symbols, variance = normal.matched / power, (noise + coupled / power) / power
         elif self.method == "zf":
             apart = (power - coupled / power.flip(-1)).maximum(1e-15 * power)
-            symbols, variance = normal.zero_forced(), noise_var / apart
+            symbols, variance = normal.zero_forced(), noise / apart
         else:
-            symbols, variance = normal.given_other(self(received, matrix)), noise_var / power
+            decided = self(received, matrix)
+            doubt = self._doubt(normal, noise, decided).flip(-1)
+            symbols, variance = (
+                normal.given_other(decided),
+                (noise + coupled / power * doubt) / power,
+            )
         return symbols.to(received.real.dtype.to_complex()), variance.to(received.real.dtype)
 
     def workspace(self) -> int:
@@ -122,6 +132,23 @@ class PairDetector(Block):
         return torch.view_as_complex(parts) if self._complex else parts[..., 0] + 0j
 
     def _most_likely(self, normal: _Normal) -> Tensor:
+        cost, second = self._costs(normal)
+        best = cost.argmin(-1, keepdim=True)
+        return torch.cat([self._points[best], second.gather(-1, best)], -1)
+
+    def _doubt(self, normal: _Normal, noise: Tensor, decided: Tensor) -> Tensor:
+        """Each decision's expected squared error, with the other symbol at its best."""
+        doubts = []
+        for index, order in enumerate((normal, _Normal(*(x.flip(-1) for x in normal)))):
+            cost = self._costs(order)[0]
+            chances = ((cost.amin(-1, keepdim=True) - cost) / noise.clamp_min(1e-300)).softmax(-1)
+            doubts.append(
+                (chances * squared_magnitude(self._points - decided[..., index, None])).sum(-1)
+            )
+        return torch.stack(doubts, -1)
+
+    def _costs(self, normal: _Normal) -> tuple[Tensor, Tensor]:
+        """``‖y − H x‖² − ‖y‖²`` and the best second symbol, ``[..., points]``, for each first."""
         first, (power, coupling, matched) = self._points, (x[..., None] for x in normal)
         rest = matched[..., 1, :] - coupling[..., 1, :] * first
         second = self._nearest(rest / power[..., 1, :])
@@ -130,8 +157,7 @@ class PairDetector(Block):
             - 2 * (first.conj() * matched[..., 0, :]).real
         )
         cost = cost + power[..., 1, :] * squared_magnitude(second) - 2 * (second.conj() * rest).real
-        best = cost.argmin(-1, keepdim=True)
-        return torch.cat([first[best], second.gather(-1, best)], -1)
+        return cost, second
 
     def _in_reduced_basis(self, y: Tensor, h: Tensor) -> Tensor:
         """The points are ``2 · step · u + offset``, for Gaussian integers ``u``."""

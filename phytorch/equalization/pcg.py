@@ -1,13 +1,22 @@
 """The LMMSE equalizer by preconditioned conjugate gradients."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.equalization import _local
+from phytorch.equalization._filter_errors import from_parts
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.equalization.exact import ExactEqualizer
-from phytorch.linalg import BandMatrix, conjugate_gradient, inverse_factor, normal_bands
+from phytorch.linalg import (
+    BandMatrix,
+    conjugate_gradient,
+    inverse_factor,
+    normal_bands,
+    squared_magnitude,
+)
 from phytorch.linalg.cg import GRADIENTS, Operator
 from phytorch.waveform import Ofdm, PilotLayout, Waveform
 
@@ -25,7 +34,8 @@ class PcgEqualizer(Equalizer):
     """Solves ``(Gᴴ G + σ² I) ŝ = Gᴴ y`` without forming ``G = H A`` (Ancora 2010, Fig. 3.7).
 
     A step costs O(n L + n log n). The result tends to that of :class:`ExactEqualizer`, the more
-    slowly the higher the SNR, and the error variance is that of this limit.
+    slowly the higher the SNR. Its error variance is that of this limit plus the squared distance
+    from it, so asking for it costs as much as that equalizer does.
 
     Args:
         waveform: any.
@@ -80,8 +90,14 @@ class PcgEqualizer(Equalizer):
         diverged = None
         if self.preconditioner == "printed":
             diverged = torch.linalg.vector_norm(rhs - matvec(symbols), dim=-1) > rhs.norm(dim=-1)
-        error_var = self._limit.error_var(channel, noise_var) if variance else None
-        return Equalized(self.pilots.extract(symbols), error_var, diverged=diverged)
+        symbols = self.pilots.extract(symbols)
+        if not variance:
+            return Equalized(symbols, diverged=diverged)
+        limit = self._limit.solve(received, channel, noise_var, True)
+        assert limit.error_var is not None
+        gain = (1 - limit.error_var).clamp_min(1e-7)
+        rest = gain * limit.error_var + squared_magnitude(symbols - limit.symbols)
+        return replace(from_parts(symbols, gain, rest), diverged=diverged)
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
         return self._method != "standard" or super().needs_double(noise_var)

@@ -4,21 +4,25 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch.equalization._block_propagation import propagated
+from phytorch.equalization._filter_errors import from_parts
+from phytorch.equalization._tone_band import ToneBand
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.equalization.one_tap import scalar_wiener
 from phytorch.equalization.stationary import StationaryEqualizer
-from phytorch.equalization.tones import ToneEqualizer, dft
+from phytorch.equalization.tones import ToneEqualizer, dft, idft
 from phytorch.errors import ParameterError
-from phytorch.linalg import BandMatrix
+from phytorch.linalg import BandMatrix, squared_magnitude
 from phytorch.modem import Constellation
-from phytorch.waveform import PilotLayout, Waveform
+from phytorch.waveform import Ofdm, PilotLayout, Waveform
 
 
 class PicEqualizer(ToneEqualizer):
     """Decides, subtracts the ICI of those decisions, and equalizes by one tap (Ancora 2010, 3.33).
 
-    It throws away the energy that the ICI carries, so it can end worse than it starts. Its error
-    variance takes the decisions to be right, and no gradient passes through them.
+    It throws away the energy that the ICI carries, so it can end worse than it starts. No gradient
+    passes through the decisions. The error variance counts the ICI that wrong ones leave; they are
+    judged by the passes of an :class:`EpEqualizer`, which run only if it is asked for.
 
     Args:
         waveform: with its guard.
@@ -59,12 +63,17 @@ class PicEqualizer(ToneEqualizer):
             received, channel, noise_var, amplitudes or (variance and not self.iterations)
         )
         varying = BandMatrix(channel.diagonals - channel.diagonals.mean(-1, keepdim=True))
-        for _ in range(self.iterations):
+        for remaining in reversed(range(self.iterations)):
             bits = self.constellation.decide(result.unbiased()[0] if amplitudes else result.symbols)
             decided = self.constellation(bits).to(received.dtype)
-            block = torch.zeros_like(received).index_copy(-1, self.pilots.data_positions, decided)
-            cleaned = received - varying.matvec(self.waveform.to_time(block))
+            cleaned = received - varying.matvec(self.waveform.to_time(self._placed(decided)))
             result = super().solve(cleaned, channel, noise_var, amplitudes or variance)
+            if variance and not remaining:
+                model = received, channel, noise_var.clamp_min(1e-12)
+                mean, spread = self.constellation.posterior(
+                    *propagated(self, self.constellation, model)
+                )
+                return self._with_ici(result, channel, varying, noise_var, mean - decided, spread)
         return result
 
     def solve_tones(
@@ -72,6 +81,43 @@ class PicEqualizer(ToneEqualizer):
     ) -> Equalized:
         response = torch.fft.fft(channel.diagonals.mean(-1), self.n)
         return scalar_wiener(dft(received), response, noise_var, variance)
+
+    def _with_ici(
+        self,
+        result: Equalized,
+        channel: BandMatrix,
+        varying: BandMatrix,
+        noise_var: Tensor,
+        missed: Tensor,
+        spread: Tensor,
+    ) -> Equalized:
+        """``result``, given the mean and the variance of what the decisions have ``missed``."""
+        assert result.error_var is not None
+        static = channel.diagonals.mean(-1, keepdim=True)
+        response, one = torch.fft.fft(static[..., 0], self.n), noise_var.new_ones(())
+        weights = scalar_wiener(one, response, noise_var, False).symbols
+        ici = dft(varying.matvec(self.waveform.to_time(self._placed(missed))))
+        on_tones = isinstance(self.waveform, Ofdm)
+        doubt = self._placed(spread) if on_tones else spread.sum(-1, keepdim=True) / self.n
+        unsure = ToneBand(varying, 2).interference(doubt.expand(ici.shape))
+        left = self.to_data(Equalized(weights * ici, squared_magnitude(weights) * unsure))
+        gain = (1 - result.error_var).clamp_min(1e-7)
+        rest = gain * result.error_var
+        if not self._tones_are_independent:
+
+            def adjoint(units: Tensor) -> tuple[Tensor, Tensor]:
+                shares = squared_magnitude(units).mT
+                return idft(weights.conj()[:, None] * units), (weights * response).real @ shares
+
+            still = BandMatrix(static.expand_as(channel.diagonals))
+            followed = self._followed(ici, still, noise_var, adjoint).disturbance_var
+            rest = rest if followed is None else followed
+        assert left.error_var is not None
+        rest = rest + left.error_var + squared_magnitude(left.symbols)
+        return from_parts(result.symbols, gain, rest)
+
+    def _placed(self, data: Tensor) -> Tensor:
+        return data.new_zeros(len(data), self.n).index_copy(-1, self.pilots.data_positions, data)
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
         return self.start.needs_double(noise_var)

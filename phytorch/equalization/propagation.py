@@ -1,18 +1,15 @@
 """Iterative soft cancellation by expectation propagation, on the banded solver."""
 
-import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.equalization._linear_step import LinearStep
+from phytorch.equalization._block_propagation import propagated
+from phytorch.equalization._tone_step import COMBS
 from phytorch.equalization.base import VARIANCE_CHUNK, Equalized, Equalizer
 from phytorch.equalization.exact import ExactEqualizer
 from phytorch.linalg import BandMatrix
 from phytorch.modem import Constellation
 from phytorch.waveform import PilotLayout, Waveform
-
-# The most of a posterior that is put down to the linear estimate; at 1 the prior would be flat.
-_MOST_SHARE = 0.9
 
 
 class EpEqualizer(Equalizer):
@@ -21,20 +18,23 @@ class EpEqualizer(Equalizer):
     A pass is one banded solve of ``HᴴH + σ² / v``, around the soft symbols and with their variances
     ``v``. The matrix stays banded because symbols that share their samples also share ``v``: on a
     single carrier each has its own, with OTFS each delay, and otherwise the block has one. The
-    output variances are the diagonal of its inverse, pooled likewise. Tones differ too much for
-    that, so those of OFDM come from a band model of the channel among the tones.
+    output variances are the diagonal of its inverse, pooled likewise. The tones of OFDM differ too
+    much to share anything. After the first pass they are filtered on a band among the tones, each
+    with its own ``v``, and a tone keeps its first estimate where that is the better one.
 
-    The output leaves out each symbol's own prior, as a decoder needs it.
+    The output leaves out each symbol's own prior, as a decoder needs it. It is held against the
+    constellation: symbols that have locked on to wrong points get their first estimate back.
 
     Args:
         waveform: any.
         constellation: the data's.
         pilots: the layout.
-        passes: linear estimates; the first is the LMMSE one.
+        passes: linear estimates; the first is the LMMSE one. With a ``prior``, OFDM makes that
+            one before them.
         damping: the share of the last soft symbols and variances that a pass keeps.
-        band: the diagonals beside the main one in that model of OFDM.
+        band: the diagonals on each side of the main one in that band of OFDM.
         exact_variances: find each symbol's output variance by a solve of its own, in O(n² L). OFDM
-            behind the longer FFT always does.
+            does so in its first pass, and behind the longer FFT always.
         constrain: where pilots or nulls share a variance with data, make the first pass that of an
             :class:`ExactEqualizer`, with its O(n² L) variances. Without that, a high SNR can leave
             more errors than that equalizer does.
@@ -93,57 +93,28 @@ class EpEqualizer(Equalizer):
         variance: bool,
         prior: Tensor | None = None,
     ) -> Equalized:
-        waveform, pilots, passes = self.waveform, self.pilots, self.passes
-        noise = noise_var.clamp_min(1e-12)
-        if prior is None:
-            mean, spread = None, pilots.data_mask.to(noise.dtype).expand(received.shape)
-        else:
-            prior = prior.to(noise.dtype)
-            mean, spread = map(self._placed, self.constellation.soft_symbols(prior))
-        doubt = waveform.powers_to_time(spread)
-        if self._first is not None and prior is None:
-            first, passes = self._first.solve(received, channel, noise, True), passes - 1
-            if not passes:
-                return first
-            symbols, error = map(self._placed, first.unbiased())
-            mean, doubt = self._update(symbols, error.clamp_min(1e-12), mean, doubt, prior)
-        estimate = LinearStep(waveform, received, channel, noise, self.band, self.exact_variances)
-        for _ in range(passes - 1):
-            mean, doubt = self._update(*estimate(mean, doubt), mean, doubt, prior)
-        symbols, error = estimate(mean, doubt)
+        noise, first = noise_var.clamp_min(1e-12), None
+        if self._first is not None and (prior is None or self._on_tones):
+            exact = self._first.solve(received, channel, noise, True)
+            if self.passes == 1 and prior is None:
+                return exact
+            first = exact.unbiased()
+        symbols, error = propagated(
+            self,
+            self.constellation,
+            (received, channel, noise),
+            passes=self.passes,
+            damping=self.damping,
+            band=self.band,
+            exact_variances=self.exact_variances,
+            prior=prior if prior is None else prior.to(noise.dtype),
+            first=first,
+        )
         shrink = 1 / (1 + error)
-        return Equalized(pilots.extract(symbols * shrink), pilots.extract(error * shrink))
+        return Equalized(symbols * shrink, error * shrink)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
         levels = 2 ** (self.constellation.bits_per_symbol // 2)
-        own = self.n * (4 * n_taps + 24 + 2 * levels + 3 * VARIANCE_CHUNK * self.exact_variances)
+        vectors = 3 * VARIANCE_CHUNK if self.exact_variances else 4 * COMBS * self._on_tones
+        own = self.n * (4 * n_taps + 24 + 2 * levels + vectors)
         return own if self._first is None else max(own, self._first.workspace(n_taps, True))
-
-    def _update(
-        self,
-        symbols: Tensor,
-        error: Tensor,
-        mean: Tensor | None,
-        doubt: Tensor,
-        prior: Tensor | None,
-    ) -> tuple[Tensor, Tensor]:
-        """The next soft symbols: the posterior, less what the linear estimate has put into it."""
-        waveform, pilots = self.waveform, self.pilots
-        posterior = self.constellation.posterior(
-            pilots.extract(symbols), pilots.extract(error), prior
-        )
-        soft, spread = map(self._placed, posterior)
-        share = waveform.powers_to_time(spread / error).clamp_max(_MOST_SHARE)
-        new_doubt = waveform.powers_to_time(spread) / (1 - share)
-        odds = waveform.powers_from_time(share / (1 - share))
-        if self._on_tones:  # a faded tone's estimate is mostly noise, and has put in less
-            odds = odds.minimum(waveform.powers_from_time(new_doubt) / error)
-        new_mean = torch.addcmul(soft, soft - symbols, odds)
-        if mean is None:
-            return new_mean, new_doubt
-        return torch.lerp(new_mean, mean, self.damping), torch.lerp(new_doubt, doubt, self.damping)
-
-    def _placed(self, data: Tensor) -> Tensor:
-        if self.pilots.n_data == self.n:
-            return data
-        return data.new_zeros(len(data), self.n).index_copy(-1, self.pilots.data_positions, data)

@@ -7,8 +7,9 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import Block, precomputed
 from phytorch.channel import TimeVaryingFir
+from phytorch.equalization._inputs import per_example
 from phytorch.equalization.base import Equalized
-from phytorch.equalization.stream import StreamEqualizer
+from phytorch.equalization.stream import DataModelEqualizer, StreamEqualizer
 from phytorch.errors import ParameterError
 from phytorch.linalg.dense import take
 from phytorch.waveform import PilotLayout, StreamLayout
@@ -90,18 +91,24 @@ class SlidingEqualizer(Block):
             index = starts[:, None] + torch.arange(model.length, device=self.device)
             return take(x, index.flatten()).unflatten(-1, index.shape)
 
-        def per_window(level: Tensor) -> Tensor:
-            return level[..., None]
+        def per_window(name: str, level: Tensor) -> Tensor:
+            batch = np.broadcast_shapes(received.shape[:-1], taps.shape[:-2])
+            level = per_example(name, level, batch)
+            return level[(*[None] * (len(batch) - level.ndim), ..., None)]
 
+        more = {}
+        if variance and isinstance(self.equalizer, DataModelEqualizer):
+            reach = torch.arange(model.length + taps.shape[-1] - 1, device=self.device)
+            more["unknown"] = layout.unknown(times)[starts[:, None] + reach]
         result = self.equalizer(
             windows(received),
             windows(rows).movedim(-3, -1),
-            per_window(noise_var) if isinstance(noise_var, Tensor) else noise_var,
-            csi_error=None if csi_error is None else per_window(csi_error),
+            per_window("noise_var", noise_var) if isinstance(noise_var, Tensor) else noise_var,
+            csi_error=None if csi_error is None else per_window("csi_error", csi_error),
             variance=variance,
+            **more,
         )
-        error_var = None if result.error_var is None else take(result.error_var.flatten(-2), picks)
-        return Equalized(take(result.symbols.flatten(-2), picks), error_var)
+        return result.map(lambda x: take(x.flatten(-2), picks))
 
     def times(self, total: int, start: int = 0) -> Tensor:
         """Which of ``total`` samples carry the data that is returned, counted from the first.

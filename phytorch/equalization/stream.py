@@ -7,6 +7,8 @@ from torch.nn.functional import pad
 from phytorch import _checks as check
 from phytorch.block import precomputed
 from phytorch.equalization._band_model import FLOOR, BandModel, noise_diagonals
+from phytorch.equalization._filter_errors import with_errors
+from phytorch.equalization._stream_errors import window_responses
 from phytorch.equalization.base import VARIANCE_CHUNK, Equalized, Equalizer, per_position
 from phytorch.equalization.data_model import DataModel
 from phytorch.equalization.tones import dft, idft
@@ -102,7 +104,8 @@ class DataModelEqualizer(StreamEqualizer):
     As printed (Tang 2007, eqs. 6.22 and 6.47), ``R`` holds only the noise, and past about 20 dB the
     error rate rises with the SNR. Loading adds what the model misses. Where ``Ĥ`` and ``R`` are
     both banded in frequency the cost is O(K Q²). Otherwise the same system is solved in time, at
-    O(K L²). The error variance is that of the model.
+    O(K L²). The error variance is that of this filter on the true channel, with the symbols that
+    leak in, and costs O(N K L).
 
     Args:
         model: with the band and the guard.
@@ -150,8 +153,33 @@ class DataModelEqualizer(StreamEqualizer):
         virtual = torch.arange(model.size) >= model.n_symbols
         self._table("_virtual", dft(random_qpsk((model.size,), seed=0) * virtual))
 
+    def forward(
+        self,
+        received: Tensor,
+        taps: Tensor,
+        noise_var: float | Tensor,
+        *,
+        csi_error: Tensor | None = None,
+        variance: bool = False,
+        unknown: Tensor | None = None,
+    ) -> Equalized:
+        """See :meth:`Equalizer.forward`.
+
+        ``unknown [..., n_taps − 1 + length]`` covers the symbols that reach the window, and is true
+        where they are not cancelled. Only the variances use it; by default it follows the guard.
+        """
+        if unknown is not None:
+            check.axis("unknown", unknown, self.model.n_taps - 1 + self.n)
+        extras = [] if unknown is None else [unknown]
+        return self._equalize(received, taps, noise_var, csi_error, variance, extras)
+
     def solve(
-        self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
+        self,
+        received: Tensor,
+        channel: BandMatrix,
+        noise_var: Tensor,
+        variance: bool,
+        unknown: Tensor | None = None,
     ) -> Equalized:
         model, rows = self.model, channel.diagonals
         check.axis("taps", rows.mT, model.n_taps)
@@ -163,22 +191,32 @@ class DataModelEqualizer(StreamEqualizer):
         else:
             coefficients = torch.bmm(rows.transpose(0, 1), analysis).transpose(0, 1)
         padded = pad(received * weights, (0, model.size - model.length))
+        added = None
         if self._random:
             sent = BandModel(coefficients, model.size).adjoint.rmatvec(
                 self._virtual.to(padded.dtype)
             )
-            padded = padded + idft(sent)
+            added = idft(sent)
+            padded = padded + added
         if self._banded and not variance:
             disturbance = noise_var * noise_band + pad(loading[:1], (0, model.band))
-            tones = BandModel(coefficients, model.size).equalize(dft(padded), disturbance, False)
-            return Equalized(idft(tones.symbols)[:, : model.n_symbols])
+            tones = BandModel(coefficients, model.size).equalize(dft(padded), disturbance)
+            return Equalized(idft(tones)[:, : model.n_symbols])
 
         taps = right_multiply(coefficients, model.exponentials())
         if self.full:
             true = pad(rows * weights, (0, model.size - model.length))
             taps = torch.where(pad(model.modelled(), (0, model.size - model.length)), true, taps)
         scale = (noise_var * noise + loading).rsqrt()
-        return self._whitened(taps * scale[:, None], padded * scale, variance)
+        fitted = BandMatrix(taps * scale[:, None])
+        result = self._whitened(fitted.diagonals, padded * scale, False)
+        if not variance:
+            return result
+        front = scale[:, : model.length] * weights
+        offset = None if added is None else added * scale
+        responses = window_responses(model, fitted, front, offset, rows, noise_var, unknown)
+        positions = torch.arange(model.n_symbols, device=self.device)
+        return with_errors(result.symbols, positions, responses)
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
         # Only loading bounds the ratio of a sample's signal to its noise, and only time keeps it.
@@ -187,7 +225,7 @@ class DataModelEqualizer(StreamEqualizer):
     def workspace(self, n_taps: int, variance: bool) -> int:
         if self._banded and not variance:
             return self.model.size * (2 * n_taps + 4 * self.model.band + 12)
-        return super().workspace(n_taps, variance)
+        return super().workspace(n_taps, variance) + variance * 4 * VARIANCE_CHUNK * self.model.size
 
     @precomputed
     def _tables(self) -> tuple[Tensor, ...]:

@@ -1,11 +1,13 @@
 """The base of equalizers that work among the tones, where a slow channel is nearly diagonal."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
 from phytorch.block import precomputed
+from phytorch.equalization._filter_errors import energy, with_errors
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, squared_magnitude
@@ -18,7 +20,9 @@ class ToneEqualizer(Equalizer):
 
     In OFDM they are the symbols. For any other waveform, and behind the longer FFT of a padded one,
     all tones are taken to carry unit power and are mapped back to symbols. A symbol's variance and
-    gain are then the means over its tones, which is exact only on a static channel.
+    gain are then the means over its tones, which on a changing channel hold only on average over
+    the block. With pilots or a guard among the symbols the tones carry less, and in no independent
+    way; the equalizers here then follow each symbol through the channel, in O(n² L).
     """
 
     whitens = False
@@ -48,6 +52,11 @@ class ToneEqualizer(Equalizer):
             return self.pilots.data_positions
         return torch.arange(self.n, device=self.device)
 
+    @property
+    def _tones_are_independent(self) -> bool:
+        """Whether the errors of the tones give those of the symbols."""
+        return isinstance(self.waveform, Ofdm) or self.pilots.n_data == self.n
+
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
@@ -55,14 +64,37 @@ class ToneEqualizer(Equalizer):
 
     def to_data(self, tones: Equalized) -> Equalized:
         """From estimates of the tones to estimates of the data."""
+        if isinstance(self.waveform, Ofdm):
+            return tones.map(self.pilots.extract)
 
         def spread(values: Tensor | None) -> Tensor | None:
-            if values is None or isinstance(self.waveform, Ofdm):
-                return values if values is None else self.pilots.extract(values)
-            return values @ self._shares().to(values.dtype)
+            return values if values is None else values @ self._shares().to(values.dtype)
 
         symbols = self.pilots.extract(self.waveform.from_tones(tones.symbols))
         return Equalized(symbols, spread(tones.error_var), spread(tones.gain), tones.diverged)
+
+    def _followed(
+        self,
+        tones: Tensor,
+        channel: BandMatrix,
+        noise_var: Tensor,
+        adjoint: Callable[[Tensor], tuple[Tensor, Tensor | None]],
+    ) -> Equalized:
+        """The data in ``tones = W y``, with each symbol's true errors.
+
+        ``adjoint`` takes tones ``[m, n]`` through ``Wᴴ`` to samples ``[b, m, n]``, and may also
+        give the gains ``[b, m]`` to go by.
+        """
+        waveform, shared = self.waveform, channel.for_each_vector()
+
+        def responses(positions: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+            rows, gain = adjoint(waveform.to_tones(unit_vectors(positions, self.n, tones.dtype)))
+            signal = waveform.from_time(shared.rmatvec(rows)).conj()
+            signal = signal if self.pilots.n_data == self.n else signal * self.pilots.data_mask
+            return signal, noise_var * energy(rows), gain
+
+        symbols = self.pilots.extract(waveform.from_tones(tones))
+        return with_errors(symbols, self.pilots.data_positions, responses)
 
     @precomputed
     def _shares(self) -> Tensor:

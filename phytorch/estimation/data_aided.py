@@ -13,7 +13,14 @@ from phytorch.block import Block, precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.errors import ParameterError
 from phytorch.estimation.base import ChannelEstimate
-from phytorch.linalg import low_rank_factor, right_multiply, solve_with_diagonal, squared_magnitude
+from phytorch.estimation.error_model import share_in_use
+from phytorch.linalg import (
+    dft_rows,
+    low_rank_factor,
+    right_multiply,
+    solve_with_diagonal,
+    squared_magnitude,
+)
 from phytorch.linalg.hermitian import SINGLE_PRECISION_NOISE
 from phytorch.linalg.solve import hermitian_bands
 from phytorch.waveform import PilotLayout, Waveform
@@ -24,7 +31,7 @@ class _Model(NamedTuple):
 
     parts: list[tuple[Tensor, Tensor]]  # each component's factors in time and over the taps
     turn: Tensor | None  # to the gains of their products, where there are several components
-    energies: Tensor  # of the modes, per sample
+    energies: Tensor  # of the modes, per sample or on each tone in use
     missed: float  # the power that they lack
 
 
@@ -35,7 +42,7 @@ class DataAidedEstimator(Block):
     (OFDM) or samples (otherwise) that the channel spreads it to, and is taken to be independent
     between them. So does what the BEM misses. The system then has one row for each Gaussian gain of
     the ``channel`` within the ``bem``, and is never n×n. It has a gradient, and a window plays no
-    part.
+    part. Its ``csi_error`` is the error that the data meets: at their energy, outside guard bands.
 
     Args:
         waveform: any, with a guard that covers the channel.
@@ -100,9 +107,8 @@ class DataAidedEstimator(Block):
         assert taps is not None
         assert error is not None
         taps = taps.to(received.dtype).mT
-        return ChannelEstimate(
-            taps, error.to(taps.real.dtype) + model.missed, self.bem.fit(taps), self.bem
-        )
+        error = (error + model.missed) * self.pilots.data_amplitude**2
+        return ChannelEstimate(taps, error.to(taps.real.dtype), self.bem.fit(taps), self.bem)
 
     def _interference(self, variance: Tensor) -> Tensor:
         """Its mean power ``[..., span]`` on each tone or sample."""
@@ -152,12 +158,19 @@ class DataAidedEstimator(Block):
                 (self.get_buffer(f"_time_{index}")[:, :rank], self.get_buffer(f"_taps_{index}"))
             )
             missed -= sum(powers[:rank])
+        nulls = self._on_tones and share_in_use(self.pilots) < 1
         each = [
             (taps.mT[:, None, :, None] * time.mT[:, None]).flatten(2).flatten(0, 1)
-            for time, taps in parts
+            for time, taps in ((t, self._on_used_tones(x) if nulls else x) for t, x in parts)
         ]
         modes = torch.cat(each) / self.bem.n**0.5
-        if len(parts) == 1:
+        if len(parts) == 1 and not nulls:
             return _Model(parts, None, squared_magnitude(modes).sum(-1), max(missed, 0))
         energies, turn = torch.linalg.eigh(modes.conj() @ modes.mT)
         return _Model(parts, turn, energies, max(missed, 0))
+
+    def _on_used_tones(self, taps: Tensor) -> Tensor:
+        """``R taps``, where ``‖R h‖²`` is the mean power of the response outside the null tones."""
+        used = torch.cat([self.pilots.data_positions, self.pilots.positions])
+        response = dft_rows(used, self.pilots.n)[:, : len(taps)] / len(used) ** 0.5
+        return torch.linalg.qr(response, mode="r").R @ taps

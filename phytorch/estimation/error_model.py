@@ -12,6 +12,10 @@ from phytorch.channel.factors import ChannelFactors
 from phytorch.estimation.linear_model import LinearModel
 from phytorch.estimation.observation import PilotObservation
 from phytorch.linalg import dft_rows, squared_magnitude
+from phytorch.waveform import PilotLayout
+
+# Null tones that take less than this share of a block are no guard band.
+_FEW_NULLS = 0.1
 
 
 class ErrorModel(Block):
@@ -65,14 +69,18 @@ class ErrorModel(Block):
         )
 
     def csi_error(self, filter: Tensor, noise_var: float | Tensor) -> Tensor:
-        """The received power per sample that the estimate leaves unexplained."""
+        """The received power per sample that the estimate leaves unexplained.
+
+        It falls on the positions that are in use, so guard bands do not count in the mean.
+        """
         layouts = [self.observation.layouts[index] for index in self.observation.scored]
         sent = torch.stack([layout.energies for layout in layouts])
         if self.observation.waveform.domain != "frequency":
             sent = sent.mean()  # spread over all tones
         # A basis that does not absorb the window serves only equalizers that apply it again.
         windowed = not self.observation.bem.absorb_window
-        return (self.tone_errors(filter, noise_var, windowed) * sent).mean()
+        used = sum(map(share_in_use, layouts)) / len(layouts)
+        return (self.tone_errors(filter, noise_var, windowed) * sent).mean() / used
 
     @precomputed
     def _without_noise(self, exact_bem: bool) -> LinearModel:
@@ -86,6 +94,12 @@ class ErrorModel(Block):
             targets.append(_kron(fitted, taps))
         total = sum(interference[1:], interference[0])
         return LinearModel(torch.cat(matrices, -1), total, torch.cat(targets, -1))
+
+
+def share_in_use(layout: PilotLayout) -> float:
+    """The share of a block's positions that lie outside its guard bands."""
+    nulls = len(layout.nulls) / layout.n
+    return 1.0 if nulls < _FEW_NULLS else 1 - nulls
 
 
 def _kron(time: Tensor, taps: Tensor) -> Tensor:
