@@ -12,8 +12,8 @@ import phytorch
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = (
-    *("block", "errors", "linalg", "modem", "waveform", "channel", "bem", "estimation"),
-    *("equalization", "theory", "design", "links"),
+    *("block", "errors", "linalg", "modem", "waveform", "channel", "bem", "sync"),
+    *("estimation", "equalization", "theory", "design", "links"),
 )
 # Modules that are namespaces of their own. Of the others, only what a config or the manual names.
 WHOLE = r"phytorch\.(block|errors|channel\.emissions|links\.curves\.\w+)"

@@ -1,0 +1,88 @@
+"""What is kept of a cell's soundings, in memory that does not grow with their number."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from phytorch.linalg import squared_magnitude
+from phytorch.sync import Sounding
+
+_LEFT_OUT = 1e-3  # of the power, at each end of the taps that are saved
+_MEANS = ("offset_hz", "power", "noise_var", "held_out_error")
+
+
+class Totals:
+    """Means over all soundings, and the taps of as many as fit into ``most_bytes``.
+
+    Attributes:
+        stretches: the first and the last sample of each time that the cell was followed.
+    """
+
+    def __init__(self, rate_hz: float, most_bytes: float) -> None:
+        self._rate_hz, self._most_bytes = rate_hz, most_bytes
+        self._sums: dict[str, Any] = Counter()
+        self._kept: list[Tensor] = []
+        self._stride, self._count, self._length = 1, 0, 0
+        self.stretches: list[list[float]] = []
+
+    def add(self, sounding: Sounding, follows: bool) -> None:
+        """Count one more; ``follows`` says that it goes on where the last one stopped."""
+        weight = sounding.taps.shape[-2]
+        for name in (*_MEANS, "scattering"):
+            self._sums[name] += weight * getattr(sounding, name)
+        self._sums["profile"] += squared_magnitude(sounding.taps).mean((0, 1)).sum(0).double()
+        if follows:
+            self.stretches[-1][1] = sounding.stop
+            self._sums["samples"] += sounding.sample - self.last.sample
+            self._sums["seconds"] += sounding.cell_time - self.last.cell_time
+        else:
+            self.stretches.append([sounding.start, sounding.stop])
+        if self._count % self._stride == 0:
+            self._kept.append(sounding.taps)
+        if len(self._kept) > 1 and sum(x.nbytes for x in self._kept) > self._most_bytes:
+            self._kept, self._stride = self._kept[::2], 2 * self._stride
+        self.last: Sounding = sounding
+        self._count, self._length = self._count + 1, self._length + weight
+
+    def mean(self, name: str) -> Any:
+        """Of a sounding's attribute, or the ``profile`` of its taps."""
+        return self._sums[name] / self._length
+
+    def decibels(self, name: str) -> float:
+        """That mean over the pilots' received power."""
+        return 10 * math.log10(max(self.mean(name) / self.mean("power"), 1e-12))
+
+    def drift(self) -> float | None:
+        """The sample clock's, by the tracked timing; None if that covers under 0.2 s."""
+        seconds = self._sums["seconds"]
+        return self._sums["samples"] / (seconds * self._rate_hz) - 1 if seconds >= 0.2 else None
+
+    def strongest_delay(self) -> float:
+        """In seconds, by the soundings' axis."""
+        return float(self.last.delays[self.mean("profile").argmax()])
+
+    def delay_spread(self) -> float:
+        """The root mean square, in seconds, of the taps down to 25 dB below the strongest."""
+        profile, delays = self.mean("profile"), self.last.delays
+        shares = profile * (profile > 10**-2.5 * profile.max())
+        shares = shares / shares.sum()
+        return float(shares @ (delays - shares @ delays).square()) ** 0.5
+
+    def taps(self) -> tuple[Tensor, Tensor]:
+        """``[record, rx, tx, time, delay]`` at unit mean power, and the delays in seconds.
+
+        They are one record if the cell was followed without a gap and all of them fit.
+        """
+        shares = self.mean("profile").cumsum(0) / self.mean("profile").sum()
+        kept = slice(int((shares < _LEFT_OUT).sum()), int((shares < 1 - _LEFT_OUT).sum()) + 1)
+        parts = [taps[..., kept] for taps in self._kept]
+        if self._stride == len(self.stretches) == 1:
+            taps = torch.cat(parts, -2)[None]
+        else:
+            longest = max(part.shape[-2] for part in parts)
+            taps = torch.stack([part for part in parts if part.shape[-2] == longest])
+        taps *= math.sqrt(taps[..., 0].numel()) / torch.linalg.vector_norm(taps)
+        return taps, self.last.delays[kept]

@@ -1,0 +1,123 @@
+"""An LTE cell's pilots, taken from a recording by the cell's own clock."""
+
+import math
+from dataclasses import dataclass, replace
+
+import torch
+from scipy.fft import next_fast_len
+from torch import Tensor
+
+from phytorch.linalg import squared_magnitude
+from phytorch.sync._pilot_field import PilotField, turns
+from phytorch.sync.lte_signals import SPACING_HZ
+from phytorch.sync.resampling import Samples, windows
+from phytorch.waveform import lte_grid
+
+SLOT = 0.5e-3  # seconds
+FRAME = 20  # slots
+ALIAS = 1 / (6 * SPACING_HZ)  # paths this far apart look the same on one symbol's pilots
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Where a cell's signal lies in a recording.
+
+    Attributes:
+        rate_hz: the recording's nominal sample rate.
+        slot: a slot's number, counted on from the start of some radio frame.
+        position: the sample at which it begins, on a path of delay 0.
+        offset_hz: the cell's carrier in the recording.
+        drift: by which share the recording has more samples than its rate says.
+        phase: of the carrier at ``position``, in cycles.
+    """
+
+    rate_hz: float
+    slot: int
+    position: float
+    offset_hz: float
+    drift: float = 0.0
+    phase: float = 0.0
+
+    @property
+    def rate(self) -> float:
+        """Samples in one of the cell's seconds."""
+        return self.rate_hz * (1 + self.drift)
+
+    def after(self, slots: int) -> "Clock":
+        """The same clock, referred to a later slot."""
+        samples = slots * SLOT * self.rate
+        phase = (self.phase + self.offset_hz / self.rate_hz * samples) % 1
+        return replace(self, slot=self.slot + slots, position=self.position + samples, phase=phase)
+
+    def slots_until(self, sample: float) -> int:
+        """The number of whole slots up to there. A few samples may be missing from the last."""
+        return math.floor((sample - self.position) / (SLOT * self.rate) + 0.005)
+
+
+class CellPilots:
+    """Demodulates the symbols with pilots. Paths with delays from 0 to ``guard`` stay apart.
+
+    Attributes:
+        guard: the cyclic prefix, in seconds.
+        delays: a period of the pilots' delay profile, around the prefix.
+    """
+
+    def __init__(self, cell_id: int, prefix: str, blocks: int, ports: int) -> None:
+        self.per_slot = lte_grid(128, prefix).n_symbols // 2
+        self.blocks, self.ports = blocks, ports
+        size = next(n for n in (128, 256, 512, 1024, 1536, 2048) if n >= 17 * blocks)
+        grid = lte_grid(size, prefix, 4, cell_id, symbols=FRAME * self.per_slot)
+        columns = slice(cell_id % 3, None, 3)
+        self._tones, self._values = grid.tones[columns], grid.pilots[..., columns].cfloat()
+        self._starts = (grid.times[: self.per_slot] - size // 2).double() / (size * SPACING_HZ)
+        self.size, self.guard = size, grid.prefixes[1] / (size * SPACING_HZ)
+        steps = torch.arange(8 * blocks + 32, dtype=torch.float64)
+        self.delays = self.guard / 2 + ALIAS * (steps / len(steps) - 0.5)
+
+    def __call__(self, samples: Samples, clock: Clock, slots: range) -> list[PilotField]:
+        """Of the ``slots``, counted from the clock's: the first two ports, and any further two."""
+        fields = [self._field(samples, clock, slots, [0, self.per_slot - 3], 0)]
+        return fields + ([self._field(samples, clock, slots, [1], 2)] if self.ports > 2 else [])
+
+    def profiles(self, field: PilotField) -> Tensor:
+        """The power ``[rows, delays]``."""
+        return squared_magnitude(field.impulse_responses(self.delays)).mean((0, 1))
+
+    def _field(
+        self, samples: Samples, clock: Clock, slots: range, symbols: list[int], port: int
+    ) -> PilotField:
+        numbers, places = torch.tensor(slots)[:, None], torch.tensor(symbols)
+        times = (SLOT * numbers.double() + self._starts[places]).flatten()
+        rows = ((numbers + clock.slot) % FRAME * self.per_slot + places).flatten()
+        n, offset = next_fast_len(14 * self.blocks), clock.offset_hz / clock.rate_hz
+        starts, step = clock.position + clock.rate * times, clock.rate / (n * SPACING_HZ)
+        tones = torch.fft.fft(windows(samples, starts, n, step, offset, remove_dc=True).cpu())
+        turn = turns(torch.tensor(offset * clock.position - clock.phase, dtype=torch.float64))
+        pilots = self._values[port : min(port + 2, self.ports), rows]
+        values = (tones[..., self._tones] * turn / n).cfloat()[:, None] * pilots.conj()
+        return PilotField(
+            values, pilots != 0, times + 0.5 / SPACING_HZ, SPACING_HZ * self._tones.double()
+        )
+
+
+def shift_between(profiles: Tensor, reference: Tensor) -> Tensor:
+    """By how many seconds each of the delay profiles ``[..., delays]`` lies behind a reference."""
+    size = 8 * len(reference)
+    match = torch.fft.irfft(torch.fft.rfft(profiles) * torch.fft.rfft(reference).conj(), size)
+    peak = match.argmax(-1, keepdim=True)
+    left, top, right = (match.gather(-1, (peak + k) % size).double() for k in (-1, 0, 1))
+    place = peak + (right - left) / (2 * (2 * top - left - right)).clamp_min(1e-300)
+    return ((place[..., 0] / size + 0.5) % 1 - 0.5) * ALIAS
+
+
+def delayed(profiles: Tensor, delay: Tensor | float) -> Tensor:
+    """Delay profiles ``[..., delays]``, each moved on by its ``delay [...]`` in seconds."""
+    spectra = torch.fft.rfft(profiles)
+    cycles = torch.as_tensor(delay)[..., None] / ALIAS * torch.arange(spectra.shape[-1])
+    return torch.fft.irfft(spectra * turns(-cycles), profiles.shape[-1])
+
+
+def centre(profile: Tensor, delays: Tensor) -> float:
+    """The mean delay of what stands above the noise."""
+    paths = (profile - profile.quantile(0.25) - 0.01 * profile.max()).clamp_min(0).double()
+    return float(paths @ delays / paths.sum().clamp_min(1e-300))

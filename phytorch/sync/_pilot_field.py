@@ -1,0 +1,91 @@
+"""Raw channel estimates on staggered pilots, and what they tell without a prior."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from phytorch.linalg import squared_magnitude
+
+
+@dataclass(frozen=True)
+class PilotField:
+    """Each port has a pilot on every other column, and changes columns from row to row.
+
+    Attributes:
+        values: ``[rx, ports, rows, columns]``, zero where a port has no pilot.
+        seen: ``[ports, rows, columns]``, true where it has one.
+        times: of the rows, in seconds.
+        frequencies: of the columns, in Hz.
+    """
+
+    values: Tensor
+    seen: Tensor
+    times: Tensor
+    frequencies: Tensor
+
+    def part(
+        self, ports: Any = slice(None), rows: Any = slice(None), columns: Any = slice(None)
+    ) -> "PilotField":
+        """Some of its ports, rows and columns."""
+        values, seen = (x[..., ports, :, :][..., rows, :][..., columns] for x in self._tables)
+        return PilotField(values, seen, self.times[rows], self.frequencies[columns])
+
+    def without(self, hidden: Tensor) -> "PilotField":
+        """The field with the pilots under the mask ``hidden`` left out."""
+        return replace(self, values=self.values * ~hidden, seen=self.seen & ~hidden)
+
+    def coherence(self) -> tuple[Tensor, float]:
+        """How alike neighbours are on each port, from 0 to 1; and what noise alone may reach."""
+        values = self.values.transpose(0, 1)
+        pairs = [(values[..., 2:], values[..., :-2])]
+        pairs += [(values[..., 1:, 1:], values[..., :-1, :-1])]  # for long, sparse profiles
+        sums = torch.stack([(a * b.conj()).sum((1, 2, 3)).abs() for a, b in pairs]).amax(0)
+        power = squared_magnitude(values).sum((1, 2, 3))
+        return sums / power.clamp_min(1e-30), 4 / math.sqrt(max(1, int(self.seen[0].sum())))
+
+    def frequency_offset(self, delay: float) -> float:
+        """The mean shift in Hz of paths around ``delay``, from the turn between two rows."""
+        values = self.values * turns(self.frequencies * delay)
+        beside = values[..., :-1, 2:] + values[..., :-1, :-2]
+        turn = (values[..., 1:, 1:-1] * beside.conj()).sum().angle()
+        return float(turn / (2 * math.pi * self.times.diff().mean()))
+
+    def impulse_responses(self, delays: Tensor, sidelobes: str = "hann") -> Tensor:
+        """``[rx, ports, rows, delays]``. A path of unit gain gives a peak of 1."""
+        weights = taper(len(self.frequencies), sidelobes)
+        matrix = turns(self.frequencies[:, None] * delays) * (2 * weights / weights.sum())[:, None]
+        return self.values @ matrix
+
+    def scattering(self, delays: Tensor, shifts: Tensor) -> Tensor:
+        """The power ``[shifts, delays]`` at these Doppler shifts, as a mean over the antennas."""
+        weights = taper(len(self.times), "blackman")
+        matrix = turns(-shifts[:, None] * self.times) * (weights / weights.sum())
+        return squared_magnitude(matrix @ self.impulse_responses(delays, "blackman")).mean((0, 1))
+
+    def noise_share(self) -> float:
+        """What noise of unit variance adds to :meth:`scattering`."""
+        tapers = (taper(len(axis), "blackman") for axis in (self.times, self.frequencies))
+        return 2 * math.prod(float(x.square().sum() / x.sum().square()) for x in tapers)
+
+    def power(self) -> float:
+        """The mean power on a pilot, noise included."""
+        return float(squared_magnitude(self.values).sum() / self.seen.sum()) / len(self.values)
+
+    @property
+    def _tables(self) -> tuple[Tensor, Tensor]:
+        return self.values, self.seen
+
+
+def turns(cycles: Tensor) -> Tensor:
+    """``exp(2πi · cycles)`` in single precision, exact also after many cycles."""
+    angle = (2 * math.pi * (cycles % 1)).float()
+    return torch.complex(angle.cos(), angle.sin())
+
+
+def taper(size: int, kind: str) -> Tensor:
+    """A window without its zeros at both ends."""
+    window = torch.hann_window if kind == "hann" else torch.blackman_window
+    return window(size + 2, periodic=False)[1:-1]

@@ -1,0 +1,182 @@
+"""Finding an LTE cell in a recording: its identity, its layout and its clock."""
+
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.errors import ParameterError
+from phytorch.sync._lte_pilots import (
+    ALIAS,
+    FRAME,
+    CellPilots,
+    Clock,
+    centre,
+    delayed,
+    shift_between,
+)
+from phytorch.sync._lte_search import Candidate, candidates
+from phytorch.sync._pilot_field import PilotField
+from phytorch.sync.lte_signals import SPACING_HZ
+from phytorch.sync.resampling import Samples, check_samples
+from phytorch.waveform.lte import RESOURCE_BLOCKS
+
+_LEAST_SLOTS = 4
+_TRIED = 4  # candidates whose pilots are looked at
+_PRESENT = 0.2  # of the best coherence: with less, a port or a part of the band has no pilots
+
+
+@dataclass(frozen=True)
+class Cell:
+    """An LTE cell as a recording shows it.
+
+    Attributes:
+        cell_id: the physical identity, from 0 to 503.
+        prefix: ``normal`` or ``extended``.
+        ports: 1, 2 or 4.
+        resource_blocks: the widest of LTE's bandwidths on which the recording has pilots.
+        may_be_wider: whether the recording is too narrow to show the next bandwidth.
+        frame_start: the sample at which a radio frame begins, on the strongest path.
+        clock: with ``offset_hz`` and ``drift``, at the first slot that was searched.
+    """
+
+    cell_id: int
+    prefix: str
+    ports: int
+    resource_blocks: int
+    may_be_wider: bool
+    frame_start: float
+    clock: Clock
+
+
+def find_cell(
+    samples: Samples,
+    rate_hz: float,
+    start: int = 0,
+    max_offset_hz: float = 400e3,
+    cell_id: int | None = None,
+) -> Cell | None:
+    """The strongest frequency-division LTE cell, or None.
+
+    The synchronisation signals of 20 ms give its identity, and its timing and offset roughly. Its
+    pilots must confirm them. They give the ports and the bandwidth, and over up to 160 ms the
+    offset and the drift of the sample clock.
+
+    Args:
+        samples: ``[rx, t]``.
+        rate_hz: any sample rate from 1.1 MHz up.
+        start: the sample from which to search.
+        max_offset_hz: how far the cell's carrier may lie from the recording's centre.
+        cell_id: the only one to accept.
+
+    >>> from phytorch.sync import lte_downlink
+    >>> sent = lte_downlink(2, torch.Generator().manual_seed(0), cell_id=301, ports=2)
+    >>> cell = find_cell(sent.sum(0, keepdim=True)[:, 200:], 1.92e6, max_offset_hz=0)
+    >>> cell.cell_id, cell.ports, round(cell.frame_start)
+    (301, 2, 19000)
+    """
+    check_samples(samples)
+    if check.positive("rate_hz", rate_hz) < 1.1e6:
+        raise ParameterError("rate_hz", rate_hz, "an LTE cell needs 1.1e6 samples a second or more")
+    start = check.integer("start", start, 0, samples.shape[-1] - 1)
+    wanted = None if cell_id is None else check.integer("cell_id", cell_id, 0, 503)
+    found = candidates(samples, rate_hz, start, check.number("max_offset_hz", max_offset_hz, 0))
+    found = [one for one in found if wanted in (None, one.cell_id)][:_TRIED]
+    for candidate in found:
+        if not candidate.time_division and (cell := _confirm(samples, rate_hz, start, candidate)):
+            return cell
+    if found and found[0].time_division and found[0].score > 40:
+        remedy = f"its cell {found[0].cell_id} uses time-division duplex (TDD); record an FDD cell"
+        raise ParameterError("samples", "…", remedy)
+    return None
+
+
+def _confirm(samples: Samples, rate_hz: float, start: int, found: Candidate) -> Cell | None:
+    sizes = list(RESOURCE_BLOCKS.values())
+    room = (rate_hz / 2 - abs(found.offset_hz)) / SPACING_HZ
+    widest = max(blocks for blocks in sizes if 6 * blocks < room or blocks == sizes[0])
+    pilots = CellPilots(found.cell_id, found.prefix, widest, 4)
+    clock = Clock(rate_hz, 0, found.frame_start, found.offset_hz)
+    clock = clock.after(-replace(clock, position=start).slots_until(clock.position))
+    clock = replace(clock, position=clock.position - pilots.guard / 2 * rate_hz)
+    slots = min(clock.slots_until(samples.shape[-1]), 2 * FRAME)
+    if slots < _LEAST_SLOTS:
+        return None
+    first, further = pilots(samples, clock, range(slots))
+    ring = (torch.arange(4 * widest) - 2 * widest + 0.5).abs() / 2  # in resource blocks
+    inmost, chance = first.part(columns=ring < sizes[0]).coherence()
+    if inmost.max() < chance:
+        return None
+
+    def present(field: PilotField) -> Tensor:
+        coherence, chance = field.coherence()
+        return coherence > max(chance, _PRESENT * float(inmost.max()))
+
+    blocks = sizes[0]
+    for wider in sizes[1 : sizes.index(widest) + 1]:
+        if not present(first.part(columns=(ring > blocks) & (ring < wider))).any():
+            break
+        blocks = wider
+    second, others = (present(x.part(columns=ring < blocks)) for x in (first, further))
+    ports = 4 if others.any() else 2 if second[1] else 1
+    pilots = CellPilots(found.cell_id, found.prefix, blocks, min(ports, 2))
+    clock, strongest = _settle(samples, pilots, clock)
+    frame = clock.after(-clock.slot % FRAME).position + strongest * clock.rate
+    layout = found.cell_id, found.prefix, ports, blocks, blocks == widest < sizes[-1]
+    return Cell(*layout, frame, clock)
+
+
+def _settle(samples: Samples, pilots: CellPilots, clock: Clock) -> tuple[Clock, float]:
+    """The clock refined on ever longer stretches, and the strongest path's delay by it."""
+    strongest = pilots.guard / 2
+    for most in (FRAME, 2 * FRAME, 16 * FRAME if pilots.blocks < 50 else 4 * FRAME):
+        slots = min(most, clock.slots_until(samples.shape[-1]))
+        field = pilots(samples, clock, range(slots))[0]
+        field = field.part(rows=slice(2 * max(locked_slots(field), _LEAST_SLOTS)))
+        profiles, times = (  # in at most 16 groups
+            torch.stack([part.mean(0) for part in x.tensor_split(min(16, len(x) // 2))])
+            for x in (pilots.profiles(field), field.times)
+        )
+        drift = _drift(profiles, times)
+        profile = delayed(profiles, -drift * times).mean(0)
+        offset = field.frequency_offset(centre(profiles.mean(0), pilots.delays))
+        late = _window_start(profile, pilots)
+        strongest = (
+            pilots.delays[0] - late + shift_between(profile, torch.eye(len(profile))[0]) % ALIAS
+        )
+        position, offset = clock.position + late * clock.rate, clock.offset_hz + offset
+        clock = replace(clock, position=position, offset_hz=offset, drift=clock.drift + drift)
+    return clock, float(strongest)
+
+
+def locked_slots(field: PilotField) -> int:
+    """How many slots of the first two ports come before the pilots are lost, as at a gap."""
+    slots = len(field.times) // 2
+    for first in range(0, slots, FRAME // 2):
+        low = max(0, min(first, slots - FRAME))
+        coherence, chance = field.part(rows=slice(2 * low, 2 * (low + FRAME))).coherence()
+        if coherence.max() < 0.75 * chance:
+            return max(0, low - FRAME // 2)
+    return slots
+
+
+def _drift(profiles: Tensor, times: Tensor) -> float:
+    """The slope of the profiles' delay; less where fading leaves it in doubt."""
+    slope, doubt, apart = 0.0, 0.0, times - times.mean()
+    for _ in range(3):
+        level = delayed(profiles, -slope * apart)
+        shifts = shift_between(level, level.mean(0))
+        change = float(shifts @ apart / (apart @ apart))
+        doubt = float((shifts - change * apart).var() / (apart @ apart))
+        slope += change
+    return slope * max(0.0, 1 - 4 * doubt / (slope**2 + 1e-300))
+
+
+def _window_start(profile: Tensor, pilots: CellPilots) -> float:
+    """The delay at which the prefix covers most paths; among equals, with them in its middle."""
+    paths = (profile - profile.quantile(0.25) - 1e-3 * profile.max()).clamp_min(0).double()
+    middles = pilots.delays
+    apart = (pilots.delays - middles[:, None]).abs()
+    cost = ((apart - pilots.guard / 2).clamp_min(0) + 0.003 * apart.square() / pilots.guard) @ paths
+    return float(middles[cost.argmin()]) - pilots.guard / 2

@@ -1,0 +1,154 @@
+"""Following an LTE cell through a recording, and measuring its channel."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from phytorch.sync._lte_pilots import (
+    ALIAS,
+    FRAME,
+    SLOT,
+    CellPilots,
+    Clock,
+    centre,
+    delayed,
+    shift_between,
+)
+from phytorch.sync._pilot_field import PilotField
+from phytorch.sync._pilot_fit import PilotFit, energy, survey
+from phytorch.sync.lte_cell import Cell, locked_slots
+from phytorch.sync.lte_signals import SPACING_HZ
+from phytorch.sync.resampling import Samples
+
+SNAPSHOT_RATE_HZ = 4000.0
+_STRETCH, _CONTEXT = 4 * FRAME, 4  # slots measured at once, and those on each side that help
+_PULSE = 8  # taps on each side for the tails of a path
+_FOLDS, _LEAST_HELD = 10, 300  # a tenth of the pilots is held out, or each in turn if they are few
+# The shares of an error that the loops take up in one stretch, and that the reference forgets.
+_OFFSET_GAIN, _TIMING_GAIN, _DRIFT_GAIN, _FORGOTTEN = 0.3, 0.4, 0.05, 0.05
+
+
+@dataclass(frozen=True)
+class Sounding:
+    """Up to 40 ms of a cell's channel. Delays count from the start of the FFT window.
+
+    Attributes:
+        start: the sample at which it begins.
+        stop: and ends.
+        taps: ``[rx, ports, time, delay]``, 4,000 times a second, without offset and drift.
+        delays: of the taps, in seconds.
+        scattering: the pilots' power ``[shifts, scattering_delays]``, noise included.
+        shifts: in Hz.
+        scattering_delays: in seconds.
+        offset_hz: the cell's carrier in the recording, with the mean Doppler shift.
+        cell_time: the middle of the stretch by the cell's clock, in seconds.
+        sample: that moment in the recording.
+        power: received on a pilot, noise included.
+        noise_var: on a pilot: all that the estimate does not explain.
+        held_out_error: the mean squared error in predicting a tenth of the pilots from the others.
+    """
+
+    start: float
+    stop: float
+    taps: Tensor
+    delays: Tensor
+    scattering: Tensor
+    shifts: Tensor
+    scattering_delays: Tensor
+    offset_hz: float
+    cell_time: float
+    sample: float
+    power: float
+    noise_var: float
+    held_out_error: float
+
+
+def sound_cell(samples: Samples, cell: Cell) -> Iterator[Sounding]:
+    """The channel, stretch by stretch, until the recording ends or the cell's pilots are lost.
+
+    Slow loops follow the carrier and the sample clock. They steer only rates, so phase and delay
+    have no jump between stretches. The estimate is the LMMSE one over time and frequency, for paths
+    anywhere within the delays and Doppler shifts that the stretch shows. It runs on the CPU.
+
+    Args:
+        samples: ``[rx, t]``.
+        cell: what :func:`find_cell` found in them.
+    """
+    pilots = CellPilots(cell.cell_id, cell.prefix, cell.resource_blocks, cell.ports)
+    clock, drift, before = cell.clock, cell.clock.drift, 0
+    reference, anchor, generator = None, 0.0, torch.Generator().manual_seed(0)
+    while (left := clock.slots_until(samples.shape[-1])) > 0:
+        fields = pilots(samples, clock, range(-before, min(left, _STRETCH + _CONTEXT)))
+        locked = locked_slots(fields[0])
+        lost = locked < len(fields[0].times) // 2
+        if (slots := min(locked - before, _STRETCH)) <= 0:
+            return
+        fields = [x.part(rows=x.times < (locked - before) * SLOT) for x in fields]
+        profile = pilots.profiles(fields[0]).mean(0)
+        profile, middle = profile / profile.sum(), centre(profile, pilots.delays)
+        if reference is None:
+            reference, anchor = profile, middle
+        late, offset = float(shift_between(profile, reference)), fields[0].frequency_offset(middle)
+        yield _sounding(fields, pilots, clock, slots, late, offset, generator)
+        if lost:
+            return
+        # Paths come and go, so the reference follows them, and keeps their mean delay in place.
+        reference = reference.lerp(delayed(profile, -late), _FORGOTTEN)
+        reference = delayed(reference, anchor - centre(reference, pilots.delays))
+        slope, clock, before = late / (_STRETCH * SLOT), clock.after(slots), _CONTEXT
+        drift += _DRIFT_GAIN * slope
+        offset = clock.offset_hz + _OFFSET_GAIN * offset
+        clock = replace(clock, offset_hz=offset, drift=drift + _TIMING_GAIN * slope)
+
+
+def _sounding(
+    fields: list[PilotField],
+    pilots: CellPilots,
+    clock: Clock,
+    slots: int,
+    late: float,
+    offset: float,
+    generator: torch.Generator,
+) -> Sounding:
+    # The pilots tell 11 µs of delay at ±2 kHz, or twice the delay at half the shift.
+    long = pilots.guard > ALIAS
+    reach, max_shift = (0.9 * ALIAS, 950.0) if long else (ALIAS / 2, 1700.0)
+    step, rate = float(pilots.delays[1] - pilots.delays[0]), pilots.size * SPACING_HZ
+    searched = pilots.guard / 2 + torch.arange(-reach, reach, step, dtype=torch.float64)
+    extent, floor = survey(fields[0], searched, max_shift)
+    first, last = (round((pilots.guard / 2 + side * reach) * rate) for side in (-1, 1))
+    delays = torch.arange(first - _PULSE, last + _PULSE + 1, dtype=torch.float64) / rate
+    times = torch.arange(round(slots * SLOT * SNAPSHOT_RATE_HZ)).double() / SNAPSHOT_RATE_HZ
+    taps, residual, spare, missed, held = [], 0.0, 0.0, 0.0, 0
+    for field in fields:
+        fit = PilotFit(field, extent, floor)
+        taps.append(fit.taps(times, delays, rate))
+        residual += energy((fit.on_pilots() - field.values) * field.seen)
+        spare += len(field.values) * (int(field.seen.sum()) - len(field.seen) * fit.freedom)
+        folds = torch.randint(_FOLDS, field.seen.shape, generator=generator)
+        for fold in range(min(_FOLDS, math.ceil(_FOLDS * _LEAST_HELD / int(field.seen.sum())))):
+            hidden = field.seen & (folds == fold)
+            predicted = PilotFit(field.without(hidden), extent, floor).on_pilots()
+            missed += energy((predicted - field.values) * hidden)
+            held += len(field.values) * int(hidden.sum())
+    most = math.floor(max_shift / 10)
+    shifts, middle = 10 * torch.arange(-most, most + 1, dtype=torch.float64), slots * SLOT / 2
+    counts = [int(field.seen.sum()) for field in fields]
+    return Sounding(
+        start=clock.position,
+        stop=clock.after(slots).position,
+        taps=torch.cat(taps, 1),
+        delays=delays,
+        scattering=fields[0].scattering(searched, shifts),
+        shifts=shifts,
+        scattering_delays=searched,
+        offset_hz=clock.offset_hz + offset,
+        cell_time=clock.slot * SLOT + middle,
+        sample=clock.position + (middle + late) * clock.rate,
+        power=sum(x.power() * n for x, n in zip(fields, counts, strict=True)) / sum(counts),
+        noise_var=residual / max(spare, 1),
+        held_out_error=missed / max(held, 1),
+    )
