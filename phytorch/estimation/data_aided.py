@@ -12,6 +12,7 @@ from phytorch.bem import Bem
 from phytorch.block import Block, precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.errors import ParameterError
+from phytorch.estimation._inputs import sent_power, warn_of_scale
 from phytorch.estimation.base import ChannelEstimate
 from phytorch.estimation.error_model import share_in_use
 from phytorch.linalg import (
@@ -51,6 +52,7 @@ class DataAidedEstimator(Block):
         channel: the prior.
         tolerance: the weakest functions of time are left out, and count as noise, while their power
             stays below this share of the noise's.
+        channel_power: see :class:`BemEstimator`.
     """
 
     _spread: Tensor
@@ -62,6 +64,7 @@ class DataAidedEstimator(Block):
         bem: Bem,
         channel: ChannelStatistics,
         tolerance: float = 1e-3,
+        channel_power: float = 1.0,
     ) -> None:
         super().__init__()
         if not isinstance(pilots, PilotLayout):
@@ -70,7 +73,9 @@ class DataAidedEstimator(Block):
         check.bem_times(waveform, bem, blocks=1)
         self.waveform, self.pilots, self.bem = waveform, pilots, bem
         self.tolerance = check.number("tolerance", tolerance, 0)
-        self._powers, basis = [], bem.basis.cpu()
+        self.channel_power = check.positive("channel_power", channel_power)
+        self._sent_power = sent_power(pilots)
+        self._powers, basis = [], check.constant("bem.basis", bem.basis).cpu()
         for index, (time, taps) in enumerate(channel.factors(bem.times)):
             time, taps = low_rank_factor(basis @ (basis.mH @ time), 0), low_rank_factor(taps, 0)
             self._table(f"_time_{index}", time)
@@ -89,25 +94,35 @@ class DataAidedEstimator(Block):
         self.to(pilots.device)
 
     def forward(
-        self, received: Tensor, noise_var: float, mean: Tensor, variance: Tensor
+        self, received: Tensor, noise_var: float | Tensor, mean: Tensor, variance: Tensor
     ) -> ChannelEstimate:
-        """From ``received [..., span]`` and the data's ``mean`` and ``variance [..., n_data]``."""
-        check.noise_var(noise_var)
+        """From ``received [..., span]`` and the data's ``mean`` and ``variance [..., n_data]``.
+
+        ``noise_var`` is a number, or one for each example, ``[...]`` or ``[..., 1]``.
+        """
         check.axis("received", received, self.bem.n)
         check.axis("variance", variance, self.pilots.n_data)
-        model, batch = self._model(noise_var), received.shape[:-1]
-        dtype = torch.complex128 if noise_var < SINGLE_PRECISION_NOISE else received.dtype
+        batch, power = received.shape[:-1], self.channel_power
+        level = check.per_example("noise_var", noise_var, batch) / power
+        warn_of_scale(received, noise_var, power, self._sent_power)
+        if isinstance(level, Tensor):  # it cannot be read, so each example masks the whole model
+            model, dtype, level = self._model(0.0), torch.complex128, level.reshape(*batch, 1)
+            kept, left_out = self._kept(level.double())
+            masks, floor = [kept], (level + left_out + model.missed).clamp_min(1e-12)
+        else:
+            model, masks = self._model(level), []
+            dtype = torch.complex128 if level < SINGLE_PRECISION_NOISE else received.dtype
+            floor = received.new_full((), max(level + model.missed, 1e-12), dtype=dtype.to_real())
         sent = self.waveform.cyclic_block(self.pilots(mean.to(dtype)))
-        noise = self._interference(variance.to(dtype.to_real())) + max(
-            noise_var + model.missed, 1e-12
-        )
-        inputs = [received.to(dtype), sent.expand(*batch, -1), noise.expand(*batch, -1)]
+        noise = self._interference(variance.to(dtype.to_real())) + floor
+        unit = received.to(dtype) if power == 1 else received.to(dtype) / power**0.5
+        inputs = [unit, sent.expand(*batch, -1), noise.expand(*batch, -1), *masks]
         workspace = 16 * len(model.energies) * (self.bem.n + len(model.energies))
         taps, error = in_batches(partial(self._solve, model), inputs, batch, workspace)
         assert taps is not None
         assert error is not None
-        taps = taps.to(received.dtype).mT
-        error = (error + model.missed) * self.pilots.data_amplitude**2
+        taps = (taps if power == 1 else taps * power**0.5).to(received.dtype).mT
+        error = (error + model.missed) * (self.pilots.data_amplitude**2 * power)
         return ChannelEstimate(taps, error.to(taps.real.dtype), self.bem.fit(taps), self.bem)
 
     def _interference(self, variance: Tensor) -> Tensor:
@@ -119,7 +134,25 @@ class DataAidedEstimator(Block):
         spectrum = torch.fft.rfft(powers, n)
         return torch.fft.irfft(spectrum * self._spread.to(spectrum.dtype), n).clamp_min(0)
 
-    def _solve(self, model: _Model, received: Tensor, sent: Tensor, noise: Tensor) -> list[Tensor]:
+    def _kept(self, noise_var: Tensor) -> tuple[Tensor, Tensor]:
+        """The whole model's gains that the levels ``[..., 1]`` keep, and the power of the rest."""
+        parts, masks, left_out = self._model(0.0).parts, [], torch.zeros_like(noise_var)
+        for time, taps in parts:
+            powers = squared_magnitude(time).mean(0) * squared_magnitude(taps).sum()
+            kept = powers.flip(0).cumsum(0).flip(0) > self.tolerance * noise_var / len(parts)
+            kept = kept | (torch.arange(len(powers), device=kept.device) == 0)
+            masks += [kept] * taps.shape[1]
+            left_out = left_out + (powers * ~kept).sum(-1, keepdim=True)
+        return torch.cat(masks, -1), left_out
+
+    def _solve(
+        self,
+        model: _Model,
+        received: Tensor,
+        sent: Tensor,
+        noise: Tensor,
+        kept: Tensor | None = None,
+    ) -> list[Tensor]:
         parts = [(time.to(sent.dtype), taps.to(sent.dtype)) for time, taps in model.parts]
         columns = []
         for time, taps in parts:
@@ -127,11 +160,9 @@ class DataAidedEstimator(Block):
             columns.append(
                 (static.matvec(sent[:, None])[:, :, None] * time.mT.contiguous()).flatten(1, 2)
             )
-        rows = (
-            columns[0]
-            if model.turn is None
-            else model.turn.mT.to(sent.dtype) @ torch.cat(columns, 1)
-        )
+        rows = columns[0] if len(columns) == 1 else torch.cat(columns, 1)
+        rows = rows if kept is None else rows * kept[..., None]
+        rows = rows if model.turn is None else model.turn.mT.to(sent.dtype) @ rows
         rows = torch.cat([rows, received[:, None]], 1)
         rows = (torch.fft.fft(rows, norm="ortho") if self._on_tones else rows) * (
             noise.rsqrt() + 0j
