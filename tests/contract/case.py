@@ -12,7 +12,10 @@ from torch.utils._pytree import tree_map_only
 BATCH = 6
 # These stand for inputs that a check fills in: a batch shape, a number of trials, a generator.
 SHAPE, COUNT, GENERATOR = object(), object(), object()
-CHECKS = ("batch", "dtypes", "precision", "conversion", "state", "device", "gradient", "purity")
+CHECKS = (
+    *("batch", "dtypes", "precision", "conversion", "state", "device", "gradient", "purity"),
+    "noise",
+)
 
 
 def seeded(seed=0):
@@ -65,6 +68,8 @@ class Case:
         assert all(isinstance(why, str) and why for why in exempt.values()), "give a reason"
         self._build, self.kind, self.inputs = build, build.func, inputs
         self.call = call or (lambda block, *inputs: block(*inputs))
+        self.calls_forward = call is None or getattr(call, "__name__", "") == "with_variance"
+        self.arguments, self.given = build.args, (*build.args, *build.keywords.values())
         self.name = f"{self.kind.__name__}-{name}" if name else self.kind.__name__
         self.linear, self.affine, self.needs = linear, affine, needs
         self.exempt = exempt

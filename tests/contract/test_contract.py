@@ -286,6 +286,7 @@ def assert_decodes(code, rng, n):
     assert torch.equal(code.decode(8.0 * code(message, n, scrambler) - 4, scrambler), message)
 
 
+@pytest.mark.filterwarnings("ignore:the received signal suggests")
 @each(lambda case: case.linear or case.affine)
 @few
 @given(seed=seeds, factor=factors)
