@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 import torch
 from reference import apply, assert_close, assert_mean, cyclic_matrix, dft, jakes_covariance, randn
@@ -66,10 +68,10 @@ def test_the_critical_ce_keeps_data_off_the_inner_tones(margin, clean):
     assert (observation.data_covariance(basis, torch.eye(6) + 0j).abs().max() < 1e-14) == clean
 
 
-def test_more_observed_tones_never_hurt():
+def test_more_observed_tones_help():
     estimators = [setting_b(margin=margin, exact_bem=True) for margin in (-2, 0, 3, 16)]
     errors = [float(estimator.coefficient_mse(1e-4, exact_bem=True)) for estimator in estimators]
-    assert errors == sorted(errors, reverse=True)
+    assert all(b < a for a, b in pairwise(errors))
 
 
 def line_of_sight():

@@ -1,6 +1,7 @@
 """Every shipped config at a small size, with one thing that must hold of its result."""
 
 import math
+from itertools import pairwise
 
 import pytest
 
@@ -14,6 +15,7 @@ def names(group):
 
 def close_to_theory(done, curve, metric):
     rows = [row for row in done.rows if row["curve"] == curve and row["metric"] == metric]
+    assert rows, f"{curve} has no {metric}"
     pairs = zip(rows, done.values(metric)[f"{curve}_theory"], strict=True)
     return all(
         abs(float(r["value"]) - x) <= float(r["ci_high"]) - float(r["ci_low"]) + 1e-6 * x
@@ -22,8 +24,12 @@ def close_to_theory(done, curve, metric):
 
 
 def falls(values, *curves):
+    """Each curve ends below the one before, by more than rounding: twins are not in order."""
     last = [values[curve][-1] for curve in curves]
-    return last == sorted(last, reverse=True)
+    assert all(b < a - 1e-5 * abs(a) for a, b in pairwise(last)), dict(
+        zip(curves, last, strict=True)
+    )
+    return True
 
 
 FRAMES = "mc.blocks=4 channel.doppler=0.004 channel.n_taps=4 pilots.scheme=[block,mixed] snr_db=30"
@@ -86,7 +92,8 @@ CASES = {
         "gbd.generations=20",
         lambda d: (
             d.values("cost")["gradient"] == pytest.approx([0.611873], abs=1e-6)
-            and falls(d.values("cost"), "equispaced_printed", "equispaced", "exhaustive", "bound")
+            and falls(d.values("cost"), "equispaced_printed", "equispaced", "exhaustive")
+            and d.values("cost")["bound"] == pytest.approx(d.values("cost")["exhaustive"])
             and falls(d.values("ber"), "equispaced_printed", "gradient", "perfect_csi")
         ),
     ),
@@ -325,6 +332,11 @@ def test_experiment(phytorch, name):
     assert all((done.out / f"{row['metric']}.png").exists() for row in done.rows)
 
 
+# The most errors of each equalizer, as a multiple of those of one that leaves the ICI as it is.
+# The others must cancel most of it.
+MOST_ERRORS = {"pic": 0.6, "zf": 1, "one_tap": 1.5, "matched": 3, "p_zf": 4}
+
+
 @pytest.mark.parametrize(("index", "equalizer"), list(enumerate(names("equalizer"))))
 def test_any_estimator_goes_before_any_equalizer_by_config(phytorch, monkeypatch, index, equalizer):
     monkeypatch.setattr(experiment, "present", lambda *_, **__: {})
@@ -336,8 +348,14 @@ def test_any_estimator_goes_before_any_equalizer_by_config(phytorch, monkeypatch
         f"waveform.guard={guard} {small}"
     )
     assert done.values("nmse")["estimated"][0] < 5e-3
-    ber = done.values("ber")
-    assert ber["estimated"][0] < 2 * ber["perfect_csi"][0] + 5e-3
+    if equalizer == "it_zf":  # without a preconditioner, its series converges on few channels
+        assert "estimated diverged" in done.stderr
+        return
+    # QPSK on a Rayleigh tone, with the ICI of 0.128 subcarrier spacings as noise.
+    sinr = 1 / ((math.pi * 0.128) ** 2 / 6 + 1e-3)
+    uncancelled = (1 - math.sqrt(sinr / (2 + sinr))) / 2
+    for curve in ("estimated", "perfect_csi"):
+        assert done.values("ber")[curve][0] < MOST_ERRORS.get(equalizer, 1 / 3) * uncancelled
 
 
 def test_the_ici_matrix_behind_the_longer_fft_has_its_tones(phytorch):

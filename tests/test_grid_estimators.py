@@ -1,6 +1,7 @@
 """Estimators on a grid, against reference values, their definitions and simulation."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -174,7 +175,7 @@ def test_the_sequential_estimator_falls_to_the_bound_and_ends_as_the_batch_one(r
         assert errors[-1] == pytest.approx(
             theory.stochastic_crb(PROJECTED, frequencies[:count], 0.01, 2)
         )
-    assert errors == sorted(errors, reverse=True)
+    assert all(b < a for a, b in pairwise(errors))
     assert_close(
         estimator(received, 0.01).taps,
         CombMmseEstimator(grid, PROJECTED)(received, 0.01).taps,
