@@ -64,8 +64,18 @@ channel:
   delay_unit: null # of a table that names none: ns, us, ms, s
   power_unit: null # db, linear, amplitude
   decimal: null # point or comma, where a table leaves 1,234 in doubt
-  file: null # given taps (.npy, .npz, .mat), in place of all the keys above
-  variable: null # which of its arrays
+  columns: null # of a table without a header, as in [delay_ns, power_db, skip, doppler_hz]
+  file: null # given taps, path gains or frequency responses, in place of the profile and Doppler
+  variable: null # which of its arrays, as in meas.cir; or a workbook's sheet
+  axes: null # as in [delay, time]; also record, rx, tx, path, frequency, fft, part
+  snapshot_rate_hz: null # steps along its time axis per second; null is the link's sample rate
+  snapshot_distance_m: null # or their distance, passed at speed_kmh
+  delay_step_ns: null # between its taps; null is the link's sample period
+  first_delay_ns: null # of its tap 0
+  max_delay_ns: null # leaves out what comes later
+  frequency_step_hz: null # between the tones of a frequency response
+  delays: null # of its paths, in delay_unit: a list, or the name of a variable
+  complex_parts: null # of real numbers along the last axis: halves, pairs or none
   n: ${n}
   carrier_hz: ${carrier_hz}
   subcarrier_spacing_hz: ${subcarrier_spacing_hz}

@@ -132,7 +132,9 @@ def test_linear_powers_and_amplitudes(read, name, unit, share):
         ("delay_ns,power_db,gain_db\n0,0,0\n", {}, "second power"),
         ("delay_ns,0,1\npower_db,0,0\n" * 2, {}, "line 3.*second delay"),
         (CLEAN.encode("utf-16")[:-1], {}, r"byte \d+"),
-        (b"PK\3\4" + bytes(range(1, 99)), {}, "not text"),
+        (b"PK\3\4" + bytes(range(1, 99)), {}, "cut short"),
+        (bytes(range(1, 99)), {}, "not text"),
+        (b"\xd0\xcf\x11\xe0", {}, r"old \.xls"),
         pytest.param(CLEAN + "2,0\n" * 2046, {}, "2049 paths", id="paths"),
         pytest.param(CLEAN + " " * 2**20, {}, "limit", id="bytes"),
         ('{"delay_ns": [0, 1],\n "power_db": [0', {"suffix": "json"}, "line 2, column 16"),
@@ -150,8 +152,8 @@ def test_a_mistake_names_the_file_and_the_place(read, content, options, message)
 
 
 def test_a_column_that_is_not_read_is_named(read):
-    with pytest.warns(SetupWarning, match="not 'K'$"):
-        read("tap,delay_ns,power_db,K\n1,0,0,9\n")
+    with pytest.warns(SetupWarning, match="not 'AoA'$"):
+        read("tap,delay_ns,power_db,AoA\n1,0,0,9\n")
 
 
 def test_the_table_of_the_docs(read):

@@ -99,11 +99,10 @@ class Trap:
         return pytest.fail, ("a file was unpickled",)
 
 
-def test_objects_and_structs_are_not_opened(tmp_path):
+def test_objects_are_not_opened(tmp_path):
     np.save(tmp_path / "h.npy", np.array([Trap(), Trap()]))
     np.savez(tmp_path / "h.npz", h=np.array([Trap(), Trap()]))
-    savemat(tmp_path / "h.mat", {"h": {"taps": ramp(3)}, "title": "yard"})
-    for name in ("h.npy", "h.npz", "h.mat"):
+    for name in ("h.npy", "h.npz"):
         with pytest.raises(ParameterError, match="plain array"):
             load_taps(tmp_path / name)
 

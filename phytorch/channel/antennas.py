@@ -22,7 +22,8 @@ class MimoFading(Block):
 
     Space is separable from delay and time: ``E h_rt h*_sq`` is ``R_rx[r, s] · R_tx[t, q]`` times
     the covariance of one channel. A line of sight gets its own phase on each pair. Of
-    :class:`GivenTaps`, each pair gets another record.
+    :class:`GivenTaps`, each pair gets another record; :class:`ResampledTaps` bring their own
+    antennas.
 
     Args:
         channel: the statistics of each pair.
@@ -54,17 +55,15 @@ class MimoFading(Block):
             check.integer("n_rx", n_rx, 1, 1024),
             check.integer("n_tx", n_tx, 1, 1024),
         )
+        if isinstance(channel, GivenTaps):
+            channel = channel.for_antennas(self.n_rx, self.n_tx)
         self._fading = Fading(channel, n)
         receive = _root("rx_correlation", rx_correlation, self.n_rx)
         mixing = torch.kron(receive, _root("tx_correlation", tx_correlation, self.n_tx))
         self._table("_mixing", mixing)
         self.correlated = not torch.allclose(mixing, torch.eye(len(mixing), dtype=mixing.dtype))
-        if isinstance(channel, GivenTaps):
-            channel.require_records(len(mixing))
-            if self.correlated:
-                raise channel.refusal(
-                    "correlated antennas would mix its taps; set correlations to 0"
-                )
+        if isinstance(channel, GivenTaps) and self.correlated:
+            raise channel.refusal("correlated antennas would mix its taps; set correlations to 0")
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
         """Independent draws ``[*batch_shape, n_rx, n_tx, n, n_taps]``."""

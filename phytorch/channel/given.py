@@ -46,23 +46,34 @@ class GivenTaps(ChannelStatistics):
     drawn_from_components = False
 
     def __init__(self, taps: Tensor | np.ndarray, source: str = "") -> None:
+        self._adopt(taps, source)
+
+    def _adopt(
+        self, taps: Tensor | np.ndarray, source: str, lead: int = 0, step: float = 1.0
+    ) -> None:
+        """Scale the taps, which have ``step`` rows to a sample, and find their statistics."""
         records = _as_records(taps)
         mean, moment = _moments(records)
         self.power, self.source = float(moment.trace().real), source
         if not 0 < self.power < math.inf:
             raise ParameterError("taps", "…", "give finite numbers that are not all zero")
-        self.taps = records / self.power**0.5
+        self._rows = self.taps = records / self.power**0.5
         mean, moment = mean / self.power**0.5, moment / self.power
         components, fit = _estimate(self.taps, mean, moment)
         self.white_share = fit.white
+        if fit.doppler * step > 0.5:
+            raise self.refusal(
+                f"its taps turn by {fit.doppler * step:.3g} cycles in a sample of the link, more "
+                "than the band holds; check channel.snapshot_rate_hz and channel.axes"
+            )
         delays = torch.arange(len(mean), dtype=torch.float64)
         signs = 1 - 2 * (delays[:, None] % 2)
         by_path = [replace(c, tap_factor=signs * c.tap_factor) for c in components]
-        super().__init__(components, fit.doppler, (delays, by_path))
+        super().__init__(components, fit.doppler * step, (delays - lead, by_path), lead)
 
     def by_path(self) -> tuple[ChannelStatistics, Tensor]:
         """Each tap as a path. Tones that count from the lower band edge negate every other one."""
-        return self._from_lower_edge, torch.arange(self.n_taps, dtype=torch.float64)
+        return self._from_lower_edge, torch.arange(self.n_taps, dtype=torch.float64) - self.lead
 
     def sampler(self, n: int | Tensor) -> Block:
         return Replay(self, n)
@@ -72,6 +83,11 @@ class GivenTaps(ChannelStatistics):
         if self.source:
             return ParameterError("channel.file", self.source, remedy)
         return ParameterError("channel.taps.shape", list(self.taps.shape), remedy)
+
+    def for_antennas(self, n_rx: int, n_tx: int) -> "GivenTaps":
+        """The channel whose draws along the second batch axis are the pairs of these antennas."""
+        self.require_records(n_rx * n_tx)
+        return self
 
     def require_records(self, count: int) -> None:
         """Refuse more channels at once than there are records."""
@@ -83,16 +99,25 @@ class GivenTaps(ChannelStatistics):
 
     def __repr__(self) -> str:
         return (
-            f"GivenTaps(records={len(self.taps)}, samples={self.taps.shape[1]}, "
-            f"n_taps={self.n_taps}, estimated doppler={self.doppler:.4g}, "
-            f"scaled by {round(-10 * math.log10(self.power), 1) + 0.0:+} dB)"
+            f"GivenTaps(records={len(self.taps)}, samples={self.taps.shape[1]}, {self._summary()})"
         )
+
+    def _summary(self) -> str:
+        return (
+            f"n_taps={self.n_taps}, estimated doppler={self.doppler:.4g}, "
+            f"scaled by {round(-10 * math.log10(self.power), 1) + 0.0:+} dB"
+        )
+
+    def _keep(self, rows: Tensor) -> None:
+        """Replay these in place of ``_rows``."""
+        self._rows = self.taps = rows
 
     @cached_property
     def _from_lower_edge(self) -> "GivenTaps":
         other = copy.copy(self)
-        other.taps = self.taps * (1 - 2 * (torch.arange(self.n_taps) % 2))
-        ChannelStatistics.__init__(other, super().by_path()[0].components, self.doppler)
+        other._keep(self._rows * (1 - 2 * (torch.arange(self.n_taps) % 2)))
+        components = super().by_path()[0].components
+        ChannelStatistics.__init__(other, components, self.doppler, lead=self.lead)
         return other
 
 
@@ -121,8 +146,8 @@ class Replay(Block):
         if self._starts < 1:
             raise channel.refusal(
                 f"a trial spans {int(times[-1]) + 1} samples, guards included, and a record has "
-                f"{length}; give longer ones or lower n. Static channels are "
-                "[realisations, 1, taps]"
+                f"{length}; if its rows are not samples of the link, set "
+                "channel.snapshot_rate_hz. Static channels are [realisations, 1, taps]"
             )
         self._table("_taps", channel.taps)
         self._table("_times", times)

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch.channel._listed_paths import ListedPaths
 from phytorch.channel._units import DOPPLER_KEYS, LIGHT_KMH, Units, doubt_unit
 from phytorch.channel._unused import report_unused
 from phytorch.channel._unused_by_profile import unused_by_profile
@@ -122,6 +124,7 @@ def make_channel(
         check.memory(name, value, 64 * length * max(length, 8 * (n or 0)), "lower it, or lower n")
 
     channel: ChannelStatistics
+    own_motion: dict[str, str] = {}
     if isinstance(profile, DelayProfile):
         sighted = profile.with_line_of_sight(k_factor_db, los_doppler_ratio)
         scale_ns = (delay_spread_ns or 100.0) if profile.normalized else 1.0
@@ -134,8 +137,14 @@ def make_channel(
             fit("subcarrier_spacing_hz", subcarrier_spacing_hz, grid.n_taps)
             last = float(max(profile.delays))
             doubt_unit("the last delay", last, 0 < last < 1e-2, "give nanoseconds")
-        by_path = delays, _components(sighted, torch.eye(len(delays), dtype=delays.dtype), spectrum)
-        components = _components(sighted, grid.spread(delays), spectrum)
+        group = partial(_components, sighted)
+        if profile.lists_motion:
+            listed = ListedPaths(profile, doppler, _sight_ratio(los_doppler_ratio), units.rate)
+            group, doppler = partial(listed.components), listed.doppler
+            if not listed.follows_doppler:
+                own_motion = dict.fromkeys(DOPPLER_KEYS, "the profile lists how each path moves")
+        by_path = delays, group(torch.eye(len(delays), dtype=delays.dtype), spectrum)
+        components = group(grid.spread(delays), spectrum)
         exact = by_path if interpolation == "sinc" else None
         channel = ChannelStatistics(components, doppler, exact, grid.lead)
     elif paths is not None:
@@ -166,7 +175,10 @@ def make_channel(
             channel = _rician(channel, k_factor_db, los_doppler_ratio)
     # Callers pass one doppler to many profiles, and beside the speed that replaces it.
     chosen_here = given if paths is not None else given | {"doppler": None}
-    report_unused(make_channel, chosen_here, unused_by_profile(profile, source, channel, given))
+    reasons = unused_by_profile(profile, source, channel, given) | own_motion
+    if isinstance(profile, DelayProfile) and profile.k_factors and not profile.shifts_hz:
+        reasons.pop("los_doppler_ratio", None)
+    report_unused(make_channel, chosen_here, reasons)
     return channel if isinstance(channel, TrainChannel) else _with_shift(channel, units, given)
 
 
@@ -181,14 +193,20 @@ def _look_up(profile: str | DelayProfile) -> str | DelayProfile:
     return known[check.choice("profile", name, known)]
 
 
+def _sight_ratio(los_doppler_ratio: float | None) -> float:
+    """The given share of the largest shift, or the usual one."""
+    ratio = DelayProfile([0], [0]).with_line_of_sight(0, los_doppler_ratio).los_doppler_ratio
+    assert ratio is not None
+    return ratio
+
+
 def _rician(
     channel: ChannelStatistics, k_factor_db: float, los_doppler_ratio: float | None
 ) -> ChannelStatistics:
     """``channel`` with a line of sight on its first tap."""
-    sight = DelayProfile([0], [0]).with_line_of_sight(k_factor_db, los_doppler_ratio)
-    assert sight.los_doppler_ratio is not None
+    k_factor_db = check.number("k_factor_db", k_factor_db, -100, 100)
     factor = torch.eye(channel.n_taps, 1, dtype=torch.float64) * 10 ** (k_factor_db / 20)
-    line = Component(factor, LineSpectrum([sight.los_doppler_ratio]), gain="specular")
+    line = Component(factor, LineSpectrum([_sight_ratio(los_doppler_ratio)]), gain="specular")
     return ChannelStatistics([line, *channel.components], channel.doppler)
 
 

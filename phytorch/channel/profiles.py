@@ -11,9 +11,12 @@ from scipy.special import roots_legendre
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch.errors import ParameterError
 
 # The shift of a line of sight as a share of the largest, as in TR 38.901, section 7.7.2.
 _LOS_DOPPLER_RATIO = 0.7
+# The lists that say how each path moves, with their least values.
+_OWN_MOTION = {"k_factors": 0, "phases_deg": -math.inf, "shifts_hz": -math.inf, "spreads_hz": 0}
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,11 @@ class DelayProfile:
         spectra: the name of each path's Doppler spectrum; None leaves it to the channel.
         doppler_ratios: each path's maximum Doppler shift as a share of the channel's.
         source: where the numbers come from.
+        k_factors: each path's steady power over its scattered power, linear; ``inf`` is a line of
+            sight. Without these and ``spreads_hz``, paths with phases or shifts are wholly steady.
+        phases_deg: of each path's steady part as a trial begins; None draws them anew each time.
+        shifts_hz: the Doppler shift of each path's steady part, or else of its scattered one.
+        spreads_hz: the largest shift within each path's scattered part, in place of the channel's.
     """
 
     delays: Sequence[float]
@@ -38,6 +46,10 @@ class DelayProfile:
     spectra: Sequence[str | None] | None = None
     doppler_ratios: Sequence[float] | None = None
     source: str = ""
+    k_factors: Sequence[float] | None = None
+    phases_deg: Sequence[float] | None = None
+    shifts_hz: Sequence[float] | None = None
+    spreads_hz: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         count = len(check.vector("delays", self.delays))
@@ -45,6 +57,23 @@ class DelayProfile:
         for name in ("spectra", "doppler_ratios"):
             if (values := getattr(self, name)) is not None:
                 check.axis(name, torch.empty(len(values)), count)
+        for name, low in _OWN_MOTION.items():
+            if (values := getattr(self, name)) is not None:
+                values = values.tolist() if hasattr(values, "tolist") else list(values)
+                object.__setattr__(self, name, values)
+                check.axis(name, torch.empty(len(values)), count)
+                for value in values:
+                    check.number(
+                        name, 0 if (name, value) == ("k_factors", math.inf) else value, low
+                    )
+        if self.lists_motion and self.los_doppler_ratio is not None:
+            remedy = "mark the line of sight by a K-factor of inf instead"
+            raise ParameterError("los_doppler_ratio", self.los_doppler_ratio, remedy)
+
+    @property
+    def lists_motion(self) -> bool:
+        """Whether the paths have K-factors, phases, shifts or spreads of their own."""
+        return any(getattr(self, name) is not None for name in _OWN_MOTION)
 
     @property
     def powers(self) -> Tensor:
@@ -73,6 +102,9 @@ class DelayProfile:
         ratio = _LOS_DOPPLER_RATIO if self.los_doppler_ratio is None else self.los_doppler_ratio
         if los_doppler_ratio is not None:
             ratio = check.number("los_doppler_ratio", los_doppler_ratio, -1, 1)
+        if self.lists_motion and k_factor_db is not None:
+            remedy = "the profile lists how each path moves; give the K-factor in a column of it"
+            raise ParameterError("k_factor_db", k_factor_db, remedy)
         first = int(self.los_doppler_ratio is not None)  # of the scattered paths
         if k_factor_db is None or first == len(self.delays):
             return replace(self, los_doppler_ratio=ratio) if first else self

@@ -19,6 +19,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
 from phytorch.errors import ParameterError, SimulationError, suggestion
+from phytorch.run.inputs.configs import lenient_configs
 
 _EXPECTED = (
     ParameterError,
@@ -45,7 +46,7 @@ def main() -> None:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise errors, and not print them
 
     try:
-        with _plain_errors(debugging), _stopping_on_sigterm():
+        with _plain_errors(debugging), _stopping_on_sigterm(), lenient_configs():
             hydra.main(str(config_dir()), "config", version_base="1.3")(_job)()
     except KeyboardInterrupt as stop:
         print("interrupted", file=sys.stderr)
@@ -72,7 +73,8 @@ def _job(config: DictConfig) -> None:
     choices = {k: v for k, v in hydra_config.runtime.choices.items() if not re.search("[/@]", k)}
     command = {"overrides": list(hydra_config.overrides.task), "choices": choices}
     try:
-        run_experiment(config, out, command)
+        with lenient_configs():  # a launcher may run this in a process of its own
+            run_experiment(config, out, command)
     except _EXPECTED as error:
         if hydra_config.launcher._target_.endswith("BasicLauncher"):
             raise _Abort from error

@@ -55,10 +55,18 @@ def frequency_correlation(channel: ChannelStatistics, frequency: Tensor | float)
     return (torch.exp(-2j * torch.pi * shift * _delays(channel)) * _powers(channel)).sum(-1)
 
 
-def time_correlation(channel: ChannelStatistics, lag: int) -> Tensor:
-    """``Σ_l E h[m + lag, l] h*[m, l]``. Over a symbol it is a space-time code's ρ (eq. 3.78)."""
-    factor = channel.time_factor(torch.tensor([0, check.integer("lag", lag)]))
-    return factor[1] @ factor[0].conj()
+def time_correlation(channel: ChannelStatistics, lag: int | Tensor) -> Tensor:
+    """``Σ_l E h[m + lag, l] h*[m, l]``. Over a symbol it is a space-time code's ρ (eq. 3.78).
+
+    Many lags, in samples, cost about as much as the longest alone.
+    """
+    lags = (lag if isinstance(lag, Tensor) else torch.tensor(check.integer("lag", lag))).double()
+    lines = channel.lines(int(lags.abs().max()) + 1)
+    shares = [torch.linalg.matrix_norm(component.tap_factor) for component in channel.components]
+    shifts = torch.cat([frequencies for frequencies, _ in lines])
+    powers = torch.cat([share * a for share, (_, a) in zip(shares, lines, strict=True)]).square()
+    values = [torch.exp(2j * torch.pi * each * shifts) @ (powers + 0j) for each in lags.flatten()]
+    return torch.stack(values).view(lags.shape)
 
 
 def _powers(channel: ChannelStatistics) -> Tensor:

@@ -8,8 +8,9 @@ from contract.case import GENERATOR, SHAPE, Case, positive, signal, taps
 from contract.parts import BEM, CHANNEL, HARDWARE, WINDOW, N, trained
 from phytorch import channel
 from phytorch.bem import Bem, polynomial_basis
-from phytorch.channel import factors, given, impairments, paths, tones, train
+from phytorch.channel import factors, given, impairments, paths, resampled, tones, train
 
+SOUNDED = resampled.ResampledTaps(taps(12).reshape(1, 2, 1, 6, -1), [0.5], step=0.3)
 TIMES = torch.tensor([0.0, 1.0, 4.0, 9.0], dtype=torch.float64)
 RADIO = {"n": 64, "subcarrier_spacing_hz": 15e3, "carrier_hz": 3.5e9}
 RICE = channel.make_channel("tdl_d", doppler=0.01, n=N, subcarrier_spacing_hz=15e3, sinc_margin=1)
@@ -38,6 +39,8 @@ CASES = [
     source(partial(channel.Fading, RICE, 8), name="rice"),
     source(partial(channel.MimoFading, CHANNEL, 8, 2, 3, 0.5, 0.3j)),
     source(partial(given.Replay, given.GivenTaps(taps(12)), 8)),
+    source(partial(resampled.Interpolation, SOUNDED, 8)),
+    source(partial(channel.MimoFading, SOUNDED, TIMES, 2, 2), name="sounded"),
     source(partial(train.Journeys, SFN, 8)),
     source(partial(train.Journeys, SFN, 10**6 * TIMES), name="far"),
     source(partial(train.Journeys, SFN.by_path()[0], 8), name="by_path"),

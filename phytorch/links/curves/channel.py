@@ -46,5 +46,5 @@ def block_correlation(
 ) -> FixedValues:
     """``block_correlation``: the same between blocks."""
     lags = range(check.integer("count", count, 1, 1000) + 1)
-    values = torch.stack([theory.time_correlation(channel, k * waveform.period) for k in lags])
+    values = theory.time_correlation(channel, waveform.period * torch.tensor(lags))
     return FixedValues({"block_correlation": values.abs()}, ("blocks_apart", lags))

@@ -13,8 +13,10 @@ from phytorch.run.inputs._text import Cell, is_number
 
 Row = list[Cell]
 IsHeader = Callable[[Row], bool]
+_ONE = "keep the paths of one link at one time"
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _MOST_LINES, _MOST_NODES, _DEEPEST = 20_000, 50_000, 8
+NAME_THEM = "name the columns in a header, or as in channel.columns=[skip,delay_ns,power_db]"
 _WORDS = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?|\S+')
 
 
@@ -27,9 +29,13 @@ class Table(NamedTuple):
     decimal: str | None  # the mark that the format suggests
 
 
-def delimited(text: str, is_header: IsHeader) -> Table:
-    """The table below any title, with the delimiter that shows a header and numbers."""
+def delimited(text: str, is_header: IsHeader, named: bool = False) -> Table:
+    """The table below any title, with the delimiter that shows a header and numbers.
+
+    If the caller has the columns ``named``, there may be any header or none.
+    """
     lines = text.split("\n")
+    _refuse_blocks(lines)
     if len(lines) > _MOST_LINES:
         raise Malformed(f"line {_MOST_LINES + 1}", "there are too many lines; keep fewer")
     splits = {mark: _split(lines, mark) for mark in "\t;|, "}
@@ -41,13 +47,13 @@ def delimited(text: str, is_header: IsHeader) -> Table:
 
     mark = max(splits, key=merit)
     rows, decimal = splits[mark], None if mark in "\t;" else "."
-    if len(rows) > 1 and is_header([rows[-2][0], rows[-1][0]]) and all(map(_is_data, rows[-2:])):
-        return _from_lists([(row[0], row[1:]) for row in filter(_is_data, rows)], [], decimal)
+    if len(rows) > 1 and _is_data(rows[-1]) and is_header([r[0] for r in filter(_is_data, rows)]):
+        return from_lists([(row[0], row[1:]) for row in filter(_is_data, rows)], [], decimal)
     top = next((k for k, row in enumerate(rows) if is_header(row)), 0)
     first = next((k for k in range(top, len(rows)) if _is_data(rows[k])), len(rows))
     top = max((k for k in range(first) if is_header(rows[k])), default=-1)
     if top < 0:
-        return _without_header(rows, first, decimal)
+        return _without_header(rows, first, decimal, named)
     for row in filter(_is_data, rows[:top]):
         if is_number(row[0]):
             raise row[0].error("starts numbers above the header; move or remove them")
@@ -75,10 +81,15 @@ def structured(text: str, is_header: IsHeader, is_json: bool) -> Table:
             if isinstance(event, yaml.AliasEvent) or getattr(event, "tag", None):
                 raise Malformed(_place(event.start_mark), "write plain values, not aliases or tags")
             if depth > _DEEPEST or count > _MOST_NODES:
-                raise Malformed(_place(event.start_mark), "it is too deep or long for a profile")
+                raise Malformed(
+                    _place(event.start_mark), f"it is too deep or long for a profile; {_ONE}"
+                )
         root = yaml.compose(text, _LOADER)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
+        if error.msg == "Extra data" and text[error.pos] in "{[":
+            found = "a second JSON document begins, as in JSON Lines with a link on each line"
+            raise Malformed(place, f"{found}; keep one, with a single list of paths") from None
         raise Malformed(place, f"this is not valid JSON ({error.msg}); correct it") from None
     except (yaml.YAMLError, RecursionError) as error:
         problem = getattr(error, "problem", None) or " ".join(str(error).split())
@@ -95,16 +106,19 @@ def _from_node(
         notes += [(key, _cell(v)) for key, v in items if not isinstance(v, yaml.SequenceNode)]
         lists = [(k, [*map(_cell, v.value)]) for k, v in items if isinstance(v, yaml.SequenceNode)]
         if is_header([key for key, _ in lists]):
-            return _from_lists(lists, notes, ".")
+            for key, cells in lists:
+                if cells and all(cell.text == "[...]" for cell in cells):
+                    raise key.error(f"holds {len(cells)} lists, not numbers; {_ONE}")
+            return from_lists(lists, notes, ".")
         inner = [(key, value) for key, value in items if isinstance(value, yaml.CollectionNode)]
         if len(inner) == 1:
             return _from_node(inner[0][1], is_header, [n for n in notes if n[0] != inner[0][0]])
         if not inner and is_header([key for key, _ in items]):  # MATLAB's JSON for one path
-            return _from_lists([(key, [_cell(value)]) for key, value in items], [], ".")
+            return from_lists([(key, [_cell(value)]) for key, value in items], [], ".")
     elif isinstance(node, yaml.SequenceNode) and node.value:
         if all(isinstance(item, yaml.SequenceNode) for item in node.value):
             rows = [[*map(_cell, item.value)] or [_cell(item)] for item in node.value]
-            header = rows.pop(0) if is_header(rows[0]) else [Cell("", "")] * 2
+            header = rows.pop(0) if is_header(rows[0]) else [Cell("", "")] * max(2, len(rows[0]))
             return Table(header, [_filled(row, len(header)) for row in rows], notes, ".")
         if all(isinstance(item, yaml.MappingNode) for item in node.value):
             return _from_records(node.value, notes)
@@ -127,9 +141,10 @@ def _from_records(nodes: list[yaml.MappingNode], notes: list[tuple[Cell, Cell]])
     return Table(list(keys.values()), rows, notes, ".")
 
 
-def _from_lists(
+def from_lists(
     lists: list[tuple[Cell, Row]], notes: list[tuple[Cell, Cell]], decimal: str | None
 ) -> Table:
+    """The table with these named columns."""
     names, columns = zip(*lists, strict=True)
     for name, column in lists:
         if len(column) != len(columns[0]):
@@ -138,17 +153,37 @@ def _from_lists(
     return Table(list(names), [list(row) for row in zip(*columns, strict=True)], notes, decimal)
 
 
-def _without_header(rows: list[Row], first: int, decimal: str | None) -> Table:
-    remedy = "name the columns in a header such as delay_ns,power_db"
+def _without_header(rows: list[Row], first: int, decimal: str | None, named: bool) -> Table:
+    remedy = NAME_THEM
     if first == len(rows):
         raise Malformed("", f"it holds no table of numbers; {remedy}")
     for row in rows[:first]:
-        if len(row) > 1 or (is_number(row[0]) and not _is_comment(row)):
+        if (len(row) > 1 and not named) or (is_number(row[0]) and not _is_comment(row)):
             raise row[0].error(f"starts neither a known header nor a row of numbers; {remedy}")
-    if len(rows[first]) != 2:
-        raise Malformed(rows[first][0].place, f"there are {len(rows[first])} columns; {remedy}")
-    body = [_filled(row, 2) for row in rows[first:] if not _is_comment(row)]
-    return Table([Cell("", "")] * 2, body, [], decimal)
+    body = [row for row in rows[first:] if not _is_comment(row)]
+    width = max(map(len, body)) if named else len(body[0])
+    if width != 2 and not named:
+        remedy = f"{remedy}. Taps over time are a channel.file"
+        raise Malformed(rows[first][0].place, f"there are {width} columns; {remedy}")
+    return Table([Cell("", "")] * width, [_filled(row, width) for row in body], [], decimal)
+
+
+def _refuse_blocks(lines: list[str]) -> None:
+    """Ray tracers list many receivers, each as its number and a count above that many paths."""
+    rows = [(k, x.split()) for k, x in enumerate(lines, 1) if re.match(r"\s*[-+.\d]", x)]
+    rows = rows[1:] if rows and len(rows[0][1]) == 1 else rows
+    at = blocks = paths = 0
+    while at < len(rows) and re.fullmatch(rf"{blocks + 1} \d{{1,9}}", " ".join(rows[at][1])):
+        count = int(rows[at][1][1])
+        if any(len(row) == 2 for _, row in rows[at + 1 : at + 1 + count]):
+            return
+        at, blocks, paths = at + 1 + count, blocks + 1, paths + count
+    if paths and at >= len(rows) > blocks:
+        raise Malformed(
+            f"line {rows[0][0]}",
+            f"it lists paths receiver by receiver, {blocks:,} in all, as Wireless InSite does; "
+            "save the rows of one receiver alone, under a header such as delay_s,power_dbm",
+        )
 
 
 def _split(lines: list[str], mark: str) -> list[Row]:

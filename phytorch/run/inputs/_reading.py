@@ -16,7 +16,7 @@ class Malformed(Exception):
 
 
 @contextmanager
-def reading(file: str | Path, most_bytes: int) -> Iterator[Path]:
+def reading(file: str | Path, most_bytes: int, if_larger: str = "save less") -> Iterator[Path]:
     """The path of an ordinary file of at most that size. Mistakes become a ``ParameterError``."""
     path = Path(str(file)).expanduser()
     try:
@@ -24,7 +24,7 @@ def reading(file: str | Path, most_bytes: int) -> Iterator[Path]:
         if not path.is_file():
             raise Malformed("", "this is not a file; name one")
         if not 0 < size <= most_bytes:
-            limit = f"it has {size:,} bytes, and the limit is {most_bytes:,}; save less"
+            limit = f"it has {size:,} bytes, and the limit is {most_bytes:,}; {if_larger}"
             raise Malformed("", limit if size else "it is empty; save it again")
         yield path
     except OSError as error:

@@ -12,6 +12,15 @@ MARKS = {"point": ".", "comma": ","}
 _NUMBER = re.compile(
     r"([+-]?)\s?([.,]?\d(?:[\d.,]|[\s'’](?=\d{3}))*)(e[+-]?\d{1,3})?\s*([^\W\d]{0,12})", re.I
 )
+_OTHER_FORMATS = "save it as CSV, .xlsx, .npy, .npz, .mat or HDF5"
+_NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "a workbook in the old .xls format, or one with a password",
+    b"\x1f\x8b": "packed by gzip",
+    b"\x80\x04\x95": "a pickle, which is never opened",
+    b"\x80\x05\x95": "a pickle, which is never opened",
+    b"%PDF": "a PDF document",
+    b"version https://git-lfs": "a pointer of Git LFS, whose data has not been fetched",
+}
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,24 +40,30 @@ class Cell(NamedTuple):
         return Malformed(self.place, f"{shown!r} {remedy}")
 
 
-def decode(data: bytes) -> str:
-    """Unicode in any of its forms, or else Windows-1252, with plain line ends."""
+def decode(data: bytes, remedy: str = _OTHER_FORMATS, legacy: bool = True) -> str:
+    """Unicode in any of its forms, or else Windows-1252 if ``legacy``, with plain line ends.
+
+    ``remedy`` is for data that is no text.
+    """
+    for start, kind in _NOT_READ.items():
+        if data.startswith(start):
+            raise Malformed("", f"this is not text but {kind}; {remedy}")
     encoding = next((name for bom, name in _BOMS.items() if data.startswith(bom)), None)
     if encoding is None and data.count(0) > len(data) / 4:
         encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding:
-            remedy = f"this is not whole {encoding} text; save it again as UTF-8"
+        if encoding or not legacy:
+            cause = f"whole {encoding} text" if encoding else "in UTF-8 or UTF-16"
+            remedy = f"this is not {cause}; save it again as UTF-8"
             raise Malformed(f"byte {error.start}", remedy) from None
         text = data.decode("cp1252", "replace")
     text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ")
     text = re.sub("[\ufeff\u200b]", "", text).rstrip("\x1a")
     if binary := re.search(r"[\x00-\x08\x0e-\x1f]", text):
         line = text.count("\n", 0, binary.start()) + 1
-        remedy = "this is not text; save a profile as CSV, and give taps as channel.file"
-        raise Malformed(f"line {line}", remedy)
+        raise Malformed(f"line {line}", f"this is not text; {remedy}")
     return text
 
 

@@ -1,37 +1,27 @@
-"""Delay profiles from CSV, TSV, JSON and YAML files. docs/own-data.md gives the formats."""
+"""Tables of paths in texts, workbooks and arrays. docs/own-data.md gives the formats."""
 
 import math
 import re
-import unicodedata
 import warnings
-from decimal import Decimal
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from phytorch import _checks as check
 from phytorch.channel import DelayProfile
 from phytorch.errors import SetupWarning
-from phytorch.run.inputs import _columns, _text
+from phytorch.run.inputs import _motion, _text
+from phytorch.run.inputs._columns import NAME_THEM, Table
+from phytorch.run.inputs._headings import NEEDED, NS, UNITS, heading, known_unit, plain
+from phytorch.run.inputs._path_tables import path_table
 from phytorch.run.inputs._reading import Malformed, reading
 from phytorch.run.inputs._text import Cell
 
 MOST_BYTES, MOST_PATHS = 2**20, 2048
-_NS = {"ps": Decimal("0.001"), "ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9, "normalized": 1}
-_SECONDS = "s(ec(ond)?s?)?"
-# Each unit with its spellings. DOS code pages keep µ where Windows has æ.
-_UNITS = {
-    "delay": {
-        "ps": f"(p|pico ?){_SECONDS}",
-        "ns": f"(n|nano ?){_SECONDS}",
-        "us": f"([uμæ]|âμ|mu|micro ?){_SECONDS}",
-        "ms": f"(m|milli ?){_SECONDS}",
-        "s": _SECONDS,
-        "normalized": "normali[sz]ed",
-    },
-    "power": {"db": "db[mcrw]?|decibels?", "linear": "lin(ear)?|m?w", "amplitude": "amplitude"},
-}
-_FILLERS = "(?:(?:path|tap|cluster|relative|rel|excess|average|avg|mean|normali[sz]ed|in) ?)*"
-_NAMES = {"delay": "time ?delay|delay|tau|τ|time", "power": "power|pdp|gain|amplitude|magnitude"}
-_LABELS = "(path|tap|cluster)? ?(no|nr|number|index|id)?|name|title|description|source|comment|note"
+_LABELS = (
+    "(path|tap|cluster|ray)? ?(no|nr|number|index|id)?|name|title|description|source|comment|note"
+    "|skip|num clusters|scale delays"
+)
 _SILENT_DB = 300  # how far below the strongest path one of power 0 is put
 
 
@@ -40,31 +30,43 @@ def load_profile(
     delay_unit: str | None = None,
     power_unit: str | None = None,
     decimal: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    variable: str | None = None,
 ) -> DelayProfile:
     """Read a table of delays and mean powers. Nothing in the file is executed.
+
+    Phases, Doppler shifts, K-factors and flags for a line of sight are read too.
 
     Args:
         file: at most 1 MiB and 2048 paths.
         delay_unit: ``ps``, ``ns``, ``us``, ``ms``, ``s`` or ``normalized``, if the file names none.
         power_unit: likewise ``db``, ``linear`` (a power) or ``amplitude``.
         decimal: ``point`` or ``comma``, if the file leaves a number such as 1,234 in doubt.
+        columns: a name for each column, such as ``delay_ns`` or ``skip``, in place of a header.
+        variable: the sheet of a workbook, or the array or struct of a file of arrays.
     """
     given = {"delay": _option("delay", delay_unit), "power": _option("power", power_unit)}
     mark = None if decimal is None else _text.MARKS[check.choice("decimal", decimal, _text.MARKS)]
-    with reading(file, MOST_BYTES) as path:
-        table = _table(path)
+    stated = decimal is not None
+    with reading(
+        file, MOST_BYTES, "a table of paths is smaller, and taps are a channel.file"
+    ) as path:
+        table = path_table(path, variable, columns)
+        given = _with_sionna_units(table, given)
         if not 1 <= len(table.rows) <= MOST_PATHS:
             raise Malformed("", f"it has {len(table.rows)} paths; give 1 to {MOST_PATHS}")
-        at = {kind: _column(table.header, kind) for kind in _NAMES}
-        cells = {kind: [row[at[kind]] for row in table.rows] for kind in _NAMES}
-        mark = mark or _text.decimal_mark(cells["delay"] + cells["power"], table.decimal)
+        at = {kind: _column(table.header, kind) for kind in NEEDED}
+        cells = {kind: [row[at[kind]] for row in table.rows] for kind in NEEDED}
+        at |= _motion.motion_columns(table)
+        numbers = [row[k] for kind, k in at.items() if kind != "los" for row in table.rows]
+        mark = mark or _text.decimal_mark(numbers, table.decimal)
         values, units = {}, {}
         for kind, column in cells.items():
             values[kind], tails = zip(
-                *(_text.number(cell, mark, decimal is not None) for cell in column), strict=True
+                *(_text.number(cell, mark, stated) for cell in column), strict=True
             )
-            said = [(cell, _plain(tail)) for cell, tail in zip(column, tails, strict=True) if tail]
-            said += [(v, _plain(v.text)) for k, v in table.notes if _unit_key(k) == kind]
+            said = [(cell, plain(tail)) for cell, tail in zip(column, tails, strict=True) if tail]
+            said += [(v, plain(v.text)) for k, v in table.notes if _unit_key(k) == kind]
             units[kind] = _unit(kind, table.header[at[kind]], said, given[kind])
         for kind, column in cells.items():
             low, high = (-1000, 1000) if units[kind] == "db" else (0, 1e100)
@@ -72,62 +74,75 @@ def load_profile(
                 if not low <= value <= high:
                     raise cell.error(f"is no {kind} in {units[kind]}; give {low} to {high:g}")
         profile = DelayProfile(
-            [float(value * _NS[units["delay"]]) for value in values["delay"]],
+            [float(value * NS[units["delay"]]) for value in values["delay"]],
             _decibels([float(value) for value in values["power"]], units["power"]),
             normalized=units["delay"] == "normalized",
             source=str(file),
         )
+        profile = _with_motion(profile, table, at, mark, stated)
     unused = [cell for k, cell in enumerate(table.header) if k not in at.values()]
-    unused += [key for key, _ in table.notes if not _unit_key(key)]
-    if names := [repr(c.text) for c in unused if not re.fullmatch(_LABELS, _plain(c.text))]:
-        message = f"{file}: only delays and powers are read, not {', '.join(names[:8])}"
+    unused += [key for key, _ in table.notes if not _unit_key(key) and not _is_sight(key)]
+    if names := [repr(c.text) for c in unused if not re.fullmatch(_LABELS, plain(c.text))]:
+        message = f"{file}: its paths are read, but not {', '.join(names[:8])}"
         warnings.warn(message, SetupWarning, stacklevel=2)
     return profile
 
 
-def _table(path: Path) -> _columns.Table:
-    text, suffix = _text.decode(path.read_bytes()), path.suffix.lower()
-    if suffix in (".json", ".yaml", ".yml"):
-        return _columns.structured(text, _is_header, is_json=suffix == ".json")
-    return _columns.delimited(text, _is_header)
+def _with_sionna_units(table: Table, given: dict[str, str | None]) -> dict[str, str | None]:
+    """Sionna's models, which have the key ``scale_delays``, name no units."""
+    for key, value in table.notes:
+        if plain(key.text) == "scale delays":
+            delay = "normalized" if _motion.is_set(value) else "ns"
+            return {"delay": given["delay"] or delay, "power": given["power"] or "db"}
+    return given
 
 
-def _plain(text: str) -> str:
-    return re.sub(
-        r"[\s_()\[\]{}/,:.'#%-]+", " ", unicodedata.normalize("NFKC", text).lower()
-    ).strip()
+def _is_sight(key: Cell) -> bool:
+    return _motion.kind_of(key) in ("los", "k")
 
 
-def _heading(kind: str, cell: Cell) -> re.Match[str] | None:
-    """The quantity's name, and what follows it."""
-    pattern = f"{_FILLERS}({_NAMES[kind]})s? ?{_FILLERS}(.*)"
-    return re.fullmatch(pattern, _plain(cell.text)) if len(cell.text) < 100 else None
-
-
-def _is_header(row: list[Cell]) -> bool:
-    return all(any(_heading(kind, cell) for cell in row[:64]) for kind in _NAMES)
+def _with_motion(
+    profile: DelayProfile, table: Table, at: dict[str, int], mark: str | None, stated: bool
+) -> DelayProfile:
+    """The profile with the table's further columns, and the flag or K-factor beside it."""
+    notes = {_motion.kind_of(key): (key, value) for key, value in table.notes if _is_sight(key)}
+    sighted = "los" in notes and _motion.is_set(notes["los"][1])
+    columns = {kind: k for kind, k in at.items() if kind not in NEEDED}
+    lists = _motion.motion(table, columns, sighted, mark, stated)
+    factors = lists.get("k_factors", [])
+    if list(lists) == ["k_factors"] and [k for k in factors if k] in ([], [math.inf]):
+        # One line of sight among Rayleigh paths is the standards' form, which has it first.
+        order = sorted(range(len(factors)), key=lambda path: -factors[path])
+        delays, powers = ([x[k] for k in order] for x in (profile.delays, profile.powers_db))
+        ratio = profile.with_line_of_sight(0).los_doppler_ratio if any(factors) else None
+        profile = replace(profile, delays=delays, powers_db=powers, los_doppler_ratio=ratio)
+    else:
+        profile = replace(profile, **lists)
+    if "k" in notes and (factor := _motion.value_of("k", *notes["k"], mark, stated)):
+        if profile.lists_motion or not 1e-10 <= factor <= 1e10:
+            raise notes["k"][0].error("cannot be one K for all these paths; give it as a column")
+        profile = profile.with_line_of_sight(10 * math.log10(factor))
+    return profile
 
 
 def _unit_key(key: Cell) -> str | None:
     """The quantity whose unit a key such as ``delay_unit`` gives."""
-    return next((k for k in _NAMES if (m := _heading(k, key)) and m[2] in ("unit", "units")), None)
-
-
-def _known(kind: str, text: str) -> str | None:
-    return next((unit for unit, form in _UNITS[kind].items() if re.fullmatch(form, text)), None)
+    return next((k for k in NEEDED if (m := heading(k, key)) and m[2] in ("unit", "units")), None)
 
 
 def _option(kind: str, value: str | None) -> str | None:
     if value is None:
         return None
-    return check.choice(f"{kind}_unit", _known(kind, _plain(str(value))) or value, _UNITS[kind])
+    return check.choice(f"{kind}_unit", known_unit(kind, plain(str(value))) or value, UNITS[kind])
 
 
 def _column(header: list[Cell], kind: str) -> int:
     if not any(cell.text for cell in header):
-        return list(_NAMES).index(kind)
-    found = {k: match[2] for k, cell in enumerate(header) if (match := _heading(kind, cell))}
-    best = [k for k, rest in found.items() if not rest or _known(kind, rest)] or list(found)
+        if len(header) != 2:
+            raise Malformed("", f"there are {len(header)} columns; {NAME_THEM}")
+        return NEEDED.index(kind)
+    found = {k: match[2] for k, cell in enumerate(header) if (match := heading(kind, cell))}
+    best = [k for k, rest in found.items() if not rest or known_unit(kind, rest)] or list(found)
     if not best:
         raise Malformed(header[0].place, f"there is no {kind}; name delay_ns and power_db")
     if len(best) > 1:
@@ -137,8 +152,8 @@ def _column(header: list[Cell], kind: str) -> int:
 
 def _unit(kind: str, head: Cell, said: list[tuple[Cell, str]], given: str | None) -> str:
     """The one unit on which the header, the file's other statements and the key agree."""
-    ask = f"set channel.{kind}_unit to one of {', '.join(_UNITS[kind])}"
-    match = _heading(kind, head)
+    ask = f"set channel.{kind}_unit to one of {', '.join(UNITS[kind])}"
+    match = heading(kind, head)
     name, rest = match.groups() if match else ("", "")
     if rest and not (given and re.fullmatch(r"[?\ufffd]+s", rest)):  # a µ that was lost
         said = [(head, rest), *said]
@@ -148,8 +163,8 @@ def _unit(kind: str, head: Cell, said: list[tuple[Cell, str]], given: str | None
     unit = "amplitude" if amplitudes and given == "linear" else given
     origin = f"channel.{kind}_unit={given}"
     for cell, text in said:
-        if (found := _known(kind, text)) is None:
-            raise cell.error(f"has no known unit; write one of {', '.join(_UNITS[kind])}")
+        if (found := known_unit(kind, text)) is None:
+            raise cell.error(f"has no known unit; write one of {', '.join(UNITS[kind])}")
         if found == "linear" and name == "gain" and given is None:
             raise head.error(f"may be a power (linear) or an amplitude; {ask}")
         if found == "linear" and (amplitudes or (name == "gain" and given == "amplitude")):

@@ -1,7 +1,6 @@
-"""Taps from .npy, .npz and MATLAB .mat files. docs/own-data.md gives the formats."""
+"""Taps in NumPy, MATLAB and HDF5 files. docs/own-data.md and docs/formats.md have the formats."""
 
 import io
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,15 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.errors import ParameterError, suggestion
+from phytorch.errors import ParameterError
 from phytorch.run.files import write_whole
-from phytorch.run.inputs._arrays import Entry, arrays
+from phytorch.run.inputs import _variables
+from phytorch.run.inputs._arrays import arrays
+from phytorch.run.inputs._layout import as_taps
 from phytorch.run.inputs._reading import Malformed, reading
+from phytorch.run.inputs._variables import place_of
 
-MOST_BYTES, MOST_VALUES = 2**31, 2**26
+MOST_BYTES, MOST_VALUES = 2**31, _variables.MOST_VALUES
 FORMAT, VERSION = "phytorch-channel", 1
 AXES = ("record", "rx", "tx", "time", "delay")
 
@@ -30,30 +32,15 @@ def load_taps(file: str | Path, variable: str | None = None) -> Tensor:
         file: at most 2 GiB, and the array at most 2²⁶ values.
         variable: which array, if there is more than one beside scalars and text.
     """
-    with reading(file, MOST_BYTES) as path:
-        place = ""
-        try:
-            with arrays(path) as (entries, matlab):
-                name = _choose(entries, variable)
-                place = f"variable {name}" if name else ""
-                values = _read(entries[name], place)
-        except (Malformed, PermissionError):
-            raise
-        except Exception as error:  # zipfile, zlib, NumPy and HDF5 each have several kinds
-            cause = " ".join(str(error).split())[:120]
-            raise Malformed(place, f"it is cut short or damaged ({cause}); save it again") from None
-        if not (finite := np.isfinite(values)).all():
-            index = [int(k) for k in np.unravel_index(finite.argmin(), values.shape)]
-            shown = f"({', '.join(str(k + 1) for k in index)})" if matlab else index
-            place = f"{place}, index {shown}".removeprefix(", ")
-            raise Malformed(place, f"{values[tuple(index)]} is not finite; correct it")
-        if not values.any():
-            raise Malformed(place, "all taps are 0; give a channel with some power")
-    if matlab and values.ndim == 2 and 1 in values.shape:
-        values = values.ravel()
-    single = np.result_type(values, np.complex64) == np.complex64
-    dtype = np.complex64 if single else np.complex128
-    return torch.from_numpy(np.require(values, dtype, ["C", "W"]))
+    with reading(file, MOST_BYTES) as path, arrays(path) as variables:
+        name = variables.choose(variable)
+        values = variables.read(name)
+        if not 1 <= values.ndim <= 3:
+            remedy = "give [taps], [time, taps] or [realisations, time, taps]"
+            raise Malformed(place_of(name), f"its shape is {list(values.shape)}; {remedy}")
+        if variables.matlab and values.ndim == 2 and 1 in values.shape:
+            values = values.ravel()
+        return torch.from_numpy(as_taps(values, place_of(name)))
 
 
 def save_channel(
@@ -98,33 +85,3 @@ def save_channel(
         content["first_delay_ns"] = check.number("first_delay_ns", first_delay_ns)
     np.savez(archive := io.BytesIO(), **content)
     write_whole(Path(path), archive.getvalue())
-
-
-def _choose(entries: dict[str, Entry], variable: str | None) -> str:
-    if variable is not None:
-        if str(variable) not in entries:
-            remedy = suggestion(str(variable), [name for name in entries if name][:100])
-            raise Malformed("", f"it has no variable {variable}; for channel.variable, {remedy}")
-        return str(variable)
-    # A sample rate or a title beside the taps leaves no doubt; a struct may hold others.
-    names = [k for k, e in entries.items() if math.prod(e.shape) > 1 or (e.shape and not e.read)]
-    names = names or list(entries)
-    if not names:
-        raise Malformed("", "it holds no array; save the taps by numpy.save or MATLAB's save")
-    if len(names) > 1:
-        listed = ", ".join(f"{name} {list(entries[name].shape)}" for name in names[:10])
-        raise Malformed("", f"it holds {listed}{', …' * (len(names) > 10)}; set channel.variable")
-    return names[0]
-
-
-def _read(entry: Entry, place: str) -> np.ndarray:
-    if entry.read is None:
-        remedy = "save a plain array of numbers: objects, structs, cells and text are not read"
-        raise Malformed(place, remedy)
-    shape = list(entry.shape)
-    if not 1 <= len(shape) <= 3 or min(shape) < 1:
-        remedy = "give [taps], [time, taps] or [realisations, time, taps]"
-        raise Malformed(place, f"its shape is {shape}; {remedy}")
-    if math.prod(shape) > MOST_VALUES:
-        raise Malformed(place, f"its shape {shape} is over {MOST_VALUES:,} values; save fewer")
-    return entry.read()
