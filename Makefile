@@ -4,9 +4,9 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
 .PHONY: run test lint examples package api bench
 
-# Pass Hydra overrides as in: make run ARGS="experiment=bem_fit"
+# Run something else as in: make run ARGS="experiment=nr_speed"
 run: .venv/.base
-	$(BIN)/phytorch $(ARGS)
+	$(BIN)/phytorch $(or $(ARGS),experiment=nr_link)
 
 test: .venv/.dev
 	$(BIN)/pytest -q --numprocesses 2

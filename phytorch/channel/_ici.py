@@ -54,7 +54,7 @@ class NormalProduct:
             self._lanes = Lanes(gains, weights, modes.bit_reversed(count, weights.dtype))
 
     def __call__(self, x: Tensor | None, y: Tensor | None = None) -> Tensor:
-        """From ``x [b, tx, count or 1, subcarriers]`` and ``y [b, rx, subcarriers]``, to x's shape."""
+        """From ``x [b, tx, count or 1, k]`` and ``y [b, rx, k]``, to the shape of ``x``."""
         if self._lanes is not None and suits_kernel(*(v for v in (x, y) if v is not None)):
             return self._lanes.product(x, y, self._parts)
         if x is not None:

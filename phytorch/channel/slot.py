@@ -174,10 +174,10 @@ class SlotChannel:
         return (basis.mT.to(parts.dtype) @ parts).flatten(-3, -2)
 
     def distance(self, other: "SlotChannel") -> Tensor:
-        """The mean squared difference ``[...]`` per element and pair of antennas, ICI included."""
+        """The mean squared difference ``[..., rx, tx]`` per element, ICI included."""
         modes = max(x.coefficients.shape[-2] for x in (self, other))
         ours, theirs = (x.on_subcarriers(modes).coefficients for x in (self, other))
-        return squared_magnitude(ours - theirs).mean((-5, -4, -3, -2, -1)) * modes
+        return squared_magnitude(ours - theirs).mean((-3, -2, -1)) * modes
 
     def to(self, dtype: torch.dtype) -> "SlotChannel":
         """The same channel with coefficients of this complex ``dtype``."""

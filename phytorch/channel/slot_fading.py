@@ -20,6 +20,7 @@ from phytorch.waveform import Slot
 from phytorch.waveform._symbol_modes import modes_needed
 
 _TOLERANCE = 1e-6  # of the fastest path's power, for the modes in time to leave out
+_SINC_REACH = 48
 
 
 class SlotPaths:
@@ -30,7 +31,9 @@ class SlotPaths:
         delays: ``[paths]``, in samples.
         times: where to sample them, ascending.
         fit: ``[modes, times in a symbol]``, from those samples to the coefficients.
-        overhang: ``[symbols]``, the power that paths outside the prefix turn into interference.
+        covered: whether all paths lie within every prefix.
+        leak: ``[symbols]``, the power that turns into interference in a linear filter. Beside the
+            paths outside the prefix, that is a little of those off the sample grid.
     """
 
     def __init__(self, slot: Slot, channel: ChannelStatistics) -> None:
@@ -51,9 +54,26 @@ class SlotPaths:
         nodes = torch.arange(slot.n).double() if 2 * size > slot.n else nodes
         self.times = (torch.tensor(slot.starts)[:, None] + nodes.long()).flatten()
         self.fit = torch.linalg.pinv(slot.modes.at(nodes, count).mT) + 0j
-        late = self.delays - torch.tensor(slot.prefixes)[:, None]
-        share = (torch.maximum(late, -self.delays) / slot.n).clamp(0, 1)
-        self.overhang = 2 * share @ squared_magnitude(self.statistics.tap_factor).sum(-1)
+        powers = squared_magnitude(self.statistics.tap_factor).sum(-1)
+        by_prefix = {cp: _leak(slot, self.delays, cp) @ powers for cp in set(slot.prefixes)}
+        self.leak = torch.stack([by_prefix[cp] for cp in slot.prefixes])
+        self.covered = bool(self.delays.min() >= 0 and self.delays.max() <= min(slot.prefixes))
+
+
+def _leak(slot: Slot, delays: Tensor, prefix: int) -> Tensor:
+    """The interference ``[paths]`` that each causes on a subcarrier, as a sinc-shaped FIR filter.
+
+    The m-th sample from either end of the window takes all taps beyond that end from another
+    symbol. Their response is lost to its own symbol, and comes from the other.
+    """
+    reach = _SINC_REACH + math.ceil(max(0, float(delays.max()) - prefix, -float(delays.min())))
+    steps = torch.arange(1, reach + 1).double()
+    frequencies = slot.first_subcarrier + slot.n_subcarriers * (torch.arange(8) + 0.5) / 8
+    total = torch.zeros_like(delays)
+    for taps in (prefix + steps.flip(0), -steps.flip(0)):
+        gains = torch.sinc(taps - delays[:, None])[..., None] * steering(taps, frequencies, slot.n)
+        total += squared_magnitude(gains.cumsum(1)).sum(1).mean(-1)
+    return (2 * total / slot.n).clamp_max(2)
 
 
 class SlotFading(Block):
@@ -82,7 +102,7 @@ class SlotFading(Block):
     torch.Size([10, 2, 1, 14, 4, 24])
     """
 
-    _overhang: Tensor
+    _leak: Tensor
     _delays: Tensor
     _responses: Tensor
 
@@ -113,15 +133,16 @@ class SlotFading(Block):
         # Users on the same paths share the modes in delay.
         self._apart = any(not paths.delays.equal(users[0].delays) for paths in users)
         delays = torch.cat([paths.delays for paths in users]) if self._apart else users[0].delays
-        overhang = torch.stack([paths.overhang for paths in users])
-        self.covered, self._extent = not overhang.any(), (float(delays.min()), float(delays.max()))
-        self._table("_overhang", overhang.repeat_interleave(antennas[1], 0))
+        leak = torch.stack([paths.leak for paths in users])
+        self.covered = all(paths.covered for paths in users)
+        self._extent = float(delays.min()), float(delays.max())
+        self._table("_leak", leak.repeat_interleave(antennas[1], 0))
         self._table("_delays", delays)
         self._table("_responses", steering(delays, slot.subcarriers.cpu(), slot.n))
         self.to(slot.device)
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> SlotChannel:
-        """Independent draws, with coefficients ``[*batch_shape, rx, tx, symbols, modes, paths]``."""
+        """Independent draws, of coefficients ``[*batch_shape, rx, tx, symbols, modes, paths]``."""
         users, before = [], 0
         for user, fading in enumerate(self._users):
             gains = fading((math.prod(batch_shape),), generator).mT
@@ -139,8 +160,8 @@ class SlotFading(Block):
         return SlotChannel(self.slot, coefficients, paths)
 
     def interference(self) -> Tensor:
-        """``[symbols, 1]``: the mean power on an element, from the paths outside the prefix."""
-        return (self.slot.energies().mean(-1) * self._overhang).sum(0)[:, None]
+        """``[symbols, 1]``: its mean power on an element, behind :meth:`SlotChannel.filter`."""
+        return (self.slot.energies().mean(-1) * self._leak).sum(0)[:, None]
 
 
 def by_user(

@@ -6,18 +6,16 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.block import Block
-from phytorch.channel._ici import IciMatrix, NormalProduct
-from phytorch.equalization._slot_band import band_models
+from phytorch.block import Block, precomputed
+from phytorch.channel._ici import IciMatrix
+from phytorch.equalization._slot_system import AlamoutiSystem, SymbolSystem
 from phytorch.equalization.base import Equalized
 from phytorch.errors import ParameterError
 from phytorch.estimation.slot import SlotEstimate
 from phytorch.linalg import squared_magnitude
-from phytorch.linalg.cg import converge
 from phytorch.modem import SoftSymbols
 from phytorch.waveform import Slot
 
-_TOLERANCE = 0.03  # of the error variance: what the solver may add to it
 _LEAST_VARIANCE = 1e-2  # of a prior; a symbol's own share cannot be taken out of a surer one
 _SINGLE_SNR = 2e4  # beyond it, normal equations in single precision err as much as the noise does
 
@@ -78,7 +76,7 @@ class SlotLmmseDetector(Block):
         prior: SoftSymbols | None = None,
     ) -> Equalized:
         """See :class:`SlotDetector`."""
-        slot, symbols = self.slot, self.slot.data_symbols
+        slot, symbols, precoding = self.slot, self.slot.data_symbols, self.slot.precoder
         batch, dtype = slot.checked_grid(grid), grid.dtype
         if (shape := estimate.channel.coefficients.shape)[:-4] != grid.shape[:-2]:
             remedy = f"the grid has the batch axes and antennas {list(grid.shape[:-2])}"
@@ -92,74 +90,49 @@ class SlotLmmseDetector(Block):
         noise = check.per_example("noise_var", noise_var, batch)
         noise = noise.view(*batch, 1, 1, 1) if isinstance(noise, Tensor) else noise
         error = grid.real.new_zeros(()) if estimate.error_var is None else estimate.error_var
-        level = (error + noise).to(grid.real.dtype)
-        level = level.expand(*level.shape[:-3], *(level.shape[-3:-2] or (1,)), *grid.shape[-2:])
-        weights = 1 / by_symbol(level).clamp_min(1e-30)
+        # No noise at all would make a singular matrix.
+        least = 1e-12 * squared_magnitude(grid.detach()[..., ::16]).mean((-3, -2, -1), keepdim=True)
+        level = (error + noise).to(grid.real.dtype).maximum(least + 1e-36)
+        weights = 1 / by_symbol(level.expand(*level.shape[:-2], *grid.shape[-2:]))
         gains = estimate.channel.to(dtype).matrices(symbols).gains.flatten(0, -5)
         if _needs_double(gains, weights, noise):
             grid, gains, weights = grid.cdouble(), gains.cdouble(), weights.double()
 
         if prior is not None:
-            variance = (
-                torch.zeros_like(prior.mean.real) if prior.variance is None else prior.variance
-            )
-            prior = SoftSymbols(prior.mean, variance.clamp_min(_LEAST_VARIANCE))
+            given = torch.zeros_like(prior.mean.real) if prior.variance is None else prior.variance
+            prior = SoftSymbols(prior.mean, precoding.pooled(given).clamp_min(_LEAST_VARIANCE))
         known = None
         if prior is not None or not set(symbols).isdisjoint(slot.pilot_symbols):
-            known = slot.pilots if prior is None else slot.to_grid(prior.mean)
-            known = -by_symbol(known.to(grid.dtype))[:, :, None]
+            mean = slot.pilots if prior is None else slot.to_grid(prior.mean)
+            known = by_symbol(mean.to(grid.dtype))[:, :, None]
         scale = by_symbol(slot.deviations(prior).to(weights.dtype))[:, :, None]
-        product = NormalProduct(gains, weights, slot.modes, gains.shape[-2])
-        system = IciMatrix(gains, slot.modes), weights, scale
+        system: SymbolSystem
+        if slot.precoding == "alamouti":
+            partners = by_symbol(self._partners()[None])[:, 0]
+            system = AlamoutiSystem(IciMatrix(gains, slot.modes), weights, scale, partners)
+        else:
+            system = SymbolSystem(IciMatrix(gains, slot.modes), weights, scale, self._reach(gains))
 
         def to_data(rows: Tensor) -> Tensor:
             rows = rows.view(*batch, len(symbols), slot.n_subcarriers, slot.n_layers)
             return slot.extract(rows.movedim(-1, -3))
 
-        change, error, excess = map(
-            to_data, self._solve(*system, product, product(known, by_symbol(grid)))
-        )
-        return _extrinsic(change, error, excess, prior, dtype)
+        change, *errors = map(to_data, system.solve(by_symbol(grid), known, self.steps))
+        error, excess = map(precoding.pooled, errors)
+        return _extrinsic(precoding.despread(change), error, excess, prior, dtype)
 
-    def _solve(
-        self,
-        channel: IciMatrix,
-        weights: Tensor,
-        scale: Tensor,
-        product: NormalProduct,
-        matched: Tensor,
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """For data of unit variance: the estimate, its error variance and the solver's error.
+    def _reach(self, gains: Tensor) -> int:
+        n_rx, layers, modes = gains.shape[1:4]
+        usual = 2 ** min(max(modes - 3, 0), 2) * (1 if n_rx > layers else 4)
+        return usual if self.reach is None else self.reach
 
-        Each is ``[b, subcarriers · layers]``, with the layers of one subcarrier side by side.
-        """
-        n_rx, layers, count, width = channel.gains.shape[1:]
-        reach = self._reach(n_rx, layers, count) if self.reach is None else self.reach
-        reach = min(reach, (width - 1) // 2) if count > 1 else 0
-        error, model = band_models(channel, weights, scale, reach)
-        scale = scale.to(matched.dtype)
-
-        def unknowns(x: Tensor) -> Tensor:
-            return (x * scale)[:, :, 0].mT.flatten(1)
-
-        def normal(x: Tensor) -> Tensor:
-            return x + unknowns(
-                product(x.unflatten(-1, (width, 1, layers)).transpose(1, 3) * scale)
-            )
-
-        if count == 1:  # the model is the matrix
-            return model.solve(unknowns(matched)), error, torch.zeros_like(error)
-        # One direction that is barely seen can hold most of the error of many subcarriers. So the
-        # more the variances differ, the fewer errors' worth the solver may leave. With no antenna
-        # to spare, the model misplaces such directions, and so underrates what is left.
-        evenness = 1 / (error.amax(-1, keepdim=True) * (1 / error).mean(-1, keepdim=True)).detach()
-        tolerance = _TOLERANCE * (1 + evenness * width * layers) / (1 if n_rx > layers else 50)
-        solution, rest = converge(normal, unknowns(matched), model.solve, tolerance, self.steps)
-        return solution, error, squared_magnitude(rest)
-
-    @staticmethod
-    def _reach(n_rx: int, layers: int, modes: int) -> int:
-        return 2 ** min(max(modes - 3, 0), 2) * (1 if n_rx > layers else 4)
+    @precomputed
+    def _partners(self) -> Tensor:
+        """``[symbols, subcarriers]``: where Alamouti's code has each element's partner."""
+        slot = self.slot
+        own = torch.arange(slot.n_subcarriers, device=slot.device).expand(slot.n_symbols, -1)
+        pairs = slot.extract(own[slot.data_symbols]).view(-1, 2)
+        return own + slot.place((pairs.flip(-1) - pairs).flatten())
 
 
 def _needs_double(gains: Tensor, weights: Tensor, noise_var: float | Tensor) -> bool:

@@ -34,7 +34,7 @@ class Link(Block, ABC):
     Attributes:
         limits: the largest possible value of each metric that has one, such as an error rate.
         derived: metrics that are a monotone function of another one's mean, with that one's name.
-            With a tuple of names, the function takes each mean, and moves with all in one direction.
+            With several names, the function takes each mean, and moves with all in one direction.
 
     Args:
         code: makes each trial's data one scrambled codeword. ``ber`` then counts the message's

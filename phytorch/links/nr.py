@@ -8,7 +8,7 @@ from phytorch import _checks as check
 from phytorch.errors import ParameterError, suggestion
 from phytorch.links.slot_transmitter import SlotTransmitter
 from phytorch.modem import Constellation, TransportBlock, mcs_entry, transport_block_size
-from phytorch.waveform import Dmrs, nr_slot
+from phytorch.waveform import Dmrs, Ptrs, nr_slot
 
 
 class NrTransmitter(SlotTransmitter):
@@ -21,6 +21,9 @@ class NrTransmitter(SlotTransmitter):
         mcs_table: of TS 38.214: 1 goes up to 64QAM, 2 up to 256QAM, and 3 has lower rates.
         layers: of each user, from 1 to 4.
         dmrs: the pilots, as a :class:`Dmrs` or a dict of its arguments.
+        ptrs: pilots against phase noise: true, a :class:`Ptrs`, or a dict of its arguments.
+        transform_precoding: DFT-spread OFDM, with its own pilots and MCS tables.
+        alamouti: send one layer from two antennas in Alamouti's code, which NR does not have.
         users: who share the slot, each with a transport block and pilot ports of its own.
         transmissions: the most that HARQ spends on a block; a config hands it to the link.
         rnti: the first user's identity, which seeds its scrambler. The others' follow on.
@@ -48,6 +51,9 @@ class NrTransmitter(SlotTransmitter):
         layers: int = 1,
         dmrs: Dmrs | Mapping[str, Any] | None = None,
         *,
+        ptrs: bool | Ptrs | Mapping[str, Any] | None = None,
+        transform_precoding: bool = False,
+        alamouti: bool = False,
         users: int = 1,
         transmissions: int = 1,
         rnti: int = 1,
@@ -62,11 +68,17 @@ class NrTransmitter(SlotTransmitter):
         extended_prefix: bool = False,
     ) -> None:
         layers, users = check.integer("layers", layers, 1, 4), check.integer("users", users, 1, 12)
+        spread = check.flag("transform_precoding", transform_precoding)
+        if check.flag("alamouti", alamouti) and spread:
+            raise ParameterError("alamouti", True, "it is not built for transform precoding")
         slot = nr_slot(
             resource_blocks,
             subcarrier_spacing_hz,
             users * layers,
-            _as_dmrs(dmrs),
+            _settings(Dmrs, dmrs),
+            ptrs=_settings(Ptrs, {} if ptrs is True else ptrs or None),
+            precoding="transform" if spread else "alamouti" if alamouti else "none",
+            rnti=rnti,
             n=n,
             carrier_hz=carrier_hz,
             slot_number=slot_number,
@@ -76,8 +88,11 @@ class NrTransmitter(SlotTransmitter):
             cell_id=cell_id,
             extended_prefix=extended_prefix,
         )
-        scheme, rnti = mcs_entry(mcs, mcs_table), check.integer("rnti", rnti)
-        size = transport_block_size(slot.n_data, scheme, layers, slot.n_subcarriers // 12)
+        scheme, rnti = mcs_entry(mcs, mcs_table, spread), check.integer("rnti", rnti)
+        # The block keeps its size with PT-RS, and so has a slightly higher rate.
+        pilots = (slot.pilots[0] != 0).sum(-1)
+        taken = int(pilots[pilots <= resource_blocks].sum())
+        size = transport_block_size(slot.n_data + taken, scheme, layers, int(resource_blocks))
         coded_bits = slot.n_data * layers * scheme.bits_per_symbol
         sizes = size, coded_bits, scheme.bits_per_symbol, scheme.rate, layers
         options = {} if iterations is None else {"iterations": iterations}
@@ -86,18 +101,21 @@ class NrTransmitter(SlotTransmitter):
         self.mcs, self.transmissions = mcs, check.integer("transmissions", transmissions, 1, 16)
 
     def extra_repr(self) -> str:
-        size, users = self.message_shape[-1], self._users
+        size, users = self.message_shape[-1], self.n_users
         scheme = f"{self.constellation.modulation} at rate {users * size / self.coded_bits:.2f}"
         return f"mcs={self.mcs}: {scheme}, {size:,} bits a slot" + " and user" * (users > 1)
 
 
-def _as_dmrs(dmrs: Dmrs | Mapping[str, Any] | None) -> Dmrs | None:
-    if isinstance(dmrs, Dmrs | None):
-        return dmrs
-    if not isinstance(dmrs, Mapping):
-        raise ParameterError("dmrs", dmrs, "set its keys, as in nr.dmrs.type=2")
-    names = [field.name for field in fields(Dmrs)]
-    for name in dmrs.keys() - set(names):
-        raise ParameterError(f"dmrs.{name}", dmrs[name], f"no such key; {suggestion(name, names)}")
-    with check.renamed(**{name: f"dmrs.{name}" for name in names}):
-        return Dmrs(**dmrs)
+def _settings(kind: Any, given: Any) -> Any:
+    """A :class:`Dmrs` or :class:`Ptrs`, from one or from the keys of a config."""
+    key, names = kind.__name__.lower(), [field.name for field in fields(kind)]
+    if given is None or isinstance(given, kind):
+        return given
+    if not isinstance(given, Mapping):
+        raise ParameterError(key, given, f"set its keys, such as {key}.{names[0]}")
+    for name in given.keys() - set(names):
+        raise ParameterError(
+            f"{key}.{name}", given[name], f"no such key; {suggestion(name, names)}"
+        )
+    with check.renamed(**{name: f"{key}.{name}" for name in names}):
+        return kind(**given)

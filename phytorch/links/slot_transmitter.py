@@ -25,6 +25,7 @@ class SlotTransmitter(Block):
 
     Attributes:
         message_shape: ``(bits,)``, or ``(users, bits)`` for a list of transport blocks.
+        n_users: each with a message of its own.
         coded_bits: all that the slot carries.
         checked: whether a cyclic redundancy check (CRC) tells a good message from a bad one.
 
@@ -49,18 +50,18 @@ class SlotTransmitter(Block):
             [] if code is self.code else [x for x in listed if isinstance(x, TransportBlock)]
         )
         self._modules_of_blocks = nn.ModuleList(self._blocks)
-        self.checked, self._users = bool(self._blocks), max(1, len(self._blocks))
+        self.checked, self.n_users = bool(self._blocks), max(1, len(self._blocks))
         if code is self.code:
             size = self.coded_bits if self.code is None else self.code.sizes(self.coded_bits)[0]
         elif not listed or len(self._blocks) < len(listed):
             raise ParameterError("code", code, "give a TransportBlock, a list of them, or a Code")
         else:
-            size, share = self._blocks[0].size, self.coded_bits // self._users
+            size, share = self._blocks[0].size, self.coded_bits // self.n_users
             fits = all((x.size, x.coded_bits) == (size, share) for x in self._blocks)
-            if slot.n_layers % self._users or not fits:
+            if slot.n_layers % self.n_users or not fits:
                 remedy = f"each needs the same size, whole layers and coded_bits={share}"
                 raise ParameterError("code", code, remedy)
-        self.message_shape = (self._users, size) if isinstance(code, Sequence) else (size,)
+        self.message_shape = (self.n_users, size) if isinstance(code, Sequence) else (size,)
 
     def forward(self, message: Tensor, version: int = 0) -> Tensor:
         """Bits ``[..., *message_shape]`` to samples ``[..., tx, n_samples]``.
@@ -118,15 +119,15 @@ class SlotTransmitter(Block):
         return torch.cat([block.soft_buffer(own, version, old) for block, own, old in parts], -1)
 
     def to_layers(self, symbols: Tensor) -> Tensor:
-        """Symbols ``[..., layers · n_data]`` in the order of their bits, to ``[..., layers, n_data]``."""
-        return symbols.unflatten(-1, (self._users, self.slot.n_data, -1)).mT.flatten(-3, -2)
+        """From symbols in the order of their bits to ``[..., layers, n_data]``."""
+        return symbols.unflatten(-1, (self.n_users, self.slot.n_data, -1)).mT.flatten(-3, -2)
 
     def from_layers(self, layers: Tensor) -> Tensor:
         """The inverse of :meth:`to_layers`."""
-        return layers.unflatten(-2, (self._users, -1)).mT.flatten(-3)
+        return layers.unflatten(-2, (self.n_users, -1)).mT.flatten(-3)
 
     def _split(
         self, llr: Tensor, earlier: Tensor | None
     ) -> list[tuple[TransportBlock, Tensor, Tensor | None]]:
-        buffers = [None] * self._users if earlier is None else earlier.chunk(self._users, -1)
-        return list(zip(self._blocks, llr.chunk(self._users, -1), buffers, strict=True))
+        buffers = [None] * self.n_users if earlier is None else earlier.chunk(self.n_users, -1)
+        return list(zip(self._blocks, llr.chunk(self.n_users, -1), buffers, strict=True))

@@ -15,20 +15,22 @@ from rich import progress as bars
 
 from phytorch import _checks as check
 from phytorch.errors import ParameterError, SetupWarning, SimulationError, suggestion
-from phytorch.run import _archive
+from phytorch.run import _archive, targets
 from phytorch.run._doppler import describe_doppler
 from phytorch.run._log import log, logged_to, terminal
 from phytorch.run._new_curves import new_places
 from phytorch.run._no_effect import idle_sweeps
 from phytorch.run._progress import Progress
 from phytorch.run.board import Board
+from phytorch.run.files import write_whole
 from phytorch.run.folder import ResultFolder, difference, identity
 from phytorch.run.matlab import save_design_mat, save_results_mat
 from phytorch.run.monte_carlo import OnProgress
-from phytorch.run.present import present
+from phytorch.run.present import output, present
 from phytorch.run.ranks import Ranks, join
 from phytorch.run.results import Result
 from phytorch.run.study import Job, Setting, prepare
+from phytorch.run.tables import crossing_table
 from phytorch.run.training import train
 
 _BOARD_SECONDS = 1.0
@@ -80,6 +82,7 @@ def run_experiment(
         for metric, png in present(results, out, first.curves.names, **first.plot).items():
             board.picture(metric, png)
         board.table(results)
+        _show_targets(settings, results, out)
         _warn_of_divergence(results)
         for key in idle_sweeps(results):
             if key in first.swept and not any(c.startswith(f"{key} is ignored") for c in cautions):
@@ -194,6 +197,20 @@ def _simulate(
 
 def _labelled(setting: Setting, results: list[Result]) -> list[Result]:
     return [replace(result, swept={**setting.swept, **result.swept}) for result in results]
+
+
+def _show_targets(settings: list[Setting], results: list[Result], out: Path) -> None:
+    if (target := settings[0].target) is None or not (found := target.crossings(results)):
+        return
+
+    def limit(crossing: targets.Crossing) -> float | None:
+        own = (
+            s for s in settings if all(crossing.swept.get(k, v) == v for k, v in s.swept.items())
+        )
+        return (next(own).target or target).limit
+
+    write_whole(out / "targets.csv", targets.to_csv(found).encode())
+    output().print(crossing_table(found, [limit(crossing) for crossing in found]))
 
 
 def _warn_of_plot_keys(config: DictConfig, results: list[Result]) -> None:

@@ -25,7 +25,7 @@ from phytorch.run.stored import FORMAT_VERSION, read_config
 
 _LIBRARIES = ("torch", "numpy", "scipy", "numba", "hydra-core")
 # These keys change no count. Of `device`, only the kind does, which is compared apart.
-_FREE = ("out", "record", "plot", "mat", "backend", "device", "mc.batch", "mc.threads")
+_FREE = ("out", "record", "plot", "target", "mat", "backend", "device", "mc.batch", "mc.threads")
 
 
 def identity(config: Mapping[str, Any], inputs: Mapping[str, str], device: torch.device) -> Any:

@@ -58,6 +58,8 @@ class Tally:
         step = max(worst - mean, 0) / n
         low = _gamma_quantile(_TAIL, mean, variance)
         high = _gamma_quantile(1 - _TAIL, mean + step, variance + step**2)
+        if mean >= self.limit:  # the mirror image of no error at all
+            low = self.limit * _TAIL ** (1 / n)
         return min(low, mean), min(max(high, mean), self.limit)
 
     def is_precise(self, rel_error: float) -> bool:

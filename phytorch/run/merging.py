@@ -16,7 +16,7 @@ from phytorch.run.stored import Run
 # These choose which points are run, where and for how long, but not what a point means.
 _NEUTRAL = (
     *("out", "snr_db", "ebno_db", "curves", "sweep", "mc"),
-    *("plot", "mat", "device", "backend", "cluster", "hydra"),
+    *("plot", "target", "mat", "device", "backend", "cluster", "hydra"),
 )
 _ABSENT = object()
 

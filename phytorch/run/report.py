@@ -16,7 +16,7 @@ from phytorch.run.results import Result, by_metric, to_csv
 from phytorch.run.stored import FORMAT_VERSION, load_run
 from phytorch.run.tables import crossing_table
 
-_RATES = ("ber", "fer", "ser")
+_RATES = ("ber", "fer", "ser", "bler")
 _MARK = "report.yaml"
 
 
@@ -40,7 +40,7 @@ def _parser() -> argparse.ArgumentParser:
     add("folders", nargs="+", type=Path, metavar="DIR", help="a run, or a folder with runs below")
     add("--out", type=Path, default=Path("report"), help="where to write (default: report)")
     add("--target", type=float, action="append", help="may be repeated (default: 1e-3)")
-    add("--metric", action="append", help="that the targets are for (default: ber, fer and ser)")
+    add("--metric", action="append", help="that the targets are for (default: the error rates)")
     add("--x", metavar="KEY", help="the horizontal axis (default: the first key that varies)")
     add("--panels", metavar="KEY", help="a key whose values each get a panel")
     add("--mat", action="store_true", help="write results.mat too")

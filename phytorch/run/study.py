@@ -23,6 +23,7 @@ from phytorch.run.loaders import LOADERS
 from phytorch.run.monte_carlo import MonteCarlo
 from phytorch.run.ranks import local_rank
 from phytorch.run.results import COLUMNS
+from phytorch.run.targets import Target
 from phytorch.run.training import Training
 
 
@@ -56,6 +57,7 @@ class Setting:
     files: dict[str, str]
     plot: dict[str, Any]
     doppler: Doppler | None = None
+    target: Target | None = None
 
 
 @one_thread()
@@ -141,7 +143,7 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
     precision = check.precision(config["precision"])
     key = "snr_db" if config.get("ebno_db") is None else "ebno_db"
     with check.renamed(snr_db=key):
-        snr_db = _snr_points(config[key])
+        snr_db = _snr_points(builder.build(key, config[key]))
     mc = builder.part("mc")
     if not isinstance(mc, MonteCarlo):
         raise ParameterError("mc", mc, "set its keys, as in mc.blocks=1000")
@@ -159,6 +161,7 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
     curves = build_curves(builder, names, device, precision, bool(snr_db))
     if not snr_db and any(link.needs_snr for link, _ in curves.links):
         raise ParameterError(key, config[key], "give a number or a list of numbers")
+    target = builder.part("target") if "target" in config else None
     actual = {key: _actual(builder.parts, key, value) for key, value in swept.items()}
     losses = [name for name, part in builder.parts.items() if isinstance(part, Objective)]
     objectives = [name for name in losses if all(name not in builder.needs[k] for k in losses)]
@@ -183,6 +186,7 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
         builder.files,
         config["plot"],
         doppler_of(builder),
+        target if isinstance(target, Target) else None,
     )
 
 

@@ -1,11 +1,13 @@
 """Results as tables for the terminal."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from phytorch.run._labels import LABELS
 from phytorch.run.results import Result, format_value
 from phytorch.run.targets import Crossing
 
@@ -43,17 +45,42 @@ def _cell(result: Result) -> str:
     return f"{result.value:.2e} ±{spread:.{0 if spread > 0.01 else 1}%}"
 
 
-def crossing_table(found: Sequence[Crossing]) -> Table:
-    """A row per curve and target, with the SNR that it needs."""
+def crossing_table(found: Sequence[Crossing], limits: Sequence[float | None] = ()) -> Table:
+    """A row per curve and target, with the SNR that it needs, or the speed that it reaches.
+
+    ``limits`` has a value for each row to be held against.
+    """
     keys = list(dict.fromkeys(key for crossing in found for key in crossing.swept))
-    table = Table(title="SNR at the target", title_justify="left", box=box.SIMPLE_HEAD)
-    for name in ("curve", *keys, "target", "needs", "95% range", ""):
+    in_db = all(crossing.axis.endswith("_db") for crossing in found)
+    title = (
+        "SNR at the target"
+        if in_db
+        else f"{LABELS.get(found[0].axis, found[0].axis)} at the target"
+    )
+    table = Table(title=Text(title), title_justify="left", box=box.SIMPLE_HEAD)
+    compared = ("limit", "margin") if any(limit is not None for limit in limits) else ()
+    for name in (
+        "curve",
+        *keys,
+        "target",
+        "needs" if in_db else "reaches",
+        "95% range",
+        *compared,
+        "",
+    ):
         table.add_column(Text(name), overflow="fold")
-    for c in found:
-        needs = "" if c.db is None else f"{c.axis}={c.db:.2f}"
-        span = " to ".join("…" if end is None else f"{end:.2f}" for end in (c.low, c.high))
-        swept = (format_value(c.swept.get(key, "")) for key in keys)
-        table.add_row(
-            *map(Text, (c.curve, *swept, f"{c.metric}={c.target:g}", needs, span, c.note))
-        )
+
+    def number(value: float | None) -> str:
+        return "…" if value is None else f"{value:.2f}" if in_db else f"{float(f'{value:.3g}'):g}"
+
+    for c, limit in zip_longest(found, limits):
+        at = "" if c.db is None else f"{c.axis}={number(c.db)}" if in_db else number(c.db)
+        cells = [c.curve, *(format_value(c.swept.get(key, "")) for key in keys)]
+        cells += [f"{c.metric}={c.target:g}", at, f"{number(c.low)} to {number(c.high)}"]
+        if compared:
+            cells += [
+                number(limit),
+                number(None if limit is None or c.db is None else limit - c.db),
+            ]
+        table.add_row(*map(Text, (*cells, c.note)))
     return table

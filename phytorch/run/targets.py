@@ -1,4 +1,4 @@
-"""The SNR at which a curve meets a target error rate."""
+"""The SNR, or the speed, at which a curve meets a target error rate."""
 
 import csv
 import io
@@ -7,20 +7,52 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from phytorch.errors import ParameterError
 from phytorch.run.results import Result, to_cell
 
 _LEVELS = ("snr_db", "ebno_db")
 
 
 @dataclass(frozen=True)
+class Target:
+    """A value of a metric. After a run, the point where each curve meets it is printed.
+
+    Attributes:
+        metric: such as ``bler``.
+        value: such as 0.1.
+        along: the key whose value is sought; by default the first that varies, such as ``snr_db``.
+        limit: a value of that key to print beside the result, such as a standard's.
+    """
+
+    metric: str
+    value: float
+    along: str | None = None
+    limit: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.value, int | float) or not 0 < self.value < math.inf:
+            raise ParameterError("value", self.value, "give one number above 0, such as 0.1")
+
+    def crossings(self, results: Sequence[Result]) -> list["Crossing"]:
+        """None are found if the metric is missing, or if no key with numbers varies."""
+        points = [result.point for result in results if result.metric == self.metric]
+        for key in [self.along] if self.along else dict.fromkeys(k for p in points for k in p):
+            values = {point.get(key) for point in points if not isinstance(point.get(key), list)}
+            numbers = all(type(value) in (int, float) for value in values)
+            if numbers and len(values) > 1 and (self.along or key != "user"):
+                return crossings(results, self.metric, self.value, key)
+        return []
+
+
+@dataclass(frozen=True)
 class Crossing:
-    """Where one curve first falls to ``target``.
+    """Where one curve first reaches ``target``.
 
     Attributes:
         swept: the curve's other keys.
-        axis: ``snr_db`` or ``ebno_db``.
-        db: the crossing, interpolated in the logarithm of the rate. None if no two points with
-            errors enclose it: nothing is extrapolated.
+        axis: ``snr_db``, ``ebno_db`` or another swept key.
+        db: the crossing in that key's unit, interpolated in the logarithm of the rate. None if no
+            two points with errors enclose it: nothing is extrapolated.
         low, high: where the limits of the intervals cross, or the points between which they do.
             None where that lies outside the simulated points.
         note: why there is no crossing.
@@ -37,8 +69,13 @@ class Crossing:
     note: str
 
 
-def crossings(results: Sequence[Result], metric: str, target: float) -> list[Crossing]:
+def crossings(
+    results: Sequence[Result], metric: str, target: float, along: str | None = None
+) -> list[Crossing]:
     """One for each curve of ``metric``, at each value of the other swept keys.
+
+    An error rate falls to its target along the SNR, and rises to it ``along`` any other key, such
+    as a speed. A throughput does the reverse.
 
     >>> results = [Result("a", "ber", 10.0, 1e-2), Result("a", "ber", 20.0, 1e-4)]
     >>> round(crossings(results, "ber", 1e-3)[0].db, 6)
@@ -46,9 +83,10 @@ def crossings(results: Sequence[Result], metric: str, target: float) -> list[Cro
     """
     groups: dict[tuple[Any, ...], list[Result]] = {}
     for result in results:
-        axis = next((key for key in _LEVELS if result.point.get(key) is not None), None)
+        keys = _LEVELS if along is None else (along,)
+        axis = next((key for key in keys if result.point.get(key) is not None), None)
         if result.metric == metric and axis is not None:
-            others = sorted((k, str(v)) for k, v in result.swept.items() if k not in _LEVELS)
+            others = sorted((k, str(v)) for k, v in _other_keys(result, axis).items())
             groups.setdefault((axis, result.curve, *others), []).append(result)
     return [_crossing(rows, key[0], target) for key, rows in groups.items()]
 
@@ -69,19 +107,33 @@ def to_csv(found: Sequence[Crossing]) -> str:
 def _crossing(rows: list[Result], axis: str, target: float) -> Crossing:
     rows = sorted(rows, key=lambda result: result.point[axis])
     levels, first = [float(result.point[axis]) for result in rows], rows[0]
-    start, end = _fall(levels, [r.value for r in rows], target)
-    low, _ = _fall(levels, [r.value if r.ci_low is None else r.ci_low for r in rows], target)
-    _, high = _fall(levels, [r.value if r.ci_high is None else r.ci_high for r in rows], target)
+    rises, unit = (axis in _LEVELS) == (first.metric == "throughput"), " dB" * (axis in _LEVELS)
+
+    def reach(values: list[float]) -> tuple[float | None, float | None]:
+        if not rises:
+            return _fall(levels, values, target)
+        return _fall(levels, [1 / x if x else math.inf for x in values], 1 / target)
+
+    lows = [r.value if r.ci_low is None else r.ci_low for r in rows]
+    highs = [r.value if r.ci_high is None else r.ci_high for r in rows]
+    start, end = reach([r.value for r in rows])
+    low, high = reach(highs if rises else lows)[0], reach(lows if rises else highs)[1]
     note = ""
     if end is None:
-        note = f"not reached by {levels[-1]:g} dB"
+        note = f"not reached by {levels[-1]:g}{unit}"
     elif start is None:
-        note = f"already met at {levels[0]:g} dB"
+        note = f"already {'passed' if rises else 'met'} at {levels[0]:g}{unit}"
     elif start != end:
-        note = f"no error was seen at {end:g} dB"
-    swept = {key: value for key, value in first.swept.items() if key not in _LEVELS}
+        seen = "nothing arrived" if first.metric == "throughput" else "no error was seen"
+        note = f"{seen} at {start if rises else end:g}{unit}"
+    swept = _other_keys(first, axis)
     db = None if note else start
     return Crossing(first.curve, first.metric, target, swept, axis, db, low, high, note)
+
+
+def _other_keys(result: Result, axis: str) -> dict[str, Any]:
+    left_out = _LEVELS if axis in _LEVELS else (axis,)
+    return {key: value for key, value in result.point.items() if key not in left_out}
 
 
 def _fall(

@@ -6,7 +6,7 @@ from phytorch.waveform.allocation import Allocation
 from phytorch.waveform.base import Waveform
 from phytorch.waveform.clusters import cluster_pilots, tdkd_pilots
 from phytorch.waveform.comb_grids import comb_grid, repeated_grid
-from phytorch.waveform.dmrs import Dmrs
+from phytorch.waveform.dmrs import Dmrs, Ptrs
 from phytorch.waveform.frame import FrameLayout, frame_pilots
 from phytorch.waveform.grid import ResourceGrid
 from phytorch.waveform.lte import gold_sequence, lte_grid, lte_ue_grid
@@ -36,6 +36,7 @@ __all__ = [
     "Padded",
     "PilotLayout",
     "PilotSelector",
+    "Ptrs",
     "ResourceGrid",
     "SingleCarrier",
     "Slot",

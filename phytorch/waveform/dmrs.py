@@ -1,4 +1,4 @@
-"""The demodulation reference signal (DMRS) of NR's uplink: 3GPP TS 38.211, section 6.4.1.1."""
+"""The pilots of NR's uplink: its reference signals, from 3GPP TS 38.211, section 6.4.1."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ _FURTHER: dict[tuple[str, int], dict[int, tuple[tuple[int, ...], ...]]] = {
 
 @dataclass(frozen=True)
 class Dmrs:
-    """Where NR's pilots lie, and what they are.
+    """The demodulation reference signal (DMRS): where NR's pilots lie, and what they are.
 
     Two antenna ports share the subcarriers of a code-division multiplexing (CDM) group, and are
     told apart by their signs; four do with double symbols.
@@ -119,6 +119,22 @@ class Dmrs:
         signs = 1 - 2 * gold_sequence(seed, 2 * per_block * (first_block + blocks)).double()
         return torch.view_as_complex(signs.view(-1, 2))[per_block * first_block :] / 2**0.5
 
+    def low_papr_values(self, cell_id: int, blocks: int) -> Tensor:
+        """The sequence for transform precoding, without hopping (TS 38.211, section 5.2.2)."""
+        if (self.type, self.groups_without_data) != (1, 2):
+            remedy = "transform precoding takes type 1 with groups_without_data=2"
+            raise ParameterError("dmrs.type", self.type, remedy)
+        group = int(cell_id if self.scrambling_id is None else self.scrambling_id) % 30
+        index = torch.arange(length := 6 * blocks)
+        if length == 30:
+            period, root, index = 31, group + 1, index + 1
+        else:
+            period = next(p for p in range(length - 1, 1, -1) if all(p % d for d in range(2, p)))
+            root, index = (2 * period * (group + 1) + 31) // 62, index % period
+        return torch.exp(
+            -1j * torch.pi / period * (root * index * (index + 1) % (2 * period)).double()
+        )
+
     def checked_ports(self, layers: int) -> list[int]:
         """The port of each layer, if the standard allows them with these settings."""
         given = range(layers) if self.ports is None else self.ports
@@ -141,3 +157,45 @@ class Dmrs:
 
     def _group_of(self, n_subcarriers: int) -> Tensor:
         return torch.arange(n_subcarriers) // self.type % self._groups
+
+
+@dataclass(frozen=True)
+class Ptrs:
+    """The phase-tracking reference signal (PT-RS): one pilot in some resource blocks of a symbol.
+
+    Port 0 sends it at the data's power, and repeats the first DMRS symbol's sequence. The other
+    layers leave its elements empty.
+
+    Attributes:
+        every_block: it lies in every second resource block, or in every fourth.
+        every_symbol: 1, 2 or 4; each DMRS symbol restarts the count.
+        offset: from 0 to 3; it chooses the subcarrier in a block.
+    """
+
+    every_block: int = 2
+    every_symbol: int = 1
+    offset: int = 0
+
+    def __post_init__(self) -> None:
+        for name, options in (("every_block", (2, 4)), ("every_symbol", (1, 2, 4))):
+            if check.integer(name, getattr(self, name)) not in options:
+                remedy = f"choose from {', '.join(map(str, options))}"
+                raise ParameterError(name, getattr(self, name), remedy)
+        check.integer("offset", self.offset, 0, 3)
+
+    def symbols(self, count: int, dmrs_symbols: Sequence[int]) -> list[int]:
+        """Its symbols among ``count``, with both counted from the allocation's start."""
+        marks = [max((0, *(s for s in dmrs_symbols if s <= symbol))) for symbol in range(count)]
+        return [
+            symbol
+            for symbol, mark in enumerate(marks)
+            if symbol not in dmrs_symbols and (symbol - mark) % self.every_symbol == 0
+        ]
+
+    def subcarriers(self, dmrs: Dmrs, blocks: int, rnti: int) -> list[int]:
+        """Its subcarriers among those of ``blocks`` resource blocks, for the user ``rnti``."""
+        step = int(self.every_block)
+        within = ((0, 2, 6, 8), (0, 1, 6, 7))[dmrs.type - 1][int(self.offset)]
+        return [
+            12 * block + within for block in range(rnti % (blocks % step or step), blocks, step)
+        ]

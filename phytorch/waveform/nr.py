@@ -7,7 +7,7 @@ import torch
 
 from phytorch import _checks as check
 from phytorch.errors import ParameterError
-from phytorch.waveform.dmrs import Dmrs
+from phytorch.waveform.dmrs import Dmrs, Ptrs
 from phytorch.waveform.slot import Slot
 
 _SPACINGS_HZ = [15e3 * 2**numerology for numerology in range(7)]
@@ -20,6 +20,8 @@ def nr_slot(
     layers: int = 1,
     dmrs: Dmrs | None = None,
     *,
+    ptrs: Ptrs | None = None,
+    precoding: str = "none",
     n: int | None = None,
     carrier_hz: float | None = None,
     slot_number: int = 0,
@@ -27,6 +29,7 @@ def nr_slot(
     symbols: int | None = None,
     first_block: int = 0,
     cell_id: int = 0,
+    rnti: int = 1,
     extended_prefix: bool = False,
 ) -> Slot:
     """One user's allocation in an NR slot, centred on the carrier, with its pilots.
@@ -38,6 +41,9 @@ def nr_slot(
         subcarrier_spacing_hz: 15e3 times a power of two, up to 960e3.
         layers: streams of data. One user has up to 4, and several users as many as there are ports.
         dmrs: the pilots; by default type 1 on the symbols 2, 5, 8 and 11.
+        ptrs: further pilots, against phase noise.
+        precoding: ``none``; ``transform``, which is DFT-spread OFDM with its own pilots of low
+            peak power; or ``alamouti``, which is not in the standard and uses two pilot ports.
         n: the FFT size, a multiple of 128. By default it is the smallest power of two, from 128 on,
             of which the subcarriers fill at most 85%.
         carrier_hz: if given, each symbol gets the standard's phase compensation (section 5.4).
@@ -46,6 +52,7 @@ def nr_slot(
         symbols: how many it has; by default all up to the slot's end.
         first_block: the common resource block where it begins, from which the pilots count.
         cell_id: from 0 to 1007; it seeds the pilots.
+        rnti: the user's identity, which places the PT-RS.
         extended_prefix: 12 symbols with a prefix of n/4, at 60 kHz only.
 
     >>> slot = nr_slot(51, 30e3)
@@ -65,11 +72,24 @@ def nr_slot(
 
     rows = [symbol - start for symbol in dmrs.symbols(start, count)]
     in_frame = number * per_slot + start
-    sequences = [dmrs.gold_values(in_frame + row, cell_id, first_block, blocks) for row in rows]
-    pilots = torch.zeros(layers, count, 12 * blocks, dtype=torch.complex128)
-    pilots[:, rows] = dmrs.values(torch.stack(sequences), layers)
+    if check.choice("precoding", precoding, ("none", "transform", "alamouti")) == "transform":
+        _check_transform(blocks, layers, ptrs)
+        sequences = [dmrs.low_papr_values(cell_id, blocks)] * len(rows)
+    else:
+        sequences = [dmrs.gold_values(in_frame + row, cell_id, first_block, blocks) for row in rows]
+    if precoding == "alamouti" and layers != 1:
+        raise ParameterError("layers", layers, "Alamouti's code carries one")
+    n_tx = 2 if precoding == "alamouti" else layers
+    pilots = torch.zeros(n_tx, count, 12 * blocks, dtype=torch.complex128)
+    pilots[:, rows] = dmrs.values(torch.stack(sequences), n_tx)
     amplitudes = torch.ones(count, 12 * blocks, dtype=torch.float64)
     amplitudes[rows] = (~dmrs.keeps_free(12 * blocks)).double()
+    if ptrs is not None:
+        if dmrs.checked_ports(n_tx)[0] != 0:
+            raise ParameterError("dmrs.ports", dmrs.ports, "PT-RS goes with port 0; list it first")
+        columns = ptrs.subcarriers(dmrs, blocks, check.integer("rnti", rnti))
+        for row in ptrs.symbols(count, rows):
+            pilots[0, row, columns], amplitudes[row, columns] = pilots[0, rows[0], columns].sgn(), 0
     if not amplitudes.any():
         raise ParameterError("symbols", count, "the pilots leave no room for data; give more")
 
@@ -82,8 +102,22 @@ def nr_slot(
     cycles_per_sample = Fraction(carrier) / (n * Fraction(subcarrier_spacing_hz))
     ends = (sum(prefixes[: symbol + 1]) + symbol * n for symbol in range(len(prefixes)))
     phases = [-2 * math.pi * float(cycles_per_sample * end % 1) for end in ends]
-    scale = layers**-0.5
-    return Slot(n, prefixes[-count:], pilots * scale, amplitudes * scale, phases=phases[-count:])
+    scale = n_tx**-0.5
+    return Slot(
+        n, prefixes[-count:], pilots * scale, amplitudes * scale, None, phases[-count:], precoding
+    )
+
+
+def _check_transform(blocks: int, layers: int, ptrs: Ptrs | None) -> None:
+    allowed = [size for size in range(5, _MOST_BLOCKS + 1) if 30**8 % size == 0]
+    if blocks not in allowed:
+        nearest = sorted(sorted(allowed, key=lambda size: abs(size - blocks))[:2])
+        remedy = "transform precoding takes a product of 2s, 3s and 5s from 5 on, such as {} or {}"
+        raise ParameterError("resource_blocks", blocks, remedy.format(*nearest))
+    if layers != 1:
+        raise ParameterError("layers", layers, "transform precoding takes one user with one layer")
+    if ptrs is not None:
+        raise ParameterError("ptrs", "…", "it is not built for transform precoding; give null")
 
 
 def _fft_size(n: int | None, subcarriers: int) -> int:

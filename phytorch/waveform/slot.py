@@ -11,6 +11,7 @@ from phytorch.errors import ParameterError
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.dense import take
 from phytorch.modem import SoftSymbols
+from phytorch.waveform._precoding import PRECODINGS
 from phytorch.waveform._symbol_modes import SymbolModes
 
 
@@ -31,12 +32,14 @@ class Slot(Block):
         first_subcarrier: the lowest one, counted from the carrier; by default they are centred.
         phases: ``[symbols]``, in radians. The transmitter turns each symbol by its phase, and
             :meth:`demodulate` turns it back.
+        precoding: ``none``; ``transform`` spreads the data of each symbol by a DFT; ``alamouti``
+            sends one layer from two antennas, with a codeword on each two data elements in a row.
         trainable: make ``pilots`` and ``amplitudes`` parameters. The elements that carry data stay
             the same, and any element may come to hold a pilot.
 
     Attributes:
         n_tx: transmit antennas.
-        n_layers: streams of data; one for each antenna.
+        n_layers: streams of data; one for each antenna, but for Alamouti's code.
         n_symbols: OFDM symbols.
         n_subcarriers: those in use.
         n_data: data symbols of each layer.
@@ -67,6 +70,7 @@ class Slot(Block):
         amplitudes: Tensor,
         first_subcarrier: int | None = None,
         phases: Tensor | Sequence[float] | None = None,
+        precoding: str = "none",
         trainable: bool = False,
     ) -> None:
         super().__init__()
@@ -97,7 +101,10 @@ class Slot(Block):
             raise ParameterError("amplitudes", "…", remedy)
         self._table("_elements", carries[0, carries[0].any(-1)].flatten().nonzero()[:, 0])
         self._table("_sources", carries[0].flatten().cumsum(0) * carries[0].flatten())
-        self.n_layers, self.n_data = self.n_tx, len(self._elements)
+        self.precoding = check.choice("precoding", precoding, PRECODINGS)
+        counts = [count for count in carries[0].sum(-1).tolist() if count]
+        self.precoder = PRECODINGS[precoding](self.n_tx, counts)
+        self.n_layers, self.n_data = self.precoder.n_layers, len(self._elements)
         self.data_symbols = carries[0].any(-1).nonzero()[:, 0].tolist()
         anywhere = trainable or self.pilots.requires_grad
         self.pilot_symbols = ((pilots != 0).any(2).any(0) | anywhere).nonzero()[:, 0].tolist()
@@ -114,16 +121,24 @@ class Slot(Block):
         check.axis("data", data, self.n_data)
         check.axis("data", data, self.n_layers, -2)
         dtype = torch.promote_types(data.dtype, torch.complex64)
-        placed = self.place(data.to(dtype))
+        placed = self.place(self.precoder.forward(data.to(dtype)))
         return torch.addcmul(self.pilots.to(dtype), self.amplitudes.to(dtype), placed)
 
     def modulate(self, grid: Tensor) -> Tensor:
         """A grid ``[..., symbols, subcarriers]`` to its samples ``[..., n_samples]``."""
         return self.serialize(torch.fft.ifft(self.to_spectra(grid), norm="ortho"))
 
-    def demodulate(self, samples: Tensor) -> Tensor:
-        """Samples ``[..., n_samples]`` to the grid ``[..., symbols, subcarriers]``."""
+    def demodulate(self, samples: Tensor, late: Tensor | None = None) -> Tensor:
+        """Samples ``[..., n_samples]`` to the grid ``[..., symbols, subcarriers]``.
+
+        ``late [...]`` moves all FFT windows by so many samples, which takes as much off every
+        path's delay. Outside the slot there is silence.
+        """
         check.axis("samples", samples, self.n_samples)
+        if late is not None:
+            times = torch.arange(self.n_samples, device=samples.device) + late[..., None]
+            inside = times.clamp(0, self.n_samples - 1)
+            samples = samples.gather(-1, inside.expand(samples.shape)) * (inside == times)
         windows = torch.stack([samples[..., start : start + self.n] for start in self.starts], -2)
         spectra = torch.fft.fft(windows)
         grid = torch.cat([spectra[..., bins] for bins, _ in self._pieces()], -1)
@@ -154,7 +169,7 @@ class Slot(Block):
         return take(padded, self._sources).unflatten(-1, (self.n_symbols, -1))
 
     def extract(self, rows: Tensor) -> Tensor:
-        """The data ``[..., n_data]`` from the :attr:`data_symbols` ``[..., those, subcarriers]``."""
+        """The data elements ``[..., n_data]`` of the rows ``[..., data_symbols, subcarriers]``."""
         flat = rows.flatten(-2)
         return flat if flat.shape[-1] == self.n_data else take(flat, self._elements)
 
@@ -179,7 +194,8 @@ class Slot(Block):
         if prior is None:
             return self.place(self.amplitudes.new_ones(self.n_tx, self.n_data)) * self.amplitudes
         variance = torch.zeros_like(prior.mean.real) if prior.variance is None else prior.variance
-        return self.place(variance.clamp_min(1e-30).sqrt()) * self.amplitudes.to(variance.dtype)
+        deviation = self.precoder.variances(variance).clamp_min(1e-30).sqrt()
+        return self.place(deviation) * self.amplitudes.to(variance.dtype)
 
     def energies(self) -> Tensor:
         """The mean energy ``[tx, symbols, subcarriers]`` that each antenna sends."""

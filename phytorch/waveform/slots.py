@@ -17,15 +17,16 @@ def grid_slot(grid: ResourceGrid) -> Slot:
     A subcarrier that the grid skips, as LTE does the one on the carrier, stays empty.
 
     Args:
-        grid: with one antenna port.
+        grid: with one antenna port, or with two that send Alamouti's code over subcarriers.
 
     >>> from phytorch.waveform import lte_grid
     >>> slot = grid_slot(lte_grid(128))
     >>> slot.n_subcarriers, slot.pilot_symbols
     (73, [0, 4, 7, 11])
     """
-    if grid.n_ports != 1:
-        raise ParameterError("grid", grid.extra_repr(), "give a grid with one port")
+    if grid.n_ports > 2 or (grid.n_ports == 2 and grid.pairing != "frequency"):
+        remedy = "give a grid with one port, or with two and pairing=frequency"
+        raise ParameterError("grid", grid.extra_repr(), remedy)
     columns = (grid.tones - grid.tones[0]).cpu()
     shape = (grid.n_symbols, int(columns[-1]) + 1)
     amplitudes = torch.zeros(grid.n_symbols * grid.n_tones, dtype=torch.float64)
@@ -34,7 +35,9 @@ def grid_slot(grid: ResourceGrid) -> Slot:
         x.new_zeros(*x.shape[:-2], *shape).index_copy(-1, columns, x)
         for x in (grid.pilots.cpu(), amplitudes.view(grid.n_symbols, -1))
     )
-    return Slot(grid.n, grid.prefixes, pilots, amplitudes, int(grid.tones[0])).to(grid.device)
+    precoding = "alamouti" if grid.n_ports == 2 else "none"
+    slot = Slot(grid.n, grid.prefixes, pilots, amplitudes, int(grid.tones[0]), None, precoding)
+    return slot.to(grid.device)
 
 
 def frame_slot(waveform: Waveform, pilots: PilotLayout | FrameLayout | None = None) -> Slot:

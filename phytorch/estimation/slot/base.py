@@ -6,7 +6,9 @@ from typing import Protocol
 from torch import Tensor
 
 from phytorch.channel import SlotChannel
+from phytorch.errors import ParameterError
 from phytorch.modem import SoftSymbols
+from phytorch.waveform import Slot
 
 
 @dataclass(frozen=True)
@@ -18,14 +20,26 @@ class SlotEstimate:
         error_var: the power on each received element that this channel fails to explain, for a
             detector to count as noise. It broadcasts to ``[..., rx, symbols, subcarriers]``. None
             means that the channel is exact.
+        noise_var: ``[...]``, if the estimator has found it. A receiver then uses this one.
+        frequency_offset: ``[..., users]``, the centre of the Doppler spectrum in cycles per sample,
+            if the estimator has found it. The channel includes it.
+        doppler_spread: likewise, the largest shift from that centre.
+        timing_offset: ``[...]``, likewise the delay of the first strong path, in samples.
     """
 
     channel: SlotChannel
     error_var: Tensor | None = None
+    noise_var: Tensor | None = None
+    frequency_offset: Tensor | None = None
+    doppler_spread: Tensor | None = None
+    timing_offset: Tensor | None = None
 
 
 class SlotEstimator(Protocol):
-    """Any module with this call can be the estimator of a :class:`SlotReceiver`."""
+    """Any module with this call can be the estimator of a :class:`SlotReceiver`.
+
+    It may also have a method ``window_start(grid)``; see :class:`SlotAdaptiveEstimator`.
+    """
 
     def __call__(
         self, grid: Tensor, noise_var: float | Tensor, prior: SoftSymbols | None = None
@@ -37,3 +51,9 @@ class SlotEstimator(Protocol):
             noise_var: a number, or one for each example, ``[...]``.
             prior: what is known of the data ``[..., layers, n_data]``; None in the first pass.
         """
+
+
+def require_pilots(slot: Slot) -> None:
+    """Refuse a slot that gives an estimator nothing to start from."""
+    if not isinstance(slot, Slot) or not slot.pilot_symbols:
+        raise ParameterError("slot", slot, "give a Slot with at least one pilot")

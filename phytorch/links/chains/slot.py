@@ -25,7 +25,7 @@ from phytorch.channel.slot_fading import by_user
 from phytorch.errors import ParameterError, SetupWarning
 from phytorch.estimation.slot import SlotEstimate
 from phytorch.linalg import squared_magnitude
-from phytorch.links.base import Link, Metrics
+from phytorch.links.base import Axis, Link, Metrics
 from phytorch.links.receivers.slot import Reception, SlotReceiver
 from phytorch.links.slot_transmitter import SlotTransmitter
 from phytorch.modem import random_bits
@@ -51,7 +51,7 @@ class SlotLink(Link):
 
     A trial is one message with all its transmissions. The SNR is per receive antenna and data
     element, for all layers together. Where a path lies beyond a prefix, the symbols interfere, and
-    the slot follows another like it.
+    the slot follows another like it. With several users, each metric has a value for each.
 
     Args:
         transmitter: with its slot and code.
@@ -95,7 +95,7 @@ class SlotLink(Link):
         self.transmissions = check.integer("transmissions", transmissions, 1, 16)
         if self.transmissions > 1 and not transmitter.checked:
             raise ParameterError("transmissions", transmissions, "HARQ needs a transport block")
-        users = math.prod(transmitter.message_shape[:-1])
+        users = transmitter.n_users
         channels, own = by_user(slot, channel), slot.n_tx // users
         if len(channels) not in (1, users):
             raise ParameterError("channel", channel, f"give one, or one for each of {users} users")
@@ -114,6 +114,9 @@ class SlotLink(Link):
             if receiver.transmitter is not transmitter:
                 raise ParameterError(name, "…", "give it the same transmitter as the link")
         self._curves, self._receivers = dict(receivers), nn.ModuleList(receivers.values())
+        # A receiver that times its window looks into the prefix, which only the filter gets right.
+        retimes = any(hasattr(r.estimator, "window_start") for r in receivers.values())
+        self._filters = retimes or impairments is not None or not self.fading.covered
         if "throughput" in self.metrics:
             self.limits = {**self.limits, "transmissions": self.transmissions}
             sources = ("bler", "transmissions") if self.transmissions > 1 else ("bler",)
@@ -128,6 +131,10 @@ class SlotLink(Link):
     def receiver(self, curve: str) -> SlotReceiver:
         """What is behind a curve."""
         return self._curves[check.choice("curve", curve, self._curves)]
+
+    def axis(self, curve: str) -> Axis | None:
+        users = self.transmitter.n_users
+        return None if users == 1 else ("user", range(1, users + 1))
 
     def energy_per_bit(self, curve: str) -> float:
         slot = self.transmitter.slot
@@ -158,9 +165,9 @@ class SlotLink(Link):
             values = self._soft_errors(first, draw)
             bits, values["transmissions"] = self._repeat(curve, first, received, draw, noise_var)
             # A NaN would pass for some decision; this carries it into the metrics.
-            wrong = (bits ^ draw.message).sum(-1, dtype=torch.int32).view(len(bits), -1).double()
-            wrong = wrong + 0 * first.llr.detach().sum(-1, keepdim=True)
-            values |= {"ber": wrong.mean(-1) / bits.shape[-1], "bler": wrong.clamp_max(1).mean(-1)}
+            wrong = (bits ^ draw.message).sum(-1, dtype=torch.int32).double()
+            wrong = wrong + 0 * self._of_each_user(first.llr.detach())
+            values |= {"ber": wrong / bits.shape[-1], "bler": wrong.clamp_max(1)}
             names = [metric for metric in self.metrics if metric != "throughput"]
             names += [name for sources, _ in self.derived.values() for name in sources]
             results[curve] = {name: values[name] for name in names}
@@ -174,7 +181,7 @@ class SlotLink(Link):
     def _arrival(self, data: Tensor, coefficients: Tensor) -> list[Tensor]:
         slot, channel = self.transmitter.slot, self.fading.channel_of(coefficients)
         hardware = self.impairments
-        if self.fading.covered and hardware is None:
+        if not self._filters:
             return [channel.arrival(slot.to_grid(data))]
         sent = slot(data) if hardware is None else hardware.delay(hardware.amplify(slot(data)))
         return [channel.filter(sent, before=sent)]
@@ -190,14 +197,14 @@ class SlotLink(Link):
     ) -> Reception:
         receiver, known = self._curves[curve], None
         if receiver.estimator is None:
-            leak = self.fading.interference().to(received.real.dtype)
+            leak = self.fading.interference().to(received.real.dtype) if self._filters else None
             known = SlotEstimate(self.fading.channel_of(coefficients), leak)
         return receiver(received, noise_var, known, version, earlier)
 
     def _repeat(
         self, curve: str, last: Reception, received: Tensor, draw: SlotDraw, noise_var: float
     ) -> tuple[Tensor, Tensor]:
-        """The message in the end, and the mean number of transmissions that its users took."""
+        """The message in the end, and the number of transmissions that it took."""
         bits, sent = last.bits, torch.ones_like(last.bits[..., 0], dtype=torch.float64)
         done, buffer, rows = last.crc_ok, None, torch.arange(len(bits), device=self.device)
         for k in range(1, self.transmissions):
@@ -216,22 +223,24 @@ class SlotLink(Link):
             )
             sent = sent + ~done
             done = done.index_copy(0, rows, done[rows] | last.crc_ok)
-        return bits, sent.view(len(sent), -1).mean(-1)
+        return bits, sent
 
     def _soft_errors(self, found: Reception, draw: SlotDraw) -> dict[str, Tensor]:
         sender, values = self.transmitter, {}
         if "nmse" in self.metrics:
             true = self.fading.channel_of(draw.channel[:, 0])
-            values["nmse"] = found.estimate.channel.distance(true)
+            values["nmse"] = found.estimate.channel.distance(true).mean(1)
         if any(metric in _OF_DATA for metric in self.metrics):
             data = sender.to_layers(sender.constellation(draw.bits)).to(draw.signal.dtype)
             symbols, variance = found.equalized.unbiased()
-            values["mse"] = squared_magnitude(found.equalized.symbols - data).mean((1, 2))
-            values["variance_ratio"] = (squared_magnitude(symbols - data) / variance).mean((1, 2))
-            values["cross_entropy"] = softplus(found.llr * (1 - 2.0 * draw.bits)).mean(
-                -1
-            ) / math.log(2)
-        return values
+            values["mse"] = squared_magnitude(found.equalized.symbols - data)
+            values["variance_ratio"] = squared_magnitude(symbols - data) / variance
+            values["cross_entropy"] = softplus(found.llr * (1 - 2.0 * draw.bits)) / math.log(2)
+        return {name: self._of_each_user(x) for name, x in values.items()}
+
+    def _of_each_user(self, x: Tensor) -> Tensor:
+        """The mean of ``[trials, ...]``, whose other axes hold one user after the other."""
+        return x.reshape(len(x), *self.transmitter.message_shape[:-1], -1).mean(-1)
 
 
 def _throughput(bler: float, transmissions: float = 1.0) -> float:

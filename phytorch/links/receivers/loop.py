@@ -45,21 +45,26 @@ class FeedbackLoop(Block, ABC, Generic[Estimate, Outcome]):
     """
 
     def _run(
-        self, seen: Observation, estimate: Estimate, passes: int, prior: SoftSymbols | None = None
+        self,
+        seen: Observation,
+        estimate: Estimate,
+        passes: int,
+        prior: SoftSymbols | None = None,
+        before: Outcome | None = None,
     ) -> tuple[Estimate, Outcome]:
         """The last estimate and what was detected on it, for each example."""
         outcome = self._detect(seen, estimate, prior, last=not passes)
         if not passes:
             return estimate, outcome
-        settled, rows = self._settled(outcome), None
+        settled, rows = self._settled(outcome, before), None
         own = seen, outcome, estimate
-        # The CPU goes on with the open examples alone. Elsewhere, finding them would stall the host.
+        # The CPU goes on with the open examples alone. Finding them would stall a GPU.
         if settled is not None and settled.device.type == "cpu":
             if not len(rows := (~settled).nonzero()[:, 0]):
                 return estimate, outcome
             own = _pick(seen, rows), _pick(outcome, rows), _pick(estimate, rows)
         soft = self._feed_back(*own[:2])
-        later = self._run(own[0], self._refine(own[0], soft, own[2]), passes - 1, soft)
+        later = self._run(own[0], self._refine(own[0], soft, own[2]), passes - 1, soft, own[1])
         if settled is None:
             return later
 
@@ -82,8 +87,8 @@ class FeedbackLoop(Block, ABC, Generic[Estimate, Outcome]):
     def _refine(self, seen: Observation, soft: SoftSymbols, estimate: Estimate) -> Estimate:
         return estimate
 
-    def _settled(self, outcome: Outcome) -> Tensor | None:
-        """``[examples]``, true where no further pass is needed; None if that cannot be told."""
+    def _settled(self, outcome: Outcome, before: Outcome | None) -> Tensor | None:
+        """``[examples]``, true where a further pass is of no use; None if that cannot be told."""
         return None
 
 

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch._batches import budget
+from phytorch.channel.tones import steering
 from phytorch.equalization import Equalized, SlotDetector, SlotLmmseDetector
 from phytorch.errors import ParameterError
 from phytorch.estimation.slot import SlotEstimate, SlotEstimator
@@ -15,6 +17,8 @@ from phytorch.links.receivers._rows import map_rows
 from phytorch.links.receivers.loop import FeedbackLoop, Observation
 from phytorch.links.slot_transmitter import SlotTransmitter
 from phytorch.modem import SoftSymbols
+
+_LEAST_PROGRESS = 0.97  # a pass that leaves more than this share of the doubt is the last
 
 
 @dataclass(frozen=True)
@@ -43,13 +47,15 @@ class _Pass:
     llr: Tensor
     equalized: Equalized
     posterior: Tensor | None
+    doubt: Tensor | None  # the bits' mean Bhattacharyya parameter: 0 if all are sure, 1 if none
 
 
 class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
     """Demodulator, estimator, detector, demapper and decoder, with feedback from the last.
 
     In each pass, the decoder's soft symbols serve the estimator as further pilots and the detector
-    to cancel interference. A slot whose check holds takes no further pass. Without a decoder that
+    to cancel interference. A slot takes no further pass once its check holds, or
+    once a pass has not made its bits surer. Without a decoder that
     has a soft output, the soft symbols are the demapper's.
 
     Args:
@@ -81,7 +87,7 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
     def forward(
         self,
         samples: Tensor,
-        noise_var: float | Tensor,
+        noise_var: float | Tensor | None = None,
         estimate: SlotEstimate | None = None,
         version: int = 0,
         earlier: Tensor | None = None,
@@ -90,7 +96,8 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
 
         Args:
             samples: ``[..., rx, n_samples]``, from the start of the first symbol's prefix.
-            noise_var: per sample; a number, or one for each example, ``[...]``.
+            noise_var: per sample; a number, or one for each example, ``[...]``. An estimator that
+                finds the noise itself needs none.
             estimate: replaces the estimator's first one. Without an estimator it is required.
             version: the transport block's redundancy version.
             earlier: the transmitter's ``soft_buffer`` of its earlier transmissions, ``[..., any]``.
@@ -106,7 +113,7 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
         def flat(x: Tensor) -> Tensor:
             return x.reshape(count, *x.shape[len(batch) :])
 
-        noise = check.per_example("noise_var", noise_var, batch)
+        noise: Any = None if noise_var is None else check.per_example("noise_var", noise_var, batch)
         seen = Observation(flat(samples), noise, version=version, earlier=map_rows(flat, earlier))
         given = None if estimate is None else map_rows(flat, _batched(estimate))
         size = max(1, budget(samples.device) // self.workspace(samples.shape[-2]))
@@ -124,50 +131,68 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
         return 8 * n_rx * slot.n_tx * slot.n_samples
 
     def _receive(self, seen: Observation, estimate: SlotEstimate | None) -> Reception:
-        seen = replace(seen, received=self.transmitter.slot.demodulate(seen.received))
+        slot, samples, late = self.transmitter.slot, seen.received, None
+        grid = slot.demodulate(samples)
         if estimate is None:
             if self.estimator is None:
                 remedy = "a receiver without an estimator needs SlotEstimate(channel)"
                 raise ParameterError("estimate", None, remedy)
-            estimate = _batched(self.estimator(seen.received, seen.noise_var, None))
-        estimate, last = self._run(seen, estimate, self.passes)
+            if (late := getattr(self.estimator, "window_start", lambda _: None)(grid)) is not None:
+                grid = slot.demodulate(samples, late[:, None])
+            estimate = _batched(self.estimator(grid, seen.noise_var, None))
+        if seen.noise_var is None and estimate.noise_var is None:
+            raise ParameterError("noise_var", None, "give it, or use a SlotAdaptiveEstimator")
+        estimate, last = self._run(replace(seen, received=grid), estimate, self.passes)
+        estimate = estimate if late is None else _delayed(estimate, late)
         return Reception(last.bits, last.crc_ok, last.llr, last.equalized, estimate)
 
     def _detect(
         self, seen: Observation, estimate: SlotEstimate, prior: SoftSymbols | None, last: bool
     ) -> _Pass:
         sender = self.transmitter
-        equalized = self.detector(seen.received, estimate, seen.noise_var, prior)
+        noise_var = seen.noise_var if estimate.noise_var is None else estimate.noise_var
+        equalized = self.detector(seen.received, estimate, noise_var, prior)
         llr = sender.constellation.llr(*map(sender.from_layers, equalized.unbiased()))
         bits, crc_ok, posterior = sender.decode(llr, seen.version, seen.earlier, soft=not last)
-        return _Pass(bits, crc_ok, llr, equalized, posterior)
+        doubt = None if posterior is None else (posterior.abs().clamp_max(40) * -0.5).exp().mean(-1)
+        return _Pass(bits, crc_ok, llr, equalized, posterior, doubt)
 
     def _feed_back(self, seen: Observation, outcome: _Pass) -> SoftSymbols:
         sender = self.transmitter
         if outcome.posterior is None:
             return SoftSymbols(*sender.constellation.posterior(*outcome.equalized.unbiased()))
         mean, variance = map(sender.to_layers, sender.constellation.soft_symbols(outcome.posterior))
-        return SoftSymbols(mean, variance, outcome.posterior - outcome.llr)
+        return SoftSymbols(mean, variance, outcome.posterior - outcome.llr.clamp(-20, 20))
 
     def _refine(self, seen: Observation, soft: SoftSymbols, estimate: SlotEstimate) -> SlotEstimate:
         if self.estimator is None:
             return estimate
         return _batched(self.estimator(seen.received, seen.noise_var, soft))
 
-    def _settled(self, outcome: _Pass) -> Tensor | None:
-        return None if outcome.crc_ok is None else outcome.crc_ok.view(len(outcome.llr), -1).all(-1)
+    def _settled(self, outcome: _Pass, before: _Pass | None) -> Tensor | None:
+        if outcome.crc_ok is None:
+            return None
+        passed = outcome.crc_ok.view(len(outcome.llr), -1).all(-1)
+        if before is None or before.doubt is None or outcome.doubt is None:
+            return passed
+        return passed | (outcome.doubt > _LEAST_PROGRESS * before.doubt)
 
 
 def _batched(estimate: SlotEstimate) -> SlotEstimate:
     """With an error for each example, so that examples can be chosen."""
     if not isinstance(estimate, SlotEstimate):
         raise ParameterError("estimate", type(estimate).__name__, "give a SlotEstimate")
-    coefficients, slot, error = (
-        estimate.channel.coefficients,
-        estimate.channel.slot,
-        estimate.error_var,
-    )
-    error = coefficients.real.new_zeros(()) if error is None else error
+    coefficients, slot = estimate.channel.coefficients, estimate.channel.slot
+    error = coefficients.real.new_zeros(()) if estimate.error_var is None else estimate.error_var
     antennas = error.shape[-3] if error.ndim > 2 else 1
     shape = (*coefficients.shape[:-5], antennas, slot.n_symbols, slot.n_subcarriers)
-    return SlotEstimate(estimate.channel, error.expand(shape))
+    return replace(estimate, error_var=error.expand(shape))
+
+
+def _delayed(estimate: SlotEstimate, late: Tensor) -> SlotEstimate:
+    """An estimate from FFT windows that were ``late [b]``, with the delays that the slot has."""
+    channel, slot = estimate.channel.on_subcarriers(), estimate.channel.slot
+    turns = steering(late.double(), slot.subcarriers, slot.n).to(channel.coefficients.dtype)
+    channel = replace(channel, coefficients=channel.coefficients * turns[:, None, None, None, None])
+    timing = None if estimate.timing_offset is None else estimate.timing_offset + late
+    return replace(estimate, channel=channel, timing_offset=timing)

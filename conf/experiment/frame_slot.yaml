@@ -1,0 +1,40 @@
+# @package _global_
+# A frame of OFDM blocks with several antennas, behind the receivers of the slot
+#
+# `bem` is an estimator of the block link, which plugs in through its adapter.
+defaults:
+  - /shared/slot
+
+snr_db: [5, 10, 15, 20, 25]
+n: 64
+modulation: 16qam
+passes: 2
+
+channel:
+  profile: uniform
+  n_taps: 4
+
+pilots:
+  _target_: phytorch.waveform.frame_pilots
+  scheme: comb
+
+slot:
+  _target_: phytorch.waveform.frame_slot
+
+transmitter:
+  _target_: phytorch.links.SlotTransmitter
+
+bem:
+  _target_: phytorch.links.matched_frame_bem
+  kind: dkl
+
+link:
+  metrics: [ber, nmse]
+
+curve:
+  bem:
+    _target_: phytorch.links.SlotReceiver
+    estimator:
+      _target_: phytorch.links.BlockEstimatorAdapter
+      estimator:
+        _target_: phytorch.estimation.LmmseEstimator

@@ -1,0 +1,43 @@
+# @package _global_
+# An LTE subframe with ICI, antennas and a code, behind the receivers of the slot
+#
+# `lte_wiener` is an estimator of the grid link, which plugs in through its adapter.
+defaults:
+  - /shared/slot
+  - override /code: ldpc
+
+snr_db: [12, 15, 18, 21, 24]
+n: 512 # 5 MHz
+modulation: 64qam
+waveform: null
+
+code:
+  rate: 0.75
+
+channel:
+  profile: eva
+  speed_kmh: 700
+
+mc:
+  blocks: 128
+
+grid:
+  _target_: phytorch.waveform.lte_grid
+  n: ${n}
+  ports: 1 # 2 sends Alamouti's code
+
+slot:
+  _target_: phytorch.waveform.grid_slot
+
+transmitter:
+  _target_: phytorch.links.SlotTransmitter
+
+passes: 2 # this code has no check that would end the loop
+
+curve:
+  lte_wiener:
+    _target_: phytorch.links.SlotReceiver
+    estimator:
+      _target_: phytorch.links.GridEstimatorAdapter
+      estimator:
+        _target_: phytorch.estimation.grid.JointMmseEstimator

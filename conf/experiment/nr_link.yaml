@@ -1,0 +1,64 @@
+# @package _global_
+# A 5G NR uplink slot at 500 km/h: block errors of four receivers against SNR
+#
+# docs/nr.md explains the keys.
+defaults:
+  - /shared/slot
+
+snr_db: [14, 15, 16, 17, 18, 19, 20, 22, 24]
+n: null # the FFT size; null follows from the resource blocks
+modulation: null # nr.mcs sets it
+waveform: null
+
+nr:
+  _target_: phytorch.links.NrTransmitter
+  resource_blocks: 52
+  mcs: 24
+  mcs_table: 1
+  layers: 1 # of each user
+  users: 1
+  transmissions: 1 # HARQ, with the redundancy versions 0, 2, 3, 1
+  transform_precoding: false
+  alamouti: false
+  dmrs:
+    type: 1
+    additional: 3
+    length: 1
+    mapping: A
+    first_symbol: 2
+    groups_without_data: 2
+    ports: null # 0, 1, ...
+  ptrs: false # true, or as in '+nr.ptrs={every_block:4,every_symbol:2}'
+  start_symbol: 0
+  symbols: null # up to the slot's end
+  slot_number: 0
+  extended_prefix: false
+  cell_id: 0
+  rnti: 1
+  iterations: null # of the LDPC decoder: 20, or 30 on base graph 2
+  n: ${n}
+  subcarrier_spacing_hz: ${subcarrier_spacing_hz}
+  carrier_hz: ${carrier_hz}
+
+transmitter: '@nr'
+slot: '@nr.slot'
+constellation: '@nr.constellation'
+
+channel:
+  profile: tdl_c
+  delay_spread_ns: 300
+  speed_kmh: 500
+  n: '@slot.n'
+
+impairments:
+  n: '@slot.n'
+
+link:
+  metrics: [bler, throughput]
+  transmissions: '@nr.transmissions'
+  interval: 8 # slots between two transmissions of a block
+
+target:
+  _target_: phytorch.run.targets.Target
+  metric: bler
+  value: 0.1

@@ -1,0 +1,124 @@
+"""The linear systems that a slot's detector solves, one for each OFDM symbol."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from phytorch.channel._ici import IciMatrix, NormalProduct
+from phytorch.linalg import squared_magnitude
+from phytorch.linalg.cg import converge
+from phytorch.linalg.factored import FactoredBand, block_gram
+
+_TOLERANCE = 0.03  # of the error variance: what the solver may add to it
+
+
+class SymbolSystem:
+    """``(I + Sᴴ Hᴴ W H S) z = Sᴴ Hᴴ W (y − H known)``, for unknowns ``z`` of unit variance.
+
+    They are ordered by subcarrier and then by layer, so that near ICI makes a plain band.
+
+    Args:
+        channel: ``H``, with one batch axis.
+        weights: the diagonal of ``W``, one over the noise: ``[b, rx or 1, subcarriers]``.
+        scale: that of ``S``, the deviation of what is sent: ``[b, tx, 1, subcarriers]``.
+        reach: the diagonals of ``H`` on each side of the main one that the band model holds.
+    """
+
+    def __init__(self, channel: IciMatrix, weights: Tensor, scale: Tensor, reach: int) -> None:
+        self._channel, self._weights, self._scale = channel, weights, scale
+        n_rx, n_tx, self._count, self._width = channel.gains.shape[1:]
+        self._reach = min(reach, (self._width - 1) // 2) if self._count > 1 else 0
+        self._spare, self._is_band = n_rx > n_tx, self._count == 1
+
+    def solve(self, y: Tensor, known: Tensor | None, steps: int) -> tuple[Tensor, Tensor, Tensor]:
+        """``z``, its error variance, and what the solver adds to that: each ``[b, unknowns]``."""
+        gains, (error, model) = self._channel.gains, self._models()
+        product = NormalProduct(gains, self._weights, self._channel.modes, self._count)
+        scale = self._scale.to(gains.dtype)
+        rhs = self._from_antennas(product(None if known is None else -known, y) * scale)
+        if self._is_band:
+            return model.solve(rhs), error, torch.zeros_like(error)
+
+        def normal(z: Tensor) -> Tensor:
+            return z + self._from_antennas(product(self._to_antennas(z) * scale) * scale)
+
+        # One direction that is barely seen can hold most of the error of many subcarriers. So the
+        # more the variances differ, the fewer errors' worth the solver may leave. With no antenna
+        # to spare, the model misplaces such directions, and so underrates what is left.
+        even = error.shape[-1] / (error.amax(-1, keepdim=True) * (1 / error).mean(-1, keepdim=True))
+        tolerance = _TOLERANCE * (1 + even.detach()) / (1 if self._spare else 50)
+        solution, rest = converge(normal, rhs, model.solve, tolerance, steps)
+        return solution, error, squared_magnitude(rest)
+
+    def _models(self) -> tuple[Tensor, FactoredBand]:
+        """The diagonal of the band model's inverse, and a preconditioner.
+
+        With antennas to spare, the latter also holds the power beyond the reach, which saves steps.
+        Without them, that would hide how nearly singular a deep fade makes the matrix.
+        """
+        bands = self._near_bands()
+        bands[:, 0] += 1
+        model = FactoredBand(bands)
+        if self._count == 1 or not self._spare:
+            return model.inverse_diagonal(), model
+        held = self._channel.modes.diagonals(self._count, self._reach)[1:]
+        beyond = (1 - squared_magnitude(held).sum(-1)).clamp_min(0).to(self._weights.dtype)
+        loaded = bands.clone()
+        loaded[:, 0] += self._seen(beyond @ squared_magnitude(self._channel.gains[..., 1:, :]))
+        return model.inverse_diagonal(), FactoredBand(loaded)
+
+    def _near_bands(self) -> Tensor:
+        channel, reach = self._channel, self._reach
+        roots = pad(self._weights.sqrt()[:, :, None], (reach, reach)).unfold(-1, self._width, 1)
+        near = channel.gains if self._count == 1 else channel.diagonals(reach)
+        return block_gram(near * (roots * self._scale[:, None]))
+
+    def _seen(self, powers: Tensor) -> Tensor:
+        """What gains with these ``powers [b, rx, tx, subcarriers]`` add to the main diagonal."""
+        each = (powers * self._weights[:, :, None]).sum(1)[:, :, None] * self._scale.square()
+        return self._powers_from_antennas(each)
+
+    def _to_antennas(self, z: Tensor) -> Tensor:
+        return z.unflatten(-1, (self._width, 1, -1)).transpose(1, 3)
+
+    def _from_antennas(self, x: Tensor) -> Tensor:
+        return x[:, :, 0].mT.flatten(1)
+
+    def _powers_from_antennas(self, powers: Tensor) -> Tensor:
+        return self._from_antennas(powers)
+
+
+class AlamoutiSystem(SymbolSystem):
+    """The same for Alamouti's code on pairs of subcarriers, with one unknown on each subcarrier.
+
+    The code conjugates, so the system is linear over the real numbers only, which is all that
+    conjugate gradients need. The code also makes the matrix nearly diagonal, and that is its model.
+
+    Args:
+        partners: ``[b, subcarriers]``, the other subcarrier of each one's pair.
+
+    The other arguments are those of :class:`SymbolSystem`.
+    """
+
+    def __init__(
+        self, channel: IciMatrix, weights: Tensor, scale: Tensor, partners: Tensor
+    ) -> None:
+        super().__init__(channel, weights, scale, reach=0)
+        self._spare, self._is_band, self._partners = True, False, partners
+        self._first = partners > torch.arange(self._width, device=partners.device)
+
+    def _near_bands(self) -> Tensor:
+        gains = self._channel.gains
+        return self._seen(squared_magnitude(gains[..., 0, :]))[:, None].to(gains.dtype)
+
+    def _to_antennas(self, z: Tensor) -> Tensor:
+        other = z.gather(-1, self._partners)
+        each = z.where(self._first, -z.conj()), other.where(self._first, other.conj())
+        return torch.stack(each, 1)[:, :, None]
+
+    def _from_antennas(self, x: Tensor) -> Tensor:
+        own, other = x[:, 0, 0], x[:, 1, 0].gather(-1, self._partners)
+        return torch.where(self._first, own + other.conj(), other - own.conj())
+
+    def _powers_from_antennas(self, powers: Tensor) -> Tensor:
+        return powers[:, 0, 0] + powers[:, 1, 0].gather(-1, self._partners)
