@@ -1,6 +1,6 @@
 _target_: phytorch.equalization.EpEqualizer
 passes: 5
 damping: 0.3
-band: 4 # of the model behind the variances of OFDM
+band: 4 # OFDM is filtered on so many diagonals on each side
 exact_variances: false
 constrain: true # with pilots, start from the exact equalizer

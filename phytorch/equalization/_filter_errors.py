@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from phytorch.equalization.base import VARIANCE_CHUNK, Equalized
+from phytorch.equalization.base import Equalized, groups
 from phytorch.linalg import squared_magnitude
 
 Responses = Callable[[Tensor], tuple[Tensor, Tensor, Tensor | None]]
@@ -18,8 +18,7 @@ def with_errors(symbols: Tensor, positions: Tensor, responses: Responses) -> Equ
     # Results that are gathered in a list would pin the freed memory between them.
     own, gain = torch.empty_like(symbols), torch.empty_like(symbols)
     rest = symbols.real.new_empty(symbols.shape)
-    for start in range(0, len(positions), VARIANCE_CHUNK):
-        group = slice(start, start + VARIANCE_CHUNK)
+    for group in groups(len(positions), symbols):
         signal, noise, claimed = responses(positions[group])
         index = positions[group, None].expand(len(signal), -1, 1)
         own[:, group] = true = signal.gather(-1, index)[..., 0]

@@ -1,13 +1,12 @@
 """What is done to every equalizer's inputs: the noise is lined up, and the scale taken out."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from phytorch.errors import ParameterError, SetupWarning
+from phytorch import _checks as check
 from phytorch.linalg import squared_magnitude
 
 # A block whose power is further than this from the batch's has a path loss of its own.
@@ -16,39 +15,12 @@ _FADING_RANGE = 100.0
 _LEAST_SNR = 1e-12
 
 
-def per_example(name: str, value: Tensor, batch: Sequence[int]) -> Tensor:
-    """``value``, given as ``[B]`` or as the column ``[B, 1]``, so that it broadcasts to ``batch``.
-
-    >>> per_example("noise_var", torch.ones(4, 1), [4]).shape
-    torch.Size([4])
-    >>> per_example("noise_var", torch.ones(4), [4, 2]).shape
-    torch.Size([4, 1])
-    """
-    shape, spare = value.shape, len(batch) - value.ndim
-    if spare == -1 and shape[-1] == 1 and _within(shape[:-1], batch):
-        return value[..., 0]
-    leads = spare > 0 and value.numel() > 1 and _within(shape, batch[: len(shape)])
-    if all(1 in pair or pair[0] == pair[1] for pair in zip(shape[::-1], batch[::-1], strict=False)):
-        if leads and _within(shape, batch[spare:]):
-            warnings.warn(
-                f"{name} of shape {list(shape)} fits both ends of the axes {list(batch)} and is "
-                "taken along the last; give it an axis of size 1 for each of the others",
-                SetupWarning,
-                stacklevel=3,
-            )
-        return value
-    if not leads:
-        remedy = f"give a number, or one value for each of {list(batch)}"
-        raise ParameterError(f"{name}.shape", list(shape), remedy)
-    return value[(..., *[None] * spare)]
-
-
 def total_noise(
     noise_var: float | Tensor, csi_error: Tensor | None, batch: Sequence[int], like: Tensor
 ) -> Tensor:
     """Their sum for each of ``batch``, in double precision and on the device of ``like``."""
     given = {"noise_var": noise_var, "csi_error": csi_error}
-    tensors = [per_example(name, x, batch) for name, x in given.items() if isinstance(x, Tensor)]
+    tensors = [check.aligned(name, x, batch) for name, x in given.items() if isinstance(x, Tensor)]
     number = sum(x for x in given.values() if x is not None and not isinstance(x, Tensor))
     return sum((x.double() for x in tensors), like.new_full((), number, dtype=torch.float64))
 
@@ -87,7 +59,3 @@ def mean_power(taps: Tensor, noise: Tensor, share: float = 1.0) -> tuple[Tensor 
 def _near(ratio: Tensor, factor: float) -> Tensor:
     """Whether a power ratio is within ``factor`` of 1, or is 0 or NaN and so tells nothing."""
     return ~((ratio > factor) | ((ratio < 1 / factor) & (ratio > 0)))
-
-
-def _within(shape: Sequence[int], batch: Sequence[int]) -> bool:
-    return all(size in (1, whole) for size, whole in zip(shape, batch, strict=True))

@@ -15,6 +15,8 @@ Soft = tuple[Tensor, Tensor]
 Posterior = Callable[[Tensor, Tensor], Soft]
 # Neighbouring symbols whose misfit is judged together.
 _GROUP = 16
+# Their mean misfit has a standard error of 0.25, and a single wrong decision can take it to 3.
+_MOST_MISFIT = 4.0
 
 
 class Step(ABC):
@@ -75,11 +77,16 @@ def propagate(
         soft = posterior(*estimate)
     after, (symbols, variance) = misfit(estimate, soft, mask), estimate
     locked = contradicted(after, before, step.local)
+    if step.per_tone:
+        # A refinement moves a tone by the variance that it removes. What exceeds three times that,
+        # as chance does once in twenty, counts as error.
+        moved = squared_magnitude(symbols - first[0]) - 3 * (first[1] - variance)
+        variance = variance + moved.clamp_min(0)
     # The misfit measures the variance, and overrules the claim if they differ by more than chance.
     # Once symbols are sure it is exact; before, it lies between the claim and the truth.
     level = (after.masked_fill(locked, 1) if step.local else after).mean(-1, keepdim=True)
     level = torch.where((level - 1).abs() > 3 / after.shape[-1] ** 0.5, level, 1)
-    return _either(locked, first, (symbols, variance * level.clamp_min(0.5)))
+    return _either(locked, first, (symbols, variance * level.clamp_min(0.01)))
 
 
 def misfit(estimate: Soft, posterior: Soft, mask: Tensor | None = None) -> Tensor:
@@ -98,8 +105,8 @@ def contradicted(after: Tensor, before: Tensor, local: bool = False) -> Tensor:
     """
     n = after.shape[-1]
     groups = pad(after.detach(), (0, -n % _GROUP), value=1.0).unflatten(-1, (-1, _GROUP)).mean(-1)
-    # Six standard errors, above any excess that was there from the start, as a wrong channel's is.
-    limit = (1 + 6 / _GROUP**0.5) * before.detach().mean(-1, keepdim=True).clamp_min(1)
+    # An excess that was there from the start is that of a wrong channel, not of wrong symbols.
+    limit = _MOST_MISFIT * before.detach().mean(-1, keepdim=True).clamp_min(1)
     wrong = groups > limit
     if not local:
         return wrong.any(-1, keepdim=True)

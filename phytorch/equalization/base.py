@@ -11,7 +11,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch._batches import budget, in_batches
 from phytorch.block import Block
-from phytorch.equalization._inputs import mean_power, per_example, total_noise
+from phytorch.equalization._inputs import mean_power, total_noise
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, inverse_forms, solve_banded, squared_magnitude
 from phytorch.linalg.dense import unit_vectors
@@ -207,7 +207,7 @@ class Equalizer(Block, ABC):
             return None if self._scale_free and not double else mean_power(taps, noise)[0], double
         power, drawn = mean_power(taps, noise)
         if isinstance(noise_var, Tensor):
-            noise_var = per_example("noise_var", noise_var, batch)
+            noise_var = check.aligned("noise_var", noise_var, batch)
         # Gains that are strong, though not enough to be scaled, raise the SNR all the same.
         least = max(1, drawn / 2) if power is None else power.clamp_min(drawn / 2)
         return power, self.needs_double(noise_var / least)
@@ -241,12 +241,16 @@ def per_position(
     """A real value ``[b, positions]`` from a ``function`` that takes a few positions at a time."""
     # Results that are gathered in a list would pin the freed memory between them.
     result = like.real.new_empty(len(like), len(positions))
-    if like.device.type != "cpu":  # launches cost more there than a pass over memory
-        size = max(size, budget(like.device) // max(1, 4 * len(like) * like.shape[-1]))
-    for start in range(0, len(positions), size):
-        group = slice(start, start + size)
+    for group in groups(len(positions), like, size):
         result[:, group] = function(positions[group])
     return result
+
+
+def groups(count: int, like: Tensor, size: int = VARIANCE_CHUNK) -> list[slice]:
+    """Parts of ``count`` positions, for work that holds vectors ``like`` these for each."""
+    if like.device.type != "cpu":  # launches cost more there than a pass over memory
+        size = max(size, budget(like.device) // max(1, 4 * len(like) * like.shape[-1]))
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def inverse_columns(waveform: Waveform, bands: Tensor, positions: Tensor) -> Tensor:

@@ -7,7 +7,6 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import Block, precomputed
 from phytorch.channel import TimeVaryingFir
-from phytorch.equalization._inputs import per_example
 from phytorch.equalization.base import Equalized
 from phytorch.equalization.stream import DataModelEqualizer, StreamEqualizer
 from phytorch.errors import ParameterError
@@ -93,7 +92,7 @@ class SlidingEqualizer(Block):
 
         def per_window(name: str, level: Tensor) -> Tensor:
             batch = np.broadcast_shapes(received.shape[:-1], taps.shape[:-2])
-            level = per_example(name, level, batch)
+            level = check.aligned(name, level, batch)
             return level[(*[None] * (len(batch) - level.ndim), ..., None)]
 
         more = {}
