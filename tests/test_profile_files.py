@@ -1,14 +1,23 @@
 """Delay profiles as people save them."""
 
+import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import openpyxl
 import pytest
+import torch
 import yaml
+from reference import assert_close
+from scipy.io import savemat
+from scipy.special import j0
 
-from phytorch.channel import standard_profiles
+from phytorch.channel import Fading, make_channel, standard_profiles
 from phytorch.errors import ParameterError, SetupWarning
 from phytorch.run.inputs.profiles import load_profile
+from phytorch.theory import time_correlation
 
 CLEAN = "Delay (µs),Power (dB)\n0,0\n0.31,-1.5\n1.09,-7\n"
 BARE = CLEAN.partition("\n")[2]
@@ -174,3 +183,82 @@ def test_a_standard_table_in_a_file_runs_as_its_name_does(phytorch, tmp_path):
     named = phytorch(f"{line} channel.profile=tdl_a channel.power_unit=db out={tmp_path}/named")
     assert record["built"][0]["channel"] in named.stderr
     assert "channel.power_unit is ignored" in named.stderr
+
+
+def channel_of(profile, **options):
+    return make_channel(profile, n=100, subcarrier_spacing_hz=1e4, **options)
+
+
+def test_a_flag_makes_the_line_of_sight_of_the_standards(read):
+    table = standard_profiles()["tdl_d"]
+    lists = {"delays": table.delays, "powers": table.powers_db}
+    as_sionna = read(json.dumps({"los": 1, "scale_delays": True} | lists), "json")
+    assert replace(as_sionna, source=table.source) == table
+    for flags in (["no", "yes"], ["Rayleigh", "LOS path"]):
+        name = "LOS" if "no" in flags else "Fading distribution"
+        profile = read(f"delay_ns,power_db,{name}\n9,-3,{flags[0]}\n0,0,{flags[1]}\n")
+        assert (profile.delays, profile.los_doppler_ratio) == ([0, 9], 0.7)
+
+
+@pytest.mark.parametrize("form", ["csv", "side", "xlsx", "bare", "vectors", "matrix"])
+def test_rays_give_the_sum_of_their_tones(tmp_path, rng, form):
+    header = ["Delay (us)", "Power (dB)", "Phase (deg)", "Doppler shift (kHz)"]
+    rows, options = [[0, 0, 90, 1.234], [2, -6, -45, -0.5], [2, -3, 10, 0.25]], {}
+    path = tmp_path / {"xlsx": "a.xlsx", "vectors": "a.mat", "matrix": "a.npy"}.get(form, "a.csv")
+    if form in ("bare", "matrix"):
+        options["columns"] = ["delay_us", "power_db", "phase_deg", "doppler_khz"]
+    if form == "xlsx":
+        book = openpyxl.Workbook()
+        book.active.append(["Read me"])
+        sheet = book.create_sheet("Rays")
+        for row in [["The yard"], [], header, *rows]:
+            sheet.append([None, *row])
+        book.save(path)
+    elif form == "vectors":
+        names = ["delay_us", "power_db", "phase_deg", "doppler_khz"]
+        savemat(path, {"rays": dict(zip(names, np.transpose(rows), strict=True))})
+    elif form == "matrix":
+        np.save(path, rows)
+    else:
+        lines = {"csv": [header, *rows], "side": zip(header, *rows, strict=True), "bare": rows}
+        path.write_text("\n".join(",".join(map(str, line)) for line in lines[form]))
+    delay, db, degrees, khz = np.transpose(rows)
+    turns = np.arange(50)[:, None] * khz / 1e3 + degrees / 360
+    gains = 10 ** (db / 20) * np.exp(2j * np.pi * turns) / np.sum(10 ** (db / 10)) ** 0.5
+    taps = Fading(channel_of(load_profile(path, **options)), 50).double()((), rng)
+    assert_close(taps, torch.from_numpy(gains @ np.eye(3)[delay.astype(int)]))
+
+
+def test_a_k_factor_parts_a_path_into_a_tone_and_a_spectrum(read):
+    profile = read("delay_us,power_lin,K (linear),Doppler (Hz)\n0,3,2,-500\n1,1,,300\n")
+    lags = torch.arange(0, 2000, 100).double()
+    jakes, turn = torch.from_numpy(j0(2e-3 * np.pi * lags.numpy())), 2e-6j * torch.pi * lags
+    expected = (2 * torch.exp(-500 * turn) + jakes + jakes * torch.exp(300 * turn)) / 4
+    assert_close(time_correlation(channel_of(profile, doppler_hz=1000), lags), expected, 1e-8)
+    with pytest.raises(ParameterError, match="in a column"):
+        channel_of(profile, k_factor_db=3)
+
+
+def test_rays_leave_the_channels_doppler_without_effect(read):
+    with pytest.warns(SetupWarning, match="doppler_hz is ignored"):
+        channel = channel_of(read("delay_us,power_db,doppler_hz\n0,0,-70\n"), doppler_hz=900)
+    assert channel.doppler == pytest.approx(70e-6)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("delay_ns,power_db,K\n0,0,9\n", {}, "k_db or k_linear"),
+        ("delay_ns,power_db,phase\n0,0,1\n", {}, "phase_deg or phase_rad"),
+        ("delay_ns,power_db,los\n0,0,2\n", {}, "line 2, column 3.*no flag"),
+        ("0 0 1\n5 -3 2\n", {}, r"3 columns.*channel\.columns"),
+        ("0 0 1\n5 -3 2\n", {"columns": ["delay_ns", "power_db"]}, "3 columns.*2 names"),
+        ("# rays\n2\n1 0\n2 1\n1 50.5 2e-7 -81\n", {}, "receiver by receiver, 2 in all"),
+        ('{"Delay": [1]}\n{"Delay": [2]}', {"suffix": "json"}, "JSON Lines"),
+        ('{"Delay": [[1], [2]], "Gain": [[0], [0]]}', {"suffix": "json"}, "2 lists"),
+        ("delay,power", {"suffix": "xlsx"}, "cut short or damaged"),
+    ],
+)
+def test_a_list_of_rays_that_cannot_be_read_says_why(read, content, options, message):
+    with pytest.raises(ParameterError, match=f"yard.*{message}"):
+        read(content, **options)

@@ -218,8 +218,8 @@ def _on_taps(
     if lags.is_complex() or lags.ndim > 5 or any(a not in (1, b) for a, b in sizes):
         remedy = f"give real delays that broadcast to {list(gains.shape)}"
         raise ParameterError("delays.shape", list(lags.shape), remedy)
-    if (lags - lags.round()).abs().max() < _ON_GRID:
-        lags = lags.round()
+    off = (lags - lags.round()).abs()
+    lags = torch.where((off < 1e-6) | (off.max() < _ON_GRID), lags.round(), lags)
     early = max(0, -math.floor(lags.min()))
     grid = TapGrid(lags + early, interpolation, sinc_margin, rolloff)
     size = 48 * gains[..., 0].numel() * grid.n_taps + 128 * grid.n_taps**2

@@ -28,7 +28,6 @@ _EXPECTED = (
     OmegaConfBaseException,
     YAMLError,
     OSError,
-    UnicodeDecodeError,
 )
 _NO_SLURM = 'Could not detect "srun"'
 
@@ -156,8 +155,6 @@ def _explain(error: Exception) -> str:
         return f"{unknown[1]}: this experiment has no such key (a leading + adds one); {remedy}"
     if isinstance(error, OverrideParseException):
         return f"{error.override}: write key=value, and a list in quotes as 'key=[1,2]'"
-    if isinstance(error, UnicodeDecodeError):
-        return f"a config file is not in UTF-8 ({error.reason}); save it in that encoding"
     if isinstance(error, MissingMandatoryValue):
         return f"{error.full_key}: this key needs a value"
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

@@ -17,6 +17,10 @@ _ONE = "keep the paths of one link at one time"
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _MOST_LINES, _MOST_NODES, _DEEPEST = 20_000, 50_000, 8
 NAME_THEM = "name the columns in a header, or as in channel.columns=[skip,delay_ns,power_db]"
+JSON_LINES = (
+    "a second JSON document begins, as in JSON Lines with a link on each line; keep one, with a "
+    "single list of paths, as channel.profile"
+)
 _WORDS = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?|\S+')
 
 
@@ -35,15 +39,15 @@ def delimited(text: str, is_header: IsHeader, named: bool = False) -> Table:
     If the caller has the columns ``named``, there may be any header or none.
     """
     lines = text.split("\n")
-    _refuse_blocks(lines)
+    refuse_blocks(lines)
     if len(lines) > _MOST_LINES:
         raise Malformed(f"line {_MOST_LINES + 1}", "there are too many lines; keep fewer")
     splits = {mark: _split(lines, mark) for mark in "\t;|, "}
 
-    def merit(mark: str) -> tuple[bool, bool]:
+    def merit(mark: str) -> tuple[bool, bool, bool]:
         header = any(map(is_header, splits[mark]))
         data = any(map(_is_data, splits[mark]))
-        return data and (header or mark != " "), header
+        return data and (header or mark != " "), header, data
 
     mark = max(splits, key=merit)
     rows, decimal = splits[mark], None if mark in "\t;" else "."
@@ -88,8 +92,7 @@ def structured(text: str, is_header: IsHeader, is_json: bool) -> Table:
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         if error.msg == "Extra data" and text[error.pos] in "{[":
-            found = "a second JSON document begins, as in JSON Lines with a link on each line"
-            raise Malformed(place, f"{found}; keep one, with a single list of paths") from None
+            raise Malformed(place, JSON_LINES) from None
         raise Malformed(place, f"this is not valid JSON ({error.msg}); correct it") from None
     except (yaml.YAMLError, RecursionError) as error:
         problem = getattr(error, "problem", None) or " ".join(str(error).split())
@@ -168,9 +171,9 @@ def _without_header(rows: list[Row], first: int, decimal: str | None, named: boo
     return Table([Cell("", "")] * width, [_filled(row, width) for row in body], [], decimal)
 
 
-def _refuse_blocks(lines: list[str]) -> None:
+def refuse_blocks(lines: list[str]) -> None:
     """Ray tracers list many receivers, each as its number and a count above that many paths."""
-    rows = [(k, x.split()) for k, x in enumerate(lines, 1) if re.match(r"\s*[-+.\d]", x)]
+    rows = [(k, x.split(maxsplit=2)) for k, x in enumerate(lines, 1) if re.match(r"\s*[-+.\d]", x)]
     rows = rows[1:] if rows and len(rows[0][1]) == 1 else rows
     at = blocks = paths = 0
     while at < len(rows) and re.fullmatch(rf"{blocks + 1} \d{{1,9}}", " ".join(rows[at][1])):
@@ -182,7 +185,8 @@ def _refuse_blocks(lines: list[str]) -> None:
         raise Malformed(
             f"line {rows[0][0]}",
             f"it lists paths receiver by receiver, {blocks:,} in all, as Wireless InSite does; "
-            "save the rows of one receiver alone, under a header such as delay_s,power_dbm",
+            "save the rows of one receiver alone, under a header such as "
+            "delay_s,power_dbm, as channel.profile",
         )
 
 

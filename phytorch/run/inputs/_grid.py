@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from phytorch import _checks as check
+from phytorch.channel._units import LIGHT_M_PER_S
 from phytorch.errors import ParameterError
 from phytorch.run.inputs import _layout
 from phytorch.run.inputs._headings import NS, heading, known_unit, plain
@@ -64,6 +65,7 @@ class Grid:
             remedy = "give this or channel.snapshot_rate_hz, not both"
             raise ParameterError("snapshot_distance_m", distance, remedy)
         saved.unused["speed_kmh"] = "channel.file replaces it, but for channel.snapshot_distance_m"
+        saved.unused["carrier_hz"] = "channel.file replaces it"
         if saved.gains.shape[3] == 1:
             still = "the file has no axis of time"
             saved.unused |= dict.fromkeys(("snapshot_rate_hz", "snapshot_distance_m"), still)
@@ -73,7 +75,14 @@ class Grid:
                 remedy = "give the speed at which the snapshots of the file are passed"
                 raise ParameterError("speed_kmh", keys["speed_kmh"], remedy)
             rate = check.positive("speed_kmh", keys["speed_kmh"]) / 3.6 / distance
-            del saved.unused["speed_kmh"]
+            del saved.unused["speed_kmh"], saved.unused["carrier_hz"]
+            waves = distance * check.number("carrier_hz", keys["carrier_hz"] or 0) / LIGHT_M_PER_S
+            if waves > 0.5:
+                saved.doubts.append(
+                    f"its snapshots are {waves:.2g} wavelengths apart at carrier_hz, and half of "
+                    "one is the most that shows the Doppler; the channel runs too slowly. To take "
+                    "them as static channels, name that axis record"
+                )
         if rate is None and len(names := self.variables.named("sampletimes")) == 1:
             steps = np.diff(self.variables.read(names[0]).real.ravel().astype(float))
             even = len(steps) == saved.gains.shape[3] - 1 and np.ptp(steps) < 0.01 * steps.mean()

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from phytorch.errors import SetupWarning
+from phytorch.run.inputs._columns import JSON_LINES, refuse_blocks
 from phytorch.run.inputs._headings import is_header
 from phytorch.run.inputs._reading import Malformed
 from phytorch.run.inputs._text import Cell
 
+_MARKS = r"[,;\t|<>]", r"\s+"
 _PART = r"(?<![a-z])(?:(re|real|i)|(im|imag|imaginary|q))(?![a-z])"
 
 
@@ -29,21 +31,21 @@ def matrix(text: str, decimal: str | None, source: str) -> Matrix:
         source: the file, for a warning.
     """
     if text.lstrip()[:1] == "{":
+        if second := re.search(r"}\s*\n{", text):
+            raise Malformed(f"line {text.count(chr(10), 0, second.end()) + 1}", JSON_LINES)
         raise Malformed("", "this is JSON, not a matrix; give a list of paths as channel.profile")
+    refuse_blocks(text.split("\n"))
     lines = [(k, line) for k, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|")]
+    for k, line in lines[:20]:
+        if any(is_header([Cell(x, "") for x in re.split(mark, line)[:64]]) for mark in _MARKS):
+            remedy = "this heads a table of paths, not of taps; give the file as channel.profile"
+            raise Malformed(f"line {k}", remedy)
     data = [(k, line) for k, line in lines if line.lstrip(' "')[:1] not in ("#", "%")]
     if not data:
         raise Malformed("", "it holds no numbers; save it again")
     mark = _delimiter([line for _, line in data[len(data) // 2 :][:200]], decimal)
     rows = [(k, _cells(line, mark)) for k, line in data]
     first = next((i for i, (_, row) in enumerate(rows) if _is_data(row)), len(rows))
-    above = [(k, x) for k, x in lines if first == len(rows) or k < rows[first][0]][-20:]
-    for k, line in above:
-        if is_header([Cell(x, "") for x in re.split(r"[,;\t|<>]", line)]) or is_header(
-            [Cell(x, "") for x in line.split()]
-        ):
-            remedy = "this heads a table of paths, not of taps; give the file as channel.profile"
-            raise Malformed(f"line {k}", remedy)
     if first == len(rows):
         raise Malformed("", "it holds no rows of numbers; a table of paths is a channel.profile")
     header, rows = rows[first - 1][1] if first else [], rows[first:]
@@ -58,7 +60,8 @@ def matrix(text: str, decimal: str | None, source: str) -> Matrix:
     commas = decimal == "," or (decimal is None and any("," in "".join(row) for _, row in rows))
     values = np.stack([_numbers(k, row, left, commas) for k, row in rows])
     steps = np.diff(values[:, 0])
-    if values.shape[1] > 1 < len(steps) and steps[0] and np.allclose(steps, steps[0], 1e-3, 0):
+    rises = len(steps) > 1 and steps[0].real > 0 and not values[:, 0].imag.any()
+    if rises and values.shape[1] > 1 and np.allclose(steps, steps[0], 1e-3, 0):
         message = f"{source}: its first column rises in equal steps, and is left out as an index"
         warnings.warn(message, SetupWarning, stacklevel=2)
         values = values[:, 1:]

@@ -32,6 +32,7 @@ def load_channel(
     n: int | None = None,
     *,
     subcarrier_spacing_hz: float | None = None,
+    carrier_hz: float | None = None,
     axes: str | Sequence[str] | None = None,
     snapshot_rate_hz: float | str | None = None,
     snapshot_distance_m: float | str | None = None,
@@ -58,6 +59,7 @@ def load_channel(
         variable: which array, as in ``meas.cir``; or two, for the real and imaginary parts.
         n: samples in a block of the link.
         subcarrier_spacing_hz: times ``n``, this is the link's sample rate.
+        carrier_hz: it only tells whether snapshots at a distance are close enough.
         axes: a name for each axis: ``record``, ``rx``, ``tx``, ``time``, ``part``, and one of
             ``delay``, ``path``, ``frequency`` and ``fft``. By default ``[record, time, delay]``.
         snapshot_rate_hz: steps along ``time`` per second; by default the link's sample rate.

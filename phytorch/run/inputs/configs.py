@@ -10,6 +10,8 @@ from unittest.mock import patch
 
 import yaml
 from hydra._internal.core_plugins.file_config_source import FileConfigSource
+from hydra._internal.sources_registry import SourcesRegistry
+from hydra.core.plugins import Plugins
 from hydra.plugins.config_source import ConfigLoadError, ConfigResult
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -19,6 +21,8 @@ from phytorch.run.inputs._reading import Malformed, reading
 from phytorch.run.inputs._text import decode
 
 _MOST_BYTES = 2**24
+# The package line, below any comments, directives and dashes.
+_PACKAGE = re.compile(r"(?:[ \t]*(?:(?:#|%|---).*)?\n)*?(?:---)?[ \t]*#[ \t]*@package[ \t]+(\S+)")
 _load = OmegaConf.load
 
 
@@ -29,24 +33,23 @@ def lenient_configs() -> Iterator[None]:
     Hydra offers no hook for this. It reads UTF-8 alone, and takes a file with anything before
     ``# @package`` for one without that line, which puts every key in the wrong place.
     """
+    Plugins.instance()  # which enters Hydra's own sources, the first time
     with (
-        patch.object(FileConfigSource, "load_config", _load_config),
+        patch.dict(SourcesRegistry.instance().types, file=_LenientSource),
         patch.object(OmegaConf, "load", staticmethod(_load_any)),
     ):
         yield
 
 
-def _load_config(source: FileConfigSource, config_path: str) -> ConfigResult:
-    path = Path(source.path, source._normalize_file_name(config_path))
-    if not path.exists():
-        raise ConfigLoadError(f"Config not found : {path}")
-    config, text = _read(path)
-    preamble = re.match(r"(?:[ \t]*(?:#.*|%.*|---.*)?\n)*", f"{text}\n")
-    package = re.search(
-        r"(?m)^(?:---)?[ \t]*#\s*@package[ \t]+(\S+)", preamble[0] if preamble else ""
-    )
-    header = {"package": package[1] if package else None}
-    return ConfigResult(source.provider, f"{source.scheme()}://{source.path}", config, header)
+class _LenientSource(FileConfigSource):
+    def load_config(self, config_path: str) -> ConfigResult:
+        path = Path(self.path, self._normalize_file_name(config_path))
+        if not path.exists():
+            raise ConfigLoadError(f"Config not found : {path}")
+        config, text = _read(path)
+        package = _PACKAGE.match(text)
+        header = {"package": package[1] if package else None}
+        return ConfigResult(self.provider, f"{self.scheme()}://{self.path}", config, header)
 
 
 def _load_any(file: Any) -> Any:
