@@ -15,7 +15,7 @@ from phytorch.waveform import lte_grid
 
 SLOT = 0.5e-3  # seconds
 FRAME = 20  # slots
-ALIAS = 1 / (6 * SPACING_HZ)  # paths this far apart look the same on one symbol's pilots
+_ALIAS = 1 / (6 * SPACING_HZ)  # paths this far apart look the same on one symbol's pilots
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,9 @@ class CellPilots:
 
     Attributes:
         guard: the cyclic prefix, in seconds.
-        delays: a period of the pilots' delay profile, around the prefix.
+        period: of the delay profile. It is 11 µs for one symbol; an extended prefix needs two.
+        delays: one such period, around the prefix.
+        max_shift: the largest Doppler shift in Hz that the pilots then tell.
     """
 
     def __init__(self, cell_id: int, prefix: str, blocks: int, ports: int) -> None:
@@ -71,8 +73,10 @@ class CellPilots:
         self._tones, self._values = grid.tones[columns], grid.pilots[..., columns].cfloat()
         self._starts = (grid.times[: self.per_slot] - size // 2).double() / (size * SPACING_HZ)
         self.size, self.guard = size, grid.prefixes[1] / (size * SPACING_HZ)
-        steps = torch.arange(8 * blocks + 32, dtype=torch.float64)
-        self.delays = self.guard / 2 + ALIAS * (steps / len(steps) - 0.5)
+        combs = 2 if self.guard > _ALIAS else 1
+        steps, self.period = torch.arange(combs * (8 * blocks + 32)).double(), combs * _ALIAS
+        self.max_shift = 950.0 if combs > 1 else 1700.0
+        self.delays = self.guard / 2 + self.period * (steps / len(steps) - 0.5)
 
     def __call__(self, samples: Samples, clock: Clock, slots: range) -> list[PilotField]:
         """Of the ``slots``, counted from the clock's: the first two ports, and any further two."""
@@ -80,8 +84,31 @@ class CellPilots:
         return fields + ([self._field(samples, clock, slots, [1], 2)] if self.ports > 2 else [])
 
     def profiles(self, field: PilotField) -> Tensor:
-        """The power ``[rows, delays]``."""
-        return squared_magnitude(field.impulse_responses(self.delays)).mean((0, 1))
+        """The power ``[slots, delays]`` on the first two ports."""
+        responses = field.impulse_responses(self.delays).unflatten(-2, (-1, 2))
+        if self.period > _ALIAS:
+            responses = responses.mean(-2, keepdim=True)
+        return squared_magnitude(responses).mean((0, 1, 3))
+
+    def shift_between(self, profiles: Tensor, reference: Tensor) -> Tensor:
+        """By how many seconds each of the ``profiles [..., delays]`` lies behind a reference."""
+        size = 8 * len(reference)
+        match = torch.fft.irfft(torch.fft.rfft(profiles) * torch.fft.rfft(reference).conj(), size)
+        peak = match.argmax(-1, keepdim=True)
+        left, top, right = (match.gather(-1, (peak + k) % size).double() for k in (-1, 0, 1))
+        place = peak + (right - left) / (2 * (2 * top - left - right)).clamp_min(1e-300)
+        return ((place[..., 0] / size + 0.5) % 1 - 0.5) * self.period
+
+    def delayed(self, profiles: Tensor, delay: Tensor | float) -> Tensor:
+        """Delay profiles ``[..., delays]``, each moved on by its ``delay [...]`` in seconds."""
+        spectra = torch.fft.rfft(profiles)
+        cycles = torch.as_tensor(delay)[..., None] / self.period * torch.arange(spectra.shape[-1])
+        return torch.fft.irfft(spectra * turns(-cycles), profiles.shape[-1])
+
+    def centre(self, profile: Tensor) -> float:
+        """The mean delay of what stands above the noise."""
+        paths = (profile - profile.quantile(0.25) - 0.01 * profile.max()).clamp_min(0).double()
+        return float(paths @ self.delays / paths.sum().clamp_min(1e-300))
 
     def _field(
         self, samples: Samples, clock: Clock, slots: range, symbols: list[int], port: int
@@ -98,26 +125,3 @@ class CellPilots:
         return PilotField(
             values, pilots != 0, times + 0.5 / SPACING_HZ, SPACING_HZ * self._tones.double()
         )
-
-
-def shift_between(profiles: Tensor, reference: Tensor) -> Tensor:
-    """By how many seconds each of the delay profiles ``[..., delays]`` lies behind a reference."""
-    size = 8 * len(reference)
-    match = torch.fft.irfft(torch.fft.rfft(profiles) * torch.fft.rfft(reference).conj(), size)
-    peak = match.argmax(-1, keepdim=True)
-    left, top, right = (match.gather(-1, (peak + k) % size).double() for k in (-1, 0, 1))
-    place = peak + (right - left) / (2 * (2 * top - left - right)).clamp_min(1e-300)
-    return ((place[..., 0] / size + 0.5) % 1 - 0.5) * ALIAS
-
-
-def delayed(profiles: Tensor, delay: Tensor | float) -> Tensor:
-    """Delay profiles ``[..., delays]``, each moved on by its ``delay [...]`` in seconds."""
-    spectra = torch.fft.rfft(profiles)
-    cycles = torch.as_tensor(delay)[..., None] / ALIAS * torch.arange(spectra.shape[-1])
-    return torch.fft.irfft(spectra * turns(-cycles), profiles.shape[-1])
-
-
-def centre(profile: Tensor, delays: Tensor) -> float:
-    """The mean delay of what stands above the noise."""
-    paths = (profile - profile.quantile(0.25) - 0.01 * profile.max()).clamp_min(0).double()
-    return float(paths @ delays / paths.sum().clamp_min(1e-300))

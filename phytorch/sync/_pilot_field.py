@@ -46,12 +46,21 @@ class PilotField:
         power = squared_magnitude(values).sum((1, 2, 3))
         return sums / power.clamp_min(1e-30), 4 / math.sqrt(max(1, int(self.seen[0].sum())))
 
-    def frequency_offset(self, delay: float) -> float:
-        """The mean shift in Hz of paths around ``delay``, from the turn between two rows."""
+    def frequency_offset(self, delays: Tensor, max_shift: float) -> float:
+        """The mean Doppler shift in Hz of the paths at these delays and within that shift.
+
+        The turn from row to row is the finer measure, but misleads where shifts lie far apart.
+        """
+        shifts, power = self.whole_scattering(delays)
+        paths = (power > 12 * power.median()) & not_an_image(power)
+        power = power * paths * (shifts.abs() <= max_shift)[:, None] + 1e-30
+        shares = power.double() / power.sum()
+        delay, mean = float(shares.sum(0) @ delays), float(shares.sum(1) @ shifts)
         values = self.values * turns(self.frequencies * delay)
         beside = values[..., :-1, 2:] + values[..., :-1, :-2]
         turn = (values[..., 1:, 1:-1] * beside.conj()).sum().angle()
-        return float(turn / (2 * math.pi * self.times.diff().mean()))
+        fine = float(turn / (2 * math.pi * self.times.diff().mean()))
+        return fine if abs(fine - mean) < 0.05 * float(shifts[-1]) else mean
 
     def impulse_responses(self, delays: Tensor, sidelobes: str = "hann") -> Tensor:
         """``[rx, ports, rows, delays]``. A path of unit gain gives a peak of 1."""
@@ -65,6 +74,12 @@ class PilotField:
         matrix = turns(-shifts[:, None] * self.times) * (weights / weights.sum())
         return squared_magnitude(matrix @ self.impulse_responses(delays, "blackman")).mean((0, 1))
 
+    def whole_scattering(self, delays: Tensor) -> tuple[Tensor, Tensor]:
+        """All shifts that the rows can tell apart, and :meth:`scattering` at them."""
+        count, row_rate = 2 * len(self.times), 2 / float(self.times[2] - self.times[0])
+        shifts = row_rate * (torch.arange(count, dtype=torch.float64) / count - 0.5)
+        return shifts, self.scattering(delays, shifts)
+
     def noise_share(self) -> float:
         """What noise of unit variance adds to :meth:`scattering`."""
         tapers = (taper(len(axis), "blackman") for axis in (self.times, self.frequencies))
@@ -77,6 +92,11 @@ class PilotField:
     @property
     def _tables(self) -> tuple[Tensor, Tensor]:
         return self.values, self.seen
+
+
+def not_an_image(power: Tensor) -> Tensor:
+    """A mask for the whole scattering function. Uneven rows repeat 5% of a path half-way round."""
+    return power > 0.15 * power.roll(len(power) // 2, 0)
 
 
 def turns(cycles: Tensor) -> Tensor:

@@ -9,10 +9,10 @@ from torch import Tensor
 
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.cg import converge
-from phytorch.sync._pilot_field import PilotField, turns
+from phytorch.sync._pilot_field import PilotField, not_an_image, taper, turns
 
 _RANGE = 3e-5  # of the strongest path: weaker ones may be sidelobes
-_IMAGE = 0.15  # the uneven rows repeat a path half their rate away, with 0.05 of its power
+_LEAST_SHARE = 0.1  # of its noise, as the prior of a delay that shows no path
 _QUIETEST = 1e-5  # the least noise to assume, over the channel's power
 
 
@@ -55,7 +55,9 @@ def _eigenpairs(points: tuple[float, ...]) -> tuple[Tensor, Tensor]:
 
 
 class PilotFit:
-    """The LMMSE estimate under a prior that is flat over an :class:`Extent`.
+    """The LMMSE estimate for paths within an :class:`Extent`.
+
+    A first fit takes all delays there to be equally likely. Its profile is the second's prior.
 
     Args:
         field: the pilots to use.
@@ -68,24 +70,13 @@ class PilotFit:
 
     def __init__(self, field: PilotField, extent: Extent, noise_var: float) -> None:
         power = max(field.power() - noise_var, 0.01 * noise_var, 1e-30)
-        noise = max(noise_var / power, _QUIETEST)
+        self._field, self._noise = field, max(noise_var / power, _QUIETEST)
         self.time = FlatModes(field.times, extent.lowest, extent.highest)
         self.frequency = FlatModes(field.frequencies, -extent.latest, -extent.earliest)
-        left, right = self.time.matrix, self.frequency.matrix
-        shape, seen = (left.shape[1], right.shape[1]), field.seen.float()
-        energies = (self.time.energies[:, None] * self.frequency.energies).float().flatten()
-        energies = energies * seen.mean()
-
-        def adjoint(values: Tensor) -> Tensor:
-            return (left.mH @ values @ right.conj()).flatten(-2)
-
-        def normal(gains: Tensor) -> Tensor:
-            return adjoint(left @ (gains.unflatten(-1, shape) @ right.mT) * seen) + noise * gains
-
-        self.freedom = float((energies / (energies + noise)).sum())
-        rhs, tolerance = adjoint(field.values / power**0.5), 0.01 * noise * self.freedom
-        gains, _ = converge(normal, rhs, lambda x: x / (energies + noise), tolerance, 60)
-        self._gains = gains.unflatten(-1, shape) * power**0.5
+        values, modes = field.values / power**0.5, self.frequency.matrix
+        turn = self._shaped(self._solve(values, modes, self.frequency.energies), extent)
+        energies = squared_magnitude(modes @ turn).sum(0)
+        self._gains = self._solve(values, modes @ turn, energies) @ turn.mT * power**0.5
 
     def on_pilots(self) -> Tensor:
         """``[rx, ports, rows, columns]``."""
@@ -103,6 +94,43 @@ class PilotFit:
         inverse = turns(band[:, None] * delays) * (fade.square().float() / count)[:, None]
         return self.time.at(times) @ self._gains @ (self.frequency.at(band).mT @ inverse)
 
+    def _solve(self, values: Tensor, right: Tensor, energies: Tensor) -> Tensor:
+        """The gains ``[rx, ports, modes in time, columns of right]``, by conjugate gradients."""
+        left, seen, noise = self.time.matrix, self._field.seen.float(), self._noise
+        shape = (left.shape[1], right.shape[1])
+        diagonal = (self.time.energies[:, None] * energies).float().flatten() * seen.mean() + noise
+
+        def adjoint(values: Tensor) -> Tensor:
+            return (left.mH @ values @ right.conj()).flatten(-2)
+
+        def normal(gains: Tensor) -> Tensor:
+            return adjoint(left @ (gains.unflatten(-1, shape) @ right.mT) * seen) + noise * gains
+
+        self.freedom = float((1 - noise / diagonal).sum())
+        tolerance = 0.01 * noise * self.freedom
+        return converge(normal, adjoint(values), lambda x: x / diagonal, tolerance, 60)[
+            0
+        ].unflatten(-1, shape)
+
+    def _shaped(self, gains: Tensor, extent: Extent) -> Tensor:
+        """What turns the flat modes in frequency into those of the profile that ``gains`` show."""
+        modes, share = self.frequency, float(self._field.seen.float().mean())
+        count, weights = 2 * len(modes.energies), taper(len(modes.points), "hann")
+        delays = torch.linspace(extent.earliest, extent.latest, count, dtype=torch.float64)
+        paths = turns(-modes.points[:, None] * delays)
+        probes = (paths.conj() * (weights / weights.sum())[:, None]).mT @ modes.matrix
+        measured = squared_magnitude(gains @ probes.mT).mean((0, 1)).mT @ self.time.energies.float()
+        seen = share * (self.time.energies[:, None] * modes.energies).float()
+        noise = self._noise * seen / (seen + self._noise).square()  # in each gain
+        floor = squared_magnitude(probes) @ noise.mT @ self.time.energies.float()
+        profile = (measured - floor).clamp_min(0) + _LEAST_SHARE * floor
+        factor = (modes.matrix.mH @ paths * (profile / profile.sum()).sqrt()).cdouble()
+        powers, vectors = torch.linalg.eigh(
+            factor @ factor.mH / modes.energies.outer(modes.energies).sqrt()
+        )
+        kept = powers > 1e-8 * powers[-1]
+        return (vectors[:, kept] * powers[kept].sqrt() / modes.energies.sqrt()[:, None]).cfloat()
+
 
 def survey(field: PilotField, delays: Tensor, max_shift_hz: float) -> tuple[Extent, float]:
     """Where the scattering function stands above the noise, and that noise's variance.
@@ -112,18 +140,18 @@ def survey(field: PilotField, delays: Tensor, max_shift_hz: float) -> tuple[Exte
         delays: evenly spaced ones, at which to look.
         max_shift_hz: how far to look in Doppler.
     """
-    rows, row_rate = len(field.times), 2 / float(field.times[2] - field.times[0])
-    shifts = row_rate * (torch.arange(2 * rows, dtype=torch.float64) / (2 * rows) - 0.5)
-    power, looks = field.scattering(delays, shifts), field.values.shape[:2].numel()
+    (shifts, power), looks = field.whole_scattering(delays), field.values.shape[:2].numel()
     # Noise follows a gamma law, whose quantiles are these powers of 3 (Wilson and Hilferty).
     quartile, rare = ((1 - 1 / (9 * looks) + z / (3 * looks**0.5)) ** 3 for z in (-0.6745, 4.8))
     floor = float(power.flatten().quantile(0.25)) / quartile
     paths = (power > max(rare * floor, _RANGE * float(power.max()))) | (power == power.max())
-    paths &= (power > _IMAGE * power.roll(rows, 0)) & (shifts.abs() <= max_shift_hz)[:, None]
+    paths &= not_an_image(power) & (shifts.abs() <= max_shift_hz)[:, None]
     if not paths.any():
         paths = (shifts.abs() <= max_shift_hz)[:, None].expand(paths.shape)
     band = float(field.frequencies[-1] - field.frequencies[0])
-    span = _span(delays[paths.any(0)], 1 / band) + _span(shifts[paths.any(1)], row_rate / rows)
+    span = _span(delays[paths.any(0)], 1 / band) + _span(
+        shifts[paths.any(1)], 2 * float(shifts.diff()[0])
+    )
     return Extent(*span), floor / field.noise_share()
 
 

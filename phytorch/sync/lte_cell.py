@@ -7,15 +7,7 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.errors import ParameterError
-from phytorch.sync._lte_pilots import (
-    ALIAS,
-    FRAME,
-    CellPilots,
-    Clock,
-    centre,
-    delayed,
-    shift_between,
-)
+from phytorch.sync._lte_pilots import FRAME, CellPilots, Clock
 from phytorch.sync._lte_search import Candidate, candidates
 from phytorch.sync._pilot_field import PilotField
 from phytorch.sync.lte_signals import SPACING_HZ
@@ -135,19 +127,20 @@ def _settle(samples: Samples, pilots: CellPilots, clock: Clock) -> tuple[Clock, 
         field = pilots(samples, clock, range(slots))[0]
         field = field.part(rows=slice(2 * max(locked_slots(field), _LEAST_SLOTS)))
         profiles, times = (  # in at most 16 groups
-            torch.stack([part.mean(0) for part in x.tensor_split(min(16, len(x) // 2))])
-            for x in (pilots.profiles(field), field.times)
+            torch.stack([part.mean(0) for part in x.tensor_split(min(16, len(x)))])
+            for x in (pilots.profiles(field), field.times.view(-1, 2).mean(-1))
         )
-        drift = _drift(profiles, times)
-        profile = delayed(profiles, -drift * times).mean(0)
-        offset = field.frequency_offset(centre(profiles.mean(0), pilots.delays))
-        late = _window_start(profile, pilots)
-        strongest = (
-            pilots.delays[0] - late + shift_between(profile, torch.eye(len(profile))[0]) % ALIAS
+        drift, offset = (
+            _drift(pilots, profiles, times),
+            field.frequency_offset(pilots.delays, pilots.max_shift),
         )
+        profile = pilots.delayed(profiles, -drift * times).mean(0)
+        late, impulse = _window_start(profile, pilots), torch.eye(1, len(profile))[0]
+        peak = pilots.shift_between(pilots.delayed(profile, -late), impulse)
+        strongest = float(pilots.delays[0] + peak % pilots.period)
         position, offset = clock.position + late * clock.rate, clock.offset_hz + offset
         clock = replace(clock, position=position, offset_hz=offset, drift=clock.drift + drift)
-    return clock, float(strongest)
+    return clock, strongest
 
 
 def locked_slots(field: PilotField) -> int:
@@ -161,12 +154,12 @@ def locked_slots(field: PilotField) -> int:
     return slots
 
 
-def _drift(profiles: Tensor, times: Tensor) -> float:
+def _drift(pilots: CellPilots, profiles: Tensor, times: Tensor) -> float:
     """The slope of the profiles' delay; less where fading leaves it in doubt."""
     slope, doubt, apart = 0.0, 0.0, times - times.mean()
     for _ in range(3):
-        level = delayed(profiles, -slope * apart)
-        shifts = shift_between(level, level.mean(0))
+        level = pilots.delayed(profiles, -slope * apart)
+        shifts = pilots.shift_between(level, level.mean(0))
         change = float(shifts @ apart / (apart @ apart))
         doubt = float((shifts - change * apart).var() / (apart @ apart))
         slope += change
@@ -176,7 +169,7 @@ def _drift(profiles: Tensor, times: Tensor) -> float:
 def _window_start(profile: Tensor, pilots: CellPilots) -> float:
     """The delay at which the prefix covers most paths; among equals, with them in its middle."""
     paths = (profile - profile.quantile(0.25) - 1e-3 * profile.max()).clamp_min(0).double()
-    middles = pilots.delays
-    apart = (pilots.delays - middles[:, None]).abs()
+    middles, half = pilots.delays, pilots.period / 2
+    apart = ((pilots.delays - middles[:, None] + half) % pilots.period - half).abs()
     cost = ((apart - pilots.guard / 2).clamp_min(0) + 0.003 * apart.square() / pilots.guard) @ paths
     return float(middles[cost.argmin()]) - pilots.guard / 2

@@ -7,16 +7,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from phytorch.sync._lte_pilots import (
-    ALIAS,
-    FRAME,
-    SLOT,
-    CellPilots,
-    Clock,
-    centre,
-    delayed,
-    shift_between,
-)
+from phytorch.sync._lte_pilots import FRAME, SLOT, CellPilots, Clock
 from phytorch.sync._pilot_field import PilotField
 from phytorch.sync._pilot_fit import PilotFit, energy, survey
 from phytorch.sync.lte_cell import Cell, locked_slots
@@ -88,16 +79,19 @@ def sound_cell(samples: Samples, cell: Cell) -> Iterator[Sounding]:
             return
         fields = [x.part(rows=x.times < (locked - before) * SLOT) for x in fields]
         profile = pilots.profiles(fields[0]).mean(0)
-        profile, middle = profile / profile.sum(), centre(profile, pilots.delays)
+        profile = profile / profile.sum()
         if reference is None:
-            reference, anchor = profile, middle
-        late, offset = float(shift_between(profile, reference)), fields[0].frequency_offset(middle)
+            reference, anchor = profile, pilots.centre(profile)
+        late, offset = (
+            float(pilots.shift_between(profile, reference)),
+            fields[0].frequency_offset(pilots.delays, pilots.max_shift),
+        )
         yield _sounding(fields, pilots, clock, slots, late, offset, generator)
         if lost:
             return
         # Paths come and go, so the reference follows them, and keeps their mean delay in place.
-        reference = reference.lerp(delayed(profile, -late), _FORGOTTEN)
-        reference = delayed(reference, anchor - centre(reference, pilots.delays))
+        reference = reference.lerp(pilots.delayed(profile, -late), _FORGOTTEN)
+        reference = pilots.delayed(reference, anchor - pilots.centre(reference))
         slope, clock, before = late / (_STRETCH * SLOT), clock.after(slots), _CONTEXT
         drift += _DRIFT_GAIN * slope
         offset = clock.offset_hz + _OFFSET_GAIN * offset
@@ -113,9 +107,7 @@ def _sounding(
     offset: float,
     generator: torch.Generator,
 ) -> Sounding:
-    # The pilots tell 11 µs of delay at ±2 kHz, or twice the delay at half the shift.
-    long = pilots.guard > ALIAS
-    reach, max_shift = (0.9 * ALIAS, 950.0) if long else (ALIAS / 2, 1700.0)
+    reach, max_shift = pilots.period / 2, pilots.max_shift
     step, rate = float(pilots.delays[1] - pilots.delays[0]), pilots.size * SPACING_HZ
     searched = pilots.guard / 2 + torch.arange(-reach, reach, step, dtype=torch.float64)
     extent, floor = survey(fields[0], searched, max_shift)

@@ -64,13 +64,6 @@ class Totals:
         """In seconds, by the soundings' axis."""
         return float(self.last.delays[self.mean("profile").argmax()])
 
-    def delay_spread(self) -> float:
-        """The root mean square, in seconds, of the taps down to 25 dB below the strongest."""
-        profile, delays = self.mean("profile"), self.last.delays
-        shares = profile * (profile > 10**-2.5 * profile.max())
-        shares = shares / shares.sum()
-        return float(shares @ (delays - shares @ delays).square()) ** 0.5
-
     def taps(self) -> tuple[Tensor, Tensor]:
         """``[record, rx, tx, time, delay]`` at unit mean power, and the delays in seconds.
 

@@ -179,6 +179,5 @@ def _summary(samples: _Prepared, cell: Cell, totals: Totals) -> dict[str, Any]:
         "clock_drift_ppm": round(1e6 * (cell.clock.drift if drift is None else drift), 2),
         "noise_db": round(totals.decibels("noise_var"), 2),
         "held_out_error_db": round(totals.decibels("held_out_error"), 2),
-        "delay_spread_ns": round(1e9 * totals.delay_spread(), 1),
         "followed_s": [[round(max(x, 0) / rate, 4) for x in ends] for ends in totals.stretches],
     }

@@ -146,7 +146,7 @@ class Recording:
             start = capture.get("core:sample_start", 0) - offset
             if (retuned or capture.get("core:header_bytes")) and 0 < start < count:
                 _warn(
-                    f"{self.file} has another frequency or a header at sample {start:,}, and is read up to there"
+                    f"{self.file} is retuned or has a header at sample {start:,}, and is cut there"
                 )
                 return start
         return count

@@ -1,0 +1,29 @@
+"""What a radio makes of a signal, by means that share no code with phytorch.sync."""
+
+import numpy as np
+import torch
+from scipy.interpolate import CubicSpline
+from scipy.signal import resample
+
+
+def through_air(
+    sent, rate, paths=((1, 0, 0),), new_rate=None, start=0.0, offset=0.0, ppm=0.0, snr_db=30, seed=0
+):
+    """``[1, t]`` from ``[tx, t]``. A path is a gain, a delay in seconds and a shift in Hz.
+
+    The recording begins ``start`` seconds into the signal, and its clock is ``ppm`` fast. Each
+    further antenna has the paths with other phases.
+    """
+    rng, new_rate, sent = np.random.default_rng(seed), new_rate or rate, sent.numpy(force=True)
+    fine, length = 6, sent.shape[1] / rate
+    nominal = np.arange(round((length - start) * new_rate)) / new_rate
+    time, total = start + nominal / (1 + 1e-6 * ppm), 0
+    for antenna, row in enumerate(sent):
+        row = resample(np.pad(row, 256), fine * (len(row) + 512))
+        signal = CubicSpline((np.arange(len(row)) / fine - 256) / rate, row, extrapolate=False)
+        for gain, delay, shift in paths:
+            phase = shift * time + (rng.random() if antenna else 0)
+            total = total + gain * np.nan_to_num(signal(time - delay)) * np.exp(2j * np.pi * phase)
+    deviation = np.sqrt(np.mean(abs(total) ** 2) / 2) * 10 ** (-snr_db / 20)
+    noise = deviation * rng.standard_normal((len(time), 2)) @ [1, 1j]
+    return torch.from_numpy(total * np.exp(2j * np.pi * offset * nominal) + noise).cfloat()[None]
