@@ -16,7 +16,7 @@ code:
 
 channel:
   profile: eva
-  speed_kmh: 700
+  speed_kmh: 400
 
 mc:
   blocks: 128

@@ -76,7 +76,7 @@ class NrTransmitter(SlotTransmitter):
             subcarrier_spacing_hz,
             users * layers,
             _settings(Dmrs, dmrs),
-            ptrs=_settings(Ptrs, {} if ptrs is True else ptrs or None),
+            ptrs=_settings(Ptrs, {} if ptrs is True else None if ptrs is False else ptrs),
             precoding="transform" if spread else "alamouti" if alamouti else "none",
             rnti=rnti,
             n=n,
@@ -112,7 +112,8 @@ def _settings(kind: Any, given: Any) -> Any:
     if given is None or isinstance(given, kind):
         return given
     if not isinstance(given, Mapping):
-        raise ParameterError(key, given, f"set its keys, such as {key}.{names[0]}")
+        remedy = "give true or false, or" if kind is Ptrs else "give"
+        raise ParameterError(key, given, f"{remedy} its keys: {', '.join(names)}")
     for name in given.keys() - set(names):
         raise ParameterError(
             f"{key}.{name}", given[name], f"no such key; {suggestion(name, names)}"

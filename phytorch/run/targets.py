@@ -11,6 +11,7 @@ from phytorch.errors import ParameterError
 from phytorch.run.results import Result, to_cell
 
 _LEVELS = ("snr_db", "ebno_db")
+_SPEEDS = ("channel.speed_kmh", "channel.doppler_hz", "channel.doppler_spacings")
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Target:
     Attributes:
         metric: such as ``bler``.
         value: such as 0.1.
-        along: the key whose value is sought; by default the first that varies, such as ``snr_db``.
+        along: the key whose value is sought; by default the SNR if it varies, or else the speed.
         limit: a value of that key to print beside the result, such as a standard's.
     """
 
@@ -34,12 +35,12 @@ class Target:
             raise ParameterError("value", self.value, "give one number above 0, such as 0.1")
 
     def crossings(self, results: Sequence[Result]) -> list["Crossing"]:
-        """None are found if the metric is missing, or if no key with numbers varies."""
+        """None are found if the metric is missing, or if that key does not vary."""
         points = [result.point for result in results if result.metric == self.metric]
-        for key in [self.along] if self.along else dict.fromkeys(k for p in points for k in p):
-            values = {point.get(key) for point in points if not isinstance(point.get(key), list)}
-            numbers = all(type(value) in (int, float) for value in values)
-            if numbers and len(values) > 1 and (self.along or key != "user"):
+        usual = [key for point in points for key in point if key in _LEVELS or key in _SPEEDS]
+        for key in [self.along] if self.along else dict.fromkeys(usual):
+            values = [point.get(key) for point in points]
+            if all(type(value) in (int, float) for value in values) and len(set(values)) > 1:
                 return crossings(results, self.metric, self.value, key)
         return []
 

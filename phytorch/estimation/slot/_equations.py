@@ -13,6 +13,7 @@ from phytorch.modem import SoftSymbols
 from phytorch.waveform import Slot
 
 _TOLERANCE = 0.02  # of the estimate's own error: what the solver may leave of it
+_CROSSTALK_ROUNDS = 2
 _NOISE_FLOOR = 1e-6  # a prior leaves out about as much
 
 
@@ -60,6 +61,8 @@ class Equations:
         sent: the signal's.
         noise_var: a number, or ``[b]``.
         count: the modes in a symbol to estimate; the others count as noise.
+        coupled: allow for how the antennas and the modes in a symbol overlap. They do where few
+            pilots serve several layers, and it costs several times as much.
 
     Attributes:
         weights: ``[b, observed symbols, subcarriers]``, one over the disturbance.
@@ -69,7 +72,13 @@ class Equations:
     """
 
     def __init__(
-        self, slot: Slot, prior: Modes, sent: Sent, noise_var: float | Tensor, count: int
+        self,
+        slot: Slot,
+        prior: Modes,
+        sent: Sent,
+        noise_var: float | Tensor,
+        count: int,
+        coupled: bool = False,
     ) -> None:
         self._modes, self._prior, self.symbols = slot.modes, prior, sent.symbols
         self._factor, real = prior.factor[..., :count, :], sent.variance.dtype
@@ -98,15 +107,12 @@ class Equations:
         self.seen = _times(known[:, :, sent.symbols, None] * reach[:, None], profile.mT).movedim(
             -1, 2
         )
-        rows = self._observed.flatten(-3, -2)
-        identity = torch.eye(rows.shape[-1], dtype=rows.dtype, device=rows.device)
-        root = cholesky(rows.mH @ (self.seen.flatten(-2)[..., None] * rows) + identity)
-        self._covariance = torch.cholesky_inverse(root)
+        self._overlap = self._overlaps(count) if coupled and count * slot.n_tx > 1 else None
+        self._covariance, errors = self._errors(self.seen)
         self.found = (1 - self._covariance.diagonal(dim1=-2, dim2=-1).real).sum((1, 2, 3)).detach()
-
-        rows = self._factor.flatten(-3, -2)
-        errors = ((rows @ self._covariance) * rows.conj()).real.sum(-1)
-        errors = errors.to(real).unflatten(-1, (-1, count)).movedim(2, -1)
+        for _ in range(_CROSSTALK_ROUNDS * (coupled and count > 1)):
+            errors = self._errors(self.seen * self._left_by_crosstalk(errors))[1]
+        errors = errors.movedim(2, -1)
         own, leaked = (
             _times(errors[..., 0, :], profile),
             _times(errors[..., 1:, :].sum(-2), profile),
@@ -130,7 +136,10 @@ class Equations:
 
         def precondition(residual: Tensor) -> Tensor:
             columns = residual.unflatten(-1, sizes).movedim(1, -1)
-            return (self._covariance @ columns).movedim(-1, 1).flatten(2)
+            if self._overlap is None:
+                return (self._covariance @ columns).movedim(-1, 1).flatten(2)
+            joint = self._covariance[:, 0] @ columns.transpose(1, 2).flatten(2, 3)
+            return joint.unflatten(2, sizes[::2]).permute(0, 4, 2, 1, 3).flatten(2)
 
         rhs = back(product(None, received.flatten(0, 2)[:, None]))
         tolerance = _TOLERANCE * self.found[:, None, None]
@@ -151,6 +160,49 @@ class Equations:
         matched = self._product(received.shape[:3])(None, residual.flatten(0, 2)[:, None])
         matched = _times(matched.unflatten(0, received.shape[:3]), responses.mH).movedim(1, 3)
         return residual, own + matched / self.seen.movedim(2, -1)[:, None].clamp_min(1e-9)
+
+    def _errors(self, seen: Tensor) -> tuple[Tensor, Tensor]:
+        """The covariance of the white gains' error, and the variances that it gives the modes."""
+        rows, n_tx = self._factor.flatten(-3, -2), seen.shape[1]
+        if self._overlap is None:
+            observed = self._observed.flatten(-3, -2)
+            gram = observed.mH @ (seen.flatten(-2)[..., None] * observed)
+        else:
+            observed = seen.clamp_min(1e-30).sqrt()[..., None] * self._observed
+            mixed = torch.einsum("bstqup,bujspl->bjtsqul", self._overlap, observed)
+            gram = torch.einsum("btjsqi,bjtsqul->bjtiul", observed.conj(), mixed)
+            gram = gram.flatten(-2).flatten(2, 3)[:, None]
+        identity = torch.eye(gram.shape[-1], dtype=gram.dtype, device=gram.device)
+        own = covariance = torch.cholesky_inverse(cholesky(gram + identity))
+        if self._overlap is not None:
+            blocks = covariance[:, 0].unflatten(-1, (n_tx, -1)).unflatten(2, (n_tx, -1))
+            own = blocks.diagonal(dim1=2, dim2=4).movedim(-1, 1)
+        variances = (torch.view_as_real(rows @ own) * torch.view_as_real(rows)).sum((-2, -1))
+        return covariance, variances.to(seen.dtype).unflatten(-1, (-1, seen.shape[-1]))
+
+    def _overlaps(self, count: int) -> Tensor:
+        """``[b, symbols, tx, count, tx, count]``: the correlation of what each mode leaves.
+
+        NR, for one, repeats its pilots on adjacent subcarriers. The ICI of one layer then looks
+        much like the response of another.
+        """
+        # The modes are real, so each one's matrix is its own adjoint.
+        each = self._modes.gather(self._known[:, :, 0, :, 0], count).flatten(2, 3)
+        each = each.cdouble() * self.weights.sqrt()[:, :, None]
+        each = each * (squared_magnitude(each).sum(-1, keepdim=True) + 1e-30).rsqrt()
+        return (each.conj() @ each.mT).unflatten(-1, (-1, count)).unflatten(2, (-1, count))
+
+    def _left_by_crosstalk(self, errors: Tensor) -> Tensor:
+        """The share of ``seen`` that is left where the modes' errors disturb each other.
+
+        The pilots keep the modes without ICI apart. The others mix as random signatures do, so each
+        one's error acts on all as further noise. That matters with several layers.
+        """
+        elements = self.weights.sum(-1).square() / self.weights.square().sum(-1)
+        over_noise = (self.seen * errors[..., self.symbols, :]).sum((1, 2)) / elements[..., None]
+        first = 1 / (1 + over_noise[..., 1:].sum(-1, keepdim=True))
+        others = first * (1 - over_noise[..., :1] * first).clamp_min(0.05)
+        return torch.cat([first, others.expand(-1, -1, errors.shape[-1] - 1)], -1)[:, None, None]
 
     def _rows(self, grid: Tensor) -> Tensor:
         return grid[:, :, self.symbols].transpose(1, 2)

@@ -53,7 +53,7 @@ class SlotAdaptiveEstimator(Block):
         doppler: float | None = None,
         users: int = 1,
         ici: bool = True,
-        steps: int = 12,
+        steps: int = 24,
     ) -> None:
         super().__init__()
         require_pilots(slot)
@@ -97,7 +97,8 @@ class SlotAdaptiveEstimator(Block):
         with torch.no_grad():
             modes, noise, found = self._learn(flat)
         sent = Sent.of(slot, prior, CAUTION, flat.dtype)
-        equations = Equations(slot, modes, sent, noise, modes.factor.shape[-2] if self.ici else 1)
+        count, coupled = modes.factor.shape[-2] if self.ici else 1, prior is None and slot.n_tx > 2
+        equations = Equations(slot, modes, sent, noise, count, coupled)
         coefficients = equations.solve(flat, self.steps).flatten(1, -2)
         turn = (modes.responses @ self._flat.responses.mH).to(flat.dtype)
         coefficients = coefficients @ turn * level.sqrt()[:, None, None]

@@ -57,7 +57,7 @@ class SlotLmmseEstimator(Block):
         slot: Slot,
         channel: ChannelStatistics | Sequence[ChannelStatistics],
         ici: bool = True,
-        steps: int = 12,
+        steps: int = 24,
         caution: float = CAUTION,
         channel_power: float = 1.0,
     ) -> None:
@@ -117,4 +117,6 @@ class SlotLmmseEstimator(Block):
         if not isinstance(noise_var, Tensor):
             count = min(count, max(1, sum(tail > _NEGLIGIBLE * noise_var for tail in tails)))
         sent = Sent.of(self.slot, prior, self.caution, dtype)
-        return Equations(self.slot, self._prior.modes(), sent, noise_var, count)
+        return Equations(
+            self.slot, self._prior.modes(), sent, noise_var, count, coupled=prior is None
+        )

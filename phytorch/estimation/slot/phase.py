@@ -66,10 +66,13 @@ class PhaseTracker(Block):
             phases, doubt = self._phases(flat, found, sent, level.reshape(-1, 1, 1, 1), turns)
             turns = torch.polar(torch.ones_like(phases), phases).to(flat.dtype)[:, None, :, None]
         coefficients = found.channel.coefficients * turns.view(*batch, 1, 1, -1, 1, 1)
-        lost = doubt.to(real) + (self._ici if found.noise_var is None else 0)
-        error = (power[:, None] * lost).view(*batch, 1, -1, 1)
-        error = error if found.error_var is None else error + found.error_var
+        # A wrong phase turns the signal on all antennas alike, so combining them does not lessen it.
         channel = replace(found.channel, coefficients=coefficients)
+        arriving = squared_magnitude(channel.response()) * slot.energies().to(real)
+        combined = arriving.sum((-4, -3)).unsqueeze(-3) / slot.n_layers
+        counted = 0 if found.noise_var is None else slot.n_layers / grid.shape[-3]
+        error = combined * (doubt.to(real) + self._ici * (1 - counted)).view(*batch, 1, -1, 1)
+        error = error if found.error_var is None else error + found.error_var
         return replace(found, channel=channel, error_var=error)
 
     def window_start(self, grid: Tensor) -> Tensor | None:

@@ -7,6 +7,7 @@ from phytorch import _checks as check
 from phytorch import theory
 from phytorch.block import Block, precomputed
 from phytorch.channel import ChannelStatistics, SlotChannel
+from phytorch.channel.tones import steering
 from phytorch.equalization import Equalized, Equalizer
 from phytorch.errors import ParameterError
 from phytorch.estimation.grid import GridEstimator
@@ -28,6 +29,7 @@ class GridEstimatorAdapter(Block):
     """
 
     _columns: Tensor
+    _turns: Tensor
 
     def __init__(self, slot: Slot, estimator: GridEstimator) -> None:
         super().__init__()
@@ -37,6 +39,10 @@ class GridEstimatorAdapter(Block):
         if sizes != (slot.n, slot.prefixes, slot.n_tx, int(columns[0]), int(columns[-1])):
             raise ParameterError("slot", slot.extra_repr(), "give grid_slot(estimator.grid)")
         self._table("_columns", columns)
+        # The estimator's taps begin with the precursors of a sinc, and the slot's with a path.
+        self._table(
+            "_turns", steering(torch.tensor([estimator.channel.lead]).double(), grid.tones, grid.n)
+        )
         self._ici = float(theory.ici_power(estimator.channel, slot.n))
 
     def forward(
@@ -44,12 +50,14 @@ class GridEstimatorAdapter(Block):
     ) -> SlotEstimate:
         """See :class:`SlotEstimator`."""
         self.slot.checked_grid(grid)
-        level, own = noise_var + self._ici, grid[..., self._columns]
+        turns = self._turns.to(grid.dtype)
+        level, own = noise_var + self._ici, grid[..., self._columns] * turns
         ports = [self.estimator(own, level, port).response for port in range(self.slot.n_tx)]
-        response = torch.stack(ports, -3)[..., None, :]
+        response = (torch.stack(ports, -3) * turns.conj())[..., None, :]
         whole = response.new_zeros(*response.shape[:-1], grid.shape[-1])
         channel = SlotChannel(self.slot, whole.index_copy(-1, self._columns, response))
-        return SlotEstimate(channel, (self._error(level) + self._ici).to(grid.real.dtype))
+        mean = level.mean() if isinstance(level, Tensor) else level
+        return SlotEstimate(channel, (self._error(mean) + self._ici).to(grid.real.dtype))
 
     @precomputed
     def _error(self, level: float | Tensor) -> Tensor:

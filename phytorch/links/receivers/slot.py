@@ -56,7 +56,7 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
     In each pass, the decoder's soft symbols serve the estimator as further pilots and the detector
     to cancel interference. A slot takes no further pass once its check holds, or
     once a pass has not made its bits surer. Without a decoder that
-    has a soft output, the soft symbols are the demapper's.
+    has a soft output, the soft symbols are the demapper's, and serve the estimator alone.
 
     Args:
         transmitter: the description of what was sent.
@@ -151,6 +151,9 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
     ) -> _Pass:
         sender = self.transmitter
         noise_var = seen.noise_var if estimate.noise_var is None else estimate.noise_var
+        if prior is not None:
+            # A posterior holds what the detector itself said, and would make it too sure.
+            prior = None if prior.llr is None else self._soft_symbols(prior.llr, prior.llr)
         equalized = self.detector(seen.received, estimate, noise_var, prior)
         llr = sender.constellation.llr(*map(sender.from_layers, equalized.unbiased()))
         bits, crc_ok, posterior = sender.decode(llr, seen.version, seen.earlier, soft=not last)
@@ -161,8 +164,12 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
         sender = self.transmitter
         if outcome.posterior is None:
             return SoftSymbols(*sender.constellation.posterior(*outcome.equalized.unbiased()))
-        mean, variance = map(sender.to_layers, sender.constellation.soft_symbols(outcome.posterior))
-        return SoftSymbols(mean, variance, outcome.posterior - outcome.llr.clamp(-20, 20))
+        return self._soft_symbols(outcome.posterior, outcome.posterior - outcome.llr.clamp(-20, 20))
+
+    def _soft_symbols(self, llr: Tensor, extrinsic: Tensor) -> SoftSymbols:
+        sender = self.transmitter
+        mean, variance = map(sender.to_layers, sender.constellation.soft_symbols(llr))
+        return SoftSymbols(mean, variance, extrinsic)
 
     def _refine(self, seen: Observation, soft: SoftSymbols, estimate: SlotEstimate) -> SlotEstimate:
         if self.estimator is None:
