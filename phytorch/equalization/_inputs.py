@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch._transforms import transformed, unwrapped
 from phytorch.linalg import squared_magnitude
 
 # A block whose power is further than this from the batch's has a path loss of its own.
@@ -39,8 +40,8 @@ def mean_power(taps: Tensor, noise: Tensor, share: float = 1.0) -> tuple[Tensor 
     if not count:
         return None, 1.0
     taps = taps if taps.is_complex() else taps.double()  # integers would overflow
-    spread = 4 * 16**count**-0.5
-    if on_cpu:
+    spread = 4 * 16 ** (count**-0.5)  # the average of few draws strays further
+    if on_cpu and not transformed():
         instant = taps.numpy(force=True)[..., taps.shape[-2] // 2, :].copy().reshape(count, -1)
         powers = np.einsum("bl,bl->b", instant, instant.conj()).real
         average = share * float(powers.sum()) / count
@@ -51,9 +52,8 @@ def mean_power(taps: Tensor, noise: Tensor, share: float = 1.0) -> tuple[Tensor 
     power = share * squared_magnitude(taps).sum(-1).mean(-1).double()
     common = torch.where(_near(power.mean(), spread), 1.0, power.mean())
     mean = torch.where(_near(power / common, _FADING_RANGE), common, power)
-    return mean.maximum(_LEAST_SNR * noise.detach()), float(
-        power.detach().mean()
-    ) if on_cpu else 1.0
+    average = float(unwrapped(power).detach().mean()) if on_cpu else 1.0
+    return mean.maximum(_LEAST_SNR * noise.detach()), average
 
 
 def _near(ratio: Tensor, factor: float) -> Tensor:

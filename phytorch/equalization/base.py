@@ -10,6 +10,7 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch._batches import budget, in_batches
+from phytorch._transforms import unwrapped
 from phytorch.block import Block
 from phytorch.equalization._inputs import mean_power, total_noise
 from phytorch.errors import ParameterError
@@ -192,7 +193,8 @@ class Equalizer(Block, ABC):
         """Whether single precision could lose accuracy at this noise level, for unit power."""
         if not isinstance(noise_var, Tensor):
             return noise_var < SINGLE_PRECISION_NOISE
-        return noise_var.device.type != "cpu" or bool(noise_var.min() < SINGLE_PRECISION_NOISE)
+        least = unwrapped(noise_var).min()
+        return noise_var.device.type != "cpu" or bool(least < SINGLE_PRECISION_NOISE)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
         """About how many complex numbers a call holds per block; it sizes batches."""
@@ -210,7 +212,8 @@ class Equalizer(Block, ABC):
             noise_var = check.aligned("noise_var", noise_var, batch)
         # Gains that are strong, though not enough to be scaled, raise the SNR all the same.
         least = max(1, drawn / 2) if power is None else power.clamp_min(drawn / 2)
-        return power, self.needs_double(noise_var / least)
+        share = noise_var / least
+        return power, self.needs_double(unwrapped(share) if isinstance(share, Tensor) else share)
 
     def _cyclic_model(
         self, received: Tensor, rows: Tensor, noise: Tensor

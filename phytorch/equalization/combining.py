@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from phytorch.linalg.hermitian import cholesky_inverse
 from phytorch import _checks as check
 from phytorch.equalization._inputs import total_noise
 from phytorch.equalization.base import Equalized
@@ -38,6 +39,6 @@ def joint_lmmse(received: Tensor, matrix: Tensor, noise_var: float | Tensor) -> 
     matched = wide.mH @ received[..., None].to(wide.dtype)
     noise = total_noise(noise_var, None, matched.shape[:-2], wide)[..., None]
     gram = wide.mH @ wide + noise[..., None] * eye
-    inverse = 1 / gram if len(eye) == 1 else torch.cholesky_inverse(floored_cholesky(gram))
+    inverse = 1 / gram if len(eye) == 1 else cholesky_inverse(floored_cholesky(gram))
     error = noise * inverse.diagonal(dim1=-2, dim2=-1).real
     return Equalized((inverse @ matched)[..., 0].to(received.dtype), error.to(received.real.dtype))

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch._transforms import unwrapped
 from phytorch.block import Block
 from phytorch.equalization._inputs import mean_power, total_noise
 from phytorch.equalization._propagate import Soft, Step, contradicted, misfit, propagate
@@ -139,7 +140,7 @@ class SoftDfe(Block):
             doubtful = contradicted(
                 misfit(last, posterior(*last)), misfit(first, posterior(*first))
             )
-            if doubtful.device.type == "cpu" and not doubtful.any():
+            if doubtful.device.type == "cpu" and not unwrapped(doubtful).any():
                 return last
         linear = channel.linear()
         mean, spread = posterior(*propagate(channel, constellation, posterior, linear, 4, 0.3))
