@@ -190,11 +190,14 @@ def test_what_is_assumed_is_said(tmp_path):
         (HALVES, {}, r"channel\.complex_parts"),
         ("1 2 3\n4 x 6\n", {}, "line 2, column 2"),
         ("1 2 3\n4 nan 6\n", {}, "line 2, column 2"),
+        ("1 2 3\n#DIV/0! 5 6\n", {}, "line 2, column 1"),
+        ("1 2 3\n4 (5) 6\n", {}, "line 2, column 2"),
+        ("re,im,re\n1.5,2,3\n", {}, r"channel\.complex_parts"),
         ("1 2 3\n4 6\n", {}, "line 2.*2 cells"),
         ("delay_ns,power_db\n0,0\n", {}, r"table of paths.*channel\.profile"),
         ('{"a": 1}\n{"a": 2}\n', {}, "line 2.*JSON Lines"),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_a_refusal_names_the_file_and_the_cause(tmp_path, content, keys, message):
     path = tmp_path / ("yard.txt" if isinstance(content, str) else "yard.npy")

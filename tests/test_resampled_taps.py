@@ -9,7 +9,7 @@ from phytorch.channel import Fading, MimoFading, ToneFading
 from phytorch.channel._response_fit import paths_of_response
 from phytorch.channel.resampled import ResampledTaps
 from phytorch.channel.slot_fading import SlotFading
-from phytorch.errors import ParameterError
+from phytorch.errors import ParameterError, SetupWarning
 from phytorch.waveform import nr_slot
 
 
@@ -70,7 +70,8 @@ def test_a_smaller_array_takes_neighbours_and_a_larger_one_other_times(rng):
     two = MimoFading(channel, 3, n_rx=2)((400,), rng)[:, :, 0, 0, 0] * channel.power**0.5
     assert_close(two[:, 1] - two[:, 0], two[:, 0].sgn(), 1e-5)
     assert_mean(two[:, 0].abs(), 1.5)
-    six = MimoFading(channel, 3, n_rx=6)((50,), rng)[:, :, 0, 0, 0]
+    with pytest.warns(SetupWarning, match="3×1 antennas and the link 6×1"):
+        six = MimoFading(channel, 3, n_rx=6)((50,), rng)[:, :, 0, 0, 0]
     apart = (six[:, 3:] / six[:, :3]).angle().abs() / (2 * np.pi * 0.01)
     assert_close(apart, torch.full_like(apart, 20), 1e-4)
     with pytest.raises(ParameterError, match="need 2 realisations"):
@@ -89,3 +90,11 @@ def test_a_few_paths_have_the_given_response(rng, delays, empty):
     assert len(found) < 75
     assert_close(gains @ tones(frequencies.tolist(), -found) * measured, response * measured, 0.01)
     assert 0.9 < gains.abs().square().sum() / response.abs().square().mean(-1).sum() < 1.1
+
+
+def test_a_response_with_very_many_paths_keeps_them(rng):
+    profile = (torch.arange(2501) < 1500) * 1.0
+    response = torch.nn.functional.pad(torch.fft.fft(profile * randn(rng, 40, 2501)), (3, 8))
+    gains, found = paths_of_response(response)
+    frequencies = (torch.arange(3, 2504, 50) - 1256).tolist()
+    assert_close(gains @ tones(frequencies, -found), response[:, 3:2504:50], 0.02)

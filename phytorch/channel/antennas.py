@@ -112,7 +112,7 @@ def nr_correlation(level: str, n_rx: int, n_tx: int, uplink: bool = True) -> tup
 
 
 def _root(name: str, correlation: Correlation, size: int) -> Tensor:
-    matrix = check.array(name, correlation).cpu() + 0j
+    matrix = check.constant(name, correlation).cpu() + 0j
     if matrix.ndim == 0:
         powers = torch.cat([matrix.new_ones(1), matrix.repeat(size - 1)]).cumprod(0)
         distance = torch.arange(size)[:, None] - torch.arange(size)

@@ -252,7 +252,7 @@ def _components(profile: DelayProfile, taps: Tensor, spectrum: DopplerSpectrum) 
 
 
 def _path_columns(paths: Sequence[Sequence[complex]]) -> tuple[Tensor, Tensor, Tensor]:
-    table = check.array("paths", paths) + 0j
+    table = check.constant("paths", paths) + 0j
     if table.ndim == 2 and table.shape[1] == 3 and not table[:, 1:].imag.any():
         gains, delays, shifts = table[:, 0], table[:, 1].real, table[:, 2].real
         if gains.any() and (delays >= 0).all() and (shifts.abs() <= 0.5).all():

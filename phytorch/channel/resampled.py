@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.channel.given import GivenTaps
 from phytorch.channel.paths import TapGrid
-from phytorch.errors import ParameterError
+from phytorch.errors import ParameterError, SetupWarning
 
 # The kernel in time, a sinc under Kaiser's window, errs by −75 dB up to 0.39 cycles a snapshot.
 _HALF_WIDTH, _KAISER_BETA = 12, 8.0
@@ -145,6 +146,12 @@ class Interpolation(Block):
         self._shifts = max(1, rx - n_rx + 1), max(1, tx - n_tx + 1)
         self._records = len(channel.taps) // (rx * tx)
         self._require(self._copies)
+        if self._copies > self._records:
+            message = (
+                f"{channel.source or 'the channel'} has {rx}×{tx} antennas and the link "
+                f"{n_rx}×{n_tx}; the others replay the same ones at other times"
+            )
+            warnings.warn(message, SetupWarning, stacklevel=2)
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
         """``[*batch_shape, n, n_taps]``, tap-major in memory."""

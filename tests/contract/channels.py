@@ -40,7 +40,7 @@ CASES = [
     source(partial(channel.MimoFading, CHANNEL, 8, 2, 3, 0.5, 0.3j)),
     source(partial(given.Replay, given.GivenTaps(taps(12)), 8)),
     source(partial(resampled.Interpolation, SOUNDED, 8)),
-    source(partial(channel.MimoFading, SOUNDED, TIMES, 2, 2), name="sounded"),
+    source(partial(channel.MimoFading, SOUNDED, TIMES, 2), name="sounded"),
     source(partial(train.Journeys, SFN, 8)),
     source(partial(train.Journeys, SFN, 10**6 * TIMES), name="far"),
     source(partial(train.Journeys, SFN.by_path()[0], 8), name="by_path"),

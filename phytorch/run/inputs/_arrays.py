@@ -50,7 +50,7 @@ def arrays(path: Path) -> Iterator[Variables]:
             with zipfile.ZipFile(file) as archive:
                 members = (m for m in archive.infolist() if m.filename.endswith(".npy"))
                 opened = ((m.filename[:-4], partial(archive.open, m), m.file_size) for m in members)
-                yield Variables(listed((name, _npy(*member)) for name, *member in opened))
+                yield Variables(listed((name, _npy(opener, size)) for name, opener, size in opened))
         elif head[124:] in _MATLAB_5:
             order = "<" if head[126:] == b"IM" else ">"
             yield Variables(listed(_matlab.entries(file, order, path.stat().st_size)), matlab=True)

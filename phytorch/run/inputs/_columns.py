@@ -21,6 +21,8 @@ JSON_LINES = (
     "a second JSON document begins, as in JSON Lines with a link on each line; keep one, with a "
     "single list of paths, as channel.profile"
 )
+# A spreadsheet's #N/A is no comment, and neither is a path numbered #1.
+COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/?[AV]\b|#+$|\d)")
 _WORDS = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?|\S+')
 
 
@@ -64,7 +66,10 @@ def delimited(text: str, is_header: IsHeader, named: bool = False) -> Table:
     header, body = rows[top], [row for row in rows[top + 1 :] if not _is_comment(row)]
     if len(body) > 1 and all(re.fullmatch(r"[(\[]?[^\W\d]{0,12}[)\]]?|-", c.text) for c in body[0]):
         units = _filled(body.pop(0), len(header))
-        header = [Cell(f"{a.text} {b.text}", a.place) for a, b in zip(header, units, strict=True)]
+        header = [
+            a if f"({b.text.strip('()[]')})" in a.text else Cell(f"{a.text} {b.text}", a.place)
+            for a, b in zip(header, units, strict=True)
+        ]
     if mark == " ":  # where an empty cell leaves no trace
         for row in (row for row in body if len(row) < len(header)):
             raise row[-1].error(f"ends a row of fewer than {len(header)} columns; fill it")
@@ -225,8 +230,7 @@ def _is_data(row: Row) -> bool:
 
 
 def _is_comment(row: Row) -> bool:
-    """A spreadsheet's #N/A is none, and neither is a path numbered #1."""
-    return re.match(r"%|#(?![A-Z/0]+[!?]|N/?[AV]\b|#+$|\d)", row[0].text) is not None
+    return COMMENT.match(row[0].text) is not None
 
 
 def _cell(node: yaml.Node) -> Cell:

@@ -6,7 +6,14 @@ from decimal import Decimal
 
 from phytorch.run.inputs._text import Cell
 
-NS = {"ps": Decimal("0.001"), "ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9, "normalized": 1}
+NS: dict[str, Decimal | int] = {
+    "ps": Decimal("0.001"),
+    "ns": 1,
+    "us": 10**3,
+    "ms": 10**6,
+    "s": 10**9,
+    "normalized": 1,
+}
 _SECONDS = "s(ec(ond)?s?)?"
 # Each unit with its spellings. DOS code pages keep µ where Windows has æ.
 UNITS = {

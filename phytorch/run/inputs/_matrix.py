@@ -2,13 +2,14 @@
 
 import csv
 import re
+import unicodedata
 import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from phytorch.errors import SetupWarning
-from phytorch.run.inputs._columns import JSON_LINES, refuse_blocks
+from phytorch.run.inputs._columns import COMMENT, JSON_LINES, refuse_blocks
 from phytorch.run.inputs._headings import is_header
 from phytorch.run.inputs._reading import Malformed
 from phytorch.run.inputs._text import Cell
@@ -20,6 +21,7 @@ _PART = r"(?<![a-z])(?:(re|real|i)|(im|imag|imaginary|q))(?![a-z])"
 class Matrix(NamedTuple):
     values: np.ndarray
     parts: str | None  # how its header lays out real and imaginary parts, if it does
+    paired: bool  # whether its header names such parts at all
 
 
 def matrix(text: str, decimal: str | None, source: str) -> Matrix:
@@ -40,7 +42,7 @@ def matrix(text: str, decimal: str | None, source: str) -> Matrix:
         if any(is_header([Cell(x, "") for x in re.split(mark, line)[:64]]) for mark in _MARKS):
             remedy = "this heads a table of paths, not of taps; give the file as channel.profile"
             raise Malformed(f"line {k}", remedy)
-    data = [(k, line) for k, line in lines if line.lstrip(' "')[:1] not in ("#", "%")]
+    data = [(k, line) for k, line in lines if not COMMENT.match(line.lstrip(' "'))]
     if not data:
         raise Malformed("", "it holds no numbers; save it again")
     mark = _delimiter([line for _, line in data[len(data) // 2 :][:200]], decimal)
@@ -48,7 +50,7 @@ def matrix(text: str, decimal: str | None, source: str) -> Matrix:
     first = next((i for i, (_, row) in enumerate(rows) if _is_data(row)), len(rows))
     if first == len(rows):
         raise Malformed("", "it holds no rows of numbers; a table of paths is a channel.profile")
-    header, rows = rows[first - 1][1] if first else [], rows[first:]
+    headers, rows = [row[:4096] for _, row in rows[:first][-3:]], rows[first:]
     left = min(next(i for i, cell in enumerate([*row, "-"]) if cell) for _, row in rows)
     width = len(rows[-1][1]) if rows[0][1][left] == "" else len(rows[0][1])
     for k, row in rows:
@@ -57,7 +59,8 @@ def matrix(text: str, decimal: str | None, source: str) -> Matrix:
             raise Malformed(f"line {k}", f"it has {len(row) - left} cells and {other}")
     if [cell for cell in rows[0][1] if cell] in ([*map(str, range(width - k))] for k in (0, 1)):
         rows = rows[1:] if len(rows) > 1 and width > 2 else rows  # a data frame's column numbers
-    commas = decimal == "," or (decimal is None and any("," in "".join(row) for _, row in rows))
+    pointed = any("." in "".join(row) for _, row in rows)
+    commas = decimal == "," or (decimal is None and not pointed)
     values = np.stack([_numbers(k, row, left, commas) for k, row in rows])
     steps = np.diff(values[:, 0])
     rises = len(steps) > 1 and steps[0].real > 0 and not values[:, 0].imag.any()
@@ -65,7 +68,7 @@ def matrix(text: str, decimal: str | None, source: str) -> Matrix:
         message = f"{source}: its first column rises in equal steps, and is left out as an index"
         warnings.warn(message, SetupWarning, stacklevel=2)
         values = values[:, 1:]
-    return Matrix(values, _parts(header[-values.shape[1] :], values.shape[1]))
+    return Matrix(values, *_parts(headers, values.shape[1]))
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str:
@@ -82,7 +85,7 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
 
 
 def _cells(line: str, mark: str) -> list[str]:
-    line = line.replace("−", "-").replace("–", "-")
+    line = unicodedata.normalize("NFKC", line).replace("−", "-").replace("–", "-")
     if "i" in line or "j" in line:
         line = re.sub(r"(?<=[\d.]) *([+-]) +(?=[\d.][\d.,eE+-]*[ij])", r"\1", line)  # 1 + 2i
     if mark == " ":
@@ -97,6 +100,8 @@ def _cells(line: str, mark: str) -> list[str]:
 
 
 def _value(cell: str) -> complex | None:
+    if re.fullmatch(r"\([^ijIJ]*\)", cell):  # an accountant's negative number
+        return None
     try:
         return complex(re.sub(r"(?<=[\d.])\*?[iI](?=\)?$)", "j", cell.replace("+-", "-")))
     except ValueError:
@@ -117,14 +122,18 @@ def _numbers(line: int, row: list[str], left: int, commas: bool) -> np.ndarray:
     except ValueError:
         values = np.array([np.nan if (x := _value(cell)) is None else x for cell in cells], complex)
     for column in np.flatnonzero(~np.isfinite(values))[:1] + left:
-        how = " with a decimal comma" * commas
+        how = " with a decimal comma" * (commas and "." in row[column])
         cell = Cell(row[column], f"line {line}, column {column + 1}")
         raise cell.error(f"is not a finite number{how}; correct it")
     return values
 
 
-def _parts(header: list[str], width: int) -> str | None:
-    found = [re.search(_PART, name.lower()) for name in header]
-    kinds = "".join("?" if match is None else "r" if match[1] else "i" for match in found)
+def _parts(headers: list[list[str]], width: int) -> tuple[str | None, bool]:
     half = width // 2
-    return {"r" * half + "i" * half: "halves", "ri" * half: "pairs"}.get(kinds or "?")
+    for header in headers:
+        found = [re.search(_PART, name.lower()) for name in header]
+        kinds = "".join("?" if match is None else "r" if match[1] else "i" for match in found)
+        if "r" in kinds and "i" in kinds:
+            layouts = {"r" * half + "i" * half: "halves", "ri" * half: "pairs"}
+            return layouts.get(kinds.lstrip("?")) if width == 2 * half else None, True
+    return None, False

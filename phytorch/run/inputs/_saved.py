@@ -63,9 +63,9 @@ def _opened(path: Path, keys: dict[str, Any]) -> Iterator[tuple[Variables, dict[
         keys["variable"] = None
     else:
         text = _text.decode(path.read_bytes())
-    values, parts = matrix(text, mark, str(keys["file"]))
+    values, parts, paired = matrix(text, mark, str(keys["file"]))
     keys["complex_parts"] = keys["complex_parts"] or parts
-    paired = np.isrealobj(values) and values.shape[1] % 2 == 0
+    paired = np.isrealobj(values) and (paired or values.shape[1] % 2 == 0)
     if paired and keys["complex_parts"] is None and "part" not in str(keys["axes"]):
         raise Malformed(
             f"shape {list(values.shape)}",
