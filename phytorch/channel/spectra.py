@@ -47,7 +47,7 @@ class LineSpectrum(DopplerSpectrum):
     """Discrete shifts, such as that of a line of sight. ``powers`` are equal by default."""
 
     def __init__(self, frequencies: Sequence[float], powers: Sequence[float] | None = None) -> None:
-        self._frequencies = check.vector("frequencies", frequencies)
+        self._frequencies = check.vector("frequencies", check.constant("frequencies", frequencies))
         if self._frequencies.is_complex() or (self._frequencies.abs() > 1).any():
             raise ParameterError("frequencies", frequencies, "give numbers from -1 to 1")
         weights = check.powers("powers", [1] * len(frequencies) if powers is None else powers)

@@ -71,7 +71,7 @@ class ChannelStatistics:
     ) -> None:
         self._paths = paths
         self._doppler = check.number("doppler", doppler, 0, 0.5)
-        factors = [check.array("tap_factor", c.tap_factor).detach().cpu() + 0j for c in components]
+        factors = [check.constant("tap_factor", c.tap_factor).cpu() + 0j for c in components]
         power = sum(float(squared_magnitude(factor).sum()) for factor in factors)
         if power == 0 or any(f.ndim != 2 or len(f) != len(factors[0]) for f in factors):
             shapes = [list(factor.shape) for factor in factors]
@@ -95,7 +95,7 @@ class ChannelStatistics:
         >>> ChannelStatistics.rayleigh([3, 1], doppler=0.004).tap_covariance.diagonal().real
         tensor([0.7500, 0.2500], dtype=torch.float64)
         """
-        matrix = check.array("tap_covariance", tap_covariance)
+        matrix = check.constant("tap_covariance", tap_covariance)
         if matrix.ndim != 2:
             factor = torch.diag(check.powers("tap_covariance", tap_covariance).sqrt())
         else:

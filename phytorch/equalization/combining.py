@@ -3,12 +3,11 @@
 import torch
 from torch import Tensor
 
-from phytorch.linalg.hermitian import cholesky_inverse
 from phytorch import _checks as check
 from phytorch.equalization._inputs import total_noise
 from phytorch.equalization.base import Equalized
 from phytorch.linalg import squared_magnitude
-from phytorch.linalg.hermitian import floored_cholesky
+from phytorch.linalg.hermitian import cholesky_inverse, floored_cholesky
 
 
 def maximum_ratio(received: Tensor, response: Tensor, noise_var: float | Tensor) -> Equalized:

@@ -87,6 +87,7 @@ class Constellation(Block):
         parts, levels = self._parts(symbols)[..., None], self._levels.to(symbols.real.dtype)
         if not isinstance(noise_var, Tensor):
             noise_var = parts.new_full((), noise_var)
+        noise_var = _lined_up(noise_var, symbols)
         if self._depth == 1:
             weight = -4 * self._step / noise_var.clamp_min(1e-20)
             return (parts[..., 0] * weight.to(parts.dtype)[..., None]).flatten(-2)
@@ -108,6 +109,7 @@ class Constellation(Block):
         self, symbols: Tensor, noise_var: Tensor, prior: Tensor | None = None
     ) -> tuple[Tensor, Tensor]:
         """Each symbol's mean and variance, for the arguments of :meth:`llr` and prior LLRs."""
+        noise_var = _lined_up(noise_var, symbols)
         if self._depth == 1:
             llr = self.llr(symbols, noise_var)
             return self.soft_symbols(llr if prior is None else llr + prior)
@@ -147,6 +149,12 @@ class Constellation(Block):
         if not symbols.is_complex():
             symbols = symbols + 0j
         return torch.view_as_real(symbols.resolve_conj())[..., : self._axes]
+
+
+def _lined_up(noise_var: Tensor, symbols: Tensor) -> Tensor:
+    """One variance for each example, given as ``[B]``, must not be taken for one per symbol."""
+    short = isinstance(noise_var, Tensor) and noise_var.ndim < symbols.ndim
+    return check.aligned("noise_var", noise_var, symbols.shape) if short else noise_var
 
 
 def _all_labels(n_bits: int, device: torch.device | None = None) -> Tensor:

@@ -12,6 +12,7 @@ from phytorch.errors import ParameterError, SetupWarning, SimulationError
 from phytorch.links import ClosedForm, Link
 from phytorch.links.curves.closed_forms import FixedValues
 from phytorch.run._counts import Counts
+from phytorch.run._modes import evaluating
 from phytorch.run._threads import one_thread
 from phytorch.run.builder import Builder
 from phytorch.run.monte_carlo import MonteCarlo, OnProgress, Simulation, chunk_size
@@ -164,10 +165,11 @@ def tabulate(
     ``energy`` is what the SNR refers to, in units of a symbol's.
     """
     results = []
-    for snr in snr_db if snr_db and form.needs_snr else (None,):
-        for metric, value in form(
-            None if snr is None else energy * snr_db_to_noise_var(snr)
-        ).items():
+    points = [] if snr_db is None else list(snr_db)
+    for snr in points if points and form.needs_snr else (None,):
+        with evaluating(form):
+            values = form(None if snr is None else energy * snr_db_to_noise_var(snr))
+        for metric, value in values.items():
             if not value.isfinite().all():
                 raise SimulationError(f"curve {curve} gave a non-finite {metric}")
             for index, number in enumerate(value.reshape(-1).tolist()):

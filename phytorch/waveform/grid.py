@@ -76,7 +76,8 @@ class ResourceGrid(Block):
         self.shared_pilots = check.flag("shared_pilots", shared_pilots)
         self.n_data_ports = min(2, self.n_ports)
         self.register_buffer("tones", tones)
-        self._store("pilots", check.array("pilots", pilots) + 0j, trainable=False)
+        given = check.array("pilots", pilots)
+        self._store("pilots", given if check.is_trained(given) else given + 0j, trainable=False)
         last = self.n_symbols - 1
         kept = (
             range(last + 1)
@@ -172,7 +173,7 @@ class ResourceGrid(Block):
     def _combiner(self, port: int) -> tuple[Tensor, Tensor, Tensor]:
         port = check.integer("port", port, 0, self.n_ports - 1)
         elements = self.get_buffer(f"_elements_{port}")
-        values = self.pilots[port].flatten()[elements]
+        values = self.pilots[port].flatten()[elements].to(torch.complex128)
         energies = squared_magnitude(values).sum(-1)
         return elements, values.conj() / energies[:, None], energies
 

@@ -187,7 +187,7 @@ class Multicarrier(Block):
             seen = take(rows, self._pilot_tones)
         return seen * (1 / (self.beta * self.values)).to(seen.dtype)
 
-    def raw_noise(self, noise_var: float) -> Tensor:
+    def raw_noise(self, noise_var: float | Tensor) -> Tensor:
         """``[pilots]``: the raw estimates' variance, with the data under superimposed pilots."""
         data = self.alpha.square() * (self.pilots.scheme == "fdspt")
         return (noise_var + data) / (self.beta * self.values).abs().square()

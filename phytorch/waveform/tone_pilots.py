@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -73,10 +74,10 @@ class TonePilots:
         values = check.vector("pilots.values", self.values)
         if len(values) != count or not values.all():
             raise ParameterError("pilots.values", "…", f"give {count} that are not zero")
-        return values if values.is_complex() else values + 0j
+        return values if values.is_complex() else check.constant("pilots.values", values) + 0j
 
 
 def _indices(name: str, values: Any, count: int) -> list[int]:
-    if not isinstance(values, Sequence) or not values:
+    if not isinstance(values, Sequence | np.ndarray) or not len(values):
         raise ParameterError(name, values, f"give a list of numbers from 0 to {count - 1}")
     return sorted({check.integer(name, value, 0, count - 1) for value in values})

@@ -17,8 +17,6 @@ from contract.test_contract import Gain, Stale, assert_same, each, inexact, pert
 from phytorch.block import Block
 from phytorch.errors import ParameterError, SetupWarning
 
-UNGUARDED = ("ResourceGrid",)  # it still copies its pilots
-
 
 def is_inexact(x):
     return isinstance(x, torch.Tensor) and inexact(x)
@@ -120,7 +118,7 @@ def tensor_arguments(case):
     return [index for index, (name, x) in named if is_inexact(x) and name not in ("n", "times")]
 
 
-@each(lambda case: tensor_arguments(case) and case.name not in UNGUARDED)
+@each(tensor_arguments)
 def test_a_tensor_that_requires_a_gradient_stays_the_block_s_own_or_is_refused(case):
     for index in tensor_arguments(case):
         recipe = case.recipe()

@@ -8,7 +8,7 @@ from torch import Tensor
 from phytorch.channel._ici import NormalProduct
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.cg import converge
-from phytorch.linalg.hermitian import cholesky
+from phytorch.linalg.hermitian import cholesky, cholesky_inverse
 from phytorch.modem import SoftSymbols
 from phytorch.waveform import Slot
 
@@ -173,7 +173,7 @@ class Equations:
             gram = torch.einsum("btjsqi,bjtsqul->bjtiul", observed.conj(), mixed)
             gram = gram.flatten(-2).flatten(2, 3)[:, None]
         identity = torch.eye(gram.shape[-1], dtype=gram.dtype, device=gram.device)
-        own = covariance = torch.cholesky_inverse(cholesky(gram + identity))
+        own = covariance = cholesky_inverse(cholesky(gram + identity))
         if self._overlap is not None:
             blocks = covariance[:, 0].unflatten(-1, (n_tx, -1)).unflatten(2, (n_tx, -1))
             own = blocks.diagonal(dim1=2, dim2=4).movedim(-1, 1)

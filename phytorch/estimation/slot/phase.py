@@ -12,7 +12,7 @@ from phytorch.estimation.slot._equations import Sent
 from phytorch.estimation.slot.base import SlotEstimate, SlotEstimator
 from phytorch.estimation.slot.lmmse import CAUTION
 from phytorch.linalg import squared_magnitude
-from phytorch.linalg.hermitian import cholesky
+from phytorch.linalg.hermitian import cholesky, cholesky_inverse
 from phytorch.modem import SoftSymbols
 from phytorch.waveform import Slot
 
@@ -66,7 +66,7 @@ class PhaseTracker(Block):
             phases, doubt = self._phases(flat, found, sent, level.reshape(-1, 1, 1, 1), turns)
             turns = torch.polar(torch.ones_like(phases), phases).to(flat.dtype)[:, None, :, None]
         coefficients = found.channel.coefficients * turns.view(*batch, 1, 1, -1, 1, 1)
-        # A wrong phase turns the signal on all antennas alike, so combining them does not lessen it.
+        # A wrong phase turns the signal on all antennas alike, so combining does not lessen it.
         channel = replace(found.channel, coefficients=coefficients)
         arriving = squared_magnitude(channel.response()) * slot.energies().to(real)
         combined = arriving.sum((-4, -3)).unsqueeze(-3) / slot.n_layers
@@ -97,7 +97,7 @@ class PhaseTracker(Block):
         precision = (weights * squared_magnitude(expected)).sum((1, 3)).double()
         match = (weights * grid * (expected * turns).conj()).sum((1, 3))
         measured = _unwrapped((turns[:, 0, :, 0] * (match + 1e-20)).angle().double())
-        covariance = torch.cholesky_inverse(cholesky(self._walk + precision.diag_embed()))
+        covariance = cholesky_inverse(cholesky(self._walk + precision.diag_embed()))
         phases = (covariance @ (precision * measured)[..., None])[..., 0]
         return phases, covariance.diagonal(dim1=-2, dim2=-1)
 

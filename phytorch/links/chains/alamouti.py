@@ -138,7 +138,7 @@ def alamouti_theory(
 
 
 def _correlation(rho: complex | str) -> complex:
-    value = check.array("rho", rho)
+    value = check.constant("rho", rho)
     if value.ndim or value.abs() > 1 + 1e-12:
         raise ParameterError("rho", rho, "give a finite number of magnitude at most 1")
     return complex(value)
