@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from benchmarks._sionna_pusch import CARRIER_HZ, SPACING_HZ, SionnaPusch
 from benchmarks.harness import Row, speedup, time_per_block
-from benchmarks.scaling import peak_gigabytes
+from benchmarks.scaling import peak_gb
 from phytorch.channel import make_channel
 from phytorch.errors import SetupWarning
 from phytorch.links import NrTransmitter, SlotLink, SlotReceiver
@@ -74,5 +74,5 @@ def run() -> Iterator[Row]:
         detail = f"{times[large]:,.0f} µs against {times[small]:,.0f} µs"
         yield Row(f"{large} over {small}", times[large] / times[small], detail, at_most=target)
     wide = "subcarrier_spacing_hz=30e3 nr.resource_blocks=273 nr.layers=2 link.n_rx=4"
-    peak = peak_gigabytes(f"experiment=nr_link {wide} snr_db=16 mc.blocks=32")
+    peak = peak_gb(f"experiment=nr_link {wide} snr_db=16 mc.blocks=32".split())
     yield Row("GB for 273 blocks, 2 layers, 4 rx", peak, "all four curves", at_most=2)

@@ -13,7 +13,7 @@ import phytorch
 ROOT = Path(__file__).parents[1]
 PACKAGES = (
     *("block", "errors", "linalg", "modem", "waveform", "channel", "bem", "sync"),
-    *("estimation", "equalization", "theory", "design", "links"),
+    *("estimation", "equalization", "theory", "design", "links", "interop"),
 )
 # Modules that are namespaces of their own. Of the others, only what a config or the manual names.
 WHOLE = r"phytorch\.(block|errors|channel\.emissions|links\.curves\.\w+)"

@@ -77,6 +77,8 @@ class Slot(Block):
         self.n = check.integer("n", n, 1)
         self.prefixes = [check.integer("prefixes", prefix, 0, self.n) for prefix in prefixes]
         pilots, amplitudes = check.array("pilots", pilots), check.array("amplitudes", amplitudes)
+        if check.is_trained(pilots) and not pilots.is_complex():
+            raise ParameterError("pilots", "…", "a tensor that is trained must be complex")
         if pilots.ndim != 3 or pilots.shape[1] != len(prefixes) or not pilots.numel():
             remedy = f"give [tx, symbols, subcarriers], with a symbol for each of {len(prefixes)} "
             raise ParameterError("pilots.shape", list(pilots.shape), f"{remedy}prefixes")
@@ -92,7 +94,7 @@ class Slot(Block):
         self._store("pilots", pilots if pilots.is_complex() else pilots + 0j, trainable)
         self._store("amplitudes", amplitudes, trainable)
         angles = torch.zeros(self.n_symbols) if phases is None else phases
-        check.axis("phases", angles := check.vector("phases", angles), self.n_symbols)
+        check.axis("phases", angles := check.constant("phases", angles), self.n_symbols)
         self._table("_turns", torch.exp(1j * angles)[:, None])
 
         carries = (amplitudes != 0).expand(pilots.shape)

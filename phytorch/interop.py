@@ -1,0 +1,139 @@
+"""Our receivers in the scripts of other toolkits. Nothing here imports those toolkits."""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.block import Block
+from phytorch.channel import ChannelStatistics, Component
+from phytorch.errors import ParameterError
+from phytorch.estimation.slot import SlotLmmseEstimator, robust_statistics
+from phytorch.links import SlotReceiver, SlotTransmitter
+from phytorch.modem import Constellation, Mcs, TransportBlock, random_bits
+from phytorch.waveform import Slot
+
+__all__ = ["SionnaPuschReceiver"]
+
+_TAIL = 16  # taps after the last path, for its sinc
+_STRAY = 1e-3  # of the power, spread over all taps, since the filter's end is not known
+
+
+class SionnaPuschReceiver(Block):
+    """A :class:`SlotReceiver` in the place of Sionna's ``PUSCHReceiver(input_domain="time")``.
+
+    It knows only bounds on the channel. It takes one or several layers and users, and codebook
+    precoding, at one base station.
+
+    Args:
+        pusch_transmitter: Sionna's ``PUSCHTransmitter``.
+        doppler_hz: the largest Doppler shift.
+        max_delay_s: the delay of the latest path.
+        l_min: the first tap of the ``TimeChannel``; 0 or less.
+        passes: the most through decoder, estimator and detector, after the first.
+        return_tb_crc_status: also return whether each block's CRC holds.
+        channel_power: the mean power of the channel between two antennas.
+    """
+
+    def __init__(
+        self,
+        pusch_transmitter: Any,
+        doppler_hz: float,
+        max_delay_s: float,
+        l_min: int = -6,
+        passes: int = 10,
+        return_tb_crc_status: bool = False,
+        channel_power: float = 1.0,
+    ) -> None:
+        super().__init__()
+        if not (configs := getattr(pusch_transmitter, "_pusch_configs", None)):
+            remedy = "give a PUSCHTransmitter of Sionna 2"
+            raise ParameterError("pusch_transmitter", type(pusch_transmitter).__name__, remedy)
+        grid, first = pusch_transmitter.resource_grid, configs[0]
+        slot, rate = _slot(grid), float(grid.bandwidth)
+        scheme = Mcs(int(first.tb.num_bits_per_symbol), float(first.tb.target_coderate))
+        blocks = _transport_blocks(pusch_transmitter, scheme)
+        doppler = check.number("doppler_hz", doppler_hz, 0, 2 * rate / slot.n) / rate
+        delay = check.number("max_delay_s", max_delay_s, 0, slot.n / rate / 2) * rate
+        prior = _prior(delay, doppler, -check.integer("l_min", l_min, -slot.n // 2, 0))
+        # The windows are timed on the paths, and the delays then count from there.
+        self._start = prior.window_start(slot.prefixes[0])
+        prior = ChannelStatistics(prior.components, doppler, lead=self._start)
+        power = check.positive("channel_power", channel_power)
+        if first.precoding == "codebook":
+            power *= float(abs(first.precoding_matrix**2).sum()) / first.num_layers
+        transmitter = SlotTransmitter(slot, Constellation(scheme.modulation), blocks)
+        estimator = SlotLmmseEstimator(slot, prior, channel_power=power)
+        self.receiver = SlotReceiver(transmitter, estimator, passes=passes)
+        self._returns_crc = check.flag("return_tb_crc_status", return_tb_crc_status)
+
+    def forward(self, y: Tensor, no: float | Tensor) -> Tensor | tuple[Tensor, Tensor]:
+        """The bits ``[batch, users, tb_size]``, as real numbers, and on request ``[batch, users]``.
+
+        Args:
+            y: ``[batch, 1, antennas, samples]``, as the ``TimeChannel`` returns it.
+            no: the noise variance: a number, or a tensor with the first axes of ``y``.
+        """
+        length = self.receiver.transmitter.slot.n_samples
+        if y.ndim != 4 or y.shape[1] != 1 or y.shape[-1] < length:
+            remedy = f"give [batch, 1, antennas, {length} or more]; use output_domain='time'"
+            raise ParameterError("y.shape", list(y.shape), remedy)
+        if self.device != y.device:  # Sionna's blocks choose their device themselves
+            self.to(y.device)
+        padded = torch.nn.functional.pad(y[:, 0], (0, self._start))
+        samples = padded[..., self._start : self._start + length]
+        if isinstance(no, Tensor):
+            each = (
+                no.to(y.device).reshape(*no.shape, *[1] * (3 - no.ndim)).expand(y.shape[:3])[:, 0]
+            )
+            no = each.mean(-1)
+            samples = samples * (no[:, None] / each).nan_to_num(1.0).sqrt()[..., None].to(
+                y.real.dtype
+            )
+        found = self.receiver(samples, no)
+        bits = found.bits.to(y.real.dtype)
+        return (bits, found.crc_ok) if self._returns_crc else bits
+
+
+def _slot(grid: Any) -> Slot:
+    """Sionna's slot has no guard subcarriers, one length of prefix, and no phase compensation."""
+    mask = torch.as_tensor(grid.pilot_pattern.mask).cpu().flatten(0, 1).bool()
+    pilots = torch.zeros(mask.shape, dtype=torch.complex128)
+    pilots[mask] = torch.as_tensor(grid.pilot_pattern.pilots).cpu().flatten().to(pilots.dtype)
+    prefixes = [int(grid.cyclic_prefix_length)] * mask.shape[1]
+    return Slot(mask.shape[2], prefixes, pilots, (~mask).double())
+
+
+def _transport_blocks(transmitter: Any, scheme: Mcs) -> list[TransportBlock]:
+    """Ours that encode as Sionna's do. Near a threshold it takes the other base graph."""
+    configs, encoder = transmitter._pusch_configs, transmitter._tb_encoder
+    sizes = int(configs[0].tb_size), int(configs[0].num_coded_bits), scheme.bits_per_symbol
+    message = random_bits((1, len(configs), sizes[0]), torch.Generator().manual_seed(0))
+    theirs = encoder(message.to(encoder.device, encoder.dtype))[0, 0].cpu()
+    identities = [
+        (int(c.n_rnti), int(c.carrier.n_cell_id if c.tb.n_id is None else c.tb.n_id))
+        for c in configs
+    ]
+    for rate in (scheme.rate, 0.9, 0.2):
+        try:
+            blocks = [
+                TransportBlock(*sizes, rate, configs[0].num_layers, *own) for own in identities
+            ]
+        except ParameterError:
+            continue
+        if blocks[0](message[0, 0]).equal(theirs.to(torch.uint8)):
+            return blocks
+    remedy = "Sionna's code departs from the standard at this size; take the next MCS"
+    raise ParameterError("pusch_transmitter", f"MCS {configs[0].tb.mcs_index}", remedy)
+
+
+def _prior(max_delay: float, doppler: float, lead: int) -> ChannelStatistics:
+    """Flat in delay, as taps: without guard subcarriers, a cut sinc differs from its path."""
+    paths, delays = robust_statistics(max_delay, doppler).by_path()
+    taps = torch.arange(-lead, math.ceil(max_delay) + _TAIL)
+    factor = torch.sinc(taps[:, None] - delays) * paths.tap_factor.diagonal()
+    stray = _STRAY * factor.abs().square().sum(-1) + _STRAY**2
+    whole = torch.cat([factor, stray.sqrt().diag_embed()], -1)
+    return ChannelStatistics([Component(whole, paths.components[0].spectrum)], doppler, lead=lead)
