@@ -74,6 +74,16 @@ def test_any_module_is_trained_and_left_at_its_best_step():
     assert diverging.window.shape.tolist() == [1, 1, 1, 1]
 
 
+@pytest.mark.parametrize(("steps", "falling"), [(12, True), (200, False)])
+def test_a_training_that_has_not_converged_says_so(tmp_path, monkeypatch, steps, falling):
+    said = []
+    monkeypatch.setattr("phytorch.run.training.log.warning", said.append)
+    training = Training(steps, partial(torch.optim.Adam, lr=0.2), checks=4)
+    for _ in ("trained", "taken up from its checkpoint"):
+        assert train(Bowl(), training, tmp_path).still_falling == falling
+    assert ["has not converged" in message for message in said] == [True, True] * falling
+
+
 @pytest.mark.parametrize("fresh", [True, False])
 def test_training_validation_and_simulation_share_no_draws(fresh):
     bowl = Bowl()

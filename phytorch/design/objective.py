@@ -12,7 +12,8 @@ from torch import Tensor, nn
 from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.errors import ParameterError
-from phytorch.waveform import PilotLayout, Waveform, Window
+from phytorch.modem import Constellation
+from phytorch.waveform import PilotLayout, Slot, Waveform, Window
 
 _Part = TypeVar("_Part")
 Numbers = float | Sequence[float]
@@ -20,17 +21,26 @@ Numbers = float | Sequence[float]
 
 @dataclass(frozen=True)
 class Design:
-    """Pilots, a receiver window, or both.
+    """Pilots, a receiver window, or both; or a whole slot.
 
     Attributes:
         pilots: the layout.
         window: with its loading, if that was trained.
         domain: of the waveform that the pilots are for; None if any will do.
+        slot: with a pilot and a data amplitude on each element.
+        constellation: the slot's, if that was trained.
     """
 
     pilots: PilotLayout | None = None
     window: Window | None = None
     domain: str | None = None
+    slot: Slot | None = None
+    constellation: Constellation | None = None
+
+    @property
+    def empty(self) -> bool:
+        """Whether there is nothing to save."""
+        return self.pilots is None and self.window is None and self.slot is None
 
     @classmethod
     @torch.no_grad()

@@ -21,6 +21,8 @@ from phytorch.run.streams import stream
 # The purposes of the random streams.
 _TRAINING, _VALIDATION, _ADJUSTING = 1, 2, 3
 _PROGRESS = ("done", "best_step", "best_loss", "best_state")
+# The last quarter of a converged training brings less than these shares of its gain or its loss.
+_LATE_GAIN, _LATE_CHANGE = 0.02, 1e-4
 _ADAM = partial(torch.optim.Adam, lr=0.02, betas=(0.9, 0.99))
 
 
@@ -83,7 +85,8 @@ class Loop:
         self.optimizer, self.schedule = training.start(self.parameters)
         self.done, self.best_step, self.best_loss = 0, 0, math.inf
         self.best_state: dict[str, Any] = {}
-        self._validate()
+        self._early_loss: float | None = None  # the best before the last quarter, if it was checked
+        self.first_loss = self._validate()
 
     def step(self) -> dict[str, float]:
         """Take a step, and return its numbers by tag."""
@@ -111,17 +114,27 @@ class Loop:
         checks, steps = self.training.checks, self.training.steps
         if self.done * checks // steps > (self.done - 1) * checks // steps:
             values["loss/validation"] = self._validate()
+            if 4 * self.done <= 3 * steps:
+                self._early_loss = self.best_loss
         return values
+
+    def late_gain(self) -> float:
+        """What the last quarter of the steps took off the validation loss; 0 if that is little."""
+        gain = 0.0 if self._early_loss is None else self._early_loss - self.best_loss
+        whole = self.first_loss - self.best_loss
+        return gain if gain > max(_LATE_GAIN * whole, _LATE_CHANGE * abs(self.best_loss)) else 0.0
 
     def state_dict(self) -> dict[str, Any]:
         parts = {name: part.state_dict() for name, part in self._parts().items()}
-        return parts | {name: getattr(self, name) for name in _PROGRESS}
+        progress = {name: getattr(self, name) for name in _PROGRESS}
+        return parts | progress | {"early_loss": self._early_loss}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         for name, part in self._parts().items():
             part.load_state_dict(state[name])
         for name in _PROGRESS:
             setattr(self, name, state[name])
+        self._early_loss = state.get("early_loss")  # the first release did not keep it
 
     def _parts(self) -> dict[str, Any]:
         parts = {"module": self.objective, "optimizer": self.optimizer, "schedule": self.schedule}

@@ -15,6 +15,7 @@ from phytorch import _checks as check
 from phytorch.design import Design
 from phytorch.errors import SimulationError
 from phytorch.run._checkpoint import Checkpoint
+from phytorch.run._log import log
 from phytorch.run._loop import Loop, Training
 from phytorch.run.board import TrainingBoard, flattened
 from phytorch.run.designs import save_design
@@ -27,7 +28,11 @@ _CHECKPOINT_SECONDS, _PICTURE_SECONDS = 2.0, 3.0
 
 @dataclass(frozen=True)
 class Outcome:
-    """The validation loss at the start and at the best step, and the design of that step."""
+    """The validation loss at the start and at the best step, and the design of that step.
+
+    ``still_falling`` says that the training has not converged: the last quarter of its steps
+    brought more than 2% of its gain. That takes two checks or more to tell.
+    """
 
     first_loss: float
     best_loss: float
@@ -35,6 +40,7 @@ class Outcome:
     resumed_at: int
     design: Design
     file: Path | None
+    still_falling: bool = False
 
 
 def train(
@@ -50,7 +56,8 @@ def train(
 
     The best step is chosen on validation draws, in ``eval()`` mode and without a gradient. Neither
     kind of draw is ever used by :func:`simulate`. A loss or a gradient that is not finite raises
-    ``SimulationError``, and leaves the last checkpoint and the best design as they were.
+    ``SimulationError``, and leaves the last checkpoint and the best design as they were. A
+    training that has not converged logs a warning.
 
     Args:
         module: any whose ``forward`` maps a generator to a scalar loss; an :class:`Objective` can
@@ -85,8 +92,14 @@ def train(
                 on_step(loop.done, loop.best_loss)
         loop.objective.load_state_dict(loop.best_state)
         file = None if files is None else files.finish()
+    if late := loop.late_gain():
+        log.warning(
+            f"{name} has not converged: the last quarter of its {steps} steps still lowered the "
+            f"loss by {late:.2g}, of {first_loss - loop.best_loss:.2g} in all. Raise train.steps, "
+            "with a new folder as out."
+        )
     design = loop.objective.result()
-    return Outcome(first_loss, loop.best_loss, loop.best_step, resumed_at, design, file)
+    return Outcome(first_loss, loop.best_loss, loop.best_step, resumed_at, design, file, late > 0)
 
 
 class _Files:
@@ -138,6 +151,6 @@ class _Files:
         self._board.close()
 
     def _save(self, design: Design) -> None:
-        if design.pilots is not None or design.window is not None:
+        if not design.empty:
             notes = {"step": self._loop.best_step, "loss": self._loop.best_loss}
             save_design(self.design, design, {**notes, "config": self._config})
