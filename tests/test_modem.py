@@ -1,13 +1,16 @@
 import itertools
+from collections import Counter
 
 import pytest
 import torch
 from reference import assert_close, assert_mean, randn
 
-from phytorch.errors import ParameterError
-from phytorch.modem import Constellation, random_bits
+from phytorch.errors import ParameterError, SetupWarning
+from phytorch.modem import Constellation, mcs_entry, random_bits
+from phytorch.theory import ber_awgn
 
-NAMES = ["bpsk", "qpsk", "16qam", "64qam", "256qam"]
+NAMES = ["bpsk", "qpsk", "16qam", "64qam", "256qam", "1024qam"]
+RINGS = ["8psk", "16apsk", "32apsk"]
 
 
 def labels(constellation):
@@ -20,6 +23,7 @@ def test_mapping_is_that_of_ts_38_211():
         "16qam": lambda s: s[0] * (2 - s[1]) / 10**0.5,
         "64qam": lambda s: s[0] * (4 - s[1] * (2 - s[2])) / 42**0.5,
         "256qam": lambda s: s[0] * (8 - s[1] * (4 - s[2] * (2 - s[3]))) / 170**0.5,
+        "1024qam": lambda s: s[0] * (16 - s[1] * (8 - s[2] * (4 - s[3] * (2 - s[4])))) / 682**0.5,
     }
     for name, axis in formulas.items():
         constellation = Constellation(name).double()
@@ -38,7 +42,7 @@ def test_unit_energy_and_gray_labels(name):
     assert ((bits[:, None] != bits).sum(-1)[neighbours] == 1).all()
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", NAMES + RINGS)
 def test_decisions_and_llrs_equal_a_search_over_all_points(rng, name):
     constellation = Constellation(name).double()
     y, variance = randn(rng, 2, 3, 50), 0.01 + torch.rand(3, 50, generator=rng, dtype=torch.float64)
@@ -63,6 +67,71 @@ def test_llr_gradients(rng):
     assert torch.autograd.gradcheck(Constellation("16qam").llr, inputs)
 
 
+def test_rings_are_those_of_dvb_s2():
+    psk, small, large = (Constellation(name).double().points for name in RINGS)
+    eighths = torch.tensor([1, 0, 4, 5, 2, 7, 3, 6]).double()
+    assert_close(psk, (0.25j * torch.pi * eighths).exp())
+    for points, inner, radii in (
+        (small, 12, {1: 4, 2.85: 12}),
+        (large, 17, {1: 4, 2.84: 12, 5.27: 16}),
+    ):
+        assert Counter((points / points[inner]).abs().round(decimals=6).tolist()) == radii
+        assert points.abs().square().mean() == pytest.approx(1)
+    assert small.angle().rad2deg()[[1, 6, 9, 14]].tolist() == pytest.approx([-45, 165, -75, 135])
+    assert large.angle().rad2deg()[[3, 8, 15, 22]].tolist() == pytest.approx(
+        [-75, 22.5, -112.5, -165]
+    )
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "64qam"])
+def test_own_points_demap_as_the_same_qam_does(rng, name):
+    qam = Constellation(name).double()
+    own = Constellation(points=3 * qam.points).double()
+    y, noise = randn(rng, 3, 2000), torch.tensor([0.03, 0.3, 3]).double()
+    prior = 3 * randn(rng, 3, 2000 * qam.bits_per_symbol).real
+    assert torch.equal(own.decide(y), qam.decide(y))
+    assert_close(own(prior > 0), qam(prior > 0))
+    assert_close(own.llr(y, noise), qam.llr(y, noise))
+    for method, arguments in (
+        ("posterior", (y, noise)),
+        ("posterior", (y, noise, prior)),
+        ("soft_symbols", (prior,)),
+        ("soft_symbols", (prior * torch.inf,)),
+    ):
+        for ours, theirs in zip(*(getattr(x, method)(*arguments) for x in (own, qam)), strict=True):
+            assert (ours - theirs).abs().max() < 1e-10
+    assert not qam.state_dict()
+
+
+def test_training_keeps_the_energy_and_beats_8psk(rng):
+    def loss(constellation, count):
+        bits = random_bits((3 * count,), rng)
+        noise = randn(rng, count) * 0.05**0.5
+        llr = constellation.llr(constellation(bits) + noise, 0.05)
+        return torch.nn.functional.softplus(llr * (1 - 2.0 * bits)).mean()
+
+    trained = Constellation("8psk", trainable=True).double()
+    with torch.no_grad():
+        trained.values[0] *= 0.3  # the circle is a local optimum
+    optimizer = torch.optim.Adam(trained.parameters(), lr=0.02)
+    for _ in range(80):
+        optimizer.zero_grad()
+        loss(trained, 4000).backward()
+        optimizer.step()
+    points = trained.points.detach()
+    assert points.abs().square().mean() == pytest.approx(1)
+    assert points.mean().abs() < 1e-12
+    assert loss(trained, 100_000) < 0.85 * loss(Constellation("8psk").double(), 100_000)
+
+
+def test_mcs_table_4_has_the_standards_efficiencies():
+    printed = {0: 0.2344, 2: 0.877, 5: 2.4063, 14: 5.1152, 22: 7.4063, 23: 7.8662, 26: 9.2578}
+    for index, efficiency in printed.items():
+        row = mcs_entry(index, 4)
+        assert row.bits_per_symbol * row.rate == pytest.approx(efficiency, abs=1e-4)
+    assert mcs_entry(23, 4).modulation == "1024qam"
+
+
 def test_random_bits_are_fair_and_uncorrelated(rng):
     signs = 1 - 2 * random_bits((4000, 70), rng).double()
     assert set(signs.unique().tolist()) == {-1, 1}
@@ -71,7 +140,14 @@ def test_random_bits_are_fair_and_uncorrelated(rng):
 
 
 def test_bad_input():
-    with pytest.raises(ParameterError, match="modulation=8psk: choose from"):
-        Constellation("8psk")
+    with pytest.raises(ParameterError, match="modulation=8qam: choose from"):
+        Constellation("8qam")
+    for points in ([1, 2, 3], [1], [[1, 0], [0, 1]], [1, 1], [1, float("nan")], "many"):
+        with pytest.raises(ParameterError, match="points="):
+            Constellation(points=points)
+    with pytest.warns(SetupWarning, match="shifted"):
+        assert Constellation(points=[0, 1]).points.tolist() == [-1, 1]
+    with pytest.raises(ParameterError, match="holds for BPSK and QAM"):
+        ber_awgn("8psk", 10.0)
     with pytest.raises(ParameterError, match="multiple of 4"):
         Constellation("16qam")(torch.zeros(6))

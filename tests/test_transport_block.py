@@ -371,7 +371,7 @@ def test_the_posterior_of_a_failed_block_is_calibrated_and_adds_information(
     [
         (lambda: mcs_entry(32), "mcs=32: give an integer from 0 to 28"),
         (lambda: mcs_entry([1, 2]), "give an integer"),
-        (lambda: mcs_entry(3, 4), "mcs_table=4: there is no 1024QAM"),
+        (lambda: mcs_entry(3, 4, True), "mcs_table=4: transform precoding has"),
         (lambda: mcs_entry(3, 0), "mcs_table=0"),
         (lambda: Mcs(3, 0.5), "bits_per_symbol=3"),
         (lambda: transport_block_size(100, 24), "give an Mcs"),

@@ -1,5 +1,6 @@
 """Detectors for two symbols that share a channel, such as an Alamouti codeword's."""
 
+import copy
 from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.equalization._inputs import total_noise
+from phytorch.errors import ParameterError
 from phytorch.linalg import reduce_lattice, squared_magnitude
 from phytorch.modem import Constellation
 
@@ -68,13 +70,15 @@ class PairDetector(Block):
     tensor([-1.,  1.])
     """
 
-    _points: Tensor
+    _grid: Tensor
 
     def __init__(self, constellation: Constellation, method: str = "ml") -> None:
         super().__init__()
         self.constellation, self.method = constellation, check.choice("method", method, METHODS)
-        points = Constellation(constellation.modulation).double().points
-        self._table("_points", points.to(constellation.device))
+        if method.startswith("lr_") and not constellation.gray_qam:
+            raise ParameterError("method", method, "only BPSK and QAM lie on a lattice; use ml")
+        points = copy.deepcopy(constellation).double().points.detach()
+        self._table("_grid", points)
         self._complex = constellation.bits_per_symbol > 1
         self._step, self._edge = float(points.real.abs().min()), float(points.real.max())
 
@@ -124,9 +128,17 @@ class PairDetector(Block):
 
     def workspace(self) -> int:
         """About how many complex numbers a pair takes."""
-        return 8 * len(self._points) if self.method == "ml" else 48
+        return 8 * len(self._grid) if self.method == "ml" else 48
+
+    @property
+    def _points(self) -> Tensor:
+        """Others than QAM's may have been trained since."""
+        own = self.constellation
+        return self._grid if own.gray_qam else own.points.to(self._grid.dtype)
 
     def _nearest(self, x: Tensor) -> Tensor:
+        if not (own := self.constellation).gray_qam:
+            return own(own.decide(x)) + 0 * x
         parts = torch.view_as_real(x) / (2 * self._step)
         parts = ((2 * parts.floor() + 1) * self._step).clamp(-self._edge, self._edge)
         return torch.view_as_complex(parts) if self._complex else parts[..., 0] + 0j

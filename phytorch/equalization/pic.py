@@ -58,7 +58,7 @@ class PicEqualizer(ToneEqualizer):
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        amplitudes = self.constellation.bits_per_symbol > 2
+        amplitudes = not self.constellation.decides_by_sign
         result = self.start.solve(
             received, channel, noise_var, amplitudes or (variance and not self.iterations)
         )
@@ -123,4 +123,4 @@ class PicEqualizer(ToneEqualizer):
         return self.start.needs_double(noise_var)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
-        return self.start.workspace(n_taps, variance or self.constellation.bits_per_symbol > 2)
+        return self.start.workspace(n_taps, variance or not self.constellation.decides_by_sign)

@@ -136,7 +136,7 @@ class SoftDfe(Block):
         """``last``, with a variance that can be trusted."""
         constellation, posterior = self.constellation, self.constellation.posterior
         doubtful = None
-        if constellation.bits_per_symbol <= 2 and not punctured:
+        if constellation.decides_by_sign and not punctured:
             doubtful = contradicted(
                 misfit(last, posterior(*last)), misfit(first, posterior(*first))
             )

@@ -18,7 +18,7 @@ class NrTransmitter(SlotTransmitter):
         resource_blocks: of 12 subcarriers each.
         subcarrier_spacing_hz: 15e3 times a power of two.
         mcs: the modulation and coding scheme (MCS), as an index into the table.
-        mcs_table: of TS 38.214: 1 goes up to 64QAM, 2 up to 256QAM, and 3 has lower rates.
+        mcs_table: of TS 38.214: 1 goes up to 64QAM, 2 to 256QAM, 4 to 1024QAM; 3 has lower rates.
         layers: of each user, from 1 to 4.
         dmrs: the pilots, as a :class:`Dmrs` or a dict of its arguments.
         ptrs: pilots against phase noise: true, a :class:`Ptrs`, or a dict of its arguments.

@@ -97,4 +97,4 @@ def _poison(symbols: Tensor) -> Tensor:
 
 def _unbiases(constellation: Constellation) -> bool:
     """Decisions among amplitudes need unbiased symbols; signs do not."""
-    return constellation.bits_per_symbol > 2
+    return not constellation.decides_by_sign

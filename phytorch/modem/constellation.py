@@ -1,27 +1,44 @@
-"""BPSK and Gray QAM, labelled as in 3GPP TS 38.211."""
+"""Gray QAM, PSK, APSK, and constellations of given or trained points."""
 
 import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.block import Block
-from phytorch.errors import ParameterError
+from phytorch.errors import ParameterError, SetupWarning
 from phytorch.linalg.inverse_diagonal import suits_kernel
+from phytorch.modem import _any_points
+from phytorch.modem._any_points import all_labels
+from phytorch.modem._rings import RINGS, ring_points
 
-_BITS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+_BITS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
 
 
 class Constellation(Block):
     """Maps bits to unit-energy symbols, and received symbols to decisions or LLRs.
 
-    A symbol's even bits choose its real part and its odd bits the imaginary part; QPSK bits 00
-    give (1 + j)/√2. BPSK is real: bit 0 gives +1. Each axis is demapped by itself, so that LLRs
-    cost √M distances per axis and not M per symbol.
+    QAM has the Gray labels of 3GPP TS 38.211: a symbol's even bits choose its real part and its odd
+    bits the imaginary part, and QPSK bits 00 give (1 + j)/√2. BPSK is real: bit 0 gives +1. Each
+    axis is demapped by itself, so that LLRs cost √M distances per axis. All other constellations
+    cost M per symbol.
 
     Args:
-        modulation: ``bpsk``, ``qpsk``, ``16qam``, ``64qam`` or ``256qam``.
+        modulation: ``bpsk``, ``qpsk``, ``16qam``, ``64qam``, ``256qam`` or ``1024qam``; or
+            DVB-S2's ``8psk``, ``16apsk`` or ``32apsk``, with the radii of its code rate 3/4.
+        points: 2, 4, 8, … complex numbers, which take the place of ``modulation``. Point ``k`` has
+            the label ``k`` in binary, highest bit first. They are used at mean 0 and energy 1.
+        trainable: make the points a parameter, ``values``. Mean and energy stay 0 and 1.
+
+    Attributes:
+        modulation: the name, or ``custom`` for given or trainable points.
+        bits_per_symbol: log₂ M.
+        gray_qam: whether it is BPSK or QAM as named, which closed forms of the BER need.
+        decides_by_sign: whether it is BPSK or QPSK, whose decisions need no unbiased symbols.
 
     >>> qam = Constellation("16qam")
     >>> symbols = qam(torch.tensor([0, 0, 1, 0]))
@@ -29,19 +46,42 @@ class Constellation(Block):
     tensor([3.+1.j])
     >>> qam.decide(symbols)
     tensor([0, 0, 1, 0], dtype=torch.uint8)
+    >>> Constellation(points=[2, 2j, -2j, -2])(torch.tensor([0, 1]))
+    tensor([0.+1.j])
     """
 
+    values: Tensor
     _levels: Tensor
     _level_sets: Tensor
 
-    def __init__(self, modulation: str = "qpsk") -> None:
+    def __init__(
+        self,
+        modulation: str = "qpsk",
+        points: Sequence[complex] | Tensor | None = None,
+        trainable: bool = False,
+    ) -> None:
         super().__init__()
-        self.modulation = check.choice("modulation", modulation, _BITS)
-        self.bits_per_symbol = _BITS[modulation]
+        check.choice("modulation", modulation, [*_BITS, *RINGS])
+        custom = check.flag("trainable", trainable) or points is not None
+        self.modulation = "custom" if custom else modulation
+        self.gray_qam = self.modulation in _BITS
+        self.decides_by_sign = self.modulation in ("bpsk", "qpsk")
+        if custom:
+            start = Constellation(modulation).double().points if points is None else points
+            self._store("values", _own_points(start), trainable)
+        elif modulation in RINGS:
+            self._table("values", ring_points(modulation))
+        else:
+            self._lay_out_axes(_BITS[modulation])
+        if not self.gray_qam:
+            self.bits_per_symbol = len(self.values).bit_length() - 1
+
+    def _lay_out_axes(self, bits_per_symbol: int) -> None:
+        self.bits_per_symbol = bits_per_symbol
         self._axes = min(2, self.bits_per_symbol)
         self._depth = self.bits_per_symbol // self._axes
         self._step = math.sqrt(3 / (self._axes * (4**self._depth - 1)))
-        labels = _all_labels(self._depth)
+        labels = all_labels(self._depth)
         self._table("_levels", self._amplitude(labels[..., None].double())[:, 0])
         # [bit, value, :] lists the levels whose label has that value at that bit.
         self._table("_level_sets", labels.mT.argsort(dim=-1, stable=True).unflatten(-1, (2, -1)))
@@ -49,19 +89,23 @@ class Constellation(Block):
     @property
     def points(self) -> Tensor:
         """All symbols, in the order of their labels read as binary numbers."""
-        return self(_all_labels(self.bits_per_symbol, self.device))[:, 0]
+        return self(all_labels(self.bits_per_symbol, self.device))[:, 0]
 
     def forward(self, bits: Tensor) -> Tensor:
         """Bits ``[..., n · bits_per_symbol]``, each 0 or 1, to symbols ``[..., n]``."""
         if bits.ndim == 0 or bits.shape[-1] % self.bits_per_symbol:
             remedy = f"the last axis must be a multiple of {self.bits_per_symbol}"
             raise ParameterError("bits.shape", list(bits.shape), remedy)
+        if not self.gray_qam:
+            return _any_points.mapped(self._normalized(self.dtype), bits)
         grouped = bits.to(self.dtype.to_real()).unflatten(-1, (-1, self._depth, self._axes))
         parts = self._amplitude(grouped)
         return torch.view_as_complex(parts.contiguous()) if self._axes == 2 else parts[..., 0] + 0j
 
     def decide(self, symbols: Tensor) -> Tensor:
         """The uint8 bits ``[..., n · bits_per_symbol]`` of the points nearest to ``[..., n]``."""
+        if not self.gray_qam:
+            return _any_points.decide(self._normalized(symbols.dtype).detach(), symbols.detach())
         rest = self._parts(symbols.detach())
         bits = [torch.signbit(rest)]
         for level in reversed(range(1, self._depth)):
@@ -84,10 +128,11 @@ class Constellation(Block):
         """
         check.choice("method", method, ("exact", "max_log"))
         check.noise_var(noise_var)
-        parts, levels = self._parts(symbols)[..., None], self._levels.to(symbols.real.dtype)
-        if not isinstance(noise_var, Tensor):
-            noise_var = parts.new_full((), noise_var)
         noise_var = _lined_up(noise_var, symbols)
+        if not self.gray_qam:
+            points = self._normalized(symbols.dtype)
+            return _any_points.llr(points, symbols, noise_var, method == "exact")
+        parts, levels = self._parts(symbols)[..., None], self._levels.to(symbols.real.dtype)
         if self._depth == 1:
             weight = -4 * self._step / noise_var.clamp_min(1e-20)
             return (parts[..., 0] * weight.to(parts.dtype)[..., None]).flatten(-2)
@@ -110,13 +155,15 @@ class Constellation(Block):
     ) -> tuple[Tensor, Tensor]:
         """Each symbol's mean and variance, for the arguments of :meth:`llr` and prior LLRs."""
         noise_var = _lined_up(noise_var, symbols)
+        if not self.gray_qam:
+            return _any_points.posterior(self._normalized(symbols.dtype), symbols, noise_var, prior)
         if self._depth == 1:
             llr = self.llr(symbols, noise_var)
             return self.soft_symbols(llr if prior is None else llr + prior)
         parts, levels = self._parts(symbols)[..., None], self._levels.to(symbols.real.dtype)
         metric = (2 * parts - levels) * levels / noise_var.clamp_min(1e-20)[..., None, None]
         if prior is not None:
-            labels = _all_labels(self._depth, prior.device).to(prior.dtype)
+            labels = all_labels(self._depth, prior.device).to(prior.dtype)
             metric = metric + prior.unflatten(-1, (-1, self._depth, 2)).mT @ labels.mT
         chances = metric.softmax(-1)
         mean = chances @ levels
@@ -125,6 +172,8 @@ class Constellation(Block):
 
     def soft_symbols(self, llr: Tensor) -> tuple[Tensor, Tensor]:
         """Each symbol's mean and variance, for independent bits with these LLRs."""
+        if not self.gray_qam:
+            return _any_points.soft_symbols(self._normalized(llr.dtype), llr)
         signs = torch.tanh(llr * -0.5).unflatten(-1, (-1, self._depth, self._axes))
         *outer, mean = signs.unbind(-2)
         power: Tensor | float = 1.0
@@ -136,7 +185,12 @@ class Constellation(Block):
         return torch.view_as_complex(parts.contiguous()), spread[..., 0] + spread[..., 1]
 
     def extra_repr(self) -> str:
-        return self.modulation
+        return f"{len(self.values)} points" if self.modulation == "custom" else self.modulation
+
+    def _normalized(self, precision: torch.dtype) -> Tensor:
+        centred = (self.values - self.values.mean()).to(torch.complex128)
+        energy = torch.view_as_real(centred).square().sum(-1).mean()
+        return (centred * energy.rsqrt()).to(torch.promote_types(precision, torch.complex64))
 
     def _amplitude(self, bits: Tensor) -> Tensor:
         """Gray PAM: ``[..., depth, axes]`` bits to ``[..., axes]`` levels."""
@@ -151,12 +205,23 @@ class Constellation(Block):
         return torch.view_as_real(symbols.resolve_conj())[..., : self._axes]
 
 
-def _lined_up(noise_var: Tensor, symbols: Tensor) -> Tensor:
+def _lined_up(noise_var: float | Tensor, symbols: Tensor) -> Tensor:
     """One variance for each example, given as ``[B]``, must not be taken for one per symbol."""
-    short = isinstance(noise_var, Tensor) and noise_var.ndim < symbols.ndim
+    if not isinstance(noise_var, Tensor):
+        return symbols.real.new_full((), noise_var)
+    short = noise_var.ndim < symbols.ndim
     return check.aligned("noise_var", noise_var, symbols.shape) if short else noise_var
 
 
-def _all_labels(n_bits: int, device: torch.device | None = None) -> Tensor:
-    shifts = torch.arange(n_bits - 1, -1, -1, device=device)
-    return (torch.arange(2**n_bits, device=device)[:, None] >> shifts) & 1
+def _own_points(points: Any) -> Tensor:
+    values = check.vector("points", points)
+    if not 2 <= len(values) <= 4096 or len(values).bit_count() != 1:
+        remedy = f"give 2, 4, 8, … or 4096 complex numbers, one for each label, not {len(values)}"
+        raise ParameterError("points", "…", remedy)
+    fixed = values.detach()
+    if (fixed == fixed[0]).all():
+        raise ParameterError("points", points, "give points that differ")
+    if fixed.mean().abs() > 0.01 * fixed.abs().max():
+        message = "receivers take the data's mean to be 0, so the points are shifted to that mean"
+        warnings.warn(message, SetupWarning, stacklevel=3)
+    return values if check.is_trained(values) else values.to(torch.complex128)

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch.errors import ParameterError
 from phytorch.modem import Constellation
 
 _HALF_DB = 10 * math.log10(2)
@@ -69,6 +70,8 @@ def _ber(modulation: str, snr_db: Tensor | float, tail: Callable[[Tensor], Tenso
     threshold that is passed on the way outwards adds a wrong bit or takes one away.
     """
     constellation = Constellation(modulation).double()
+    if not constellation.gray_qam:
+        raise ParameterError("modulation", modulation, "this closed form holds for BPSK and QAM")
     levels = constellation.points.real.sort().values[:: 2 ** (constellation.bits_per_symbol // 2)]
     labels = constellation.decide(levels).unflatten(-1, (len(levels), -1))[:, ::2]
     wrong = (labels[:, None] != labels).double().mean(-1)

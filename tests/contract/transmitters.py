@@ -56,6 +56,7 @@ CASES = [
     Case(partial(modem.Constellation, "16qam"), bits(16), name="map", gradient="bits have none"),
     Case(partial(modem.Constellation, "16qam"), signal(4), positive(4), call=demap, name="demap"),
     Case(partial(modem.Constellation, "bpsk"), signal(4), 0.3, call=demap, name="bpsk"),
+    Case(partial(modem.Constellation, "16apsk"), signal(4), positive(4), call=demap, name="apsk"),
     Case(partial(modem.Interleaver), signal(8), call=lambda b, x: (b(x), b.undo(x)), linear=True),
     coded(partial(modem.ConvolutionalCode, [7, 5])),
     coded(partial(modem.LdpcCode, iterations=2)),

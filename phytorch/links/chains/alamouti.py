@@ -120,13 +120,15 @@ def alamouti_theory(
 ) -> Formula:
     """``ber``: the ``ml_lower`` or ``ml_upper`` bound, or that of ``zf``, where it is known.
 
-    The lower bound holds for any constellation, the upper one for BPSK, and ``zf`` for one receive
+    The lower bound holds for BPSK and QAM, the upper one for BPSK, and ``zf`` for one receive
     antenna. Elsewhere the curve is empty.
     """
     modulation, size = constellation.modulation, abs(_correlation(rho))
     check.choice("kind", kind, ("ml_lower", "ml_upper", "zf"))
 
     def values(noise_var: float) -> dict[str, Tensor]:
+        if not constellation.gray_qam:
+            return {}
         snr_db = -10 * torch.tensor(noise_var, dtype=torch.float64).log10()
         if kind == "zf":
             return {"ber": theory.ber_alamouti_zf(modulation, snr_db, size)} if n_rx == 1 else {}

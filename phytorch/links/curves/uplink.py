@@ -49,7 +49,7 @@ class EqualizerTheory(Measure):
                 "precoding", False, "the equalizer's theory is for a single carrier"
             )
         self.frame, self.estimator, self._modes = frame, estimator, FrameModes(frame, channel)
-        self.modulation = constellation.modulation
+        self.modulation, self._has_ber = constellation.modulation, constellation.gray_qam
         self.form = check.choice("form", form, ("analytic", "gain", "semi_analytic"))
         self.draws_errors = form == "semi_analytic"
 
@@ -68,9 +68,10 @@ class EqualizerTheory(Measure):
                 if self.form == "gain"
                 else mse
             )
-            both = torch.stack([mse, theory.ber_from_mse(self.modulation, alike)])
+            ber = [theory.ber_from_mse(self.modulation, alike)] if self._has_ber else []
+            both = torch.stack([mse, *ber])
             sums.append(both.mean((-2, -1)) * group.n_data / frame.n_data)
-        return dict(zip(("mse", "ber"), torch.stack(sums).sum(0), strict=True))
+        return dict(zip(("mse", "ber"), torch.stack(sums).sum(0), strict=False))
 
     @precomputed
     def _error_var(self, noise_var: float) -> Tensor | float:

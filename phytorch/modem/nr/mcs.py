@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from phytorch import _checks as check
 from phytorch.errors import ParameterError
 
-_MODULATIONS = {2: "qpsk", 4: "16qam", 6: "64qam", 8: "256qam"}
+_MODULATIONS = {2: "qpsk", 4: "16qam", 6: "64qam", 8: "256qam", 10: "1024qam"}
 _MOST_ELEMENTS = 156  # of a resource block that count for the size
 
 # For each number of bits per symbol, the rates times 1024, in the order of their indices.
@@ -26,6 +26,13 @@ _TABLES: dict[int, dict[int, tuple[float, ...]]] = {
         2: (30, 40, 50, 64, 78, 99, 120, 157, 193, 251, 308, 379, 449, 526, 602),
         4: (340, 378, 434, 490, 553, 616),
         6: (438, 466, 517, 567, 616, 666, 719, 772),
+    },
+    4: {
+        2: (120, 193, 449),
+        4: (378, 490, 616),
+        6: (466, 517, 567, 616, 666, 719, 772, 822, 873),
+        8: (682.5, 711, 754, 797, 841, 885, 916.5, 948),
+        10: (805.5, 853, 900.5, 948),
     },
 }
 # Tables 6.1.4.1-1 and -2 stand in for tables 1 and 3, here with QPSK and not π/2-BPSK (q = 2).
@@ -57,7 +64,7 @@ class Mcs:
     """A modulation and coding scheme.
 
     Attributes:
-        bits_per_symbol: 2, 4, 6 or 8.
+        bits_per_symbol: 2, 4, 6, 8 or 10.
         rate: the target code rate.
     """
 
@@ -66,7 +73,8 @@ class Mcs:
 
     def __post_init__(self) -> None:
         if check.integer("bits_per_symbol", self.bits_per_symbol) not in _MODULATIONS:
-            raise ParameterError("bits_per_symbol", self.bits_per_symbol, "choose from 2, 4, 6, 8")
+            remedy = "choose from 2, 4, 6, 8, 10"
+            raise ParameterError("bits_per_symbol", self.bits_per_symbol, remedy)
         check.number("rate", check.positive("rate", self.rate), 0, 1)
 
     @property
@@ -79,18 +87,18 @@ def mcs_entry(index: int, table: int = 1, transform_precoding: bool = False) -> 
     """A row of the standard's MCS tables.
 
     Args:
-        index: from 0 to 28, or to 27 in table 2 and with transform precoding.
-        table: 1 goes up to 64QAM, 2 up to 256QAM, and 3 has the low rates for reliable links.
+        index: from 0 to 28; to 27 in table 2 and with transform precoding, and to 26 in table 4.
+        table: 1 goes up to 64QAM, 2 to 256QAM and 4 to 1024QAM; 3 has low rates for reliable links.
         transform_precoding: take the tables of the DFT-spread uplink. Their lowest rows give QPSK,
             as for a terminal that is not set to π/2-BPSK.
 
     >>> mcs_entry(24)
     Mcs(bits_per_symbol=6, rate=0.75390625)
     """
-    if table == 4:
-        raise ParameterError("mcs_table", table, "there is no 1024QAM here; choose from 1, 2, 3")
     tables = _PRECODED_TABLES if check.flag("transform_precoding", transform_precoding) else _TABLES
-    groups = tables[check.integer("mcs_table", table, 1, 3)]
+    if check.integer("mcs_table", table, 1, 4) not in tables:
+        raise ParameterError("mcs_table", table, "transform precoding has the tables 1, 2 and 3")
+    groups = tables[table]
     rows = [(bits, rate) for bits, rates in groups.items() for rate in rates]
     if index in range(len(rows), 32):
         remedy = f"table {table} reserves it for retransmissions; give 0 to {len(rows) - 1}"
