@@ -147,7 +147,7 @@ def test_the_equalizers_equal_their_dense_forms_in_frequency(rng, kind, options)
         result = equalizer(received, taps, NOISE, variance=variance)
         assert_close(result.symbols, expected, tolerance)
     gains = (filter @ matrix @ f).diagonal().real[: model.n_symbols]
-    assert_close(result.error_var, 1 - gains, tolerance)
+    assert_close(result.gain, gains + 0j, tolerance)
     single = equalizer(received.cfloat(), taps.cfloat(), NOISE).symbols
     assert single.dtype == torch.complex64
     assert_close(single, expected, 2e-4)

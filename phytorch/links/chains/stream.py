@@ -1,6 +1,7 @@
 """A stretch of a continuous single-carrier stream over a doubly selective channel."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from phytorch import _checks as check
 from phytorch.block import one_pass
 from phytorch.channel import ChannelStatistics, Fading, Impairments, TimeVaryingFir, complex_normal
 from phytorch.channel.noise import add_noise
-from phytorch.equalization import Equalized, SlidingEqualizer
+from phytorch.equalization import SlidingEqualizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import BemEstimator, ChannelEstimate
 from phytorch.linalg.dense import take
@@ -133,14 +134,10 @@ class StreamLink(Link):
             )
             central = sliding.central(total, start)
             times = sliding.times(total, start)[central] + offset + memory
-            parts = (equalized.symbols, equalized.error_var)
             values = scores.data_errors(
                 self.metrics,
                 self.constellation,
-                Equalized(
-                    take(parts[0], central),
-                    parts[1] if parts[1] is None else take(parts[1], central),
-                ),
+                equalized.map(partial(take, index=central)),
                 draw.bits[:, times].flatten(1),
                 take(draw.symbols, times),
                 self.code,
