@@ -12,7 +12,6 @@ from reference import assert_close, assert_mean
 from phytorch.channel import make_channel
 from phytorch.equalization import ExactEqualizer
 from phytorch.equalization.pairs import PairDetector
-from phytorch.errors import ParameterError
 from phytorch.links import BlockLink, Receiver
 from phytorch.modem import (
     Constellation,
@@ -22,6 +21,7 @@ from phytorch.modem import (
     TurboCode,
     _trellis_cpu,
     _trellis_torch,
+    _turbo_torch,
     random_bits,
     sionna_codes,
 )
@@ -193,11 +193,10 @@ def test_a_closed_form_follows_its_link_s_eb_n0(phytorch):
         ("experiment=gmc_estimators curves=[wiener_theory] ebno_db=3", "is a closed form"),
         ("experiment=window_training ebno_db=3", "give design.snr_db too"),
         ("ebno_db=loud", "ebno_db=loud: give a finite number"),
-        ("code=turbo", "code=turbo: install the sionna extra: pip install -e '.[sionna]'"),
+        ("code=turbo code.message_bits=6000", "the codeword needs 18012 bits"),
     ],
 )
-def test_what_cannot_be_coded_is_refused(phytorch, monkeypatch, line, message):
-    monkeypatch.setattr(sionna_codes, "find_spec", lambda _: None)
+def test_what_cannot_be_coded_is_refused(phytorch, line, message):
     done = phytorch(line)
     assert done.status == 1
     assert message in done.stderr
@@ -217,8 +216,7 @@ def assert_corrects(code, rng, n, k):
     ("options", "n", "k"),
     [({}, 600, 300), ({"rate": 0.25, "iterations": 8}, 16001, 4000), ({}, 33601, 16800)],
 )
-def test_the_ldpc_code_corrects_errors_without_sionna(rng, monkeypatch, options, n, k):
-    monkeypatch.setattr(sionna_codes, "find_spec", lambda _: None)
+def test_the_ldpc_code_corrects_errors(rng, options, n, k):
     code = LdpcCode(**options)
     bits, llr, scrambler = assert_corrects(code, rng, n, k)
     assert (code.posterior(llr, scrambler) * (2.0 * bits - 1) >= 40).all()
@@ -226,13 +224,44 @@ def test_the_ldpc_code_corrects_errors_without_sionna(rng, monkeypatch, options,
     assert sionna_codes.LdpcCode is LdpcCode
 
 
-@needs_sionna
 @pytest.mark.parametrize(
     ("options", "n", "k"),
-    [({"iterations": 3}, 400, 129), ({"message_bits": 40, "iterations": 2}, 300, 40)],
+    [({}, 400, 129), ({"message_bits": 40, "iterations": 2}, 300, 40), ({}, 18500, 6158)],
 )
 def test_the_turbo_code_corrects_errors(rng, options, n, k):
     code = TurboCode(**options)
-    _, llr, _ = assert_corrects(code, rng, n, k)
-    with pytest.raises(ParameterError, match="soft output needs"):
-        code.posterior(llr)
+    bits, llr, scrambler = assert_corrects(code, rng, n, k)
+    assert torch.equal(code.posterior(llr, scrambler) > 0, bits.bool())
+    assert code.posterior(1e4 * torch.randn(2, n, generator=rng)).isfinite().all()
+    assert sionna_codes.TurboCode is TurboCode
+
+
+@needs_sionna
+def test_the_turbo_code_has_the_bits_and_the_llrs_of_sionna(rng):
+    from sionna.phy.fec import turbo
+
+    encoder = turbo.TurboEncoder(constraint_length=4, rate=1 / 3, terminate=True, device="cpu")
+    for k in (1000, 40, 53):
+        code, message = TurboCode(k, 2, interleaver_seed=None), random_bits((17, k), rng)
+        word = code(message, 3 * k + 12)
+        assert torch.equal(encoder(message.float()), word.float())
+    llr = (2.0 * word - 1 + 1.4 * torch.randn(word.shape, generator=rng)) / 0.98
+    theirs = turbo.TurboDecoder(encoder, num_iter=2, hard_out=False, device="cpu")(llr)
+    torch.testing.assert_close(code.posterior(llr)[:, : 3 * k : 3], theirs, atol=1e-3, rtol=1e-3)
+
+
+def test_one_turbo_trellis_gives_the_posterior_of_all_its_words(rng):
+    """Nothing is known of the second encoder's bits, so the decoder is exact on the others."""
+    code, first = TurboCode(6, interleaver_seed=None), torch.arange(30) % 3 < 2
+    first[18:] = torch.arange(12) < 6
+    words, llr = all_words(code, 30)[1], torch.randn(3, 30, generator=rng).double() * first
+    weights = (llr @ words.T).exp()
+    expected = ((weights @ words) / (weights @ (1 - words))).log()
+    torch.testing.assert_close(code.posterior(llr)[:, first], expected[:, first])
+
+
+def test_both_turbo_back_ends_agree(rng):
+    code, llr = TurboCode(iterations=2, interleaver_seed=None), torch.randn(3, 147, generator=rng)
+    for scale in (2, 50):
+        in_torch = code._iterate(scale * llr, _turbo_torch.extrinsic, soft=True)
+        torch.testing.assert_close(code.posterior(scale * llr), in_torch)

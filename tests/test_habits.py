@@ -18,7 +18,7 @@ from phytorch.estimation import ChannelEstimate, DataAidedEstimator, LmmseEstima
 from phytorch.estimation.grid import CombMmseEstimator
 from phytorch.linalg import BandMatrix, banded_least_squares
 from phytorch.links import BlockLink, IterativeReceiver, Receiver, UplinkReceiver
-from phytorch.modem import Constellation, sionna_codes
+from phytorch.modem import Constellation
 from phytorch.run.monte_carlo import MonteCarlo, simulate
 from phytorch.run.training import Training, train
 from phytorch.waveform import Multicarrier, Ofdm, PilotLayout, Window, comb_grid, fdkd_pilots
@@ -162,20 +162,6 @@ def test_numpy_is_taken_or_refused_by_name_beyond_forward():
         QPSK.llr(np.ones(4, complex), 0.1)
     with pytest.raises(ParameterError, match="y=ndarray: give a tensor"):
         banded_least_squares(BandMatrix(torch.ones(1, 2)), np.ones(2), torch.ones(1))
-
-
-def test_importing_sionna_leaves_the_global_generator_alone(monkeypatch):
-    def import_as_for_the_first_time(name):
-        imported.append(pytest.importorskip(name))
-        torch.default_generator.seed()
-        return imported[0]
-
-    pytest.importorskip("sionna")
-    monkeypatch.setattr(sionna_codes, "import_module", import_as_for_the_first_time)
-    imported, state, zeros = [], torch.get_rng_state(), torch.zeros(1, 132, dtype=torch.uint8)
-    sionna_codes.TurboCode()(zeros[:, :40], 132, zeros)
-    assert imported
-    assert torch.equal(torch.get_rng_state(), state)
 
 
 def test_passes_that_cannot_run_warn(rng):

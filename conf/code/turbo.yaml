@@ -1,4 +1,3 @@
-# Needs the sionna extra.
 _target_: phytorch.modem.TurboCode
 message_bits: null # fills the frame
 iterations: 6

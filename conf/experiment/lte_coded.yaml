@@ -1,5 +1,5 @@
 # @package _global_
-# LTE's turbo code behind two channel estimators; it needs the sionna extra
+# LTE's turbo code behind two channel estimators
 #
 # Ancora 2010, Fig. 2.9: one codeword of 4992 message bits in a subframe, and two receive antennas.
 defaults:
@@ -10,7 +10,7 @@ snr_db: [-5, -3, -1]
 curves: [mismatched, simplified]
 
 mc:
-  blocks: 16 # the decoder takes about ten seconds for each 16
+  blocks: 16
 
 code:
   message_bits: 4992

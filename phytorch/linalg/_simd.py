@@ -221,6 +221,18 @@ def product(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def multiply_parts(typing: Any, a: Any, b: Any) -> Any:
+    """The product of two packs that each hold twice as many real numbers."""
+    return _lanewise(lambda op, ar, ai, br, bi: (op.fmul(ar, br), op.fmul(ai, bi)), a, b)
+
+
+@intrinsic
+def divide_parts(typing: Any, a: Any, b: Any) -> Any:
+    """Their quotient."""
+    return _lanewise(lambda op, ar, ai, br, bi: (op.fdiv(ar, br), op.fdiv(ai, bi)), a, b)
+
+
+@intrinsic
 def negative(typing: Any, a: Any) -> Any:
     """``−a``."""
     return _lanewise(lambda op, ar, ai: (op.fneg(ar), op.fneg(ai)), a)

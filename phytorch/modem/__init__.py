@@ -13,8 +13,8 @@ from phytorch.modem.nr import (
     transport_block_size,
 )
 from phytorch.modem.sequences import gold_sequence
-from phytorch.modem.sionna_codes import TurboCode
 from phytorch.modem.soft import SoftSymbols
+from phytorch.modem.turbo import TurboCode
 
 __all__ = [
     "Code",

@@ -72,7 +72,7 @@ class Code(Block, ABC):
 
     def _posterior(self, llr: Tensor) -> Tensor:
         raise ParameterError(
-            "code", type(self).__name__, "soft output needs code=convolutional or ldpc"
+            "code", type(self).__name__, "soft output needs code=convolutional, ldpc or turbo"
         )
 
     def forward(self, message: Tensor, n: int, scrambler: Tensor | None = None) -> Tensor:

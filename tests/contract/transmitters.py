@@ -49,7 +49,6 @@ def through_the_frame(frame, data):
     return tones, frame.to_stream(tones), frame.observe(tones)
 
 
-SIONNA = {"needs": "sionna", "device": "Sionna builds its coders for a CPU or a CUDA device"}
 ELEMENTS = GRID.pilots.shape[1:]
 
 CASES = [
@@ -67,7 +66,7 @@ CASES = [
         call=retransmit,
         gradient="decoders have none",
     ),
-    coded(partial(modem.TurboCode, iterations=1), **SIONNA),
+    coded(partial(modem.TurboCode, iterations=1)),
     modulator(partial(Ofdm, 8, 2, rolloff=1)),
     modulator(partial(SingleCarrier, 8, 2)),
     modulator(partial(waveform.Otfs, 8, 2, cp=1)),
