@@ -108,7 +108,7 @@ class Slot(Block):
         self.precoder = PRECODINGS[precoding](self.n_tx, counts)
         self.n_layers, self.n_data = self.precoder.n_layers, len(self._elements)
         self.data_symbols = carries[0].any(-1).nonzero()[:, 0].tolist()
-        anywhere = trainable or self.pilots.requires_grad
+        anywhere = check.flag("trainable", trainable) or self.pilots.requires_grad
         self.pilot_symbols = ((pilots != 0).any(2).any(0) | anywhere).nonzero()[:, 0].tolist()
         self.starts = [sum(self.prefixes[: s + 1]) + s * self.n for s in range(self.n_symbols)]
         self.n_samples = self.starts[-1] + self.n
@@ -203,6 +203,12 @@ class Slot(Block):
         """The mean energy ``[tx, symbols, subcarriers]`` that each antenna sends."""
         mean, variance = self.moments()
         return squared_magnitude(mean) + variance
+
+    def with_pattern(self, pilots: Tensor, amplitudes: Tensor, trainable: bool = False) -> "Slot":
+        """A slot of this timing and these subcarriers, with other pilots and amplitudes."""
+        frame = self.first_subcarrier, self._turns[:, 0].angle().cpu(), self.precoding
+        slot = Slot(self.n, self.prefixes, pilots.cpu(), amplitudes.cpu(), *frame, trainable)
+        return slot.to(self.device)
 
     def extra_repr(self) -> str:
         sizes = f"n={self.n}, subcarriers={self.n_subcarriers}, symbols={self.n_symbols}"
