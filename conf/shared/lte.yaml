@@ -6,6 +6,7 @@ defaults:
 n: 1024 # 128, 256, 512, 1024, 1536 and 2048 are 1.4 to 20 MHz
 carrier_hz: 2e9
 snr_db: [0, 5, 10, 15, 20, 25, 30]
+timing_uncertainty: null # samples by which the priors let all paths come earlier or later
 
 channel:
   profile: etu
@@ -39,26 +40,32 @@ regularized:
   regularization: 0.1
 mismatched:
   _target_: phytorch.estimation.grid.CombMmseEstimator
+  timing_uncertainty: ${timing_uncertainty}
   prior:
     _target_: phytorch.estimation.grid.uniform_prior
 exponential:
   _target_: phytorch.estimation.grid.CombMmseEstimator
+  timing_uncertainty: ${timing_uncertainty}
   prior:
     _target_: phytorch.estimation.grid.exponential_prior
 simplified:
   _target_: phytorch.estimation.grid.CombMmseEstimator
+  timing_uncertainty: ${timing_uncertainty}
   prior:
     _target_: phytorch.estimation.grid.simplified_prior
     captured: 11
     floor: 0.1 # over the number of taps
 mmse:
   _target_: phytorch.estimation.grid.CombMmseEstimator
+  timing_uncertainty: ${timing_uncertainty}
 gauss_seidel:
   _target_: phytorch.estimation.grid.GaussSeidelEstimator
+  timing_uncertainty: ${timing_uncertainty}
   sweeps: 5
   first_sweeps: null
 diagonal: # what the sweeps converge to
   _target_: phytorch.estimation.grid.CombMmseEstimator
+  timing_uncertainty: ${timing_uncertainty}
   prior:
     _target_: phytorch.estimation.grid.simplified_prior
     captured: '@channel.n_taps'
@@ -68,9 +75,11 @@ wiener:
   length: 4
 kalman:
   _target_: phytorch.estimation.grid.KalmanEstimator
+  timing_uncertainty: ${timing_uncertainty}
   correlation: null # between pilots; null means the channel's
 joint:
   _target_: phytorch.estimation.grid.JointMmseEstimator
+  timing_uncertainty: ${timing_uncertainty}
 
 curve:
   linear:

@@ -1,17 +1,19 @@
 """What all estimators on a grid share: their call, and the closed form of their error."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.block import Block, one_pass
+from phytorch._transforms import transformed
+from phytorch.block import Block, one_pass, precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.channel.factors import ChannelFactors
 from phytorch.errors import ParameterError
 from phytorch.estimation._inputs import at_each_level, warn_of_scale
+from phytorch.estimation.grid._timing import extra_taps, warn_of_misfit, widened
 from phytorch.estimation.grid.priors import Prior, prior_factor
 from phytorch.linalg import right_multiply, squared_magnitude
 from phytorch.waveform import ResourceGrid
@@ -60,6 +62,9 @@ class GridEstimator(Block, ABC):
         channel_power: the channel's mean power, in the units of the signal and of ``noise_var``. It
             multiplies the prior, and closed forms are relative to it. On the CPU, an estimator with
             a prior warns of a signal that is far from that.
+        timing_uncertainty: the samples by which all paths may come earlier or later than the prior
+            has them; None is 0. The response includes that shift, and ``taps`` keeps to the
+            channel's own. On the CPU, an estimator warns of pilots that contradict its prior.
 
     Attributes:
         linear: whether it is, and so has :meth:`errors`.
@@ -68,14 +73,23 @@ class GridEstimator(Block, ABC):
 
     linear = has_taps = True
     _prior_power: float | None = None  # the trace of its prior, if it has one
+    _assumed: Tensor | None = None  # that prior's factor, on the CPU
 
     def __init__(
-        self, grid: ResourceGrid, channel: ChannelStatistics, channel_power: float = 1.0
+        self,
+        grid: ResourceGrid,
+        channel: ChannelStatistics,
+        channel_power: float = 1.0,
+        timing_uncertainty: float | None = None,
     ) -> None:
         super().__init__()
         self.channel_power = check.positive("channel_power", channel_power)
         self.grid, self.channel = grid, channel
-        self.n_taps = check.integer("channel.n_taps", channel.n_taps, 1, grid.n)
+        own = check.integer("channel.n_taps", channel.n_taps, 1, grid.n)
+        uncertainty = 0 if timing_uncertainty is None else timing_uncertainty
+        self.timing_uncertainty = check.number("timing_uncertainty", uncertainty, 0, grid.n / 4)
+        self._early = extra_taps(self.timing_uncertainty)
+        self.n_taps = own + 2 * self._early
         for port in range(grid.n_data_ports):
             if not grid.combs(port):
                 raise ParameterError("grid", grid.extra_repr(), f"port {port} needs a pilot")
@@ -101,7 +115,8 @@ class GridEstimator(Block, ABC):
         if self._prior_power is not None:
             weakest = self.grid.pilot_energies(port).detach().min()
             warn_of_scale(raw, noise_var / weakest, power, self._prior_power)
-        taps = None if estimate.taps is None else estimate.taps.to(raw.dtype)
+        self._check_fit(raw, noise_var, port)
+        taps = None if estimate.taps is None else self._own_taps(estimate.taps).to(raw.dtype)
         return GridEstimate(estimate.response.to(raw.dtype), taps)
 
     @abstractmethod
@@ -112,7 +127,7 @@ class GridEstimator(Block, ABC):
         """What :meth:`coefficients` stand for."""
         if not self.has_taps:
             return GridEstimate(coefficients)
-        response = right_multiply(coefficients, self.grid.response_matrix(self.n_taps))
+        response = right_multiply(coefficients, self._response_matrix())
         return GridEstimate(response, coefficients)
 
     @one_pass()
@@ -137,12 +152,13 @@ class GridEstimator(Block, ABC):
             estimate = self.expand(self.coefficients(part, noise_var, port)[:, scored])
             own = taps[start : start + size, scored]
             own = torch.cat([own, own.new_zeros(len(part) - len(own), *own.shape[1:])])
-            response = own @ grid.response_matrix(self.n_taps)
+            response = own @ self._response_matrix()
             error = error + squared_magnitude(estimate.response - response).sum(0)
             power = power + squared_magnitude(response).sum(0)
             cross = cross + (response * estimate.response.conj()).sum(0)
             if estimate.taps is not None:
-                tap_error = tap_error + squared_magnitude(estimate.taps - own).sum(0).mean()
+                missed = self._own_taps(estimate.taps - own)
+                tap_error = tap_error + squared_magnitude(missed).sum(0).mean()
         return GridErrors(error, power, cross, tap_error if self.has_taps else None)
 
     def sources(self, port: int, channel: ChannelStatistics | None = None) -> tuple[Tensor, Tensor]:
@@ -152,13 +168,17 @@ class GridEstimator(Block, ABC):
         """
         grid, factors = self.grid, self._factors
         if channel is not None and channel is not self.channel:
-            check.integer("channel.n_taps", channel.n_taps, self.n_taps, self.n_taps)
+            if channel.n_taps != self.n_taps:
+                own = self.channel.n_taps
+                check.integer("channel.n_taps", channel.n_taps, own, own)
             factors = ChannelFactors(channel, grid.times).to(self.device)
         parts = [time.mT[:, None, :, None] * tap.mT[:, None] for time, tap in factors.pairs()]
         taps = torch.cat([part.flatten(0, 1) for part in parts])
+        if taps.shape[-1] < self.n_taps:
+            taps = torch.nn.functional.pad(taps, (self._early, self._early))
         senders = [port, 1 - port] if grid.shared_pilots else [port]
         raw = [
-            grid.observe(part @ grid.response_matrix(self.n_taps) * grid.pilots[sender], port)
+            grid.observe(part @ self._response_matrix() * grid.pilots[sender], port)
             for sender in senders
             for part in taps.split(max(1, _CHUNK // (grid.n_symbols * grid.n_tones)))
         ]
@@ -166,6 +186,45 @@ class GridEstimator(Block, ABC):
 
     def _assume(self, prior: Prior) -> Tensor:
         """The :func:`prior_factor`, on the grid's device. Signals are then held to its power."""
-        factor = prior_factor(prior, self.channel)
+        factor = widened(prior_factor(prior, self.channel), self.timing_uncertainty)
         self._prior_power = float(squared_magnitude(factor).sum())
+        self._assumed = factor
         return factor.to(self.grid.device)
+
+    def _uncertain(self, channel: ChannelStatistics) -> ChannelStatistics:
+        """The statistics with the timing uncertainty, on all ``n_taps``."""
+        if not self._early:
+            return channel
+        parts = [
+            replace(x, tap_factor=widened(x.tap_factor, self.timing_uncertainty))
+            for x in channel.components
+            if x.tap_factor.any()
+        ]
+        return ChannelStatistics(parts, channel.doppler)
+
+    def _response_matrix(self) -> Tensor:
+        """``[n_taps, tones]``. The taps of a timing uncertainty begin before the channel's."""
+        matrix = self.grid.response_matrix(self.n_taps)
+        return matrix * matrix[self._early].conj() if self._early else matrix
+
+    def _own_taps(self, taps: Tensor) -> Tensor:
+        return taps[..., self._early : self.n_taps - self._early] if self._early else taps
+
+    def _check_fit(self, raw: Tensor, noise_var: float | Tensor, port: int) -> None:
+        """Only the CPU looks, since reading the pilots would stall a GPU."""
+        if self._assumed is None or raw.device.type != "cpu" or not raw.numel() or transformed():
+            return
+        with torch.no_grad():
+            place, scale, powers, modes = self._first_comb(port)
+            noise = float(noise_var.max()) if isinstance(noise_var, Tensor) else noise_var
+            warn_of_misfit(raw[..., place] * scale, noise, self.channel_power * powers, modes)
+
+    @precomputed
+    def _first_comb(self, port: int) -> tuple[slice, Tensor, Tensor, Tensor]:
+        """Its place, what whitens its noise, and the eigenpairs of its covariance after that."""
+        assert self._assumed is not None
+        comb = self.grid.combs(port)[0]
+        scale = self.grid.pilot_energies(port)[comb.place].sqrt()
+        seen = (self._response_matrix()[:, comb.tones] * scale).mT @ self._assumed
+        powers, modes = torch.linalg.eigh(seen @ seen.mH)
+        return comb.place, scale, powers.clamp_min(0), modes

@@ -128,8 +128,9 @@ class CombMmseEstimator(CombEstimator):
         design_snr_db: float | None = None,
         orthogonal: bool = False,
         channel_power: float = 1.0,
+        timing_uncertainty: float | None = None,
     ) -> None:
-        super().__init__(grid, channel, channel_power)
+        super().__init__(grid, channel, channel_power, timing_uncertainty)
         rank = self.n_taps if rank is None else check.integer("rank", rank, 1, self.n_taps)
         self._table("_modes", self._assume(prior)[:, :rank])
         with check.renamed(snr_db="design_snr_db"):

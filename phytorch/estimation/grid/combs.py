@@ -49,7 +49,7 @@ class CombEstimator(GridEstimator):
 
     def models(self, port: int) -> list[CombModel]:
         """The model of each comb of a port."""
-        grid, matrix = self.grid, self.grid.response_matrix(self.n_taps).mT
+        grid, matrix = self.grid, self._response_matrix().mT
         energies = grid.pilot_energies(port)
         return [
             CombModel(matrix[comb.tones], energies[comb.place], grid.tones[comb.tones], comb.symbol)

@@ -40,13 +40,14 @@ class JointMmseEstimator(GridEstimator):
         channel: ChannelStatistics,
         prior: ChannelStatistics | None = None,
         channel_power: float = 1.0,
+        timing_uncertainty: float | None = None,
     ) -> None:
-        super().__init__(grid, channel, channel_power)
+        super().__init__(grid, channel, channel_power, timing_uncertainty)
         self.prior, pilots = prior, len(grid.pilot_energies())
         check.memory("grid", grid.extra_repr(), 96 * pilots**2, "use fewer symbols")
         modes = self._assume(prior).mT
         self._table("_modes", modes * squared_magnitude(modes).sum(-1, keepdim=True).rsqrt())
-        self._table("_responses", self._modes @ grid.response_matrix(self.n_taps))
+        self._table("_responses", self._modes @ self._response_matrix())
 
     def coefficients(self, raw: Tensor, noise_var: float | Tensor, port: int) -> Tensor:
         flat = raw @ self._filter(noise_var, port).to(raw.dtype)
@@ -59,7 +60,7 @@ class JointMmseEstimator(GridEstimator):
 
     @precomputed
     def _filter(self, noise_var: float | Tensor, port: int) -> Tensor:
-        raw, taps = self.sources(port, self.prior)
+        raw, taps = self.sources(port, self._uncertain(self.prior or self.channel))
         target = torch.nn.functional.pad(
             (taps @ self._modes.mH).flatten(1).mT, (0, len(raw) - len(taps))
         )

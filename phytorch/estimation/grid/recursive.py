@@ -38,8 +38,9 @@ class GaussSeidelEstimator(CombEstimator):
         first_sweeps: int | None = None,
         prior: Prior = None,
         channel_power: float = 1.0,
+        timing_uncertainty: float | None = None,
     ) -> None:
-        super().__init__(grid, channel, channel_power)
+        super().__init__(grid, channel, channel_power, timing_uncertainty)
         self.sweeps = check.integer("sweeps", sweeps, 1)
         self.first_sweeps = check.integer("first_sweeps", first_sweeps or self.sweeps, 1)
         powers = squared_magnitude(self._assume(prior)).sum(-1)
@@ -82,8 +83,9 @@ class KalmanEstimator(CombEstimator):
         prior: Prior = None,
         correlation: float | None = None,
         channel_power: float = 1.0,
+        timing_uncertainty: float | None = None,
     ) -> None:
-        super().__init__(grid, channel, channel_power)
+        super().__init__(grid, channel, channel_power, timing_uncertainty)
         self._table("_modes", self._assume(prior))
         self.correlation = (
             None if correlation is None else check.number("correlation", correlation, -1, 1)

@@ -26,8 +26,9 @@ class _PilotByPilot(CombEstimator):
         channel: ChannelStatistics,
         iterations: int | None,
         channel_power: float = 1.0,
+        timing_uncertainty: float | None = None,
     ) -> None:
-        super().__init__(grid, channel, channel_power)
+        super().__init__(grid, channel, channel_power, timing_uncertainty)
         self.iterations = None if iterations is None else check.integer("iterations", iterations)
 
     @abstractmethod
@@ -64,8 +65,9 @@ class SequentialEstimator(_PilotByPilot):
         prior: Prior = None,
         iterations: int | None = None,
         channel_power: float = 1.0,
+        timing_uncertainty: float | None = None,
     ) -> None:
-        super().__init__(grid, channel, iterations, channel_power)
+        super().__init__(grid, channel, iterations, channel_power, timing_uncertainty)
         self._table("_modes", self._assume(prior))
 
     def _gains(self, comb: CombModel, noise_var: float | Tensor) -> Iterator[Tensor]:

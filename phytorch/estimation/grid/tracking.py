@@ -17,8 +17,10 @@ class _Tracker(GridEstimator):
         if not isinstance(estimator, CombEstimator) or not estimator.has_taps or estimator.causal:
             remedy = "give one that estimates the taps from each symbol alone, such as LS or MMSE"
             raise ParameterError("estimator", type(estimator).__name__, remedy)
-        super().__init__(estimator.grid, estimator.channel, estimator.channel_power)
-        self._prior_power = estimator._prior_power
+        super().__init__(
+            estimator.grid, estimator.channel, estimator.channel_power, estimator.timing_uncertainty
+        )
+        self._prior_power, self._assumed = estimator._prior_power, estimator._assumed
         self.estimator, self.length = estimator, check.integer("length", length, 1)
 
 
@@ -40,7 +42,7 @@ class WienerTracker(_Tracker):
     @precomputed
     def _weights(self, noise_var: float | Tensor, port: int) -> Tensor:
         """``[n_taps, symbols, combs]``."""
-        raw, taps = self.sources(port)
+        raw, taps = self.sources(port, self._uncertain(self.channel))
         seen = self.estimator.at_pilots(raw, noise_var, port).permute(2, 1, 0)
         taps = torch.nn.functional.pad(taps.permute(2, 1, 0), (0, len(raw) - len(taps)))
         combs, rows = self.estimator.models(port), []

@@ -1,0 +1,65 @@
+"""Priors that allow for a timing error, and the test of whether the pilots fit a prior."""
+
+import math
+import warnings
+
+import torch
+from torch import Tensor
+
+from phytorch.channel.paths import TapGrid
+from phytorch.errors import SetupWarning
+from phytorch.linalg import low_rank_factor, squared_magnitude
+
+_PULSE, _ROLLOFF = 5, 0.3  # taps on each side, of a delay that is exact over 70% of the band
+_EXAMPLES = 32  # that the test looks at
+_NOTICED = 0.02  # of the pilots' power: a smaller misfit is let pass
+
+
+def extra_taps(uncertainty: float) -> int:
+    """How many taps a timing uncertainty adds at each end."""
+    return math.ceil(uncertainty) + _PULSE if uncertainty else 0
+
+
+def widened(factor: Tensor, uncertainty: float) -> Tensor:
+    """A factor ``[taps, rank]`` of a covariance, for paths that all move by up to so many samples.
+
+    The shift is uniform. The result has :func:`extra_taps` more at each end, and the same power.
+    """
+    if not uncertainty:
+        return factor
+    count = math.ceil(4 * uncertainty) + 2
+    shifts = math.ceil(uncertainty) + torch.linspace(-uncertainty, uncertainty, count).double()
+    pulses = TapGrid(shifts, "sinc", _PULSE, _ROLLOFF, 2 * math.ceil(uncertainty)).spread(shifts)
+    size = len(factor) + pulses.shape[1] - 1
+    spectra = torch.fft.fft(low_rank_factor(pulses.mT, 1e-10), size, 0)[..., None]
+    moved = torch.fft.ifft(spectra * torch.fft.fft(factor, size, 0)[:, None], dim=0).flatten(1)
+    moved = low_rank_factor(moved, 1e-10)
+    return moved * (squared_magnitude(factor).sum() / squared_magnitude(moved).sum()).sqrt()
+
+
+def warn_of_misfit(pilots: Tensor, noise_var: float, powers: Tensor, modes: Tensor) -> None:
+    """Warn if the LMMSE fit leaves far more of the pilots than prior and noise explain.
+
+    Args:
+        pilots: the raw estimates ``[..., p]`` of one symbol, scaled to noise of one variance.
+        noise_var: that variance.
+        powers: ``[p]``, the eigenvalues of their covariance under the prior.
+        modes: ``[p, p]``, its eigenvectors.
+    """
+    flat = pilots.detach().reshape(-1, pilots.shape[-1])
+    flat = flat[:: -(-len(flat) // _EXAMPLES)].cdouble()
+    power, noise = float(squared_magnitude(flat).mean()), noise_var + 1e-9 * float(powers[-1])
+    left = noise / (powers + noise)  # of each mode
+    found = float(squared_magnitude(flat @ modes.conj() * left).mean())
+    expected, freedom = float(noise * left.mean()), len(flat) * left.sum().square() / (left @ left)
+    if not found > max((3 + 20 / float(freedom)) * expected, expected + _NOTICED * power):
+        return
+    # Where neighbours have nothing in common, there is no channel that a prior could fit.
+    likeness = float((flat[:, 1:] * flat[:, :-1].conj()).mean().abs()) / power
+    if likeness > max(0.3, 3 / flat.numel() ** 0.5):
+        message = (
+            "the pilots contradict the estimator's prior, so its estimate may be poor. Paths lie "
+            "outside the prior's delays: give timing_uncertainty in samples, or a longer channel. "
+            "Or else noise and interference are far above noise_var."
+        )
+        warnings.warn(message, SetupWarning, stacklevel=4)
