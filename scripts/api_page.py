@@ -32,6 +32,8 @@ OF_RUN = {
     "designs": ("load_design", "save_design"),
     "profile_files": ("load_profile",),
     "tap_files": ("load_taps",),
+    "capture.recording": ("Recording", "save_recording"),
+    "capture.lte": ("capture_channel",),
     "matlab": ("save_results_mat", "save_design_mat"),
 }
 HEAD = """# API reference

@@ -12,6 +12,7 @@ from hydra import compose, initialize_config_dir
 
 from phytorch.errors import SetupWarning
 from phytorch.run import cli, report
+from phytorch.run.capture import command, radio_command
 from phytorch.run.study import prepare
 
 ROOT = Path(__file__).parents[1]
@@ -30,6 +31,8 @@ def run(line, monkeypatch):
     small = [*(word for word in words if word not in flags), "mc.blocks=16", *flags]
     if words[0] == "phytorch-report":
         report.main(words[1:])
+    elif words[0] in ("phytorch-capture", "phytorch-radio"):
+        (command if words[0] == "phytorch-capture" else radio_command).main(words[1:])
     elif words[0] == "torchrun":
         done = process(" ".join(["torch.distributed.run", *small[1:]]), Path.cwd())
         assert done.returncode == 0, done.stderr

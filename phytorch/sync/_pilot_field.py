@@ -62,15 +62,25 @@ class PilotField:
         fine = float(turn / (2 * math.pi * self.times.diff().mean()))
         return fine if abs(fine - mean) < 0.05 * float(shifts[-1]) else mean
 
+    def weights(self, kind: str) -> Tensor:
+        """A ``hann`` or ``blackman`` taper over the columns. It allows for the gap at DC."""
+        tones = self.frequencies
+        turn = (
+            2 * math.pi * (tones - tones.mean()) / (tones[-1] - tones[0] + 2 * tones.diff().min())
+        )
+        second = 0.0 if kind == "hann" else 0.08
+        spacing = torch.stack([torch.gradient(tones[k::2])[0] for k in (0, 1)], -1).flatten()
+        return ((0.5 - second + 0.5 * turn.cos() + second * (2 * turn).cos()) * spacing).float()
+
     def impulse_responses(self, delays: Tensor, sidelobes: str = "hann") -> Tensor:
         """``[rx, ports, rows, delays]``. A path of unit gain gives a peak of 1."""
-        weights = taper(len(self.frequencies), sidelobes)
+        weights = self.weights(sidelobes)
         matrix = turns(self.frequencies[:, None] * delays) * (2 * weights / weights.sum())[:, None]
         return self.values @ matrix
 
     def scattering(self, delays: Tensor, shifts: Tensor) -> Tensor:
         """The power ``[shifts, delays]`` at these Doppler shifts, as a mean over the antennas."""
-        weights = taper(len(self.times), "blackman")
+        weights = _taper(len(self.times))
         matrix = turns(-shifts[:, None] * self.times) * (weights / weights.sum())
         return squared_magnitude(matrix @ self.impulse_responses(delays, "blackman")).mean((0, 1))
 
@@ -82,7 +92,7 @@ class PilotField:
 
     def noise_share(self) -> float:
         """What noise of unit variance adds to :meth:`scattering`."""
-        tapers = (taper(len(axis), "blackman") for axis in (self.times, self.frequencies))
+        tapers = _taper(len(self.times)), self.weights("blackman")
         return 2 * math.prod(float(x.square().sum() / x.sum().square()) for x in tapers)
 
     def power(self) -> float:
@@ -96,7 +106,8 @@ class PilotField:
 
 def not_an_image(power: Tensor) -> Tensor:
     """A mask for the whole scattering function. Uneven rows repeat 5% of a path half-way round."""
-    return power > 0.15 * power.roll(len(power) // 2, 0)
+    own, rows = (x > 0.15 * x.roll(len(x) // 2, 0) for x in (power, power.amax(1, keepdim=True)))
+    return own & rows
 
 
 def turns(cycles: Tensor) -> Tensor:
@@ -105,7 +116,6 @@ def turns(cycles: Tensor) -> Tensor:
     return torch.complex(angle.cos(), angle.sin())
 
 
-def taper(size: int, kind: str) -> Tensor:
-    """A window without its zeros at both ends."""
-    window = torch.hann_window if kind == "hann" else torch.blackman_window
-    return window(size + 2, periodic=False)[1:-1]
+def _taper(size: int) -> Tensor:
+    """Blackman's window without its zeros at both ends."""
+    return torch.blackman_window(size + 2, periodic=False)[1:-1]

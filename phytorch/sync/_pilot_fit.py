@@ -9,7 +9,7 @@ from torch import Tensor
 
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.cg import converge
-from phytorch.sync._pilot_field import PilotField, not_an_image, taper, turns
+from phytorch.sync._pilot_field import PilotField, not_an_image, turns
 
 _RANGE = 3e-5  # of the strongest path: weaker ones may be sidelobes
 _LEAST_SHARE = 0.1  # of its noise, as the prior of a delay that shows no path
@@ -74,25 +74,26 @@ class PilotFit:
         self.time = FlatModes(field.times, extent.lowest, extent.highest)
         self.frequency = FlatModes(field.frequencies, -extent.latest, -extent.earliest)
         values, modes = field.values / power**0.5, self.frequency.matrix
-        turn = self._shaped(self._solve(values, modes, self.frequency.energies), extent)
-        energies = squared_magnitude(modes @ turn).sum(0)
-        self._gains = self._solve(values, modes @ turn, energies) @ turn.mT * power**0.5
+        first = self._solve(values, modes, self.frequency.energies)
+        self._delays = torch.linspace(*extent[:2], 2 * modes.shape[1], dtype=torch.float64)
+        self._modes, self._paths = self._shaped(first)
+        energies = squared_magnitude(self._modes).sum(0)
+        self._gains = self._solve(values, self._modes, energies) * power**0.5
 
     def on_pilots(self) -> Tensor:
         """``[rx, ports, rows, columns]``."""
-        return self.time.matrix @ self._gains @ self.frequency.matrix.mT
+        return self.time.matrix @ self._gains @ self._modes.mT
 
     def taps(self, times: Tensor, delays: Tensor, rate_hz: float) -> Tensor:
         """``[rx, ports, times, delays]``, for delays that are ``1 / rate_hz`` apart.
 
-        Beyond the pilots' band the response fades out, which keeps the taps few.
+        Each path is a raised-cosine pulse whose spectrum is flat over the pilots' band.
         """
-        edge = float(self.frequency.points.abs().max())
-        count = 2 * len(delays)
-        band = rate_hz * (torch.arange(count, dtype=torch.float64) / count - 0.5)
-        fade = torch.cos(math.pi / 2 * ((band.abs() - edge) / (rate_hz / 2 - edge)).clamp(0, 1))
-        inverse = turns(band[:, None] * delays) * (fade.square().float() / count)[:, None]
-        return self.time.at(times) @ self._gains @ (self.frequency.at(band).mT @ inverse)
+        rolloff = 1 - 2 * float(self.frequency.points.abs().max()) / rate_hz
+        lags = rate_hz * (delays - self._delays[:, None])
+        fade = torch.sinc(rolloff * lags + 0.5) + torch.sinc(rolloff * lags - 0.5)
+        pulses = (torch.sinc(lags) * fade * (math.pi / 4)).cfloat()
+        return self.time.at(times) @ self._gains @ (self._paths.mT @ pulses)
 
     def _solve(self, values: Tensor, right: Tensor, energies: Tensor) -> Tensor:
         """The gains ``[rx, ports, modes in time, columns of right]``, by conjugate gradients."""
@@ -112,24 +113,22 @@ class PilotFit:
             0
         ].unflatten(-1, shape)
 
-    def _shaped(self, gains: Tensor, extent: Extent) -> Tensor:
-        """What turns the flat modes in frequency into those of the profile that ``gains`` show."""
+    def _shaped(self, gains: Tensor) -> tuple[Tensor, Tensor]:
+        """The modes of the profile that ``gains`` show: on the columns, and as gains of paths."""
         modes, share = self.frequency, float(self._field.seen.float().mean())
-        count, weights = 2 * len(modes.energies), taper(len(modes.points), "hann")
-        delays = torch.linspace(extent.earliest, extent.latest, count, dtype=torch.float64)
-        paths = turns(-modes.points[:, None] * delays)
+        paths, weights = turns(-modes.points[:, None] * self._delays), self._field.weights("hann")
         probes = (paths.conj() * (weights / weights.sum())[:, None]).mT @ modes.matrix
         measured = squared_magnitude(gains @ probes.mT).mean((0, 1)).mT @ self.time.energies.float()
         seen = share * (self.time.energies[:, None] * modes.energies).float()
         noise = self._noise * seen / (seen + self._noise).square()  # in each gain
         floor = squared_magnitude(probes) @ noise.mT @ self.time.energies.float()
         profile = (measured - floor).clamp_min(0) + _LEAST_SHARE * floor
-        factor = (modes.matrix.mH @ paths * (profile / profile.sum()).sqrt()).cdouble()
-        powers, vectors = torch.linalg.eigh(
-            factor @ factor.mH / modes.energies.outer(modes.energies).sqrt()
-        )
+        amplitudes = (profile / profile.sum()).sqrt()
+        factor = (modes.matrix.mH @ paths * amplitudes) / modes.energies.sqrt()[:, None]
+        powers, vectors = torch.linalg.eigh(factor.cdouble() @ factor.cdouble().mH)
         kept = powers > 1e-8 * powers[-1]
-        return (vectors[:, kept] * powers[kept].sqrt() / modes.energies.sqrt()[:, None]).cfloat()
+        shares = (factor.cdouble().mH @ vectors[:, kept] * powers[kept].rsqrt()).cfloat()
+        return paths * amplitudes @ shares, amplitudes[:, None] * shares
 
 
 def survey(field: PilotField, delays: Tensor, max_shift_hz: float) -> tuple[Extent, float]:

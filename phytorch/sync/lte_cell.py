@@ -150,7 +150,16 @@ def locked_slots(field: PilotField) -> int:
         low = max(0, min(first, slots - FRAME))
         coherence, chance = field.part(rows=slice(2 * low, 2 * (low + FRAME))).coherence()
         if coherence.max() < 0.75 * chance:
-            return max(0, low - FRAME // 2)
+            slots = max(0, low - FRAME // 2)
+            break
+    # A strong signal shows the place more closely. Unlike a fade, a gap leaves the power as it is.
+    firsts = range(0, slots - _LEAST_SLOTS + 1, _LEAST_SLOTS // 2)
+    parts = [field.part(rows=slice(2 * k, 2 * (k + _LEAST_SLOTS))) for k in firsts]
+    coherence = torch.tensor([float(part.coherence()[0].max()) for part in parts] or [0.0])
+    if (usual := float(coherence.quantile(0.75))) > 0.6:
+        for first, part, own in zip(firsts, parts, coherence, strict=True):
+            if own < 0.4 * usual and part.power() > 0.5 * field.power():
+                return max(0, first - _LEAST_SLOTS // 2)
     return slots
 
 

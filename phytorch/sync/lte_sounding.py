@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from phytorch.sync._lte_pilots import FRAME, SLOT, CellPilots, Clock
-from phytorch.sync._pilot_field import PilotField
+from phytorch.sync._pilot_field import PilotField, not_an_image
 from phytorch.sync._pilot_fit import PilotFit, energy, survey
 from phytorch.sync.lte_cell import Cell, locked_slots
 from phytorch.sync.lte_signals import SPACING_HZ
@@ -126,16 +126,20 @@ def _sounding(
             predicted = PilotFit(field.without(hidden), extent, floor).on_pilots()
             missed += energy((predicted - field.values) * hidden)
             held += len(field.values) * int(hidden.sum())
-    most = math.floor(max_shift / 10)
-    shifts, middle = 10 * torch.arange(-most, most + 1, dtype=torch.float64), slots * SLOT / 2
+    shifts = SNAPSHOT_RATE_HZ * (torch.arange(400, dtype=torch.float64) / 400 - 0.5)
+    scattering, shown = fields[0].scattering(searched, shifts), shifts.abs() <= max_shift
+    scattering = scattering.where(
+        not_an_image(scattering), scattering.clamp_max(scattering.median())
+    )
+    middle = slots * SLOT / 2
     counts = [int(field.seen.sum()) for field in fields]
     return Sounding(
         start=clock.position,
         stop=clock.after(slots).position,
         taps=torch.cat(taps, 1),
         delays=delays,
-        scattering=fields[0].scattering(searched, shifts),
-        shifts=shifts,
+        scattering=scattering[shown],
+        shifts=shifts[shown],
         scattering_delays=searched,
         offset_hz=clock.offset_hz + offset,
         cell_time=clock.slot * SLOT + middle,

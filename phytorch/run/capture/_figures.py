@@ -28,6 +28,8 @@ def _profile(figure: Figure, totals: Totals) -> None:
     axes, delays = figure.axes[0], 1e6 * (totals.last.delays - totals.strongest_delay())
     axes.plot(delays, _decibels(totals.mean("profile")), ".-", markersize=3)
     axes.set(xlabel=_DELAY, ylabel="Power of the estimated taps (dB)", ylim=(-_RANGE_DB, 2))
+    shown = delays[_decibels(totals.mean("profile")) > -_RANGE_DB]
+    axes.set_xlim(float(shown[0]) - 0.5, float(shown[-1]) + 0.5)
     axes.grid(True, color="0.9")
 
 

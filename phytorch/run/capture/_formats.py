@@ -41,7 +41,7 @@ def from_floats(values: np.ndarray, kind: np.dtype) -> np.ndarray:
 def likely_format(data: bytes) -> str | None:
     """The format in which the bytes look like a radio's signal: centred, and not filling it."""
     data = data[: len(data) // 16 * 16]
-    if len(data) < 4096 or not any(data):
+    if len(data) < 4096 or not (np.frombuffer(data, "<u4") << 1).any():  # zeros may have a sign
         return None
     for name in ("cf32_le", "cf64_le", "cf32_be"):
         with np.errstate(all="ignore"):
