@@ -95,7 +95,8 @@ class DataModel(Block):
         if window is None:
             return self.ibi_profile.new_ones(self.size)
         check.axis("window", window.weights, self.size)
-        return window.weights * squared_magnitude(window.weights[: self.length]).mean().rsqrt()
+        weights = window.weights.to(self.device)  # a trained design comes back on the CPU
+        return weights * squared_magnitude(weights[: self.length]).mean().rsqrt()
 
     def analysis(self, weights: Tensor) -> Tensor:
         """``[n_taps or 1, length, band + 1]``: from each unwindowed tap to its coefficients."""
