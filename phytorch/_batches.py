@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
+from phytorch._precision import without_tf32
+
 # Complex numbers that one part may hold: in double precision, 64 MB on the CPU and 1 GB on a GPU.
 _CPU_NUMBERS, _GPU_NUMBERS = 2**22, 2**26
 _LANES = 16  # of the CPU's banded solver
@@ -16,6 +18,7 @@ def budget(device: torch.device) -> int:
     return _CPU_NUMBERS if device.type == "cpu" else _GPU_NUMBERS
 
 
+@without_tf32
 def in_batches(
     function: Callable[..., Sequence[Tensor | None]],
     inputs: Sequence[Tensor],

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from phytorch._numpy import guard_methods
+from phytorch._precision import without_tf32
 from phytorch._transforms import is_traced, outside_transforms, transformed
 from phytorch.errors import ParameterError
 
@@ -46,6 +47,10 @@ class Block(nn.Module):
         super().__init__()
         self.register_buffer("_anchor", torch.empty(0, dtype=torch.float32), persistent=False)
         self._cache: dict[Hashable, Any] = {}
+
+    @without_tf32
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return super().__call__(*args, **kwargs)
 
     @property
     def device(self) -> torch.device:

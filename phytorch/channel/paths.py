@@ -11,6 +11,7 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.errors import ParameterError
+from phytorch.linalg._failures import check_later
 
 INTERPOLATIONS = ("sinc", "nearest")
 
@@ -175,7 +176,7 @@ class PathChannel(_SumOfTones):
             inside = torch._C._functorch.get_unwrapped(inside)
         remedy = f"a path has left its filter of {self.n_taps} taps; clamp them, or raise max_delay"
         if inside.device.type != "cpu":
-            torch._assert_async(inside.all(), f"delays: {remedy}")
+            check_later(inside, ParameterError("delays", "…", remedy))
         elif not inside.all():
             raise ParameterError("delays", "…", remedy)
 

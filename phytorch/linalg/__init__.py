@@ -1,5 +1,6 @@
 """Cyclic band matrices, their solver, conjugate gradients and Hermitian helpers."""
 
+from phytorch.linalg._failures import raise_failures
 from phytorch.linalg.approximate_inverse import inverse_factor
 from phytorch.linalg.band import BandMatrix, dft_rows
 from phytorch.linalg.cg import conjugate_gradient
@@ -20,6 +21,7 @@ __all__ = [
     "inverse_forms",
     "low_rank_factor",
     "normal_bands",
+    "raise_failures",
     "reduce_lattice",
     "right_multiply",
     "solve_banded",

@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from phytorch._precision import without_tf32
 from phytorch._transforms import transformed
 
 
@@ -28,9 +29,9 @@ def register(
     name = schema.partition("(")[0]
     qualified = f"phytorch::{name}"
     torch.library.define(qualified, schema.removeprefix(name))
-    torch.library.impl(qualified, "default", forward)
+    torch.library.impl(qualified, "default", without_tf32(forward))
     torch.library.register_fake(qualified, shape_only)
-    torch.library.register_autograd(qualified, backward, setup_context=save)
+    torch.library.register_autograd(qualified, without_tf32(backward), setup_context=save)
     operator = getattr(torch.ops.phytorch, name).default
     return lambda *inputs: in_torch(*inputs) if transformed() else operator(*inputs)
 

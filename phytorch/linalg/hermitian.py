@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from phytorch._transforms import transformed, unwrapped
+from phytorch.linalg._failures import check_later
 
 # Normal equations in complex64 err by about 1e-8 / noise_var: past 40 dB that nears the noise.
 SINGLE_PRECISION_NOISE = 0.99e-4
@@ -20,10 +21,10 @@ def squared_magnitude(x: Tensor) -> Tensor:
 
 
 def cholesky(matrix: Tensor) -> Tensor:
-    """The lower Cholesky factor. A failure is an error, but the host never waits for a GPU."""
+    """The lower Cholesky factor. A failure is an error; a GPU gives NaN, and the error later."""
     factor, info = torch.linalg.cholesky_ex(matrix)
-    require(info == 0, NOT_POSITIVE_DEFINITE)
-    return factor
+    require(factored := info == 0, NOT_POSITIVE_DEFINITE)
+    return factor if matrix.is_cpu else factor.where(factored[..., None, None], torch.nan)
 
 
 def floored_cholesky(matrix: Tensor) -> Tensor:
@@ -47,10 +48,10 @@ def whiten(factor: Tensor, x: Tensor) -> Tensor:
 
 
 def require(condition: Tensor, message: str) -> None:
-    """Raise ``LinAlgError`` unless all of ``condition`` holds; on a GPU, assert on the device."""
+    """Raise ``LinAlgError`` unless all of ``condition`` holds; on a GPU later, not to wait for it."""
     condition = unwrapped(condition)
     if condition.device.type != "cpu":
-        torch._assert_async(condition.all(), message)
+        check_later(condition, torch.linalg.LinAlgError(message))
     elif not condition.all():
         raise torch.linalg.LinAlgError(message)
 

@@ -13,8 +13,10 @@ from torch.optim import Optimizer
 from torch.optim.lr_scheduler import LRScheduler, ReduceLROnPlateau
 
 from phytorch import _checks as check
+from phytorch._precision import without_tf32
 from phytorch.design import Objective
 from phytorch.errors import ParameterError, SimulationError
+from phytorch.linalg._failures import raise_failures
 from phytorch.run._modes import evaluating
 from phytorch.run.streams import stream
 
@@ -88,6 +90,7 @@ class Loop:
         self._early_loss: float | None = None  # the best before the last quarter, if it was checked
         self.first_loss = self._validate()
 
+    @without_tf32
     def step(self) -> dict[str, float]:
         """Take a step, and return its numbers by tag."""
         if self.done == 0:
@@ -163,6 +166,7 @@ class Loop:
 
 
 def _finite(what: str, value: Tensor) -> float:
+    raise_failures()
     if not math.isfinite(number := value.item()):
         raise SimulationError(f"the {what} is {number}")
     return number

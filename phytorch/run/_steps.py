@@ -10,6 +10,7 @@ from torch import Tensor
 
 from phytorch.channel import snr_db_to_noise_var
 from phytorch.errors import SimulationError
+from phytorch.linalg._failures import raise_failures
 from phytorch.links import Link
 from phytorch.links.base import Metrics
 from phytorch.run._counts import Sums
@@ -70,6 +71,7 @@ class Evaluator:
         failure, rows = None, {}
         try:
             rows = _summed(self._values(step))
+            raise_failures()
         except torch.linalg.LinAlgError as error:
             failure = f"one of {', '.join(step.curves)} failed{where}: {error}"
         except SimulationError as error:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import torch
 
 from phytorch import _checks as check
+from phytorch._precision import without_tf32
 from phytorch.block import one_pass
 from phytorch.errors import SimulationError
 from phytorch.links import Link
@@ -125,6 +126,7 @@ class Simulation:
         }
         self._failure: str | None = None
 
+    @without_tf32
     def run(
         self,
         on_progress: OnProgress | None = None,
