@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.linalg import _solve_torch
+from phytorch.linalg import _solve_gpu, _solve_torch
 from phytorch.linalg._loading import loaded
 from phytorch.linalg._operator import register
 from phytorch.linalg._products import band_of_outer
@@ -28,15 +28,15 @@ def solve_banded(bands: Tensor, rhs: Tensor, *, segments: int = 1, backend: str 
         rhs: ``[..., r, n]``: r right-hand sides that share one factorisation. The leading axes
             broadcast against those of ``bands``.
         segments: the matrix is block diagonal, and cyclic within each of these equal parts.
-        backend: ``auto`` takes the Numba kernel on the CPU and block cyclic reduction elsewhere;
-            ``torch`` takes the latter everywhere.
+        backend: ``auto`` takes the Numba kernel on the CPU, a Triton kernel for narrow bands on
+            a GPU, and else block cyclic reduction; ``torch`` takes the last everywhere.
 
     Returns:
         ``[..., r, n]``, complex.
 
     Raises:
-        torch.linalg.LinAlgError: a matrix is not positive definite. On a GPU this is a device-side
-            assertion instead, so that the host need not wait.
+        torch.linalg.LinAlgError: a matrix is not positive definite. On a GPU its solution is NaN,
+            and the error comes later; see :func:`raise_failures`.
 
     >>> bands = torch.tensor([[4.0, 4, 4, 4], [1, 1, 1, 1]])
     >>> solve_banded(bands, torch.full((1, 4), 6.0)).real.round(decimals=4)
@@ -79,8 +79,10 @@ def hermitian_bands(matrix: Tensor, loading: Tensor) -> Tensor:
 
 
 def _on_any_device(bands: Tensor, rhs: Tensor, force_torch: bool) -> Tensor:
-    if force_torch or bands.device.type != "cpu":
+    if force_torch:
         return _solve_torch.solve(bands, rhs)
+    if bands.device.type != "cpu":
+        return _solve_gpu.solve(bands, rhs)
     from phytorch.linalg import _solve_cpu  # only the CPU needs Numba
 
     return _solve_cpu.solve(bands, rhs)

@@ -7,23 +7,41 @@ is the sum of the LLRs where it sends a 1.
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 NEVER = -1e30
+_STEPS_AT_ONCE, _GROUPS_PER_RESET = 4, 4  # a reset keeps the scores near zero
 
 
 def viterbi(llr: Tensor, labels: Tensor) -> Tensor:
-    """The uint8 inputs ``[frames, steps]`` along the best path."""
-    states, choices = len(labels) // 2, []
-    score = _start(llr, states)
-    for gains in _label_scores(llr).unbind(1):
-        score, choice = (score.repeat(1, 2) + gains[:, labels]).view(-1, states, 2).max(-1)
-        score = score - score[:, :1]
-        choices.append(choice.to(torch.uint8))
-    state, branches = labels.new_zeros(len(llr), 1), []
-    for choice in reversed(choices):
-        branches.append(2 * state + choice.gather(1, state))
-        state = branches[-1] % states
-    return (torch.cat(branches[::-1], 1) >= states).to(torch.uint8)
+    """The uint8 inputs ``[frames, steps]`` along the best path.
+
+    To save launches, it takes ``k`` steps at once: the long branch ``r`` leaves state
+    ``r mod states``, and enters ``r >> k``, whose top ``k`` bits are its inputs.
+    """
+    (frames, steps, outputs), states = llr.shape, len(labels) // 2
+    memory = states.bit_length() - 1
+    k = min(_STEPS_AT_ONCE, memory)
+    count = -(-steps // k)
+    # Steps that allow only zeros fill the first group. The frames go on the last axis.
+    groups = pad(llr, (0, 0, -steps % k, 0), value=NEVER).reshape(frames, count, k * outputs)
+    groups, shifts = groups.permute(1, 2, 0).contiguous(), torch.arange(k, device=llr.device)
+    branches = torch.arange(states << k, device=llr.device)
+    sent = labels[(branches[:, None] >> shifts) % (2 * states)]
+    bits = (sent[..., None] >> torch.arange(outputs, device=llr.device)) & 1
+    bits = bits.to(llr.dtype).view(1 << k, states, k * outputs)
+    score, sources = _start(llr, states).mT.contiguous(), labels.new_empty(count, states, frames)
+    for number, group in enumerate(groups):
+        paths = torch.baddbmm(score, bits, group.expand(1 << k, -1, -1))
+        torch.max(paths.view(states, 1 << k, frames), 1, out=(score, sources[number]))
+        if number % _GROUPS_PER_RESET == 0:
+            score = score - score[:1]
+    sources.add_(branches[:: 1 << k, None]).remainder_(states)
+    ends = [labels.new_zeros(1, frames)]
+    for source in sources.unbind()[:0:-1]:
+        ends.append(source.gather(0, ends[-1]))
+    inputs = (torch.cat(ends[::-1]).mT[..., None] >> (memory - k + shifts)) & 1
+    return inputs.flatten(1)[:, -steps:].to(torch.uint8)
 
 
 def best_by_label(llr: Tensor, labels: Tensor) -> Tensor:
@@ -50,4 +68,4 @@ def _label_scores(llr: Tensor) -> Tensor:
 
 
 def _start(llr: Tensor, states: int) -> Tensor:
-    return torch.nn.functional.pad(llr.new_zeros(len(llr), 1), (0, states - 1), value=NEVER)
+    return pad(llr.new_zeros(len(llr), 1), (0, states - 1), value=NEVER)

@@ -8,7 +8,7 @@ from torch.nn.functional import pad
 
 from phytorch._batches import in_batches
 from phytorch.errors import ParameterError
-from phytorch.modem import _trellis_torch
+from phytorch.modem import _trellis_gpu, _trellis_torch
 from phytorch.modem.code import Code
 
 _LONGEST = 10
@@ -92,8 +92,7 @@ class ConvolutionalCode(Code):
 
             search = getattr(_trellis_cpu, name)
         else:
-            search = getattr(_trellis_torch, name)
-            workspace = (workspace << self.memory) // (32 if name == "viterbi" else 4) + 1
+            search = getattr(_trellis_gpu, name)
         (found,) = in_batches(lambda x: [search(x, labels)], [steps], llr.shape[:-1], workspace)
         assert found is not None
         return found
