@@ -125,11 +125,11 @@ class PlacementProblem(Block):
 
         Each gets its best powers (the convex step, section 8.3.1), unless a bound rules it out.
         """
-        best, size = None, max(1, _CHUNK // self.count**2)
+        best, size, rows = None, max(1, _CHUNK // self.count**2), self._on_cpu().rows
         for group in [layouts] if isinstance(layouts, Tensor) else layouts:
-            for part in group.to(self.device).split(size):
+            for part in group.cpu().split(size):
                 found = _powers.best_shares(
-                    self.rows[part],
+                    rows[part],
                     free=not self.equal_powers,
                     symmetric=self.symmetric,
                     ceiling=math.inf if best is None else best[2],
@@ -137,7 +137,7 @@ class PlacementProblem(Block):
                 if best is None or found.trace < best[2]:
                     best = part[found.layout], found.shares, found.trace
         assert best is not None
-        return best[0], best[1], self._scale * best[2]
+        return best[0].to(self.device), best[1].to(self.device), self._scale * best[2]
 
     def placement(self, indices: Tensor, shares: Tensor) -> Placement:
         """The layout with these indices and shares of the power."""
@@ -172,10 +172,18 @@ class PlacementProblem(Block):
         gives ``J(q) ≥ J(p)² / Σ q_n φ_n`` for all ``q``. So the bound holds however far the search
         for ``p`` has come. It ignores the count and ``equal_powers``, and is loose where they bind.
         """
-        return self._scale * _powers.least_trace(self.rows)
+        return self._scale * _powers.least_trace(self._on_cpu().rows)
 
     def extra_repr(self) -> str:
         return f"count={self.count}, slots={len(self.rows)}, functions={self.rows.shape[1]}"
+
+    def _on_cpu(self) -> "PlacementProblem":
+        """For the discrete searches, which decide at every step and would keep a GPU waiting."""
+        return self if self.rows.is_cpu else self._copy_on_cpu()
+
+    @precomputed
+    def _copy_on_cpu(self) -> "PlacementProblem":
+        return copy.deepcopy(self).cpu()
 
     @property
     def _scale(self) -> float:

@@ -26,12 +26,13 @@ def equispaced_placement(
             That suits a periodic basis; on any other it leaves the end unobserved.
         refit: give them their best powers in place of equal ones.
     """
+    problem = problem._on_cpu()
     slots, count = len(problem.rows), problem.count
     indices = torch.linspace(0, slots - 1, count, dtype=torch.float64).round().long()
     if check.flag("printed", printed):
         step = math.ceil(slots / count)
         indices = torch.arange(count) * (step if step * (count - 1) < slots else slots // count)
-    return problem.place(problem.slots.cpu()[indices], refit)
+    return problem.place(problem.slots[indices], refit)
 
 
 def exhaustive_placement(problem: PlacementProblem, limit: int = 10_000_000) -> Placement:
@@ -42,6 +43,7 @@ def exhaustive_placement(problem: PlacementProblem, limit: int = 10_000_000) -> 
     >>> exhaustive_placement(problem).pilots.positions
     tensor([ 0, 15, 16, 31])
     """
+    problem = problem._on_cpu()
     total = math.comb(problem.n_choices, problem.n_free)
     if total > check.integer("limit", limit, 1):
         remedy = f"there are about 1e{math.log10(total):.0f} layouts; raise it, or lower n or count"
@@ -71,6 +73,7 @@ def alternating_placement(
         generations: in each round; by default 100 and 1,000.
         seed: of the search.
     """
+    problem = problem._on_cpu()
     if check.flag("symmetric", symmetric):
         with suppress(ParameterError):
             problem = problem.mirrored()

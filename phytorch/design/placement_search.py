@@ -59,12 +59,13 @@ class PlacementSearch(Objective):
         return decibels(problem.cost(rows, shares, _RIDGE)).mean()
 
     def validate(self, generator: torch.Generator) -> Tensor:
-        cost = self.problem.best_of(self.problem.complete(self._rounded()))[2]
+        problem = self.problem._on_cpu()
+        cost = problem.best_of(problem.complete(self._rounded()))[2]
         return decibels(self.places.new_tensor(cost).clamp_max(1e30))
 
     def adjust(self, progress: float, draws: Callable[[], torch.Generator]) -> bool:
         self.places.clamp_(0, 1)
-        problem = self.problem
+        problem = self.problem._on_cpu()
         if progress == 1 and problem.n_free:
             layouts = self._rounded()
             for row in range(min(_POLISHED, len(layouts))):
@@ -77,19 +78,18 @@ class PlacementSearch(Objective):
 
     def placement(self) -> Placement:
         """The best result so far."""
-        problem = self.problem
+        problem = self.problem._on_cpu()
         return problem.placement(*problem.best_of(problem.complete(self._rounded()))[:2])
 
     def result(self) -> Design:
         return Design(self.placement().pilots, domain=self.problem.domain)
 
     def _rounded(self) -> Tensor:
-        """The distinct free layouts, with pilots that share a slot pushed apart."""
-        choices, rank = (
-            self.problem.n_choices,
-            torch.arange(self.problem.n_free, device=self.device),
+        """The distinct free layouts, on the CPU, with pilots that share a slot pushed apart."""
+        choices, rank = self.problem.n_choices, torch.arange(self.problem.n_free)
+        index = (
+            (self.places.detach().cpu().clamp(0, 1) * (choices - 1)).round().long().sort().values
         )
-        index = (self.places.detach().clamp(0, 1) * (choices - 1)).round().long().sort().values
         if not len(rank):
             return index[:1]
         return ((index - rank).cummax(-1).values.clamp_max(choices - len(rank)) + rank).unique(
@@ -97,9 +97,9 @@ class PlacementSearch(Objective):
         )
 
     def _polished(self, free: Tensor) -> Tensor:
-        problem = self.problem
+        problem = self.problem._on_cpu()
         indices, shares, cost = problem.best_of(problem.complete(free)[None])
-        moved = torch.eye(problem.n_free, dtype=torch.bool, device=self.device)
+        moved = torch.eye(problem.n_free, dtype=torch.bool)
         least_gain = _LEAST_GAIN if problem.n_choices <= 2 * _TARGETS else 100 * _LEAST_GAIN
         for _ in range(self.polish):
             if cost * (1 - least_gain) < problem.bound():
