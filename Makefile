@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint examples package api bench
+.PHONY: run test gpu-path lint examples package api bench
 
 # Run something else as in: make run ARGS="experiment=nr_speed"
 run: .venv/.base
@@ -10,6 +10,11 @@ run: .venv/.base
 
 test: .venv/.dev
 	$(BIN)/pytest -q --numprocesses 2
+
+# Each needs a process of its own: the one registers a device, the other replaces Triton's compiler.
+gpu-path: .venv/.dev
+	$(BIN)/pytest -q --numprocesses 2 -m emulated tests/test_emulated_gpu.py
+	TRITON_INTERPRET=1 $(BIN)/pytest -q --numprocesses 2 -m triton tests/test_triton.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
