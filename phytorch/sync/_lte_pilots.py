@@ -70,7 +70,10 @@ class CellPilots:
         size = next(n for n in (128, 256, 512, 1024, 1536, 2048) if n >= 17 * blocks)
         grid = lte_grid(size, prefix, 4, cell_id, symbols=FRAME * self.per_slot)
         columns = slice(cell_id % 3, None, 3)
-        self._tones, self._values = grid.tones[columns], grid.pilots[..., columns].cfloat()
+        self._tones, self._values = (
+            grid.tones[columns],
+            grid.pilots[..., columns].to(torch.complex64),
+        )
         self._starts = (grid.times[: self.per_slot] - size // 2).double() / (size * SPACING_HZ)
         self.size, self.guard = size, grid.prefixes[1] / (size * SPACING_HZ)
         combs = 2 if self.guard > _ALIAS else 1
@@ -121,7 +124,7 @@ class CellPilots:
         tones = torch.fft.fft(windows(samples, starts, n, step, offset, remove_dc=True).cpu())
         turn = turns(torch.tensor(offset * clock.position - clock.phase, dtype=torch.float64))
         pilots = self._values[port : min(port + 2, self.ports), rows]
-        values = (tones[..., self._tones] * turn / n).cfloat()[:, None] * pilots.conj()
+        values = (tones[..., self._tones] * turn / n).to(torch.complex64)[:, None] * pilots.conj()
         return PilotField(
             values, pilots != 0, times + 0.5 / SPACING_HZ, SPACING_HZ * self._tones.double()
         )

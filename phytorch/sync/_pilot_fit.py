@@ -92,7 +92,7 @@ class PilotFit:
         rolloff = 1 - 2 * float(self.frequency.points.abs().max()) / rate_hz
         lags = rate_hz * (delays - self._delays[:, None])
         fade = torch.sinc(rolloff * lags + 0.5) + torch.sinc(rolloff * lags - 0.5)
-        pulses = (torch.sinc(lags) * fade * (math.pi / 4)).cfloat()
+        pulses = (torch.sinc(lags) * fade * (math.pi / 4)).to(torch.complex64)
         return self.time.at(times) @ self._gains @ (self._paths.mT @ pulses)
 
     def _solve(self, values: Tensor, right: Tensor, energies: Tensor) -> Tensor:
@@ -125,9 +125,10 @@ class PilotFit:
         profile = (measured - floor).clamp_min(0) + _LEAST_SHARE * floor
         amplitudes = (profile / profile.sum()).sqrt()
         factor = (modes.matrix.mH @ paths * amplitudes) / modes.energies.sqrt()[:, None]
-        powers, vectors = torch.linalg.eigh(factor.cdouble() @ factor.cdouble().mH)
+        factor = factor.to(torch.complex128)
+        powers, vectors = torch.linalg.eigh(factor @ factor.mH)
         kept = powers > 1e-8 * powers[-1]
-        shares = (factor.cdouble().mH @ vectors[:, kept] * powers[kept].rsqrt()).cfloat()
+        shares = (factor.mH @ vectors[:, kept] * powers[kept].rsqrt()).to(paths.dtype)
         return paths * amplitudes @ shares, amplitudes[:, None] * shares
 
 

@@ -66,7 +66,7 @@ def find_signal(
     if known.ndim != 2 or not starts or not known.any():
         raise ParameterError("known.shape", list(known.shape), "give [tx, t], with a piece or more")
     parts = torch.stack([known[:, start : start + length] for start in starts], 1)
-    parts = (parts / parts.abs().max()).detach().cpu().cfloat()
+    parts = (parts / parts.abs().max()).detach().cpu().to(torch.complex64)
     weights = torch.ones(1) if tap_weights is None else check.powers("tap_weights", tap_weights)
     most = math.ceil(2 * length * check.number("max_offset", max_offset, 0, 0.5))
     for start, offset in _peaks(samples, parts, starts, span, most, check.positive("step", step)):
@@ -92,7 +92,9 @@ def _peaks(
     threshold = float(gammainccinv(looks, _FALSE_ALARMS)) / looks
     for first in range(0, total, hop):
         block = resample(samples, (first - margin) * step, size, step, remove_dc=True).cpu()
-        spectrum = torch.fft.fft((block / block.abs().max().clamp_min(1e-30)).cfloat())[:, None]
+        spectrum = torch.fft.fft((block / block.abs().max().clamp_min(1e-30)).to(torch.complex64))[
+            :, None
+        ]
         best, shifts = torch.zeros(size - span), torch.zeros(size - span)
         for shift in range(-most, most + 1):
             moved, power = spectrum.roll(-shift * (size // (2 * length)), -1), torch.zeros(())
@@ -127,7 +129,7 @@ def _refine(
     width, time = length + 2 * reach, torch.arange(length + 2 * reach)
     first, count = rough.start - reach * step, starts[-1] + width
     stretch = resample(samples, first, count, step, rough.offset, remove_dc=True).cpu()
-    stretch = (stretch / stretch.abs().max()).cfloat()
+    stretch = (stretch / stretch.abs().max()).to(torch.complex64)
     index, size = torch.tensor(starts)[:, None] + time, next_fast_len(width + 16)
     matched = torch.fft.fft(parts, size).conj()
 

@@ -47,7 +47,7 @@ def warn_of_misfit(pilots: Tensor, noise_var: float, powers: Tensor, modes: Tens
         modes: ``[p, p]``, its eigenvectors.
     """
     flat = pilots.detach().reshape(-1, pilots.shape[-1])
-    flat = flat[:: -(-len(flat) // _EXAMPLES)].cdouble()
+    flat = flat[:: -(-len(flat) // _EXAMPLES)].to(torch.complex128)
     power, noise = float(squared_magnitude(flat).mean()), noise_var + 1e-9 * float(powers[-1])
     left = noise / (powers + noise)  # of each mode
     found = float(squared_magnitude(flat @ modes.conj() * left).mean())

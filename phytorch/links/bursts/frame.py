@@ -9,6 +9,7 @@ from phytorch.linalg import squared_magnitude
 from phytorch.links.bursts.base import Burst
 from phytorch.links.chains.block import BlockLink
 from phytorch.links.receivers.block import Receiver
+from phytorch.links.receivers.demapping import llr_of
 from phytorch.links.receivers.iterative import IterativeReceiver
 from phytorch.modem import random_bits
 
@@ -77,5 +78,5 @@ class FrameBurst(Burst):
             equalized = self.receiver.iterate(received, noise, None, True, link.code)[1]
         else:
             equalized = self.receiver(received, noise, variance=True)
-        llr = link.constellation.llr(*equalized.unbiased())[0]
+        llr = llr_of(link.constellation, equalized)[0]
         return (llr > 0).to(torch.uint8) if link.code is None else link.code.decode(llr), None

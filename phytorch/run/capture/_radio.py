@@ -44,7 +44,7 @@ def receive(options: Namespace) -> None:
     """Print a line for each burst. Its errors count against the closest of the messages."""
     recording = Recording(options.file, options.format, options.rate)
     burst, messages, _ = _prepared(options)
-    found = []
+    found: list[dict[str, Any]] = []
     for arrival in burst.receive(recording, max_offset_hz=options.max_offset):
         errors = (arrival.bits.cpu() ^ messages).flatten(1).sum(-1)
         snr = "" if arrival.snr_db is None else f", SNR {arrival.snr_db:.1f} dB"

@@ -2,9 +2,7 @@
 
 import io
 import json
-import tarfile
 import warnings
-import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +10,6 @@ from typing import Any
 import numpy as np
 import sigmf
 import torch
-from jsonschema import ValidationError
 from sigmf.error import SigMFError
 from sigmf.sigmffile import get_dataset_filename_from_metadata, get_sigmf_filenames
 from torch import Tensor
@@ -234,14 +231,7 @@ def _metadata(path: Path) -> tuple[dict[str, Any], Path]:
 def _archive(path: Path) -> Any:
     try:
         return sigmf.fromarchive(path, skip_checksum=True)
-    except (
-        SigMFError,
-        ValidationError,
-        ValueError,
-        EOFError,
-        tarfile.TarError,
-        zipfile.BadZipFile,
-    ) as error:
+    except Exception as error:  # tarfile, zipfile, JSON and its schema each have several kinds
         cause = str(error).partition("\n")[0][:120]
         raise Malformed("", f"this is not a whole SigMF archive ({cause}); unpack it") from None
 
