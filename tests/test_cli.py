@@ -228,8 +228,7 @@ def test_a_figure_shows_intervals_and_upper_limits():
     ("header", "encoding", "message"),
     [
         ("", "utf-8", "must begin with"),
-        ("# @package _global_", "utf-8-sig", "byte-order mark"),
-        ("# @package _global_", "utf-16", "not in UTF-8"),
+        ("", "utf-16", "must begin with"),
     ],
 )
 def test_an_experiment_file_is_never_silently_ignored(

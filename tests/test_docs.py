@@ -94,7 +94,7 @@ def test_the_lte_example_of_the_docs():
 
 def test_the_coding_example_of_the_docs():
     names = {}
-    exec(*blocks("docs/coding.md", "python"), names)
+    exec(blocks("docs/coding.md", "python")[0], names)
     assert names["ber"] < 1e-3
 
 

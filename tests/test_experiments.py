@@ -144,6 +144,32 @@ CASES = {
         "snr_db=10 mc.blocks=32 pilots=tdkd",
         lambda d: falls(d.values("ber"), "edm_loaded", "perfect_csi"),
     ),
+    "nr_link": (
+        "nr.resource_blocks=6 snr_db=19 mc.blocks=32",
+        lambda d: falls(d.values("bler"), "conventional", "ici_aware", "iterative"),
+    ),
+    "nr_speed": (
+        "nr.resource_blocks=4 channel.speed_kmh=[100,900] curves=[conventional,ici_aware] mc.blocks=16",
+        lambda d: (
+            d.values("bler")["conventional"][0] < 0.2 > d.values("bler")["ici_aware"][1]
+            and d.values("bler")["conventional"][1] == 1
+        ),
+    ),
+    "nr_requirements": (
+        "row=[a3_32] mc.blocks=16",
+        lambda d: (
+            d.values("throughput")["ici_aware"][0] < 0.7 < d.values("throughput")["ici_aware"][-1]
+            and "-2.50" in d.stdout
+        ),
+    ),
+    "lte_slot": (
+        "n=128 snr_db=24 mc.blocks=16 link.metrics=[nmse]",
+        lambda d: falls(d.values("nmse"), "lte_wiener", "ici_aware", "iterative"),
+    ),
+    "frame_slot": (
+        "snr_db=20 mc.blocks=16",
+        lambda d: falls(d.values("nmse"), "conventional", "bem", "iterative"),
+    ),
     "kl_estimators": (
         "snr_db=30 mc.blocks=100 curves=null",
         lambda d: (

@@ -15,13 +15,15 @@ from phytorch.channel.impairments import (
     WienerPhaseNoise,
     make_impairments,
 )
+from phytorch.channel.mixed import MixedChannel, mixed_channel
 from phytorch.channel.models import make_channel
 from phytorch.channel.noise import Awgn, complex_normal, ebno_to_snr_db, snr_db_to_noise_var
 from phytorch.channel.paths import PathChannel, Realization
 from phytorch.channel.profiles import DelayProfile, standard_profiles
+from phytorch.channel.resampled import ResampledTaps
+from phytorch.channel.satellite import satellite_shift_hz
 from phytorch.channel.slot import SlotChannel
 from phytorch.channel.slot_fading import SlotFading
-from phytorch.channel.satellite import satellite_shift_hz
 from phytorch.channel.spectra import (
     BellSpectrum,
     DopplerSpectrum,
@@ -33,8 +35,10 @@ from phytorch.channel.spectra import (
 from phytorch.channel.statistics import ChannelStatistics, Component
 from phytorch.channel.tones import ToneFading
 from phytorch.channel.train import Track, TrainChannel
+from phytorch.channel.drawn_shifts import DrawnShifts
 
 __all__ = [
+    "DrawnShifts",
     "Awgn",
     "BellSpectrum",
     "ChannelStatistics",
@@ -51,10 +55,12 @@ __all__ = [
     "LineSpectrum",
     "MimoFading",
     "MimoFir",
+    "MixedChannel",
     "Oscillator",
     "PathChannel",
     "Rapp",
     "Realization",
+    "ResampledTaps",
     "SlotChannel",
     "SlotFading",
     "TabulatedSpectrum",
@@ -69,6 +75,7 @@ __all__ = [
     "estimate_statistics",
     "make_channel",
     "make_impairments",
+    "mixed_channel",
     "nr_correlation",
     "satellite_shift_hz",
     "snr_db_to_noise_var",

@@ -71,9 +71,12 @@ def _leak(slot: Slot, delays: Tensor, prefix: int) -> Tensor:
     frequencies = slot.first_subcarrier + slot.n_subcarriers * (torch.arange(8) + 0.5) / 8
     total = torch.zeros_like(delays)
     for taps in (prefix + steps.flip(0), -steps.flip(0)):
-        gains = torch.sinc(taps - delays[:, None])[..., None] * steering(taps, frequencies, slot.n)
-        total += squared_magnitude(gains.cumsum(1)).sum(1).mean(-1)
-    return (2 * total / slot.n).clamp_max(2)
+        turns = steering(taps, frequencies, slot.n).mT
+        errors = (torch.sinc(taps - delays[:, None, None]) * turns).cumsum(-1) * turns.conj()
+        # Those of a sinc's tail alternate in sign, and so fall mostly into the guard band.
+        onto_band = steering(taps, slot.subcarriers.cpu().double(), slot.n)
+        total += ((errors @ (onto_band @ onto_band.mH)) * errors.conj()).real.sum(-1).mean(-1)
+    return (2 * total / slot.n**2).clamp(0, 2)
 
 
 class SlotFading(Block):

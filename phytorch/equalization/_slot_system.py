@@ -28,7 +28,7 @@ class SymbolSystem:
         self._channel, self._weights, self._scale = channel, weights, scale
         n_rx, n_tx, self._count, self._width = channel.gains.shape[1:]
         self._reach = min(reach, (self._width - 1) // 2) if self._count > 1 else 0
-        self._spare, self._is_band = n_rx > n_tx, self._count == 1
+        self._spare = n_rx > n_tx
 
     def solve(self, y: Tensor, known: Tensor | None, steps: int) -> tuple[Tensor, Tensor, Tensor]:
         """``z``, its error variance, and what the solver adds to that: each ``[b, unknowns]``."""
@@ -36,7 +36,7 @@ class SymbolSystem:
         product = NormalProduct(gains, self._weights, self._channel.modes, self._count)
         scale = self._scale.to(gains.dtype)
         rhs = self._from_antennas(product(None if known is None else -known, y) * scale)
-        if self._is_band:
+        if self._count == 1:  # the model is the matrix
             return model.solve(rhs), error, torch.zeros_like(error)
 
         def normal(z: Tensor) -> Tensor:
@@ -68,10 +68,14 @@ class SymbolSystem:
         return model.inverse_diagonal(), FactoredBand(loaded)
 
     def _near_bands(self) -> Tensor:
+        return block_gram(self._near())
+
+    def _near(self) -> Tensor:
+        """The diagonals ``[b, rx, tx, 2 · reach + 1, subcarriers]`` of ``√W H S``."""
         channel, reach = self._channel, self._reach
         roots = pad(self._weights.sqrt()[:, :, None], (reach, reach)).unfold(-1, self._width, 1)
         near = channel.gains if self._count == 1 else channel.diagonals(reach)
-        return block_gram(near * (roots * self._scale[:, None]))
+        return near * (roots * self._scale[:, None])
 
     def _seen(self, powers: Tensor) -> Tensor:
         """What gains with these ``powers [b, rx, tx, subcarriers]`` add to the main diagonal."""
@@ -89,36 +93,57 @@ class SymbolSystem:
 
 
 class AlamoutiSystem(SymbolSystem):
-    """The same for Alamouti's code on pairs of subcarriers, with one unknown on each subcarrier.
+    """The same for Alamouti's code on pairs of subcarriers, with one data symbol on each.
 
-    The code conjugates, so the system is linear over the real numbers only, which is all that
-    conjugate gradients need. The code also makes the matrix nearly diagonal, and that is its model.
+    The code conjugates, so the system is linear over the real numbers only. Its unknowns are the
+    real and the imaginary parts, side by side.
 
     Args:
-        partners: ``[b, subcarriers]``, the other subcarrier of each one's pair.
+        offsets: ``[b, subcarriers]``, how far above each subcarrier the other of its pair lies.
+        farthest: the largest of those.
 
     The other arguments are those of :class:`SymbolSystem`.
     """
 
     def __init__(
-        self, channel: IciMatrix, weights: Tensor, scale: Tensor, partners: Tensor
+        self,
+        channel: IciMatrix,
+        weights: Tensor,
+        scale: Tensor,
+        reach: int,
+        offsets: Tensor,
+        farthest: int,
     ) -> None:
-        super().__init__(channel, weights, scale, reach=0)
-        self._spare, self._is_band, self._partners = True, False, partners
-        self._first = partners > torch.arange(self._width, device=partners.device)
+        super().__init__(channel, weights, scale, reach)
+        self._spare, self._offsets, self._farthest = True, offsets, farthest
+        self._partners = offsets + torch.arange(self._width, device=offsets.device)
+        self._first = offsets > 0
+
+    def solve(self, y: Tensor, known: Tensor | None, steps: int) -> tuple[Tensor, Tensor, Tensor]:
+        z, error, excess = (x.real.unflatten(-1, (-1, 2)) for x in super().solve(y, known, steps))
+        return torch.complex(z[..., 0], z[..., 1]), error.mean(-1), excess.sum(-1)
 
     def _near_bands(self) -> Tensor:
-        gains = self._channel.gains
-        return self._seen(squared_magnitude(gains[..., 0, :]))[:, None].to(gains.dtype)
+        near, far = pad(self._near(), (0, 0, self._farthest, self._farthest)), self._farthest
+        own, other = near.unbind(2)
+        other = other.gather(-1, self._partners[:, None, None].expand(other.shape))
+        rows = torch.arange(other.shape[-2], device=own.device)[:, None] - self._offsets[:, None]
+        other = pad(other, (0, 0, far, far)).gather(-2, (rows + far)[:, None].expand(other.shape))
+        sign = torch.where(self._first, 1, -1)[:, None, None]
+        columns = torch.stack([sign * own + other, 1j * (own - sign * other)], 2)
+        return block_gram(columns).real.to(columns.dtype)
 
     def _to_antennas(self, z: Tensor) -> Tensor:
+        z = torch.complex(z.real[:, ::2], z.real[:, 1::2])
         other = z.gather(-1, self._partners)
         each = z.where(self._first, -z.conj()), other.where(self._first, other.conj())
         return torch.stack(each, 1)[:, :, None]
 
     def _from_antennas(self, x: Tensor) -> Tensor:
         own, other = x[:, 0, 0], x[:, 1, 0].gather(-1, self._partners)
-        return torch.where(self._first, own + other.conj(), other - own.conj())
+        z = torch.where(self._first, own + other.conj(), other - own.conj())
+        return torch.view_as_real(z).flatten(1).to(z.dtype)
 
     def _powers_from_antennas(self, powers: Tensor) -> Tensor:
-        return powers[:, 0, 0] + powers[:, 1, 0].gather(-1, self._partners)
+        both = powers[:, 0, 0] + powers[:, 1, 0].gather(-1, self._partners)
+        return both.repeat_interleave(2, -1)

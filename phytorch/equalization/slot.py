@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.block import Block, precomputed
+from phytorch.block import Block
 from phytorch.channel._ici import IciMatrix
 from phytorch.equalization._slot_system import AlamoutiSystem, SymbolSystem
 from phytorch.equalization.base import Equalized
@@ -63,10 +63,17 @@ class SlotLmmseDetector(Block):
     tensor([20.0000, 20.0000])
     """
 
+    _offsets: Tensor
+
     def __init__(self, slot: Slot, reach: int | None = None, steps: int = 64) -> None:
         super().__init__()
         self.slot, self.steps = slot, check.integer("steps", steps, 1)
         self.reach = None if reach is None else check.integer("reach", reach)
+        if slot.precoding == "alamouti":
+            own = torch.arange(slot.n_subcarriers, device=slot.device).expand(slot.n_symbols, -1)
+            pairs = slot.extract(own[slot.data_symbols]).view(-1, 2)
+            self._table("_offsets", slot.place((pairs.flip(-1) - pairs).flatten()))
+            self._farthest = int(self._offsets.max())
 
     def forward(
         self,
@@ -106,12 +113,12 @@ class SlotLmmseDetector(Block):
             mean = slot.pilots if prior is None else slot.to_grid(prior.mean)
             known = by_symbol(mean.to(grid.dtype))[:, :, None]
         scale = by_symbol(slot.deviations(prior).to(weights.dtype))[:, :, None]
-        system: SymbolSystem
+        parts = IciMatrix(gains, slot.modes), weights, scale, self._reach(gains)
         if slot.precoding == "alamouti":
-            partners = by_symbol(self._partners()[None])[:, 0]
-            system = AlamoutiSystem(IciMatrix(gains, slot.modes), weights, scale, partners)
+            offsets = by_symbol(self._offsets[None])[:, 0]
+            system: SymbolSystem = AlamoutiSystem(*parts, offsets, self._farthest)
         else:
-            system = SymbolSystem(IciMatrix(gains, slot.modes), weights, scale, self._reach(gains))
+            system = SymbolSystem(*parts)
 
         def to_data(rows: Tensor) -> Tensor:
             rows = rows.view(*batch, len(symbols), slot.n_subcarriers, slot.n_layers)
@@ -122,17 +129,9 @@ class SlotLmmseDetector(Block):
         return _extrinsic(precoding.despread(change), error, excess, prior, dtype)
 
     def _reach(self, gains: Tensor) -> int:
-        n_rx, layers, modes = gains.shape[1:4]
+        n_rx, layers, modes = gains.shape[1], self.slot.n_layers, gains.shape[3]
         usual = 2 ** min(max(modes - 3, 0), 2) * (1 if n_rx > layers else 4)
         return usual if self.reach is None else self.reach
-
-    @precomputed
-    def _partners(self) -> Tensor:
-        """``[symbols, subcarriers]``: where Alamouti's code has each element's partner."""
-        slot = self.slot
-        own = torch.arange(slot.n_subcarriers, device=slot.device).expand(slot.n_symbols, -1)
-        pairs = slot.extract(own[slot.data_symbols]).view(-1, 2)
-        return own + slot.place((pairs.flip(-1) - pairs).flatten())
 
 
 def _needs_double(gains: Tensor, weights: Tensor, noise_var: float | Tensor) -> bool:

@@ -4,17 +4,20 @@ import copy
 import itertools
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import torch
 from omegaconf import DictConfig, OmegaConf
 
 from phytorch import _checks as check
+from phytorch._foreign import convert
 from phytorch.channel import ChannelStatistics
 from phytorch.design import Objective
 from phytorch.errors import ParameterError
 from phytorch.run._doppler import Doppler, doppler_of
+from phytorch.run._networks import Network, warn_of_untrained
 from phytorch.run._no_effect import warn_of_ignored_keys
 from phytorch.run._threads import one_thread
 from phytorch.run.builder import Builder
@@ -29,12 +32,19 @@ from phytorch.run.training import Training
 
 @dataclass
 class Job:
-    """An objective that a curve needs trained. ``config`` holds the keys that decide its result."""
+    """An objective that a curve needs trained.
+
+    ``config`` holds the keys that decide its result, and ``networks`` those that it trains, by their
+    keys. ``suffix`` tells its files from those of other settings.
+    """
 
     name: str
     objective: Objective
     training: Training
     config: dict[str, Any]
+    networks: dict[str, torch.nn.Module] = field(default_factory=dict)
+    suffix: str = ""
+    shareable: bool = False
 
 
 @dataclass
@@ -64,7 +74,7 @@ class Setting:
 def prepare(config: DictConfig) -> list[Setting]:
     """Build every setting of the sweep, so that bad input shows before any work starts."""
     if "experiment" in config:  # where Hydra puts the keys of a file whose header it did not see
-        remedy = "its file must begin with '# @package _global_', with no byte-order mark before it"
+        remedy = "its file must begin with '# @package _global_'"
         raise ParameterError("experiment", "…", remedy)
     axes = _axes(config, _listed(config.sweep))
     while True:
@@ -98,10 +108,22 @@ def _settings(config: DictConfig, axes: dict[str, list[Any]]) -> list[Setting]:
             settings += new
     if len({setting.device.type for setting in settings}) > 1:
         raise ParameterError("device", config.device, "give one kind per run, and use --multirun")
+    _share_trainings(settings)
     varied = [key for key in axes if any(s.swept[key] != settings[0].swept[key] for s in settings)]
     no_snr = not any(setting.curves.needs_snr or setting.trainings for setting in settings)
     warn_of_ignored_keys(builders, varied, no_snr)
     return settings
+
+
+def _share_trainings(settings: list[Setting]) -> None:
+    """A network that no swept key changes gets one name, and so is trained once and then resumed."""
+    jobs = [(s.seed, job) for s in settings for job in s.trainings if job.shareable]
+    for seed, job in jobs:
+        name = job.name.removesuffix(job.suffix)
+        rivals = [(s, x) for s, x in jobs if x.name.removesuffix(x.suffix) == name]
+        same = [x for s, x in rivals if (s, x.config) == (seed, job.config)]
+        job.suffix = "" if len(same) == len(rivals) else same[0].suffix
+        job.name = name + job.suffix
 
 
 def _per_design(config: DictConfig) -> Iterator[tuple[DictConfig, str]]:
@@ -163,6 +185,8 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
         raise ParameterError(key, config[key], "give a number or a list of numbers")
     target = builder.part("target") if "target" in config else None
     actual = {key: _actual(builder.parts, key, value) for key, value in swept.items()}
+    referred_to = set(builder.parts)
+    _find_losses_of_networks(builder, curves)
     losses = [name for name, part in builder.parts.items() if isinstance(part, Objective)]
     objectives = [name for name in losses if all(name not in builder.needs[k] for k in losses)]
     suffix = [f"{key.rpartition('.')[2]}_{value}" for key, value in actual.items()] + [label]
@@ -180,7 +204,7 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
         mc,
         device,
         curves,
-        [_job(builder, name, suffix, device) for name in objectives],
+        [_job(builder, name, suffix, device, name not in referred_to) for name in objectives],
         rebuild,
         _describe(builder.parts),
         builder.files,
@@ -190,13 +214,37 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
     )
 
 
-def _job(builder: Builder, name: str, suffix: list[str], device: torch.device) -> Job:
+def _find_losses_of_networks(builder: Builder, curves: Curves) -> None:
+    """Build the objective of each network that a curve uses, or warn that there is none."""
+    used = [module for module, _ in (*curves.links, *curves.closed_forms)]
+
+    def trains(network: Network, part: Any) -> bool:
+        return isinstance(part, Objective) and network.within(part)
+
+    def may_be_loss(name: str) -> bool:
+        return name == "design" or issubclass(builder.class_of(name) or object, Objective)
+
+    for key, network in list(builder.networks.items()):
+        trained = partial(trains, network)
+        if network.loaded or not network.within(*used) or any(map(trained, builder.parts.values())):
+            continue
+        if not any(builder.part_if(name, trained) for name in filter(may_be_loss, builder.config)):
+            warn_of_untrained(key, network)
+
+
+def _job(
+    builder: Builder, name: str, suffix: list[str], device: torch.device, shareable: bool
+) -> Job:
     training = builder.part("train") if "train" in builder.config else None
     if not isinstance(training, Training):
         raise ParameterError("train", training, "add /shared/train to the experiment's defaults")
     config = {key: builder.config[key] for key in (name, "train", *sorted(builder.needs[name]))}
     label = re.sub(r"[^\w.+-]+", "_", "_".join(filter(None, [name, *suffix])))
-    return Job(label, builder.parts[name].to(device), training, config)
+    objective = builder.parts[name].to(device)
+    networks = {key: x.module for key, x in builder.networks.items() if x.within(objective)}
+    for network in networks.values() if shareable else ():  # for its complex weights
+        convert(network, None, check.precision(training.precision))
+    return Job(label, objective, training, config, networks, label[len(name) :], shareable)
 
 
 def _listed(value: Any) -> list[Any]:

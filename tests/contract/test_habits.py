@@ -16,6 +16,7 @@ from contract.case import BATCH, COUNT, GENERATOR, SHAPE, Case, positive, seeded
 from contract.test_contract import Gain, Stale, assert_same, each, inexact, perturb, single
 from phytorch.block import Block
 from phytorch.errors import ParameterError, SetupWarning
+from phytorch.estimation.slot import SlotAdaptiveEstimator
 
 
 def is_inexact(x):
@@ -185,13 +186,18 @@ def takes_power(case):
     return "channel_power" in inspect.signature(case.kind).parameters
 
 
-@each(lambda case: ".estimation." in case.kind.__module__ and "Estimator" in case.kind.__name__)
+def has_a_prior(case):
+    estimates = ".estimation." in case.kind.__module__ and "Estimator" in case.kind.__name__
+    return estimates and case.kind is not SlotAdaptiveEstimator  # that one finds the power itself
+
+
+@each(has_a_prior)
 def test_every_estimator_takes_the_channel_s_power(case):
     assert takes_power(case)
 
 
 @pytest.mark.parametrize("gain", [1e-6, 3e4])
-@each(takes_power)
+@each(lambda case: takes_power(case) and "received" in named_inputs(case))  # slots have their own
 def test_an_estimator_that_is_told_the_power_scales_and_one_that_is_not_warns_or_scales(case, gain):
     inputs = named_inputs(case)
     scaled = {name: inputs[name] * gain for name in ("received", "before") if name in inputs}

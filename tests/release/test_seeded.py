@@ -4,8 +4,19 @@ import pytest
 
 from release import label, recorded, seeded
 
+REFINED = ["refined", "refined_once", "refined_from_truth", "without_decoder"]
 # Wrong results that were corrected since, as "RELEASE-LINK CURVE METRIC", each with its reason.
 CORRECTED: dict[str, str] = {
+    **{
+        f"0.1.0-{link} {curve} {metric}": "without a decoder, the loop was too sure of itself"
+        for link, curves in {
+            "block": REFINED,
+            "block_impaired": REFINED,
+            "block_coded": ["without_decoder"],
+        }.items()
+        for curve in curves
+        for metric in ("ber", "fer", "mse", "cross_entropy", "mutual_information")
+    },
     **{
         f"0.1.0-alamouti_coded ml {metric}": "the variances took the other symbol to be right"
         for metric in ("ber", "fer")

@@ -83,14 +83,13 @@ class DopplerBank(Block):
         Returns:
             ``[b, tx, symbols, modes, rank]``, and twice ``[b, users]``.
         """
-        level = seen.mean((1, 2, 3)).double()
+        level, dtype = seen.mean((1, 2, 3)).double(), seen.dtype.to_complex()
         strongest = raw[..., -_STRONGEST:].flatten(3, 4).mT * self._pattern.sqrt()
-        # Single precision is enough to rank them.
-        strongest = (strongest * level.sqrt()[:, None, None, None, None]).cfloat()
-        energies = squared_magnitude(strongest @ self._vectors.cfloat())
+        strongest = (strongest * level.sqrt()[:, None, None, None, None]).to(dtype)
+        energies = squared_magnitude(strongest @ self._vectors.to(dtype))
         energies = energies.unflatten(2, (self._users, -1)).mean((1, 3))
-        snr = (powers[:, -_STRONGEST:] * level[:, None]).float()
-        variances = 1 + snr[:, None, :, None] * self._values.flatten().float()
+        snr = (powers[:, -_STRONGEST:] * level[:, None]).to(seen.dtype)
+        variances = 1 + snr[:, None, :, None] * self._values.flatten().to(seen.dtype)
         cost = (energies / variances + variances.log()).sum(2).unflatten(-1, self._values.shape)
         snapshots = raw.shape[1] * raw.shape[2] / self._users
         chances = (self._log_prior - cost.sum(-1) * (snapshots / _TEMPER)).softmax(-1)

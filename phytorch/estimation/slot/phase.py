@@ -56,7 +56,7 @@ class PhaseTracker(Block):
         slot, batch = self.slot, self.slot.checked_grid(grid)
         sent = Sent.of(slot, prior, CAUTION, grid.dtype)
         flat, real = grid.reshape(-1, *grid.shape[-3:]), grid.real.dtype
-        power = squared_magnitude(flat.detach()).mean((1, 2, 3))
+        power = squared_magnitude(flat).mean((1, 2, 3))
         noise = 0.0 if noise_var is None else check.per_example("noise_var", noise_var, batch)
         turns = flat.new_ones(len(flat), 1, slot.n_symbols, 1)
         for _ in range(self.rounds):

@@ -143,12 +143,7 @@ class EqualizerAdapter(Block):
             csi_error=None if error is None else error.expand(grid.shape).mean(-1),
             variance=True,
         )
-        symbols, error_var, gain = (
-            None if x is None else x.expand(found.symbols.shape)[..., self._order].flatten(-2)
-            for x in (found.symbols, found.error_var, found.gain)
-        )
-        assert symbols is not None
-        return Equalized(symbols, error_var, gain)
+        return found.map(lambda x: x.expand(found.symbols.shape)[..., self._order].flatten(-2))
 
 
 def _require_frame(slot: Slot) -> None:

@@ -1,5 +1,7 @@
 """A receiver that uses its own decisions."""
 
+from dataclasses import dataclass
+
 from torch import Tensor, nn
 
 from phytorch import _checks as check
@@ -7,16 +9,33 @@ from phytorch.channel._unused import report_unused
 from phytorch.equalization import EpEqualizer, Equalized, Equalizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate, DataAidedEstimator
+from phytorch.linalg import squared_magnitude
 from phytorch.links.receivers.block import Receiver
 from phytorch.links.receivers.loop import Observation
 from phytorch.modem import Code, Constellation, SoftSymbols
+
+
+@dataclass(frozen=True)
+class _Undecoded(SoftSymbols):
+    """The demapper's soft symbols, with the unbiased symbols and variances of the first pass."""
+
+    first: tuple[Tensor, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Refined(Equalized):
+    """The outcome of a later pass, which hands those on."""
+
+    first: tuple[Tensor, ...] = ()
 
 
 class IterativeReceiver(Receiver):
     """Equalizes, and then in each pass takes soft symbols, estimates again and equalizes again.
 
     With a code in the loop, the soft symbols are the decoder's, and an :class:`EpEqualizer` also
-    gets its extrinsic LLRs. Without one, the whole loop is differentiable.
+    gets its extrinsic LLRs. Without one, the whole loop is differentiable. Its soft symbols then
+    tend to confirm the estimate that they came from. So where variances are asked for, the result
+    is drawn back towards the first pass, by as much as the demapper was in doubt.
 
     Args:
         equalizer: of one block.
@@ -83,9 +102,36 @@ class IterativeReceiver(Receiver):
         reason = f"the receiver equalizes once, since further passes need {needed}"
         report_unused(IterativeReceiver, {"passes": self.passes}, {"passes": reason})
 
+    def _detect(
+        self, seen: Observation, estimate: ChannelEstimate, prior: SoftSymbols | None, last: bool
+    ) -> Equalized:
+        soft = seen.variance and isinstance(prior, _Undecoded)
+        if not soft or estimate.csi_error is None:
+            return super()._detect(seen, estimate, prior, last)
+        assert isinstance(prior, _Undecoded)
+        assert prior.variance is not None
+        found = super()._detect(seen, estimate, prior, last=False)
+        if not last:
+            return _Refined(**vars(found), first=prior.first)
+        # Each soft symbol has pulled the estimate its own way, which must not count twice.
+        (symbols, variance), (before, known) = found.unbiased(), prior.first
+        noise = check.per_example("noise_var", seen.noise_var, symbols.shape[:-1])
+        noise = noise.view(*symbols.shape[:-1], 1) if isinstance(noise, Tensor) else noise
+        power = self.refiner.channel_power if self.refiner is not None else 1.0
+        disturbance = noise + power * prior.variance.mean(-1, keepdim=True)
+        pull = estimate.csi_error[..., None] * squared_magnitude(prior.mean) / disturbance
+        symbols = prior.mean + (symbols - prior.mean) / (1 - pull.clamp_max(0.5).to(known.dtype))
+        # So far as the demapper removed none of the doubt, the new estimate only echoes the first.
+        echo = (prior.variance / variance).mean(-1, keepdim=True).clamp_max(1)
+        symbols, variance = symbols + echo * (before - symbols), variance.lerp(known, echo)
+        return Equalized(symbols / (1 + variance), variance / (1 + variance), None, found.diverged)
+
     def _feed_back(self, seen: Observation, outcome: Equalized) -> SoftSymbols:
         if seen.code is None:
-            return SoftSymbols(*self.constellation.posterior(*outcome.unbiased()))
+            own = outcome.unbiased()
+            return _Undecoded(
+                *self.constellation.posterior(*own), first=getattr(outcome, "first", own)
+            )
         llr = self.constellation.llr(*outcome.unbiased())
         posterior = seen.code.posterior(llr, seen.scrambler)
         added = (
