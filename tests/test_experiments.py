@@ -145,11 +145,12 @@ CASES = {
         lambda d: falls(d.values("ber"), "edm_loaded", "perfect_csi"),
     ),
     "nr_link": (
-        "nr.resource_blocks=6 snr_db=19 mc.blocks=32",
+        "nr.resource_blocks=6 snr_db=16 mc.blocks=32",
         lambda d: falls(d.values("bler"), "conventional", "ici_aware", "iterative"),
     ),
     "nr_speed": (
-        "nr.resource_blocks=4 channel.speed_kmh=[100,900] curves=[conventional,ici_aware] mc.blocks=16",
+        "nr.resource_blocks=4 channel.speed_kmh=[100,900] curves=[conventional,ici_aware] "
+        "mc.blocks=16",
         lambda d: (
             d.values("bler")["conventional"][0] < 0.2 > d.values("bler")["ici_aware"][1]
             and d.values("bler")["conventional"][1] == 1

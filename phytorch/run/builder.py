@@ -2,18 +2,23 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
+from torch import nn
 
 from phytorch import _checks as check
+from phytorch._foreign import is_foreign
 from phytorch.errors import ParameterError, suggestion
 from phytorch.run._file_keys import check_replaced, without_options
+from phytorch.run._injection import is_plain, wants_plain_value
+from phytorch.run._networks import Network, new_network, seeded
 from phytorch.run._probe import Call
+from phytorch.run.weights import load_weights
 
 _SPECIAL = ("_target_", "_partial_")
 
@@ -28,6 +33,10 @@ class Builder:
     A top-level node with a ``_target_`` is a *part*. It is built once, when it is first needed, and
     is passed to every target that has a parameter of the part's name and is given no value for it.
     So a new receiver asks for ``waveform`` or ``channel`` simply by naming it in its constructor.
+    A user's parameter that is meant for a number or a text, as ``window=5`` is, gets no block.
+
+    Initial weights follow from the config's ``seed`` and the node's key. Any module's node may have
+    the key ``weights``, the path of a file to load, unless its target takes that key itself.
 
     The value ``'@name'`` is that part, and ``'@name.attribute'`` an attribute of it, or the result
     of a method. With ``_partial_: true`` a node gives its target with the arguments bound, to be
@@ -41,6 +50,7 @@ class Builder:
     Attributes:
         raw: the config with its references as they were written.
         calls: how each node was built, by its dotted key.
+        networks: the nodes that have trainable layers, likewise.
         needs: for each part, all that it was built from.
         files: those that were read, by the name that the config gives them. The modules of the
             user's own targets count too.
@@ -53,6 +63,7 @@ class Builder:
         self.needs: dict[str, set[str]] = {}
         self.files: dict[str, str] = {}
         self.calls: dict[str, Call] = {}
+        self.networks: dict[str, Network] = {}
         self.raw: Any = OmegaConf.to_container(config)
         self.config: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
         self.parts: dict[str, Any] = {}
@@ -78,6 +89,27 @@ class Builder:
         """Build again, when they are next needed, the parts that were built from this one."""
         self.parts = {k: part for k, part in self.parts.items() if name not in self.needs[k]}
 
+    def part_if(self, name: str, wanted: Callable[[Any], bool]) -> bool:
+        """Whether this part is ``wanted``. If not, it is as if it had never been asked for."""
+        before = [dict(x) for x in (self.parts, self.calls, self.networks, self.files)]
+        needs = {key: set(names) for key, names in self.needs.items()}
+        if wanted(self.part(name)):
+            return True
+        self.parts, self.calls, self.networks, self.files = before
+        self.needs = needs
+        return False
+
+    def class_of(self, name: str) -> type | None:
+        """The class of a part, where that can be told without building it."""
+        node = self.config[name]
+        if not isinstance(node, dict) or "_target_" not in node or node.get("_partial_"):
+            return None
+        try:
+            target = _locate(name, node["_target_"])
+        except ParameterError:
+            return None
+        return target if isinstance(target, type) else None
+
     def build(self, key: str, node: Any, **extra: Any) -> Any:
         """Build ``node``, found at the dotted ``key``, with ``extra`` as further arguments."""
         if isinstance(node, list):
@@ -91,8 +123,10 @@ class Builder:
         whole = node
         target, node = self._target(key, self._read_paths(key, node))
         arguments = {k: self.build(f"{key}.{k}", v) for k, v in node.items() if k not in _SPECIAL}
-        parameters = inspect.signature(target).parameters
+        parameters, weights = inspect.signature(target).parameters, None
         if all(p.kind != p.VAR_KEYWORD for p in parameters.values()):
+            if "weights" not in parameters and not node.get("_partial_"):
+                weights = arguments.pop("weights", None)
             for name in arguments.keys() - parameters.keys():
                 remedy = f"no such key; {suggestion(name, list(parameters))}"
                 raise ParameterError(f"{key}.{name}", node[name], remedy)
@@ -103,7 +137,7 @@ class Builder:
                 parameter.VAR_POSITIONAL,
             ):
                 continue
-            if _is_part(self.config.get(name)):
+            if _is_part(self.config.get(name)) and self._asks_for_part(target, parameter):
                 arguments[name] = self.part(name)
             elif parameter.default is parameter.empty and not node.get("_partial_"):
                 raise ParameterError(
@@ -113,17 +147,36 @@ class Builder:
         self.calls[key] = record = Call(target, arguments)
 
         def call(*first: Any, **more: Any) -> Any:
-            with self._blame(key, node):
+            with self._blame(key, node, arguments.keys() - node.keys() - extra.keys()):
                 return record.make(*first, **more)
 
         if node.get("_partial_"):
             return call
-        built = call()
+        with seeded(check.integer("seed", self.config.get("seed", 0)), key):
+            built = call()
+        self._note_weights(key, node, built, weights)
         if target in self._loaders.values() and "file" in node:
             self.files[str(node["file"])] = str(node["file"])
             replaced = {k: v for k, v in whole.items() if k not in node}
             check_replaced(key, replaced, built, self.config.get("sweep"))
         return built
+
+    def _asks_for_part(self, target: Any, parameter: inspect.Parameter) -> bool:
+        if not is_foreign(target) or not wants_plain_value(parameter):
+            return True
+        if (kind := self.class_of(parameter.name)) is not None:
+            return is_plain(kind)
+        return self.part_if(parameter.name, lambda part: is_plain(type(part)))
+
+    def _note_weights(self, key: str, node: dict[str, Any], built: Any, file: Any) -> None:
+        if network := new_network(key, built, self.networks, file is not None):
+            self.networks[key] = network
+        if file is not None:
+            with self._blame(key, node):
+                if not isinstance(built, nn.Module):
+                    raise ParameterError("weights", file, "only a module has weights")
+                load_weights(built, file)
+            self.files[str(file)] = str(file)
 
     def _target(self, key: str, node: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """What to call, and the node without the keys that are not for it."""
@@ -144,7 +197,7 @@ class Builder:
         for name in [k for k in node if f"*.{k}" in self._loaders and node.get("file") is None]:
             loader, target = self._loaders[f"*.{name}"], _locate(key, node["_target_"])
             options = list(inspect.signature(loader).parameters)[1:]
-            if isinstance(path := node[name], str) and re.search(r"[./\\]", path):
+            if isinstance(path := node[name], str) and re.match(r"(?!@).*[./\\]", path):
                 with self._blame(key, node), check.renamed(file=name):
                     content = loader(path, **{k: node[k] for k in options if k in node})
                 self.files[path] = path
@@ -168,7 +221,7 @@ class Builder:
         return value
 
     @contextmanager
-    def _blame(self, key: str, node: dict[str, Any]) -> Iterator[None]:
+    def _blame(self, key: str, node: dict[str, Any], handed: Iterable[str] = ()) -> Iterator[None]:
         """Name a bad argument by the config key that the user would change."""
         try:
             yield
@@ -183,6 +236,8 @@ class Builder:
             raise _Located(name, error.value, remedy) from None
         except (AttributeError, TypeError) as error:
             remedy = f"it cannot take these arguments ({error}); check the keys under {key}"
+            if parts := ", ".join(sorted(handed)):
+                remedy += f". Its parameters {parts} got the parts of those names"
             raise ParameterError(f"{key}._target_", node["_target_"], remedy) from error
 
     def _origin(self, key: str) -> str:
