@@ -10,6 +10,7 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch._batches import budget, in_batches
+from phytorch._foreign import on_double_signals
 from phytorch._transforms import unwrapped
 from phytorch.block import Block
 from phytorch.equalization._inputs import mean_power, total_noise
@@ -163,7 +164,11 @@ class Equalizer(Block, ABC):
             if power is not None:
                 factor, rest = rest[-1].to(work), rest[:-1]
                 y, rows = y * factor, rows * factor[..., None]
-            result = self.solve(*self._cyclic_model(y, rows, level), variance, *rest)
+            given = *self._cyclic_model(y, rows, level), variance, *rest
+            if work == torch.complex128:
+                result = on_double_signals(self, lambda own: own.solve(*given))
+            else:
+                result = self.solve(*given)
             return [cast(x) for x in vars(result).values()]
 
         if power is not None:

@@ -9,6 +9,7 @@ from torch.nn.functional import softplus
 
 from phytorch import _checks as check
 from phytorch.equalization import Equalized
+from phytorch.links.receivers.demapping import Demapped, llr_of
 from phytorch.modem import Code, Constellation
 
 OF_DATA = ("ber", "fer", "mse", "mutual_information", "cross_entropy")
@@ -44,7 +45,10 @@ def data_errors(
     """Those of ``metrics`` that score data, on each trial, and any ``diverged``."""
     values = {}
     if counts_bits(metrics) and code is not None:
-        values = decoded_errors(code, constellation.llr(*equalized.unbiased()), bits)
+        values = decoded_errors(code, llr_of(constellation, equalized), bits)
+    elif counts_bits(metrics) and isinstance(equalized, Demapped):
+        llr = llr_of(constellation, equalized).detach()
+        values = _bit_errors((llr > 0).view(torch.uint8), bits, 0 * llr.sum(-1))
     elif counts_bits(metrics):
         symbols = equalized.unbiased()[0] if _unbiases(constellation) else equalized.symbols
         values = _bit_errors(constellation.decide(symbols), bits, _poison(symbols))
@@ -54,7 +58,7 @@ def data_errors(
     if "mutual_information" in metrics:
         values["mutual_information"] = equalized.mutual_information()
     if "cross_entropy" in metrics:
-        against = constellation.llr(*equalized.unbiased()) * (1 - 2.0 * bits)
+        against = llr_of(constellation, equalized) * (1 - 2.0 * bits)
         values["cross_entropy"] = softplus(against).mean(-1) / math.log(2)
     if equalized.diverged is not None:
         values["diverged"] = equalized.diverged.double()

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 import torch
 
 from phytorch import _checks as check
+from phytorch._foreign import convert
 from phytorch.channel import snr_db_to_noise_var
 from phytorch.errors import ParameterError, SetupWarning, SimulationError
+from phytorch.linalg._failures import raise_failures
 from phytorch.links import ClosedForm, Link
 from phytorch.links.curves.closed_forms import FixedValues
 from phytorch.run._counts import Counts
@@ -98,7 +100,7 @@ def build_curves(
         built = builder.build(f"curve.{name}", builder.config["curve"][name])
         for item in built if isinstance(built, list) else [built]:
             if isinstance(item, ClosedForm):
-                curves.closed_forms.append((item.to(device, precision), name))
+                curves.closed_forms.append((convert(item, device, precision), name))
             elif not isinstance(item, Link):
                 receivers[name] = item
             elif len(item.curves) == 1:
@@ -116,7 +118,7 @@ def build_curves(
         curves.links.append((link, None))
     _check_chain(builder, curves)
     for link, _ in curves.links:
-        link.to(device, precision)
+        convert(link, device, precision)
         size = 16 * (link.workspace(link.curves) + 4 * link.workspace([]) * chunk_size(link))
         check.memory("n", builder.config["n"], size, "lower it, or leave out the dense curves")
     return curves
@@ -169,6 +171,7 @@ def tabulate(
     for snr in points if points and form.needs_snr else (None,):
         with evaluating(form):
             values = form(None if snr is None else energy * snr_db_to_noise_var(snr))
+        raise_failures()
         for metric, value in values.items():
             if not value.isfinite().all():
                 raise SimulationError(f"curve {curve} gave a non-finite {metric}")

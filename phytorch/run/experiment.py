@@ -32,6 +32,7 @@ from phytorch.run.results import Result
 from phytorch.run.study import Job, Setting, prepare
 from phytorch.run.tables import crossing_table
 from phytorch.run.training import train
+from phytorch.run.weights import save_weights
 
 _BOARD_SECONDS = 1.0
 
@@ -163,9 +164,13 @@ def _train(job: Job, seed: int, out: Path, advance: Callable[[float], None]) -> 
         lambda step, _: advance(step / max(1, job.training.steps)),
     )
     resumed = f", resumed at step {outcome.resumed_at}" if outcome.resumed_at else ""
+    files = [] if outcome.file is None else [f"the design is in {outcome.file}"]
+    for key, network in job.networks.items():
+        save_weights(network, file := out / "weights" / f"{key}{job.suffix}.safetensors")
+        files.append(f"the weights of {key} are in {file}")
     log.info(
         f"{job.name}: loss {outcome.first_loss:.3f} to {outcome.best_loss:.3f}, best at step "
-        f"{outcome.best_step}{resumed}; the design is in {outcome.file}"
+        f"{outcome.best_step}{'; '.join([resumed, *files])}"
     )
 
 

@@ -152,11 +152,7 @@ class BlockLink(Link):
 
     def workspace(self, curves: Sequence[str]) -> int:
         n_taps, chosen = self.channel.n_taps, map(self.receiver, curves if self._equalizes else ())
-        needs = [
-            r.equalizer.workspace(n_taps, self._variance)
-            for r in chosen
-            if isinstance(r, Receiver) and r.equalizer
-        ]
+        needs = [r.workspace(n_taps, self._variance) for r in chosen if isinstance(r, Receiver)]
         return self._transmitter.samples * (n_taps + 3) + max(needs, default=0)
 
     def _frame_bits(self) -> int:
@@ -176,7 +172,7 @@ class BlockLink(Link):
             raise ParameterError(name, "…", "an equalizer for a stream needs a StreamLink")
         theirs, ours = (
             [x.data_positions.tolist() for x in p.layouts]
-            for p in (receiver.equalizer.pilots, self.pilots)
+            for p in (getattr(receiver.equalizer, "pilots", None) or self.pilots, self.pilots)
         )
         if theirs != ours:
             raise ParameterError(name, "…", "give its equalizer the same pilots as the link")

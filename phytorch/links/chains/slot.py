@@ -158,7 +158,11 @@ class SlotLink(Link):
             signal = signal * self.impairments.rotation((*shape[:2], 1), times, generator)
         return SlotDraw(message, bits[0], channel, signal, noise)
 
-    def evaluate(self, draw: SlotDraw, noise_var: float, curves: Sequence[str]) -> Metrics:
+    def evaluate(self, draw: SlotDraw, noise_var: float | Tensor, curves: Sequence[str]) -> Metrics:
+        """The metrics of each trial, at one noise variance or at one for each, ``[trials]``."""
+        if isinstance(noise_var, Tensor):
+            each = check.per_example("noise_var", noise_var, (len(draw.signal),))
+            noise_var = torch.as_tensor(each).view(-1, 1, 1)
         received, results = add_noise(draw.signal, draw.noise, noise_var), {}
         for curve in curves:
             first = self._receive(curve, received[:, 0], draw.channel[:, 0], noise_var)
@@ -191,7 +195,7 @@ class SlotLink(Link):
         curve: str,
         received: Tensor,
         coefficients: Tensor,
-        noise_var: float,
+        noise_var: float | Tensor,
         version: int = 0,
         earlier: Tensor | None = None,
     ) -> Reception:
@@ -202,7 +206,12 @@ class SlotLink(Link):
         return receiver(received, noise_var, known, version, earlier)
 
     def _repeat(
-        self, curve: str, last: Reception, received: Tensor, draw: SlotDraw, noise_var: float
+        self,
+        curve: str,
+        last: Reception,
+        received: Tensor,
+        draw: SlotDraw,
+        noise_var: float | Tensor,
     ) -> tuple[Tensor, Tensor]:
         """The message in the end, and the number of transmissions that it took."""
         bits, sent = last.bits, torch.ones_like(last.bits[..., 0], dtype=torch.float64)
@@ -216,7 +225,8 @@ class SlotLink(Link):
                 if not len(rows):
                     break
             arrived = received[rows, k], draw.channel[rows, k]
-            last = self._receive(curve, *arrived, noise_var, _VERSIONS[k % 4], buffer)
+            level = noise_var[rows] if isinstance(noise_var, Tensor) else noise_var
+            last = self._receive(curve, *arrived, level, _VERSIONS[k % 4], buffer)
             assert last.crc_ok is not None
             bits = bits.index_copy(
                 0, rows, torch.where(done[rows, ..., None], bits[rows], last.bits)

@@ -3,32 +3,50 @@
 from torch import Tensor, nn
 
 from phytorch import _checks as check
-from phytorch.equalization import Equalized, Equalizer, FrameEqualizer, SlidingEqualizer
+from phytorch._foreign import is_foreign
+from phytorch.equalization import (
+    Equalized,
+    Equalizer,
+    FrameEqualizer,
+    SlidingEqualizer,
+)
 from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate
+from phytorch.links.receivers.demapping import Demapped, Demapper, Detection, check_demapper
 from phytorch.links.receivers.loop import FeedbackLoop, Observation
 from phytorch.modem import SoftSymbols
+
+_EQUALIZERS = Equalizer | FrameEqualizer | SlidingEqualizer
 
 
 class Receiver(FeedbackLoop[ChannelEstimate, Equalized]):
     """An equalizer behind an estimator.
 
     Args:
-        equalizer: any; None if only the channel estimate is scored.
+        equalizer: any, or a module of your own that is called as an :class:`Equalizer` is; None if
+            only the channel estimate is scored.
         estimator: a module ``(received, noise_var) -> ChannelEstimate``; None for perfect CSI.
         count_csi_error: let the equalizer count the estimate's error as noise. Without that, it
             amplifies this error at high SNR.
+        demapper: a :class:`Demapper`, whose LLRs a link then decides on, decodes and scores.
     """
 
     def __init__(
         self,
-        equalizer: Equalizer | FrameEqualizer | SlidingEqualizer | None = None,
+        equalizer: Equalizer | FrameEqualizer | SlidingEqualizer | nn.Module | None = None,
         estimator: nn.Module | None = None,
         count_csi_error: bool = True,
+        demapper: Demapper | None = None,
     ) -> None:
         super().__init__()
-        if not isinstance(equalizer, Equalizer | FrameEqualizer | SlidingEqualizer | None):
-            raise ParameterError("equalizer", equalizer, "give a subclass of Equalizer")
+        own = isinstance(equalizer, nn.Module) and is_foreign(equalizer)
+        if not own and not isinstance(equalizer, _EQUALIZERS | None):
+            remedy = "give a subclass of Equalizer, or a module of your own"
+            raise ParameterError("equalizer", equalizer, remedy)
+        check_demapper(demapper)
+        if demapper is not None and isinstance(equalizer, SlidingEqualizer | None):
+            raise ParameterError("demapper", "…", "it needs an equalizer of blocks or frames")
+        self.demapper = demapper
         if not isinstance(estimator, nn.Module | None):
             raise ParameterError("estimator", estimator, "give a module, or null for perfect CSI")
         self.equalizer, self.estimator = equalizer, estimator
@@ -45,6 +63,11 @@ class Receiver(FeedbackLoop[ChannelEstimate, Equalized]):
         estimate = self._estimate(received, noise_var, estimate)
         return self._run(Observation(received, noise_var, variance=variance), estimate, 0)[1]
 
+    def workspace(self, n_taps: int, variance: bool) -> int:
+        """About how many complex numbers a trial takes, if the equalizer tells."""
+        tell = getattr(self.equalizer, "workspace", None)
+        return 0 if tell is None else tell(n_taps, variance or self.demapper is not None)
+
     def _estimate(
         self, received: Tensor, noise_var: float | Tensor, given: ChannelEstimate | None
     ) -> ChannelEstimate:
@@ -59,11 +82,18 @@ class Receiver(FeedbackLoop[ChannelEstimate, Equalized]):
     ) -> Equalized:
         if self.equalizer is None:
             raise ValueError("this takes an equalizer")
-        return self.equalizer(
+        equalized = self.equalizer(
             seen.received,
             estimate.taps,
             seen.noise_var,
             csi_error=estimate.csi_error if self.count_csi_error else None,
-            variance=seen.variance or not last,
+            variance=seen.variance or not last or self.demapper is not None,
             **({} if prior is None or prior.llr is None else {"prior": prior.llr}),
         )
+        if not isinstance(equalized, Equalized):
+            remedy = f"it gave a {type(equalized).__name__}; return Equalized(symbols, error_var)"
+            raise ParameterError("equalizer", "…", remedy)
+        if self.demapper is None:
+            return equalized
+        detection = Detection(*equalized.unbiased(), seen.received, estimate, seen.noise_var)
+        return Demapped(**vars(equalized), llr=self.demapper(detection))

@@ -14,6 +14,7 @@ from phytorch.equalization import Equalized, SlotDetector, SlotLmmseDetector
 from phytorch.errors import ParameterError
 from phytorch.estimation.slot import SlotEstimate, SlotEstimator
 from phytorch.links.receivers._rows import map_rows
+from phytorch.links.receivers.demapping import Demapper, Detection, check_demapper, checked_llr
 from phytorch.links.receivers.loop import FeedbackLoop, Observation
 from phytorch.links.slot_transmitter import SlotTransmitter
 from phytorch.modem import SoftSymbols
@@ -63,6 +64,7 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
         estimator: any :class:`SlotEstimator`; None for perfect knowledge of the channel.
         detector: any :class:`SlotDetector`; by default the :class:`SlotLmmseDetector`.
         passes: the most after the first.
+        demapper: any :class:`Demapper`, in place of the constellation's Gaussian LLRs.
     """
 
     def __init__(
@@ -71,6 +73,7 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
         estimator: SlotEstimator | None = None,
         detector: SlotDetector | None = None,
         passes: int = 0,
+        demapper: Demapper | None = None,
     ) -> None:
         super().__init__()
         if not isinstance(transmitter, SlotTransmitter):
@@ -82,7 +85,8 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
                 raise ParameterError(name, "…", "give it the same slot as the transmitter")
         self.transmitter, self.estimator = transmitter, estimator
         self.detector = SlotLmmseDetector(transmitter.slot) if detector is None else detector
-        self.passes = check.integer("passes", passes)
+        check_demapper(demapper)
+        self.passes, self.demapper = check.integer("passes", passes), demapper
 
     def forward(
         self,
@@ -155,7 +159,12 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
             # A posterior holds what the detector itself said, and would make it too sure.
             prior = None if prior.llr is None else self._soft_symbols(prior.llr, prior.llr)
         equalized = self.detector(seen.received, estimate, noise_var, prior)
-        llr = sender.constellation.llr(*map(sender.from_layers, equalized.unbiased()))
+        symbols, variance = map(sender.from_layers, equalized.unbiased())
+        if self.demapper is None:
+            llr = sender.constellation.llr(symbols, variance)
+        else:
+            llr = self.demapper(Detection(symbols, variance, seen.received, estimate, noise_var))
+            llr = checked_llr(llr, symbols, sender.constellation)
         bits, crc_ok, posterior = sender.decode(llr, seen.version, seen.earlier, soft=not last)
         doubt = None if posterior is None else (posterior.abs().clamp_max(40) * -0.5).exp().mean(-1)
         return _Pass(bits, crc_ok, llr, equalized, posterior, doubt)
