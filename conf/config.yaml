@@ -49,6 +49,7 @@ channel:
   doppler_spacings: null # the maximum shift in subcarrier spacings; replaces all three
   delay_spread_ns: null # TDL profiles; null means 100
   spectrum: jakes # flat, bell, offset, or samples of a density
+  one_shift_per_path: null # true draws one shift from the spectrum for each path, as papers on OTFS do
   paths: null # rows of [gain, delay, doppler]
   interpolation: sinc # or nearest
   sinc_margin: 6
@@ -98,8 +99,9 @@ constellation:
 
 waveform:
   _target_: phytorch.links.matched_waveform
-  kind: ofdm # single_carrier, otfs, afdm
+  kind: ofdm # single_carrier, otfs, afdm, ocdm
   n: ${n}
+  symbols: null # in the waveform experiments: fill a frame of so many symbols of n subcarriers
   cp: ${cp}
   guard: cyclic # zero, overlap_add, known
   rolloff: 0 # samples of raised-cosine ramp at the transmitter

@@ -4,6 +4,7 @@
 # The channel of ofdm_equalizers. waveforms_speed adds pilots and a code.
 defaults:
   - /equalizer@iterative: iterative
+  - optional /pilots: null
 
 snr_db: [0, 4, 8, 10, 12, 14, 16, 20]
 passes: 2 # through the code and the estimator, where there are any

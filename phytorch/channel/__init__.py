@@ -2,6 +2,7 @@
 
 from phytorch.channel.antennas import MimoFading, MimoFir, nr_correlation
 from phytorch.channel.cir import taps_from_sionna
+from phytorch.channel.drawn_shifts import DrawnShifts
 from phytorch.channel.fading import Fading
 from phytorch.channel.fir import TimeVaryingFir
 from phytorch.channel.given import GivenTaps, estimate_statistics
@@ -35,10 +36,8 @@ from phytorch.channel.spectra import (
 from phytorch.channel.statistics import ChannelStatistics, Component
 from phytorch.channel.tones import ToneFading
 from phytorch.channel.train import Track, TrainChannel
-from phytorch.channel.drawn_shifts import DrawnShifts
 
 __all__ = [
-    "DrawnShifts",
     "Awgn",
     "BellSpectrum",
     "ChannelStatistics",
@@ -46,6 +45,7 @@ __all__ = [
     "Component",
     "DelayProfile",
     "DopplerSpectrum",
+    "DrawnShifts",
     "Fading",
     "FlatSpectrum",
     "FrequencyOffset",

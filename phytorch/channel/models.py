@@ -13,6 +13,7 @@ from phytorch.channel._listed_paths import ListedPaths
 from phytorch.channel._units import DOPPLER_KEYS, LIGHT_KMH, Units, doubt_unit
 from phytorch.channel._unused import report_unused
 from phytorch.channel._unused_by_profile import unused_by_profile
+from phytorch.channel.drawn_shifts import DrawnShifts
 from phytorch.channel.paths import INTERPOLATIONS, TapGrid
 from phytorch.channel.profiles import DelayProfile, projected_covariance, standard_profiles
 from phytorch.channel.satellite import satellite_shift_hz, shifted
@@ -50,6 +51,7 @@ def make_channel(
     mast_spacing_m: float | None = None,
     mast_distance_m: float | None = None,
     position_m: float | None = None,
+    one_shift_per_path: bool | None = None,
 ) -> ChannelStatistics:
     """The statistics of a named channel, scaled to unit mean power.
 
@@ -91,6 +93,7 @@ def make_channel(
         mast_spacing_m: for a train: 300 with the single tap, and else 700.
         mast_distance_m: of the masts from the track: 2 with the single tap, and else 150.
         position_m: of the train as a trial begins, past a mast; by default anywhere.
+        one_shift_per_path: draw one shift for each path of a fading profile: :class:`DrawnShifts`.
 
     >>> make_channel("tdl_c", n=256, subcarrier_spacing_hz=30e3, speed_kmh=500, carrier_hz=28e9)
     ChannelStatistics(n_taps=20, doppler=0.001689)
@@ -125,6 +128,8 @@ def make_channel(
 
     channel: ChannelStatistics
     own_motion: dict[str, str] = {}
+    rays = None
+    single = one_shift_per_path is not None and check.flag("one_shift_per_path", one_shift_per_path)
     if isinstance(profile, DelayProfile):
         sighted = profile.with_line_of_sight(k_factor_db, los_doppler_ratio)
         scale_ns = (delay_spread_ns or 100.0) if profile.normalized else 1.0
@@ -138,12 +143,18 @@ def make_channel(
             last = float(max(profile.delays))
             doubt_unit("the last delay", last, 0 < last < 1e-2, "give nanoseconds")
         group = partial(_components, sighted)
+        if single:
+            rays = _components(sighted, grid.spread(delays), spectrum, merged=False)
         if profile.lists_motion:
             listed = ListedPaths(profile, doppler, _sight_ratio(los_doppler_ratio), units.rate)
             group, doppler = partial(listed.components), listed.doppler
             if not listed.follows_doppler:
                 own_motion = dict.fromkeys(DOPPLER_KEYS, "the profile lists how each path moves")
-        by_path = delays, group(torch.eye(len(delays), dtype=delays.dtype), spectrum)
+        rows = torch.eye(len(delays), dtype=delays.dtype)
+        by_path = (
+            delays,
+            (_components(sighted, rows, spectrum, False) if single else group(rows, spectrum)),
+        )
         components = group(grid.spread(delays), spectrum)
         exact = by_path if interpolation == "sinc" else None
         channel = ChannelStatistics(components, doppler, exact, grid.lead)
@@ -179,6 +190,9 @@ def make_channel(
     if isinstance(profile, DelayProfile) and profile.k_factors and not profile.shifts_hz:
         reasons.pop("los_doppler_ratio", None)
     report_unused(make_channel, chosen_here, reasons)
+    if single:
+        _require_plain_fading(profile, given)
+        return DrawnShifts(channel, rays)
     return channel if isinstance(channel, TrainChannel) else _with_shift(channel, units, given)
 
 
@@ -191,6 +205,16 @@ def _look_up(profile: str | DelayProfile) -> str | DelayProfile:
     by_letters = {name.replace("_", ""): name for name in known}
     name = by_letters.get(re.sub(r"[-_ ]", "", str(profile).lower()), profile)
     return known[check.choice("profile", name, known)]
+
+
+def _require_plain_fading(profile: str | DelayProfile, given: Mapping[str, Any]) -> None:
+    if isinstance(profile, DelayProfile):
+        fades = not profile.lists_motion
+    else:
+        fades = profile in ("exponential", "uniform") and given["covariance"] == "diagonal"
+    if not fades or given["shift_hz"] is not None or given["altitude_km"] is not None:
+        remedy = "it takes independent fading paths with no shifts of their own; set it to false"
+        raise ParameterError("one_shift_per_path", True, remedy)
 
 
 def _sight_ratio(los_doppler_ratio: float | None) -> float:
@@ -233,8 +257,10 @@ def _with_shift(
     return ChannelStatistics(taps, channel.doppler + abs(shift), (delays, rows), channel.lead)
 
 
-def _components(profile: DelayProfile, taps: Tensor, spectrum: DopplerSpectrum) -> list[Component]:
-    """Group the paths, given as ``taps [paths, n_taps]``, by their Doppler spectrum."""
+def _components(
+    profile: DelayProfile, taps: Tensor, spectrum: DopplerSpectrum, merged: bool = True
+) -> list[Component]:
+    """Group the paths ``taps [paths, n_taps]`` by their spectrum; ``merged`` lowers the rank."""
     columns = (profile.powers.sqrt()[:, None] * taps).mT
     components, first = [], 0
     if profile.los_doppler_ratio is not None:
@@ -246,7 +272,7 @@ def _components(profile: DelayProfile, taps: Tensor, spectrum: DopplerSpectrum) 
         ratio = profile.doppler_ratios[path] if profile.doppler_ratios else 1.0
         groups.setdefault((name, ratio), []).append(path)
     for (name, ratio), members in groups.items():
-        factor = low_rank_factor(columns[:, members], 1e-12)
+        factor = low_rank_factor(columns[:, members], 1e-12) if merged else columns[:, members]
         components.append(Component(factor, as_spectrum(name or spectrum), ratio))
     return components
 

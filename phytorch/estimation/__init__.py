@@ -8,6 +8,8 @@ from phytorch.estimation.least_squares import LsEstimator
 from phytorch.estimation.linear_model import LinearModel, unbiased_filter
 from phytorch.estimation.lmmse import LmmseEstimator
 from phytorch.estimation.observation import PilotObservation
+from phytorch.estimation.sparse import SparseEstimator
+from phytorch.estimation.threshold import ThresholdEstimator
 
 __all__ = [
     "BemEstimator",
@@ -20,6 +22,8 @@ __all__ = [
     "LmmseEstimator",
     "LsEstimator",
     "PilotObservation",
+    "SparseEstimator",
+    "ThresholdEstimator",
     "identifiability",
     "unbiased_filter",
 ]

@@ -1,5 +1,6 @@
 """Whether pilots can identify a channel, and if not, why."""
 
+import math
 from dataclasses import dataclass
 
 import torch
@@ -9,6 +10,7 @@ from phytorch.estimation._block_observation import runs
 from phytorch.estimation.error_model import ErrorModel
 from phytorch.estimation.linear_model import RANK_TOLERANCE
 from phytorch.estimation.observation import PilotObservation
+from phytorch.waveform import Afdm, Ocdm, OfdmFrame, Otfs
 
 # With a prior, pilots fail if this share of the channel's power stays unknown without any noise.
 _UNKNOWN_SHARE = 0.01
@@ -128,7 +130,8 @@ def problem_with_prior(errors: ErrorModel) -> str | None:
             "pilots.width, or lower the trim Δ."
         )
     elif not on_tones:
-        remedy = f"It has {channel.n_taps} taps and needs BEM order {order}. Raise pilots.count."
+        advice = _guard_advice(observation, order, unknown)
+        remedy = f"It has {channel.n_taps} taps and needs BEM order {order}. {advice}"
     else:
         count = sum(len(layout.positions) for layout in observation.layouts)
         remedy = (
@@ -139,3 +142,33 @@ def problem_with_prior(errors: ErrorModel) -> str | None:
         )
     problem = f"even without noise, {unknown:.1%} of its power stays unknown"
     return f"the pilots cannot identify the channel: {problem}. {remedy}"
+
+
+def _guard_advice(observation: PilotObservation, order: int, unknown: float) -> str:
+    """The embedded pilots whose guard holds the channel's response, and keeps the data off it."""
+    waveform, n_taps = observation.waveform, observation.n_taps
+    # Data that leaks past any guard leaves an error which falls as the pilots' energy grows.
+    present = len(observation.layouts[0].positions)
+    enough = math.ceil(1.25 * present * unknown / _UNKNOWN_SHARE)
+    core, rows = getattr(waveform, "inner", waveform), 2 * n_taps - 1
+    if isinstance(core, Otfs):
+        count, more = rows * core.doppler_bins, ""
+        if 2 * count > waveform.n:
+            more = ", or lower the number of Doppler bins, each of which needs a guard"
+    elif isinstance(core, OfdmFrame):
+        each = enough / core.segments if present >= n_taps * core.segments else 0
+        count, more = max(rows, math.ceil(each)) * core.segments, ""
+    elif isinstance(core, Ocdm):
+        count, more = 2 * n_taps * (n_taps + order), f", with pilots.impulses={n_taps}"
+    elif isinstance(core, Afdm):
+        step = 2 * core.n * abs(core.c1)
+        count, more = round(2 * n_taps * max(step, order + 1)), ""
+        if step < order + 1:  # the responses of neighbouring taps overlap
+            more = f", and set waveform.c1={(order + 1) / (2 * core.n):.6g}"
+    else:
+        return "Raise pilots.count."
+    if count <= present:  # the guard is wide enough, so the cause lies elsewhere
+        return f"Its guard suffices: check pilots.impulses and pilots.power{more}."
+    if count >= waveform.n:
+        return f"That takes {count} pilot positions: lengthen the block, or shorten the channel."
+    return f"Raise pilots.count to {count}{more}."

@@ -16,13 +16,16 @@ from phytorch.linalg import dft_rows, low_rank_factor, squared_magnitude
 from phytorch.waveform import (
     Afdm,
     FrameLayout,
+    Ocdm,
     Ofdm,
+    OfdmFrame,
     Otfs,
     Padded,
     PilotLayout,
     SingleCarrier,
     Waveform,
     Window,
+    ZeroPaddedOtfs,
     fdkd_pilots,
     tdkd_pilots,
 )
@@ -45,34 +48,90 @@ def matched_waveform(
     prefix: str = "frame",
     c1: float | None = None,
     c2: float | None = None,
+    symbols: int | None = None,
 ) -> Waveform:
     """A waveform whose guard, unless ``cp`` is given, just covers the channel and its ramp.
 
     Args:
         guard: ``cyclic``; ``zero`` or ``known``, both received by the longer FFT; or
             ``overlap_add``, which is zero padding received by that method. See :class:`Padded`.
-        kind: ``ofdm``, ``single_carrier``, ``otfs`` or ``afdm``.
+        kind: ``ofdm``, ``single_carrier``, ``otfs``, ``afdm`` or ``ocdm``.
         doppler_bins: of :class:`Otfs`, as is ``prefix``.
         c1: of :class:`Afdm`. By default ``2 n c1`` is ``2 (a + 1) + 1``, for a largest Doppler
             shift of ``a`` whole spacings; the further one keeps fractional shifts apart.
         c2: by default ``1 / (2π n)``, which is small and irrational.
+        symbols: fill a frame of so many symbols, each of ``n`` subcarriers and a guard. OFDM and
+            OTFS then have a guard for each symbol. The others have one in all, and use the samples
+            that this saves for more data. So all have the same bandwidth and duration.
+
+    >>> from phytorch.channel import make_channel
+    >>> frames = [matched_waveform(make_channel(n_taps=3), 64, kind=kind, symbols=16)
+    ...           for kind in ("ofdm", "otfs", "afdm")]
+    >>> [(frame.n, frame.period) for frame in frames]
+    [(1024, 1056), (1024, 1056), (1054, 1056)]
     """
     n = check.integer("n", n, 1)
+    given = {"doppler_bins": doppler_bins, "prefix": prefix, "c1": c1, "c2": c2}
+    owners = {"doppler_bins": "otfs", "prefix": "otfs", "c1": "afdm", "c2": "afdm"}
+    unused = {name: f"only {owner} has it" for name, owner in owners.items() if owner != kind}
+    if symbols is not None:
+        unused |= dict.fromkeys(("doppler_bins", "prefix"), "symbols sets it")
+    check.choice("kind", kind, ("ofdm", "single_carrier", "otfs", "afdm", "ocdm"))
+    check.choice("guard", guard, ("cyclic", "zero", "overlap_add", "known"))
+    report_unused(matched_waveform, given, unused)
+    if cp is None:
+        cp = channel.n_taps - 1 + check.integer("rolloff", rolloff, 0, n - channel.n_taps + 1)
+    if symbols is None:
+        return _block(channel, kind, n, cp, rolloff, guard, doppler_bins, prefix, c1, c2)
+    symbols, cp = check.integer("symbols", symbols, 1), check.integer("cp", cp, 0, n)
+    if kind in ("ofdm", "otfs"):
+        waveform = _guarded_symbols(kind, n, symbols, cp, rolloff, guard)
+    else:
+        size = symbols * (n + cp) - cp
+        waveform = _block(channel, kind, size, cp, rolloff, guard, None, prefix, c1, c2)
+    waveform.frame = n, symbols
+    return waveform
+
+
+def _guarded_symbols(
+    kind: str, n: int, symbols: int, cp: int, rolloff: int, guard: str
+) -> Waveform:
+    if rolloff:
+        raise ParameterError("rolloff", rolloff, "a frame of symbols has no ramps; give 0")
+    if guard == "cyclic":
+        return (
+            OfdmFrame(n, symbols, cp)
+            if kind == "ofdm"
+            else Otfs(n * symbols, symbols, cp, "symbol")
+        )
+    if (kind, guard) != ("otfs", "zero"):
+        remedy = "in a frame of symbols, OFDM takes cyclic, and OTFS cyclic or zero"
+        raise ParameterError("guard", guard, remedy)
+    return ZeroPaddedOtfs(n, symbols, cp)
+
+
+def _block(
+    channel: ChannelStatistics,
+    kind: str,
+    n: int,
+    cp: int,
+    rolloff: int,
+    guard: str,
+    doppler_bins: int | None,
+    prefix: str,
+    c1: float | None,
+    c2: float | None,
+) -> Waveform:
     chirp = (2 * (round(channel.doppler * n) + 1) + 1) / (2 * n) if c1 is None else c1
     makers: dict[str, Callable[..., Waveform]] = {
         "ofdm": partial(Ofdm, n),
         "single_carrier": partial(SingleCarrier, n),
         "otfs": partial(Otfs, n, doppler_bins, prefix=prefix),
         "afdm": partial(Afdm, n, chirp, 1 / (2 * math.pi * n) if c2 is None else c2),
+        "ocdm": partial(Ocdm, n),
     }
-    make = makers[check.choice("kind", kind, makers)]
-    given = {"doppler_bins": doppler_bins, "prefix": prefix, "c1": c1, "c2": c2}
-    owners = {"doppler_bins": "otfs", "prefix": "otfs", "c1": "afdm", "c2": "afdm"}
-    unused = {name: f"only {owner} has it" for name, owner in owners.items() if owner != kind}
-    report_unused(matched_waveform, given, unused)
-    if cp is None:
-        cp = channel.n_taps - 1 + check.integer("rolloff", rolloff, 0, n - channel.n_taps + 1)
-    if check.choice("guard", guard, ("cyclic", "zero", "overlap_add", "known")) == "cyclic":
+    make = makers[kind]
+    if guard == "cyclic":
         return make(cp=cp, rolloff=rolloff)
     if rolloff:
         raise ParameterError("rolloff", rolloff, "only a cyclic guard can hold a ramp")

@@ -1,6 +1,6 @@
 """Waveforms with their guards, receiver windows and pilot layouts."""
 
-from phytorch.waveform.afdm import Afdm
+from phytorch.waveform.afdm import Afdm, Ocdm
 from phytorch.waveform.alamouti import alamouti_encode, alamouti_model
 from phytorch.waveform.allocation import Allocation
 from phytorch.waveform.base import Waveform
@@ -22,6 +22,7 @@ from phytorch.waveform.single_carrier import SingleCarrier
 from phytorch.waveform.slot import Slot
 from phytorch.waveform.slots import frame_slot, grid_slot
 from phytorch.waveform.stream import StreamLayout
+from phytorch.waveform.symbol_frames import OfdmFrame, ZeroPaddedOtfs
 from phytorch.waveform.tone_pilots import TonePilots
 from phytorch.waveform.window import Window, named_window
 
@@ -31,7 +32,9 @@ __all__ = [
     "Dmrs",
     "FrameLayout",
     "Multicarrier",
+    "Ocdm",
     "Ofdm",
+    "OfdmFrame",
     "Otfs",
     "Padded",
     "PilotLayout",
@@ -44,6 +47,7 @@ __all__ = [
     "TonePilots",
     "Waveform",
     "Window",
+    "ZeroPaddedOtfs",
     "alamouti_encode",
     "alamouti_model",
     "chu",

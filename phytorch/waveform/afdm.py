@@ -69,5 +69,18 @@ class Afdm(Waveform):
         return f"n={self.n}, cp={self.cp}, 2·n·c1={2 * self.n * self.c1:g}, c2={self.c2:.3g}"
 
 
+class Ocdm(Afdm):
+    """Orthogonal chirp division multiplexing (Ouyang and Zhao 2016): ``c1 = c2 = −1 / 2n``.
+
+    Symbol ``m`` rides on ``exp(−πi (t − m)² / n)``, the one chirp delayed by ``m`` samples. A delay
+    of one sample and a Doppler shift of one spacing both move the symbols by one, so paths do not
+    stay apart. The arguments are those of :class:`Waveform`.
+    """
+
+    def __init__(self, n: int, cp: int = 0, rolloff: int = 0) -> None:
+        rate = -0.5 / check.integer("n", n, 1)
+        super().__init__(n, rate, rate, cp, rolloff)
+
+
 def _turn(cycles: Tensor) -> Tensor:
     return torch.exp(2j * torch.pi * (cycles % 1))

@@ -31,10 +31,12 @@ class Waveform(Block, ABC):
         domain: ``frequency`` if symbols are tones, ``time`` if they are samples, or the name of
             another, or None.
         segments: equal parts of a block that each have a prefix of their own.
+        frame: the subcarriers and the symbols of the frame that the block was sized to fill, if so.
     """
 
     domain: str | None = None
     segments = 1
+    frame: tuple[int, int] | None = None
     _taper: Tensor
 
     def __init__(self, n: int, cp: int = 0, rolloff: int = 0) -> None:

@@ -18,7 +18,10 @@ from phytorch.waveform import Afdm, FrameLayout, PilotLayout, Waveform
 
 
 class Transmission(NamedTuple):
-    """The scored data, and what arrived. The last three hold the samples that a receiver keeps."""
+    """The scored data, and what arrived. The last three hold the samples that a receiver keeps.
+
+    With several receive antennas, those three have an axis for them behind the first.
+    """
 
     bits: Tensor  # [blocks, n_data · bits_per_symbol]
     data: Tensor  # [blocks, n_data]
@@ -35,6 +38,8 @@ class Transmitter(Block):
     behind the block's end. These take the places, and the gains, of those that it drops, which
     is a cyclic shift, so that receivers count the taps as they do behind a long guard.
     """
+
+    n_rx = 1  # receive antennas, each with its own channel and noise
 
     def __init__(
         self,
@@ -77,8 +82,9 @@ class Transmitter(Block):
     def forward(self, n_blocks: int, generator: torch.Generator) -> Transmission:
         """Independent trials. Channel and noise come first, so that other pilots meet the same."""
         n_blocks, waveform = check.integer("n_blocks", n_blocks, 1), self.waveform
-        taps = self.fading((n_blocks,), generator)
-        noise = complex_normal((n_blocks, self.samples), generator, self.dtype, self.device)
+        batch = (n_blocks,) if self.n_rx == 1 else (n_blocks, self.n_rx)
+        taps = self.fading(batch, generator).flatten(0, -3)
+        noise = complex_normal((*batch, self.samples), generator, self.dtype, self.device)
         if self.fit_to is not None:
             fitted = self.fit_to(self.fit_to.fit(self._kept(taps.mT).mT)).mT
             taps = taps.clone()  # the fit's gradient needs the drawn ones
@@ -93,14 +99,17 @@ class Transmitter(Block):
         start = len(before) * waveform.period
         if self.impairments is not None:
             stream = self.impairments.delay(self.impairments.amplify(stream))
+        stream = stream if self.n_rx == 1 else stream.repeat_interleave(self.n_rx, 0)
         own = stream[:, start : start + taps.shape[1]]
         arriving = self.fir(own, taps, stream[:, :start] if before else None)
         signal = self._kept(self._retimed(arriving, stream, taps) if self._late else arriving)
         if self.impairments is not None:
             times = self._kept(torch.arange(taps.shape[1], device=self.device))
-            signal = signal * self.impairments.rotation((n_blocks,), times, generator)
+            rotation = self.impairments.rotation((n_blocks,), times, generator)
+            signal = signal.unflatten(0, (n_blocks, -1)) * rotation[..., None, :]
         scored = (_joined([parts[index] for index in self.scored], -1) for parts in (bits, data))
-        return Transmission(next(scored), next(scored), self._kept(taps.mT).mT, signal, noise)
+        kept = self._kept(taps.mT).mT.unflatten(0, batch)
+        return Transmission(next(scored), next(scored), kept, signal.reshape(noise.shape), noise)
 
     def _retimed(self, arriving: Tensor, stream: Tensor, taps: Tensor) -> Tensor:
         """``arriving``, with the first samples of each window taken a window's length later."""

@@ -1,70 +1,41 @@
 """Curves that compare waveforms on equal terms."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import torch
+from torch import Tensor, nn
 
 from phytorch import _checks as check
 from phytorch.bem import make_bem, sufficient_order
 from phytorch.channel import ChannelStatistics, Impairments
-from phytorch.equalization import EpEqualizer, ExactEqualizer
+from phytorch.equalization import (
+    DiversityEqualizer,
+    EpEqualizer,
+    Equalizer,
+    ExactEqualizer,
+    SymbolwiseEqualizer,
+)
 from phytorch.errors import ParameterError
-from phytorch.estimation import DataAidedEstimator, LmmseEstimator
+from phytorch.estimation import (
+    ChannelEstimate,
+    DataAidedEstimator,
+    LmmseEstimator,
+    SparseEstimator,
+    ThresholdEstimator,
+)
+from phytorch.linalg import squared_magnitude
+from phytorch.links.base import Measure
 from phytorch.links.chains.block import BlockLink
+from phytorch.links.chains.transmitter import Transmission
 from phytorch.links.curves.measures import PeakPower
-from phytorch.links.matched import matched_fdkd
+from phytorch.links.curves.waveform_pilots import embedded_pilots as embedded_pilots
 from phytorch.links.receivers.block import Receiver
 from phytorch.links.receivers.iterative import IterativeReceiver
 from phytorch.modem import Code, Constellation
-from phytorch.waveform import Otfs, PilotLayout, Waveform
-
-
-def embedded_pilots(
-    waveform: Waveform,
-    channel: ChannelStatistics,
-    count: int | None = None,
-    impulses: int | None = None,
-    power: float = 1.0,
-) -> PilotLayout:
-    """Impulses among guard zeros, on exactly ``count`` positions of any waveform.
-
-    The guard takes the positions nearest to an impulse. With OTFS it first spans the channel's
-    delays on both sides, and then widens in Doppler.
-
-    Args:
-        waveform: with its domain.
-        channel: sets the defaults.
-        count: pilot positions, zeros included; by default as many as FDKD takes on this channel.
-        impulses: evenly spaced. By default OFDM has one for each cluster of FDKD, a single carrier
-            one for each BEM function that the channel needs, and OTFS and AFDM have one.
-        power: mean energy per pilot position.
-    """
-    n, fdkd = waveform.n, matched_fdkd(channel, waveform.n)
-    count = check.integer("count", len(fdkd.positions) if count is None else count, 1, n - 1)
-    if impulses is None:
-        usual = {
-            "frequency": int(fdkd.values.count_nonzero()),
-            "time": sufficient_order(channel, n) + 1,
-        }
-        impulses = min(count, usual.get(str(waveform.domain), 1))
-    impulses = check.integer("impulses", impulses, 1, count)
-    index, places = torch.arange(n), (2 * torch.arange(impulses) + 1) * n // (2 * impulses)
-    core = getattr(waveform, "inner", waveform)
-    if isinstance(core, Otfs):
-        columns = core.doppler_bins
-        places = places - places % columns
-        if len(places.unique()) < impulses:
-            raise ParameterError(
-                "impulses", impulses, f"give at most one per delay, {core.delay_bins}"
-            )
-        delay = _around(index // columns, places // columns, core.delay_bins)
-        beyond = (delay - channel.n_taps + 1).clamp_min(0)
-        distance = (beyond * n + _around(index, places, columns)) * n + delay
-        distance = torch.where(torch.isin(index, places)[:, None], -1, distance)
-    else:
-        distance = _around(index, places, n)
-    positions = distance.amin(-1).argsort(stable=True)[:count].sort().values
-    return PilotLayout(n, positions, torch.isin(positions, places), check.positive("power", power))
+from phytorch.theory import ber_awgn
+from phytorch.waveform import OfdmFrame, PilotLayout, Waveform
 
 
 def waveform_curve(
@@ -78,35 +49,93 @@ def waveform_curve(
     metrics: Sequence[str] = ("ber",),
     code: Code | None = None,
     impairments: Impairments | None = None,
+    one_pass: Callable[..., Equalizer] | None = None,
+    estimation: str = "lmmse",
+    guard: str | None = None,
+    n_rx: int = 1,
 ) -> BlockLink:
     """The link of ``waveform(kind=kind)``.
 
-    With ``pilots(waveform=…)``, the channel is estimated by LMMSE from the whole block; without, it
-    is known. The equalizer is the exact LMMSE one, or ``iterative(waveform=…, pilots=…)``. The
-    latter runs in an :class:`IterativeReceiver`, whose ``passes`` use the code and estimate again.
+    Args:
+        kind: see :func:`matched_waveform`.
+        waveform: builds it.
+        constellation: the data's.
+        channel: the true statistics, which the receiver knows.
+        pilots: ``pilots(waveform=…)`` gives the layout. Without one, the channel is known.
+        iterative: ``iterative(waveform=…, pilots=…)`` gives the equalizer of an
+            :class:`IterativeReceiver`. Without it, the receiver equalizes once.
+        passes: of that receiver; they use the code and estimate again.
+        metrics: see :class:`BlockLink`, also for the next two.
+        code: any.
+        impairments: the hardware.
+        one_pass: builds the equalizer of a receiver without ``iterative``; by default the exact
+            LMMSE one. On a frame of OFDM symbols, both work symbol by symbol.
+        estimation: from the pilots: ``lmmse`` on the whole block, ``sparse`` or ``threshold``.
+        guard: replaces the ``waveform``'s own.
+        n_rx: receive antennas. Several need ``iterative``, whose passes and damping a
+            :class:`DiversityEqualizer` takes over.
     """
-    own = waveform(kind=kind)
-    layout = estimator = refiner = None
+    own = waveform(kind=kind) if guard is None else waveform(kind=kind, guard=guard)
+    check.choice("estimation", estimation, ("lmmse", "sparse", "threshold"))
+    several = check.integer("n_rx", n_rx, 1) > 1
+    if several and iterative is None:
+        raise ParameterError("n_rx", n_rx, "only the iterative receiver takes several antennas")
+    layout = refiner = None
+    estimator: nn.Module | None = None
     if pilots is not None:
+        if isinstance(pilots, PilotLayout):
+            raise ParameterError("pilots", "…", "each waveform needs its own; use pilots=embedded")
         layout, order = pilots(waveform=own), sufficient_order(channel, own.duration, 1e-6)
         bem = make_bem("dkl", own.duration, channel, order, times=own.kept_times)
-        estimator = LmmseEstimator(own, layout, bem, channel, margin=own.n)
-        refiner = DataAidedEstimator(own, layout, bem, channel)
+        if estimation == "lmmse":
+            estimator = LmmseEstimator(own, layout, bem, channel, margin=own.n)
+        else:
+            kinds = {"sparse": SparseEstimator, "threshold": ThresholdEstimator}
+            estimator = kinds[estimation](own, layout, channel)
+        refiner = (_OnEachAntenna if several else DataAidedEstimator)(own, layout, bem, channel)
+    elif estimation != "lmmse":
+        raise ParameterError("estimation", estimation, "it needs pilots; add pilots=embedded")
+    build = iterative or one_pass or ExactEqualizer
+    if isinstance(own, OfdmFrame):
+        build = partial(SymbolwiseEqualizer, equalizer=build)
+    equalizer = build(waveform=own, pilots=layout)
+    if several:
+        ep = getattr(equalizer, "each", equalizer)
+        equalizer = DiversityEqualizer(own, constellation, layout, ep.passes, ep.damping)
     if iterative is None:
-        receiver = Receiver(ExactEqualizer(own, layout), estimator)
+        receiver = Receiver(equalizer, estimator)
     else:
-        equalizer = iterative(waveform=own, pilots=layout)
         receiver = IterativeReceiver(equalizer, constellation, estimator, refiner, passes)
-    return BlockLink(
+    parts = (
         constellation,
         own,
         channel,
         {"link": receiver},
         layout,
         metrics,
-        code=code,
-        impairments=impairments,
+        None,
+        code,
+        impairments,
     )
+    return _WithAntennas(n_rx, *parts) if several else BlockLink(*parts)
+
+
+def bound_curve(
+    kind: str,
+    waveform: Callable[..., Waveform],
+    constellation: Constellation,
+    channel: ChannelStatistics,
+) -> BlockLink:
+    """The matched-filter bound on the uncoded ``ber`` of that waveform, on the same draws.
+
+    Each symbol is detected with all others and the channel known, and so with all of its energy
+    that arrives. No detector does better. It takes a waveform that spreads its symbols evenly over
+    their samples, as a single carrier, OTFS and AFDM do.
+    """
+    own = waveform(kind=check.choice("kind", kind, ("single_carrier", "otfs", "afdm")))
+    if own.size < own.span:
+        raise ParameterError("waveform.guard", "overlap_add", "the bound takes any other guard")
+    return BlockLink(constellation, own, channel, {"link": _MatchedBound(own, constellation)})
 
 
 def peak_curve(
@@ -125,6 +154,39 @@ def peak_curve(
     return BlockLink(constellation, own, channel, {"link": peaks}, layout)
 
 
-def _around(index: torch.Tensor, places: torch.Tensor, period: int) -> torch.Tensor:
-    ahead = (index[:, None] - places) % period
-    return ahead.minimum(period - ahead)
+class _MatchedBound(Measure):
+    needs_snr = True
+
+    def __init__(self, waveform: Waveform, constellation: Constellation) -> None:
+        super().__init__()
+        self.waveform, self.modulation = waveform, constellation.modulation
+
+    def forward(self, draw: Transmission, noise_var: float) -> dict[str, Tensor]:
+        channel = self.waveform.channel_matrix(draw.taps.mT).adjoint()
+        arriving = squared_magnitude(channel.diagonals).sum(-2)
+        energies = self.waveform.core.powers_from_time(arriving)[..., : self.waveform.n]
+        snr_db = 10 * torch.log10(energies.double() / noise_var)
+        return {"ber": ber_awgn(self.modulation, snr_db).mean(-1)}
+
+
+class _WithAntennas(BlockLink):
+    """Each receive antenna has a channel and noise of its own. Channel errors are their mean."""
+
+    def __init__(self, n_rx: int, *parts: Any) -> None:
+        super().__init__(*parts)
+        self.n_rx = self._transmitter.n_rx = n_rx
+
+    def workspace(self, curves: Sequence[str]) -> int:
+        return self.n_rx * super().workspace(curves)
+
+    def _channel_error(self, metric: str, estimate: ChannelEstimate, taps: Tensor) -> Tensor:
+        return super()._channel_error(metric, estimate, taps) / self.n_rx
+
+
+class _OnEachAntenna(DataAidedEstimator):
+    """For ``received [..., rx, span]``, whose antennas all carry the same data."""
+
+    def forward(
+        self, received: Tensor, noise_var: float | Tensor, mean: Tensor, variance: Tensor
+    ) -> ChannelEstimate:
+        return super().forward(received, noise_var, mean[..., None, :], variance[..., None, :])

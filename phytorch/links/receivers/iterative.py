@@ -65,7 +65,7 @@ class IterativeReceiver(Receiver):
             raise ParameterError("refiner", refiner, "give a DataAidedEstimator, or null")
         self.constellation, self.refiner = constellation, refiner
         self.passes, self.decodes = check.integer("passes", passes), check.flag("decodes", decodes)
-        self._takes_prior = self.decodes and isinstance(equalizer, EpEqualizer)
+        self._takes_prior = self.decodes and _has_prior(equalizer)
         if self.passes and refiner is None and not self._takes_prior:
             self._report_idle_passes("a refiner, or an EpEqualizer with decodes=true")
 
@@ -134,9 +134,7 @@ class IterativeReceiver(Receiver):
             )
         llr = self.constellation.llr(*outcome.unbiased())
         posterior = seen.code.posterior(llr, seen.scrambler)
-        added = (
-            (posterior - llr).clamp(-40, 40) if isinstance(self.equalizer, EpEqualizer) else None
-        )
+        added = (posterior - llr).clamp(-40, 40) if _has_prior(self.equalizer) else None
         return SoftSymbols(*self.constellation.soft_symbols(posterior), added)
 
     def _refine(
@@ -145,3 +143,7 @@ class IterativeReceiver(Receiver):
         if self.refiner is None:
             return estimate
         return self.refiner(seen.received, seen.noise_var, soft.mean, soft.variance)
+
+
+def _has_prior(equalizer: nn.Module | None) -> bool:
+    return isinstance(equalizer, EpEqualizer) or getattr(equalizer, "takes_prior", False)

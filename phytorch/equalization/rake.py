@@ -1,0 +1,118 @@
+"""The maximum-ratio rake for zero-padded OTFS."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from phytorch import _checks as check
+from phytorch.equalization._delay_doppler import by_source, from_unbiased, otfs_grid
+from phytorch.equalization.base import Equalized, Equalizer
+from phytorch.errors import ParameterError
+from phytorch.linalg import BandMatrix, squared_magnitude
+from phytorch.modem import Constellation
+from phytorch.waveform import PilotLayout, Waveform, ZeroPaddedOtfs
+
+
+class RakeEqualizer(Equalizer):
+    """Maximum-ratio combining with decision feedback, in delay and time (Thaj and Viterbo 2020).
+
+    A sweep takes the delays in turn. It combines the echoes of one delay in what the other
+    decisions leave of the signal, decides its symbols, and cancels them anew. The first decisions
+    come from a one-tap equalizer on each symbol in time. A frame keeps the sweep that left the
+    least of its signal unexplained. The variances follow from that remainder, and are too small
+    where wrong decisions confirm each other. There is no gradient.
+
+    Args:
+        waveform: a :class:`ZeroPaddedOtfs` whose zeros cover the channel.
+        constellation: the data's.
+        pilots: the layout.
+        iterations: the most sweeps. The CPU ends once no frame has gained in two of them.
+        weight: the share of the decision in what is fed back; the rest is the undecided estimate.
+            Below 1, dense constellations converge more often.
+        loading: the paper divides each combined sample by its own gain, which lifts the noise where
+            that fades within the frame. This adds so much of the mean gain to it, and halves the
+            errors on a channel of few taps; 0 is the paper's rule.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        constellation: Constellation,
+        pilots: PilotLayout | None = None,
+        iterations: int = 15,
+        weight: float = 1.0,
+        loading: float = 0.5,
+    ) -> None:
+        if not isinstance(waveform, ZeroPaddedOtfs):
+            remedy = (
+                "the rake takes OTFS with zeros behind each symbol: give symbols and guard=zero"
+            )
+            raise ParameterError("waveform", type(waveform).__name__, remedy)
+        super().__init__(waveform, pilots)
+        self.constellation, self._grid = constellation, otfs_grid(waveform)
+        self.iterations = check.integer("iterations", iterations, 1)
+        self.weight = check.number("weight", weight, 0, 1)
+        self.loading = check.number("loading", loading, 0)
+
+    @torch.no_grad()
+    def solve(
+        self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
+    ) -> Equalized:
+        n_taps, zeros, bins = channel.diagonals.shape[1], self._guarded.cp, self._grid.doppler_bins
+        if n_taps > zeros + 1:
+            raise ParameterError("cp", zeros, f"the rake needs {n_taps - 1} zeros on this channel")
+        # From here on, the axes are [delay, (lag,) batch, symbol or Doppler bin].
+        delays = self._grid.delay_bins - zeros
+        gains = by_source(channel, bins)[..., :delays].permute(3, 1, 0, 2).contiguous()
+        strength = squared_magnitude(gains).sum(1).clamp_min(1e-20)
+        scale = 1 / (strength + self.loading * strength.mean(-1, keepdim=True))
+        scale = scale / (scale * strength).mean(-1, keepdim=True)
+        combiners = gains.conj() * scale[:, None]
+        mask = self.pilots.data_mask.view(-1, 1, bins)[:delays]
+        start = self._decided(self._one_tap(received, channel, noise_var)[:delays]) * mask
+        sent = torch.fft.ifft(start, norm="ortho")
+        whole = pad(sent.permute(1, 2, 0), (0, zeros)).flatten(1)
+        left = self._by_delay(received - channel.matvec(whole))
+        best, estimate = torch.zeros_like(sent), torch.empty_like(sent)
+        least, idle = torch.full_like(noise_var, torch.inf), 0
+        for _ in range(self.iterations):
+            for delay in range(delays):
+                echoes = left[delay : delay + n_taps]
+                combined = sent[delay] + (combiners[delay] * echoes).sum(0)
+                estimate[delay] = symbols = torch.fft.fft(combined, norm="ortho")
+                fed = torch.lerp(symbols, self._decided(symbols), self.weight) * mask[delay]
+                new = torch.fft.ifft(fed, norm="ortho")
+                echoes -= gains[delay] * (new - sent[delay])
+                sent[delay] = new
+            power = squared_magnitude(left).mean((0, 2))[:, None]
+            better = ~(power >= least)
+            best, least = torch.where(better, estimate, best), least.minimum(power)
+            idle = idle + 1 if received.device.type == "cpu" and not better.any() else 0
+            if idle == 2:
+                break
+        spread = least.maximum(noise_var) * (strength * scale.square()).mean(-1, keepdim=True)
+        symbols, spread = (
+            self.sent_pilots.extract(x.expand(best.shape).transpose(0, 1).flatten(1))
+            for x in (best, spread)
+        )
+        return from_unbiased(symbols, spread)
+
+    def workspace(self, n_taps: int, variance: bool) -> int:
+        return self.n * (4 * n_taps + 10)
+
+    def _one_tap(self, received: Tensor, channel: BandMatrix, noise_var: Tensor) -> Tensor:
+        """Unbiased symbols, as if the channel stood still within each symbol in time."""
+        shape = (self._grid.doppler_bins, self._grid.delay_bins)
+        response = torch.fft.fft(
+            channel.diagonals.unflatten(-1, shape).mean(-1).permute(0, 2, 1), shape[1]
+        )
+        weights = response.conj() / (squared_magnitude(response) + noise_var[..., None] + 1e-20)
+        samples = torch.fft.ifft(torch.fft.fft(received.unflatten(-1, shape)) * weights)
+        gain = (weights * response).real.mean((1, 2)).clamp_min(1e-20)
+        return torch.fft.fft(self._by_delay(samples.flatten(1)), norm="ortho") / gain[:, None]
+
+    def _by_delay(self, samples: Tensor) -> Tensor:
+        return samples.unflatten(-1, (self._grid.doppler_bins, -1)).permute(2, 0, 1).contiguous()
+
+    def _decided(self, symbols: Tensor) -> Tensor:
+        return self.constellation(self.constellation.decide(symbols)).to(symbols.dtype)

@@ -1,0 +1,168 @@
+"""Coded links of any waveform, and NR's slot, scored by what they deliver and what they cost."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from phytorch import _checks as check
+from phytorch.channel import ChannelStatistics, Impairments
+from phytorch.equalization import EpEqualizer
+from phytorch.errors import ParameterError
+from phytorch.links.base import Link, Metrics
+from phytorch.links.chains.block import BlockLink
+from phytorch.links.chains.slot import SlotLink
+from phytorch.links.curves.waveform import waveform_curve
+from phytorch.links.nr import NrTransmitter
+from phytorch.links.receivers.slot import SlotReceiver
+from phytorch.links.slot_setup import slot_estimator
+from phytorch.links.slot_transmitter import SlotTransmitter
+from phytorch.modem import Code, Constellation, mcs_entry
+from phytorch.waveform import OfdmFrame, PilotLayout, Slot, Waveform
+
+_MCS_ROWS = {1: 29, 2: 28}
+
+
+def coded_curve(
+    kind: str,
+    waveform: Callable[..., Waveform],
+    constellation: Constellation,
+    channel: ChannelStatistics,
+    pilots: Callable[..., PilotLayout],
+    iterative: Callable[..., EpEqualizer],
+    code: Code | None = None,
+    n_rx: int = 1,
+    passes: int = 4,
+    timed: bool = False,
+    impairments: Impairments | None = None,
+) -> Link:
+    """``goodput`` and ``fer`` of ``waveform(kind=kind)``, behind its best receiver.
+
+    That loops ``passes`` times over decoder, estimator and detector. A frame of OFDM symbols is
+    received as a slot, and any other waveform as in :func:`waveform_curve`. Goodput is in message
+    bits per sample sent, which is bit/s/Hz with pilots and guards charged. ``timed`` adds
+    ``cpu_ms``, the receiver's processor time for a frame, which no seed fixes.
+    """
+    own = waveform(kind=kind)
+    if isinstance(own, OfdmFrame):
+        slot = _as_slot(own, pilots(waveform=own))
+        sender = SlotTransmitter(slot, constellation, code)
+        return _slot_curve(sender, channel, n_rx, passes, timed, impairments)
+    parts = kind, waveform, constellation, channel, pilots, iterative, passes
+    link = waveform_curve(*parts, ("fer",), code, impairments, n_rx=n_rx)
+    bits = link.pilots.layouts[0].n_data * constellation.bits_per_symbol
+    return _Delivery(link, bits if code is None else code.sizes(bits)[0], own.period, timed)
+
+
+def nr_curve(
+    subcarriers: int,
+    subcarrier_spacing_hz: float,
+    constellation: Constellation,
+    channel: ChannelStatistics,
+    code: Code | None = None,
+    dmrs: dict[str, Any] | None = None,
+    n_rx: int = 1,
+    passes: int = 4,
+    timed: bool = False,
+    impairments: Impairments | None = None,
+) -> Link:
+    """The same for the widest NR slot that fits in so many ``subcarriers``.
+
+    It has the standard's prefixes, pilots (``dmrs``, as in :class:`NrTransmitter`) and code. Its
+    modulation is the ``constellation``'s, at the standard's rate that is nearest to the ``code``'s.
+    The ``channel`` counts in samples of ``subcarriers`` times their spacing, and the slot meets the
+    same paths at its own rate. Its goodput refers to the subcarriers that it occupies.
+    """
+    if code is None:
+        raise ParameterError("code", None, "the NR slot takes its rate from a code; use code=ldpc")
+    blocks, bits = check.integer("n", subcarriers, 12) // 12, constellation.bits_per_symbol
+    table, size = 1 if bits < 8 else 2, 168 * blocks * bits
+    schemes = {index: mcs_entry(index, table) for index in range(_MCS_ROWS[table])}
+    rates = {k: x.rate for k, x in schemes.items() if x.modulation == constellation.modulation}
+    if not rates:
+        raise ParameterError("modulation", constellation.modulation, "NR has qpsk to 256qam")
+    mcs = min(rates, key=lambda index: abs(rates[index] - code.sizes(size)[0] / size))
+    sender = NrTransmitter(blocks, subcarrier_spacing_hz, mcs, table, dmrs=dmrs)
+    paths = _AtOtherRate(channel, sender.slot.n / subcarriers)
+    curve = _slot_curve(sender, paths, n_rx, passes, timed, impairments)
+    curve.code = code
+    return curve
+
+
+class _Delivery(Link):
+    """A link's ``fer``, with the goodput of so many message ``bits`` in so many ``elements``."""
+
+    limits = MappingProxyType({"fer": 1.0})
+
+    def __init__(self, link: BlockLink | SlotLink, bits: int, elements: float, timed: bool) -> None:
+        super().__init__(link.code, link.impairments)
+        self.link, self.timed = link, check.flag("timed", timed)
+        self.derived = {"goodput": ("fer", lambda fer: (1 - fer) * bits / elements)}
+        self._warm: set[float] = set()
+
+    @property
+    def curves(self) -> list[str]:
+        return self.link.curves
+
+    def energy_per_bit(self, curve: str) -> float:
+        return self.link.energy_per_bit(curve)
+
+    def draw(self, n_blocks: int, generator: torch.Generator) -> Any:
+        return self.link.draw(n_blocks, generator)
+
+    def evaluate(self, draw: Any, noise_var: float, curves: Sequence[str]) -> Metrics:
+        if self.timed and noise_var not in self._warm:  # filters and kernels are built only once
+            self.link.evaluate(type(draw)(*(x[:1] for x in draw)), noise_var, curves)
+            self._warm.add(noise_var)
+        results: Metrics = {}
+        for curve in curves:
+            start = time.thread_time()
+            values = self.link.evaluate(draw, noise_var, [curve])[curve]
+            fer = values["fer" if "fer" in values else "bler"]
+            results[curve] = {"fer": fer}
+            if self.timed:
+                spent = 1e3 * (time.thread_time() - start) / len(fer)
+                results[curve]["cpu_ms"] = torch.full_like(fer, spent)
+        return results
+
+    def workspace(self, curves: Sequence[str]) -> int:
+        return self.link.workspace(curves)
+
+
+class _AtOtherRate(ChannelStatistics):
+    """A channel's paths, for a slot whose sample rate is ``ratio`` times the channel's."""
+
+    def __init__(self, channel: ChannelStatistics, ratio: float) -> None:
+        paths, delays = channel.by_path()
+        self._rows, self._delays = paths.with_doppler(channel.doppler / ratio), delays * ratio
+        super().__init__(self._rows.components, self._rows.doppler)
+
+    def by_path(self) -> tuple[ChannelStatistics, Tensor]:
+        return self._rows, self._delays
+
+
+def _as_slot(frame: OfdmFrame, layout: PilotLayout) -> Slot:
+    known, data = (
+        torch.fft.fftshift(x.view(frame.segments, -1), -1)
+        for x in (layout.known_symbols, layout.data_mask.double() * layout.data_amplitude)
+    )
+    return Slot(frame.symbol.n, [frame.cp] * frame.segments, known[None], data)
+
+
+def _slot_curve(
+    sender: SlotTransmitter,
+    channel: ChannelStatistics,
+    n_rx: int,
+    passes: int,
+    timed: bool,
+    impairments: Impairments | None,
+) -> _Delivery:
+    slot = sender.slot
+    receiver = SlotReceiver(sender, slot_estimator(sender, channel), passes=passes)
+    link = SlotLink(sender, channel, {"link": receiver}, n_rx=n_rx, impairments=impairments)
+    elements = slot.n_samples * slot.n_subcarriers / slot.n
+    return _Delivery(link, math.prod(sender.message_shape), elements, timed)
