@@ -187,6 +187,26 @@ def test_each_format_reads_back_and_the_others_are_refused(tmp_path, true):
             Recording(raw, wrong, 2e6)
 
 
+@pytest.mark.parametrize(
+    ("name", "kind", "spread", "centre", "unit"),
+    [
+        ("ci8", "i1", 8, (70, 0), 1),
+        ("ci8", "i1", 90, (0, 0), 1),
+        ("cu8", "u1", 2, (150, 127), 1),
+        ("ci16_le", "<i2", 20, (0, 0), 1),
+        ("ci16_le", "<i2", 20, (0, 0), 256),
+        ("ci16_le", "<i2", 300, (900, -40), 16),
+        ("cf32_le", "<f4", 300, (0, 0), 1),
+    ],
+)
+def test_a_spike_or_an_odd_level_is_not_taken_for_another_format(
+    tmp_path, name, kind, spread, centre, unit
+):
+    values = unit * np.random.default_rng(0).normal(centre, spread, (20_000, 2)).round()
+    (values.clip(-128, 127) if kind == "i1" else values).astype(kind).tofile(tmp_path / "a")
+    assert Recording(tmp_path / "a", name, 2e6).likely_format() in (None, name)
+
+
 def test_an_archive_and_a_cut_file_with_a_byte_order_mark_are_read(capsys, tmp_path):
     import sigmf
 

@@ -54,9 +54,9 @@ def warn_of_misfit(pilots: Tensor, noise_var: float, powers: Tensor, modes: Tens
     expected, freedom = float(noise * left.mean()), len(flat) * left.sum().square() / (left @ left)
     if not found > max((3 + 20 / float(freedom)) * expected, expected + _NOTICED * power):
         return
-    # Where neighbours have nothing in common, there is no channel that a prior could fit.
+    # Where neighbours have little in common, the pilots are mostly noise under any prior.
     likeness = float((flat[:, 1:] * flat[:, :-1].conj()).mean().abs()) / power
-    if likeness > max(0.3, 3 / flat.numel() ** 0.5):
+    if likeness > max(0.5, 3 / flat.numel() ** 0.5):
         message = (
             "the pilots contradict the estimator's prior, so its estimate may be poor. Paths lie "
             "outside the prior's delays: give timing_uncertainty in samples, or a longer channel. "

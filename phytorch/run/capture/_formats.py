@@ -39,7 +39,7 @@ def from_floats(values: np.ndarray, kind: np.dtype) -> np.ndarray:
 
 
 def likely_format(data: bytes) -> str | None:
-    """The format in which the bytes look like a radio's signal: centred, and not filling it."""
+    """The format in which the bytes look like a radio's signal, or None if that is in doubt."""
     data = data[: len(data) // 16 * 16]
     if len(data) < 4096 or not (np.frombuffer(data, "<u4") << 1).any():  # zeros may have a sign
         return None
@@ -51,10 +51,16 @@ def likely_format(data: bytes) -> str | None:
                 np.nanquantile(sizes, [0.25, 0.75])
             ) < 1.5:
                 return name
-    signed, unsigned = (to_floats(np.frombuffer(data, kind)) for kind in ("i1", "u1"))
-    even, odd = (np.abs(signed[k::2]).mean() for k in (0, 1))
-    if min(even, odd) < 0.7 * max(even, odd):  # only the high byte of two is small
+    # Bytes that are read with the wrong sign wrap around, and so spread more widely.
+    signed, unsigned = (
+        to_floats(np.frombuffer(data, kind)).reshape(-1, 2).std(0) for kind in ("i1", "u1")
+    )
+    even, odd = lanes = np.minimum(signed, unsigned)
+    if not lanes.all():
+        return None
+    # Of two bytes, the low one fills its range, or else the high one is little more than a sign.
+    if lanes.min() < (0.7 if lanes.max() > 0.54 else 0.1) * lanes.max():
         return "ci16_le" if odd < even else "ci16_be"
-    if min(sizes := [np.abs(x).mean() for x in (signed, unsigned)]) < 0.4:
-        return "ci8" if sizes[0] < sizes[1] else "cu8"
+    if min(signed.sum(), unsigned.sum()) < 0.6 * max(signed.sum(), unsigned.sum()):
+        return "ci8" if signed.sum() < unsigned.sum() else "cu8"
     return None

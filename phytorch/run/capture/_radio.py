@@ -50,7 +50,7 @@ def receive(options: Namespace) -> None:
         snr = "" if arrival.snr_db is None else f", SNR {arrival.snr_db:.1f} dB"
         crc = {None: "", True: ", CRC holds", False: ", CRC fails"}[arrival.crc_ok]
         wrong = f"{int(errors.min())} of {messages[0].numel():,} bits wrong"
-        place = f"sample {arrival.start:,.1f}: offset {arrival.offset_hz:,.0f} Hz{snr}"
+        place = f"sample {arrival.start:,.1f}: offset {arrival.offset_hz:z,.0f} Hz{snr}"
         print(f"{place}, message {int(errors.argmin())} with {wrong}{crc}")
         found.append(vars(arrival) | {"bits": arrival.bits.cpu(), "bit_errors": int(errors.min())})
     if not found:

@@ -50,7 +50,7 @@ def _capture(options: argparse.Namespace) -> None:
     print(
         f"cell {found['cell_id']}: {found['resource_blocks']} resource blocks{wider}, "
         f"{found['ports']} port(s), {found['prefix']} prefix\n"
-        f"frequency offset {found['frequency_offset_hz']:,.0f} Hz, "
+        f"frequency offset {found['frequency_offset_hz']:z,.0f} Hz, "
         f"clock drift {found['clock_drift_ppm']:z.1f} ppm\n"
         f"pilots held out are predicted to {found['held_out_error_db']:.1f} dB, "
         f"and their noise is {found['noise_db']:.1f} dB"

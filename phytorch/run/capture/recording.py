@@ -117,9 +117,9 @@ class Recording:
     def _chosen(self, name: str, given: Any, meta: Mapping[str, Any], key: str) -> Any:
         stated = meta.get(key)
         if given is None and stated is None:
-            usual = f"one of {', '.join(formats.USUAL)}" if name == "format" else "such as 1.92e6"
+            usual = f"one of {', '.join(formats.USUAL)}" if name == "format" else "in Hz, as 1.92e6"
             lack = f"has no {key}" if meta else "has no SigMF metadata beside it"
-            raise ParameterError(name, None, f"{self.file} {lack}, so give this key: {usual}")
+            raise ParameterError(name, None, f"{self.file} {lack}, so give it: {usual}")
         if None not in (given, stated) and given != stated:
             _warn(f"{self.file} gives {key} as {stated}; {given} is used in its place")
         if given is not None:
