@@ -52,6 +52,10 @@ class _LenientSource(FileConfigSource):
         return ConfigResult(self.provider, f"{self.scheme()}://{self.path}", config, header)
 
 
+# A launcher's process enters Hydra's sources again, and refuses to find one of another name.
+_LenientSource.__name__ = FileConfigSource.__name__
+
+
 def _load_any(file: Any) -> Any:
     return _read(Path(file))[0] if isinstance(file, str | Path) else _load(file)
 
