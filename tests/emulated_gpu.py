@@ -185,6 +185,9 @@ def emulated_gpu():
         mode.before = torch.is_grad_enabled()
         torch.set_grad_enabled(not mode.mode and mode.before)
 
+    def leave(mode, *_):
+        torch.set_grad_enabled(mode.before)
+
     class Event:
         __init__ = record = lambda self, place: None
         query = staticmethod(lambda: gpu.finished)
@@ -193,7 +196,7 @@ def emulated_gpu():
         "torch.Generator": Generator,
         "torch.Event": Event,
         "torch.inference_mode.__enter__": enter,
-        "torch.inference_mode.__exit__": lambda mode, *_: torch.set_grad_enabled(mode.before),
+        "torch.inference_mode.__exit__": leave,
         "phytorch.run.study._device": lambda name: gpu.device,
     }
     for module in ("torch._dynamo", "phytorch.run.experiment"):

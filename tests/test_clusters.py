@@ -1,10 +1,16 @@
 """Real ranks and real launchers, all on this machine."""
 
 import socket
+from unittest import mock
 
 import pytest
+import torch
 from command import read_rows
 from faults import STUDY, process
+
+from phytorch.errors import SimulationError
+from phytorch.run import ranks
+from phytorch.run.study import _device
 
 
 def torchrun(line, cwd):
@@ -74,3 +80,33 @@ def test_a_machine_without_slurm_gets_one_line(phytorch, monkeypatch):
     done = phytorch("cluster=slurm")
     assert (done.status, done.stderr.count("\n")) == (1, 1)
     assert "has no srun" in done.stderr
+
+
+def test_the_jobs_of_joblib_take_the_gpus_in_turn(phytorch):
+    pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
+    taken = []
+
+    def job(*_):
+        with mock.patch.multiple(torch.cuda, is_available=lambda: True, device_count=lambda: 2):
+            taken.append(_device("auto").index or 0)
+
+    with mock.patch("phytorch.run.experiment.run_experiment", job):
+        assert phytorch("cluster=joblib hydra.launcher.n_jobs=1 seed=0,1,2,3").status == 0
+    assert taken == [0, 1, 0, 1]
+
+
+def test_under_nccl_ranks_share_gpus_and_exchange_by_gloo(monkeypatch):
+    """NCCL is not here, so this checks what is asked of torch.distributed."""
+    for name, value in {"WORLD_SIZE": "4", "RANK": "3", "LOCAL_RANK": "3"}.items():
+        monkeypatch.setenv(name, value)
+    dist, cuda = mock.Mock(), mock.Mock(device_count=lambda: 2)
+    dist.is_initialized = lambda: dist.init_process_group.called
+    dist.get_backend.return_value, dist.get_world_size.return_value = "nccl", 4
+    dist.all_gather.side_effect = RuntimeError("Connection closed by peer")
+    with mock.patch.object(ranks, "dist", dist), mock.patch.object(torch, "cuda", cuda):
+        group = ranks.join("nccl")
+        with pytest.raises(SimulationError, match="another one is gone"):
+            group.gather(1)
+    cuda.set_device.assert_called_once_with(1)
+    assert dist.new_group.call_args.kwargs["backend"] == "gloo"
+    assert dist.all_gather.call_args.args[2] is dist.new_group.return_value

@@ -3,15 +3,19 @@
 The tests on a real GPU run wherever there is one.
 """
 
+from contextlib import suppress
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 import torch
 from chains import grid_link, iterative_link, small_link, stream_link, uplink
+from faults import STUDY
 from reference import assert_close, assert_mean, randn
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 from benchmarks.launches import EQUALIZERS, operations
+from phytorch.block import Block
 from phytorch.channel import make_channel, make_impairments
 from phytorch.equalization import EpEqualizer, ExactEqualizer
 from phytorch.equalization.pairs import METHODS, PairDetector
@@ -26,6 +30,7 @@ from phytorch.links import (
 )
 from phytorch.links.curves.waveform import embedded_pilots, waveform_curve
 from phytorch.modem import Constellation
+from phytorch.run import experiment, folder
 from phytorch.run.monte_carlo import MonteCarlo, simulate
 from phytorch.theory import ber_rayleigh
 from phytorch.waveform import Multicarrier, Ofdm, TonePilots
@@ -194,3 +199,53 @@ def test_a_gpu_s_operations_grow_with_log_n_and_not_with_the_batch(equalizer, mo
     short, middle, long = (operations(equalizer, n, 2, modulation) for n in (64, 256, 1024))
     assert 0 < long - middle <= middle - short < 120
     assert operations(equalizer, 64, 512, modulation) == short
+
+
+MATMUL = torch.backends.cuda.matmul
+TF32_SWITCHES = [
+    partial(torch.set_float32_matmul_precision, "high"),
+    partial(torch.set_float32_matmul_precision, "medium"),
+    partial(setattr, MATMUL, "allow_tf32", True),
+    partial(setattr, MATMUL, "fp32_precision", "tf32"),
+    partial(setattr, torch.backends, "fp32_precision", "tf32"),
+]
+
+
+@pytest.mark.parametrize("switch_on", TF32_SWITCHES)
+def test_tf32_is_off_within_a_block_and_as_it_was_after_an_error(switch_on):
+    def settings():
+        found = [x.fp32_precision for x in (MATMUL, torch.backends, torch.backends.mkldnn.matmul)]
+        with suppress(RuntimeError):  # torch's answer to its newer interface
+            found.append(torch.get_float32_matmul_precision())
+        return found
+
+    class Probe(Block):
+        def forward(self):
+            Ofdm(4)(torch.ones(4) + 0j)
+            raise LookupError(MATMUL.fp32_precision)
+
+    try:
+        switch_on()
+        before = settings()
+        with pytest.raises(LookupError, match="ieee"):
+            Probe()()
+        assert (settings(), before[0]) == (before, "tf32")
+    finally:
+        torch.set_float32_matmul_precision("highest")
+        for level in (torch.backends, MATMUL, torch.backends.mkldnn.matmul):
+            level.fp32_precision = "none"
+
+
+def test_a_run_that_continues_on_another_model_of_gpu_says_so(phytorch, monkeypatch):
+    model = SimpleNamespace(name="A100", multi_processor_count=108)
+    monkeypatch.setattr(torch.cuda, "get_device_properties", lambda device: model)
+    monkeypatch.setattr(
+        experiment, "identity", lambda *run: folder.identity(*run[:2], torch.device("cuda"))
+    )
+    assert phytorch(f"{STUDY} mc.blocks=20").status == 0
+    assert "were made on" not in phytorch(f"{STUDY} mc.blocks=25").stderr
+    model.multi_processor_count = 14  # a slice of it
+    done = phytorch(f"{STUDY} mc.blocks=30")
+    assert done.status == 0
+    assert "made on A100 (108 multiprocessors), not on A100 (14" in done.stderr
+    assert "A100 (14 multiprocessors)" in (done.out / "config.yaml").read_text()

@@ -48,7 +48,7 @@ def whiten(factor: Tensor, x: Tensor) -> Tensor:
 
 
 def require(condition: Tensor, message: str) -> None:
-    """Raise ``LinAlgError`` unless all of ``condition`` holds; on a GPU later, not to wait for it."""
+    """Raise ``LinAlgError`` unless all of ``condition`` holds; on a GPU, in a later call."""
     condition = unwrapped(condition)
     if condition.device.type != "cpu":
         check_later(condition, torch.linalg.LinAlgError(message))

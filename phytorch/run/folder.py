@@ -32,7 +32,8 @@ def identity(config: Mapping[str, Any], inputs: Mapping[str, str], device: torch
     """All that decides a run's results, as JSON data. ``inputs`` are the files that it reads."""
     digests = {name: _digest(Path(path).expanduser()) for name, path in inputs.items()}
     run = {"config": config, "inputs": digests, "device": device.type, "phytorch": __version__}
-    return _as_json(run | {"wiring": wiring(config)})
+    gpu = {"gpu": _gpu_model(device)} if device.type == "cuda" else {}
+    return _as_json(run | gpu | {"wiring": wiring(config)})
 
 
 def difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
@@ -79,6 +80,12 @@ class ResultFolder:
                 self._make_room(curve_names(earlier["config"]))
             if self.progress.begun and (old := earlier.get("phytorch", __version__)) != __version__:
                 log.warning(f"the draws so far were counted by phytorch {old}, not {__version__}")
+            gpu = self._run.get("gpu")
+            if self.progress.begun and (old := earlier.get("gpu", gpu)) != gpu:
+                log.warning(
+                    f"the draws so far were made on {old}, not on {gpu}: the results are valid, "
+                    f"but may differ from those of an unbroken run"
+                )
             self._file.save(self._run, self.progress)
             try:
                 yield
@@ -99,11 +106,10 @@ class ResultFolder:
     ) -> None:
         """Write ``results.csv``, and ``config.yaml`` with a record of how they came about."""
         self._file.save(self._run, self.progress)
-        cuda = device.type == "cuda"
         record = {
             "format_version": FORMAT_VERSION,
             "device": str(device),
-            "device_name": torch.cuda.get_device_name(device) if cuda else platform.machine(),
+            "device_name": self._run.get("gpu", platform.machine()),
             "versions": {
                 "phytorch": __version__,
                 "python": platform.python_version(),
@@ -160,6 +166,12 @@ class ResultFolder:
 
     def _refusal(self, reason: str) -> ParameterError:
         return ParameterError("out", self.path, f"{reason} choose a new folder")
+
+
+def _gpu_model(device: torch.device) -> str:
+    """CUDA divides a draw among its multiprocessors, so their number decides what a seed gives."""
+    properties = torch.cuda.get_device_properties(device)
+    return f"{properties.name} ({properties.multi_processor_count} multiprocessors)"
 
 
 def _as_json(value: Any) -> Any:

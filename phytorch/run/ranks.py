@@ -5,6 +5,7 @@ import json
 import os
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cache
 from typing import Any
 
 import torch
@@ -47,17 +48,27 @@ class Ranks:
         return [part[:n].numpy().tobytes() for part, n in zip(parts, lengths, strict=True)]
 
     def _gather(self, tensor: torch.Tensor) -> list[torch.Tensor]:
-        tensor = tensor.cuda() if dist.get_backend() == "nccl" else tensor
         parts = [torch.empty_like(tensor) for _ in range(self.size)]
         try:
-            dist.all_gather(parts, tensor)
+            dist.all_gather(parts, tensor, _host_group(dist.group.WORLD))
         except RuntimeError as error:
             raise SimulationError(f"rank {self.rank} stops, for another one is gone") from error
-        return [part.cpu() for part in parts]
+        return parts
+
+
+@cache
+def _host_group(world: Any) -> Any:
+    """The group for our exchanges, which are made on the CPU and always by gloo.
+
+    NCCL refuses two ranks on one GPU, and waits for a dead rank as long as for a slow one.
+    """
+    if dist.get_backend(world) == "nccl":
+        return dist.new_group(backend="gloo", timeout=_PATIENCE)
+    return world
 
 
 def local_rank() -> int:
-    """This process's number on its machine, which is that of its GPU."""
+    """This process's number on its machine, by which processes take the GPUs in turn."""
     return int(os.environ.get("LOCAL_RANK", 0))
 
 
@@ -70,7 +81,7 @@ def join(backend: str = "gloo") -> Ranks:
         if backend == "nccl" and not (dist.is_nccl_available() and torch.cuda.is_available()):
             raise ParameterError("backend", backend, "this torch has no NCCL or no GPU; use gloo")
         if backend == "nccl":
-            torch.cuda.set_device(local_rank())
+            torch.cuda.set_device(local_rank() % torch.cuda.device_count())
         dist.init_process_group(backend, timeout=_PATIENCE)
         atexit.register(dist.destroy_process_group)
     return Ranks.of_group()
