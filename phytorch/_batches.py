@@ -8,8 +8,9 @@ from torch import Tensor
 
 from phytorch._precision import without_tf32
 
-# Complex numbers that one part may hold: in double precision, 64 MB on the CPU and 1 GB on a GPU.
-_CPU_NUMBERS, _GPU_NUMBERS = 2**22, 2**26
+# Complex numbers that one part may hold: in double precision, 64 MB on the CPU. On a GPU, torch's
+# intermediate results and the solver's blocks take as much again, which makes 1 GB.
+_CPU_NUMBERS, _GPU_NUMBERS = 2**22, 2**25
 _LANES = 16  # of the CPU's banded solver
 
 
@@ -19,6 +20,12 @@ def budget(device: torch.device) -> int:
 
 
 @without_tf32
+def filled_lanes(workspace: int) -> float:
+    """The share of the CPU solver's lanes that a part fills, at this ``workspace`` per item."""
+    size = max(1, _CPU_NUMBERS // workspace)
+    return size / _LANES if 2 * size < _LANES else 1.0
+
+
 def in_batches(
     function: Callable[..., Sequence[Tensor | None]],
     inputs: Sequence[Tensor],

@@ -52,6 +52,7 @@ def iterative(p, **options):
 BLOCKS = {
     "exact": plain(eq.ExactEqualizer),
     "unconstrained": plain(eq.ExactEqualizer, constrain=False),
+    "fast": plain(eq.FastEqualizer),
     "zf": plain(eq.DenseEqualizer, criterion="zf"),
     "one_tap": plain(eq.OneTapEqualizer),
     "matched": plain(eq.MatchedFilter),

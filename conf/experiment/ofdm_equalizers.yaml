@@ -1,5 +1,5 @@
 # @package _global_
-# OFDM equalizers with a known channel: one-tap, banded, windowed, PCG and exact
+# OFDM equalizers with a known channel: one-tap, banded, windowed, PCG, fast and exact
 #
 # The setting of Tang 2007, Figs. 3.4 and 3.5, with the loaded and the iterative form added.
 defaults:
@@ -50,3 +50,7 @@ curve:
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.ExactEqualizer
+  fast:
+    _target_: phytorch.links.Receiver
+    equalizer:
+      _target_: phytorch.equalization.FastEqualizer

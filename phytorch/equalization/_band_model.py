@@ -27,6 +27,11 @@ class BandModel:
         """``Ĥᴴ (Ĥ Ĥᴴ + R)⁻¹ tones``, for ``R`` with the diagonals ``disturbance [b, Q + 1]``."""
         return self.adjoint.matvec(solve_normal(self.adjoint, tones, disturbance))
 
+    def equalize_each(self, tones: Tensor, disturbance: Tensor) -> Tensor:
+        """The same for several vectors ``[b, m, n]``."""
+        solved = solve_banded(self.adjoint.gram() + disturbance[..., None], tones)
+        return self.adjoint.for_each_vector().matvec(solved)
+
     def rows(self, units: Tensor, disturbance: Tensor) -> tuple[Tensor, Tensor]:
         """That filter's adjoint on ``units [m, n]``, and their gains ``[b, m]`` in this model."""
         columns = self.adjoint.for_each_vector().rmatvec(units)

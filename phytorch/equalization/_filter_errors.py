@@ -1,13 +1,18 @@
 """The errors that a linear filter makes on the channel as it is, and not as it was modelled."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 
-from phytorch.equalization.base import Equalized, groups
-from phytorch.linalg import squared_magnitude
+from phytorch.equalization.base import SHORT_BLOCK, VARIANCE_CHUNK, Equalized, groups
+from phytorch.linalg import BandMatrix, squared_magnitude
 
+_COMBS = 61  # a prime, so that they do not line up with the grid of OTFS
+
+Filter = Callable[[Tensor], Tensor]
+"""Takes ``[b, m, n]`` samples, ``m`` vectors for each channel, to ``[b, m, n]`` tones."""
 Responses = Callable[[Tensor], tuple[Tensor, Tensor, Tensor | None]]
 """For some positions ``[m]``: their estimates' responses ``[b, m, k]`` to all symbols that are sent
 at unit energy, the noise ``[b, m]`` in them, and the gains ``[b, m]`` to go by, if not the true."""
@@ -25,6 +30,44 @@ def with_errors(symbols: Tensor, positions: Tensor, responses: Responses) -> Equ
         gain[:, group] = true if claimed is None else claimed
         rest[:, group] = energy(signal.scatter(-1, index, 0)) + noise
     return from_parts(symbols, own, rest, gain)
+
+
+def probed(
+    estimate: Equalized,
+    apply: Filter,
+    channel: BandMatrix,
+    noise_var: Tensor,
+    to_time: Filter,
+    mask: Tensor,
+) -> Equalized:
+    """The ``estimate`` of all n symbols, with the errors of the filter that gave it.
+
+    Each of a set of :func:`combs` is sent once through the channel, where ``mask`` has data, and
+    once as noise. In a short block each comb is a single symbol, and the errors are exact.
+    """
+    symbols, shared, n = estimate.symbols, channel.for_each_vector(), len(mask)
+    rest, gain = torch.zeros_like(symbols.real), torch.zeros_like(symbols)
+    for some in combs(n, n if n <= SHORT_BLOCK else _COMBS, mask.device)[1].split(VARIANCE_CHUNK):
+        sent = some.to(symbols.dtype)
+        signal = apply(shared.matvec(to_time(sent * mask)))
+        noise = apply(to_time(sent).expand(len(symbols), -1, -1))
+        spoilt = squared_magnitude(signal) * (sent == 0)
+        rest = rest + spoilt.sum(1) + noise_var * squared_magnitude(noise).sum(1)
+        gain = gain + (signal * sent.conj()).sum(1)
+    return replace(from_parts(symbols, gain, rest), diverged=estimate.diverged)
+
+
+def combs(n: int, count: int, device: torch.device) -> tuple[Tensor, Tensor]:
+    """Deal n symbols out to combs, whose teeth are so far apart that their responses add in power.
+
+    Returns:
+        Each symbol's comb ``[n]``, and the combs ``[count, n]``, whose teeth have unit size.
+    """
+    places, teeth = torch.arange(n, device=device), -(-n // count)
+    comb = places + (-(places * teeth // n) * n) // teeth
+    # Chirped phases keep the teeth from adding coherently under a wide response.
+    phases = torch.exp(2j * torch.pi * (places.double().square() * 0.618034 % 1))
+    return comb, (comb == torch.arange(min(n, count), device=device)[:, None]) * phases
 
 
 def from_parts(symbols: Tensor, own: Tensor, rest: Tensor, gain: Tensor | None = None) -> Equalized:

@@ -5,7 +5,8 @@ from torch import Tensor
 
 from phytorch.equalization._propagate import Soft, Step
 from phytorch.equalization.base import inverse_entries
-from phytorch.linalg import BandMatrix, solve_banded, solve_with_diagonal
+from phytorch.linalg import BandMatrix, solve_with_diagonal
+from phytorch.linalg.factored import FactoredCyclicBand
 from phytorch.waveform import Waveform
 
 # The most that a sure symbol loads the diagonal with. More would cost its gain's digits.
@@ -43,8 +44,9 @@ class LinearStep(Step):
         if mean is not None:
             rhs = torch.addcmul(rhs, waveform.to_time(mean), loading)
         if self.exact_variances:
-            solution = solve_banded(bands, rhs[:, None], segments=waveform.segments)[:, 0]
-            diagonal = inverse_entries(waveform, bands, torch.arange(waveform.n, device=rhs.device))
+            band = FactoredCyclicBand(bands, waveform.segments)
+            solution = band.solve(rhs)
+            diagonal = inverse_entries(waveform, band, torch.arange(waveform.n, device=rhs.device))
         else:
             solution, diagonal = solve_with_diagonal(bands, rhs, waveform.segments)
             diagonal = self.unpool(diagonal)

@@ -6,7 +6,7 @@ from torch.nn.functional import pad
 
 from phytorch.channel._ici import IciMatrix, NormalProduct
 from phytorch.linalg import squared_magnitude
-from phytorch.linalg.cg import converge
+from phytorch.linalg.cg import Operator, converge
 from phytorch.linalg.factored import FactoredBand, block_gram
 
 _TOLERANCE = 0.03  # of the error variance: what the solver may add to it
@@ -47,8 +47,21 @@ class SymbolSystem:
         # to spare, the model misplaces such directions, and so underrates what is left.
         even = error.shape[-1] / (error.amax(-1, keepdim=True) * (1 / error).mean(-1, keepdim=True))
         tolerance = _TOLERANCE * (1 + even.detach()) / (1 if self._spare else 50)
-        solution, rest = converge(normal, rhs, model.solve, tolerance, steps)
+        solution, error, rest = self._converge(normal, rhs, model, error, tolerance, steps)
         return solution, error, squared_magnitude(rest)
+
+    def _converge(
+        self,
+        normal: Operator,
+        rhs: Tensor,
+        model: FactoredBand,
+        error: Tensor,
+        tolerance: Tensor,
+        steps: int,
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The solution, its error variance, and a guess at what it still lacks."""
+        solution, rest = converge(normal, rhs, model.solve, tolerance, steps)
+        return solution, error, rest
 
     def _models(self) -> tuple[Tensor, FactoredBand]:
         """The diagonal of the band model's inverse, and a preconditioner.

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from phytorch.equalization import _filter_errors
 from phytorch.equalization._linear_step import MOST_LOADING
 from phytorch.equalization._propagate import Soft, Step
 from phytorch.equalization._tone_band import ToneBand
@@ -93,17 +94,11 @@ def overlap_added(
 def _probed(channel: BandMatrix, noise: Tensor, mask: Tensor | None) -> Soft:
     """The LMMSE filter's gain on each tone, and the power of its noise and interference.
 
-    The tones are dealt out to combs, whose teeth are so far apart that their responses add in
-    power. Each comb is sent once as symbols and once as noise, so the cost is linear in n.
+    Each comb of tones is sent once as symbols and once as noise, so the cost is linear in n.
     """
     n = channel.diagonals.shape[-1]
-    tones, teeth = torch.arange(n, device=noise.device), -(-n // COMBS)
-    tooth = tones * teeth // n
-    comb = tones + (-tooth * n) // teeth
-    # Chirped phases keep the teeth from adding coherently under a wide response.
-    phases = torch.exp(2j * torch.pi * (tones.double().square() * 0.618034 % 1))
-    member = comb == torch.arange(min(n, COMBS), device=noise.device)[:, None]
-    combs = (member * phases).to(channel.diagonals.dtype)
+    comb, combs = _filter_errors.combs(n, COMBS, noise.device)
+    combs, member = combs.to(channel.diagonals.dtype), combs != 0
     bands, sent = normal_bands(channel, noise), combs if mask is None else combs * mask
     errors = dft(solve_banded(bands, idft(sent)))
     own = errors.gather(1, comb.expand(len(errors), 1, n))[:, 0] * combs.sum(0).conj()

@@ -9,7 +9,7 @@ from phytorch.block import precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.channel.factors import ChannelFactors
 from phytorch.equalization._band_model import FLOOR, BandModel, noise_diagonals
-from phytorch.equalization.base import VARIANCE_CHUNK, Equalized
+from phytorch.equalization.base import SHORT_BLOCK, VARIANCE_CHUNK, Equalized
 from phytorch.equalization.tones import ToneEqualizer, dft, idft
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, dft_rows, squared_magnitude
@@ -27,7 +27,8 @@ class BandedEqualizer(ToneEqualizer):
 
     ``R_v`` is banded if the window is a sum of at most ``band + 1`` exponentials. For other windows
     it is replaced by a banded upper bound. The error variance is that of this filter on the whole
-    channel, whatever the loading, and costs O(n² (L + Q + log n)).
+    channel, whatever the loading. It costs O(n (L + Q + log n)) for each symbol or, beyond 320
+    symbols, for each of 122 probes.
 
     Args:
         waveform: with its guard.
@@ -72,6 +73,13 @@ class BandedEqualizer(ToneEqualizer):
         if not variance:
             return super().solve(received, channel, noise_var, variance)
         tones, model, disturbance = self._filtered(received, channel, noise_var)
+        if self.n > SHORT_BLOCK:
+
+            def apply(y: Tensor) -> Tensor:
+                seen = dft(y if self.window is None else self.window(y))
+                return model.equalize_each(seen, disturbance)
+
+            return self._probed(Equalized(tones), channel, noise_var, apply)
 
         def adjoint(units: Tensor) -> tuple[Tensor, Tensor]:
             rows, gain = model.rows(units, disturbance)

@@ -12,16 +12,21 @@ from phytorch import _checks as check
 from phytorch._batches import budget, in_batches
 from phytorch._foreign import on_double_signals
 from phytorch._transforms import unwrapped
-from phytorch.block import Block
+from phytorch.block import Block, precomputed
 from phytorch.equalization._inputs import mean_power, total_noise
 from phytorch.errors import ParameterError
-from phytorch.linalg import BandMatrix, inverse_forms, solve_banded, squared_magnitude
-from phytorch.linalg.dense import unit_vectors
+from phytorch.linalg import BandMatrix, squared_magnitude
+from phytorch.linalg.dense import take, unit_vectors
+from phytorch.linalg.factored import FactoredCyclicBand
 from phytorch.linalg.hermitian import SINGLE_PRECISION_NOISE
-from phytorch.waveform import PilotLayout, Waveform
+from phytorch.waveform import Ofdm, PilotLayout, Waveform
 
 # Symbols whose error variance is found in one solve.
 VARIANCE_CHUNK = 32
+# Up to so many symbols, every equalizer finds each one's variance exactly, whatever that costs.
+SHORT_BLOCK = 320  # 256 and a guard
+# Domains whose symbols each span the whole band.
+_SPREAD = ("time", "affine", "delay_doppler")
 # A noise variance above this hints at strong gains, and so says nothing of the SNR.
 _LOUDEST_NOISE = 1e3
 
@@ -205,6 +210,24 @@ class Equalizer(Block, ABC):
         """About how many complex numbers a call holds per block; it sizes batches."""
         return self.n * (2 * n_taps + 6)
 
+    def _seconds(self, n_taps: int, variance: bool) -> float:
+        """Roughly what a block takes on one core, if that grows faster than n, and otherwise 0."""
+        return 0.0
+
+    def _per_symbol(self, values: Tensor) -> Tensor:
+        """The mean ``[b, n_data]`` of ``values [b, n]`` over the tones that carry each symbol."""
+        if isinstance(self.waveform, Ofdm):
+            return self.pilots.extract(values)
+        if self.n > SHORT_BLOCK and self._guarded.domain in _SPREAD:
+            return values.mean(-1, keepdim=True).expand(-1, self.pilots.n_data)
+        return values @ self._shares().to(values.dtype)
+
+    @precomputed
+    def _shares(self) -> Tensor:
+        """``[n, n_data]``: how each symbol's energy is spread over the tones."""
+        units = unit_vectors(self.pilots.data_positions, self.n, torch.complex128)
+        return squared_magnitude(self.waveform.to_tones(units)).mT
+
     def _scale_and_precision(
         self, taps: Tensor, noise_var: float | Tensor, noise: Tensor, batch: Sequence[int]
     ) -> tuple[Tensor | None, bool]:
@@ -261,19 +284,13 @@ def groups(count: int, like: Tensor, size: int = VARIANCE_CHUNK) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
-def inverse_columns(waveform: Waveform, bands: Tensor, positions: Tensor) -> Tensor:
-    """Columns of ``Aᴴ M⁻¹ A``, stored as rows, for the Hermitian band ``M``."""
-    signals = waveform.to_time(unit_vectors(positions, waveform.n, bands.dtype))
-    return waveform.from_time(solve_banded(bands, signals, segments=waveform.segments))
-
-
-def inverse_entries(waveform: Waveform, bands: Tensor, positions: Tensor) -> Tensor:
-    """The diagonal ``[b, positions]`` of that matrix, by one substitution for each."""
+def inverse_entries(waveform: Waveform, band: FactoredCyclicBand, positions: Tensor) -> Tensor:
+    """The diagonal ``[b, positions]`` of ``Aᴴ M⁻¹ A``, for the Hermitian band ``M``."""
+    if band.kept and isinstance(waveform, Ofdm):
+        return take(band.tone_diagonal(), positions)
 
     def entries(group: Tensor) -> Tensor:
-        signals = waveform.to_time(unit_vectors(group, waveform.n, bands.dtype))
-        return inverse_forms(bands, signals, waveform.segments)
+        return band.forms(waveform.to_time(unit_vectors(group, waveform.n, band.bands.dtype)))
 
-    # The CPU's kernel keeps no solution, so a larger group costs little memory and saves factoring.
-    light = bands.device.type == "cpu" and not bands.requires_grad
-    return per_position(entries, positions, bands, VARIANCE_CHUNK * (8 if light else 1))
+    # The CPU's kernel keeps no solution, so a larger group costs little memory.
+    return per_position(entries, positions, band.bands, VARIANCE_CHUNK * (8 if band.kept else 1))

@@ -56,3 +56,6 @@ class DenseEqualizer(Equalizer):
 
     def workspace(self, n_taps: int, variance: bool) -> int:
         return 8 * self.n**2
+
+    def _seconds(self, n_taps: int, variance: bool) -> float:
+        return 6e-10 * self.n * self.pilots.n_data * (self.pilots.n_data + n_taps)

@@ -1,41 +1,34 @@
-"""The exact block LMMSE equalizer, through the band that ``HᴴH`` has in time."""
+"""The exact block LMMSE equalizer."""
 
 import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch._batches import filled_lanes
+from phytorch.equalization._exact_ways import AmongSymbols, InTime
 from phytorch.equalization._filter_errors import from_parts
-from phytorch.equalization.base import (
-    VARIANCE_CHUNK,
-    Equalized,
-    Equalizer,
-    inverse_columns,
-    inverse_entries,
-)
-from phytorch.linalg import (
-    BandMatrix,
-    banded_least_squares,
-    cholesky,
-    normal_bands,
-    squared_magnitude,
-)
-from phytorch.linalg.dense import take
-from phytorch.linalg.hermitian import whiten
+from phytorch.equalization.base import SHORT_BLOCK, VARIANCE_CHUNK, Equalized, Equalizer
+from phytorch.linalg import BandMatrix, banded_least_squares, squared_magnitude
 from phytorch.waveform import PilotLayout, Waveform
+
+# Seconds for each symbol. Below that, an estimate by FFTs would not be much faster.
+_CHEAP = 2e-6
 
 
 class ExactEqualizer(Equalizer):
-    """``ŝ = Aᴴ (HᴴH + σ² I)⁻¹ Hᴴ y``: the dense LMMSE result in O(n L²), for any waveform.
+    """``ŝ = Aᴴ (HᴴH + σ² I)⁻¹ Hᴴ y``: the LMMSE estimate, for any waveform.
 
-    A receiver window would change nothing, so there is none. Each symbol's error variance costs
-    one more forward substitution, O(n L).
+    It factors once, in the way that the sizes make cheaper. With few taps that is the band which
+    ``HᴴH`` has in time, in O(n L²) and up to O(n L) more for each symbol's error variance. With
+    many taps or many null tones it is the dense matrix among the data, in O(n³); there
+    :class:`FastEqualizer` is far faster. A receiver window would change nothing, so there is none.
 
     Args:
         waveform: any.
         pilots: the layout.
-        constrain: use the knowledge that pilots and null tones carry no data. That takes one more
-            substitution for each of them, and a dense solve of their number. Without it, they are
-            cancelled and then estimated like data: faster, but no longer the LMMSE estimate.
+        constrain: use the knowledge that pilots and null tones carry no data. On the band that
+            takes one more substitution for each, and a dense solve of their number. Without it,
+            they are cancelled and then estimated like data, which is not the LMMSE estimate.
 
     >>> from phytorch.waveform import Ofdm
     >>> ofdm, symbols = Ofdm(4), torch.tensor([1, -1, 1, 1]) + 0j
@@ -56,57 +49,70 @@ class ExactEqualizer(Equalizer):
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        symbols = self.waveform.from_time(banded_least_squares(channel, received, noise_var))
-        if not variance and not self._n_constraints:
-            return Equalized(self.pilots.extract(symbols))
-        bands = normal_bands(channel, noise_var)
-        constraint = self._constraint(bands)
-        if constraint is not None:
-            # Condition the Gaussian posterior on the known positions being zero.
-            columns, factor = constraint
-            weights = torch.cholesky_solve(symbols[..., self.pilots.known_positions, None], factor)
-            symbols = symbols - (weights.mT @ columns)[..., 0, :]
-        data = self.pilots.extract(symbols)
+        pilots, n_taps = self.pilots, channel.diagonals.shape[-2]
+        if not (variance or self._n_constraints or self._is_dense(n_taps, variance)):
+            samples = banded_least_squares(channel, received, noise_var)
+            return Equalized(pilots.extract(self.waveform.from_time(samples)))
+        normal = self._factored(channel, noise_var, variance)
+        data = pilots.extract(normal.solve(channel.rmatvec(received)))
         if not variance:
             return Equalized(data)
-        error_var = self._error_var(bands, noise_var, constraint)
-        if self.constrain or self.pilots.n_data == self.n:
+        error_var = (noise_var * normal.diagonal(pilots.data_positions)).clamp(0, 1)
+        if self.constrain or pilots.n_data == self.n:
             return Equalized(data, error_var)
         # That counts interference from the known positions, which send none.
-        columns = inverse_columns(self.waveform, bands, self.pilots.known_positions)
-        absent = self.pilots.extract(squared_magnitude(columns).sum(-2)) * noise_var.square()
+        columns = normal.columns(pilots.known_positions)
+        absent = pilots.extract(squared_magnitude(columns).sum(-2)) * noise_var.square()
         return from_parts(data, 1 - error_var, (error_var * (1 - error_var) - absent).clamp_min(0))
 
     def error_var(self, channel: BandMatrix, noise_var: Tensor) -> Tensor:
         """The error variances ``[..., n_data]`` alone; the arguments are those of :meth:`solve`."""
-        bands = normal_bands(channel, noise_var)
-        return self._error_var(bands, noise_var, self._constraint(bands))
+        *batch, n_taps, n = channel.diagonals.shape
+        flat = BandMatrix(
+            channel.diagonals.reshape(-1, n_taps, n), channel.offset, channel.segments
+        )
+        noise = noise_var.expand(*batch, 1).reshape(-1, 1)
+        diagonal = self._factored(flat, noise, True).diagonal(self.pilots.data_positions)
+        return (noise * diagonal).clamp(0, 1).view(*batch, self.pilots.n_data)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
-        known = len(self.pilots.known_positions) if variance else self._n_constraints
-        columns = known + variance * VARIANCE_CHUNK
-        return super().workspace(n_taps, variance) + 2 * self.n * columns
+        if self._is_dense(n_taps, variance):
+            return self.n * (4 * n_taps + 5 * self.n)
+        return self._band_workspace(n_taps, variance)
+
+    def _seconds(self, n_taps: int, variance: bool) -> float:
+        return min(self._costs(n_taps, variance))
+
+    def _is_cheap(self, n_taps: int) -> bool:
+        """Whether an equalizer of linear cost can afford this one, with its variances."""
+        return self.n <= SHORT_BLOCK or self._seconds(n_taps, True) <= _CHEAP * self.n
 
     @property
     def _n_constraints(self) -> int:
         return len(self.pilots.known_positions) if self.constrain else 0
 
-    def _constraint(self, bands: Tensor) -> tuple[Tensor, Tensor] | None:
-        """The inverse's columns at the known positions, and the factor of their square block."""
-        known = self.pilots.known_positions
-        if not self._n_constraints:
-            return None
-        columns = inverse_columns(self.waveform, bands, known)
-        return columns, cholesky(take(columns, known).mT)
+    def _band_workspace(self, n_taps: int, variance: bool) -> int:
+        known = len(self.pilots.known_positions) if variance else self._n_constraints
+        columns = known + variance * VARIANCE_CHUNK
+        return super().workspace(n_taps, variance) + 2 * self.n * columns
 
-    def _error_var(
-        self, bands: Tensor, noise_var: Tensor, constraint: tuple[Tensor, Tensor] | None
-    ) -> Tensor:
-        diagonal = inverse_entries(self.waveform, bands, self.pilots.data_positions)
-        if constraint is not None:
-            columns, factor = constraint
-            # A product with the small inverse is faster than a triangular solve of all columns.
-            eye = torch.eye(factor.shape[-1], dtype=factor.dtype, device=factor.device)
-            whitened = whiten(factor.conj(), eye) @ columns
-            diagonal = diagonal - self.pilots.extract(squared_magnitude(whitened).sum(-2))
-        return (noise_var * diagonal).clamp(0, 1)
+    def _costs(self, n_taps: int, variance: bool) -> tuple[float, float]:
+        """Of the band and of the dense matrix. They depend on neither the batch nor the device."""
+        n, zeros, variances = self.n, self._n_constraints, variance * self.pilots.n_data
+        lanes = filled_lanes(self._band_workspace(n_taps, variance))
+        columns = n - self.pilots.n_data if variance else zeros
+        in_time = InTime.seconds(n, n_taps, columns, variances, lanes)
+        return in_time, AmongSymbols.seconds(n, n_taps, n - zeros, variances)
+
+    def _is_dense(self, n_taps: int, variance: bool) -> bool:
+        band, dense = self._costs(n_taps, variance)
+        return dense < band
+
+    def _factored(
+        self, channel: BandMatrix, noise_var: Tensor, variance: bool
+    ) -> InTime | AmongSymbols:
+        parts, known = (self.waveform, channel, noise_var), self.pilots.known_positions
+        if not self._is_dense(channel.diagonals.shape[-2], variance):
+            return InTime(*parts, known[: self._n_constraints])
+        every = torch.arange(self.n, device=known.device)
+        return AmongSymbols(*parts, self.pilots.data_positions if self.constrain else every)

@@ -107,6 +107,9 @@ class NonstationaryEqualizer(ToneEqualizer):
     def workspace(self, n_taps: int, variance: bool) -> int:
         return self.n**2 * (8 + 3 * max(len(self._windows), self.combine * (self.iterations + 1)))
 
+    def _seconds(self, n_taps: int, variance: bool) -> float:
+        return 5e-10 * self.n**3
+
 
 def _wiener(branches: Tensor, target: Tensor, length: int) -> Tensor:
     """Design the local filters on the responses, and apply them to the actual signal as well."""

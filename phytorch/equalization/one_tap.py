@@ -5,7 +5,7 @@ from torch import Tensor
 
 from phytorch.equalization._filter_errors import from_parts
 from phytorch.equalization._tone_band import ToneBand
-from phytorch.equalization.base import VARIANCE_CHUNK, Equalized
+from phytorch.equalization.base import SHORT_BLOCK, VARIANCE_CHUNK, Equalized
 from phytorch.equalization.tones import ToneEqualizer, dft, idft
 from phytorch.linalg import BandMatrix, squared_magnitude
 
@@ -24,6 +24,10 @@ class OneTapEqualizer(ToneEqualizer):
             return super().solve(received, channel, noise_var, variance)
         weights, gain = self._filter(channel, noise_var)
         tones, shares = weights * dft(received), weights.conj()[:, None]
+        if self.n > SHORT_BLOCK:
+            return self._probed(
+                Equalized(tones), channel, noise_var, lambda y: weights[:, None] * dft(y)
+            )
 
         def adjoint(units: Tensor) -> tuple[Tensor, Tensor]:
             return idft(shares * units), gain @ squared_magnitude(units).mT

@@ -8,7 +8,8 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.equalization import _local
 from phytorch.equalization._filter_errors import from_parts
-from phytorch.equalization.base import Equalized, Equalizer
+from phytorch.equalization._tone_lmmse import ToneLmmse
+from phytorch.equalization.base import SHORT_BLOCK, Equalized, Equalizer
 from phytorch.equalization.exact import ExactEqualizer
 from phytorch.linalg import (
     BandMatrix,
@@ -35,7 +36,8 @@ class PcgEqualizer(Equalizer):
 
     A step costs O(n L + n log n). The result tends to that of :class:`ExactEqualizer`, the more
     slowly the higher the SNR. Its error variance is that of this limit plus the squared distance
-    from it, so asking for it costs as much as that equalizer does.
+    from it. Where that equalizer would cost more than a few FFTs, :class:`FastEqualizer` gives the
+    limit, unless there are pilots, guards or prefixes among symbols that are not tones.
 
     Args:
         waveform: any.
@@ -48,6 +50,7 @@ class PcgEqualizer(Equalizer):
             keeping each direction conjugate to all earlier ones. ``none``.
         fir_length: tones that the preconditioner combines.
         gradient: ``unrolled`` or ``implicit``; see :func:`conjugate_gradient`.
+        exact_variances: take the limit from the exact equalizer, whatever that costs.
     """
 
     def __init__(
@@ -58,6 +61,7 @@ class PcgEqualizer(Equalizer):
         preconditioner: str = "factored",
         fir_length: int = 5,
         gradient: str = "unrolled",
+        exact_variances: bool = False,
     ) -> None:
         super().__init__(waveform, pilots)
         self.iterations = check.integer("iterations", iterations, 1)
@@ -66,6 +70,12 @@ class PcgEqualizer(Equalizer):
         self.gradient = check.choice("gradient", gradient, GRADIENTS)
         self._method = _METHODS[preconditioner]
         self._limit = ExactEqualizer(self.waveform, self.pilots)
+        self.exact_variances = check.flag("exact_variances", exact_variances)
+        # Among other symbols than tones, the fast estimate does not know where there is no data.
+        alike = isinstance(self.waveform, Ofdm) or self.pilots.n_data == self.n
+        self._fast = None
+        if alike and waveform.segments == 1 and self.n > SHORT_BLOCK and not exact_variances:
+            self._fast = ToneLmmse(self.waveform, self.pilots)
 
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
@@ -93,7 +103,10 @@ class PcgEqualizer(Equalizer):
         symbols = self.pilots.extract(symbols)
         if not variance:
             return Equalized(symbols, diverged=diverged)
-        limit = self._limit.solve(received, channel, noise_var, True)
+        if (fast := self._stand_in(channel.diagonals.shape[-2])) is None:
+            limit = self._limit.solve(received, channel, noise_var, True)
+        else:
+            limit = fast(self, received, channel, noise_var)
         assert limit.error_var is not None
         gain = (1 - limit.error_var).clamp_min(1e-7)
         rest = gain * limit.error_var + squared_magnitude(symbols - limit.symbols)
@@ -106,7 +119,17 @@ class PcgEqualizer(Equalizer):
         own = 5 * n_taps + 6 * self.fir_length + 8
         if self._method != "standard":
             own += 16 * n_taps + 6 * self.fir_length**2 + 2 * self.iterations
-        return self.n * own + variance * self._limit.workspace(n_taps, variance)
+        fast = self._stand_in(n_taps)
+        limit = self._limit.workspace(n_taps, variance) if fast is None else fast.workspace(n_taps)
+        return self.n * own + variance * limit
+
+    def _seconds(self, n_taps: int, variance: bool) -> float:
+        exact = variance and self._stand_in(n_taps) is None
+        return self._limit._seconds(n_taps, variance) if exact else 0.0
+
+    def _stand_in(self, n_taps: int) -> ToneLmmse | None:
+        """What takes the exact equalizer's place, if anything does."""
+        return None if self._limit._is_cheap(n_taps) else self._fast
 
     def _preconditioner(
         self, channel: BandMatrix, normal: BandMatrix, noise_var: Tensor

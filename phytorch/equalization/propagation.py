@@ -4,8 +4,9 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.equalization._block_propagation import propagated
+from phytorch.equalization._tone_lmmse import ToneLmmse
 from phytorch.equalization._tone_step import COMBS
-from phytorch.equalization.base import VARIANCE_CHUNK, Equalized, Equalizer
+from phytorch.equalization.base import SHORT_BLOCK, VARIANCE_CHUNK, Equalized, Equalizer
 from phytorch.equalization.exact import ExactEqualizer
 from phytorch.linalg import BandMatrix
 from phytorch.modem import Constellation
@@ -33,11 +34,12 @@ class EpEqualizer(Equalizer):
             one before them.
         damping: the share of the last soft symbols and variances that a pass keeps.
         band: the diagonals on each side of the main one in that band of OFDM.
-        exact_variances: find each symbol's output variance by a solve of its own, in O(n² L). OFDM
-            does so in its first pass, and behind the longer FFT always.
+        exact_variances: find each symbol's output variance by a solve of its own, in O(n² L); on
+            OFDM in the first pass only.
         constrain: where pilots or nulls share a variance with data, make the first pass that of an
-            :class:`ExactEqualizer`, with its O(n² L) variances. Without that, a high SNR can leave
-            more errors than that equalizer does.
+            :class:`ExactEqualizer`. Without that, a high SNR can leave more errors than that
+            equalizer does. Where it would cost more than a few FFTs, it takes ``exact_variances``
+            too; OFDM otherwise starts from :class:`FastEqualizer`, and other waveforms go without.
     """
 
     def __init__(
@@ -65,6 +67,9 @@ class EpEqualizer(Equalizer):
         )
         padded = self._on_tones and self.n > waveform.n
         self.exact_variances = check.flag("exact_variances", exact_variances) or padded
+        self._insists, self._fast = exact_variances, None
+        if self._on_tones and self.n > SHORT_BLOCK and (padded or self._first is not None):
+            self._fast = None if exact_variances else ToneLmmse(self.waveform, self.pilots)
 
     def forward(
         self,
@@ -94,11 +99,15 @@ class EpEqualizer(Equalizer):
         prior: Tensor | None = None,
     ) -> Equalized:
         noise, first = noise_var.clamp_min(1e-12), None
-        if self._first is not None and (prior is None or self._on_tones):
-            exact = self._first.solve(received, channel, noise, True)
+        start, linear = self._start(channel.diagonals.shape[-2]), None
+        if isinstance(start, ToneLmmse):
+            linear = start(self, received, channel, noise)
+        elif start is not None and (prior is None or self._on_tones):
+            linear = start.solve(received, channel, noise, True)
+        if linear is not None:
             if self.passes == 1 and prior is None:
-                return exact
-            first = exact.unbiased()
+                return linear
+            first = linear.unbiased()
         symbols, error = propagated(
             self,
             self.constellation,
@@ -117,4 +126,16 @@ class EpEqualizer(Equalizer):
         levels = 2 ** (self.constellation.bits_per_symbol // 2)
         vectors = 3 * VARIANCE_CHUNK if self.exact_variances else 4 * COMBS * self._on_tones
         own = self.n * (4 * n_taps + 24 + 2 * levels + vectors)
-        return own if self._first is None else max(own, self._first.workspace(n_taps, True))
+        if isinstance(start := self._start(n_taps), ToneLmmse):
+            return max(own, start.workspace(n_taps))
+        return own if start is None else max(own, start.workspace(n_taps, True))
+
+    def _seconds(self, n_taps: int, variance: bool) -> float:
+        start = self._start(n_taps)
+        return start._seconds(n_taps, True) if isinstance(start, ExactEqualizer) else 0.0
+
+    def _start(self, n_taps: int) -> ExactEqualizer | ToneLmmse | None:
+        """What makes the first pass, if that is not one like the others."""
+        if self._first is not None and (self._insists or self._first._is_cheap(n_taps)):
+            return self._first
+        return self._fast

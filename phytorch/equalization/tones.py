@@ -2,15 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 
-from phytorch.block import precomputed
-from phytorch.equalization._filter_errors import energy, with_errors
+from phytorch.equalization._filter_errors import Filter, energy, probed, with_errors
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.errors import ParameterError
-from phytorch.linalg import BandMatrix, squared_magnitude
+from phytorch.linalg import BandMatrix
 from phytorch.linalg.dense import unit_vectors
 from phytorch.waveform import Ofdm, PilotLayout, Waveform
 
@@ -22,16 +22,15 @@ class ToneEqualizer(Equalizer):
     all tones are taken to carry unit power and are mapped back to symbols. A symbol's variance and
     gain are then the means over its tones, which on a changing channel hold only on average over
     the block. With pilots or a guard among the symbols the tones carry less, and in no independent
-    way; the equalizers here then follow each symbol through the channel, in O(n² L).
+    way; the equalizers here then follow each symbol through the channel. Beyond 320 symbols they
+    send combs of distant ones together, which keeps the cost linear.
     """
 
     whitens = False
 
     def __init__(self, waveform: Waveform, pilots: PilotLayout | None = None) -> None:
         super().__init__(waveform, pilots)
-        if waveform.segments > 1:
-            remedy = "an equalizer on tones needs one prefix; use frame, or exact, pcg or iterative"
-            raise ParameterError("waveform.prefix", "symbol", remedy)
+        require_one_prefix(waveform)
 
     @abstractmethod
     def solve_tones(
@@ -68,10 +67,26 @@ class ToneEqualizer(Equalizer):
             return tones.map(self.pilots.extract)
 
         def spread(values: Tensor | None) -> Tensor | None:
-            return values if values is None else values @ self._shares().to(values.dtype)
+            return values if values is None else self._per_symbol(values)
 
         symbols = self.pilots.extract(self.waveform.from_tones(tones.symbols))
         return Equalized(symbols, spread(tones.error_var), spread(tones.gain), tones.diverged)
+
+    def _probed(
+        self, tones: Equalized, channel: BandMatrix, noise_var: Tensor, apply: Filter
+    ) -> Equalized:
+        """The data in ``tones = W y``, with the errors of ``W``, which is ``apply``."""
+        waveform, mask = self.waveform, self.pilots.data_mask
+        tones = replace(tones, symbols=waveform.from_tones(tones.symbols))
+        errors = probed(
+            tones,
+            lambda y: waveform.from_tones(apply(y)),
+            channel,
+            noise_var,
+            waveform.to_time,
+            mask,
+        )
+        return errors.map(self.pilots.extract)
 
     def _followed(
         self,
@@ -96,11 +111,12 @@ class ToneEqualizer(Equalizer):
         symbols = self.pilots.extract(waveform.from_tones(tones))
         return with_errors(symbols, self.pilots.data_positions, responses)
 
-    @precomputed
-    def _shares(self) -> Tensor:
-        """``[n, n_data]``: how each symbol's energy is spread over the tones."""
-        units = unit_vectors(self.pilots.data_positions, self.n, torch.complex128)
-        return squared_magnitude(self.waveform.to_tones(units)).mT
+
+def require_one_prefix(waveform: Waveform) -> None:
+    """Refuse a waveform whose block has no tones of its own."""
+    if waveform.segments > 1:
+        remedy = "an equalizer on tones needs one prefix; use frame, or exact, pcg or iterative"
+        raise ParameterError("waveform.prefix", "symbol", remedy)
 
 
 def dft(samples: Tensor) -> Tensor:

@@ -1,5 +1,8 @@
 """A band matrix that is factored once and then solved many times."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import torch
 from torch import Tensor
 
@@ -36,6 +39,55 @@ class FactoredBand:
         if self._factor is not None:
             return self._factor.inverse_diagonal()
         return solve_with_diagonal(self._bands, torch.zeros_like(self._bands[:, 0]))[1]
+
+
+class FactoredCyclicBand:
+    """The same for the cyclic ``bands [b, w + 1, n]`` and ``segments`` of :func:`solve_banded`.
+
+    Attributes:
+        kept: whether the factor is kept.
+    """
+
+    def __init__(self, bands: Tensor, segments: int = 1) -> None:
+        self.bands, self._segments, self._factors = bands, segments, []
+        self.kept = suits_kernel(bands)
+        if self.kept:
+            from phytorch.linalg._cyclic_cpu import CyclicFactor  # only the CPU needs Numba
+
+            self._factors = [CyclicFactor(part) for part in bands.chunk(segments, -1)]
+
+    def solve(self, rhs: Tensor) -> Tensor:
+        """``M⁻¹ rhs``, on ``[b, n]``."""
+        if self.kept and suits_kernel(rhs):
+            return _joined([factor.solve(part) for factor, part in self._by_segment(rhs)])
+        return solve_banded(self.bands, rhs[:, None], segments=self._segments)[:, 0]
+
+    def solve_each(self, vectors: Tensor) -> Tensor:
+        """``M⁻¹ v`` for each row of ``vectors [r, n]``: ``[b, r, n]``."""
+        if self.kept and suits_kernel(vectors):
+            return _joined([factor.solve_each(part) for factor, part in self._by_segment(vectors)])
+        return solve_banded(self.bands, vectors, segments=self._segments)
+
+    def forms(self, vectors: Tensor) -> Tensor:
+        """``vᴴ M⁻¹ v`` for each of those rows: real, ``[b, r]``."""
+        if self.kept and suits_kernel(vectors):
+            return torch.stack([f.forms(part) for f, part in self._by_segment(vectors)]).sum(0)
+        return (vectors.conj() * self.solve_each(vectors)).real.sum(-1)
+
+    def tone_diagonal(self) -> Tensor:
+        """The diagonal ``[b, n]`` of ``F M⁻¹ Fᴴ``, for a kept factor of one segment.
+
+        It costs n · w for each diagonal of ``M⁻¹`` that is above rounding level.
+        """
+        (factor,) = self._factors
+        return factor.tone_diagonal()
+
+    def _by_segment(self, x: Tensor) -> Iterator[tuple[Any, Tensor]]:
+        return zip(self._factors, x.chunk(self._segments, -1), strict=True)
+
+
+def _joined(parts: list[Tensor]) -> Tensor:
+    return parts[0] if len(parts) == 1 else torch.cat(parts, -1)
 
 
 def block_gram(columns: Tensor) -> Tensor:

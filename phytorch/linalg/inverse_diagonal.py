@@ -7,7 +7,6 @@ from phytorch import _checks as check
 from phytorch._transforms import transformed
 from phytorch.linalg import _solve_torch
 from phytorch.linalg.band import from_segments, to_segments
-from phytorch.linalg.solve import solve_banded
 
 
 def solve_with_diagonal(bands: Tensor, rhs: Tensor, segments: int = 1) -> tuple[Tensor, Tensor]:
@@ -46,13 +45,9 @@ def inverse_forms(bands: Tensor, vectors: Tensor, segments: int = 1) -> Tensor:
     check.axis("vectors", vectors, bands.shape[-1])
     dtype = torch.promote_types(torch.result_type(bands, vectors), torch.complex64)
     bands, vectors = bands.to(dtype), vectors.to(dtype)
-    if not suits_kernel(bands, vectors):
-        return (vectors.conj() * solve_banded(bands, vectors, segments=segments)).real.sum(-1)
-    from phytorch.linalg import _forms_cpu  # only the CPU needs Numba
+    from phytorch.linalg.factored import FactoredCyclicBand  # which builds on this module
 
-    flat = bands.reshape(-1, *bands.shape[-2:])
-    parts = zip(flat.chunk(segments, -1), vectors.chunk(segments, -1), strict=True)
-    forms = torch.stack([_forms_cpu.inverse_forms(*part) for part in parts]).sum(0)
+    forms = FactoredCyclicBand(bands.reshape(-1, *bands.shape[-2:]), segments).forms(vectors)
     return forms.view(*bands.shape[:-2], len(vectors))
 
 

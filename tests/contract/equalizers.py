@@ -40,6 +40,7 @@ CASES = [
     of_ofdm(eq.MatchedFilter),
     of_ofdm(eq.BandedEqualizer, band=2, window=WINDOW, channel=CHANNEL),
     of_ofdm(eq.ExactEqualizer),
+    of_ofdm(eq.FastEqualizer, affine=False, steps=4, modes=3),
     of_ofdm(eq.DenseEqualizer),
     of_ofdm(eq.PcgEqualizer, affine=False, iterations=2, fir_length=3),
     of_ofdm(eq.StationaryEqualizer, iterations=1),

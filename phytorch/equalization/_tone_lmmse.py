@@ -1,0 +1,127 @@
+"""A block as one OFDM symbol of a slot: its taps on a few modes in time, and the slot's system."""
+
+import torch
+from torch import Tensor
+
+from phytorch._transforms import transformed
+from phytorch.block import Block, precomputed
+from phytorch.channel._ici import IciMatrix
+from phytorch.equalization._filter_errors import from_parts
+from phytorch.equalization._slot_system import SymbolSystem
+from phytorch.equalization.base import Equalized, Equalizer
+from phytorch.equalization.tones import dft
+from phytorch.linalg import BandMatrix, squared_magnitude
+from phytorch.linalg._lanczos import converge_with_diagonal
+from phytorch.linalg.cg import Operator
+from phytorch.linalg.dense import project, take
+from phytorch.linalg.factored import FactoredBand
+from phytorch.waveform import Ofdm, PilotLayout, Waveform
+from phytorch.waveform._symbol_modes import SymbolModes
+
+REACH, STEPS, MODES = 8, 64, 16
+_FEW_MODES = 4  # they do for most channels, so the CPU tries them first
+_MISSED = 0.01  # of the noise: the power that the modes may leave out
+_MARGIN = 8  # null subcarriers on each side whose leakage is observed too
+
+
+class ToneLmmse(Block):
+    """The work of :class:`FastEqualizer`, which has the arguments. It has no state of its own."""
+
+    _tones: Tensor
+    _mask: Tensor
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        pilots: PilotLayout,
+        reach: int = REACH,
+        steps: int = STEPS,
+        modes: int = MODES,
+    ) -> None:
+        super().__init__()
+        n, on_tones = waveform.n, isinstance(waveform, Ofdm)
+        self._reach, self._steps, self._count = reach, steps, min(modes, n)
+        mask = pilots.data_mask.cpu() | (not on_tones)
+        used = mask.nonzero()[:, 0]
+        gap, last = (int(x) for x in ((used.roll(-1) - used - 1) % n).max(0))
+        margin = min(gap // 2, _MARGIN)
+        tones = (used[last] + 1 + gap - margin + torch.arange(min(n, n - gap + 2 * margin))) % n
+        self._table("_tones", tones)  # adjacent ones, from one end of the widest gap to the other
+        self._table("_mask", mask[tones])
+        self._modes = SymbolModes(n, len(tones))
+        self.to(waveform.device)
+
+    def forward(
+        self, equalizer: Equalizer, received: Tensor, channel: BandMatrix, noise_var: Tensor
+    ) -> Equalized:
+        """The data of an ``equalizer``, with their errors, from the arguments of its ``solve``."""
+        waveform, pilots = equalizer.waveform, equalizer.pilots
+        # Where the symbols are not the tones, their pilots and nulls leave every tone less power.
+        power = 1.0 if isinstance(waveform, Ofdm) else pilots.n_data / pilots.n
+        gains, missed = self._on_modes(channel.diagonals, noise_var)
+        weights = (power / (noise_var + power * missed))[:, None].expand(-1, 1, len(self._tones))
+        scale = self._mask.to(weights.dtype).view(1, 1, 1, -1)
+        system = _BlockSystem(IciMatrix(gains, self._modes), weights, scale, self._reach)
+        found = system.solve(take(dft(received), self._tones)[:, None], None, self._steps)
+        tones, error, excess = (
+            x.new_zeros(received.shape).index_copy(-1, self._tones, x) for x in found
+        )
+        error, excess = (equalizer._per_symbol(x) for x in (error.clamp_max(1), excess))
+        gain = (1 - error).clamp_min(1e-7)
+        return from_parts(
+            pilots.extract(waveform.from_tones(tones)), gain, power * gain * error + excess
+        )
+
+    def workspace(self, n_taps: int) -> int:
+        """See :meth:`Equalizer.workspace`."""
+        return self._modes.n * (n_taps + 3 * self._count + 10 * self._reach + self._steps)
+
+    def _on_modes(self, rows: Tensor, noise_var: Tensor) -> tuple[Tensor, Tensor]:
+        """The gains ``[b, 1, 1, modes, tones]``, and the power ``[b, 1]`` that they miss.
+
+        Each block takes as many modes as its own noise calls for.
+        """
+        parts = torch.view_as_real(rows.resolve_conj()).flatten(-2)
+        total = torch.linalg.vector_norm(parts, dim=-1).square().sum(-1, keepdim=True)
+        reads = rows.device.type == "cpu" and not transformed() and len(rows) > 0
+        for count in (min(_FEW_MODES, self._count), self._count)[not reads :]:
+            coefficients = project(rows, self._basis(count, rows.dtype)).mT
+            left = total / rows.shape[-1] - squared_magnitude(coefficients).sum(-1).cumsum(-1)
+            enough = (left <= _MISSED * noise_var).cumsum(-1) > 0
+            if reads and enough[:, -1].all():
+                break
+        kept = torch.nn.functional.pad(~enough[:, :-1], (1, 0), value=True)
+        missed = left.gather(-1, kept.sum(-1, keepdim=True) - 1).clamp_min(0)
+        count = int(kept.sum(-1).max()) if reads else count
+        responses = torch.fft.fft((coefficients * kept[..., None])[:, :count], self._modes.n)
+        return take(responses, self._tones)[:, None, None], missed
+
+    @precomputed
+    def _basis(self, count: int, dtype: torch.dtype) -> Tensor:
+        n = self._modes.n
+        return (self._modes.at(torch.arange(n, device=self.device), count) / n).to(dtype).mT
+
+
+class _BlockSystem(SymbolSystem):
+    """With one antenna and no guard band, a fast channel can all but erase a mix of subcarriers.
+
+    The band model misses that mix, so its variances are corrected by what the solver has met.
+    """
+
+    def _converge(
+        self,
+        normal: Operator,
+        rhs: Tensor,
+        model: FactoredBand,
+        error: Tensor,
+        tolerance: Tensor,
+        steps: int,
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        # The model overrates such a mix by about the ICI beyond its reach, over the noise. The
+        # residual looks smaller by as much, so the solver must go that much further.
+        gains, modes = self._channel.gains[:, 0, 0, 1:].detach(), self._channel.modes
+        held = squared_magnitude(modes.diagonals(self._count, self._reach)[1:]).sum(-1)
+        beyond = squared_magnitude(gains).mean(-1) * (1 - held).clamp_min(0).to(error.dtype)
+        ratio = beyond.sum(-1, keepdim=True) * self._weights[:, :, 0].detach()
+        tolerance = tolerance / (1 + 100 * ratio.square())
+        return converge_with_diagonal(normal, rhs, model.solve, error, tolerance, steps)
