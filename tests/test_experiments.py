@@ -103,6 +103,12 @@ CASES = {
             10 * math.log10(d.values("nmse")["fdkd"][1] / d.values("nmse")["gradient"][1]) > 0.3
         ),
     ),
+    "slot_design": (
+        "nr.resource_blocks=1 channel.doppler_spacings=0.26 train.steps=40 train.checks=2 "
+        "design.link_share=0.05 design.validation_blocks=8 link.finalists=1 link.choice_blocks=16 "
+        "mc.blocks=64",
+        lambda d: all(falls(d.values("goodput"), c, "dmrs") for c in ("trained", "lattice")),
+    ),
     "window_training": (
         "snr_db=40 loss=band_error band=4 train.steps=6 mc.blocks=32",
         lambda d: (
@@ -147,6 +153,12 @@ CASES = {
     "nr_link": (
         "nr.resource_blocks=6 snr_db=16 mc.blocks=32",
         lambda d: falls(d.values("bler"), "conventional", "ici_aware", "iterative"),
+    ),
+    "learned_receiver": (
+        "nr.resource_blocks=4 snr_db=25 mc.blocks=16 train.steps=12 train.checks=1 "
+        "design.blocks=2 calibration.blocks=1 design.validation_blocks=6 "
+        "training_channel.speed_kmh=250",
+        lambda d: falls(d.values("cross_entropy"), "model_based", "learned"),
     ),
     "nr_speed": (
         "nr.resource_blocks=4 channel.speed_kmh=[100,900] curves=[conventional,ici_aware] "

@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import avg_pool1d
+from torch.nn.utils import skip_init
 
 from phytorch import _checks as check
 from phytorch import theory
@@ -25,7 +26,7 @@ class DistortionAsNoise(Block):
 
     Args:
         estimator: any :class:`SlotEstimator` that takes a noise variance.
-        impairments: the link's. Their amplifier gives the distortion's power, by Bussgang's theorem.
+        impairments: the link's. Bussgang's theorem gives the power of their amplifier's distortion.
         share: the multiple of that power to count.
     """
 
@@ -73,8 +74,8 @@ class LearnedDemapper(Block):
     """A small network that learns what the hardware did to a slot, takes it out, and demaps.
 
     Each round rebuilds the sent samples from soft symbols. From these, and from what they leave
-    unexplained, one network finds a complex gain on each sample: an amplifier changes its magnitude,
-    and an oscillator its phase. Another finds the variance that remains on each element. Neither is
+    unexplained, one network finds a complex gain on each sample: an amplifier changes its size, and
+    an oscillator its phase. Another finds the variance that remains on each element. Neither is
     told of the hardware or of the speed.
 
     Args:
@@ -82,17 +83,24 @@ class LearnedDemapper(Block):
         constellation: the data's.
         rounds: each has networks of its own.
         hidden: the width of their layers.
+        seed: of the initial weights.
     """
 
     def __init__(
-        self, slot: Slot, constellation: Constellation, rounds: int = 3, hidden: int = 16
+        self,
+        slot: Slot,
+        constellation: Constellation,
+        rounds: int = 3,
+        hidden: int = 16,
+        seed: int = 0,
     ) -> None:
         super().__init__()
         if slot.precoding != "none":
             raise ParameterError("slot.precoding", slot.precoding, "this network needs none")
         self.slot, self.constellation = slot, constellation
         count, hidden = check.integer("rounds", rounds, 1), check.integer("hidden", hidden, 1)
-        self.rounds = nn.ModuleList(_Round(hidden) for _ in range(count))
+        generator = torch.Generator().manual_seed(check.integer("seed", seed))
+        self.rounds = nn.ModuleList(_Round(hidden, generator) for _ in range(count))
 
     def forward(self, detection: Detection) -> Tensor:
         """See :class:`Demapper`."""
@@ -139,9 +147,10 @@ class LearnedDemapper(Block):
 
 
 class _Round(nn.Module):
-    def __init__(self, hidden: int) -> None:
+    def __init__(self, hidden: int, generator: torch.Generator) -> None:
         super().__init__()
-        self.amplifier, self.variance = _perceptron(4, hidden, 2), _perceptron(10, hidden, 2)
+        self.amplifier = _perceptron(4, hidden, generator)
+        self.variance = _perceptron(10, hidden, generator)
         self.smoothing = nn.ParameterList([torch.zeros(2, _HARMONICS + 1)])
 
     def gain(self, power: Tensor, turn: Tensor, doubt: Tensor) -> Tensor:
@@ -156,12 +165,14 @@ class _Round(nn.Module):
         return torch.complex(0.1 * compression + slow[..., 0, :], slow[..., 1, :])
 
 
-def _perceptron(inputs: int, hidden: int, outputs: int) -> nn.Module:
-    """It starts with an output of 0."""
-    last = nn.Linear(hidden, outputs)
-    nn.init.zeros_(last.weight)
-    nn.init.zeros_(last.bias)
-    return nn.Sequential(nn.Linear(inputs, hidden), nn.SiLU(), last)
+def _perceptron(inputs: int, hidden: int, generator: torch.Generator) -> nn.Module:
+    """It has two outputs, which start at 0."""
+    first, last = skip_init(nn.Linear, inputs, hidden), skip_init(nn.Linear, hidden, 2)
+    for weights in first.parameters():
+        nn.init.uniform_(weights, -(inputs**-0.5), inputs**-0.5, generator)
+    for weights in last.parameters():
+        nn.init.zeros_(weights)
+    return nn.Sequential(first, nn.SiLU(), last)
 
 
 def _compressed(power: Tensor) -> Tensor:

@@ -36,8 +36,11 @@ class Checkpoint:
         header = {"version": FORMAT_VERSION, "config": self._config, "first_loss": self._first_loss}
         write_whole(self.path, pack({**header, "state": state}))
 
-    def load(self, device: torch.device) -> dict[str, Any] | None:
-        """The saved state, or None if there is no file. No code in the file is run."""
+    def load(self, device: torch.device, seeded_layers: bool = False) -> dict[str, Any] | None:
+        """The saved state, or None if there is no file. No code in the file is run.
+
+        The first release did not seed layers, so with ``seeded_layers`` its start may differ.
+        """
         if not self.path.exists():
             return None
         try:
@@ -49,7 +52,8 @@ class Checkpoint:
             raise self.refusal(f"has format version {version}, which a later release wrote")
         if key := changed_hyperparameter(config, self._config):
             raise self.refusal(f"is of a training with another {key}")
-        if not math.isclose(loss, self._first_loss, rel_tol=1e-4, abs_tol=1e-4):
+        unseeded = seeded_layers and "early_loss" not in stored["state"]
+        if not unseeded and not math.isclose(loss, self._first_loss, rel_tol=1e-4, abs_tol=1e-4):
             raise self.refusal("is of a training with another loss, start or kind of device")
         return stored["state"]
 

@@ -9,9 +9,10 @@ from torch import Tensor
 
 _PLAIN = (Number, str, Tensor, np.ndarray, list, tuple)
 # The words of annotations that admit only such values.
-_PLAIN_WORDS = frozenset(
-    ["int", "float", "complex", "bool", "str", "Tensor", "ndarray", "list", "tuple", "List", "Tuple", "Sequence", "None", "NoneType", "Optional", "Union", "Literal"]
-)
+_PLAIN_WORDS = {
+    *("int", "float", "complex", "bool", "str", "Tensor", "ndarray", "None", "NoneType"),
+    *("list", "tuple", "List", "Tuple", "Sequence", "Optional", "Union"),
+}
 
 
 def wants_plain_value(parameter: inspect.Parameter) -> bool:

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,6 +19,7 @@ from phytorch.design import Objective
 from phytorch.errors import ParameterError, SimulationError
 from phytorch.linalg._failures import raise_failures
 from phytorch.run._modes import evaluating
+from phytorch.run._networks import seeded
 from phytorch.run.streams import stream
 
 # The purposes of the random streams.
@@ -77,7 +79,10 @@ class _Plain(Objective):
 class Loop:
     """An objective with its optimizer, and the best state that it has had."""
 
-    def __init__(self, module: nn.Module, training: Training, seed: int) -> None:
+    def __init__(
+        self, module: nn.Module, training: Training, seed: int, seed_layers: bool = False
+    ) -> None:
+        self.seed_layers = seed_layers
         self.objective = module if isinstance(module, Objective) else _Plain(module)
         training.cast(self.objective)
         self.parameters = [p for p in module.parameters() if p.requires_grad]
@@ -100,7 +105,12 @@ class Loop:
 
         def closure() -> Any:
             self.optimizer.zero_grad()
-            loss = self.objective(self._stream(_TRAINING, self.done * self.training.fresh_draws))
+            number = self.done * self.training.fresh_draws
+            with self._layers_seeded(_TRAINING, number):
+                loss = self.objective(self._stream(_TRAINING, number))
+            if not loss.requires_grad:
+                remedy = "the loss does not depend on anything trainable; check its link's metrics"
+                raise ParameterError("design", type(self.objective).__name__, remedy)
             loss.backward()
             norms = [p.grad.norm().double() for p in self.parameters if p.grad is not None]
             value, norm = _finite("loss", loss), _finite("gradient", torch.stack(norms).norm())
@@ -146,6 +156,9 @@ class Loop:
     def _stream(self, purpose: int, number: int = 0) -> torch.Generator:
         return stream(self.seed, number, self.device, purpose)
 
+    def _layers_seeded(self, *name: int) -> AbstractContextManager[None]:
+        return seeded(self.seed, *name, device=self.device) if self.seed_layers else nullcontext()
+
     @torch.no_grad()
     def _adjust(self) -> None:
         draws = partial(self._stream, _ADJUSTING, self.done)
@@ -157,7 +170,7 @@ class Loop:
     def _validate(self) -> float:
         for parameter in self.parameters:
             _finite("size of a parameter", parameter.norm())
-        with evaluating(self.objective):
+        with evaluating(self.objective), self._layers_seeded(_VALIDATION):
             loss = _finite("validation loss", self.objective.validate(self._stream(_VALIDATION)))
         if loss < self.best_loss:
             self.best_loss, self.best_step = loss, self.done

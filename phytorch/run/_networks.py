@@ -36,7 +36,7 @@ class Network:
 
 
 def new_network(key: str, built: Any, known: dict[str, Network], loaded: bool) -> Network | None:
-    """What was built at ``key`` as a network, if it has trainable layers that no ``known`` one has."""
+    """What was built at ``key``, if it has trainable layers that no ``known`` network has."""
     if not isinstance(built, nn.Module):
         return None
     if any(map(nn.parameter.is_lazy, built.parameters())):

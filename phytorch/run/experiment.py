@@ -18,6 +18,7 @@ from phytorch.errors import ParameterError, SetupWarning, SimulationError, sugge
 from phytorch.run import _archive, targets
 from phytorch.run._doppler import describe_doppler
 from phytorch.run._log import log, logged_to, terminal
+from phytorch.run._long_runs import long_runs
 from phytorch.run._new_curves import new_places
 from phytorch.run._no_effect import idle_sweeps
 from phytorch.run._progress import Progress
@@ -110,7 +111,7 @@ def _introduce(settings: list[Setting], cautions: list[str], folder: ResultFolde
             log.info(f"{name}: {line}")
     if shifts := [setting.doppler for setting in settings if setting.doppler is not None]:
         log.info(f"doppler: {describe_doppler(shifts)}")
-    for message in dict.fromkeys(cautions):
+    for message in dict.fromkeys([*cautions, *long_runs(settings)]):
         log.warning(message)
     if folder.progress.begun:
         log.info(f"continuing from the checkpoint in {folder.path}")
@@ -162,6 +163,7 @@ def _train(job: Job, seed: int, out: Path, advance: Callable[[float], None]) -> 
         seed,
         job.config,
         lambda step, _: advance(step / max(1, job.training.steps)),
+        seed_layers=bool(job.networks),
     )
     resumed = f", resumed at step {outcome.resumed_at}" if outcome.resumed_at else ""
     files = [] if outcome.file is None else [f"the design is in {outcome.file}"]

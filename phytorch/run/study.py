@@ -34,8 +34,8 @@ from phytorch.run.training import Training
 class Job:
     """An objective that a curve needs trained.
 
-    ``config`` holds the keys that decide its result, and ``networks`` those that it trains, by their
-    keys. ``suffix`` tells its files from those of other settings.
+    ``config`` holds the keys that decide its result, and ``networks`` those that it trains, by
+    their keys. ``suffix`` tells its files from those of other settings.
     """
 
     name: str
@@ -116,7 +116,7 @@ def _settings(config: DictConfig, axes: dict[str, list[Any]]) -> list[Setting]:
 
 
 def _share_trainings(settings: list[Setting]) -> None:
-    """A network that no swept key changes gets one name, and so is trained once and then resumed."""
+    """A training that no swept key changes gets one name, and so runs once and is then resumed."""
     jobs = [(s.seed, job) for s in settings for job in s.trainings if job.shareable]
     for seed, job in jobs:
         name = job.name.removesuffix(job.suffix)

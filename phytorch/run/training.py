@@ -51,6 +51,7 @@ def train(
     seed: int = 0,
     config: Mapping[str, Any] | None = None,
     on_step: Callable[[int, float], None] | None = None,
+    seed_layers: bool = False,
 ) -> Outcome:
     """Minimise ``module(generator)``, and leave the module at its best step, the start included.
 
@@ -69,8 +70,10 @@ def train(
         seed: of the draws.
         config: hyperparameters for TensorBoard. A checkpoint with other ones is refused.
         on_step: called with the steps done and the best validation loss.
+        seed_layers: let ``seed`` also cover what layers such as dropout draw from torch's global
+            generator, whose state is left as it was.
     """
-    loop = Loop(module, training or Training(), check.integer("seed", seed))
+    loop = Loop(module, training or Training(), check.integer("seed", seed), seed_layers)
     first_loss, steps = loop.best_loss, loop.training.steps
     with ExitStack() as stack:
         files = None
@@ -113,7 +116,7 @@ class _Files:
         self._checkpoint = Checkpoint(
             out / "checkpoints" / f"{name}.npz", self._config, loop.best_loss
         )
-        if (state := self._checkpoint.load(loop.device)) is not None:
+        if (state := self._checkpoint.load(loop.device, loop.seed_layers)) is not None:
             try:
                 loop.load_state_dict(state)
             except (RuntimeError, ValueError, LookupError):

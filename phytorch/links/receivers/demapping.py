@@ -19,7 +19,7 @@ class Detection:
     Attributes:
         symbols: the unbiased data ``[..., n]``, in the order of their bits.
         variance: of their errors, ``[..., n]``.
-        received: a block's samples ``[..., span]``, or a slot's ``[..., rx, symbols, subcarriers]``.
+        received: a block's ``[..., span]``, or a slot's ``[..., rx, symbols, subcarriers]``.
         estimate: the channel that they were equalized on.
         noise_var: a number, or one for each example.
     """
