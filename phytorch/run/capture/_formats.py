@@ -61,6 +61,7 @@ def likely_format(data: bytes) -> str | None:
     # Of two bytes, the low one fills its range, or else the high one is little more than a sign.
     if lanes.min() < (0.7 if lanes.max() > 0.54 else 0.1) * lanes.max():
         return "ci16_le" if odd < even else "ci16_be"
-    if min(signed.sum(), unsigned.sum()) < 0.6 * max(signed.sum(), unsigned.sum()):
+    alike, spreads = lanes.min() > 0.85 * lanes.max(), (signed.sum(), unsigned.sum())
+    if alike and min(spreads) < 0.6 * max(spreads):
         return "ci8" if signed.sum() < unsigned.sum() else "cu8"
     return None

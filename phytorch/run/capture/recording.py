@@ -66,7 +66,9 @@ class Recording:
         likely = self.likely_format()
         if likely and formats.component_type(likely) != self._kind and self._is_usual():
             remedy = f"the bytes of {file} do not look like it, but like {likely}; give that"
-            raise ParameterError("format", self.format, remedy)
+            if format is not None:
+                raise ParameterError("format", self.format, remedy)
+            _warn(f"{file} says that it is {self.format}, but its bytes look like {likely}")
 
     def __getitem__(self, index: tuple[Any, slice]) -> Tensor:
         start, stop, step = index[1].indices(self.shape[1])
