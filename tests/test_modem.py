@@ -5,9 +5,14 @@ import pytest
 import torch
 from reference import assert_close, assert_mean, randn
 
+from phytorch.channel import make_channel
+from phytorch.equalization import OneTapEqualizer
+from phytorch.equalization.pairs import PairDetector
 from phytorch.errors import ParameterError, SetupWarning
+from phytorch.links import BlockLink, Receiver
 from phytorch.modem import Constellation, mcs_entry, random_bits
 from phytorch.theory import ber_awgn
+from phytorch.waveform import Ofdm
 
 NAMES = ["bpsk", "qpsk", "16qam", "64qam", "256qam", "1024qam"]
 RINGS = ["8psk", "16apsk", "32apsk"]
@@ -122,6 +127,25 @@ def test_training_keeps_the_energy_and_beats_8psk(rng):
     assert points.abs().square().mean() == pytest.approx(1)
     assert points.mean().abs() < 1e-12
     assert loss(trained, 100_000) < 0.85 * loss(Constellation("8psk").double(), 100_000)
+
+
+def test_a_link_removes_the_bias_before_it_decides_among_own_amplitudes(rng):
+    pam, ofdm = Constellation(points=[1, 3, -1, -3]), Ofdm(64, cp=0)
+    link = BlockLink(pam, ofdm, make_channel("awgn"), {"x": Receiver(OneTapEqualizer(ofdm))})
+    assert_mean(link(4000, 3, rng)["x"]["ber"], ber_awgn("16qam", 3 + 3.0103))
+
+
+def test_the_most_likely_pair_of_8psk_is_that_of_a_full_search(rng):
+    psk = Constellation("8psk").double()
+    pairs, y, h = (
+        torch.cartesian_prod(psk.points, psk.points),
+        randn(rng, 50, 2),
+        randn(rng, 50, 2, 2),
+    )
+    best = (y[..., None] - h @ pairs.mT).norm(dim=1).argmin(-1)
+    assert_close(PairDetector(psk, "ml")(y, h), pairs[best])
+    with pytest.raises(ParameterError, match="lattice"):
+        PairDetector(psk, "lr_zf")
 
 
 def test_mcs_table_4_has_the_standards_efficiencies():

@@ -76,7 +76,8 @@ class PairDetector(Block):
         super().__init__()
         self.constellation, self.method = constellation, check.choice("method", method, METHODS)
         if method.startswith("lr_") and not constellation.gray_qam:
-            raise ParameterError("method", method, "only BPSK and QAM lie on a lattice; use ml")
+            remedy = "only BPSK and QAM lie on a lattice; choose another method, or other curves"
+            raise ParameterError("method", method, remedy)
         points = copy.deepcopy(constellation).double().points.detach()
         self._table("_grid", points)
         self._complex = constellation.bits_per_symbol > 1
