@@ -17,6 +17,7 @@ from phytorch.channel import ChannelStatistics
 from phytorch.design import Objective
 from phytorch.errors import ParameterError
 from phytorch.run._doppler import Doppler, doppler_of
+from phytorch.run._frames import frames_of
 from phytorch.run._networks import Network, warn_of_untrained
 from phytorch.run._no_effect import warn_of_ignored_keys
 from phytorch.run._threads import one_thread
@@ -206,7 +207,7 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
         curves,
         [_job(builder, name, suffix, device, name not in referred_to) for name in objectives],
         rebuild,
-        _describe(builder.parts),
+        _describe(builder.parts) | frames_of(builder, curves),
         builder.files,
         config["plot"],
         doppler_of(builder),
