@@ -62,6 +62,14 @@ def test_designed_pilots_keep_the_budget_and_beat_fdkd_in_simulation(kind, margi
         assert_mean(new, 10 ** (outcome.best_loss / 10))
 
 
+def test_the_default_descent_passes_the_saddle_behind_a_regular_start(phytorch):
+    """The saddle lies at a gain of 1.30 dB, and an independent dense descent reached 1.42."""
+    setting = "channel.doppler=0.005 snr_db=35 pilots.count=6 pilots.width=9"
+    done = phytorch(f"experiment=ofdm_pilot_design {setting} curves=[fdkd,gradient]")
+    (fdkd,), (gradient,) = (done.values("nmse")[curve] for curve in ("fdkd", "gradient"))
+    assert fdkd / gradient > 10**0.141
+
+
 @pytest.mark.filterwarnings("ignore:the pilots cannot identify")
 def test_moves_regroup_clusters_that_are_too_narrow():
     start = fdkd_pilots(64, 6, 3)

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.block import one_pass
-from phytorch.channel import ChannelStatistics, Fading, snr_db_to_noise_var
+from phytorch.channel import ChannelStatistics, Fading, complex_normal, snr_db_to_noise_var
 from phytorch.design import _moves
 from phytorch.design.objective import Numbers, Objective, decibels, one_or_more
 from phytorch.errors import ParameterError, SetupWarning
@@ -17,6 +17,8 @@ from phytorch.estimation import BemEstimator, LinearEstimator, LmmseEstimator
 from phytorch.linalg import squared_magnitude
 from phytorch.theory import BlueBound
 from phytorch.waveform import PilotLayout, Waveform
+
+_SHAKE = 0.03  # of the values' size
 
 
 def pilot_papr(waveform: Waveform, pilots: PilotLayout) -> Tensor:
@@ -32,6 +34,7 @@ class PilotError(Objective):
     Several SNRs or Dopplers are averaged in dB. Values follow the gradient. Positions are discrete:
     first the pilots are regrouped into other numbers of clusters, and after each step runs are
     shifted and single pilots are passed between them. A move stays if it lowers the loss.
+    The first values get a little noise: from a regular start, the gradient leads to a saddle.
 
     Args:
         pilots: the start, which also sets the count and the energy.
@@ -90,8 +93,14 @@ class PilotError(Objective):
         return torch.stack(losses).mean() + penalty
 
     def adjust(self, progress: float, draws: Callable[[], torch.Generator]) -> bool:
-        if not self.moves:
-            return False
+        moved = bool(self.moves) and self._move(progress, draws)
+        if progress == 0:
+            values = self.layout.values
+            noise = complex_normal(values.shape, draws(), values.dtype, values.device)
+            values += _SHAKE * squared_magnitude(values).mean().sqrt() * noise
+        return moved
+
+    def _move(self, progress: float, draws: Callable[[], torch.Generator]) -> bool:
         layout, least, moved = self.layout, self._tried(draws), False
         if progress == 0:
             groups = _moves.regrouped(layout, most=3 * self._channels[0].n_taps)
