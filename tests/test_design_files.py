@@ -40,7 +40,7 @@ def test_a_design_keeps_all_its_digits(tmp_path, rng):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "upgrade"),
+        ('"version": 1', '"version": 3', "upgrade"),
         ("phytorch-design", "other", "no design"),
         ('"real": [0.0, 1.5', '"real": [0.0, NaN', "finite"),
         ('"real": [0.0, 1.5', '"real": [0.0, "1,5"', "list of numbers"),

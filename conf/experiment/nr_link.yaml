@@ -29,6 +29,7 @@ nr:
     groups_without_data: 2
     ports: null # 0, 1, ...
   ptrs: false # true, or as in '+nr.ptrs={every_block:4,every_symbol:2}'
+  slot_design: null # a file of experiment=slot_design, in place of dmrs and ptrs
   start_symbol: 0
   symbols: null # up to the slot's end
   slot_number: 0

@@ -10,6 +10,7 @@ from phytorch.design.placement_baselines import (
     exhaustive_placement,
 )
 from phytorch.design.placement_search import PlacementSearch
+from phytorch.design.slot_rate import SlotRate
 from phytorch.design.stream_windows import DataModelCost, data_model_window, trainable_model_window
 from phytorch.design.window_training import BandError, TrainableWindow, cosine_window
 from phytorch.design.windows import exponential_window, make_window, unconstrained_window
@@ -23,6 +24,7 @@ __all__ = [
     "Placement",
     "PlacementProblem",
     "PlacementSearch",
+    "SlotRate",
     "TrainableWindow",
     "alternating_placement",
     "best_margin",

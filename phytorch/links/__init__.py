@@ -15,6 +15,7 @@ from phytorch.links.chains.slot import SlotLink
 from phytorch.links.chains.stream import StreamLink
 from phytorch.links.chains.transmitter import Transmission
 from phytorch.links.chains.uplink import Uplink
+from phytorch.links.goodput import Contender, GoodputLink
 from phytorch.links.matched import (
     matched_band,
     matched_fdkd,
@@ -30,11 +31,14 @@ from phytorch.links.receivers.adapters import (
     GridEstimatorAdapter,
 )
 from phytorch.links.receivers.block import Receiver
+from phytorch.links.receivers.demapping import Demapper, Detection
 from phytorch.links.receivers.grid import GridReceiver
 from phytorch.links.receivers.iterative import IterativeReceiver
 from phytorch.links.receivers.slot import Reception, SlotReceiver
 from phytorch.links.receivers.uplink import UplinkReceiver
+from phytorch.links.slot_training import SlotLoss
 from phytorch.links.slot_transmitter import SlotTransmitter
+from phytorch.links.snr_range import SnrRangeLoss
 from phytorch.links.training import LinkLoss
 
 __all__ = [
@@ -42,8 +46,12 @@ __all__ = [
     "BlockEstimatorAdapter",
     "BlockLink",
     "ClosedForm",
+    "Contender",
+    "Demapper",
+    "Detection",
     "EmissionLink",
     "EqualizerAdapter",
+    "GoodputLink",
     "GridEstimatorAdapter",
     "GridLink",
     "GridReceiver",
@@ -56,8 +64,10 @@ __all__ = [
     "Receiver",
     "Reception",
     "SlotLink",
+    "SlotLoss",
     "SlotReceiver",
     "SlotTransmitter",
+    "SnrRangeLoss",
     "StreamLink",
     "Transmission",
     "Uplink",

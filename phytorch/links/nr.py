@@ -5,10 +5,14 @@ from dataclasses import fields
 from typing import Any
 
 from phytorch import _checks as check
+from phytorch.channel._unused import report_unused
+from phytorch.design import Design
 from phytorch.errors import ParameterError, suggestion
 from phytorch.links.slot_transmitter import SlotTransmitter
 from phytorch.modem import Constellation, TransportBlock, mcs_entry, transport_block_size
-from phytorch.waveform import Dmrs, Ptrs, nr_slot
+from phytorch.waveform import Dmrs, Ptrs, Slot, nr_slot
+
+_PILOT_KEYS = [f"{kind.__name__.lower()}.{x.name}" for kind in (Dmrs, Ptrs) for x in fields(kind)]
 
 
 class NrTransmitter(SlotTransmitter):
@@ -36,6 +40,8 @@ class NrTransmitter(SlotTransmitter):
         symbols: its length.
         first_block: where it begins in frequency.
         extended_prefix: at 60 kHz.
+        slot_design: a :class:`Design` whose pilots and amplitudes replace the standard's, and
+            whose constellation, if it has one, replaces the MCS's.
 
     >>> send = NrTransmitter(resource_blocks=51, subcarrier_spacing_hz=30e3, mcs=24)
     >>> send.message_shape, send.coded_bits, send.constellation
@@ -66,6 +72,7 @@ class NrTransmitter(SlotTransmitter):
         symbols: int | None = None,
         first_block: int = 0,
         extended_prefix: bool = False,
+        slot_design: Design | None = None,
     ) -> None:
         layers, users = check.integer("layers", layers, 1, 4), check.integer("users", users, 1, 12)
         spread = check.flag("transform_precoding", transform_precoding)
@@ -93,17 +100,45 @@ class NrTransmitter(SlotTransmitter):
         pilots = (slot.pilots[0] != 0).sum(-1)
         taken = int(pilots[pilots <= resource_blocks].sum())
         size = transport_block_size(slot.n_data + taken, scheme, layers, int(resource_blocks))
+        constellation = Constellation(scheme.modulation)
+        if slot_design is not None:
+            given = {"dmrs": dmrs, "ptrs": ptrs or None} | dict.fromkeys(_PILOT_KEYS)
+            report_unused(NrTransmitter, given, dict.fromkeys(given, "slot_design replaces it"))
+            slot, constellation = _designed(slot_design, slot, constellation, mcs)
+            size = transport_block_size(slot.n_data, scheme, layers)
         coded_bits = slot.n_data * layers * scheme.bits_per_symbol
         sizes = size, coded_bits, scheme.bits_per_symbol, scheme.rate, layers
         options = {} if iterations is None else {"iterations": iterations}
         blocks = [TransportBlock(*sizes, rnti + user, cell_id, **options) for user in range(users)]
-        super().__init__(slot, Constellation(scheme.modulation), blocks if users > 1 else blocks[0])
+        super().__init__(slot, constellation, blocks if users > 1 else blocks[0])
         self.mcs, self.transmissions = mcs, check.integer("transmissions", transmissions, 1, 16)
 
     def extra_repr(self) -> str:
         size, users = self.message_shape[-1], self.n_users
         scheme = f"{self.constellation.modulation} at rate {users * size / self.coded_bits:.2f}"
         return f"mcs={self.mcs}: {scheme}, {size:,} bits a slot" + " and user" * (users > 1)
+
+
+def _designed(
+    design: Design, frame: Slot, usual: Constellation, mcs: int
+) -> tuple[Slot, Constellation]:
+    """The design's pattern on the timing of ``frame``, and the constellation to send."""
+    if not isinstance(design, Design):
+        remedy = "give a Design; in a config, the path of its file, as in ./design.json"
+        raise ParameterError("slot_design", design, remedy)
+    if (own := design.slot) is None:
+        raise ParameterError("slot_design", "…", "this design has no slot")
+    if own.pilots.shape != frame.pilots.shape or own.precoding != frame.precoding:
+        remedy = (
+            f"it is for resource_blocks={own.n_subcarriers / 12:g}, layers={own.n_layers} in all, "
+            f"{own.n_symbols} symbols and the precoding {own.precoding}; set those, or design anew"
+        )
+        raise ParameterError("slot_design", "…", remedy)
+    constellation = design.constellation or usual
+    if (bits := constellation.bits_per_symbol) != usual.bits_per_symbol:
+        remedy = f"the design has {2**bits} points of its own; choose a row of that modulation"
+        raise ParameterError("mcs", mcs, remedy)
+    return frame.with_pattern(own.pilots, own.amplitudes), constellation
 
 
 def _settings(kind: Any, given: Any) -> Any:

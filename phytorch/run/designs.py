@@ -1,4 +1,4 @@
-"""Design files: pilots and windows as JSON. docs/design.md gives the format."""
+"""Design files: pilots, windows and slots as JSON. docs/formats.md gives the format."""
 
 import json
 import re
@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -13,11 +14,12 @@ from phytorch import __version__
 from phytorch.design import Design
 from phytorch.equalization import DataModel
 from phytorch.errors import ParameterError, suggestion
+from phytorch.modem import Constellation
 from phytorch.run.files import write_whole
-from phytorch.waveform import PilotLayout, Waveform, Window
+from phytorch.waveform import PilotLayout, Slot, Waveform, Window
 from phytorch.waveform.pilots import Positions
 
-FORMAT, FORMAT_VERSION = "phytorch-design", 1
+FORMAT, FORMAT_VERSION = "phytorch-design", 2
 _PILOT_KEYS = ("n", "positions", "real"), ("imag", "nulls", "data_energy")
 _DOMAINS = {
     "time": "a single carrier",
@@ -26,11 +28,18 @@ _DOMAINS = {
     "affine": "AFDM",
 }
 _WINDOW_KEYS = ("real",), ("imag", "relative_loading")
+_SLOT_KEYS = (
+    ("n", "prefixes", "real", "amplitudes"),
+    ("imag", "first_subcarrier", "phases", "precoding"),
+)
+_SECTIONS = {1: ("pilots", "window"), 2: ("pilots", "window", "slot", "constellation")}
 
 
 def save_design(file: str | Path, design: Design, notes: Mapping[str, Any] | None = None) -> None:
     """Write ``design`` with all its digits. ``notes`` are for people, and are not read back."""
-    content: dict[str, Any] = {"format": FORMAT, "version": FORMAT_VERSION, "domain": design.domain}
+    # The lowest version that holds it, so that earlier releases read all that they can.
+    version = 1 if design.slot is None and design.constellation is None else 2
+    content: dict[str, Any] = {"format": FORMAT, "version": version, "domain": design.domain}
     if (pilots := design.pilots) is not None:
         content["pilots"] = {
             "n": pilots.n,
@@ -45,6 +54,18 @@ def save_design(file: str | Path, design: Design, notes: Mapping[str, Any] | Non
             **_parts(window.weights),
             "relative_loading": None if window.relative_loading is None else loading,
         }
+    if (slot := design.slot) is not None:
+        content["slot"] = {
+            "n": slot.n,
+            "prefixes": slot.prefixes,
+            "first_subcarrier": slot.first_subcarrier,
+            "phases": slot.phases.tolist(),
+            "precoding": slot.precoding,
+            **_parts(slot.pilots),
+            "amplitudes": slot.amplitudes.tolist(),
+        }
+    if design.constellation is not None:
+        content["constellation"] = _parts(design.constellation.points)
     content["notes"] = {"phytorch": __version__, **(notes or {})}
     text = json.dumps(content, indent=2, allow_nan=False, default=str)
     one_line_lists = re.sub(r"\[\n[^\[\]{}\"]*\]", lambda m: json.dumps(json.loads(m[0])), text)
@@ -55,10 +76,11 @@ def load_design(file: str | Path) -> Design:
     """Read a design. Nothing in the file is executed."""
     content = _read(file)
     try:
-        _check_keys(content, ("format", "version"), ("domain", "pilots", "window", "notes"))
+        sections = _SECTIONS[content["version"]]
+        _check_keys(content, ("format", "version"), ("domain", *sections, "notes"))
         if content.get("domain") not in (None, *_DOMAINS):
             raise ParameterError("domain", content["domain"], f"give {', '.join(_DOMAINS)} or null")
-        pilots = window = None
+        pilots = window = slot = constellation = None
         if (node := content.get("pilots")) is not None:
             _check_keys(node, *_PILOT_KEYS)
             pilots = PilotLayout(
@@ -71,9 +93,14 @@ def load_design(file: str | Path) -> Design:
         if (node := content.get("window")) is not None:
             _check_keys(node, *_WINDOW_KEYS)
             window = Window(_values(node), relative_loading=node.get("relative_loading"))
+        if (node := content.get("slot")) is not None:
+            slot = _slot(node)
+        if (node := content.get("constellation")) is not None:
+            _check_keys(node, ("real",), ("imag",))
+            constellation = Constellation(points=_values(node))
     except ParameterError as error:
         raise ParameterError("file", file, f"it has {error}") from None
-    return Design(pilots, window, content.get("domain"))
+    return Design(pilots, window, content.get("domain"), slot, constellation)
 
 
 def load_pilots(file: str | Path, waveform: Waveform, nulls: int | Positions = 0) -> PilotLayout:
@@ -121,9 +148,9 @@ def _read(file: str | Path) -> dict[str, Any]:
         raise ParameterError("file", file, f"a design is JSON, and this is not ({error})") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ParameterError("file", file, f'this is no design: it lacks "format": "{FORMAT}"')
-    if content.get("version") != FORMAT_VERSION:
+    if content.get("version") not in list(_SECTIONS):
         remedy = f"it has format version {content.get('version')!r}, and this release reads"
-        raise ParameterError("file", file, f"{remedy} {FORMAT_VERSION}; upgrade phytorch")
+        raise ParameterError("file", file, f"{remedy} up to {FORMAT_VERSION}; upgrade phytorch")
     return content
 
 
@@ -157,6 +184,34 @@ def _values(node: dict[str, Any]) -> list[Any]:
     if len(imag) != len(real):
         raise ParameterError("imag", imag, f"give as many as real has, {len(real)}")
     return [complex(a, b) for a, b in zip(real, imag, strict=True)]
+
+
+def _slot(node: Any) -> Slot:
+    _check_keys(node, *_SLOT_KEYS)
+    real = _grid(node, "real")
+    imag = _grid(node, "imag") if "imag" in node else torch.zeros_like(real)
+    if imag.shape != real.shape:
+        raise ParameterError("imag.shape", list(imag.shape), f"give real's, {list(real.shape)}")
+    return Slot(
+        node["n"],
+        _numbers(node, "prefixes"),
+        torch.complex(real, imag),
+        _grid(node, "amplitudes"),
+        node.get("first_subcarrier"),
+        _grid(node, "phases") if "phases" in node else None,
+        node.get("precoding", "none"),
+    )
+
+
+def _grid(node: dict[str, Any], key: str) -> Tensor:
+    """Nested lists of numbers."""
+    entries = np.array(node[key], dtype=object)
+    if not entries.ndim or any(type(x) not in (int, float) for x in entries.ravel()):
+        raise ParameterError(key, "…", "give lists of equal lengths, of numbers without quotes")
+    try:
+        return torch.from_numpy(entries.astype(float))
+    except OverflowError:
+        raise ParameterError(key, "…", "give finite numbers") from None
 
 
 def _parts(values: Tensor) -> dict[str, list[float]]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from phytorch.run.designs import load_pilots, load_window
+from phytorch.run.designs import load_design, load_pilots, load_window
 from phytorch.run.inputs.channels import load_channel
 from phytorch.run.inputs.profiles import load_profile
 
@@ -11,5 +11,6 @@ LOADERS: dict[str, Callable[..., Any]] = {
     "pilots": load_pilots,
     "window": load_window,
     "channel": load_channel,
+    "*.slot_design": load_design,
     "*.profile": load_profile,
 }

@@ -29,7 +29,7 @@ def save_results_mat(file: str | Path, results: Sequence[Result]) -> None:
 
 
 def save_design_mat(file: str | Path, design: "Design") -> None:
-    """Write the structs ``pilots`` and ``window``, as far as the design has them.
+    """Write the structs ``pilots``, ``window`` and ``slot``, as far as the design has them.
 
     Positions count from 1, as MATLAB's indices do.
     """
@@ -48,6 +48,18 @@ def save_design_mat(file: str | Path, design: "Design") -> None:
             "weights": window.weights.numpy(force=True),
             "relative_loading": math.nan if loading is None else float(loading),
         }
+    if (slot := design.slot) is not None:
+        variables["slot"] = {
+            "n": float(slot.n),
+            "prefixes": np.array(slot.prefixes, dtype=float),
+            "subcarriers": slot.subcarriers.numpy(force=True).astype(float),
+            "phases": slot.phases.numpy(force=True),
+            "precoding": slot.precoding,
+            "pilots": slot.pilots.numpy(force=True).T,
+            "amplitudes": slot.amplitudes.expand(slot.pilots.shape).numpy(force=True).T,
+        }
+    if design.constellation is not None:
+        variables["constellation"] = design.constellation.points.numpy(force=True)
     _save(file, variables)
 
 

@@ -4,11 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from phytorch.design import Design
-from phytorch.waveform import PilotLayout, Window
+from phytorch.modem import Constellation
+from phytorch.waveform import PilotLayout, Slot, Window
 
 
 def design_figures(design: Design) -> dict[str, Figure]:
-    """A figure for ``pilots`` and one for ``window``, as far as the design has them."""
+    """A figure for each of ``pilots``, ``window``, ``slot`` and ``constellation`` that it has."""
     figures = {}
     if design.pilots is not None:
         figures["pilots"] = _pilots(
@@ -17,6 +18,10 @@ def design_figures(design: Design) -> dict[str, Figure]:
         )
     if design.window is not None:
         figures["window"] = _window(design.window)
+    if design.slot is not None:
+        figures["slot"] = _slot(design.slot)
+    if design.constellation is not None:
+        figures["constellation"] = _constellation(design.constellation)
     return figures
 
 
@@ -53,4 +58,27 @@ def _window(window: Window) -> Figure:
         top.set_title(title, fontsize="medium")
     bottom.plot(20 * np.log10(np.maximum(abs(weights), 1e-10)))
     bottom.set(xlabel="Sample", ylabel="Weight (dB)")
+    return figure
+
+
+def _slot(slot: Slot) -> Figure:
+    pilots = abs(slot.pilots.numpy(force=True))
+    titles = [f"Pilots of layer {k + 1}" for k in range(slot.n_tx)] if slot.n_tx > 1 else ["Pilots"]
+    data = slot.moments()[1].sum(0).sqrt().numpy(force=True)
+    figure = Figure(figsize=(7, 2 + 1.8 * slot.n_tx), dpi=100, layout="constrained")
+    figure.subplots(slot.n_tx + 1, sharex=True)[-1].set(xlabel="Subcarrier")
+    for axes, title, grid in zip(figure.axes, [*titles, "Data"], [*pilots, data], strict=True):
+        image = axes.imshow(grid, "Blues", aspect="auto", interpolation="nearest", vmin=0)
+        axes.set(ylabel="Symbol", yticks=range(0, slot.n_symbols, 3))
+        axes.set_title(title, fontsize="medium")
+        figure.colorbar(image, ax=axes, label="Amplitude", pad=0.02)
+    return figure
+
+
+def _constellation(constellation: Constellation) -> Figure:
+    points = constellation.points.numpy(force=True)
+    figure = Figure(figsize=(4, 4), dpi=100, layout="constrained")
+    axes = figure.subplots()
+    axes.plot(points.real, points.imag, ".")
+    axes.set(xlabel="Real part", ylabel="Imaginary part", aspect="equal")
     return figure

@@ -114,6 +114,11 @@ class Slot(Block):
         self.n_samples = self.starts[-1] + self.n
         self.modes = SymbolModes(self.n, self.n_subcarriers)
 
+    @property
+    def phases(self) -> Tensor:
+        """``[symbols]``, from −π to π."""
+        return self._turns[:, 0].angle()
+
     def forward(self, data: Tensor) -> Tensor:
         """Data ``[..., layers, n_data]`` to samples ``[..., tx, n_samples]``."""
         return self.modulate(self.to_grid(data))
@@ -206,7 +211,7 @@ class Slot(Block):
 
     def with_pattern(self, pilots: Tensor, amplitudes: Tensor, trainable: bool = False) -> "Slot":
         """A slot of this timing and these subcarriers, with other pilots and amplitudes."""
-        frame = self.first_subcarrier, self._turns[:, 0].angle().cpu(), self.precoding
+        frame = self.first_subcarrier, self.phases.cpu(), self.precoding
         slot = Slot(self.n, self.prefixes, pilots.cpu(), amplitudes.cpu(), *frame, trainable)
         return slot.to(self.device)
 

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from contract.case import COUNT, GENERATOR, SHAPE, Case, bits, positive, signal
-from phytorch import links
+from phytorch import design, links
 from phytorch.bem import make_bem
 from phytorch.channel import SlotChannel, SlotFading, make_channel
 from phytorch.equalization import ExactEqualizer, SlotLmmseDetector
@@ -27,6 +27,7 @@ PILOTS = torch.zeros(2, 3, 6, dtype=torch.complex128)
 PILOTS[0, 1, ::2], PILOTS[1, 1, 1::2] = torch.tensor([[1, 1j, -1], [1j, -1, -1]]).cdouble()
 SIZES = 8, [3, 2, 2], PILOTS, 0.7 * (PILOTS == 0).all(0).double()
 SLOT = Slot(*SIZES)
+CONTENDER = links.Contender(design.Design(slot=SLOT))
 SENDER = links.SlotTransmitter(SLOT, Constellation("16qam"))
 # Few steps, so that no solver stops at a point that rounding decides.
 LMMSE, DETECTOR = SlotLmmseEstimator(SLOT, LAW, steps=1), SlotLmmseDetector(SLOT, steps=1)
@@ -125,6 +126,26 @@ CASES = [
         10,
         GENERATOR,
         gradient="this slot has nothing to train",
+    ),
+    Case(
+        partial(design.SlotRate, Slot(*SIZES, trainable=True), LAW),
+        0.1,
+        batch="a rate is one number",
+        dtypes="it is in double",
+    ),
+    Case(
+        partial(links.SlotLoss, SLOT, LAW, Constellation("qpsk"), 10),
+        GENERATOR,
+        batch="a loss is one number",
+        dtypes="losses are in double",
+    ),
+    Case(
+        partial(links.GoodputLink, SLOT, LAW, {"x": CONTENDER}, choice_blocks=2),
+        COUNT,
+        10,
+        GENERATOR,
+        gradient=DECIDES,
+        device="it reads each goodput, to choose the MCS",
     ),
     Case(
         partial(links.GridEstimatorAdapter, grid_slot(COMBS), JointMmseEstimator(COMBS, LAW)),

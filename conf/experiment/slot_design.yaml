@@ -1,0 +1,87 @@
+# @package _global_
+# A slot's pilots and data amplitudes, trained, against NR's best pilots and the best lattice
+#
+# docs/design.md explains the keys. `nr_link` loads the result with nr.slot_design=FILE.
+defaults:
+  - /shared/train
+  - /optimizer: adam
+  - /schedule: cosine
+
+snr_db: 22 # over the mean energy of an element, pilots included
+curves: [dmrs, lattice, trained] # each also with _iterative
+passes: 10 # the most of those
+n: null # the FFT size; null follows from the resource blocks
+modulation: 256qam # while training; each curve then chooses its own
+waveform: null
+
+mc:
+  blocks: 2000
+  rel_error: null
+
+nr:
+  _target_: phytorch.waveform.nr_slot
+  resource_blocks: 6
+  layers: 1
+  n: ${n}
+  subcarrier_spacing_hz: ${subcarrier_spacing_hz}
+
+slot: '@nr'
+
+channel:
+  profile: tdl_c
+  delay_spread_ns: 300
+  speed_kmh: 500
+  n: '@slot.n'
+
+impairments:
+  n: '@slot.n'
+
+train:
+  steps: 200
+  precision: single
+  optimizer:
+    lr: 0.1
+
+design:
+  _target_: phytorch.links.SlotLoss
+  snr_db: null # null designs for each SNR; a number or a list gives one design
+  doppler_spacings: null # a list averages over speeds; null means the channel's
+  apart: false # keep the pilots off the data
+  papr_weight: 0 # bits per element that a dB of PAPR costs
+  train_constellation: false # also move the points of `modulation`
+  link_share: 0.25 # the last steps, which go through the link
+  blocks: 8 # slots in each of those
+  validation_blocks: 64
+  n_rx: ${link.n_rx}
+  seed: ${seed}
+
+link:
+  _target_: phytorch.links.GoodputLink
+  metrics: [goodput, bler, variance_ratio] # nmse, cross_entropy
+  n_rx: 2
+  finalists: 4 # patterns of dmrs and of lattice that are tried with the code
+  choice_blocks: 256 # slots for each pattern and MCS that is tried
+  seed: ${seed}
+
+curve:
+  dmrs:
+    _target_: phytorch.links.Contender
+    patterns: dmrs
+  lattice:
+    _target_: phytorch.links.Contender
+    patterns: lattice
+  trained:
+    _target_: phytorch.links.Contender
+    patterns: '@design.result'
+  dmrs_iterative:
+    _target_: phytorch.links.Contender
+    patterns: dmrs
+    passes: ${passes}
+  lattice_iterative:
+    _target_: phytorch.links.Contender
+    patterns: lattice
+    passes: ${passes}
+  trained_iterative:
+    _target_: phytorch.links.Contender
+    patterns: '@design.result'
+    passes: ${passes}
