@@ -14,6 +14,7 @@ LABELS = {
     "ebno_db": "$E_b/N_0$ (dB)",
     "fer": "Frame error rate",
     "bler": "Block error rate",
+    "cpu_ms": "Processor time of the receiver (ms per frame)",
     "goodput": "Goodput (decoded bits per element)",
     "throughput": "Throughput (share of the peak)",
     "transmissions": "Transmissions of a block",
