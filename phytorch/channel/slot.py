@@ -13,6 +13,7 @@ from phytorch.channel._ici import IciMatrix
 from phytorch.channel.tones import steering
 from phytorch.errors import ParameterError
 from phytorch.linalg import squared_magnitude
+from phytorch.linalg.dense import index_for
 from phytorch.waveform import Slot
 
 _SINC_MARGIN = 32  # samples on each side of a symbol that its off-grid paths may draw on
@@ -118,7 +119,7 @@ class SlotChannel:
     def matrices(self, symbols: list[int] | None = None) -> IciMatrix:
         """The matrices of these symbols, or of all, with the symbols as the last batch axis."""
         chosen = self.coefficients.movedim(-3, -5)
-        chosen = chosen if symbols is None else chosen[..., symbols, :, :, :, :]
+        chosen = chosen if symbols is None else chosen[..., index_for(chosen, symbols), :, :, :, :]
         return IciMatrix(self._expand(chosen), self.slot.modes)
 
     def arrival(self, grid: Tensor) -> Tensor:

@@ -13,6 +13,7 @@ from phytorch.equalization.base import Equalized
 from phytorch.errors import ParameterError
 from phytorch.estimation.slot import SlotEstimate
 from phytorch.linalg import squared_magnitude
+from phytorch.linalg.dense import index_for
 from phytorch.modem import SoftSymbols
 from phytorch.waveform import Slot
 
@@ -91,7 +92,7 @@ class SlotLmmseDetector(Block):
 
         def by_symbol(x: Tensor) -> Tensor:
             """From ``[..., antennas, symbols, k]``, to one row for each symbol with data."""
-            rows = x[..., symbols, :].transpose(-3, -2).expand(*batch, -1, -1, -1)
+            rows = x[..., index_for(x, symbols), :].transpose(-3, -2).expand(*batch, -1, -1, -1)
             return rows.reshape(-1, *rows.shape[-2:])
 
         noise = check.per_example("noise_var", noise_var, batch)

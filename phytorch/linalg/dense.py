@@ -30,6 +30,12 @@ def take(x: Tensor, index: Tensor) -> Tensor:
     return x.gather(-1, index.expand(*x.shape[:-1], -1))
 
 
+def index_for(x: Tensor, positions: list[int]) -> Tensor:
+    """That list on the device of ``x``. Indexing with the list itself would wait for a GPU."""
+    index = torch.tensor(positions, dtype=torch.long, device="cpu")
+    return index.to(x.device, non_blocking=True)
+
+
 def unit_vectors(positions: Tensor, n: int, dtype: torch.dtype) -> Tensor:
     """Those rows of the n×n identity."""
     return (positions[:, None] == torch.arange(n, device=positions.device)).to(dtype)

@@ -9,6 +9,7 @@ from phytorch.channel import JakesSpectrum
 from phytorch.errors import ParameterError
 from phytorch.estimation.slot._equations import Modes
 from phytorch.linalg import low_rank_factor, squared_magnitude
+from phytorch.linalg.dense import index_for
 from phytorch.linalg.hermitian import cholesky
 from phytorch.waveform import Slot
 
@@ -57,9 +58,11 @@ class DopplerBank(Block):
         spectra = doppler * torch.tensor(rows, dtype=torch.float64)
         lines, powers = JakesSpectrum().lines(doppler * slot.n_samples)
         tones = _tones(slot, spectra[:, :1] + spectra[:, 1:] * lines, count) * powers.sqrt()
-        observed = tones[:, slot.pilot_symbols].flatten(1, 2)
-        pattern = seen.detach().cpu().mean((0, 1)).flatten()
-        pattern = pattern / pattern.mean()
+        observed = tones[:, index_for(tones, slot.pilot_symbols)].flatten(1, 2)
+        pattern = seen.detach().cpu().mean((0, 1))
+        # Beside unknown data, how well the ICI is seen depends on the very spectrum that is sought.
+        pattern[[symbol in slot.data_symbols for symbol in slot.pilot_symbols], 1:] = 0
+        pattern = (pattern / pattern[:, 0].mean()).flatten()
         whitened = pattern.sqrt()[:, None] * observed
         values, vectors = torch.linalg.eigh(whitened @ whitened.mH)
         wider = _tones(slot, spectra[:, :1] + _MARGIN * spectra[:, 1:] * lines, count)
@@ -83,7 +86,7 @@ class DopplerBank(Block):
         Returns:
             ``[b, tx, symbols, modes, rank]``, and twice ``[b, users]``.
         """
-        level, dtype = seen.mean((1, 2, 3)).double(), seen.dtype.to_complex()
+        level, dtype = seen[..., 0].mean((1, 2)).double(), seen.dtype.to_complex()
         strongest = raw[..., -_STRONGEST:].flatten(3, 4).mT * self._pattern.sqrt()
         strongest = (strongest * level.sqrt()[:, None, None, None, None]).to(dtype)
         energies = squared_magnitude(strongest @ self._vectors.to(dtype))

@@ -8,6 +8,7 @@ from torch import Tensor
 from phytorch.channel._ici import NormalProduct
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.cg import converge
+from phytorch.linalg.dense import index_for
 from phytorch.linalg.hermitian import cholesky, cholesky_inverse
 from phytorch.modem import SoftSymbols
 from phytorch.waveform import Slot
@@ -80,11 +81,12 @@ class Equations:
         count: int,
         coupled: bool = False,
     ) -> None:
-        self._modes, self._prior, self.symbols = slot.modes, prior, sent.symbols
+        self._modes, self._prior = slot.modes, prior
+        self.symbols = index_for(sent.mean, sent.symbols)
         self._factor, real = prior.factor[..., :count, :], sent.variance.dtype
-        self._observed = self._factor[..., sent.symbols, :, :]
+        self._observed = self._factor[..., self.symbols, :, :]
         self._known = (
-            sent.mean[:, :, sent.symbols].transpose(1, 2)[:, :, None, :, None].contiguous()
+            sent.mean[:, :, self.symbols].transpose(1, 2)[:, :, None, :, None].contiguous()
         )
         smear, spectra = slot.modes.smear, slot.modes.leak_spectra(prior.powers.shape[-1])
         known = squared_magnitude(sent.mean)
@@ -100,11 +102,11 @@ class Equations:
         if sent.caution != 1:
             uncertain = uncertain.where((slot.pilots != 0).any(0), sent.caution * uncertain)
         noise = noise_var[:, None, None].to(real) if isinstance(noise_var, Tensor) else noise_var
-        self.weights = 1 / (unmodelled + uncertain + noise + _NOISE_FLOOR)[:, sent.symbols]
+        self.weights = 1 / (unmodelled + uncertain + noise + _NOISE_FLOOR)[:, self.symbols]
 
         profile = squared_magnitude(prior.responses).to(real)
         reach = smear(self.weights[:, :, None], spectra[:count])
-        self.seen = _times(known[:, :, sent.symbols, None] * reach[:, None], profile.mT).movedim(
+        self.seen = _times(known[:, :, self.symbols, None] * reach[:, None], profile.mT).movedim(
             -1, 2
         )
         self._overlap = self._overlaps(count) if coupled and count * slot.n_tx > 1 else None

@@ -1,5 +1,7 @@
 """A slot's estimator that is told neither the channel's statistics nor the noise."""
 
+from itertools import pairwise
+
 import torch
 from torch import Tensor
 
@@ -13,6 +15,7 @@ from phytorch.estimation.slot._prior import SlotPrior, robust_statistics
 from phytorch.estimation.slot.base import SlotEstimate, require_pilots
 from phytorch.estimation.slot.lmmse import CAUTION
 from phytorch.linalg import squared_magnitude
+from phytorch.linalg.dense import index_for
 from phytorch.modem import SoftSymbols
 from phytorch.waveform import Slot
 
@@ -36,7 +39,8 @@ class SlotAdaptiveEstimator(Block):
         slot: with its pilots.
         max_delay: the longest span of the paths, in samples; by default the shortest prefix.
         doppler: the largest shift times the sample period, offset included; by default half a
-            subcarrier spacing.
+            subcarrier spacing. If all pilot symbols hold data too, as LTE's do, it is what the
+            pilots' spacing allows.
         users: who share the transmit antennas evenly, each with a Doppler spectrum of its own.
         ici: see :class:`SlotLmmseEstimator`.
         steps: the same.
@@ -60,7 +64,7 @@ class SlotAdaptiveEstimator(Block):
         self.slot, self.ici = slot, check.flag("ici", ici)
         self.steps, self._guard = check.integer("steps", steps, 1), min(slot.prefixes)
         span = self._guard if max_delay is None else check.number("max_delay", max_delay, 0, slot.n)
-        doppler = 0.5 / slot.n if doppler is None else check.positive("doppler", doppler)
+        doppler = _usual_bound(slot) if doppler is None else check.positive("doppler", doppler)
         # The window is centred on the paths, which may then reach beyond the prefix at both ends.
         self._beyond = max(0.0, span - self._guard) / 2 + 0.1 * self._guard + 1
         earliest, latest = -self._beyond, self._guard + self._beyond
@@ -119,9 +123,10 @@ class SlotAdaptiveEstimator(Block):
         """
         slot, guard = self.slot, self._guard
         slot.checked_grid(grid)
-        pilots = slot.pilots[:, slot.pilot_symbols].conj().to(grid.dtype)
+        symbols = index_for(grid, slot.pilot_symbols)
+        pilots = slot.pilots[:, symbols].conj().to(grid.dtype)
         window = torch.hann_window(slot.n_subcarriers + 2, False, device=grid.device)[1:-1]
-        matched = grid[..., None, slot.pilot_symbols, :] * (pilots * window)
+        matched = grid[..., None, symbols, :] * (pilots * window)
         matched = matched / matched.abs().amax((-4, -3, -2, -1), keepdim=True).clamp_min(1e-36)
         powers = squared_magnitude(torch.fft.ifft(matched, slot.n)).sum((-4, -3, -2))
         delays = torch.arange(-(6 * guard // 10), 16 * guard // 10 + 1, device=grid.device)
@@ -149,8 +154,8 @@ class SlotAdaptiveEstimator(Block):
         noise = grid.real.new_full((len(grid),), _FIRST_NOISE)
         for remaining in reversed(range(_ROUNDS)):
             residual, raw = equations.examine(grid, equations.solve(grid, self.steps))
-            noise, before = _noise_level(equations, residual, noise), noise
-            seen = equations.seen.mean(2) * (before / noise)[:, None, None, None]
+            noise, surprise = _noise_level(equations, residual, noise)
+            seen = equations.seen.mean(2) / surprise[:, None, None, None]
             raw = (
                 raw.flatten(1, -2)
                 .cdouble()
@@ -190,10 +195,27 @@ class SlotAdaptiveEstimator(Block):
         return self._delays[peaks.byte().argmax(-1)]
 
 
-def _noise_level(equations: Equations, residual: Tensor, noise_var: Tensor) -> Tensor:
-    """One step towards the most likely level, allowing for what the fit has taken up."""
-    weights, size = equations.weights, residual.shape[1] * residual.shape[3]
-    free = (1 - equations.found / size).clamp_min(0.1).to(weights.dtype)[:, None, None]
-    excess = (squared_magnitude(residual).mean(2) / free - 1 / weights) * weights.square()
-    step = excess.sum((1, 2)) / weights.square().sum((1, 2))
-    return (noise_var + step).maximum(0.01 * noise_var)
+def _usual_bound(slot: Slot) -> float:
+    """Data beside the pilots hides their ICI, so that only their spacing tells the shift."""
+    starts = [slot.starts[symbol] for symbol in slot.pilot_symbols]
+    gaps = [after - before for before, after in pairwise(starts)]
+    shared = set(slot.pilot_symbols) <= set(slot.data_symbols)
+    return 0.5 / max([slot.n, *gaps]) if shared else 0.5 / slot.n
+
+
+def _noise_level(
+    equations: Equations, residual: Tensor, noise_var: Tensor
+) -> tuple[Tensor, Tensor]:
+    """A step towards the most likely level, and the measured disturbance over the assumed one.
+
+    Both allow for what the fit has taken up. Where unknown data disturbs the pilots too, noise that
+    is far below that cannot be told, and is put at a tenth of it.
+    """
+    weights = equations.weights
+    first, second = weights.sum((1, 2)), weights.square().sum((1, 2))
+    free = (1 - equations.found * second / first.square()).clamp_min(0.1).to(weights.dtype)
+    measured = (squared_magnitude(residual).mean(2) * weights.square()).sum((1, 2)) / (
+        second * free
+    )
+    assumed, measured = first / second, measured.clamp_min(0.01 * first / second)
+    return (noise_var + measured - assumed).maximum(0.1 * measured), measured / assumed
