@@ -280,7 +280,7 @@ def per_position(
 def groups(count: int, like: Tensor, size: int = VARIANCE_CHUNK) -> list[slice]:
     """Parts of ``count`` positions, for work that holds vectors ``like`` these for each."""
     if like.device.type != "cpu":  # launches cost more there than a pass over memory
-        size = max(size, budget(like.device) // max(1, 4 * len(like) * like.shape[-1]))
+        size = max(size, budget(like.device) // max(1, 16 * len(like) * like.shape[-1]))
     return [slice(start, start + size) for start in range(0, count, size)]
 
 

@@ -1,14 +1,38 @@
 """The banded solver for any device: block cyclic reduction, in O(log n) launches."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from phytorch._batches import in_batches
+from phytorch._precision import without_tf32
 from phytorch.linalg.hermitian import cholesky, cholesky_inverse, whiten
 
 
 def solve(bands: Tensor, rhs: Tensor) -> Tensor:
     """Solve ``bands [b, w + 1, n]`` for ``rhs [b or 1, r, n]``."""
+    workspace = bands.shape[2] * (24 * bands.shape[1] + 6 * rhs.shape[1])
+    return _in_parts(_solve, workspace, bands, rhs.expand(len(bands), -1, -1))
+
+
+def inverse_diagonal(bands: Tensor) -> Tensor:
+    """The real diagonal ``[b, n]`` of the inverse."""
+    return _in_parts(_inverse_diagonal, 34 * bands.shape[1:].numel(), bands)
+
+
+@without_tf32
+def _in_parts(function: Callable[..., Tensor], workspace: int, *inputs: Tensor) -> Tensor:
+    """The blocks take many times the memory of the band. The CPU is here only for derivatives."""
+    if inputs[0].is_cpu:
+        return function(*inputs)
+    (result,) = in_batches(lambda *part: [function(*part)], inputs, [len(inputs[0])], workspace)
+    assert result is not None
+    return result
+
+
+def _solve(bands: Tensor, rhs: Tensor) -> Tensor:
     diagonal, below, place = _folded(bands)
     batch, n_blocks, size, _ = diagonal.shape
     folded = rhs.new_zeros(batch, n_blocks * size, rhs.shape[1])
@@ -17,8 +41,7 @@ def solve(bands: Tensor, rhs: Tensor) -> Tensor:
     return solution.flatten(1, 2)[:, place].mT.contiguous()
 
 
-def inverse_diagonal(bands: Tensor) -> Tensor:
-    """The real diagonal ``[b, n]`` of the inverse."""
+def _inverse_diagonal(bands: Tensor) -> Tensor:
     diagonal, below, place = _folded(bands)
     return _invert(diagonal, below)[0].diagonal(dim1=-2, dim2=-1).real.flatten(1)[:, place]
 

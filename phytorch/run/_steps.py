@@ -70,8 +70,9 @@ class Evaluator:
         where = "" if step.snr_db is None else f" at {step.snr_db:g} dB"
         failure, rows = None, {}
         try:
-            rows = _summed(self._values(step))
+            values = self._values(step)
             raise_failures()
+            rows = _summed(values)
         except torch.linalg.LinAlgError as error:
             failure = f"one of {', '.join(step.curves)} failed{where}: {error}"
         except SimulationError as error:
