@@ -235,6 +235,16 @@ def test_noise_offset_and_timing_are_found_in_the_slot(rng, offset, timing):
     assert (estimate.timing_offset - timing).abs().max() < 1.5
 
 
+def test_the_statistics_are_found_where_data_shares_the_pilot_symbols(rng):
+    slot = grid_slot(lte_grid(128))
+    law = make_channel("eva", n=128, subcarrier_spacing_hz=15e3, doppler_spacings=0.04)
+    sender = SlotTransmitter(slot, Constellation("16qam"))
+    priors = {name: slot_estimator(sender, law, name) for name in ("matched", "estimated")}
+    receivers = {name: SlotReceiver(sender, estimator) for name, estimator in priors.items()}
+    found = scores(SlotLink(sender, law, receivers, ["mse"]), 24, 20, rng)
+    assert found["estimated"]["mse"].mean() < 2 * found["matched"]["mse"].mean()
+
+
 def test_the_phase_is_tracked_on_its_pilots(rng):
     hardware = {"impairments": make_impairments(256, linewidth=1.5e-5)}
     options = {"metrics": ["bler", "variance_ratio"], "resource_blocks": 12}

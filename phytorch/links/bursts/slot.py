@@ -8,7 +8,6 @@ from phytorch.estimation.slot import SlotAdaptiveEstimator
 from phytorch.links.bursts.base import Burst
 from phytorch.links.receivers.slot import SlotReceiver
 from phytorch.links.slot_transmitter import SlotTransmitter
-from phytorch.waveform import Slot
 
 
 class SlotBurst(Burst):
@@ -39,9 +38,7 @@ class SlotBurst(Burst):
     ) -> None:
         slot = transmitter.slot
         if receiver is None:
-            receiver = SlotReceiver(
-                transmitter, SlotAdaptiveEstimator(slot, doppler=_doppler_bound(slot)), passes=2
-            )
+            receiver = SlotReceiver(transmitter, SlotAdaptiveEstimator(slot), passes=2)
         self.transmitter, self.receiver = transmitter, receiver
         self.message_shape, first = transmitter.message_shape, slot.first_subcarrier
         # The paths should lie within the prefix; among such starts, a little behind its beginning.
@@ -59,10 +56,3 @@ class SlotBurst(Burst):
     def _decode(self, samples: Tensor, noise_var: float | None) -> tuple[Tensor, bool | None]:
         found = self.receiver(samples.to(self.transmitter.device), None)
         return found.bits, None if found.crc_ok is None else bool(found.crc_ok.all())
-
-
-def _doppler_bound(slot: Slot) -> float | None:
-    """Data beside the pilots hides their ICI, so only their spacing tells the Doppler shift."""
-    gaps = torch.tensor([slot.starts[symbol] for symbol in slot.pilot_symbols]).diff()
-    shared = set(slot.pilot_symbols) & set(slot.data_symbols)
-    return 0.4 / float(gaps.max()) if shared and len(gaps) else None
