@@ -133,7 +133,7 @@ class EmulatedGpu(TorchDispatchMode):
         if generator is not None and Generator.on_device.get(generator._cdata, False) != stays:
             raise RuntimeError(f"{name}: the generator is of another device")
         if not own and not stays:
-            return func(*args, **kwargs)
+            return _run(func, args, kwargs)
         if func.namespace == "phytorch":
             with self:
                 return func.redispatch(torch.DispatchKeySet(DispatchKey.CUDA), *args)
@@ -147,11 +147,7 @@ class EmulatedGpu(TorchDispatchMode):
         if name in _PRODUCTS and own[0].dtype in _SINGLE and _tf32_is_on():
             self.rounded[_line()] += 1
             args = [*args[:-2], *map(_to_tf32, args[-2:])]
-        with (
-            _SetExcludeDispatchKeyGuard(DispatchKey.Conjugate, False),
-            _SetExcludeDispatchKeyGuard(DispatchKey.Negative, False),
-        ):
-            result = func(*args, **{key: _on_host(x) for key, x in kwargs.items()})
+        result = _run(func, args, {key: _on_host(x) for key, x in kwargs.items()})
         written = {id(x.host): x for x in own} if func._schema.is_mutable else {}
         return self._on_device(result, written) if stays else result
 
@@ -205,6 +201,15 @@ def emulated_gpu():
         for name, stand_in in stand_ins.items():
             stack.enter_context(mock.patch(name, stand_in))
         yield stack.enter_context(gpu)
+
+
+def _run(func, args, kwargs):
+    """Below a dispatch mode, torch would overlook the lazy conjugates that an operation makes."""
+    with (
+        _SetExcludeDispatchKeyGuard(DispatchKey.Conjugate, False),
+        _SetExcludeDispatchKeyGuard(DispatchKey.Negative, False),
+    ):
+        return func(*args, **kwargs)
 
 
 def _enforce_rules(name, args, tensors, own):

@@ -33,6 +33,8 @@ def check_later(condition: Tensor, error: Exception) -> None:
         return
     check = _open.setdefault((passed.device, str(error)), _Check(error, passed))
     check.passed = check.passed & passed
+    if passed.is_cuda and torch.cuda.is_current_stream_capturing():  # a graph allows no query
+        return
     if check.copy is not None:
         if not check.arrival.query():
             return
