@@ -308,6 +308,17 @@ CASES = {
         "channel.speed_kmh=500 mc.blocks=16 curves=[afdm,afdm_iterative,otfs]",
         lambda d: d.values("nmse")["afdm_iterative"][0] < d.values("nmse")["afdm"][0] / 2,
     ),
+    "otfs_benchmark": (
+        "snr_db=14 mc.blocks=32",
+        lambda d: falls(
+            d.values("ber"), "ofdm_one_tap", "ofdm", "otfs_lmmse", "otfs_mp", "otfs_iterative"
+        ),
+    ),
+    "waveforms_coded": (
+        "n=24 waveform.symbols=4 channel.speed_kmh=250 snr_db=30 n_rx=2 passes=1 mc.blocks=4 "
+        "curves=[ofdm,afdm,nr]",
+        lambda d: falls(d.values("goodput"), "afdm", "ofdm") and d.values("fer")["nr"] == [0],
+    ),
     "waveforms_papr": (
         "mc.blocks=500 thresholds_db=[8]",
         lambda d: falls(d.values("ccdf"), "afdm", "otfs", "single_carrier"),

@@ -220,6 +220,13 @@ def test_every_equalizer_of_a_block_has_a_line():
     kinds = {kind for kind in vars(eq).values() if inspect.isclass(kind)}
     wanted = {k for k in kinds if issubclass(k, eq.Equalizer) and not inspect.isabstract(k)}
     found = {type(build(drawn("ofdm")[0])) for build in BLOCKS.values()}
+    # These take no single block of OFDM; test_waveform_frames.py holds them to dense forms.
+    wanted -= {
+        eq.MessagePassingEqualizer,
+        eq.RakeEqualizer,
+        eq.SymbolwiseEqualizer,
+        eq.DiversityEqualizer,
+    }
     assert wanted - found == {eq.TimeDomainEqualizer, eq.DataModelEqualizer}
 
 

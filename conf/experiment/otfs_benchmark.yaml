@@ -6,7 +6,7 @@ defaults:
   - /shared/paper_frame
   - optional /pilots: null
 
-snr_db: [6, 10, 14, 16, 18, 20, 22]
+snr_db: [6, 10, 14, 16, 18, 20]
 estimation: lmmse # of OTFS, where there are pilots: threshold, sparse
 metrics: [ber]
 

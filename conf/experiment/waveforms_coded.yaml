@@ -15,13 +15,14 @@ timed: true # adds cpu_ms, the receiver's processor time for a frame; no seed fi
 sweep: [channel.speed_kmh]
 
 mc:
-  blocks: 256
+  blocks: 640
   rel_error: null
 
 channel:
   speed_kmh: [30, 250, 500, 1000]
 
 iterative:
+  passes: 2 # more gain nothing with the decoder in the loop
   constrain: false
 
 curve:

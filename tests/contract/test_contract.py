@@ -19,7 +19,7 @@ from torch import nn
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 import phytorch
-from contract import channels, equalizers, estimators, links, networks, slots, transmitters
+from contract import channels, equalizers, estimators, frames, links, networks, slots, transmitters
 from contract.case import BATCH, COUNT, GENERATOR, SHAPE, Case, seeded, signal, tensors
 from phytorch.bem import Bem
 from phytorch.block import Block, precomputed
@@ -29,7 +29,7 @@ from phytorch.modem import Code, Constellation, ConvolutionalCode, Interleaver
 from phytorch.waveform import Ofdm, Waveform
 
 CASES = [c for t in (transmitters, channels, estimators, equalizers, links, slots) for c in t.CASES]
-CASES += networks.CASES
+CASES += networks.CASES + frames.CASES
 BASES = {Block, CombEstimator}  # they do nothing until they are subclassed
 COUNTS = (
     ".ber",
