@@ -1,4 +1,4 @@
-"""Compile the Triton kernels without a GPU: ``python -m scripts.compile_kernels 80 90``.
+"""Compile the Triton kernels without a GPU: ``python -m scripts.compile_kernels 80``, for sm_80.
 
 It prints each variant's registers per thread, and the bytes of stack that did not fit into them.
 """
@@ -7,42 +7,62 @@ import re
 import subprocess
 import sys
 import tempfile
+from unittest import mock
 
+import torch
 import triton
 from triton.backends.compiler import GPUTarget
-from triton.compiler import ASTSource
 
-from phytorch.linalg import _solve_gpu, _solve_triton, _triton
+from phytorch.linalg import _solve_gpu, _solve_triton
 from phytorch.modem import _trellis_triton
 
 
 def variants():
-    """The smallest, a usual and the largest of each kernel, with the types of its arguments."""
+    """The smallest, a usual and the largest of each kernel, with the inputs of a call."""
     largest = _solve_gpu.WIDEST, _solve_gpu.MOST_SIDES
-    for real, sizes in [("fp32", (1, 1)), ("fp32", (5, 1)), ("fp32", largest), ("fp64", largest)]:
-        yield _solve_triton, [f"*{real}"] * 5 + ["*i8", "i32", "i32", "i32"], sizes
-    for real, sizes in [("fp32", (2, 2)), ("fp32", (64, 2)), ("fp64", (1024, 6))]:
-        yield _trellis_triton, [f"*{real}", "*i64", "*u8", "*i32", "i32"], sizes
+    for width, sides, dtype in [
+        (1, 1, torch.cfloat),
+        (5, 1, torch.cfloat),
+        (*largest, torch.cdouble),
+    ]:
+        inputs = [torch.empty(4, rows, 64, dtype=dtype) for rows in (width + 1, sides)]
+        yield f"band of {width}, {sides} sides", _solve_triton.kernel, _solve_triton.solve, inputs
+    for states, outputs, dtype in [
+        (2, 2, torch.float),
+        (64, 2, torch.float),
+        (1024, 6, torch.double),
+    ]:
+        inputs = torch.empty(4, 64, outputs, dtype=dtype), torch.arange(2 * states)
+        yield f"trellis of {states}", _trellis_triton.kernel, _trellis_triton.viterbi, inputs
 
 
-def resources(binary: bytes) -> str:
+def binary(kernel, call, inputs) -> bytes:
+    """What ``call`` would launch."""
+    built, run = [], kernel.run
+
+    def compile_only(*args, **options):
+        built.append(run(*args, **options | {"warmup": True}))
+
+    with mock.patch.object(kernel, "run", compile_only):
+        call(*inputs)
+    return built[0].asm["cubin"]
+
+
+def resources(code: bytes) -> str:
     with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
-        file.write(binary)
+        file.write(code)
         file.flush()
         command = [triton.knobs.nvidia.cuobjdump.path, "--dump-resource-usage", file.name]
         return re.search(r"REG:\d+ STACK:\d+", subprocess.check_output(command, text=True))[0]
 
 
-def main() -> None:
-    for capability in map(int, sys.argv[1:]):
-        for module, types, sizes in variants():
-            kernel, constants = module.kernel, module.constants(*sizes)
-            kinds = types + ["constexpr"] * len(constants)
-            source = ASTSource(kernel, dict(zip(kernel.arg_names, kinds, strict=True)), constants)
-            compiled = triton.compile(source, GPUTarget("cuda", capability, 32), _triton.OPTIONS)
-            name = f"sm_{capability} {module.__name__} {types[0][1:]} {sizes}"
-            print(name, resources(compiled.asm["cubin"]))
+def main(capability: int) -> None:
+    target = GPUTarget("cuda", capability, 32)
+    triton.runtime.driver.set_active(mock.Mock(get_current_target=lambda: target))
+    for name, kernel, call, inputs in variants():
+        used = resources(binary(kernel, call, inputs))
+        print(f"sm_{capability}, {name}, {inputs[0].dtype}: {used}")
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]))

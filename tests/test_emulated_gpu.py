@@ -26,9 +26,10 @@ from phytorch.waveform import Ofdm
 pytestmark = pytest.mark.emulated
 # The most for every key that ends so. Off the CPU, receivers and decoders take all their steps.
 MOST = {
-    **dict.fromkeys([".blocks", ".validation_blocks", "mc.chunk", "optimizer.max_iter"], 2),
+    **dict.fromkeys(["mc.blocks", "mc.chunk", "design.blocks", ".validation_blocks"], 2),
     **dict.fromkeys(["train.steps", "train.checks", ".passes", ".iterations"], 1),
     ".resource_blocks": 4,
+    "optimizer.max_iter": 2,
 }
 
 
