@@ -11,6 +11,7 @@ from importlib import import_module
 ON_ANY_DEVICE = ("dense_link", "sionna_link", "bare")
 NAMES = (
     *ON_ANY_DEVICE,
+    "sizes",
     "nr_link",
     "nr_limits",
     "ldpc",

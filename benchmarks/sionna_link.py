@@ -101,4 +101,4 @@ def run(device: str = "cpu") -> Iterator[Row]:
             lambda b=batch: [theirs(b) for _ in range(max(1, few // b))],
             max(few, batch),
         )
-    yield speedup("link against Sionna", time_per_block(jobs), 500, agreement)
+    yield speedup("link against Sionna", time_per_block(jobs), 700, agreement)

@@ -93,6 +93,17 @@ def test_fast_counts_what_its_modes_miss_as_noise():
     assert 0.75 < ((symbols - draw.data).abs().square() / variance).mean() < 1.25
 
 
+def test_fast_gives_the_same_without_its_kernels():
+    """A recorded gradient takes the plain torch forms, which other devices run."""
+    parts, draw = drawn("full_band")
+    equalizer, taps = eq.FastEqualizer(*parts), draw.taps[:2].cdouble()
+    received = draw.signal[:2] + 0.1 * draw.noise[:2]
+    kernels = equalizer(received, taps, 0.01, variance=True)
+    plain = equalizer(received, taps.requires_grad_(), 0.01, variance=True)
+    torch.testing.assert_close(plain.symbols.detach(), kernels.symbols)
+    torch.testing.assert_close(plain.error_var.detach(), kernels.error_var)
+
+
 def test_fast_refuses_a_prefix_for_each_symbol():
     with pytest.raises(ParameterError, match="needs one prefix"):
         eq.FastEqualizer(Otfs(16, 4, 1, "symbol"))
@@ -102,7 +113,7 @@ def test_fast_refuses_a_prefix_for_each_symbol():
 @pytest.mark.parametrize("way", ["band", "dense_by_columns", "dense_by_band"])
 @pytest.mark.parametrize(
     "waveform",
-    [Ofdm(22, 3), Afdm(22, 0.07, 0.01, cp=3), Otfs(24, 4, 3, "symbol"), Padded(Ofdm(22), 3)],
+    [Ofdm(32, 3), Afdm(22, 0.07, 0.01, cp=3), Otfs(24, 4, 3, "symbol"), Padded(Ofdm(22), 3)],
     ids=lambda waveform: type(waveform).__name__,
 )
 def test_every_way_of_the_exact_equalizer_gives_the_same(

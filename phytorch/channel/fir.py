@@ -8,6 +8,7 @@ from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.linalg import BandMatrix
 from phytorch.linalg._shifts import sliding_product
+from phytorch.linalg.inverse_diagonal import suits_kernel
 
 
 class TimeVaryingFir(Block):
@@ -28,6 +29,11 @@ class TimeVaryingFir(Block):
         memory = taps.shape[-1] - 1
         if signal.device.type != "cpu" or not taps.is_complex() or signal.shape[-1] <= 8 * memory:
             return _filter(signal, taps, history)
+        alike = taps.shape[:-1] == signal.shape and taps.dtype == signal.dtype
+        if alike and (history is None or not history.shape[-1]) and suits_kernel(signal, taps):
+            from phytorch.linalg import _products_cpu  # only the CPU needs Numba
+
+            return _products_cpu.fir(taps.mT, signal)
         # The kernel for a cyclic filter reads the taps once. Only its first samples are wrong.
         output = BandMatrix(taps.mT).matvec(signal)
         output[..., :memory] = _filter(signal[..., :memory], taps[..., :memory, :], history)

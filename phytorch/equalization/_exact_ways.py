@@ -2,27 +2,42 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from phytorch.equalization.base import inverse_entries
 from phytorch.linalg import BandMatrix, cholesky, normal_bands, squared_magnitude
 from phytorch.linalg.dense import take, unit_vectors
 from phytorch.linalg.factored import FactoredCyclicBand
 from phytorch.linalg.hermitian import whiten
-from phytorch.waveform import Waveform
+from phytorch.waveform import Ofdm, Waveform
 
 # Seconds on one core, roughly: for a complex multiply-add, and for moving a number or an FFT's.
 _PRODUCT, _PASS = 1.5e-10, 3e-9
 
 
 class InTime:
-    """``N = Aᴴ (HᴴH + σ² I) A`` by its band in time, given that the symbols ``zero`` are zero."""
+    """``N = Aᴴ (HᴴH + σ² I) A`` by its band in time, given that the symbols ``zero`` are zero.
+
+    :meth:`diagonal` needs ``variance``.
+    """
 
     def __init__(
-        self, waveform: Waveform, channel: BandMatrix, noise_var: Tensor, zero: Tensor
+        self,
+        waveform: Waveform,
+        channel: BandMatrix,
+        noise_var: Tensor,
+        zero: Tensor,
+        variance: bool,
     ) -> None:
         self._waveform, self._zero = waveform, zero
         self._band = FactoredCyclicBand(normal_bands(channel, noise_var), channel.segments)
-        if len(zero):
+        self._columns = None
+        if not len(zero):
+            return
+        n = waveform.n
+        if self._band.kept and isinstance(waveform, Ofdm) and n.bit_count() == 1 and not variance:
+            self._corner = cholesky(self._band.tone_block(zero))
+        else:
             self._columns = self.columns(zero)
             self._corner = cholesky(take(self._columns, zero).mT)
 
@@ -32,7 +47,7 @@ class InTime:
         width = min(2 * n_taps, n)
         kernels = n * width * (0.7 * width + 2 * (zeros + 1) + variances) / lanes
         dense = zeros**2 * (zeros / 3 + n * (variances > 0))
-        return _PRODUCT * (kernels + dense) + _PASS * n * zeros
+        return _PRODUCT * (kernels + 1.5 * dense) + 2 * _PASS * n * zeros
 
     def solve(self, matched: Tensor) -> Tensor:
         """All symbols ``[b, n]``, from ``Hᴴ y``."""
@@ -42,7 +57,10 @@ class InTime:
         # Condition the Gaussian posterior on the zeros.
         whitened = whiten(self._corner, take(symbols, self._zero)[..., None])
         weights = torch.linalg.solve_triangular(self._corner.mH, whitened, upper=True)
-        return symbols - (weights.mT @ self._columns)[..., 0, :]
+        if self._columns is not None:
+            return symbols - (weights.mT @ self._columns)[..., 0, :]
+        pull = torch.zeros_like(symbols).index_copy(-1, self._zero, weights[..., 0])
+        return symbols - self._waveform.from_time(self._band.solve(self._waveform.to_time(pull)))
 
     def columns(self, positions: Tensor) -> Tensor:
         """Those of ``N⁻¹``, as rows ``[b, positions, n]``. They do not know of the zeros."""
@@ -52,7 +70,7 @@ class InTime:
     def diagonal(self, positions: Tensor) -> Tensor:
         """The real diagonal ``[b, positions]`` of the inverse."""
         diagonal = inverse_entries(self._waveform, self._band, positions)
-        if not len(self._zero):
+        if self._columns is None:
             return diagonal
         # A product with the small inverse is faster than a triangular solve of all columns.
         whitened = _inverse(self._corner.conj()) @ self._columns
@@ -72,15 +90,19 @@ class AmongSymbols:
             columns = channel.for_each_vector().matvec(signals)
             matrix = (columns @ columns.mH).mT
         else:
-            rows = BandMatrix.from_hermitian(channel.gram(), channel.segments).to_dense()
-            half = take(waveform.from_time(rows.conj()), free)  # HᴴH A, conjugated
-            matrix = take(waveform.from_time(half.mH), free).mT
+            # HᴴH is T + Tᴴ, for the T that has its diagonals above the main one and half of that.
+            bands = channel.gram()
+            bands = torch.cat([bands[:, :1] / 2, bands[:, 1:]], 1).flip(1)
+            rows = BandMatrix(bands, 1 - n_taps, channel.segments).to_dense()  # conjugated
+            half = take(waveform.from_time(rows), free)
+            half = take(waveform.from_time(half.mH.contiguous()), free)
+            matrix = half.mT + half.conj()
         self._factor = cholesky(matrix + torch.diag_embed(noise_var.expand(-1, len(free))))
 
     @staticmethod
     def seconds(n: int, n_taps: int, free: int, variances: int) -> float:
         """For a block."""
-        factoring = _PRODUCT * free**3 * (0.8 if variances else 0.3) + 4 * _PASS * free**2
+        factoring = _PRODUCT * free**3 * (0.4 if variances else 0.2) + 4 * _PASS * free**2
         return min(_building(n, n_taps, free)) + factoring + 2e-5
 
     def solve(self, matched: Tensor) -> Tensor:
@@ -107,8 +129,13 @@ class AmongSymbols:
 def _building(n: int, n_taps: int, free: int) -> tuple[float, float]:
     """Seconds for the dense matrix: from the columns of ``H A``, and from the band of ``HᴴH``."""
     by_columns = n * free * (_PRODUCT * (2 * n_taps + free) + _PASS)
-    return by_columns, n * (_PRODUCT * n_taps**2 + 3 * _PASS * (n + free))
+    return by_columns, n * (_PRODUCT * n_taps**2 + 2 * _PASS * (n + free))
 
 
 def _inverse(factor: Tensor) -> Tensor:
-    return whiten(factor, torch.eye(factor.shape[-1], dtype=factor.dtype, device=factor.device))
+    """Of a lower triangle. Taking a stretch of columns at a time skips the zeros above them."""
+    size = factor.shape[-1]
+    eye, step = torch.eye(size, dtype=factor.dtype, device=factor.device), max(64, -(-size // 4))
+    starts = range(0, size, step)
+    parts = [pad(whiten(factor[:, k:, k:], eye[k:, k : k + step]).mT, (k, 0)) for k in starts]
+    return torch.cat(parts, 1).mT

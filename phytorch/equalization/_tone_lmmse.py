@@ -13,8 +13,9 @@ from phytorch.equalization.tones import dft
 from phytorch.linalg import BandMatrix, squared_magnitude
 from phytorch.linalg._lanczos import converge_with_diagonal
 from phytorch.linalg.cg import Operator
-from phytorch.linalg.dense import project, take
+from phytorch.linalg.dense import take
 from phytorch.linalg.factored import FactoredBand
+from phytorch.linalg.inverse_diagonal import suits_kernel
 from phytorch.waveform import Ofdm, PilotLayout, Waveform
 from phytorch.waveform._symbol_modes import SymbolModes
 
@@ -81,11 +82,9 @@ class ToneLmmse(Block):
 
         Each block takes as many modes as its own noise calls for.
         """
-        parts = torch.view_as_real(rows.resolve_conj()).flatten(-2)
-        total = torch.linalg.vector_norm(parts, dim=-1).square().sum(-1, keepdim=True)
         reads = rows.device.type == "cpu" and not transformed() and len(rows) > 0
         for count in (min(_FEW_MODES, self._count), self._count)[not reads :]:
-            coefficients = project(rows, self._basis(count, rows.dtype)).mT
+            coefficients, total = _moments(rows, self._basis(count, noise_var.dtype))
             left = total / rows.shape[-1] - squared_magnitude(coefficients).sum(-1).cumsum(-1)
             enough = (left <= _MISSED * noise_var).cumsum(-1) > 0
             if reads and enough[:, -1].all():
@@ -99,7 +98,19 @@ class ToneLmmse(Block):
     @precomputed
     def _basis(self, count: int, dtype: torch.dtype) -> Tensor:
         n = self._modes.n
-        return (self._modes.at(torch.arange(n, device=self.device), count) / n).to(dtype).mT
+        return (self._modes.at(torch.arange(n, device=self.device), count) / n).to(dtype)
+
+
+def _moments(rows: Tensor, basis: Tensor) -> tuple[Tensor, Tensor]:
+    """The taps' coefficients ``[b, modes, l]`` on the ``basis``, and their energy ``[b, 1]``."""
+    if suits_kernel(rows) and len(rows) and rows.shape[-1] >= 16:
+        from phytorch.linalg import _dense_cpu  # only the CPU needs Numba
+
+        coefficients, energies = _dense_cpu.moments(rows, basis)
+    else:
+        coefficients = rows @ basis.mT.to(rows.dtype)
+        energies = squared_magnitude(rows).sum(-1)
+    return coefficients.mT, energies.sum(-1, keepdim=True)
 
 
 class _BlockSystem(SymbolSystem):
@@ -123,5 +134,6 @@ class _BlockSystem(SymbolSystem):
         held = squared_magnitude(modes.diagonals(self._count, self._reach)[1:]).sum(-1)
         beyond = squared_magnitude(gains).mean(-1) * (1 - held).clamp_min(0).to(error.dtype)
         ratio = beyond.sum(-1, keepdim=True) * self._weights[:, :, 0].detach()
-        tolerance = tolerance / (1 + 100 * ratio.square())
+        # Where the model is nearly right, it needs no more care than with an antenna to spare.
+        tolerance = tolerance * (1 / (1 + 100 * ratio.square()) + 50 / (1 + ratio) ** 6)
         return converge_with_diagonal(normal, rhs, model.solve, error, tolerance, steps)

@@ -113,6 +113,6 @@ class ExactEqualizer(Equalizer):
     ) -> InTime | AmongSymbols:
         parts, known = (self.waveform, channel, noise_var), self.pilots.known_positions
         if not self._is_dense(channel.diagonals.shape[-2], variance):
-            return InTime(*parts, known[: self._n_constraints])
+            return InTime(*parts, known[: self._n_constraints], variance)
         every = torch.arange(self.n, device=known.device)
         return AmongSymbols(*parts, self.pilots.data_positions if self.constrain else every)

@@ -1,8 +1,4 @@
-"""The factor of a cyclic band, kept in the packs of :mod:`._factor_cpu`, and what follows from it.
-
-Four vectors are worked on at once, since one alone would wait for each multiply-add before the
-next. ``group[4 · c + k]`` is entry ``c`` of vector ``k``, in the folded order.
-"""
+"""The factor of a cyclic band, kept in the packs of :mod:`._factor_cpu`, and its uses."""
 
 import numpy as np
 import torch
@@ -20,11 +16,12 @@ from phytorch.linalg._factor_cpu import (
     to_lanes,
 )
 from phytorch.linalg._factored_cpu import empty_packs
+from phytorch.linalg._fft_cpu import from_time, twiddles
+from phytorch.linalg._group_cpu import GROUP, back_group, forward_group, substitute_group
 from phytorch.linalg._inverse_cpu import invert
 from phytorch.linalg._numba import Strided, as_real_array, as_strided_array, kernel
 from phytorch.linalg.hermitian import NOT_POSITIVE_DEFINITE
 
-_GROUP = 4
 _STRETCH = 32  # entries of the inverse between two looks at whether they have died away
 
 
@@ -33,10 +30,10 @@ class CyclicFactor:
 
     def __init__(self, bands: Tensor) -> None:
         self._like, (batch, count, n) = bands[:, 0], bands.shape
-        self._width = width = max(_GROUP, min(2 * (count - 1), n - 1))
+        self._width = width = max(GROUP, min(2 * (count - 1), n - 1))
         groups = -(-batch * bands.real.element_size() // simd.PACK_BYTES)
         self._factors = empty_packs(bands, groups, (n + width) * (width + 1))
-        self._row, self._group = empty_packs(bands, n), empty_packs(bands, _GROUP * (n + width))
+        self._row, self._group = empty_packs(bands, n), empty_packs(bands, GROUP * (n + width))
         self._column = empty_packs(bands, PANEL * (width + PANEL))
         inputs = as_strided_array(bands, count), batch, count
         if not _factor(*inputs, self._factors, width, self._row, self._column):
@@ -64,6 +61,14 @@ class CyclicFactor:
             *self._parts(), *work, self._row.dtype.type(least**2), as_real_array(sums[:, None])
         )
         return 2 * torch.fft.fft(sums, norm="forward").real
+
+    def tone_block(self, tones: Tensor) -> Tensor:
+        n, block = len(self._row), self._like.new_empty(len(self._like), len(tones), len(tones))
+        turns = twiddles(n, self._row.dtype)
+        waves = turns[tones.numpy()[:, None] * np.arange(n) % n].reshape(len(tones), -1)
+        times = np.arange(n).reshape([2] * (n.bit_length() - 1)).T.ravel()  # bit-reversed
+        _tone_block(*self._parts(), waves / n, turns, times, tones.numpy(), as_real_array(block))
+        return block.mT
 
     def _parts(self) -> tuple[np.ndarray, int, np.ndarray, np.ndarray]:
         return self._factors, self._width, self._row, self._group
@@ -114,16 +119,38 @@ def _solve_each(
     clear(group)
     for index in range(len(factors)):
         factor = factors[index]
-        for start in range(0, len(vectors), _GROUP):
-            _forward(factor, n, width, vectors, start, group)
-            for at in range(_GROUP * n):
-                pivot = simd.load(factor, at // _GROUP * (width + 1))
-                simd.store(group, at, simd.scale(simd.load(group, at), pivot))
-            _back(factor, width, group, 0, n, True)
-            for k in range(min(_GROUP, len(vectors) - start)):
+        for start in range(0, len(vectors), GROUP):
+            substitute_group(factor, n, width, vectors, start, group)
+            for k in range(min(GROUP, len(vectors) - start)):
                 for i in range(n):
-                    simd.store(row, i, simd.load(group, _GROUP * fold(i, n) + k))
+                    simd.store(row, i, simd.load(group, GROUP * fold(i, n) + k))
                 from_lanes(row, out, index * row.shape[2], start + k)
+
+
+@kernel
+def _tone_block(
+    factors: np.ndarray,
+    width: int,
+    row: np.ndarray,
+    group: np.ndarray,
+    waves: np.ndarray,
+    turns: np.ndarray,
+    times: np.ndarray,
+    tones: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    n, count, picked = len(row), len(tones), row[: len(tones)].copy()
+    clear(group)
+    for index in range(len(factors)):
+        for start in range(0, count, GROUP):
+            substitute_group(factors[index], n, width, waves, start, group)
+            for k in range(min(GROUP, count - start)):
+                for i in range(n):
+                    simd.store(row, i, simd.load(group, GROUP * fold(times[i], n) + k))
+                from_time(row, turns)
+                for i in range(count):
+                    simd.store(picked, i, simd.load(row, tones[i]))
+                from_lanes(picked, out, index * row.shape[2], start + k)
 
 
 @kernel
@@ -139,12 +166,12 @@ def _forms(
     n, lanes = len(row), row.shape[2]
     for index in range(len(factors)):
         factor = factors[index]
-        for start in range(0, len(vectors), _GROUP):
-            _forward(factor, n, width, vectors, start, group)
-            for k in range(min(_GROUP, len(vectors) - start)):
+        for start in range(0, len(vectors), GROUP):
+            forward_group(factor, n, width, vectors, start, group)
+            for k in range(min(GROUP, len(vectors) - start)):
                 negated = simd.zero(row)
                 for c in range(n):
-                    x = simd.load(group, _GROUP * c + k)
+                    x = simd.load(group, GROUP * c + k)
                     weighted = simd.scale(x, simd.load(factor, c * (width + 1)))
                     negated = simd.minus_product(negated, weighted, simd.conj(x))
                 simd.store(row, 0, negated)
@@ -169,7 +196,7 @@ def _lag_sums(
     It ends where its power has fallen to the share ``least`` of the diagonal's.
     """
     n, real = len(sums), sums.dtype.type
-    times = np.empty(n + _GROUP, np.int64)
+    times = np.empty(n + GROUP, np.int64)
     times[:] = 0
     for i in range(n):
         times[fold(i, n)] = i
@@ -180,28 +207,28 @@ def _lag_sums(
             simd.store(near, i, simd.load(factor, i))
         invert(near, n, width, column)
         clear(sums)
-        for start in range(0, n, _GROUP):
-            for k in range(_GROUP):
+        for start in range(0, n, GROUP):
+            for k in range(GROUP):
                 c = start + k
                 for i in range(start, start + width):
                     entry = simd.load(near, min(i, c) * width + max(i, c))
                     entry = simd.conj(entry) if i < c else entry
                     entry = simd.scale(simd.add(half, half), entry) if i == c else entry
-                    simd.store(group, _GROUP * i + k, entry)
+                    simd.store(group, GROUP * i + k, entry)
                     if i <= c < n:
                         _add_at(
                             sums, times[i] - times[c], entry if i < c else simd.scale(entry, half)
                         )
-            own = simd.load(group, _GROUP * start)
+            own = simd.load(group, GROUP * start)
             floor = simd.scale(simd.scale(own, own), simd.repeat(least, least))
             for stop in range(start, 0, -_STRETCH):
                 first = max(0, stop - _STRETCH)
-                _back(factor, width, group, first, stop, False)
+                back_group(factor, width, group, first, stop, False)
                 for i in range(first, stop):
-                    for k in range(_GROUP):
-                        _add_at(sums, times[i] - times[start + k], simd.load(group, _GROUP * i + k))
+                    for k in range(GROUP):
+                        _add_at(sums, times[i] - times[start + k], simd.load(group, GROUP * i + k))
                 margin = floor
-                for at in range(_GROUP * first, _GROUP * (first + width)):
+                for at in range(GROUP * first, GROUP * (first + width)):
                     entry = simd.load(group, at)
                     margin = simd.minus_product(margin, entry, simd.conj(entry))
                 if simd.all_positive(margin):
@@ -213,55 +240,3 @@ def _lag_sums(
 def _add_at(sums: np.ndarray, lag: int, value: object) -> None:
     lag += sums.shape[0] * (lag < 0)
     simd.store(sums, lag, simd.add(simd.load(sums, lag), value))
-
-
-@kernel
-def _forward(
-    factor: np.ndarray, n: int, width: int, vectors: np.ndarray, start: int, group: np.ndarray
-) -> None:
-    """Fill the group with ``L⁻¹ v``, for the vectors from ``start`` on."""
-    for k in range(_GROUP):
-        vector = vectors[min(start + k, len(vectors) - 1)]
-        for i in range(n):
-            simd.store(
-                group, _GROUP * fold(i, n) + k, simd.repeat(vector[2 * i], vector[2 * i + 1])
-            )
-    for c in range(n):
-        at = _GROUP * c
-        w, x = simd.load(group, at), simd.load(group, at + 1)
-        y, z = simd.load(group, at + 2), simd.load(group, at + 3)
-        for a in range(min(width, c), 0, -1):
-            entry, known = simd.load(factor, (c - a) * (width + 1) + a), at - _GROUP * a
-            w = simd.minus_product(w, entry, simd.load(group, known))
-            x = simd.minus_product(x, entry, simd.load(group, known + 1))
-            y = simd.minus_product(y, entry, simd.load(group, known + 2))
-            z = simd.minus_product(z, entry, simd.load(group, known + 3))
-        _keep(group, at, w, x, y, z)
-
-
-@kernel
-def _back(
-    factor: np.ndarray, width: int, group: np.ndarray, start: int, stop: int, given: bool
-) -> None:
-    """Solve these rows of ``Lᴴ x = b``; ``b`` is in their place if ``given``, and else zero."""
-    for c in range(stop - 1, start - 1, -1):
-        at = _GROUP * c
-        w = x = y = z = simd.zero(group)
-        if given:
-            w, x = simd.load(group, at), simd.load(group, at + 1)
-            y, z = simd.load(group, at + 2), simd.load(group, at + 3)
-        for a in range(width, 0, -1):
-            entry, known = simd.conj(simd.load(factor, c * (width + 1) + a)), at + _GROUP * a
-            w = simd.minus_product(w, entry, simd.load(group, known))
-            x = simd.minus_product(x, entry, simd.load(group, known + 1))
-            y = simd.minus_product(y, entry, simd.load(group, known + 2))
-            z = simd.minus_product(z, entry, simd.load(group, known + 3))
-        _keep(group, at, w, x, y, z)
-
-
-@kernel
-def _keep(group: np.ndarray, at: int, w: object, x: object, y: object, z: object) -> None:
-    simd.store(group, at, simd.flush(w))
-    simd.store(group, at + 1, simd.flush(x))
-    simd.store(group, at + 2, simd.flush(y))
-    simd.store(group, at + 3, simd.flush(z))

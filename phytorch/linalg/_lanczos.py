@@ -1,10 +1,13 @@
 """Conjugate gradients that also correct the diagonal of the preconditioner's inverse."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
 from phytorch.linalg.cg import Operator, _ratio, _real_inner
 from phytorch.linalg.hermitian import squared_magnitude
+from phytorch.linalg.inverse_diagonal import suits_kernel
 
 
 def converge_with_diagonal(
@@ -25,13 +28,31 @@ def converge_with_diagonal(
     Returns:
         The solution, the diagonal of that matrix, and a guess at what the solution still lacks.
     """
+    parts = matvec, residual, precondition, diagonal, tolerance, min(steps, residual.shape[-1])
+    run: Callable[..., tuple[Tensor, Tensor, Tensor]] = _in_torch
+    if suits_kernel(residual, diagonal):  # they carry any gradient that the operators have
+        from phytorch.linalg import _lanczos_cpu  # only the CPU needs Numba
+
+        run = _lanczos_cpu.converge_with_diagonal
+    x, corrected, rest = run(*parts)
+    return x, corrected.maximum(torch.finfo(diagonal.dtype).eps * diagonal), rest
+
+
+def _in_torch(
+    matvec: Operator,
+    residual: Tensor,
+    precondition: Operator,
+    diagonal: Tensor,
+    tolerance: Tensor,
+    steps: int,
+) -> tuple[Tensor, Tensor, Tensor]:
     x, corrected = torch.zeros_like(residual), diagonal
     direction = smoothed = precondition(residual)
     energy = _real_inner(residual, smoothed)
     floor = tolerance + energy.detach().abs() * torch.finfo(energy.dtype).eps ** 2
     residuals = duals = residual.new_zeros(len(residual), 0, residual.shape[-1])
     active = torch.ones_like(energy, dtype=torch.bool)
-    for _ in range(min(steps, residual.shape[-1])):
+    for _ in range(steps):
         active = active & ~(energy.detach() <= floor)  # a NaN stays active, and so shows
         if x.device.type == "cpu" and not active.any():
             break
@@ -48,4 +69,4 @@ def converge_with_diagonal(
         smoothed = precondition(residual)
         energy = _real_inner(residual, smoothed)
         direction = torch.addcmul(smoothed, energy * across, direction)
-    return x, corrected.maximum(torch.finfo(energy.dtype).eps * diagonal), smoothed
+    return x, corrected, smoothed

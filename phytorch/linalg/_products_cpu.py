@@ -1,8 +1,8 @@
 """The CPU kernels for products of band matrices, with neighbouring samples in the SIMD lanes.
 
 They read each matrix once and keep the sums in registers, where torch would make a pass over
-memory for each diagonal. Rows are first copied, shifted and continued periodically, to a scratch
-array, so that the inner loops know no edges.
+memory for each diagonal. Rows that wrap are first copied, shifted and continued periodically, to a
+scratch array, so that the inner loops know no edges.
 """
 
 import numpy as np
@@ -10,6 +10,8 @@ from torch import Tensor
 
 from phytorch.linalg import _simd as simd
 from phytorch.linalg._numba import Strided, as_real_array, as_strided_array, kernel
+
+_STREAMS = 12  # diagonals that are read side by side; the processor would not prefetch more
 
 
 def matvec(diagonals: Tensor, x: Tensor, offset: int, adjoint: bool) -> Tensor:
@@ -22,7 +24,16 @@ def matvec(diagonals: Tensor, x: Tensor, offset: int, adjoint: bool) -> Tensor:
         group = x.shape[-2] if shared else 1
         matrices = as_strided_array(diagonals[..., 0, :, :] if shared else diagonals, count)
         out = as_real_array(result).reshape(-1, group, 2 * n)
-        _matvec(matrices, as_strided_array(x, group), count, offset, adjoint, out)
+        _matvec(matrices, as_strided_array(x, group), count, offset, adjoint, out, True)
+    return result
+
+
+def fir(rows: Tensor, x: Tensor) -> Tensor:
+    """:func:`matvec` for a filter that starts from silence, where that one wraps around."""
+    result, (count, n) = x.new_empty(x.shape), rows.shape[-2:]
+    if result.numel():
+        out = as_real_array(result).reshape(-1, 1, 2 * n)
+        _matvec(as_strided_array(rows, count), as_strided_array(x, 1), count, 0, False, out, False)
     return result
 
 
@@ -75,26 +86,65 @@ def _outer(a: Strided, b: Strided, terms: int, offset: int, out: np.ndarray) -> 
 
 @kernel
 def _matvec(
-    diagonals: Strided, x: Strided, count: int, offset: int, adjoint: bool, out: np.ndarray
+    diagonals: Strided,
+    x: Strided,
+    count: int,
+    offset: int,
+    adjoint: bool,
+    out: np.ndarray,
+    cyclic: bool,
 ) -> None:
     n, lanes = out.shape[2] // 2, simd.PACK_BYTES // out.itemsize
-    length = n + count + lanes
-    rows = np.zeros((count, 2 * length), out.dtype)
+    length, in_place = n + count + lanes, not adjoint and n >= lanes
+    copies = np.zeros(1 if in_place else 2 * count * length, out.dtype)
     vector, total = np.zeros(2 * length, out.dtype), np.zeros(2 * length, out.dtype)
     for b in range(out.shape[0]):
-        for j in range(count):
-            _read(diagonals, b, j, n, offset + j if adjoint else 0, n, rows[j])
+        if not in_place:
+            for j in range(count):
+                _read(diagonals, b, j, n, offset + j if adjoint else 0, n, copies[2 * j * length :])
         for m in range(out.shape[1]):
             _read(x, b, m, n, offset if adjoint else 1 - offset - count, n + count, vector)
+            if not cyclic:
+                vector[: 2 * (count - 1)] = 0
+            if in_place:
+                rows, start, stride = diagonals[0], b * diagonals[1] // 2, diagonals[2] // 2
+                _filter(rows, start, stride, count, vector, out, (b * out.shape[1] + m) * n)
+                continue
             for i in range(0, n, lanes):
                 negated = simd.zero(total)
                 for j in range(count):
-                    entry = simd.load_complex(rows, j * length + i)
+                    entry = simd.load_complex(copies, j * length + i)
                     entry = simd.conj(entry) if adjoint else entry
                     value = simd.load_complex(vector, i + j if adjoint else i + count - 1 - j)
                     negated = simd.minus_product(negated, entry, value)
                 simd.store_complex(total, i, simd.negative(negated))
             _copy(total, out[b, m], 2 * n)
+
+
+@kernel
+def _filter(
+    rows: np.ndarray,
+    start: int,
+    stride: int,
+    count: int,
+    vector: np.ndarray,
+    out: np.ndarray,
+    place: int,
+) -> None:
+    """One product that reads the diagonals in place. Its last pack overlaps the one before."""
+    n, lanes = out.shape[2] // 2, simd.PACK_BYTES // out.itemsize
+    for first in range(0, count, _STREAMS):
+        last = simd.negative(simd.load_complex(out, place + n - lanes))
+        for tile in range(0, n, lanes):
+            i = min(tile, n - lanes)
+            negated = simd.zero(out)
+            if first:
+                negated = last if i < tile else simd.negative(simd.load_complex(out, place + i))
+            for j in range(first, min(first + _STREAMS, count)):
+                entry = simd.load_complex(rows, start + j * stride + i)
+                value = simd.load_complex(vector, i + count - 1 - j)
+                negated = simd.minus_product(negated, entry, value)
+            simd.store_complex(out, place + i, simd.negative(negated))
 
 
 @kernel

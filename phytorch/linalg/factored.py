@@ -82,6 +82,11 @@ class FactoredCyclicBand:
         (factor,) = self._factors
         return factor.tone_diagonal()
 
+    def tone_block(self, tones: Tensor) -> Tensor:
+        """Its rows and columns at these ``tones [k]``, ``[b, k, k]``, if n is a power of two."""
+        (factor,) = self._factors
+        return factor.tone_block(tones)
+
     def _by_segment(self, x: Tensor) -> Iterator[tuple[Any, Tensor]]:
         return zip(self._factors, x.chunk(self._segments, -1), strict=True)
 

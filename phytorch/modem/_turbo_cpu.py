@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from phytorch.linalg import _simd as simd
@@ -17,21 +16,16 @@ _INPUT, _PARITY = (
 )
 
 
-class Trellis:
-    """The memory for the paths of ``LANES`` words of so many ``steps``."""
-
-    def __init__(self, steps: int) -> None:
-        size = (steps + 3) * STATES, LANES
-        self._paths = torch.empty(size, dtype=torch.float64, device="cpu").numpy()
-
-    def extrinsic(
-        self, inputs: Tensor, parities: Tensor, both: bool
-    ) -> tuple[Tensor, Tensor | None]:
-        """See :func:`._turbo_torch.extrinsic`; there must be ``LANES`` words."""
-        odds = [x.contiguous().numpy() for x in (inputs, parities)]
-        found = inputs.new_empty(2, *inputs.shape)
-        _extrinsic(*odds, both, self._paths, *found.numpy())
-        return found[0], found[1] if both else None
+def extrinsic(inputs: Tensor, parities: Tensor, both: bool) -> tuple[Tensor, Tensor | None]:
+    """See :func:`._turbo_torch.extrinsic`; the words must be a multiple of ``LANES``."""
+    odds, found = (
+        [x.contiguous().numpy() for x in (inputs, parities)],
+        inputs.new_empty(2, *inputs.shape),
+    )
+    paths = inputs.new_empty((len(inputs) + 3) * STATES, LANES).numpy()
+    for group in range(inputs.shape[1] // LANES):
+        _extrinsic(*odds, group, both, paths, *found.numpy())
+    return found[0], found[1] if both else None
 
 
 @kernel
@@ -43,6 +37,7 @@ def _weighted(value: Any, odds: Any, bit: int) -> Any:
 def _extrinsic(
     inputs: np.ndarray,
     parities: np.ndarray,
+    group: int,
     both: bool,
     paths: np.ndarray,
     of_inputs: np.ndarray,
@@ -53,12 +48,14 @@ def _extrinsic(
     Each set is scaled so that the one before it gives state 0 the weight 1.
     """
     steps, zero, one = len(inputs), simd.zero(paths), simd.repeat(1.0, 1.0)
+    groups = inputs.shape[1] // LANES
     later, earlier = (steps + 1) * STATES, (steps + 2) * STATES
     for state in range(STATES):
         simd.store(paths, state, zero if state else one)
         simd.store(paths, later + state, zero if state else one)
     for step in range(steps):
-        x, z, now = simd.load(inputs, step), simd.load(parities, step), step * STATES
+        at, now = step * groups + group, step * STATES
+        x, z = simd.load(inputs, at), simd.load(parities, at)
         scale = simd.divide_parts(one, simd.load(paths, now))
         for state in range(STATES):
             total = zero
@@ -67,7 +64,8 @@ def _extrinsic(
                 total = simd.add(total, _weighted(path, z, _PARITY[branch]))
             simd.store(paths, now + STATES + state, simd.multiply_parts(total, scale))
     for step in range(steps - 1, -1, -1):
-        x, z, now = simd.load(inputs, step), simd.load(parities, step), step * STATES
+        at, now = step * groups + group, step * STATES
+        x, z = simd.load(inputs, at), simd.load(parities, at)
         scale = simd.divide_parts(one, simd.load(paths, later))
         none = only_z = only_x = x_and_z = zero  # all paths, by the ones that they send here
         for state in range(STATES):
@@ -87,9 +85,9 @@ def _extrinsic(
                 after = _weighted(_weighted(after, x, _INPUT[branch]), z, _PARITY[branch])
                 total = simd.add(total, after)
             simd.store(paths, earlier + state, simd.multiply_parts(total, scale))
-        simd.store(of_inputs, step, _odds(only_x, x_and_z, none, only_z, z))
+        simd.store(of_inputs, at, _odds(only_x, x_and_z, none, only_z, z))
         if both:
-            simd.store(of_parities, step, _odds(only_z, x_and_z, none, only_x, x))
+            simd.store(of_parities, at, _odds(only_z, x_and_z, none, only_x, x))
         later, earlier = earlier, later
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from importlib.resources import files
 
 import numpy as np
@@ -80,22 +80,17 @@ class TurboCode(Code):
 
     def _run(self, llr: Tensor, k: int, soft: bool) -> Tensor:
         words = llr.unflatten(-1, (-1, 3 * k + _TAIL))
-        decode = partial(self._iterate, soft=soft)
-        if llr.device.type == "cpu":
-            from phytorch.modem._turbo_cpu import LANES, Trellis  # only the CPU needs Numba
+        on_cpu = llr.device.type == "cpu"
 
-            kernel, workspace = Trellis(k + _MEMORY).extrinsic, 3 * k
+        def run(part: Tensor) -> list[Tensor]:
+            if not on_cpu:
+                return [self._iterate(part, _turbo_torch.extrinsic, soft)]
+            from phytorch.modem import _turbo_cpu  # only the CPU needs Numba
 
-            def run(part: Tensor) -> list[Tensor]:
-                groups = pad(part, (0, 0, 0, -len(part) % LANES if len(part) else LANES))
-                return [torch.cat([decode(x, kernel) for x in groups.split(LANES)])[: len(part)]]
+            filled = pad(part, (0, 0, 0, -len(part) % _turbo_cpu.LANES))
+            return [self._iterate(filled, _turbo_cpu.extrinsic, soft)[: len(part)]]
 
-        else:
-            workspace = 192 * (k + _MEMORY)
-
-            def run(part: Tensor) -> list[Tensor]:
-                return [decode(part, _turbo_torch.extrinsic)]
-
+        workspace = (64 if on_cpu else 192) * (k + _MEMORY)  # the CPU's keeps a part in its cache
         (found,) = in_batches(run, [words], words.shape[:-1], workspace)
         assert found is not None
         return found.flatten(-2)
