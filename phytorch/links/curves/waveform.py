@@ -101,6 +101,8 @@ def waveform_curve(
     equalizer = build(waveform=own, pilots=layout)
     if several:
         ep = getattr(equalizer, "each", equalizer)
+        if not isinstance(ep, EpEqualizer):
+            raise ParameterError("n_rx", n_rx, "several antennas need an EpEqualizer as iterative")
         equalizer = DiversityEqualizer(own, constellation, layout, ep.passes, ep.damping)
     if iterative is None:
         receiver = Receiver(equalizer, estimator)
