@@ -19,6 +19,7 @@ from phytorch import _batches
 from phytorch.equalization import Equalized, ExactEqualizer
 from phytorch.linalg import raise_failures, solve_banded
 from phytorch.modem import ConvolutionalCode
+from phytorch.modem.nr import _torch as ldpc
 from phytorch.run import experiment
 from phytorch.run.cli import config_dir
 from phytorch.waveform import Ofdm
@@ -29,13 +30,16 @@ MOST = {
     **dict.fromkeys(["mc.blocks", "mc.chunk", "design.blocks", ".validation_blocks"], 2),
     **dict.fromkeys(["train.steps", "train.checks", ".passes", ".iterations"], 1),
     ".resource_blocks": 4,
-    "optimizer.max_iter": 2,
+    **dict.fromkeys(["optimizer.max_iter", ".choice_blocks"], 2),
 }
+FEWER_CURVES = {"slot_design": "curves=trained"}  # the others take the same steps for each pattern
 
 
 @pytest.fixture
 def gpu(monkeypatch):
     monkeypatch.setattr(experiment, "present", lambda *_, **__: {})
+    decode = ldpc._decode  # one iteration, also where no key sets them
+    monkeypatch.setattr(ldpc, "_decode", lambda buffer, sent, _: decode(buffer, sent, 1))
     with emulated_gpu() as gpu:
         yield gpu
         raise_failures()
@@ -50,6 +54,7 @@ def leaves(node, key=""):
 def small(name):
     """Its setting in ``test_experiments``, with the fewest draws, points, steps and passes."""
     overrides = [f"experiment={name}", *CASES.get(name, [""])[0].split()]
+    overrides += FEWER_CURVES.get(name, "").split()
     with hydra.initialize_config_dir(str(config_dir()), version_base="1.3"):
         config = hydra.compose("config", overrides)
     for key, value in leaves(OmegaConf.to_container(config)):
