@@ -193,6 +193,15 @@ def test_the_variances_on_two_antennas_are_the_measured_ones(rng):
     assert 0.9 < float(((symbols - draw.data).abs().square() / variance).mean()) < 1.1
 
 
+def test_soft_symbols_improve_the_estimate_of_each_antenna(rng):
+    iterative = partial(eq.EpEqualizer, constellation=QPSK, passes=2)
+    parts = "otfs", FRAME, QPSK, CHANNEL, PILOTS, iterative
+    first, refined = (waveform_curve(*parts, k, ["nmse", "ber"], n_rx=2) for k in (0, 1))
+    errors = first(200, 15, rng)["link"]["nmse"]
+    assert_mean(errors, float(first.receiver("link").estimator.nmse(10**-1.5)))
+    assert refined(50, 15, rng)["link"]["nmse"].mean() < errors.mean() / 2
+
+
 def sounded(waveform, layout, paths, rng):
     taps = paths.double()(waveform.period)
     data = QPSK(torch.randint(2, (2 * layout.n_data,), generator=rng)).to(taps.dtype)

@@ -2,6 +2,7 @@
 # The field's standard plot: OFDM and four OTFS detectors on 64×16, QPSK, EVA and 500 km/h
 #
 # The channel is known. pilots=embedded estimates it; see docs/waveforms.md.
+# The bound takes no code and no impairments: to add those, leave it out of `curves`.
 defaults:
   - /shared/paper_frame
   - optional /pilots: null

@@ -56,7 +56,7 @@ class DiversityEqualizer(EpEqualizer):
             received: ``[..., rx, span]``.
             taps: ``[..., rx, span, l]``.
             noise_var: of each antenna: a number, or one value per block.
-            csi_error: a scalar, or ``[..., rx]``. Its mean over the antennas counts as noise.
+            csi_error: counts as noise: a scalar, ``[...]``, or ``[..., rx]``, which is averaged.
             variance: has no effect.
             prior: see :meth:`EpEqualizer.forward`.
         """
@@ -74,8 +74,8 @@ class DiversityEqualizer(EpEqualizer):
             noise.reshape(-1, 1).to(level.dtype) if isinstance(noise, Tensor) else noise
         )
         if csi_error is not None:
-            mean = csi_error.expand(*batch, received.shape[-2]).mean(-1)
-            level = level + mean.reshape(-1, 1).to(level.dtype)
+            mean = csi_error.mean(-1) if csi_error.ndim > len(batch) else csi_error
+            level = level + mean.expand(batch).reshape(-1, 1).to(level.dtype)
         if prior is not None:
             check.axis("prior", prior, self.pilots.n_data * self.constellation.bits_per_symbol)
             prior = prior.expand(*batch, -1).reshape(len(level), -1)

@@ -1,6 +1,7 @@
 """Curves that compare waveforms on equal terms."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -191,4 +192,6 @@ class _OnEachAntenna(DataAidedEstimator):
     def forward(
         self, received: Tensor, noise_var: float | Tensor, mean: Tensor, variance: Tensor
     ) -> ChannelEstimate:
-        return super().forward(received, noise_var, mean[..., None, :], variance[..., None, :])
+        found = super().forward(received, noise_var, mean[..., None, :], variance[..., None, :])
+        assert found.csi_error is not None
+        return replace(found, csi_error=found.csi_error.mean(-1))
