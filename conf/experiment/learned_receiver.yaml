@@ -15,7 +15,7 @@ waveform: null
 prior: matched # what both receivers know of the channel: robust, estimated
 
 mc:
-  blocks: 640
+  blocks: 400
   rel_error: null
 
 nr:
@@ -46,7 +46,7 @@ impairments:
 
 estimator:
   _target_: phytorch.links.hardware_receivers.DistortionAsNoise
-  share: 1
+  share: 1 # of the distortion power to count as noise; 1 to 2 is best
   estimator:
     _target_: phytorch.links.slot_setup.slot_estimator
     prior: ${prior}

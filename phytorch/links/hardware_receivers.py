@@ -112,11 +112,12 @@ class LearnedDemapper(Block):
         symbols = symbols.mT
         cleaned, variance = symbols, claimed + 0.01
         for step in self.rounds:
+            assert isinstance(step, _Round)
             mean, spread = self.constellation.posterior(cleaned, variance)
             cleaned = symbols - self._distortion(step, mean, spread, symbols - mean, claimed)
             variance = self._variance(step, spread, cleaned - mean, claimed)
-        llr = self.constellation.llr(*(x.mT.reshape(*batch, -1) for x in (cleaned, variance)))
-        return llr.to(detection.variance.dtype)
+        cleaned, variance = (x.mT.reshape(*batch, -1) for x in (cleaned, variance))
+        return self.constellation.llr(cleaned, variance).to(detection.variance.dtype)
 
     def _distortion(
         self, step: "_Round", mean: Tensor, spread: Tensor, error: Tensor, claimed: Tensor
