@@ -113,7 +113,7 @@ class TrainedPattern(Block):
 
     def __init__(self, shape: torch.Size, seed: int) -> None:
         super().__init__()
-        generator = torch.Generator().manual_seed(seed)
+        generator = torch.Generator().manual_seed(seed % 2**63)
         noise = torch.randn(shape, generator=generator, dtype=torch.complex128)
         self._store("pilots", _FIRST_PILOTS * noise, True)
         self._store("amplitudes", torch.ones(shape[1:], dtype=torch.float64), True)

@@ -19,10 +19,7 @@ from phytorch.estimation.slot import SlotLmmseEstimator
 from phytorch.links._coded_slots import CodedSlot, GoodputDraw, climb
 from phytorch.links._pattern_rates import PatternRates
 from phytorch.links.base import Link, Metrics
-from phytorch.modem import (
-    Constellation,
-    random_bits,
-)
+from phytorch.modem import Constellation, random_bits
 from phytorch.waveform import Slot
 
 _METRICS = ("goodput", "bler", "nmse", "variance_ratio", "cross_entropy")
@@ -107,6 +104,8 @@ class GoodputLink(Link):
         self.n_rx, self.seed = n_rx, check.integer("seed", seed)
         self._rates = PatternRates(slot, channel, Constellation("256qam"), n_rx)
         self._fading = SlotFading(slot, channel, n_rx, offsets=[0])
+        n_bytes = 8 * _LEADERS * self.choice_blocks * self.workspace([])
+        check.memory("choice_blocks", choice_blocks, n_bytes, "use fewer")
         self._chosen: dict[Any, Any] = {}
 
     @property
@@ -164,7 +163,7 @@ class GoodputLink(Link):
             receiver = SlotLmmseEstimator(slot, self.channel), contender.passes, metrics, self.n_rx
             make = partial(CodedSlot, slot, pattern.name, constellation, self.channel, *receiver)
             symbols = slot.n_tx * slot.n_data / slot.pilots[0].numel()
-            guess = _GAP * self._rate(pattern, noise_var) / symbols
+            guess = _GAP * self._uncoded(pattern, noise_var) / symbols
             tried += climb(make, bits, guess, draws, noise_var)
         leaders = [link for _, link in sorted(tried, key=lambda entry: -entry[0])[:_LEADERS]]
         draws = self._draws(_LEADERS * self.choice_blocks, generator)
@@ -186,8 +185,8 @@ class GoodputLink(Link):
         else:
             places = by_form(lattice_patterns(self.slot), count)
             shortlist = [by_form(with_shares(pattern), 1)[0] for pattern in places]
-        return sorted(shortlist, key=lambda x: -self._rate(x, noise_var))[: self.finalists]
+        return sorted(shortlist, key=lambda x: -self._uncoded(x, noise_var))[: self.finalists]
 
-    def _rate(self, pattern: Pattern, noise_var: float) -> float:
+    def _uncoded(self, pattern: Pattern, noise_var: float) -> float:
         blocks = -(-self.choice_blocks // 8)
         return float(self._rates.simulated(pattern, noise_var, blocks, self._generator()))
