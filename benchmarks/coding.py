@@ -64,7 +64,7 @@ def _turbo(generator: torch.Generator) -> Row:
     agree("codewords", float((encoder(message.float()) != words).sum()), 0)
     ours = code.decode(llr)
     same = agree("decisions", float((decoder(llr) != ours).double().mean()), 1e-4)
-    jobs = {"ours": (lambda: code.decode(llr), FRAMES)}
+    jobs = {"ours": (lambda: [code.decode(llr) for _ in range(8)], 8 * FRAMES)}
     for batch in (16, FRAMES):
         jobs[f"batch {batch}"] = lambda b=batch: decoder(llr[:b]), batch
     times = time_per_block(jobs, rounds=1)

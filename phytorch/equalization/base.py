@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -169,7 +170,7 @@ class Equalizer(Block, ABC):
             if power is not None:
                 factor, rest = rest[-1].to(work), rest[:-1]
                 y, rows = y * factor, rows * factor[..., None]
-            given = *self._cyclic_model(y, rows, level), variance, *rest
+            given: tuple[Any, ...] = *self._cyclic_model(y, rows, level), variance, *rest
             if work == torch.complex128:
                 result = on_double_signals(self, lambda own: own.solve(*given))
             else:

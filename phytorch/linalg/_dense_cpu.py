@@ -59,14 +59,14 @@ def moments(rows: Tensor, basis: Tensor) -> tuple[Tensor, Tensor]:
 
 @kernel
 def _moments(rows: Strided, n: int, weights: np.ndarray, sums: np.ndarray) -> None:
-    count, tiles, _, lanes = weights.shape
+    (count, tiles, _, lanes), (flat, batch_stride, row_stride) = weights.shape, rows
     for b in range(sums.shape[0]):
         for j in range(sums.shape[1]):
-            start, out = (b * rows[1] + j * rows[2]) // 2, sums[b, j]
+            start, out = (b * batch_stride + j * row_stride) // 2, sums[b, j]
             for q in range(0, count, 4):
                 w = x = y = z = power = simd.zero(out)
                 for tile in range(tiles):
-                    value = simd.load_complex(rows[0], start + min(tile * lanes, n - lanes))
+                    value = simd.load_complex(flat, start + min(tile * lanes, n - lanes))
                     at = q * tiles + tile
                     w = simd.add(w, simd.scale(value, simd.load(weights, at)))
                     x = simd.add(x, simd.scale(value, simd.load(weights, at + tiles)))
