@@ -37,8 +37,8 @@ def simulate(pilots, make, snr_db, metrics="nmse", blocks=3000):
     return link(blocks, snr_db, torch.Generator().manual_seed(1))["a"]
 
 
-def designed(start, make, snr_db, **options):
-    return train(PilotError(start, make, CHANNEL, snr_db, **options), lbfgs(2))
+def designed(start, make, snr_db, steps=2, **options):
+    return train(PilotError(start, make, CHANNEL, snr_db, **options), lbfgs(steps))
 
 
 def assert_less(new, old):
@@ -92,7 +92,7 @@ def test_the_split_keeps_the_total_energy_and_helps_the_data():
 def test_the_papr_penalty_flattens_the_pilots_signal():
     start = fdkd_pilots(64, 3, 5)
     assert pilot_papr(OFDM, fdkd_pilots(64, 4, 5)) == pytest.approx(4)
-    free, flat = (designed(start, maker(), 20, papr_weight=w).design.pilots for w in (0, 1))
+    free, flat = (designed(start, maker(), 20, 8, papr_weight=w).design.pilots for w in (0, 1))
     assert pilot_papr(OFDM, flat) < 0.7 * pilot_papr(OFDM, free)
 
 
