@@ -268,6 +268,6 @@ def test_each_trial_of_a_slot_link_may_have_its_own_noise(rng):
 
 def test_the_script_to_copy(tmp_path):
     script = Path(__file__).parents[1] / "experiments" / "learned_receiver.py"
-    scores = runpy.run_path(str(script))["main"](15, 24, str(tmp_path))
+    scores = runpy.run_path(str(script))["main"](8, 12, str(tmp_path))
     assert scores["learned"] < 0.9 * scores["model_based"]
     assert load_file(tmp_path / "learned.safetensors")

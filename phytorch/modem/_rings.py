@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 # Each ring's radius, the angle of its first point in degrees, and its labels anticlockwise.
-RINGS = {
+RINGS: dict[str, list[tuple[float, float, tuple[int, ...]]]] = {
     "8psk": [(1.0, 0.0, (1, 0, 4, 6, 2, 3, 7, 5))],
     "16apsk": [
         (1.0, 45.0, (12, 14, 15, 13)),

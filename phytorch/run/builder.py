@@ -91,7 +91,7 @@ class Builder:
 
     def part_if(self, name: str, wanted: Callable[[Any], bool]) -> bool:
         """Whether this part is ``wanted``. If not, it is as if it had never been asked for."""
-        before = [dict(x) for x in (self.parts, self.calls, self.networks, self.files)]
+        before = self.parts.copy(), self.calls.copy(), self.networks.copy(), self.files.copy()
         needs = {key: set(names) for key, names in self.needs.items()}
         if wanted(self.part(name)):
             return True
