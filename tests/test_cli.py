@@ -67,7 +67,9 @@ def test_ofdm_equalizers(phytorch):
         "windowed_loaded",
         "pcg",
         "exact",
+        "fast",
     ]
+    assert ber["fast"] == pytest.approx(ber["exact"], abs=1e-4)
     assert ber["one_tap"] > ber["banded"] > ber["windowed"] > 10 * ber["windowed_loaded"]
 
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from phytorch.equalization.base import inverse_entries
+from phytorch.equalization.base import factored_entries
 from phytorch.linalg import BandMatrix, cholesky, normal_bands, squared_magnitude
 from phytorch.linalg.dense import take, unit_vectors
 from phytorch.linalg.factored import FactoredCyclicBand
@@ -69,7 +69,7 @@ class InTime:
 
     def diagonal(self, positions: Tensor) -> Tensor:
         """The real diagonal ``[b, positions]`` of the inverse."""
-        diagonal = inverse_entries(self._waveform, self._band, positions)
+        diagonal = factored_entries(self._waveform, self._band, positions)
         if self._columns is None:
             return diagonal
         # A product with the small inverse is faster than a triangular solve of all columns.

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from phytorch.equalization._propagate import Soft, Step
-from phytorch.equalization.base import inverse_entries
+from phytorch.equalization.base import factored_entries
 from phytorch.linalg import BandMatrix, solve_with_diagonal
 from phytorch.linalg.factored import FactoredCyclicBand
 from phytorch.waveform import Waveform
@@ -46,7 +46,7 @@ class LinearStep(Step):
         if self.exact_variances:
             band = FactoredCyclicBand(bands, waveform.segments)
             solution = band.solve(rhs)
-            diagonal = inverse_entries(waveform, band, torch.arange(waveform.n, device=rhs.device))
+            diagonal = factored_entries(waveform, band, torch.arange(waveform.n, device=rhs.device))
         else:
             solution, diagonal = solve_with_diagonal(bands, rhs, waveform.segments)
             diagonal = self.unpool(diagonal)

@@ -16,7 +16,7 @@ from phytorch._transforms import unwrapped
 from phytorch.block import Block, precomputed
 from phytorch.equalization._inputs import mean_power, total_noise
 from phytorch.errors import ParameterError
-from phytorch.linalg import BandMatrix, squared_magnitude
+from phytorch.linalg import BandMatrix, solve_banded, squared_magnitude
 from phytorch.linalg.dense import take, unit_vectors
 from phytorch.linalg.factored import FactoredCyclicBand
 from phytorch.linalg.hermitian import SINGLE_PRECISION_NOISE
@@ -285,8 +285,19 @@ def groups(count: int, like: Tensor, size: int = VARIANCE_CHUNK) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
-def inverse_entries(waveform: Waveform, band: FactoredCyclicBand, positions: Tensor) -> Tensor:
-    """The diagonal ``[b, positions]`` of ``Aᴴ M⁻¹ A``, for the Hermitian band ``M``."""
+def inverse_columns(waveform: Waveform, bands: Tensor, positions: Tensor) -> Tensor:
+    """Columns of ``Aᴴ M⁻¹ A``, stored as rows, for the Hermitian band ``M``."""
+    signals = waveform.to_time(unit_vectors(positions, waveform.n, bands.dtype))
+    return waveform.from_time(solve_banded(bands, signals, segments=waveform.segments))
+
+
+def inverse_entries(waveform: Waveform, bands: Tensor, positions: Tensor) -> Tensor:
+    """The diagonal ``[b, positions]`` of that matrix."""
+    return factored_entries(waveform, FactoredCyclicBand(bands, waveform.segments), positions)
+
+
+def factored_entries(waveform: Waveform, band: FactoredCyclicBand, positions: Tensor) -> Tensor:
+    """The same from a factor that serves other solves too."""
     if band.kept and isinstance(waveform, Ofdm):
         return take(band.tone_diagonal(), positions)
 
