@@ -30,7 +30,9 @@ class Lanes:
         batch, n_rx, n_tx, _, width = self._like.shape
         result, n = self._like.new_empty(batch, n_tx * parts, width), self._modes.shape[1]
         sources = [
-            as_strided_array(result, n_tx * parts) if given is None else as_strided_array(given, rows)
+            as_strided_array(result, n_tx * parts)
+            if given is None
+            else as_strided_array(given, rows)
             for given, rows in ((x, n_tx * parts), (y, n_rx))
         ]
         work = empty_packs(result, 3, n), empty_packs(result, 2, n_tx, parts, width)
@@ -88,7 +90,9 @@ def _product(
                     _add_products(part, own, given, q)
                     to_time(part, turns)
                     for t in range(len(part)):
-                        scaled = simd.scale(simd.load(part, t), simd.repeat(modes[q, t], modes[q, t]))
+                        scaled = simd.scale(
+                            simd.load(part, t), simd.repeat(modes[q, t], modes[q, t])
+                        )
                         simd.store(mixed, t, simd.add(simd.load(mixed, t), scaled))
                 from_time(mixed, turns)
                 for k in range(width):

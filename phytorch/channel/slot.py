@@ -128,9 +128,8 @@ class SlotChannel:
         Each prefix, which a receiver discards, is only a copy of its symbol's end.
         """
         slot = self.slot
-        bins = None if self.delay_modes is None else slot.to_bins(self.delay_modes.responses)
-        gains = slot.to_bins(self.coefficients) if bins is None else self._on(bins)
-        return slot.serialize(slot.modes.to_time(_mixed(gains, slot.to_spectra(grid))))
+        parts = _mixed(self._expand(self.coefficients), slot.turned(grid))
+        return slot.serialize(slot.modes.to_time(slot.to_bins(parts)))
 
     def filter(self, samples: Tensor, before: Tensor | None = None) -> Tensor:
         """Any ``samples [..., tx, n_samples]`` through the channel, to ``[..., rx, n_samples]``.

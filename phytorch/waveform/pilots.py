@@ -227,7 +227,8 @@ def used_tones(n: int, nulls: int | Positions) -> Tensor:
 
 
 def _null_positions(nulls: int | Positions, n: int) -> Tensor:
-    if isinstance(plain(nulls), int | float) or nulls is None:
+    nulls = plain(nulls)
+    if isinstance(nulls, int | float) or nulls is None:
         count = check.integer("nulls", nulls, 0, n - 1)
         return torch.arange(count) + (n - count + 1) // 2
     positions = checked_positions("nulls", nulls, n)

@@ -133,7 +133,7 @@ class Slot(Block):
 
     def modulate(self, grid: Tensor) -> Tensor:
         """A grid ``[..., symbols, subcarriers]`` to its samples ``[..., n_samples]``."""
-        return self.serialize(torch.fft.ifft(self.to_spectra(grid), norm="ortho"))
+        return self.serialize(torch.fft.ifft(self.to_bins(self.turned(grid)), norm="ortho"))
 
     def demodulate(self, samples: Tensor, late: Tensor | None = None) -> Tensor:
         """Samples ``[..., n_samples]`` to the grid ``[..., symbols, subcarriers]``.
@@ -151,12 +151,12 @@ class Slot(Block):
         grid = torch.cat([spectra[..., bins] for bins, _ in self._pieces()], -1)
         return grid * (self._turns.conj() / self.n**0.5).to(grid.dtype)
 
-    def to_spectra(self, grid: Tensor) -> Tensor:
-        """A grid with its symbols' phases, on all bins of the FFT: ``[..., symbols, n]``."""
+    def turned(self, grid: Tensor) -> Tensor:
+        """A grid ``[..., symbols, subcarriers]`` with each symbol turned by its phase."""
         check.axis("grid", grid, self.n_subcarriers)
         check.axis("grid", grid, self.n_symbols, -2)
         turns = self._turns.to(torch.promote_types(grid.dtype, torch.complex64))
-        return self.to_bins(grid * turns)
+        return grid * turns
 
     def to_bins(self, values: Tensor) -> Tensor:
         """``[..., subcarriers]`` in the FFT's order ``[..., n]``, with zeros on unused bins."""

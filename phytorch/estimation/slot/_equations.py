@@ -190,7 +190,7 @@ class Equations:
         """
         # The modes are real, so each one's matrix is its own adjoint.
         each = self._modes.gather(self._known[:, :, 0, :, 0], count).flatten(2, 3)
-        each = each.cdouble() * self.weights.sqrt()[:, :, None]
+        each = each.to(torch.complex128) * self.weights.sqrt()[:, :, None]
         each = each * (squared_magnitude(each).sum(-1, keepdim=True) + 1e-30).rsqrt()
         return (each.conj() @ each.mT).unflatten(-1, (-1, count)).unflatten(2, (-1, count))
 

@@ -158,7 +158,7 @@ class SlotAdaptiveEstimator(Block):
             seen = equations.seen.mean(2) / surprise[:, None, None, None]
             raw = (
                 raw.flatten(1, -2)
-                .cdouble()
+                .to(torch.complex128)
                 .matmul(modes.responses @ base.responses.mH)
                 .view(raw.shape)
             )

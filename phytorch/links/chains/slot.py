@@ -34,6 +34,7 @@ from phytorch.waveform import Slot
 _OF_DATA = ("mse", "cross_entropy", "variance_ratio")
 _METRICS = ("bler", "throughput", "ber", "nmse", *_OF_DATA)
 _VERSIONS = (0, 2, 3, 1)
+_LEVELS = ("low", "medium", "high")
 
 
 class SlotDraw(NamedTuple):
@@ -71,7 +72,7 @@ class SlotLink(Link):
         impairments: the amplifier works at the sample rate. Receive antennas share an oscillator.
     """
 
-    limits = MappingProxyType({"bler": 1.0, "ber": 1.0})
+    limits: Mapping[str, float] = MappingProxyType({"bler": 1.0, "ber": 1.0})
 
     def __init__(
         self,
@@ -100,12 +101,15 @@ class SlotLink(Link):
         if len(channels) not in (1, users):
             raise ParameterError("channel", channel, f"give one, or one for each of {users} users")
         channels *= users // len(channels)
-        with check.renamed(level="correlation"):
-            named = isinstance(correlation, str) or len(correlation) != 2
-            matrices = nr_correlation(correlation, n_rx, own) if named else correlation  # type: ignore[arg-type]
+        pair = isinstance(correlation, list | tuple) and len(correlation) == 2
+        if not pair or isinstance(correlation[0], str):
+            correlation = nr_correlation(
+                check.choice("correlation", correlation, _LEVELS), n_rx, own
+            )
+        receive, transmit = correlation
         period = check.integer("interval", interval, 1) * slot.n_samples
         offsets = [k * period for k in range(self.transmissions)]
-        self.fading = SlotFading(slot, channels, n_rx, *matrices, offsets=offsets)
+        self.fading = SlotFading(slot, channels, n_rx, receive, transmit, offsets)
         for name, receiver in receivers.items():
             if not isinstance(receiver, SlotReceiver):
                 raise ParameterError(

@@ -34,7 +34,8 @@ class Observation:
     earlier: Tensor | None = None
 
 
-Estimate, Outcome = TypeVar("Estimate"), TypeVar("Outcome")
+Estimate = TypeVar("Estimate")
+Outcome = TypeVar("Outcome")
 
 
 class FeedbackLoop(Block, ABC, Generic[Estimate, Outcome]):

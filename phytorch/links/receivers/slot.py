@@ -122,10 +122,14 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
         given = None if estimate is None else map_rows(flat, _batched(estimate))
         size = max(1, budget(samples.device) // self.workspace(samples.shape[-2]))
         size = math.ceil(count / math.ceil(count / size))
-        parts = [
-            self._receive(*(map_rows(lambda x, k=k: x[k : k + size], y) for y in (seen, given)))
-            for k in range(0, count, size)
-        ]
+
+        def part(start: int) -> Reception:
+            def rows(x: Tensor) -> Tensor:
+                return x[start : start + size]
+
+            return self._receive(map_rows(rows, seen), map_rows(rows, given))
+
+        parts = [part(start) for start in range(0, count, size)]
         whole = parts[0] if len(parts) == 1 else map_rows(lambda *xs: torch.cat(xs), *parts)
         return map_rows(lambda x: x.reshape((*batch, *x.shape[1:])), whole)
 
