@@ -6,6 +6,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+import torch
 
 from phytorch.run.designs import load_design
 from scripts import api_page
@@ -18,10 +19,18 @@ def blocks(page, language):
 
 
 def test_the_python_example_of_the_readme():
-    (code,) = blocks("README.md", "python")
+    _, code = blocks("README.md", "python")
     names = {}
     exec(code, names)
     assert 5e-4 < names["ber"] < 3e-3
+
+
+def test_the_sionna_example_of_the_readme():
+    names = {}
+    with torch.random.fork_rng([]):
+        pytest.importorskip("sionna.phy").config.seed = 1
+        exec(blocks("README.md", "python")[0], names)
+    assert names["ber"] == 0
 
 
 def test_the_own_equalizer_of_the_docs_becomes_a_curve(phytorch, tmp_path, monkeypatch):

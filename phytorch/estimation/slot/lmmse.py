@@ -96,7 +96,8 @@ class SlotLmmseEstimator(Block):
     def error_var(self, noise_var: float) -> Tensor:
         """What an estimate from the pilots leaves unexplained: ``[symbols, subcarriers]``.
 
-        This is a closed form. It is differentiable in the slot's pilots and amplitudes.
+        This closed form holds for pilots that are spread evenly over the subcarriers. To train a
+        pattern, which need not stay so, use :class:`phytorch.design.SlotRate`.
         """
         level = check.number("noise_var", noise_var, 0) / self.channel_power
         return self._from_pilots(level, torch.complex128).error_var[0, 0] * self.channel_power

@@ -106,7 +106,7 @@ class SlotLink(Link):
             correlation = nr_correlation(
                 check.choice("correlation", correlation, _LEVELS), n_rx, own
             )
-        receive, transmit = correlation
+        receive, transmit = correlation[0], correlation[1]
         period = check.integer("interval", interval, 1) * slot.n_samples
         offsets = [k * period for k in range(self.transmissions)]
         self.fading = SlotFading(slot, channels, n_rx, receive, transmit, offsets)
