@@ -93,6 +93,14 @@ def test_fast_counts_what_its_modes_miss_as_noise():
     assert 0.75 < ((symbols - draw.data).abs().square() / variance).mean() < 1.25
 
 
+def test_fast_takes_the_steps_that_a_hard_channel_needs(rng):
+    channel, ofdm = make_channel("uniform", n_taps=64, doppler=1 / N), Ofdm(N, 63)
+    draw = BlockLink(QAM, ofdm, channel, {}).draw(4, rng)
+    fast, exact = (equalize(k(ofdm), draw, 1e-5) for k in (eq.FastEqualizer, eq.ExactEqualizer))
+    assert ((fast.symbols - exact.symbols).abs().square() / exact.error_var).mean() < 0.05
+    assert 0.75 < (exact.error_var / fast.error_var).mean() < 1.25
+
+
 def test_fast_gives_the_same_without_its_kernels():
     """A recorded gradient takes the plain torch forms, which other devices run."""
     parts, draw = drawn("full_band")

@@ -1,4 +1,4 @@
 _target_: phytorch.equalization.FastEqualizer
 reach: 8 # neighbours on each side of a subcarrier in the preconditioner
-steps: 64 # at most
+steps: null # at most; null: until they converge on a CPU, and 64 elsewhere
 modes: 16 # polynomials in time, at most

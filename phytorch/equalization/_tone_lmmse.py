@@ -19,7 +19,8 @@ from phytorch.linalg.inverse_diagonal import suits_kernel
 from phytorch.waveform import Ofdm, PilotLayout, Waveform
 from phytorch.waveform._symbol_modes import SymbolModes
 
-REACH, STEPS, MODES = 8, 64, 16
+REACH, MODES = 8, 16
+_USUAL_STEPS = 64  # for a device that cannot stop early
 _FEW_MODES = 4  # they do for most channels, so the CPU tries them first
 _MISSED = 0.01  # of the noise: the power that the modes may leave out
 _MARGIN = 8  # null subcarriers on each side whose leakage is observed too
@@ -36,7 +37,7 @@ class ToneLmmse(Block):
         waveform: Waveform,
         pilots: PilotLayout,
         reach: int = REACH,
-        steps: int = STEPS,
+        steps: int | None = None,
         modes: int = MODES,
     ) -> None:
         super().__init__()
@@ -63,7 +64,8 @@ class ToneLmmse(Block):
         weights = (power / (noise_var + power * missed))[:, None].expand(-1, 1, len(self._tones))
         scale = self._mask.to(weights.dtype).view(1, 1, 1, -1)
         system = _BlockSystem(IciMatrix(gains, self._modes), weights, scale, self._reach)
-        found = system.solve(take(dft(received), self._tones)[:, None], None, self._steps)
+        steps = self._steps or (len(self._tones) if scale.device.type == "cpu" else _USUAL_STEPS)
+        found = system.solve(take(dft(received), self._tones)[:, None], None, steps)
         tones, error, excess = (
             x.new_zeros(received.shape).index_copy(-1, self._tones, x) for x in found
         )
@@ -75,7 +77,7 @@ class ToneLmmse(Block):
 
     def workspace(self, n_taps: int) -> int:
         """See :meth:`Equalizer.workspace`."""
-        return self._modes.n * (n_taps + 3 * self._count + 10 * self._reach + self._steps)
+        return self._modes.n * (n_taps + 3 * self._count + 10 * self._reach + _USUAL_STEPS)
 
     def _on_modes(self, rows: Tensor, noise_var: Tensor) -> tuple[Tensor, Tensor]:
         """The gains ``[b, 1, 1, modes, tones]``, and the power ``[b, 1]`` that they miss.

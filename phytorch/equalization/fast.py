@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.equalization._tone_lmmse import MODES, REACH, STEPS, ToneLmmse
+from phytorch.equalization._tone_lmmse import MODES, REACH, ToneLmmse
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.equalization.tones import require_one_prefix
 from phytorch.linalg import BandMatrix
@@ -25,7 +25,9 @@ class FastEqualizer(Equalizer):
         waveform: any with one prefix for the block.
         pilots: the layout.
         reach: the neighbours on each side of a subcarrier that the preconditioner holds.
-        steps: the most steps of conjugate gradients. A CPU stops as soon as they have converged.
+        steps: the most steps of conjugate gradients. By default a CPU goes on until they have
+            converged, and other devices take 64. Many taps on a fast channel, with no guard band
+            and above 30 dB, can need hundreds; with fewer, the variances are too small.
         modes: the most polynomials; 16 do up to a Doppler shift of three subcarrier spacings. A CPU
             works with no more than the channel and the noise call for.
 
@@ -45,12 +47,13 @@ class FastEqualizer(Equalizer):
         waveform: Waveform,
         pilots: PilotLayout | None = None,
         reach: int = REACH,
-        steps: int = STEPS,
+        steps: int | None = None,
         modes: int = MODES,
     ) -> None:
         super().__init__(waveform, pilots)
         require_one_prefix(waveform)
-        self.reach, self.steps = check.integer("reach", reach), check.integer("steps", steps, 1)
+        self.reach = check.integer("reach", reach)
+        self.steps = None if steps is None else check.integer("steps", steps, 1)
         self.modes = check.integer("modes", modes, 1, MOST_MODES)
         self._lmmse = ToneLmmse(self.waveform, self.pilots, self.reach, self.steps, self.modes)
 

@@ -22,7 +22,7 @@ def converge_with_diagonal(
         v.clone(memory_format=torch.contiguous_format) for v in (residual, diagonal)
     )
     x, direction = torch.zeros_like(residual), torch.zeros_like(residual)
-    history = residual.new_empty(steps, len(x), 2, x.shape[-1])  # only the steps taken are touched
+    history = residual.new_empty(16, len(x), 2, x.shape[-1])
     state = [as_real_array(v) for v in (x, residual, direction, history)]
     energy, active = np.full(len(x), np.inf), np.ones(len(x), bool)
     floor = tolerance.expand(len(x), 1)[:, 0].numpy(force=True)
@@ -34,6 +34,8 @@ def converge_with_diagonal(
         active &= ~(energy <= floor)
         if step == steps or not active.any():
             break
+        if step == len(state[3]):
+            state[3] = np.concatenate([state[3], np.empty_like(state[3])])
         product = as_real_array(matvec(direction))
         _advance(*state, step, smoothed, product, corrected.numpy(), energy, active)
     return x, corrected, rest
