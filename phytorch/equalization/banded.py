@@ -110,7 +110,7 @@ class BandedEqualizer(ToneEqualizer):
         return self.window is not None or super().needs_double(noise_var)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
-        return self.n * (4 * n_taps + 8 * (self.band + 2) + variance * 6 * VARIANCE_CHUNK)
+        return self.n * (4 * n_taps + 8 * (self.band + 2) + variance * 8 * VARIANCE_CHUNK)
 
     @precomputed
     def _tables(self) -> tuple[Tensor, Tensor, Tensor]:
