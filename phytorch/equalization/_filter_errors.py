@@ -47,8 +47,10 @@ def probed(
     """
     symbols, shared, n = estimate.symbols, channel.for_each_vector(), len(mask)
     rest, gain = torch.zeros_like(symbols.real), torch.zeros_like(symbols)
-    for some in combs(n, n if n <= SHORT_BLOCK else _COMBS, mask.device)[1].split(VARIANCE_CHUNK):
-        sent = some.to(symbols.dtype)
+    count = n if n <= SHORT_BLOCK else _COMBS
+    for start in range(0, count, VARIANCE_CHUNK):
+        some = slice(start, start + VARIANCE_CHUNK)
+        sent = combs(n, count, mask.device, some)[1].to(symbols.dtype)
         signal = apply(shared.matvec(to_time(sent * mask)))
         noise = apply(to_time(sent).expand(len(symbols), -1, -1))
         spoilt = squared_magnitude(signal) * (sent == 0)
@@ -57,17 +59,19 @@ def probed(
     return replace(from_parts(symbols, gain, rest), diverged=estimate.diverged)
 
 
-def combs(n: int, count: int, device: torch.device) -> tuple[Tensor, Tensor]:
+def combs(
+    n: int, count: int, device: torch.device, some: slice = slice(None)
+) -> tuple[Tensor, Tensor]:
     """Deal n symbols out to combs, whose teeth are so far apart that their responses add in power.
 
     Returns:
-        Each symbol's comb ``[n]``, and the combs ``[count, n]``, whose teeth have unit size.
+        Each symbol's comb ``[n]``, and ``some`` combs ``[m, n]``, whose teeth have unit size.
     """
     places, teeth = torch.arange(n, device=device), -(-n // count)
     comb = places + (-(places * teeth // n) * n) // teeth
     # Chirped phases keep the teeth from adding coherently under a wide response.
     phases = torch.exp(2j * torch.pi * (places.double().square() * 0.618034 % 1))
-    return comb, (comb == torch.arange(min(n, count), device=device)[:, None]) * phases
+    return comb, (comb == torch.arange(min(n, count), device=device)[some, None]) * phases
 
 
 def from_parts(symbols: Tensor, own: Tensor, rest: Tensor, gain: Tensor | None = None) -> Equalized:
