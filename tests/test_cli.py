@@ -131,7 +131,7 @@ def test_warnings_reach_the_terminal_and_the_log(phytorch, line, warning):
         ("pilots=nope", "pilots=nope: choose from clusters, comb"),
         ("curves=[exact,nope]", "curves=nope: choose from one_tap"),
         ("curves=[]", "curves=[]: choose from"),
-        ("modulation=8psk", "modulation=8psk: choose from bpsk"),
+        ("modulation=7psk", "modulation=7psk: choose from bpsk"),
         ("channel.profile=tdl_z", "channel.profile=tdl_z: choose from"),
         ("channel.doppler=-0.1", "channel.doppler=-0.1: give a finite number from 0 to 0.5"),
         ("channel.doppler=nan", "channel.doppler=nan"),

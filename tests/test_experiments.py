@@ -387,7 +387,11 @@ def test_experiment(phytorch, name):
 MOST_ERRORS = {"pic": 0.6, "zf": 1, "one_tap": 1.5, "matched": 3, "p_zf": 4}
 
 
-@pytest.mark.parametrize(("index", "equalizer"), list(enumerate(names("equalizer"))))
+# The index chooses estimator and guard, so an equalizer that was added later comes last.
+EQUALIZERS = sorted(names("equalizer"), key=lambda name: name == "fast")
+
+
+@pytest.mark.parametrize(("index", "equalizer"), list(enumerate(EQUALIZERS)))
 def test_any_estimator_goes_before_any_equalizer_by_config(phytorch, monkeypatch, index, equalizer):
     monkeypatch.setattr(experiment, "present", lambda *_, **__: {})
     estimator = names("estimator")[index % 4]

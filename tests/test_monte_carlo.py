@@ -21,7 +21,7 @@ CPU = torch.device("cpu")
 
 def one_tap_link(profile="uniform", n_taps=1, equalizer=OneTapEqualizer):
     ofdm = Ofdm(64, n_taps - 1)
-    channel = make_channel(profile, n_taps=n_taps)
+    channel = make_channel(profile, **({} if profile == "awgn" else {"n_taps": n_taps}))
     return BlockLink(Constellation(), ofdm, channel, {"one_tap": Receiver(equalizer(ofdm))})
 
 

@@ -11,7 +11,7 @@ from phytorch._batches import in_batches
 from phytorch.bem import make_bem
 from phytorch.block import Block, precomputed
 from phytorch.channel import ChannelStatistics
-from phytorch.estimation._inputs import at_each_level
+from phytorch.estimation._inputs import at_each_level, sent_power, warn_of_scale
 from phytorch.estimation.base import ChannelEstimate
 from phytorch.estimation.observation import PilotObservation
 from phytorch.linalg import low_rank_factor, squared_magnitude
@@ -37,6 +37,8 @@ class SparseEstimator(Block):
         oversampling: candidates per Doppler bin, which is one cycle per block.
         iterations: of the variances. With 0 this is the LMMSE estimator for a flat prior.
         margin: symbols observed on each side of the pilots; see :class:`PilotObservation`.
+        channel_power: the channel's mean power, in the units of the signal and of ``noise_var``.
+            On the CPU, a signal that is far from it warns.
     """
 
     _time: Tensor
@@ -51,9 +53,12 @@ class SparseEstimator(Block):
         oversampling: int = 8,
         iterations: int = 10,
         margin: int = 16,
+        channel_power: float = 1.0,
     ) -> None:
         super().__init__()
         self.iterations = check.integer("iterations", iterations)
+        self.channel_power = check.positive("channel_power", channel_power)
+        self._sent_power = sent_power(pilots)
         bem = make_bem("poly", waveform.duration, channel, 0, times=waveform.kept_times)
         self.observation = PilotObservation(waveform, pilots, bem, channel.n_taps, margin)
         steps = channel.doppler * waveform.duration * check.integer("oversampling", oversampling, 1)
@@ -69,12 +74,13 @@ class SparseEstimator(Block):
         self.to(pilots.device)
 
     def forward(self, received: Tensor, noise_var: float | Tensor) -> ChannelEstimate:
-        """From ``received [..., span]``, for a channel of about unit power.
+        """From ``received [..., span]``.
 
         ``noise_var`` is a number, or one for each example, which is far slower.
         """
         observed, workspace = self.observation(received), 8 * self.observation.size**2
         flat, error = at_each_level(self._at_one_level, noise_var, [observed], 1, workspace)
+        warn_of_scale(received, noise_var, self.channel_power, self._sent_power)
         gains = flat.to(observed.dtype).unflatten(-1, (-1, self.observation.n_taps))
         taps = gains.mT @ self._time.mT.to(gains.dtype)
         return ChannelEstimate(taps.mT, error.to(taps.real.dtype))
@@ -83,14 +89,15 @@ class SparseEstimator(Block):
         return f"candidates={self._shifts.shape[1]}×{self._pulses.shape[1]}"
 
     def _at_one_level(self, noise_var: float | Tensor, observed: Tensor) -> tuple[Tensor, Tensor]:
-        whiten, atoms = self._whitened(noise_var)
-        seen = (whiten @ observed.to(whiten.dtype)[..., None])[..., 0]
+        whiten, atoms = self._whitened(noise_var / self.channel_power)
+        amplitude = self.channel_power**0.5
+        seen = (whiten @ observed.to(whiten.dtype)[..., None])[..., 0] / amplitude
         gains, error = in_batches(
             partial(self._learn, atoms), [seen], seen.shape[:-1], 6 * atoms.numel()
         )
         assert gains is not None
         assert error is not None
-        return gains, error
+        return gains * amplitude, error * self.channel_power
 
     def _learn(self, atoms: Tensor, seen: Tensor) -> list[Tensor]:
         """The gains ``[b, functions · taps]`` of ``seen = atoms · paths + white noise``."""

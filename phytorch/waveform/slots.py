@@ -51,8 +51,8 @@ def frame_slot(waveform: Waveform, pilots: PilotLayout | FrameLayout | None = No
 
     >>> from phytorch.waveform import Ofdm, frame_pilots
     >>> ofdm = Ofdm(64, cp=4)
-    >>> frame_slot(ofdm, frame_pilots(ofdm, "block"))
-    Slot(n=64, subcarriers=64, symbols=8, layers=1, pilot_symbols=[0, 3, 6])
+    >>> frame_slot(ofdm, frame_pilots(ofdm, "block")).pilot_symbols
+    [0, 3, 6]
     """
     check.ofdm(waveform)
     check.same_length(waveform.n, pilots=pilots)

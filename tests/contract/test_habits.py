@@ -17,6 +17,7 @@ from contract.test_contract import Gain, Stale, assert_same, each, inexact, pert
 from phytorch.block import Block
 from phytorch.errors import ParameterError, SetupWarning
 from phytorch.estimation.slot import SlotAdaptiveEstimator
+from phytorch.estimation.threshold import ThresholdEstimator
 
 
 def is_inexact(x):
@@ -188,7 +189,10 @@ def takes_power(case):
 
 def has_a_prior(case):
     estimates = ".estimation." in case.kind.__module__ and "Estimator" in case.kind.__name__
-    return estimates and case.kind is not SlotAdaptiveEstimator  # that one finds the power itself
+    return estimates and case.kind not in (
+        SlotAdaptiveEstimator,
+        ThresholdEstimator,
+    )  # they need none
 
 
 @each(has_a_prior)
