@@ -29,6 +29,10 @@ check() {
         echo "the kernels were compiled a second time" >&2
         exit 1
     fi
+    env/bin/phytorch experiment=nr_link nr.resource_blocks=4 snr_db=24 mc.blocks=16 out=nr >nr.log
+    grep -q '^iterative,bler,24.0,0.0' nr/results.csv
+    test -s "$package/modem/turbo_interleavers.txt"
+    env/bin/phytorch-capture --help >capture.log
     env/bin/phytorch-report main profile >report.log
     grep -q '^exact,ber,40' main/results.csv
     test -s main/ber.png -a -s report/ber.pdf -a -s report/targets.csv

@@ -13,10 +13,10 @@ from phytorch.linalg.dense import index_for
 from phytorch.linalg.hermitian import cholesky
 from phytorch.waveform import Slot
 
-# Shares of the largest shift. Slow channels, which gain most from a narrow prior, get finer steps.
-_WIDTHS = (0.01, 0.04, 0.08, 0.13, 0.18, 0.24, 0.3, 0.37, 0.44, 0.51, 0.59, 0.68, 0.78, 0.89, 1)
+# Shares of the largest shift. A fast channel's estimate suffers from a width that is 10% off.
+_WIDTHS = (0.01, 0.04, 0.08, 0.12, 0.16, 0.2, *(1.07**k for k in range(-21, 1)))
 _FINEST_STEP = 0.02
-_MARGIN = 1.08  # a prior that is too narrow costs far more than one that is too wide
+_MARGIN = 1.035  # a prior that is too narrow costs far more than one that is too wide
 _STRONGEST = 12  # modes in delay that are heard
 _FLAT_SHARE = 1e-5  # of the prior, for a spectrum of another shape
 _TEMPER = 2.0  # the likelihood's root that is taken, since the spectrum need not be Jakes'

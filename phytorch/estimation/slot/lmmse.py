@@ -16,7 +16,7 @@ from phytorch.estimation.slot.base import SlotEstimate, require_pilots
 from phytorch.modem import SoftSymbols
 from phytorch.waveform import Slot
 
-CAUTION = 100.0
+CAUTION = 50.0
 _NEGLIGIBLE = 0.03  # of the noise: modes with less power together are counted as noise
 
 
