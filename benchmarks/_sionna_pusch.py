@@ -38,18 +38,17 @@ class SionnaPusch:
         signal, bits = self.send(slots)
         return self.fade(signal, noise_var), bits
 
-    def receiver(self, best: bool = False) -> Any:
-        """The default one; or the best, with the LMMSE interpolator on the true covariances."""
+    def receiver(self, order: str | None = None) -> Any:
+        """The default one; or with the LMMSE estimator in this order, on the true covariances."""
         from sionna.phy import nr, ofdm
 
         grid, estimator = self.send.resource_grid, None
-        if best:
+        if order is not None:
             over_time = ofdm.tdl_time_cov_mat(
                 "C", self.speed, CARRIER_HZ, grid.ofdm_symbol_duration, grid.num_ofdm_symbols
             )
             over_frequency = ofdm.tdl_freq_cov_mat("C", SPACING_HZ, grid.fft_size, SPREAD_S)
-            filters = ofdm.LMMSEInterpolator(
-                grid.pilot_pattern, over_time, over_frequency, order="f-t"
+            estimator = nr.PUSCHLMMSEChannelEstimator(
+                grid, 1, 3, 2, over_time, over_frequency, order=order
             )
-            estimator = nr.PUSCHLSChannelEstimator(grid, 1, 3, 2, interpolator=filters)
         return nr.PUSCHReceiver(self.send, estimator, input_domain="time", l_min=self.l_min)

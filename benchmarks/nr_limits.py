@@ -38,7 +38,7 @@ def on_sionna(name: str, start: float) -> float:
     def bler_at(doppler: float) -> float:
         chain, noise_var = SionnaPusch(12, doppler), 10 ** (-SNR_DB / 10)
         if name.startswith("Sionna"):
-            receive = chain.receiver(best=name.endswith("best"))
+            receive = chain.receiver(name[-3:] if "LMMSE" in name else None)
         else:
             bounds = chain.doppler_hz, 8.7 * SPREAD_S, chain.l_min
             receive = SionnaPuschReceiver(
@@ -59,9 +59,14 @@ def run() -> Iterator[Row]:
         for prior in ("robust", "estimated"):
             own = ours(curve, prior, 0.9 * matched)
             yield Row(f"  share with prior={prior}", own / matched, f"{own:.3f}", at_least=0.8)
+    yield from beside_sionna()
+
+
+def beside_sionna() -> Iterator[Row]:
     starts = {
         "Sionna's default": 0.035,
-        "Sionna's best": 0.06,
+        "Sionna's LMMSE, t-f": 0.06,
+        "Sionna's LMMSE, f-t": 0.06,
         "ours": 0.2,
         "ours, iterative": 0.45,
     }

@@ -187,6 +187,8 @@ def test_the_loop_is_never_worse_and_leaves_a_good_slot_alone(rng):
     assert 0 < last["bler"].sum() < first["bler"].sum() < 40
     assert (last["bler"] <= first["bler"]).all()
     assert torch.equal(last["cross_entropy"][good], first["cross_entropy"][good])
+    failed = last["bler"] == 1
+    assert torch.equal(last["cross_entropy"][failed], first["cross_entropy"][failed])
     assert last["cross_entropy"].mean() < first["cross_entropy"].mean()
 
 

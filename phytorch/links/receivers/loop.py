@@ -74,7 +74,8 @@ class FeedbackLoop(Block, ABC, Generic[Estimate, Outcome]):
                 return old.index_copy(0, rows, new.to(old.dtype))
             return torch.where(settled.view(-1, *[1] * (old.ndim - 1)), old, new)
 
-        return map_rows(merge, estimate, later[0]), map_rows(merge, outcome, later[1])
+        merged = map_rows(merge, estimate, later[0]), map_rows(merge, outcome, later[1])
+        return merged if before is not None else self._conclude((estimate, outcome), merged)
 
     @abstractmethod
     def _detect(
@@ -87,6 +88,12 @@ class FeedbackLoop(Block, ABC, Generic[Estimate, Outcome]):
 
     def _refine(self, seen: Observation, soft: SoftSymbols, estimate: Estimate) -> Estimate:
         return estimate
+
+    def _conclude(
+        self, first: tuple[Estimate, Outcome], last: tuple[Estimate, Outcome]
+    ) -> tuple[Estimate, Outcome]:
+        """What a loop that can tell when it has settled returns, of its first and last passes."""
+        return last
 
     def _settled(self, outcome: Outcome, before: Outcome | None) -> Tensor | None:
         """``[examples]``, true where a further pass is of no use; None if that cannot be told."""

@@ -26,6 +26,8 @@ _LEAST_PROGRESS = 0.97  # a pass that leaves more than this share of the doubt i
 class Reception:
     """What a :class:`SlotReceiver` found, in the last pass that each example needed.
 
+    Where a CRC fails in the end, all but the bits and the checks are those of the first pass.
+
     Attributes:
         bits: the message, ``[..., *message_shape]``, uint8.
         crc_ok: ``[...]``, or ``[..., users]``; None for a code without a check.
@@ -188,6 +190,20 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
         if self.estimator is None:
             return estimate
         return _batched(self.estimator(seen.received, seen.noise_var, soft))
+
+    def _conclude(
+        self, first: tuple[SlotEstimate, _Pass], last: tuple[SlotEstimate, _Pass]
+    ) -> tuple[SlotEstimate, _Pass]:
+        """A loop that fails has talked itself into errors, so only its first LLRs are honest."""
+        bits, crc_ok = last[1].bits, last[1].crc_ok
+        assert crc_ok is not None
+        passed = crc_ok.view(len(bits), -1).all(-1)
+
+        def choose(old: Tensor, new: Tensor) -> Tensor:
+            return torch.where(passed.view(-1, *[1] * (old.ndim - 1)), new, old)
+
+        outcome = replace(map_rows(choose, first[1], last[1]), bits=bits, crc_ok=crc_ok)
+        return map_rows(choose, first[0], last[0]), outcome
 
     def _settled(self, outcome: _Pass, before: _Pass | None) -> Tensor | None:
         if outcome.crc_ok is None:
