@@ -1,3 +1,4 @@
+import signal
 from functools import partial
 
 import command
@@ -6,6 +7,8 @@ import pytest
 import torch
 
 torch.set_num_threads(1)  # the tests run side by side
+# A shell starts a background job with Ctrl-C ignored, and some tests interrupt a run with it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
