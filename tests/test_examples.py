@@ -58,6 +58,7 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
         if language == "python":
             exec(text, {})
             Path("my_module.py").write_text(text, encoding="utf-8")
+            sys.modules.pop("my_module", None)  # another example's, if this process ran one
             continue
         for line in text.replace("\\\n", " ").splitlines():
             if not line.startswith(SET_UP):
