@@ -74,11 +74,15 @@ class SymbolSystem:
         model = FactoredBand(bands)
         if self._count == 1 or not self._spare:
             return model.inverse_diagonal(), model
-        held = self._channel.modes.diagonals(self._count, self._reach)[1:]
-        beyond = (1 - squared_magnitude(held).sum(-1)).clamp_min(0).to(self._weights.dtype)
+        beyond = self._share_beyond_reach().to(self._weights.dtype)
         loaded = bands.clone()
         loaded[:, 0] += self._seen(beyond @ squared_magnitude(self._channel.gains[..., 1:, :]))
         return model.inverse_diagonal(), FactoredBand(loaded)
+
+    def _share_beyond_reach(self) -> Tensor:
+        """``[modes − 1]``: the share of each varying mode's power that the band model misses."""
+        held = self._channel.modes.diagonals(self._count, self._reach)[1:]
+        return (1 - squared_magnitude(held).sum(-1)).clamp_min(0)
 
     def _near_bands(self) -> Tensor:
         return block_gram(self._near())

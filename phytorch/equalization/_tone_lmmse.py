@@ -132,9 +132,8 @@ class _BlockSystem(SymbolSystem):
     ) -> tuple[Tensor, Tensor, Tensor]:
         # The model overrates such a mix by about the ICI beyond its reach, over the noise. The
         # residual looks smaller by as much, so the solver must go that much further.
-        gains, modes = self._channel.gains[:, 0, 0, 1:].detach(), self._channel.modes
-        held = squared_magnitude(modes.diagonals(self._count, self._reach)[1:]).sum(-1)
-        beyond = squared_magnitude(gains).mean(-1) * (1 - held).clamp_min(0).to(error.dtype)
+        gains = self._channel.gains[:, 0, 0, 1:].detach()
+        beyond = squared_magnitude(gains).mean(-1) * self._share_beyond_reach().to(error.dtype)
         ratio = beyond.sum(-1, keepdim=True) * self._weights[:, :, 0].detach()
         # Where the model is nearly right, it needs no more care than with an antenna to spare.
         tolerance = tolerance * (1 / (1 + 100 * ratio.square()) + 50 / (1 + ratio) ** 6)
