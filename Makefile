@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: run test gpu-path lint examples package api bench
+.PHONY: run test test-slow gpu-path lint examples package api bench
 
 # Run something else as in: make run ARGS="experiment=nr_speed"
 run: .venv/.base
@@ -11,10 +11,13 @@ run: .venv/.base
 test: .venv/.dev
 	$(BIN)/pytest -q --numprocesses 2
 
+test-slow: .venv/.dev
+	$(BIN)/pytest -q --numprocesses 2 -m slow
+
 # Each needs a process of its own: the one registers a device, the other replaces Triton's compiler.
 gpu-path: .venv/.dev
-	$(BIN)/pytest -q --numprocesses 2 -m emulated tests/test_emulated_gpu.py
-	TRITON_INTERPRET=1 $(BIN)/pytest -q --numprocesses 2 -m triton tests/test_triton.py
+	$(BIN)/pytest -q --numprocesses 2 -m emulated tests/devices/test_emulated_gpu.py
+	TRITON_INTERPRET=1 $(BIN)/pytest -q --numprocesses 2 -m triton tests/devices/test_triton.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -23,7 +26,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports --no-cache
 
 examples: .venv/.dev
-	$(BIN)/pytest -q --numprocesses 2 -m examples tests/test_examples.py
+	$(BIN)/pytest -q --numprocesses 2 -m examples tests/manual/test_examples.py
 	PATH="$(CURDIR)/$(BIN):$$PATH" CI=true OMP_NUM_THREADS=1 \
 		$(BIN)/pytest -q --numprocesses 2 --nbmake notebooks
 
@@ -31,9 +34,9 @@ package: .venv/.dev
 	PYTHON=$(PYTHON) scripts/check_package.sh
 
 api: .venv/.dev
-	$(BIN)/python -m scripts.api_page > docs/api.md
+	$(BIN)/python -m scripts.api_page > docs/reference/api.md
 	$(BIN)/pdoc --docformat google --output-directory build/api \
-		$$(sed -n 's/^## `\(.*\)`/\1/p' docs/api.md)
+		$$(sed -n 's/^## `\(.*\)`/\1/p' docs/reference/api.md)
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ARGS)

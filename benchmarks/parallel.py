@@ -12,7 +12,7 @@ import torch
 from benchmarks.harness import Row, agree, time_per_block
 from benchmarks.reference import SNR_DB, reference_link
 from phytorch.run.monte_carlo import MonteCarlo, simulate
-from phytorch.run.ranks import Ranks, join
+from phytorch.run.monte_carlo.ranks import Ranks, join
 
 BLOCKS = 65_536
 _link = cache(reference_link)

@@ -1,4 +1,4 @@
-# The keys that all experiments share. docs/configuration.md explains them.
+# The keys that all experiments share. docs/guides/configuration.md explains them.
 defaults:
   - _self_
   - code: none

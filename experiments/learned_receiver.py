@@ -4,10 +4,10 @@ import torch
 
 from phytorch.channel import ChannelStatistics, make_channel, make_impairments, mixed_channel
 from phytorch.links import SlotLink, SlotReceiver, SlotTransmitter
-from phytorch.links.hardware_receivers import CalibratedDemapper, DistortionAsNoise, LearnedDemapper
+from phytorch.links.receivers.hardware import CalibratedDemapper, DistortionAsNoise, LearnedDemapper
 from phytorch.links.slot_setup import slot_estimator
 from phytorch.modem import Constellation
-from phytorch.run.weights import save_weights
+from phytorch.run.store.weights import save_weights
 from phytorch.waveform import Dmrs, Ptrs, nr_slot
 
 LINEWIDTH = 1e-5  # times the sample period

@@ -8,9 +8,9 @@ from phytorch.equalization import ExactEqualizer, PcgEqualizer
 from phytorch.estimation import LmmseEstimator
 from phytorch.links import BlockLink, Receiver, matched_fdkd, matched_waveform
 from phytorch.modem import Constellation
+from phytorch.run.display.plots import metric_figure
 from phytorch.run.monte_carlo import MonteCarlo, simulate
-from phytorch.run.plots import metric_figure
-from phytorch.run.results import to_csv
+from phytorch.run.store.results import to_csv
 
 N = 256
 

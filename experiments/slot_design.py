@@ -5,8 +5,8 @@ import torch
 from phytorch.channel import make_channel
 from phytorch.design import Design, SlotRate
 from phytorch.links import Contender, GoodputLink
-from phytorch.run.designs import save_design
 from phytorch.run.monte_carlo import MonteCarlo, simulate
+from phytorch.run.store.designs import save_design
 from phytorch.waveform import nr_slot
 
 SNR_DB = 22

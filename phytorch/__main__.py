@@ -1,4 +1,4 @@
-"""``python -m phytorch`` is the ``phytorch`` command."""
+"""`python -m phytorch` is the `phytorch` command."""
 
 from phytorch.run.cli import main
 

@@ -21,7 +21,7 @@ def budget(device: torch.device) -> int:
 
 @without_tf32
 def filled_lanes(workspace: int) -> float:
-    """The share of the CPU solver's lanes that a part fills, at this ``workspace`` per item."""
+    """The share of the CPU solver's lanes that a part fills, at this `workspace` per item."""
     size = max(1, _CPU_NUMBERS // workspace)
     return size / _LANES if 2 * size < _LANES else 1.0
 
@@ -32,9 +32,9 @@ def in_batches(
     batch: Sequence[int],
     workspace: int,
 ) -> list[Tensor | None]:
-    """Call ``function`` on parts of ``inputs``, with their leading axes ``batch`` merged into one.
+    """Call `function` on parts of `inputs`, with their leading axes `batch` merged into one.
 
-    ``workspace`` is what it holds per item. While gradients are recorded, all parts stay alive.
+    `workspace` is what it holds per item. While gradients are recorded, all parts stay alive.
     """
     total = math.prod(batch)
     flat = [x.reshape(total, *x.shape[len(batch) :]) for x in inputs]

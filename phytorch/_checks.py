@@ -18,7 +18,7 @@ from phytorch.errors import ParameterError, SetupWarning
 
 
 def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
-    """Return ``value`` as an int in ``[low, high]``. A whole float such as 1e4 is accepted."""
+    """Return `value` as an int in `[low, high]`. A whole float such as 1e4 is accepted."""
     value = plain(value)
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if not whole or isinstance(value, bool) or value < low or (high is not None and value > high):
@@ -28,7 +28,7 @@ def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int
 
 
 def band(name: str, value: Any, n: int) -> int:
-    """Return ``value`` as Q, the number of diagonals beside the main one in an n×n band."""
+    """Return `value` as Q, the number of diagonals beside the main one in an n×n band."""
     if integer(name, value, 0, n - 1) % 2:
         raise ParameterError(
             name, value, "give an even number: half lies on each side of the centre"
@@ -37,7 +37,7 @@ def band(name: str, value: Any, n: int) -> int:
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    """Return ``value`` as a finite float in ``[low, high]``."""
+    """Return `value` as a finite float in `[low, high]`."""
     if not _is_finite(value := plain(value)) or not low <= value <= high:
         limits = f" of at least {low:g}" if low > -math.inf else ""
         if high < math.inf:
@@ -47,50 +47,50 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 
 
 def positive(name: str, value: Any) -> float:
-    """Return ``value`` as a finite float above zero."""
+    """Return `value` as a finite float above zero."""
     if not _is_finite(value := plain(value)) or value <= 0:
         raise ParameterError(name, value, "give a finite number above 0")
     return float(value)
 
 
 def flag(name: str, value: Any) -> bool:
-    """Return ``value`` if it is a bool: the string "no" must not pass for true."""
+    """Return `value` if it is a bool: the string "no" must not pass for true."""
     if not isinstance(value := plain(value), bool):
         raise ParameterError(name, value, "give true or false")
     return value
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
-    """Return ``value`` if it is one of ``options``."""
+    """Return `value` if it is one of `options`."""
     if not isinstance(value, str) or value not in options:
         raise ParameterError(name, value, f"choose from {', '.join(options)}")
     return value
 
 
 def choices(name: str, values: Any, options: Collection[str]) -> list[str]:
-    """Return one or several of ``options`` as a list without repeats."""
+    """Return one or several of `options` as a list without repeats."""
     values = values.tolist() if isinstance(values, np.ndarray) else values
     chosen = values if isinstance(values, list | tuple) and values else [values]
     return list(dict.fromkeys(choice(name, value, options) for value in chosen))
 
 
 def is_trained(value: Any) -> bool:
-    """Whether an optimizer may change ``value`` in place, which a copy would not follow."""
+    """Whether an optimizer may change `value` in place, which a copy would not follow."""
     leaf = isinstance(value, Tensor) and value.requires_grad and value.is_leaf
     return leaf or isinstance(value, nn.Parameter)
 
 
 def constant(name: str, value: Any) -> Tensor:
-    """:func:`array`, for what is read once and so can neither learn nor pass a gradient on."""
+    """`array`, for what is read once and so can neither learn nor pass a gradient on."""
     if isinstance(value, Tensor) and value.requires_grad and torch.is_grad_enabled():
         raise ParameterError(name, "…", "no gradient reaches this tensor; give it with .detach()")
     return array(name, value.detach() if isinstance(value, Tensor) else value)
 
 
 def array(name: str, value: Any) -> Tensor:
-    """Return ``value`` as a finite tensor in double precision; a trained one is returned as it is.
+    """Return `value` as a finite tensor in double precision; a trained one is returned as it is.
 
-    Strings such as ``"1+2j"`` count as numbers, since YAML has no complex type.
+    Strings such as `"1+2j"` count as numbers, since YAML has no complex type.
     """
     if isinstance(value, Tensor):
         wide = torch.promote_types(value.dtype, torch.float64)
@@ -107,7 +107,7 @@ def array(name: str, value: Any) -> Tensor:
 
 
 def vector(name: str, value: Any) -> Tensor:
-    """:func:`array`, with one axis."""
+    """`array`, with one axis."""
     tensor = array(name, value)
     if tensor.ndim != 1:
         raise ParameterError(name, value, "give a flat list of numbers")
@@ -115,7 +115,7 @@ def vector(name: str, value: Any) -> Tensor:
 
 
 def powers(name: str, value: Any) -> Tensor:
-    """:func:`vector`, of :func:`constant` powers that can be scaled to a sum of 1."""
+    """`vector`, of `constant` powers that can be scaled to a sum of 1."""
     constant(name, value)
     tensor = vector(name, value.detach() if isinstance(value, Tensor) else value)
     if tensor.is_complex() or (tensor < 0).any() or not tensor.any():
@@ -124,12 +124,12 @@ def powers(name: str, value: Any) -> Tensor:
 
 
 def snr_db(value: Any) -> float:
-    """Return ``value`` as an SNR at which double precision can still tell signal from noise."""
+    """Return `value` as an SNR at which double precision can still tell signal from noise."""
     return number("snr_db", value, -100, 120)
 
 
 def precision(value: Any) -> torch.dtype:
-    """Return the real dtype of ``single`` or ``double``."""
+    """Return the real dtype of `single` or `double`."""
     dtypes = {"single": torch.float32, "double": torch.float64}
     return dtypes[choice("precision", value, dtypes)]
 
@@ -143,14 +143,14 @@ def noise_var(value: float | Tensor) -> None:
 
 
 def one_level(value: float | Tensor) -> None:
-    """:func:`noise_var`, for a closed form, which has no examples."""
+    """`noise_var`, for a closed form, which has no examples."""
     noise_var(value)
     if isinstance(value, Tensor) and value.ndim:
         raise ParameterError("noise_var.shape", list(value.shape), "give one level per call")
 
 
 def aligned(name: str, value: Tensor, batch: Sequence[int]) -> Tensor:
-    """``value``, such as ``[B]`` or the column ``[B, 1]``, with axes that broadcast with ``batch``.
+    """`value`, such as `[B]` or the column `[B, 1]`, with axes that broadcast with `batch`.
 
     It is taken along the last axes of the batch if it fits them, and else along the first.
 
@@ -177,9 +177,9 @@ def aligned(name: str, value: Tensor, batch: Sequence[int]) -> Tensor:
 
 
 def per_example(name: str, value: float | Tensor, batch: tuple[int, ...]) -> float | Tensor:
-    """A variance as a float, or as a flat tensor with a value for each example of ``batch``.
+    """A variance as a float, or as a flat tensor with a value for each example of `batch`.
 
-    A tensor is :func:`aligned` with the batch, and may not enlarge it.
+    A tensor is `aligned` with the batch, and may not enlarge it.
     """
     if isinstance(value, np.ndarray) and value.ndim:
         raise not_a_tensor(name, value)
@@ -192,7 +192,7 @@ def per_example(name: str, value: float | Tensor, batch: tuple[int, ...]) -> flo
 
 
 def axis(name: str, tensor: Tensor, size: int, dim: int = -1) -> None:
-    """Require ``size`` entries along the axis ``dim``, counted from the end."""
+    """Require `size` entries along the axis `dim`, counted from the end."""
     if not isinstance(tensor, Tensor):
         raise not_a_tensor(name, tensor)
     if tensor.ndim < -dim or tensor.shape[dim] != size:
@@ -202,7 +202,7 @@ def axis(name: str, tensor: Tensor, size: int, dim: int = -1) -> None:
 
 
 def same_length(n: int, **blocks: Any) -> None:
-    """Require each of the given blocks, unless it is None, to be made for ``n`` samples."""
+    """Require each of the given blocks, unless it is None, to be made for `n` samples."""
     for name, block in blocks.items():
         if block is not None and block.n != n:
             raise ParameterError(
@@ -234,7 +234,7 @@ def cyclic_prefix(waveform: Any) -> None:
 
 
 def memory(name: str, value: object, n_bytes: float, remedy: str) -> None:
-    """Refuse a setting that needs about ``n_bytes`` of memory if the machine has less."""
+    """Refuse a setting that needs about `n_bytes` of memory if the machine has less."""
     limit = psutil.virtual_memory().total
     container = Path("/sys/fs/cgroup/memory.max")
     if container.is_file() and (text := container.read_text().strip()).isdigit():

@@ -18,13 +18,13 @@ def is_foreign(thing: object) -> bool:
 
 
 def foreign_parameters(module: nn.Module) -> list[nn.Parameter]:
-    """The trainable parameters that belong to such modules, anywhere in ``module``."""
+    """The trainable parameters that belong to such modules, anywhere in `module`."""
     owners = filter(is_foreign, module.modules())
     return [p for owner in owners for p in owner.parameters(recurse=False) if p.requires_grad]
 
 
 def convert(module: _Module, device: torch.device | None, precision: torch.dtype) -> _Module:
-    """``module.to(device, precision)``, but complex weights stay complex."""
+    """`module.to(device, precision)`, but complex weights stay complex."""
 
     def converted(x: Tensor) -> Tensor:
         real = precision if x.is_floating_point() else None
@@ -34,7 +34,7 @@ def convert(module: _Module, device: torch.device | None, precision: torch.dtype
 
 
 def on_double_signals(module: _Module, call: Callable[[_Module], _Result]) -> _Result:
-    """``call(module)``, or, if its foreign layers refuse double signals, that of a double twin.
+    """`call(module)`, or, if its foreign layers refuse double signals, that of a double twin.
 
     The module itself is not converted, since other threads may be using it. It is tried first, for
     it may cast its inputs itself.
@@ -53,7 +53,7 @@ def on_double_signals(module: _Module, call: Callable[[_Module], _Result]) -> _R
 
 
 def _double_twin(module: _Module, buffers: list[tuple[Tensor, Tensor]]) -> _Module:
-    """Gradients reach the module. ``buffers`` gains those that training may change, in pairs."""
+    """Gradients reach the module. `buffers` gains those that training may change, in pairs."""
     children = {k: _double_twin(x, buffers) for k, x in module._modules.items() if x is not None}
     tensors = module._parameters | module._buffers if is_foreign(module) else {}
     wide = {

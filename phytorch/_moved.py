@@ -1,8 +1,8 @@
 """Where the modules of earlier releases are now.
 
-The old paths stay good in imports, in pickles and as the ``_target_`` of a config. To move a
-module, add a line to :data:`MODULES`, and end its old package's ``__init__.py`` with
-``_moved.keep_old_paths(__name__)``.
+The old paths stay good in imports, in pickles and as the `_target_` of a config. To move a
+module, add a line to `MODULES`, and end its old package's `__init__.py` with
+`_moved.keep_old_paths(__name__)`.
 """
 
 import importlib
@@ -18,16 +18,22 @@ MODULES = {
     "phytorch.links.channel_curves": "phytorch.links.curves.channel",
     "phytorch.links.closed_forms": "phytorch.links.curves.closed_forms",
     "phytorch.links.emission_link": "phytorch.links.chains.emission",
+    "phytorch.links.goodput": "phytorch.links.curves.goodput",
     "phytorch.links.grid_curves": "phytorch.links.curves.grid",
     "phytorch.links.grid_link": "phytorch.links.chains.grid",
+    "phytorch.links.hardware_receivers": "phytorch.links.receivers.hardware",
     "phytorch.links.impairment_curves": "phytorch.links.curves.impairment",
     "phytorch.links.iterative_receiver": "phytorch.links.receivers.iterative",
     "phytorch.links.measures": "phytorch.links.curves.measures",
     "phytorch.links.multiuser_link": "phytorch.links.chains.multiuser",
     "phytorch.links.pilot_curves": "phytorch.links.curves.pilot",
     "phytorch.links.receiver": "phytorch.links.receivers.block",
+    "phytorch.links.slot_training": "phytorch.links.objectives.slot",
+    "phytorch.links.slot_transmitter": "phytorch.links.chains.slot_transmitter",
+    "phytorch.links.snr_range": "phytorch.links.objectives.snr_range",
     "phytorch.links.stream_curves": "phytorch.links.curves.stream",
     "phytorch.links.stream_link": "phytorch.links.chains.stream",
+    "phytorch.links.training": "phytorch.links.objectives.link",
     "phytorch.links.transmitter": "phytorch.links.chains.transmitter",
     "phytorch.links.uplink": "phytorch.links.chains.uplink",
     "phytorch.links.uplink_curves": "phytorch.links.curves.uplink",
@@ -37,8 +43,30 @@ MODULES = {
     "phytorch.run._columns": "phytorch.run.inputs._columns",
     "phytorch.run._inputs": "phytorch.run.inputs._reading",
     "phytorch.run._text": "phytorch.run.inputs._text",
+    "phytorch.run.board": "phytorch.run.display.board",
+    "phytorch.run.builder": "phytorch.run.config.builder",
+    "phytorch.run.curves": "phytorch.run.config.curves",
+    "phytorch.run.designs": "phytorch.run.store.designs",
+    "phytorch.run.files": "phytorch.run.store.files",
+    "phytorch.run.folder": "phytorch.run.store.folder",
+    "phytorch.run.intervals": "phytorch.run.monte_carlo.intervals",
+    "phytorch.run.loaders": "phytorch.run.config.loaders",
+    "phytorch.run.matlab": "phytorch.run.store.matlab",
+    "phytorch.run.merging": "phytorch.run.store.merging",
+    "phytorch.run.migration": "phytorch.run.config.migration",
+    "phytorch.run.pictures": "phytorch.run.display.pictures",
+    "phytorch.run.plots": "phytorch.run.display.plots",
+    "phytorch.run.present": "phytorch.run.display.present",
     "phytorch.run.profile_files": "phytorch.run.inputs.profiles",
+    "phytorch.run.ranks": "phytorch.run.monte_carlo.ranks",
+    "phytorch.run.results": "phytorch.run.store.results",
+    "phytorch.run.stored": "phytorch.run.store.stored",
+    "phytorch.run.streams": "phytorch.run.monte_carlo.streams",
+    "phytorch.run.study": "phytorch.run.config.study",
+    "phytorch.run.tables": "phytorch.run.display.tables",
     "phytorch.run.tap_files": "phytorch.run.inputs.taps",
+    "phytorch.run.targets": "phytorch.run.display.targets",
+    "phytorch.run.weights": "phytorch.run.store.weights",
 }
 # What left its module for another. The old module still imports it.
 NAMES = {
@@ -57,9 +85,9 @@ class _OnImport(MetaPathFinder, Loader):
 
 
 def keep_old_paths(package: str, lazily: bool = False) -> None:
-    """Make each module that has left ``package`` answer to its old name as well.
+    """Make each module that has left `package` answer to its old name as well.
 
-    ``lazily`` suits a package that does not import its modules itself.
+    `lazily` suits a package that does not import its modules itself.
     """
     if lazily:
         sys.meta_path.append(_OnImport())

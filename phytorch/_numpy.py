@@ -18,7 +18,7 @@ def plain(value: Any) -> Any:
 
 
 def not_a_tensor(name: str, value: Any) -> ParameterError:
-    """The error for ``value`` in the place of a tensor."""
+    """The error for `value` in the place of a tensor."""
     return ParameterError(name, type(value).__name__, "give a tensor, as from torch.as_tensor")
 
 

@@ -42,7 +42,7 @@ _switch = _Switch()
 
 
 def without_tf32(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """``function``, with TF32 switched off while it runs."""
+    """`function`, with TF32 switched off while it runs."""
 
     @wraps(function)
     def exact(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:

@@ -1,6 +1,6 @@
-"""Telling whether ``torch.func`` or forward-mode differentiation is at work.
+"""Telling whether `torch.func` or forward-mode differentiation is at work.
 
-Neither shows in ``requires_grad``, and the CPU kernels would silently drop what they add.
+Neither shows in `requires_grad`, and the CPU kernels would silently drop what they add.
 """
 
 from collections.abc import Iterator
@@ -14,12 +14,12 @@ from torch.autograd import forward_ad
 
 
 def transformed() -> bool:
-    """Whether the call is within ``grad``, ``jvp``, ``vmap`` or a ``dual_level``."""
+    """Whether the call is within `grad`, `jvp`, `vmap` or a `dual_level`."""
     return torch._C._are_functorch_transforms_active() or forward_ad._current_level >= 0
 
 
 def is_traced(x: Tensor) -> bool:
-    """Whether ``x`` belongs to one of those."""
+    """Whether `x` belongs to one of those."""
     if _functorch.is_functorch_wrapped_tensor(x):
         return True
     with outside_transforms():
@@ -27,7 +27,7 @@ def is_traced(x: Tensor) -> bool:
 
 
 def unwrapped(x: Tensor) -> Tensor:
-    """The plain tensor under ``x``, which can be read. Under ``vmap`` it holds the whole batch."""
+    """The plain tensor under `x`, which can be read. Under `vmap` it holds the whole batch."""
     while _functorch.is_functorch_wrapped_tensor(x):
         x = _functorch.get_unwrapped(x)
     return x

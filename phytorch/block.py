@@ -1,4 +1,4 @@
-"""The base class of every block: how it follows ``.to()`` and keeps its precomputed parts."""
+"""The base class of every block: how it follows `.to()` and keeps its precomputed parts."""
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -24,12 +24,12 @@ _this_pass: ContextVar[dict[Hashable, Any] | None] = ContextVar("this_pass", def
 
 
 class Block(nn.Module):
-    """A ``torch.nn.Module`` whose tables stay complex, and in double precision, through ``.to()``.
+    """A `torch.nn.Module` whose tables stay complex, and in double precision, through `.to()`.
 
-    A plain module loses imaginary parts in ``.to(torch.float64)``, and cannot regain the digits
-    that ``.float()`` took. A block moves its buffers and parameters to the new device unchanged
-    and only records the precision, as :attr:`dtype`. Blocks that have a signal as input follow
-    that signal's precision; sources, which have none, produce :attr:`dtype`.
+    A plain module loses imaginary parts in `.to(torch.float64)`, and cannot regain the digits
+    that `.float()` took. A block moves its buffers and parameters to the new device unchanged
+    and only records the precision, as `dtype`. Blocks that have a signal as input follow
+    that signal's precision; sources, which have none, produce `dtype`.
 
     >>> Block().dtype, Block().double().dtype
     (torch.complex64, torch.complex128)
@@ -63,7 +63,7 @@ class Block(nn.Module):
         return self._anchor.dtype.to_complex()
 
     def _store(self, name: str, value: Tensor, trainable: bool) -> None:
-        """Keep ``value`` in the state dict, as a parameter if it is to be trained.
+        """Keep `value` in the state dict, as a parameter if it is to be trained.
 
         A parameter or another leaf that requires a gradient is never copied, so that the block
         follows the caller's optimizer.
@@ -78,7 +78,7 @@ class Block(nn.Module):
             self.register_buffer(name, value)
 
     def _table(self, name: str, value: Tensor) -> None:
-        """Keep ``value``, which follows from the constructor's arguments, out of the state dict."""
+        """Keep `value`, which follows from the constructor's arguments, out of the state dict."""
         self.register_buffer(name, value, persistent=False)
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
@@ -108,7 +108,7 @@ class Block(nn.Module):
 
 @contextmanager
 def one_pass() -> Iterator[None]:
-    """Within it, :func:`precomputed` results that carry a gradient are built only once too.
+    """Within it, `precomputed` results that carry a gradient are built only once too.
 
     Parameters must not change inside, and no backward pass may run. It also works as a decorator.
     """
@@ -121,13 +121,13 @@ def one_pass() -> Iterator[None]:
 
 
 def precomputed(method: _Method) -> _Method:
-    """Cache a :class:`Block` method whose result depends only on the block and on plain arguments.
+    """Cache a `Block` method whose result depends only on the block and on plain arguments.
 
     The cache is dropped when a buffer or parameter of the block or of its children changes, and
     bypassed when the result would carry a derivative or an argument is a tensor. Trained tensors
     are compared by value, since a fused optimizer leaves no other trace. That would stall a GPU,
-    so there a block with any keeps its results only within :func:`one_pass`. Edits of other
-    tensors through ``tensor.data`` are invisible to the cache, as they are to autograd.
+    so there a block with any keeps its results only within `one_pass`. Edits of other
+    tensors through `tensor.data` are invisible to the cache, as they are to autograd.
     """
 
     @wraps(method)

@@ -9,7 +9,7 @@ from pathlib import PurePath
 class ParameterError(ValueError):
     """A parameter has a value that cannot work.
 
-    The command line replaces ``name`` by the config key that the value came from.
+    The command line replaces `name` by the config key that the value came from.
     """
 
     def __init__(self, name: str, value: object, remedy: str) -> None:
@@ -41,7 +41,7 @@ class SimulationError(RuntimeError):
 
 
 def suggestion(name: str, options: Sequence[str]) -> str:
-    """The remedy for an unknown ``name``."""
+    """The remedy for an unknown `name`."""
     if not options:
         return "leave it out"
     close = difflib.get_close_matches(name, options, n=1)

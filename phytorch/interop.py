@@ -22,16 +22,16 @@ _STRAY = 1e-3  # of the power, spread over all taps, since the filter's end is n
 
 
 class SionnaPuschReceiver(Block):
-    """A :class:`SlotReceiver` in the place of Sionna's ``PUSCHReceiver(input_domain="time")``.
+    """A `SlotReceiver` in the place of Sionna's `PUSCHReceiver(input_domain="time")`.
 
     It knows only bounds on the channel. It takes one or several layers and users, and codebook
     precoding, at one base station.
 
     Args:
-        pusch_transmitter: Sionna's ``PUSCHTransmitter``.
+        pusch_transmitter: Sionna's `PUSCHTransmitter`.
         doppler_hz: the largest Doppler shift.
         max_delay_s: the delay of the latest path.
-        l_min: the first tap of the ``TimeChannel``; 0 or less.
+        l_min: the first tap of the `TimeChannel`; 0 or less.
         passes: the most through decoder, estimator and detector, after the first.
         return_tb_crc_status: also return whether each block's CRC holds.
         channel_power: the mean power of the channel between two antennas.
@@ -70,11 +70,11 @@ class SionnaPuschReceiver(Block):
         self._returns_crc = check.flag("return_tb_crc_status", return_tb_crc_status)
 
     def forward(self, y: Tensor, no: float | Tensor) -> Tensor | tuple[Tensor, Tensor]:
-        """The bits ``[batch, users, tb_size]``, as real numbers, and on request ``[batch, users]``.
+        """The bits `[batch, users, tb_size]`, as real numbers, and on request `[batch, users]`.
 
         Args:
-            y: ``[batch, 1, antennas, samples]``, as the ``TimeChannel`` returns it.
-            no: the noise variance: a number, or a tensor with the first axes of ``y``.
+            y: `[batch, 1, antennas, samples]`, as the `TimeChannel` returns it.
+            no: the noise variance: a number, or a tensor with the first axes of `y`.
         """
         length = self.receiver.transmitter.slot.n_samples
         if y.ndim != 4 or y.shape[1] != 1 or y.shape[-1] < length:

@@ -1,4 +1,4 @@
-"""Print docs/api.md: each public class and function, with the first paragraph of its docstring."""
+"""Print the list of public classes and functions."""
 
 import importlib
 import inspect
@@ -60,7 +60,7 @@ def page() -> str:
 
 def _modules() -> Iterator[tuple[Any, Any]]:
     """Each package's own namespace, and then those of its modules that add to it."""
-    files = [*ROOT.glob("conf/**/*.yaml"), ROOT / "docs" / "methods.md"]
+    files = [*ROOT.glob("conf/**/*.yaml"), ROOT / "docs/reference/methods.md"]
     named = " ".join(file.read_text(encoding="utf-8") for file in files)
     for name in PACKAGES:
         package = importlib.import_module(f"{phytorch.__name__}.{name}")
@@ -86,7 +86,7 @@ def _entry(item: Any) -> str:
     except ValueError:  # a plain exception
         parameters = ""
     source = item.__module__.replace(".", "/")
-    return f"- [`{item.__name__}`](../{source}.py)`({parameters})`  \n  {_summary(item)}"
+    return f"- [`{item.__name__}`](../../{source}.py)`({parameters})`  \n  {_summary(item)}"
 
 
 def _summary(item: Any) -> str:

@@ -22,10 +22,10 @@ import torch
 
 import phytorch
 from phytorch.run.experiment import run_experiment
-from phytorch.run.folder import ResultFolder
+from phytorch.run.store.folder import ResultFolder
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path[:0] = [str(ROOT / "tests"), str(ROOT / "tests" / "support")]
 
 import command  # noqa: E402
 from release import configs, interface, runs, seeded  # noqa: E402

@@ -36,7 +36,7 @@ design:
     pilots: '@learner.equalizer.sent_pilots'
 
 learner: # the receiver that is trained
-  _target_: phytorch.links.training.trainable_receiver
+  _target_: phytorch.links.objectives.link.trainable_receiver
   order: 4 # the window has one exponential more
 
 curve:

@@ -1,7 +1,7 @@
 # @package _global_
 # A small network behind the ICI-aware receiver, against an amplifier and phase noise
 #
-# Both curves are trained first, at other speeds than they are scored at. See docs/networks.md.
+# Both curves are trained first, at other speeds than they are scored at. See docs/guides/networks.md.
 defaults:
   - /shared/train
   - /optimizer: adam
@@ -45,7 +45,7 @@ impairments:
   n: '@slot.n'
 
 estimator:
-  _target_: phytorch.links.hardware_receivers.DistortionAsNoise
+  _target_: phytorch.links.receivers.hardware.DistortionAsNoise
   share: 1 # of the distortion power to count as noise; 1 to 2 is best
   estimator:
     _target_: phytorch.links.slot_setup.slot_estimator
@@ -58,11 +58,11 @@ link:
   n_rx: 2
 
 levels: # the noise that model_based counts
-  _target_: phytorch.links.hardware_receivers.CalibratedDemapper
+  _target_: phytorch.links.receivers.hardware.CalibratedDemapper
   weights: null
 
 network:
-  _target_: phytorch.links.hardware_receivers.LearnedDemapper
+  _target_: phytorch.links.receivers.hardware.LearnedDemapper
   rounds: 3
   hidden: 16
   seed: ${seed}
@@ -95,7 +95,7 @@ uncoded: # a cross-entropy needs no decoder
   code: null
 
 training_estimator:
-  _target_: phytorch.links.hardware_receivers.DistortionAsNoise
+  _target_: phytorch.links.receivers.hardware.DistortionAsNoise
   share: ${estimator.share}
   estimator:
     _target_: phytorch.links.slot_setup.slot_estimator

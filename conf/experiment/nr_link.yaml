@@ -1,7 +1,7 @@
 # @package _global_
 # A 5G NR uplink slot at 500 km/h: block errors of four receivers against SNR
 #
-# docs/nr.md explains the keys.
+# docs/guides/nr.md explains the keys.
 defaults:
   - /shared/slot
 
@@ -60,6 +60,6 @@ link:
   interval: 8 # slots between two transmissions of a block
 
 target:
-  _target_: phytorch.run.targets.Target
+  _target_: phytorch.run.display.targets.Target
   metric: bler
   value: 0.1

@@ -1,7 +1,7 @@
 # @package _global_
 # The field's standard plot: OFDM and four OTFS detectors on 64×16, QPSK, EVA and 500 km/h
 #
-# The channel is known. pilots=embedded estimates it; see docs/waveforms.md.
+# The channel is known. pilots=embedded estimates it; see docs/guides/waveforms.md.
 # The bound takes no code and no impairments: to add those, leave it out of `curves`.
 defaults:
   - /shared/paper_frame
@@ -69,6 +69,6 @@ curve:
     kind: otfs
 
 target:
-  _target_: phytorch.run.targets.Target
+  _target_: phytorch.run.display.targets.Target
   metric: ber
   value: 1e-4

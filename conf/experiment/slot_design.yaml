@@ -1,7 +1,7 @@
 # @package _global_
 # A slot's pilots and data amplitudes, trained, against NR's best pilots and the best lattice
 #
-# docs/design.md explains the keys. `nr_link` loads the result with nr.slot_design=FILE.
+# docs/guides/design.md explains the keys. `nr_link` loads the result with nr.slot_design=FILE.
 defaults:
   - /shared/train
   - /optimizer: adam

@@ -1,7 +1,7 @@
 # @package _global_
 # Five waveforms and an NR slot with LDPC, estimated channels and their best receivers: goodput
 #
-# Pilots and guards are charged. docs/waveforms.md has the result.
+# Pilots and guards are charged. docs/guides/waveforms.md has the result.
 defaults:
   - /shared/paper_frame
   - /pilots: embedded

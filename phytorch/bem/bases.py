@@ -1,4 +1,4 @@
-"""The bases of Tang 2007, section 2.2. Each is ``[n, order + 1]``, orthonormal and complex128."""
+"""The bases of Tang 2007, section 2.2. Each is `[n, order + 1]`, orthonormal and complex128."""
 
 from collections.abc import Sequence
 
@@ -35,7 +35,7 @@ def exponential_basis(n: int, frequencies: Sequence[float] | Tensor) -> Tensor:
 
 
 def fourier_basis(n: int, order: int, oversampling: float = 1.0) -> Tensor:
-    """Exponentials at ``(q − order/2) / (oversampling · n)`` cycles per sample.
+    """Exponentials at `(q − order/2) / (oversampling · n)` cycles per sample.
 
     That is the critically sampled CE basis (eq. 2.30), or above 1 the oversampled one (eq. 2.33).
     """
@@ -46,7 +46,7 @@ def fourier_basis(n: int, order: int, oversampling: float = 1.0) -> Tensor:
 
 
 def polynomial_basis(n: int, order: int) -> Tensor:
-    """Polynomials up to the degree ``order`` (eq. 2.34)."""
+    """Polynomials up to the degree `order` (eq. 2.34)."""
     n, order = _sizes(n, order)
     time = torch.linspace(-1, 1, n, dtype=torch.float64) + 0j
     return _krylov(torch.ones_like(time), time, order)
@@ -60,7 +60,7 @@ def orthonormalize(columns: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _krylov(start: Tensor, factor: Tensor, order: int) -> Tensor:
-    """Orthonormalise ``start · factor^q`` as it is built, since the powers are nearly dependent."""
+    """Orthonormalise `start · factor^q` as it is built, since the powers are nearly dependent."""
     rows = start.new_zeros(order + 1, len(start))
     for q in range(order + 1):
         row = factor * rows[q - 1] if q else start

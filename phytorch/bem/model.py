@@ -13,14 +13,14 @@ from phytorch.waveform import Window
 
 
 class Bem(Block):
-    """``w ⊙ h_l ≈ B c_l`` for each tap ``l``, with orthonormal ``B`` (Tang 2007, eqs. 2.21, 4.6).
+    """`w ⊙ h_l ≈ B c_l` for each tap `l`, with orthonormal `B` (Tang 2007, eqs. 2.21, 4.6).
 
     Args:
-        basis: ``[n, order + 1]`` independent columns; they are orthonormalised. If they are a
+        basis: `[n, order + 1]` independent columns; they are orthonormalised. If they are a
             leaf that requires a gradient, that is done at each use, so that they can be trained.
-        window: the receiver window ``w``, if the fit is to the windowed channel. A shorter one is
+        window: the receiver window `w`, if the fit is to the windowed channel. A shorter one is
             repeated, as over the blocks of a frame.
-        absorb_window: with a window, let ``B`` span the windowed basis (option ii of eq. 4.10) and
+        absorb_window: with a window, let `B` span the windowed basis (option ii of eq. 4.10) and
             not the basis itself (option i). It fits better, except for the critically sampled CE.
         times: the ascending time of each row, where a frame's guards leave gaps.
 
@@ -64,48 +64,48 @@ class Bem(Block):
 
     @property
     def basis(self) -> Tensor:
-        """The orthonormal columns ``[n, order + 1]``, without the window."""
+        """The orthonormal columns `[n, order + 1]`, without the window."""
         columns = self._columns
         return orthonormalize(columns.to(torch.complex128))[0] if self._learned else columns
 
     @property
     def weights(self) -> Tensor:
-        """``w`` as a column ``[n, 1]``; ones without a window."""
+        """`w` as a column `[n, 1]`; ones without a window."""
         if self.window is None:
             return self._columns.new_ones(self.n, 1, dtype=torch.float64)
         return self.window.weights.repeat(-(-self.n // self.window.n))[: self.n, None]
 
     def apply_window(self, samples: Tensor) -> Tensor:
-        """``w ⊙ samples [..., n]``."""
+        """`w ⊙ samples [..., n]`."""
         if self.window is None:
             return samples
         return samples * self.weights[:, 0].to(samples.real.dtype.to_complex())
 
     @precomputed
     def matrices(self) -> tuple[Tensor, Tensor]:
-        """``B`` and ``B / w``: the basis of the windowed channel, and of the channel itself."""
+        """`B` and `B / w`: the basis of the windowed channel, and of the channel itself."""
         if self.window is None or not self.absorb_window:
             return self.basis, self.basis / self.weights
         windowed, triangle = orthonormalize(self.weights * self.basis)
         return windowed, torch.linalg.solve_triangular(triangle, self.basis, upper=True, left=False)
 
     def fit(self, taps: Tensor) -> Tensor:
-        """The best coefficients ``[..., order + 1, l]`` for unwindowed ``taps [..., n, l]``."""
+        """The best coefficients `[..., order + 1, l]` for unwindowed `taps [..., n, l]`."""
         check.axis("taps", taps, self.n, -2)
         return right_multiply(taps.mT, self.weights * self.matrices()[0].conj()).mT
 
     def forward(self, coefficients: Tensor, windowed: bool = False) -> Tensor:
-        """Synthesise taps ``[..., n, l]``: those of the channel, or of the windowed channel."""
+        """Synthesise taps `[..., n, l]`: those of the channel, or of the windowed channel."""
         check.axis("coefficients", coefficients, self.order + 1, -2)
         return right_multiply(coefficients.mT, self.matrices()[0 if windowed else 1].mT).mT
 
     def residual(self, taps: Tensor) -> Tensor:
-        """What the fit misses of the windowed ``taps [..., n, l]``."""
+        """What the fit misses of the windowed `taps [..., n, l]`."""
         windowed = (self.weights * taps).to(taps.real.dtype.to_complex())
         return windowed - self(self.fit(taps), windowed=True)
 
     def modelling_error(self, channel: ChannelStatistics) -> Tensor:
-        """``E Σ_l ‖w ⊙ h_l − B c_l‖² / n`` in closed form (eq. 2.35)."""
+        """`E Σ_l ‖w ⊙ h_l − B c_l‖² / n` in closed form (eq. 2.35)."""
         factor = channel.time_factor(int(self.times[-1]) + 1).to(self.device)[self.times]
         return squared_magnitude(self.residual(factor)).sum() / self.n
 

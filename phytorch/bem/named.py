@@ -11,7 +11,7 @@ from phytorch.waveform import Window
 
 
 def sufficient_order(channel: ChannelStatistics, n: int, tolerance: float = 1e-4) -> int:
-    """The lowest order at which the DKL basis misses at most ``tolerance`` of the channel's power.
+    """The lowest order at which the DKL basis misses at most `tolerance` of the channel's power.
 
     >>> sufficient_order(ChannelStatistics.rayleigh([1], doppler=0.004), n=256)
     4
@@ -35,16 +35,16 @@ def make_bem(
     """One of the BEMs of Tang 2007, section 2.2.
 
     Args:
-        kind: ``dkl``, ``dps``, ``ce``, ``cce``, ``oce`` or ``poly``. The frequencies of ``ce`` are
-            ``doppler · cos(π (q + ½) / (order + 1))``; those of eq. 2.29 repeat.
+        kind: `dkl`, `dps`, `ce`, `cce`, `oce` or `poly`. The frequencies of `ce` are
+            `doppler · cos(π (q + ½) / (order + 1))`; those of eq. 2.29 repeat.
         n: samples per block.
-        channel: what ``dkl``, ``dps`` and ``ce`` are designed for.
-        order: Q, one less than the number of basis functions; :func:`sufficient_order` by default.
-        oversampling: of ``oce``: its exponentials have the period ``oversampling · n``.
+        channel: what `dkl`, `dps` and `ce` are designed for.
+        order: Q, one less than the number of basis functions; `sufficient_order` by default.
+        oversampling: of `oce`: its exponentials have the period `oversampling · n`.
         doppler: design for this Doppler in place of the channel's.
-        window: see :class:`Bem`.
-        absorb_window: see :class:`Bem`.
-        times: keep only these of the ``n`` samples.
+        window: see `Bem`.
+        absorb_window: see `Bem`.
+        times: keep only these of the `n` samples.
     """
     check.choice("kind", kind, ("dkl", "dps", "ce", "cce", "oce", "poly"))
     n, oversampling = check.integer("n", n, 1), check.number("oversampling", oversampling, 1)

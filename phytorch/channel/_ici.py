@@ -11,37 +11,37 @@ from phytorch.waveform._symbol_modes import SymbolModes
 
 @dataclass(frozen=True)
 class IciMatrix:
-    """``y_r = Σ_t Σ_q T_q (gains[..., r, t, q, :] · x_t)``, with the ``T_q`` of ``modes``."""
+    """`y_r = Σ_t Σ_q T_q (gains[..., r, t, q, :] · x_t)`, with the `T_q` of `modes`."""
 
     gains: Tensor  # [..., rx, tx, modes, subcarriers]
     modes: SymbolModes
 
     def matvec(self, x: Tensor) -> Tensor:
-        """From ``[..., tx, subcarriers]`` to ``[..., rx, subcarriers]``."""
+        """From `[..., tx, subcarriers]` to `[..., rx, subcarriers]`."""
         return self.modes.spread(summed(self.gains * x[..., None, :, None, :], -3))
 
     def rmatvec(self, y: Tensor) -> Tensor:
-        """The adjoint of :meth:`matvec`."""
+        """The adjoint of `matvec`."""
         parts = self.modes.gather(y.to(torch.result_type(y, self.gains)), self.gains.shape[-2])
         return summed(summed(self.gains.conj() * parts[..., None, :, :], -2), -3)
 
     def diagonals(self, reach: int) -> Tensor:
-        """Entries ``[k + d, k]`` for ``|d| ≤ reach``, as ``[..., rx, tx, d, k]``."""
+        """Entries `[k + d, k]` for `|d| ≤ reach`, as `[..., rx, tx, d, k]`."""
         weights = self.modes.diagonals(self.gains.shape[-2], reach)
         return weights.mT.to(self.gains.dtype) @ self.gains
 
 
 class NormalProduct:
-    """``Hᴴ W (H x + y)`` for many ``x``: the step of conjugate gradients, and its right-hand side.
+    """`Hᴴ W (H x + y)` for many `x`: the step of conjugate gradients, and its right-hand side.
 
-    ``H x`` is ``Σ_t Σ_q T_q (gains[:, r, t, q] · x[:, t, q])``. One of the two factors is the same
-    for all modes: ``x`` for a detector, whose unknowns are the data, and ``gains`` for an
+    `H x` is `Σ_t Σ_q T_q (gains[:, r, t, q] · x[:, t, q])`. One of the two factors is the same
+    for all modes: `x` for a detector, whose unknowns are the data, and `gains` for an
     estimator, whose unknowns are the channel.
 
     Args:
-        gains: ``[b, rx, tx, 1 or count, subcarriers]``.
-        weights: the diagonal of ``W``, real, ``[b, 1 or rx, subcarriers]``.
-        modes: they give ``T_q``.
+        gains: `[b, rx, tx, 1 or count, subcarriers]`.
+        weights: the diagonal of `W`, real, `[b, 1 or rx, subcarriers]`.
+        modes: they give `T_q`.
         count: the modes in use.
     """
 
@@ -54,7 +54,7 @@ class NormalProduct:
             self._lanes = Lanes(gains, weights, modes.bit_reversed(count, weights.dtype))
 
     def __call__(self, x: Tensor | None, y: Tensor | None = None) -> Tensor:
-        """From ``x [b, tx, count or 1, k]`` and ``y [b, rx, k]``, to the shape of ``x``."""
+        """From `x [b, tx, count or 1, k]` and `y [b, rx, k]`, to the shape of `x`."""
         if self._lanes is not None and suits_kernel(*(v for v in (x, y) if v is not None)):
             return self._lanes.product(x, y, self._parts)
         if x is not None:
@@ -67,5 +67,5 @@ class NormalProduct:
 
 
 def summed(x: Tensor, dim: int) -> Tensor:
-    """``x.sum(dim)``, without a copy where there is one term."""
+    """`x.sum(dim)`, without a copy where there is one term."""
     return x.squeeze(dim) if x.shape[dim] == 1 else x.sum(dim)

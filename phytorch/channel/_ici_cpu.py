@@ -1,4 +1,4 @@
-"""The products of :class:`NormalProduct` on the CPU, with one matrix in each SIMD lane.
+"""The products of `NormalProduct` on the CPU, with one matrix in each SIMD lane.
 
 All FFTs of one product run back to back in the cache, where torch would pass over memory for each.
 """
@@ -15,9 +15,9 @@ from phytorch.linalg._numba import Strided, as_real_array, as_strided_array, ker
 
 
 class Lanes:
-    """``gains [b, rx, tx, 1 or modes, k]`` and ``weights [b, 1 or rx, k]``, moved into packs once.
+    """`gains [b, rx, tx, 1 or modes, k]` and `weights [b, 1 or rx, k]`, moved into packs once.
 
-    ``modes [modes, n]`` are real, divided by n, and in bit-reversed order.
+    `modes [modes, n]` are real, divided by n, and in bit-reversed order.
     """
 
     def __init__(self, gains: Tensor, weights: Tensor, modes: Tensor) -> None:
@@ -26,7 +26,7 @@ class Lanes:
         self._turns = twiddles(modes.shape[-1], self._modes.dtype)
 
     def product(self, x: Tensor | None, y: Tensor | None, parts: int) -> Tensor:
-        """``Hᴴ W (H x + y)`` as ``[b, tx, parts, k]``, which is the shape of ``x`` too."""
+        """`Hᴴ W (H x + y)` as `[b, tx, parts, k]`, which is the shape of `x` too."""
         batch, n_rx, n_tx, _, width = self._like.shape
         result, n = self._like.new_empty(batch, n_tx * parts, width), self._modes.shape[1]
         sources = [
@@ -42,7 +42,7 @@ class Lanes:
 
 
 def _packed(x: Tensor) -> np.ndarray:
-    """``[b, ..., k]`` as ``[groups of lanes, ..., k]`` packs."""
+    """`[b, ..., k]` as `[groups of lanes, ..., k]` packs."""
     groups = -(-len(x) * x.real.element_size() // simd.PACK_BYTES)
     packs, rows = empty_packs(x, groups, *x.shape[1:]), torch.Size(x.shape[1:-1]).numel()
     _pack(as_strided_array(x, rows), len(x), packs.reshape(groups, rows, *packs.shape[-3:]))

@@ -18,14 +18,14 @@ class ListedPaths:
     """Each path as a steady and a scattered part, grouped by how they move.
 
     Args:
-        profile: see :class:`DelayProfile` for what its lists mean.
+        profile: see `DelayProfile` for what its lists mean.
         doppler: the channel's, for the paths that list none.
         sight_ratio: the share of it by which a steady part without a shift of its own is shifted.
         rate: samples per second.
 
     Attributes:
         doppler: the largest shift of any part.
-        follows_doppler: whether any part moves with the channel's ``doppler``.
+        follows_doppler: whether any part moves with the channel's `doppler`.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class ListedPaths:
             raise ParameterError("profile", profile.source, f"{remedy}; check its unit")
 
     def components(self, taps: Tensor, spectrum: DopplerSpectrum) -> list[Component]:
-        """For paths that are spread over ``taps [paths, n_taps]``."""
+        """For paths that are spread over `taps [paths, n_taps]`."""
         profile, largest = self._profile, self.doppler or 1
         columns = (profile.powers.sqrt()[:, None] * taps).mT
         steady, components = columns * (1 - self._scattered_share).sqrt(), []

@@ -1,8 +1,8 @@
-"""``torch.randn`` for complex64 on the CPU, in SIMD: the same numbers, to rounding, much sooner.
+"""`torch.randn` for complex64 on the CPU, in SIMD: the same numbers, to rounding, much sooner.
 
 torch steps its Mersenne Twister one word at a time. This kernel advances the generator's state
 itself, and then applies Box and Muller's transform in torch's order. That rests on torch's
-internals, so it is used only once :func:`agrees_with_torch` has checked them.
+internals, so it is used only once `agrees_with_torch` has checked them.
 """
 
 import math
@@ -21,7 +21,7 @@ _PIECE = 128 * GROUP  # stays in the first cache
 
 
 def normal(count: int, generator: torch.Generator) -> Tensor:
-    """``[count]``, for a multiple of ``GROUP / 2``."""
+    """`[count]`, for a multiple of `GROUP / 2`."""
     state, result = generator.get_state(), torch.empty(count, dtype=torch.complex64, device="cpu")
     # A seed, one more than the words left, a flag, the next word's index, and the words.
     halves, fields = state.numpy().view(int32), state.numpy().view(np.uint64)
@@ -113,7 +113,7 @@ def _box_muller(words: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def _negative_log(values: np.ndarray) -> None:
-    """``−log(1 − value / 2²⁴)`` in place: an exponent, and the series of artanh near 1."""
+    """`−log(1 − value / 2²⁴)` in place: an exponent, and the series of artanh near 1."""
     for i in range(len(values)):
         bits = float32(float32(1) - values[i] * float32(2**-24)).view(int32)
         exponent = int32(bits - 0x3F3504F3) >> 23  # the bits of √½

@@ -11,12 +11,12 @@ _PANEL_CYCLES = 4  # what 24 Gauss-Legendre nodes integrate to rounding error
 
 
 def n_gauss_nodes(cycles: float) -> int:
-    """How many Gauss nodes integrate ``exp(2πi · cycles · f)`` over [−1, 1] to rounding error."""
+    """How many Gauss nodes integrate `exp(2πi · cycles · f)` over [−1, 1] to rounding error."""
     return math.ceil(math.pi * cycles + 7 * (2 * math.pi * cycles) ** (1 / 3) + 12)
 
 
 def panels(edges: np.ndarray, cycles: float) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights for a function that is smooth between ``edges``, times such a tone."""
+    """Nodes and weights for a function that is smooth between `edges`, times such a tone."""
     cuts = [
         np.linspace(low, high, 1 + max(1, math.ceil((high - low) * cycles / _PANEL_CYCLES)))[:-1]
         for low, high in pairwise(edges)
@@ -28,7 +28,7 @@ def panels(edges: np.ndarray, cycles: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def compress(nodes: np.ndarray, weights: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The Gauss rule of at most ``count`` nodes for a discrete distribution, by Lanczos' method."""
+    """The Gauss rule of at most `count` nodes for a discrete distribution, by Lanczos' method."""
     basis = np.zeros((count, len(nodes)))
     basis[0] = np.sqrt(weights / weights.sum())
     beside: list[float] = []

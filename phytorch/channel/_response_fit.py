@@ -13,9 +13,9 @@ _MOST_ROWS = 4096  # that the delay profile is taken from
 
 
 def paths_of_response(response: Tensor) -> tuple[Tensor, Tensor]:
-    """Gains ``[..., paths]`` for ``response [..., tones]``, and their delays.
+    """Gains `[..., paths]` for `response [..., tones]`, and their delays.
 
-    The tones ascend in equal steps, with the carrier on ``tones // 2``. Those that are 0 throughout
+    The tones ascend in equal steps, with the carrier on `tones // 2`. Those that are 0 throughout
     count as not measured. Delays are in units of one over the step, and may be negative.
     """
     count = response.shape[-1]
@@ -47,7 +47,7 @@ def paths_of_response(response: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _inverse_dft(response: Tensor, start: int, stop: int, bins: Tensor) -> tuple[Tensor, Tensor]:
-    """The paths on these ``bins`` of the tones from ``start`` to ``stop``."""
+    """The paths on these `bins` of the tones from `start` to `stop`."""
     delays = bins.double() / (stop - start)
     turn = torch.exp(2j * torch.pi * delays * (start - response.shape[-1] // 2))
     taps = torch.fft.ifft(response[..., start:stop])[..., bins % (stop - start)]
@@ -55,7 +55,7 @@ def _inverse_dft(response: Tensor, start: int, stop: int, bins: Tensor) -> tuple
 
 
 def _extent(present: Tensor) -> tuple[int, int]:
-    """The ends of the shortest cyclic stretch with all that is ``present``, nearest to delay 0."""
+    """The ends of the shortest cyclic stretch with all that is `present`, nearest to delay 0."""
     size, bins = len(present), present.nonzero()[:, 0]
     gap = int(bins.diff(append=bins[:1] + size).argmax())
     first, last = int(bins[(gap + 1) % len(bins)]), int(bins[gap])

@@ -1,4 +1,4 @@
-"""The Doppler spectrum of records ``[records, time, taps]``, by maximum likelihood.
+"""The Doppler spectrum of records `[records, time, taps]`, by maximum likelihood.
 
 A record often spans about one Doppler cycle. A periodogram of it is several times too wide, and a
 sample autocorrelation errs by far more than the noise of a link. So a periodogram only bounds the
@@ -28,7 +28,7 @@ class SpectrumFit(NamedTuple):
 
 
 def fit_spectrum(records: Tensor, mean: Tensor) -> SpectrumFit:
-    """The spectrum of ``records − mean``, pooled over records and taps."""
+    """The spectrum of `records − mean`, pooled over records and taps."""
     edge = _band_edge(records, mean)
     for _ in range(8):  # each round zooms in on what the last one found
         stride = max(1, min(int(0.4 / edge), records.shape[1] // 32))
@@ -45,7 +45,7 @@ def fit_spectrum(records: Tensor, mean: Tensor) -> SpectrumFit:
 
 
 def _stretches(records: Tensor, mean: Tensor, times: Tensor) -> Tensor:
-    """``[rows, times]``: each tap in stretches that are spread evenly over the set."""
+    """`[rows, times]`: each tap in stretches that are spread evenly over the set."""
     n_records, length, n_taps = records.shape
     room = length - int(times[-1])
     most = max(1, _BUDGET // (len(times) * n_taps))
@@ -77,9 +77,9 @@ def _reach(frequencies: Tensor, powers: Tensor) -> float:
 
 
 def _likeliest(covariance: Tensor, frequencies: Tensor) -> tuple[Tensor, float]:
-    """Powers ``p`` and ``w`` with ``R = A diag(p) Aᴴ + w I`` likeliest for a sample covariance C.
+    """Powers `p` and `w` with `R = A diag(p) Aᴴ + w I` likeliest for a sample covariance C.
 
-    The likelihood is stationary where ``aᴴ R⁻¹ C R⁻¹ a = aᴴ R⁻¹ a`` for each tone ``a`` in use, so
+    The likelihood is stationary where `aᴴ R⁻¹ C R⁻¹ a = aᴴ R⁻¹ a` for each tone `a` in use, so
     each step scales a power by the ratio of the two.
     """
     time = torch.arange(len(covariance))

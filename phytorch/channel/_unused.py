@@ -15,9 +15,9 @@ _listener: ContextVar[tuple[Any, dict[str, str]] | None] = ContextVar("unused", 
 def report_unused(
     function: Callable[..., Any], arguments: Mapping[str, Any], reasons: Mapping[str, str]
 ) -> None:
-    """Warn of each argument that has an entry in ``reasons`` and is not at its default.
+    """Warn of each argument that has an entry in `reasons` and is not at its default.
 
-    Within :func:`collecting_unused` for this function, the reasons are handed over instead.
+    Within `collecting_unused` for this function, the reasons are handed over instead.
     """
     if (listener := _listener.get()) is not None and listener[0] is function:
         listener[1].update(reasons)

@@ -1,4 +1,4 @@
-"""Which arguments of :func:`make_channel` a profile has no use for, and why."""
+"""Which arguments of `make_channel` a profile has no use for, and why."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +12,7 @@ from phytorch.channel.train import TRACKS
 def unused_by_profile(
     profile: str | DelayProfile, source: str, channel: ChannelStatistics, given: Mapping[str, Any]
 ) -> dict[str, str]:
-    """The reasons by argument. ``source`` is the argument that set the Doppler of ``channel``."""
+    """The reasons by argument. `source` is the argument that set the Doppler of `channel`."""
     table = profile if isinstance(profile, DelayProfile) else None
     name = "" if table else profile
     train, counted = name in TRACKS, name in ("exponential", "uniform")

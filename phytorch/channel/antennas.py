@@ -20,17 +20,17 @@ Correlation = complex | str | Tensor | Sequence[Sequence[complex]]
 class MimoFading(Block):
     """A channel of unit mean power between each pair of antennas (Ancora 2010, eq. 1.30).
 
-    Space is separable from delay and time: ``E h_rt h*_sq`` is ``R_rx[r, s] · R_tx[t, q]`` times
+    Space is separable from delay and time: `E h_rt h*_sq` is `R_rx[r, s] · R_tx[t, q]` times
     the covariance of one channel. A line of sight gets its own phase on each pair. Of
-    :class:`GivenTaps`, each pair gets another record; :class:`ResampledTaps` bring their own
+    `GivenTaps`, each pair gets another record; `ResampledTaps` bring their own
     antennas.
 
     Args:
         channel: the statistics of each pair.
-        n: see :class:`Fading`.
+        n: see `Fading`.
         n_rx: receive antennas.
         n_tx: transmit antennas.
-        rx_correlation: a matrix with ones on its diagonal, or the number ρ for ``ρ^(r − s)`` below
+        rx_correlation: a matrix with ones on its diagonal, or the number ρ for `ρ^(r − s)` below
             it.
         tx_correlation: the same.
 
@@ -66,7 +66,7 @@ class MimoFading(Block):
             raise channel.refusal("correlated antennas would mix its taps; set correlations to 0")
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
-        """Independent draws ``[*batch_shape, n_rx, n_tx, n, n_taps]``."""
+        """Independent draws `[*batch_shape, n_rx, n_tx, n, n_taps]`."""
         rows = self._fading((math.prod(batch_shape), self.n_rx * self.n_tx), generator).mT
         rows = rows.view(*batch_shape, *rows.shape[1:])
         if self.correlated:
@@ -78,7 +78,7 @@ class MimoFir(TimeVaryingFir):
     """Each receive antenna gets the sum of all transmit antennas, each through its own filter."""
 
     def forward(self, signal: Tensor, taps: Tensor, history: Tensor | None = None) -> Tensor:
-        """``signal [..., tx, n]`` through ``taps [..., rx, tx, n, l]`` to ``[..., rx, n]``."""
+        """`signal [..., tx, n]` through `taps [..., rx, tx, n, l]` to `[..., rx, n]`."""
         check.axis("taps", taps, signal.shape[-2], -3)
         before = None if history is None else history[..., None, :, :]
         return super().forward(signal[..., None, :, :], taps, before).sum(-2)
@@ -87,10 +87,10 @@ class MimoFir(TimeVaryingFir):
 def nr_correlation(level: str, n_rx: int, n_tx: int, uplink: bool = True) -> tuple[Tensor, Tensor]:
     """The receive and transmit correlation matrices of NR's linear arrays.
 
-    Each is ``ρ^(((i − j) / (n − 1))²)``, with the ρ of the base station or of the terminal.
+    Each is `ρ^(((i − j) / (n − 1))²)`, with the ρ of the base station or of the terminal.
 
     Args:
-        level: ``low``, ``medium`` or ``high``; a downlink also has ``medium_a``.
+        level: `low`, `medium` or `high`; a downlink also has `medium_a`.
         n_rx: receive antennas.
         n_tx: transmit antennas.
         uplink: the levels of 3GPP TS 38.104, or else those of TS 38.101-4.

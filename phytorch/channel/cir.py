@@ -19,25 +19,25 @@ def taps_from_sionna(
     max_delay_s: float | None = None,
     sinc_margin: int = 6,
 ) -> Tensor:
-    """``h[n, l] = Σ_p a_p[n] · sinc(l − sinc_margin − tau_p · sample_rate_hz)``.
+    """`h[n, l] = Σ_p a_p[n] · sinc(l − sinc_margin − tau_p · sample_rate_hz)`.
 
-    These are the taps of Sionna's ``cir_to_time_channel`` with the lags of its
-    ``time_lag_discrete_time_channel``. They are not scaled, and are differentiable in both inputs.
+    These are the taps of Sionna's `cir_to_time_channel` with the lags of its
+    `time_lag_discrete_time_channel`. They are not scaled, and are differentiable in both inputs.
 
     Args:
-        a: gains ``[..., rx, rx_ant, tx, tx_ant, paths, time]`` of a TDL or CDL model or of the ray
-            tracer's ``Paths.cir``, or their real and imaginary parts as a pair. Have Sionna take
-            its time steps at ``sample_rate_hz``, or just one for a static channel.
-        tau: delays in seconds, ``[..., rx, tx, paths]`` or with the antenna axes of ``a``. A
+        a: gains `[..., rx, rx_ant, tx, tx_ant, paths, time]` of a TDL or CDL model or of the ray
+            tracer's `Paths.cir`, or their real and imaginary parts as a pair. Have Sionna take
+            its time steps at `sample_rate_hz`, or just one for a static channel.
+        tau: delays in seconds, `[..., rx, tx, paths]` or with the antenna axes of `a`. A
             negative one marks a path that does not exist.
-        sample_rate_hz: Sionna's ``bandwidth``.
+        sample_rate_hz: Sionna's `bandwidth`.
         max_delay_s: the latest delay that the filter holds; later paths are cut off. By default it
-            is read from ``tau``, which makes the host wait for a GPU.
+            is read from `tau`, which makes the host wait for a GPU.
         sinc_margin: taps kept before delay 0 and after the latest delay.
 
     Returns:
-        ``[..., rx, rx_ant, tx, tx_ant, time, n_taps]``. ``flatten(0, -3)`` makes a set of them for
-        :class:`GivenTaps`.
+        `[..., rx, rx_ant, tx, tx_ant, time, n_taps]`. `flatten(0, -3)` makes a set of them for
+        `GivenTaps`.
 
     >>> taps_from_sionna(torch.ones(1, 1, 1, 1, 2, 50), torch.tensor([[[0, 25e-8]]]), 1e7).shape
     torch.Size([1, 1, 1, 1, 50, 16])

@@ -15,12 +15,12 @@ _LEAST_CYCLES = 100.0
 
 
 class DrawnShifts(ChannelStatistics):
-    """``h[n, l] = Σ_p g_p · exp(2πi f_p n) · pulse(l − delay_p)``, the channel of papers on OTFS.
+    """`h[n, l] = Σ_p g_p · exp(2πi f_p n) · pulse(l − delay_p)`, the channel of papers on OTFS.
 
     Each path has one Gaussian gain, and one shift from its Doppler spectrum: with Jakes's, that is
-    ``doppler · cos θ`` for a uniform angle. The second moments are those of the usual channel, in
+    `doppler · cos θ` for a uniform angle. The second moments are those of the usual channel, in
     which each path is a sum of many. But a draw is sparse in delay and Doppler, and a lone path
-    does not fade in time. ``make_channel(…, one_shift_per_path=True)`` builds it.
+    does not fade in time. `make_channel(…, one_shift_per_path=True)` builds it.
 
     Args:
         channel: the usual channel, which gives the second moments.
@@ -67,7 +67,7 @@ class _Rays(Block):
             self._table(f"_below_{index}", powers.cumsum(0)[:-1])
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
-        """``[*batch_shape, n, n_taps]``, tap-major in memory."""
+        """`[*batch_shape, n, n_taps]`, tap-major in memory."""
         trials, antennas = math.prod(batch_shape[:1]), math.prod(batch_shape[1:])
         gains, shifts = [], []
         for index, (paths, law) in enumerate(self._groups):

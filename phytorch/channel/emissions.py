@@ -1,6 +1,6 @@
 """What a transmitter's signal asks of its amplifier, and what it spills beside its band.
 
-Signals are ``[..., samples]`` at ``oversampling`` times their bandwidth, which is the unit of
+Signals are `[..., samples]` at `oversampling` times their bandwidth, which is the unit of
 frequency here.
 """
 
@@ -18,9 +18,9 @@ _MOST_BACKOFF_DB = 24
 
 
 def power_ccdf(blocks: Tensor, thresholds_db: Tensor, per_block: bool = False) -> Tensor:
-    """``[..., thresholds]``: the share of samples above each of the ascending thresholds.
+    """`[..., thresholds]`: the share of samples above each of the ascending thresholds.
 
-    ``blocks`` is ``[..., blocks, samples]``, and 0 dB is their mean power. ``per_block`` counts
+    `blocks` is `[..., blocks, samples]`, and 0 dB is their mean power. `per_block` counts
     each block's peak alone, and so gives the distribution of the PAPR.
 
     >>> power_ccdf(torch.tensor([[0.0, 0, 0, 2]]), torch.tensor([3.0, 9.0]))
@@ -36,9 +36,9 @@ def power_ccdf(blocks: Tensor, thresholds_db: Tensor, per_block: bool = False) -
 
 
 def power_spectrum(signal: Tensor, oversampling: int, resolution: int = 64) -> Tensor:
-    """Welch's density ``[..., resolution · oversampling]``, with a Hann window and unit area.
+    """Welch's density `[..., resolution · oversampling]`, with a Hann window and unit area.
 
-    Bin ``k`` is at the frequency ``(k − bins // 2) / resolution``.
+    Bin `k` is at the frequency `(k − bins // 2) / resolution`.
     """
     size = resolution * oversampling
     if signal.shape[-1] < check.integer("resolution", resolution, 2) * oversampling:
@@ -49,7 +49,7 @@ def power_spectrum(signal: Tensor, oversampling: int, resolution: int = 64) -> T
 
 
 def out_of_band_power(signal: Tensor, oversampling: int, edge: float = 0.6) -> Tensor:
-    """``[...]``: the share of the power further than ``edge`` from the centre."""
+    """`[...]`: the share of the power further than `edge` from the centre."""
     if check.number("edge", edge, 0) >= oversampling / 2:
         raise ParameterError("oversampling", oversampling, f"it must exceed twice the edge, {edge}")
     density = _periodogram(signal)
@@ -66,9 +66,9 @@ def required_backoff(
     limit: float,
     edge: float = 0.6,
 ) -> Tensor:
-    """``[...]``: the least input back-off in dB that keeps the power out of band within ``limit``.
+    """`[...]`: the least input back-off in dB that keeps the power out of band within `limit`.
 
-    ``amplifier`` saturates at 1. The search halves the range from 0 to 24 dB ten times.
+    `amplifier` saturates at 1. The search halves the range from 0 to 24 dB ten times.
     """
     limit = check.positive("limit", limit)
     signal = signal * squared_magnitude(signal).mean(-1, keepdim=True).rsqrt()

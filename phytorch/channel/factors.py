@@ -8,12 +8,12 @@ from phytorch.channel.statistics import ChannelStatistics
 
 
 class ChannelFactors(Block):
-    """The pairs of :meth:`ChannelStatistics.factors`, held as buffers.
+    """The pairs of `ChannelStatistics.factors`, held as buffers.
 
-    ``n`` is the number of samples, or the ascending times of those to keep.
+    `n` is the number of samples, or the ascending times of those to keep.
 
     Attributes:
-        time: all time factors side by side, ``[n, Σ r]``.
+        time: all time factors side by side, `[n, Σ r]`.
     """
 
     time: Tensor
@@ -30,10 +30,10 @@ class ChannelFactors(Block):
         self._table("_taps", torch.cat(taps, -1))
 
     def pairs(self) -> list[tuple[Tensor, Tensor]]:
-        """``(S [n, r], U [n_taps, k])`` of each component."""
+        """`(S [n, r], U [n_taps, k])` of each component."""
         times, taps = self.time.split(self._time_ranks, -1), self._taps.split(self._tap_ranks, -1)
         return list(zip(times, taps, strict=True))
 
     def time_factor(self) -> Tensor:
-        """A factor ``[n, Σ r]`` of the time covariance, summed over the taps."""
+        """A factor `[n, Σ r]` of the time covariance, summed over the taps."""
         return torch.cat([time * torch.linalg.matrix_norm(taps) for time, taps in self.pairs()], -1)

@@ -20,8 +20,8 @@ class Fading(Block):
     """Draws taps through a low-rank factor of the time covariance.
 
     That is one small product per draw, whatever the number of paths, and Rayleigh taps are exactly
-    Gaussian. Draws are not normalised: only their mean power is 1. :class:`GivenTaps` are
-    replayed instead, and a :class:`TrainChannel` follows its trajectory. For both, the first batch
+    Gaussian. Draws are not normalised: only their mean power is 1. `GivenTaps` are
+    replayed instead, and a `TrainChannel` follows its trajectory. For both, the first batch
     axis counts trials, and further ones the antennas of a trial.
 
     Args:
@@ -44,7 +44,7 @@ class Fading(Block):
             self._factors = ChannelFactors(channel, times)
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
-        """Independent draws ``[*batch_shape, n, n_taps]``, tap-major in memory."""
+        """Independent draws `[*batch_shape, n, n_taps]`, tap-major in memory."""
         if self._replay is not None:
             return self._replay(batch_shape, generator)
         ranks = [time.shape[1] for time, _ in self._factors.pairs()]
@@ -54,10 +54,10 @@ class Fading(Block):
     def realize(
         self, batch_shape: Sequence[int], generator: torch.Generator, horizon: int
     ) -> Realization:
-        """Draws that continue for ``horizon`` samples, to be read block by block.
+        """Draws that continue for `horizon` samples, to be read block by block.
 
         Their statistics are exact over the whole horizon, and their memory grows only with
-        ``doppler · horizon``.
+        `doppler · horizon`.
         """
         if isinstance(self.channel, GivenTaps):
             raise self.channel.refusal("given taps do not go on; use Fading(channel, horizon)")
@@ -75,7 +75,7 @@ class Fading(Block):
     def _gains(
         self, batch_shape: Sequence[int], counts: Sequence[int], generator: torch.Generator
     ) -> Tensor:
-        """``[..., Σ counts, n_taps]``: the gains on ``counts[c]`` functions of each component."""
+        """`[..., Σ counts, n_taps]`: the gains on `counts[c]` functions of each component."""
         gains = []
         factors = [taps.to(self.dtype) for _, taps in self._factors.pairs()]
         for component, factor, count in zip(self.channel.components, factors, counts, strict=True):

@@ -12,7 +12,7 @@ from phytorch.linalg.inverse_diagonal import suits_kernel
 
 
 class TimeVaryingFir(Block):
-    """``y[n] = Σ_l h[n, l] x[n − l]`` (Tang 2007, eq. 2.11): linear, not cyclic.
+    """`y[n] = Σ_l h[n, l] x[n − l]` (Tang 2007, eq. 2.11): linear, not cyclic.
 
     >>> taps = torch.tensor([1.0, 0.5]).expand(3, 2)
     >>> TimeVaryingFir()(torch.tensor([2.0, 0.0, 0.0]), taps, history=torch.tensor([4.0]))
@@ -20,9 +20,9 @@ class TimeVaryingFir(Block):
     """
 
     def forward(self, signal: Tensor, taps: Tensor, history: Tensor | None = None) -> Tensor:
-        """Filter ``signal [..., n]`` by ``taps [..., n, l]``.
+        """Filter `signal [..., n]` by `taps [..., n, l]`.
 
-        ``history [..., any]`` is what was sent just before, oldest sample first. Before that, and
+        `history [..., any]` is what was sent just before, oldest sample first. Before that, and
         by default, there was silence.
         """
         check.axis("taps", taps, signal.shape[-1], -2)

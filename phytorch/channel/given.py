@@ -22,19 +22,19 @@ _CHUNK = 2**20  # values that are widened to double precision at a time
 
 
 class GivenTaps(ChannelStatistics):
-    """A set of taps that :class:`Fading` replays, with the statistics that they show.
+    """A set of taps that `Fading` replays, with the statistics that they show.
 
-    The whole set is scaled once, to unit mean power. The statistics are the mean of ``h hᴴ`` and
-    one Doppler spectrum for all taps. A mean that the records clearly share is a ``fixed``
+    The whole set is scaled once, to unit mean power. The statistics are the mean of `h hᴴ` and
+    one Doppler spectrum for all taps. A mean that the records clearly share is a `fixed`
     component; any other stays in the second moments.
 
     Args:
-        taps: ``[taps]``, ``[time, taps]`` or ``[records, time, taps]``, a row for each sample.
+        taps: `[taps]`, `[time, taps]` or `[records, time, taps]`, a row for each sample.
             Records of one row stand still, for any length of time.
         source: the file that they come from, for messages.
 
     Attributes:
-        taps: ``[records, time, taps]``, scaled, on the CPU.
+        taps: `[records, time, taps]`, scaled, on the CPU.
         power: their mean power as they were given.
         white_share: the share of it that is independent from sample to sample, as measurement
             noise is. It is replayed, but the Doppler spectrum leaves it out.
@@ -51,7 +51,7 @@ class GivenTaps(ChannelStatistics):
     def _adopt(
         self, taps: Tensor | np.ndarray, source: str, lead: int = 0, step: float = 1.0
     ) -> None:
-        """Scale the taps, which have ``step`` rows to a sample, and find their statistics."""
+        """Scale the taps, which have `step` rows to a sample, and find their statistics."""
         records = _as_records(taps)
         mean, moment = _moments(records)
         self.power, self.source = float(moment.trace().real), source
@@ -109,7 +109,7 @@ class GivenTaps(ChannelStatistics):
         )
 
     def _keep(self, rows: Tensor) -> None:
-        """Replay these in place of ``_rows``."""
+        """Replay these in place of `_rows`."""
         self._rows = self.taps = rows
 
     @cached_property
@@ -122,7 +122,7 @@ class GivenTaps(ChannelStatistics):
 
 
 def estimate_statistics(taps: Tensor | np.ndarray) -> ChannelStatistics:
-    """The statistics of :class:`GivenTaps` alone: a prior, or a law to draw new channels from."""
+    """The statistics of `GivenTaps` alone: a prior, or a law to draw new channels from."""
     given = GivenTaps(taps)
     return given.with_doppler(given.doppler)
 
@@ -131,7 +131,7 @@ class Replay(Block):
     """Stretches of given taps, each from a random record and a random start in it.
 
     The first batch axis counts trials. Draws along the others, such as the antennas of one trial,
-    come from different records. ``n`` is as for :class:`Fading`; times are rounded to samples.
+    come from different records. `n` is as for `Fading`; times are rounded to samples.
     """
 
     _taps: Tensor
@@ -153,7 +153,7 @@ class Replay(Block):
         self._table("_times", times)
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
-        """``[*batch_shape, n, n_taps]``, tap-major in memory."""
+        """`[*batch_shape, n, n_taps]`, tap-major in memory."""
         trials, count = math.prod(batch_shape[:1]), math.prod(batch_shape[1:])
         self._channel.require_records(count)
 
@@ -179,7 +179,7 @@ def _as_records(taps: Tensor | np.ndarray) -> Tensor:
 
 
 def _moments(records: Tensor) -> tuple[Tensor, Tensor]:
-    """The means of ``h`` and of ``h hᴴ``."""
+    """The means of `h` and of `h hᴴ`."""
     rows = records.flatten(0, 1)
     first = torch.zeros(rows.shape[1], dtype=torch.complex128)
     second = torch.outer(first, first)

@@ -16,11 +16,11 @@ from phytorch.linalg import squared_magnitude
 
 
 class Rapp(Block):
-    """An amplifier ``x / (1 + (|x| / V)^2p)^(1/2p)`` that keeps the phase (eq. 7.13).
+    """An amplifier `x / (1 + (|x| / V)^2p)^(1/2p)` that keeps the phase (eq. 7.13).
 
     Args:
-        backoff_db: of a unit input power from the saturation power ``V²``.
-        smoothness: ``p``. None clips hard at ``V``, which is the limit of a large ``p``.
+        backoff_db: of a unit input power from the saturation power `V²`.
+        smoothness: `p`. None clips hard at `V`, which is the limit of a large `p`.
 
     >>> Rapp(backoff_db=0, smoothness=1)(torch.tensor([1j])).imag
     tensor([0.7071])
@@ -49,7 +49,7 @@ class Rapp(Block):
 
 
 class Clipper(Rapp):
-    """Limits the power to ``level_db`` above a unit input power, and keeps the phase."""
+    """Limits the power to `level_db` above a unit input power, and keeps the phase."""
 
     def __init__(self, level_db: float = 7.0) -> None:
         super().__init__(check.number("level_db", level_db, -60, 100), None)
@@ -60,11 +60,11 @@ class Oscillator(Block, ABC):
 
     @abstractmethod
     def forward(self, shape: Sequence[int], times: Tensor, generator: torch.Generator) -> Tensor:
-        """Radians that broadcast to ``[*shape, t]``, at the ascending ``times [t]`` in samples."""
+        """Radians that broadcast to `[*shape, t]`, at the ascending `times [t]` in samples."""
 
 
 class FrequencyOffset(Oscillator):
-    """An ``offset`` in cycles per sample, plus a Gaussian one of deviation ``spread`` per draw."""
+    """An `offset` in cycles per sample, plus a Gaussian one of deviation `spread` per draw."""
 
     def __init__(self, offset: float = 0.0, spread: float = 0.0) -> None:
         super().__init__()
@@ -77,9 +77,9 @@ class FrequencyOffset(Oscillator):
 
 
 class WienerPhaseNoise(Oscillator):
-    """A random walk from 0, whose variance grows by ``2π · linewidth`` per sample.
+    """A random walk from 0, whose variance grows by `2π · linewidth` per sample.
 
-    ``linewidth`` is the carrier's full width at half power, times the sample period.
+    `linewidth` is the carrier's full width at half power, times the sample period.
     """
 
     def __init__(self, linewidth: float) -> None:
@@ -92,7 +92,7 @@ class WienerPhaseNoise(Oscillator):
 
 
 class WhitePhaseNoise(Oscillator):
-    """An independent Gaussian phase on each sample, with this ``variance`` in rad²."""
+    """An independent Gaussian phase on each sample, with this `variance` in rad²."""
 
     def __init__(self, variance: float) -> None:
         super().__init__()
@@ -122,14 +122,14 @@ class Impairments(Block):
         self.timing_offset = check.number("timing_offset", timing_offset)
 
     def amplify(self, stream: Tensor) -> Tensor:
-        """Amplify ``[..., t]``. The back-off counts from each stream's own mean power."""
+        """Amplify `[..., t]`. The back-off counts from each stream's own mean power."""
         if self.amplifier is None:
             return stream
         level = squared_magnitude(stream).mean(-1, keepdim=True).clamp_min(1e-30).sqrt()
         return self.amplifier(stream / level) * level
 
     def delay(self, stream: Tensor) -> Tensor:
-        """Delay ``[..., t]``, with its end standing in for what came before, and the reverse."""
+        """Delay `[..., t]`, with its end standing in for what came before, and the reverse."""
         if not self.timing_offset:
             return stream
         if abs(self.timing_offset) > stream.shape[-1] / 2:
@@ -140,7 +140,7 @@ class Impairments(Block):
         return torch.fft.ifft(torch.fft.fft(stream) * ramp)
 
     def rotation(self, shape: Sequence[int], times: Tensor, generator: torch.Generator) -> Tensor:
-        """Factors ``[*shape, t]`` for the samples at ``times``. The ends agree at the first."""
+        """Factors `[*shape, t]` for the samples at `times`. The ends agree at the first."""
         times = (times - times[0]).double()
         phase = sum((each(shape, times, generator) for each in self.oscillators), 0 * times)
         return torch.complex(phase.cos(), phase.sin()).to(self.dtype).expand(*shape, -1)
@@ -166,14 +166,14 @@ def make_impairments(
 
     Args:
         n: tones per block.
-        backoff_db: of a :class:`Rapp` amplifier.
-        smoothness: its ``p``.
-        clip_db: the level of a :class:`Clipper` in front of it.
+        backoff_db: of a `Rapp` amplifier.
+        smoothness: its `p`.
+        clip_db: the level of a `Clipper` in front of it.
         frequency_offset: in subcarrier spacings.
         offset_spread: the deviation of a random offset, in the same unit.
-        timing_offset: see :class:`Impairments`.
-        linewidth: of :class:`WienerPhaseNoise`.
-        phase_variance: of :class:`WhitePhaseNoise`.
+        timing_offset: see `Impairments`.
+        linewidth: of `WienerPhaseNoise`.
+        phase_variance: of `WhitePhaseNoise`.
     """
     n = check.integer("n", n, 1)
     offset = check.number("frequency_offset", frequency_offset, -n / 2, n / 2) / n

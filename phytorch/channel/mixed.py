@@ -87,12 +87,12 @@ class MixedChannel(ChannelStatistics):
 
 
 def mixed_channel(profile: Any = "exponential", **keys: Any) -> MixedChannel:
-    """A :class:`MixedChannel` of all combinations of the keys that are given as lists.
+    """A `MixedChannel` of all combinations of the keys that are given as lists.
 
     Args:
         profile: one or several.
-        keys: the others of :func:`make_channel`. The speed or Doppler shift, ``delay_spread_ns``,
-            ``n_taps``, ``decay`` and ``k_factor_db`` may be lists.
+        keys: the others of `make_channel`. The speed or Doppler shift, `delay_spread_ns`,
+            `n_taps`, `decay` and `k_factor_db` may be lists.
 
     >>> mixed_channel(n_taps=[2, 6], doppler=[0, 0.001, 0.004])
     MixedChannel(6 channels, n_taps=6, doppler=0.004)
@@ -117,7 +117,7 @@ class _Mixture(Block):
         self._members, self._first_rows, self._rows = nn.ModuleList(members), first_rows, rows
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
-        """``[*batch_shape, n, n_taps]``, tap-major in memory. The first axis counts trials."""
+        """`[*batch_shape, n, n_taps]`, tap-major in memory. The first axis counts trials."""
         trials, draws = math.prod(batch_shape[:1]), []
         for fading, first in zip(self._members, self._first_rows, strict=True):
             own = fading((math.ceil(trials / len(self._members)), *batch_shape[1:]), generator).mT

@@ -56,44 +56,44 @@ def make_channel(
     """The statistics of a named channel, scaled to unit mean power.
 
     An argument that the others leave without effect, or that seems to be in the wrong unit, gets
-    a :class:`SetupWarning`.
+    a `SetupWarning`.
 
     Args:
-        profile: ``exponential``, ``uniform``, ``awgn``, ``paths``, the name of one of the
-            :func:`standard_profiles` (case and punctuation do not count), or a profile itself.
-            ``hst_single_tap``, ``hst_dps`` and ``hst_sfn`` give a :class:`TrainChannel`.
-        n_taps: for ``exponential`` and ``uniform``. The others' length follows from their delays.
-        decay: for ``exponential``: tap ``l`` has power ``∝ exp(−l / decay)``.
+        profile: `exponential`, `uniform`, `awgn`, `paths`, the name of one of the
+            `standard_profiles` (case and punctuation do not count), or a profile itself.
+            `hst_single_tap`, `hst_dps` and `hst_sfn` give a `TrainChannel`.
+        n_taps: for `exponential` and `uniform`. The others' length follows from their delays.
+        decay: for `exponential`: tap `l` has power `∝ exp(−l / decay)`.
         doppler: the maximum Doppler shift times the sample period.
-        spectrum: ``jakes``, ``flat``, ``bell``, ``gauss1``, ``gauss2``, ``rounded``,
-            ``offset`` (all at ``doppler``), samples of a density from ``−doppler`` to
-            ``doppler``, or a spectrum itself.
-        paths: for ``paths``: rows of gain, delay in samples and Doppler shift in cycles per sample.
-            Each draw gives each path a new uniform phase; :class:`PathChannel` keeps them fixed.
-        speed_kmh: if given, it sets ``doppler``, with ``carrier_hz`` and the sample rate.
+        spectrum: `jakes`, `flat`, `bell`, `gauss1`, `gauss2`, `rounded`,
+            `offset` (all at `doppler`), samples of a density from `−doppler` to
+            `doppler`, or a spectrum itself.
+        paths: for `paths`: rows of gain, delay in samples and Doppler shift in cycles per sample.
+            Each draw gives each path a new uniform phase; `PathChannel` keeps them fixed.
+        speed_kmh: if given, it sets `doppler`, with `carrier_hz` and the sample rate.
         doppler_hz: the maximum shift in hertz. It replaces a speed.
         doppler_spacings: the maximum shift in subcarrier spacings. It replaces all the others.
         delay_spread_ns: the rms delay spread of a TDL profile; 100 by default.
         carrier_hz: the carrier frequency.
-        subcarrier_spacing_hz: times ``n``, this is the sample rate.
+        subcarrier_spacing_hz: times `n`, this is the sample rate.
         n: tones per block.
-        interpolation: ``sinc`` or ``nearest``, for paths off the sample grid.
-        sinc_margin: taps that ``sinc`` keeps before the first and after the last path.
+        interpolation: `sinc` or `nearest`, for paths off the sample grid.
+        sinc_margin: taps that `sinc` keeps before the first and after the last path.
         rolloff: of a raised-cosine pulse in place of the sinc.
-        covariance: for ``exponential`` and ``uniform``. ``diagonal`` makes the taps independent.
-            ``projected`` spreads the power over all delays from 0 to ``n_taps``, and keeps the
-            first ``n_taps`` of the ``n`` tones' inverse DFT (Şenol 2006, eq. 2.10 and section 4.5).
+        covariance: for `exponential` and `uniform`. `diagonal` makes the taps independent.
+            `projected` spreads the power over all delays from 0 to `n_taps`, and keeps the
+            first `n_taps` of the `n` tones' inverse DFT (Şenol 2006, eq. 2.10 and section 4.5).
         k_factor_db: Rice's K: the power of a line of sight, at the first delay, over that of all
             other paths. It replaces the profile's own line of sight.
         los_doppler_ratio: the shift of the line of sight as a share of the maximum; by default
             the profile's, or else 0.7.
-        shift_hz: a further shift of all paths. The result's ``doppler`` includes it.
-        altitude_km: of a satellite, whose shift is added to that; see :func:`satellite_shift_hz`.
+        shift_hz: a further shift of all paths. The result's `doppler` includes it.
+        altitude_km: of a satellite, whose shift is added to that; see `satellite_shift_hz`.
         elevation_deg: of the satellite; 50 by default.
         mast_spacing_m: for a train: 300 with the single tap, and else 700.
         mast_distance_m: of the masts from the track: 2 with the single tap, and else 150.
         position_m: of the train as a trial begins, past a mast; by default anywhere.
-        one_shift_per_path: draw one shift for each path of a fading profile: :class:`DrawnShifts`.
+        one_shift_per_path: draw one shift for each path of a fading profile: `DrawnShifts`.
 
     >>> make_channel("tdl_c", n=256, subcarrier_spacing_hz=30e3, speed_kmh=500, carrier_hz=28e9)
     ChannelStatistics(n_taps=20, doppler=0.001689)
@@ -227,7 +227,7 @@ def _sight_ratio(los_doppler_ratio: float | None) -> float:
 def _rician(
     channel: ChannelStatistics, k_factor_db: float, los_doppler_ratio: float | None
 ) -> ChannelStatistics:
-    """``channel`` with a line of sight on its first tap."""
+    """`channel` with a line of sight on its first tap."""
     k_factor_db = check.number("k_factor_db", k_factor_db, -100, 100)
     factor = torch.eye(channel.n_taps, 1, dtype=torch.float64) * 10 ** (k_factor_db / 20)
     line = Component(factor, LineSpectrum([_sight_ratio(los_doppler_ratio)]), gain="specular")
@@ -237,7 +237,7 @@ def _rician(
 def _with_shift(
     channel: ChannelStatistics, units: Units, given: Mapping[str, Any]
 ) -> ChannelStatistics:
-    """``channel`` with the shift that all its paths share, if there is one."""
+    """`channel` with the shift that all its paths share, if there is one."""
     name = "shift_hz"
     shift_hz = 0.0 if given[name] is None else check.number(name, given[name])
     if given["altitude_km"] is not None:
@@ -260,7 +260,7 @@ def _with_shift(
 def _components(
     profile: DelayProfile, taps: Tensor, spectrum: DopplerSpectrum, merged: bool = True
 ) -> list[Component]:
-    """Group the paths ``taps [paths, n_taps]`` by their spectrum; ``merged`` lowers the rank."""
+    """Group the paths `taps [paths, n_taps]` by their spectrum; `merged` lowers the rank."""
     columns = (profile.powers.sqrt()[:, None] * taps).mT
     components, first = [], 0
     if profile.los_doppler_ratio is not None:

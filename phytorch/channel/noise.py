@@ -21,7 +21,7 @@ def snr_db_to_noise_var(snr_db: float) -> float:
 def ebno_to_snr_db(ebno_db: float, bits_per_block: float, energy_per_block: float) -> float:
     """The SNR at which each information bit has the given Eb/N0.
 
-    ``bits_per_block`` counts information bits, after the code rate. ``energy_per_block`` counts
+    `bits_per_block` counts information bits, after the code rate. `energy_per_block` counts
     data, pilots and guard, in units of one data symbol.
 
     >>> round(ebno_to_snr_db(10, bits_per_block=512, energy_per_block=256), 2)
@@ -52,7 +52,7 @@ class Awgn(Block):
     def forward(
         self, signal: Tensor, noise_var: float | Tensor, generator: torch.Generator
     ) -> Tensor:
-        """``signal`` is ``[..., n]``; ``noise_var`` is a number, ``[...]`` or ``[..., 1]``."""
+        """`signal` is `[..., n]`; `noise_var` is a number, `[...]` or `[..., 1]`."""
         check.noise_var(noise_var)
         noise = complex_normal(
             signal.shape, generator, signal.real.dtype.to_complex(), signal.device
@@ -61,7 +61,7 @@ class Awgn(Block):
 
 
 def add_noise(signal: Tensor, unit_noise: Tensor, noise_var: float | Tensor) -> Tensor:
-    """``signal + √noise_var · unit_noise``, with one variance for all or for each example."""
+    """`signal + √noise_var · unit_noise`, with one variance for all or for each example."""
     if isinstance(noise_var, Tensor):
         level = check.aligned("noise_var", noise_var, signal.shape[:-1])
         return signal + level.sqrt().to(unit_noise.real.dtype)[..., None] * unit_noise

@@ -19,10 +19,10 @@ INTERPOLATIONS = ("sinc", "nearest")
 class TapGrid:
     """The FIR taps that hold paths with the given delays, in samples.
 
-    ``nearest`` rounds each delay. ``sinc`` spreads a path over ``sinc(l − lead − delay)``; unless
-    all paths lie on the grid, the filter gets ``sinc_margin`` more taps at each end, and so is
-    ``lead = sinc_margin`` samples late. A ``rolloff`` makes the sinc a raised-cosine pulse.
-    ``max_delay`` makes room for paths that move, anywhere from 0 to there.
+    `nearest` rounds each delay. `sinc` spreads a path over `sinc(l − lead − delay)`; unless
+    all paths lie on the grid, the filter gets `sinc_margin` more taps at each end, and so is
+    `lead = sinc_margin` samples late. A `rolloff` makes the sinc a raised-cosine pulse.
+    `max_delay` makes room for paths that move, anywhere from 0 to there.
     """
 
     def __init__(
@@ -59,7 +59,7 @@ class TapGrid:
         return (delays >= -slack) & (delays <= last + slack)
 
     def spread(self, delays: Tensor) -> Tensor:
-        """Each path's share of each tap: ``[..., paths]`` to ``[..., paths, n_taps]``."""
+        """Each path's share of each tap: `[..., paths]` to `[..., paths, n_taps]`."""
         taps = torch.arange(self.n_taps, device=delays.device) - self.lead
         if self.interpolation == "nearest":
             return (taps == (delays[..., None] + 0.5).floor()).to(delays.dtype)
@@ -76,10 +76,10 @@ class _SumOfTones(Block, ABC):
 
     @abstractmethod
     def _tones(self) -> tuple[Tensor, Tensor]:
-        """Gains ``[..., tones, n_taps]`` and Doppler shifts ``[..., tones]``."""
+        """Gains `[..., tones, n_taps]` and Doppler shifts `[..., tones]`."""
 
     def forward(self, n: int, start: int = 0) -> Tensor:
-        """The taps ``[..., n, n_taps]`` of the samples from ``start`` on."""
+        """The taps `[..., n, n_taps]` of the samples from `start` on."""
         n, start = check.integer("n", n, 1), check.integer("start", start)
         if self.horizon is not None and start + n > self.horizon:
             remedy = f"{n} samples from there pass the horizon of {self.horizon}; draw a longer one"
@@ -92,9 +92,9 @@ class _SumOfTones(Block, ABC):
 
 
 class Realization(_SumOfTones):
-    """One draw of a fading channel that continues over many blocks; see :meth:`Fading.realize`.
+    """One draw of a fading channel that continues over many blocks; see `Fading.realize`.
 
-    Call it with ``(n, start)`` for the taps of any stretch within its ``horizon``, in any order.
+    Call it with `(n, start)` for the taps of any stretch within its `horizon`, in any order.
     """
 
     gains: Tensor
@@ -111,16 +111,16 @@ class Realization(_SumOfTones):
 
 
 class PathChannel(_SumOfTones):
-    """``h[n, l] = Σ_p gain_p · exp(2πi · doppler_p · n) · sinc(l − lead − delay_p)``.
+    """`h[n, l] = Σ_p gain_p · exp(2πi · doppler_p · n) · sinc(l − lead − delay_p)`.
 
-    This is Tang 2007, eq. 2.10. Call it with ``(n, start)`` for taps ``[..., n, n_taps]``. The
+    This is Tang 2007, eq. 2.10. Call it with `(n, start)` for taps `[..., n, n_taps]`. The
     gains are used as given, and the taps are differentiable in gains, delays and shifts.
 
     Args:
-        gains: complex, ``[..., paths]``.
-        delays: in samples; broadcasts against ``gains``.
-        dopplers: in cycles per sample; broadcasts against ``gains``.
-        interpolation: ``sinc`` or ``nearest``, for delays off the sample grid.
+        gains: complex, `[..., paths]`.
+        delays: in samples; broadcasts against `gains`.
+        dopplers: in cycles per sample; broadcasts against `gains`.
+        interpolation: `sinc` or `nearest`, for delays off the sample grid.
         sinc_margin: taps kept before the first and after the last delay, if any is off the grid.
         max_delay: the longest delay that the filter has room for; by default the longest given.
             A delay that is trained out of the filter is refused. Loaded ones get a longer filter.

@@ -24,16 +24,16 @@ class DelayProfile:
     """Paths with their mean powers.
 
     Attributes:
-        delays: in nanoseconds, or in units of the rms delay spread if ``normalized``.
+        delays: in nanoseconds, or in units of the rms delay spread if `normalized`.
         powers_db: at any common scale.
-        normalized: see ``delays``.
+        normalized: see `delays`.
         los_doppler_ratio: if given, the first path is a line of sight, whose Doppler shift is this
             share of the maximum.
         spectra: the name of each path's Doppler spectrum; None leaves it to the channel.
         doppler_ratios: each path's maximum Doppler shift as a share of the channel's.
         source: where the numbers come from.
-        k_factors: each path's steady power over its scattered power, linear; ``inf`` is a line of
-            sight. Without these and ``spreads_hz``, paths with phases or shifts are wholly steady.
+        k_factors: each path's steady power over its scattered power, linear; `inf` is a line of
+            sight. Without these and `spreads_hz`, paths with phases or shifts are wholly steady.
         phases_deg: of each path's steady part as a trial begins; None draws them anew each time.
         shifts_hz: the Doppler shift of each path's steady part, or else of its scattered one.
         spreads_hz: the largest shift within each path's scattered part, in place of the channel's.
@@ -83,7 +83,7 @@ class DelayProfile:
 
     @property
     def rms_delay_spread(self) -> float:
-        """In the unit of ``delays``."""
+        """In the unit of `delays`."""
         delays = torch.tensor(self.delays, dtype=torch.float64)
         return float(self.powers @ (delays - self.powers @ delays).square()) ** 0.5
 
@@ -135,9 +135,9 @@ def standard_profiles() -> dict[str, DelayProfile]:
 
 
 def projected_covariance(n: int, n_taps: int, slope: float) -> Tensor:
-    """``Fᴴ C_H F / n²`` for a power ``∝ exp(−slope · τ)`` over the delays ``0 ≤ τ ≤ n_taps``.
+    """`Fᴴ C_H F / n²` for a power `∝ exp(−slope · τ)` over the delays `0 ≤ τ ≤ n_taps`.
 
-    ``C_H`` is the covariance of the tones ``0 … n − 1``. The result lacks the power that falls on
+    `C_H` is the covariance of the tones `0 … n − 1`. The result lacks the power that falls on
     other taps. The integral over τ is a Gauss-Legendre sum, so no n×n matrix is needed.
     """
     reach = min(n_taps, 40 / slope) if slope else n_taps  # beyond it, nothing is left

@@ -23,23 +23,23 @@ _CHUNK = 2**22  # values of the pulses that are held at a time
 
 
 class ResampledTaps(GivenTaps):
-    """Gains over time at any delays and any rate, which :class:`Fading` replays on a link's grid.
+    """Gains over time at any delays and any rate, which `Fading` replays on a link's grid.
 
     Each gain is a path, which is spread over the link's taps once. The snapshots stay as they are,
     and a draw interpolates only the samples that it needs.
 
     Args:
-        gains: ``[records, rx, tx, snapshots, paths]``. Records of one snapshot stand still.
-        delays: in the link's samples, ``[paths]`` or of any shape that broadcasts to ``gains``.
+        gains: `[records, rx, tx, snapshots, paths]`. Records of one snapshot stand still.
+        delays: in the link's samples, `[paths]` or of any shape that broadcasts to `gains`.
         step: snapshots per sample of the link.
         source: the file that they come from, for messages.
-        interpolation: ``sinc`` or ``nearest``; see :class:`TapGrid`, also for the next two.
+        interpolation: `sinc` or `nearest`; see `TapGrid`, also for the next two.
         sinc_margin: taps kept before the first and after the last path.
         rolloff: of a raised-cosine pulse in place of the sinc.
 
     Attributes:
-        taps: ``[records · rx · tx, snapshots, n_taps]``, scaled, on the CPU.
-        antennas: ``(rx, tx)``. :class:`MimoFading` takes neighbouring ones, from one record and
+        taps: `[records · rx · tx, snapshots, n_taps]`, scaled, on the CPU.
+        antennas: `(rx, tx)`. `MimoFading` takes neighbouring ones, from one record and
             one time, so that their correlation is kept.
 
     >>> turning = torch.exp(2j * torch.pi * 0.1 * torch.arange(200)).view(1, 1, 1, 200, 1)
@@ -108,9 +108,9 @@ class ResampledTaps(GivenTaps):
 
 
 class Interpolation(Block):
-    """Stretches of :class:`ResampledTaps`, each from a random record and a random snapshot on.
+    """Stretches of `ResampledTaps`, each from a random record and a random snapshot on.
 
-    ``n`` is as for :class:`Fading`. The first batch axis counts trials. Draws along the others are
+    `n` is as for `Fading`. The first batch axis counts trials. Draws along the others are
     antennas of the set as far as it has them, and else come from other records. Where those run
     out too, they come from times far apart.
     """
@@ -154,7 +154,7 @@ class Interpolation(Block):
             warnings.warn(message, SetupWarning, stacklevel=2)
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
-        """``[*batch_shape, n, n_taps]``, tap-major in memory."""
+        """`[*batch_shape, n, n_taps]`, tap-major in memory."""
         trials, (rx, tx) = math.prod(batch_shape[:1]), self._channel.antennas
         arrays = math.prod(batch_shape[1:]) // self._members.shape[1]
         count = arrays * self._copies
@@ -192,10 +192,10 @@ class Interpolation(Block):
 
 
 def _kernels(places: Tensor, half: int) -> tuple[Tensor, Tensor]:
-    """The rows ``[groups, rows]`` that groups of times need, and ``[groups, times, rows]``.
+    """The rows `[groups, rows]` that groups of times need, and `[groups, times, rows]`.
 
     Times that are close share their rows, so that a draw is a few dense products. The rows count
-    from ``half`` before a record's first.
+    from `half` before a record's first.
     """
     if not half:
         return places.round().long()[:, None], torch.ones(len(places), 1, 1, dtype=torch.float64)

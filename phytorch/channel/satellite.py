@@ -36,9 +36,9 @@ def satellite_shift_hz(carrier_hz: float, altitude_km: float, elevation_deg: flo
 
 
 def shifted(component: Component, doppler: float, shift: float) -> Component:
-    """A component of a channel with ``doppler``, moved by ``shift`` cycles per sample.
+    """A component of a channel with `doppler`, moved by `shift` cycles per sample.
 
-    The result belongs to a channel whose largest shift is ``doppler + |shift|``.
+    The result belongs to a channel whose largest shift is `doppler + |shift|`.
     """
     largest = doppler + abs(shift)
     width = doppler * component.doppler_ratio / largest
@@ -47,7 +47,7 @@ def shifted(component: Component, doppler: float, shift: float) -> Component:
 
 
 class _OffCentre(DopplerSpectrum):
-    """Another spectrum, narrowed to ``centre ± width``."""
+    """Another spectrum, narrowed to `centre ± width`."""
 
     def __init__(self, spectrum: DopplerSpectrum, width: float, centre: float) -> None:
         self._spectrum, self._width, self._centre = spectrum, width, centre

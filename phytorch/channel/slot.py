@@ -24,9 +24,9 @@ class DelayModes:
     """Functions of delay, shared by a whole batch. Each is a mix of paths.
 
     Attributes:
-        responses: ``[modes, subcarriers]``, the frequency response of each.
-        delays: ``[paths]``, in samples; None where only the responses are known.
-        weights: ``[modes, paths]``; None if each mode is one path.
+        responses: `[modes, subcarriers]`, the frequency response of each.
+        delays: `[paths]`, in samples; None where only the responses are known.
+        weights: `[modes, paths]`; None if each mode is one path.
         extent: the earliest and the latest delay.
     """
 
@@ -40,14 +40,14 @@ class DelayModes:
 class SlotChannel:
     """Drawn or estimated channels between all antennas, as coefficients on a few modes.
 
-    Within one symbol the channel is ``Σ_q diag(b_q) · C_q``. ``b_q`` is the polynomial of degree q
-    in time, and ``C_q`` a filter that stands still. So ``b_0 = 1`` carries the usual response of
+    Within one symbol the channel is `Σ_q diag(b_q) · C_q`. `b_q` is the polynomial of degree q
+    in time, and `C_q` a filter that stands still. So `b_0 = 1` carries the usual response of
     each subcarrier, and the others carry the inter-carrier interference (ICI). Three or four modes
     do for most speeds, and a product costs that many FFTs.
 
     Attributes:
         slot: the symbols and subcarriers that it is for.
-        coefficients: ``[..., rx, tx, symbols, modes in time, modes in delay]``.
+        coefficients: `[..., rx, tx, symbols, modes in time, modes in delay]`.
         delay_modes: what the last axis stands for; None if it is the subcarriers themselves.
 
     >>> from phytorch.waveform import nr_slot
@@ -71,11 +71,11 @@ class SlotChannel:
 
     @classmethod
     def from_taps(cls, slot: Slot, taps: Tensor, modes: int, lead: int = 0) -> "SlotChannel":
-        """The best fit with so many ``modes`` in time to the taps of an FIR filter.
+        """The best fit with so many `modes` in time to the taps of an FIR filter.
 
         Args:
             slot: what the channel is for.
-            taps: ``[..., rx, tx, symbols · n, n_taps]``, at the samples behind the prefixes.
+            taps: `[..., rx, tx, symbols · n, n_taps]`, at the samples behind the prefixes.
             modes: in time, for each symbol.
             lead: the tap that has no delay.
         """
@@ -88,30 +88,30 @@ class SlotChannel:
         return cls(slot, basis.to(taps.dtype) @ taps.unflatten(-2, (slot.n_symbols, -1)), paths)
 
     def response(self) -> Tensor:
-        """Each element's own gain, ``[..., rx, tx, symbols, subcarriers]``."""
+        """Each element's own gain, `[..., rx, tx, symbols, subcarriers]`."""
         return self._expand(self.coefficients[..., 0, :])
 
     def on_subcarriers(self, modes: int | None = None) -> "SlotChannel":
-        """The same channel without modes in delay, and padded to so many ``modes`` in time."""
+        """The same channel without modes in delay, and padded to so many `modes` in time."""
         more = 0 if modes is None else modes - self.coefficients.shape[-2]
         return SlotChannel(self.slot, pad(self._expand(self.coefficients), (0, 0, 0, more)))
 
     def matvec(self, grid: Tensor) -> Tensor:
-        """The grid ``[..., rx, symbols, subcarriers]`` that arrives for ``[..., tx, …]``.
+        """The grid `[..., rx, symbols, subcarriers]` that arrives for `[..., tx, …]`.
 
-        This takes the prefixes to cover all delays; :meth:`filter` does not.
+        This takes the prefixes to cover all delays; `filter` does not.
         """
         return self.matrices().matvec(self._by_symbol(grid, self.slot.n_tx)).transpose(-3, -2)
 
     def rmatvec(self, grid: Tensor) -> Tensor:
-        """The adjoint of :meth:`matvec`, from ``[..., rx, symbols, subcarriers]``."""
+        """The adjoint of `matvec`, from `[..., rx, symbols, subcarriers]`."""
         received = self._by_symbol(grid, self.coefficients.shape[-5])
         return self.matrices().rmatvec(received).transpose(-3, -2)
 
     def diagonals(self, reach: int) -> Tensor:
-        """What subcarrier k leaves on ``k + d``, for ``d = −reach … reach``.
+        """What subcarrier k leaves on `k + d`, for `d = −reach … reach`.
 
-        The shape is ``[..., rx, tx, symbols, 2 · reach + 1, subcarriers]``.
+        The shape is `[..., rx, tx, symbols, 2 · reach + 1, subcarriers]`.
         """
         reach = check.integer("reach", reach, 0, self.slot.n // 2)
         return self.matrices().diagonals(reach).movedim(-5, -3)
@@ -123,7 +123,7 @@ class SlotChannel:
         return IciMatrix(self._expand(chosen), self.slot.modes)
 
     def arrival(self, grid: Tensor) -> Tensor:
-        """The samples ``[..., rx, n_samples]`` for a sent grid, if the prefixes cover all delays.
+        """The samples `[..., rx, n_samples]` for a sent grid, if the prefixes cover all delays.
 
         Each prefix, which a receiver discards, is only a copy of its symbol's end.
         """
@@ -132,10 +132,10 @@ class SlotChannel:
         return slot.serialize(slot.modes.to_time(slot.to_bins(parts)))
 
     def filter(self, samples: Tensor, before: Tensor | None = None) -> Tensor:
-        """Any ``samples [..., tx, n_samples]`` through the channel, to ``[..., rx, n_samples]``.
+        """Any `samples [..., tx, n_samples]` through the channel, to `[..., rx, n_samples]`.
 
-        This is the linear filter, so paths beyond a prefix make the symbols interfere. ``before
-        [..., tx, any]`` was sent just before the slot; by default there was silence.
+        This is the linear filter, so paths beyond a prefix make the symbols interfere. `before
+        [..., tx, any]` was sent just before the slot; by default there was silence.
         """
         slot, modes = self.slot, self.delay_modes
         if modes is None or modes.delays is None:
@@ -161,9 +161,9 @@ class SlotChannel:
         )
 
     def taps(self, n_taps: int, lead: int = 0) -> Tensor:
-        """The FIR filter ``[..., rx, tx, symbols · n, n_taps]`` at the samples behind the prefixes.
+        """The FIR filter `[..., rx, tx, symbols · n, n_taps]` at the samples behind the prefixes.
 
-        Tap ``lead`` has no delay. Paths off the sample grid get the taps that fit them best on the
+        Tap `lead` has no delay. Paths off the sample grid get the taps that fit them best on the
         subcarriers in use.
         """
         slot, device = self.slot, self.coefficients.device
@@ -174,13 +174,13 @@ class SlotChannel:
         return (basis.mT.to(parts.dtype) @ parts).flatten(-3, -2)
 
     def distance(self, other: "SlotChannel") -> Tensor:
-        """The mean squared difference ``[..., rx, tx]`` per element, ICI included."""
+        """The mean squared difference `[..., rx, tx]` per element, ICI included."""
         modes = max(x.coefficients.shape[-2] for x in (self, other))
         ours, theirs = (x.on_subcarriers(modes).coefficients for x in (self, other))
         return squared_magnitude(ours - theirs).mean((-3, -2, -1)) * modes
 
     def to(self, dtype: torch.dtype) -> "SlotChannel":
-        """The same channel with coefficients of this complex ``dtype``."""
+        """The same channel with coefficients of this complex `dtype`."""
         return replace(self, coefficients=self.coefficients.to(dtype))
 
     def _on(self, responses: Tensor) -> Tensor:
@@ -198,6 +198,6 @@ class SlotChannel:
 
 
 def _mixed(gains: Tensor, spectra: Tensor) -> Tensor:
-    """``Σ_tx`` of ``gains [..., rx, tx, symbols, modes, f] · spectra [..., tx, symbols, f]``."""
+    """`Σ_tx` of `gains [..., rx, tx, symbols, modes, f] · spectra [..., tx, symbols, f]`."""
     parts = gains * spectra[..., None, :, :, None, :]
     return parts[..., 0, :, :, :] if parts.shape[-4] == 1 else parts.sum(-4)

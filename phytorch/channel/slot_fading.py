@@ -28,11 +28,11 @@ class SlotPaths:
 
     Attributes:
         statistics: with a row for each path.
-        delays: ``[paths]``, in samples.
+        delays: `[paths]`, in samples.
         times: where to sample them, ascending.
-        fit: ``[modes, times in a symbol]``, from those samples to the coefficients.
+        fit: `[modes, times in a symbol]`, from those samples to the coefficients.
         covered: whether all paths lie within every prefix.
-        leak: ``[symbols]``, the power that turns into interference in a linear filter. Beside the
+        leak: `[symbols]`, the power that turns into interference in a linear filter. Beside the
             paths outside the prefix, that is a little of those off the sample grid.
     """
 
@@ -61,7 +61,7 @@ class SlotPaths:
 
 
 def _leak(slot: Slot, delays: Tensor, prefix: int) -> Tensor:
-    """The interference ``[paths]`` that each causes on a subcarrier, as a sinc-shaped FIR filter.
+    """The interference `[paths]` that each causes on a subcarrier, as a sinc-shaped FIR filter.
 
     The m-th sample from either end of the window takes all taps beyond that end from another
     symbol. Their response is lost to its own symbol, and comes from the other.
@@ -89,7 +89,7 @@ class SlotFading(Block):
         channel: the statistics of each pair of antennas. Or a list, for users who share the
             transmit antennas evenly, each with its own paths and speed.
         n_rx: receive antennas.
-        rx_correlation: see :class:`MimoFading` and :func:`nr_correlation`.
+        rx_correlation: see `MimoFading` and `nr_correlation`.
         tx_correlation: the same, among the antennas of one user.
         offsets: draw several slots of one channel that goes on, which begin at these samples. The
             coefficients then have one more axis, after those of the batch.
@@ -145,7 +145,7 @@ class SlotFading(Block):
         self.to(slot.device)
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> SlotChannel:
-        """Independent draws, of coefficients ``[*batch_shape, rx, tx, symbols, modes, paths]``."""
+        """Independent draws, of coefficients `[*batch_shape, rx, tx, symbols, modes, paths]`."""
         users, before = [], 0
         for user, fading in enumerate(self._users):
             gains = fading((math.prod(batch_shape),), generator).mT
@@ -158,19 +158,19 @@ class SlotFading(Block):
         return self.channel_of(whole.view(*batch_shape, *self._slots, *whole.shape[2:]))
 
     def channel_of(self, coefficients: Tensor) -> SlotChannel:
-        """The channel that the ``coefficients`` of some draws stand for."""
+        """The channel that the `coefficients` of some draws stand for."""
         paths = DelayModes(self._responses, self._delays, None, self._extent)
         return SlotChannel(self.slot, coefficients, paths)
 
     def interference(self) -> Tensor:
-        """``[symbols, 1]``: its mean power on an element, behind :meth:`SlotChannel.filter`."""
+        """`[symbols, 1]`: its mean power on an element, behind `SlotChannel.filter`."""
         return (self.slot.energies().mean(-1) * self._leak).sum(0)[:, None]
 
 
 def by_user(
     slot: Slot, channel: ChannelStatistics | Sequence[ChannelStatistics]
 ) -> list[ChannelStatistics]:
-    """``channel`` as a list, for users who share the slot's transmit antennas evenly."""
+    """`channel` as a list, for users who share the slot's transmit antennas evenly."""
     users = list(channel) if isinstance(channel, Sequence) else [channel]
     if (
         not users

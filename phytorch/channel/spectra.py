@@ -18,20 +18,20 @@ class DopplerSpectrum(ABC):
 
     @abstractmethod
     def lines(self, cycles: float) -> tuple[Tensor, Tensor]:
-        """Frequencies and powers, each ``[J]``, of spectral lines that stand in for the spectrum.
+        """Frequencies and powers, each `[J]`, of spectral lines that stand in for the spectrum.
 
-        Their autocorrelation is exact, to rounding, for all lags with ``doppler · lag ≤ cycles``.
+        Their autocorrelation is exact, to rounding, for all lags with `doppler · lag ≤ cycles`.
         """
 
     def autocorrelation(self, cycles: Tensor) -> Tensor:
-        """``E h[m + lag] h*[m]`` at ``cycles = doppler · lag``; differentiable in ``cycles``."""
+        """`E h[m + lag] h*[m]` at `cycles = doppler · lag`; differentiable in `cycles`."""
         frequencies, powers = self.lines(float(cycles.detach().abs().max()))
         phases = 2j * torch.pi * cycles.double()[..., None] * frequencies.to(cycles.device)
         return (phases.exp() * powers.to(cycles.device)).sum(-1)
 
 
 class JakesSpectrum(DopplerSpectrum):
-    """Scatterers all around a moving antenna: autocorrelation ``J0(2π · doppler · lag)``.
+    """Scatterers all around a moving antenna: autocorrelation `J0(2π · doppler · lag)`.
 
     >>> JakesSpectrum().autocorrelation(torch.tensor([0.0, 0.5])).real
     tensor([ 1.0000, -0.3042], dtype=torch.float64)
@@ -44,7 +44,7 @@ class JakesSpectrum(DopplerSpectrum):
 
 
 class LineSpectrum(DopplerSpectrum):
-    """Discrete shifts, such as that of a line of sight. ``powers`` are equal by default."""
+    """Discrete shifts, such as that of a line of sight. `powers` are equal by default."""
 
     def __init__(self, frequencies: Sequence[float], powers: Sequence[float] | None = None) -> None:
         self._frequencies = check.vector("frequencies", check.constant("frequencies", frequencies))
@@ -59,7 +59,7 @@ class LineSpectrum(DopplerSpectrum):
 
 
 class _DensitySpectrum(DopplerSpectrum):
-    """A spectrum with a density, at any scale, that is smooth between ``_edges``."""
+    """A spectrum with a density, at any scale, that is smooth between `_edges`."""
 
     _edges = np.array([-1.0, 1.0])
 
@@ -76,7 +76,7 @@ class _DensitySpectrum(DopplerSpectrum):
 
 
 class TabulatedSpectrum(_DensitySpectrum):
-    """A given spectrum: ``density`` at equal steps from −1 to 1, joined by straight lines."""
+    """A given spectrum: `density` at equal steps from −1 to 1, joined by straight lines."""
 
     def __init__(self, density: Sequence[float] | Tensor) -> None:
         self._samples = check.powers("density", density).numpy(force=True)
@@ -89,7 +89,7 @@ class TabulatedSpectrum(_DensitySpectrum):
 
 
 class FlatSpectrum(TabulatedSpectrum):
-    """Equal power at all shifts: autocorrelation ``sinc(2 · doppler · lag)``."""
+    """Equal power at all shifts: autocorrelation `sinc(2 · doppler · lag)`."""
 
     def __init__(self) -> None:
         super().__init__([1.0, 1.0])
@@ -99,7 +99,7 @@ class BellSpectrum(_DensitySpectrum):
     """Moving scatterers between fixed antennas (Tang 2007, eq. 2.19).
 
     The source leaves the scatterers' speeds open. Here they are uniform, and the fastest gives the
-    shift ``doppler``: the autocorrelation is ``∫₀¹ J0²(π · doppler · lag · v) dv``.
+    shift `doppler`: the autocorrelation is `∫₀¹ J0²(π · doppler · lag · v) dv`.
     """
 
     # The density has a logarithmic peak at 0, which panels of shrinking width resolve.

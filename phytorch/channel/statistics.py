@@ -23,11 +23,11 @@ class Component:
     """Paths that share a Doppler spectrum.
 
     Attributes:
-        tap_factor: ``U`` of shape ``[n_taps, rank]``; the paths add ``U Uᴴ`` to the tap covariance.
+        tap_factor: `U` of shape `[n_taps, rank]`; the paths add `U Uᴴ` to the tap covariance.
         spectrum: their Doppler spectrum.
         doppler_ratio: their maximum Doppler shift as a share of the channel's.
-        gain: the law of each column's gain on each spectral line. ``rayleigh`` is Gaussian;
-            ``specular`` has a fixed magnitude and a uniform phase; ``fixed`` is not random.
+        gain: the law of each column's gain on each spectral line. `rayleigh` is Gaussian;
+            `specular` has a fixed magnitude and a uniform phase; `fixed` is not random.
     """
 
     tap_factor: Tensor
@@ -41,23 +41,23 @@ class Component:
 
 
 class ChannelStatistics:
-    """``E h[n, l] h*[m, k] = Σ γ(n − m) · (U Uᴴ)[l, k]``, summed over independent components.
+    """`E h[n, l] h*[m, k] = Σ γ(n − m) · (U Uᴴ)[l, k]`, summed over independent components.
 
-    This one object is the law that :class:`Fading` draws from, the source of the DKL basis and the
+    This one object is the law that `Fading` draws from, the source of the DKL basis and the
     prior of an LMMSE estimator. It is scaled to unit mean power, lives on the CPU in double
     precision, and does not change: blocks copy what they need from it when they are built. Most
-    channels are easier to get from :func:`make_channel` or :meth:`rayleigh`.
+    channels are easier to get from `make_channel` or `rayleigh`.
 
     Args:
         components: one for most channels; a line of sight or a second spectrum adds another.
         doppler: the maximum Doppler shift times the sample period.
         paths: where the taps interpolate paths, their delays in samples and components with a row
-            for each; see :meth:`by_path`.
+            for each; see `by_path`.
         lead: the tap of a path with delay 0. Those before it hold the precursors of a sinc.
 
     Attributes:
         drawn_from_components: whether the components are the whole law of a draw. If not, they
-            give only its second moments, and :class:`Fading` draws from :meth:`sampler`.
+            give only its second moments, and `Fading` draws from `sampler`.
     """
 
     drawn_from_components = True
@@ -90,7 +90,7 @@ class ChannelStatistics:
         doppler: float,
         spectrum: SpectrumLike = "jakes",
     ) -> "ChannelStatistics":
-        """Gaussian taps with a full covariance ``[n_taps, n_taps]`` or with powers ``[n_taps]``.
+        """Gaussian taps with a full covariance `[n_taps, n_taps]` or with powers `[n_taps]`.
 
         >>> ChannelStatistics.rayleigh([3, 1], doppler=0.004).tap_covariance.diagonal().real
         tensor([0.7500, 0.2500], dtype=torch.float64)
@@ -120,12 +120,12 @@ class ChannelStatistics:
 
     @property
     def tap_factor(self) -> Tensor:
-        """Those of all components side by side, ``[n_taps, Σ rank]``."""
+        """Those of all components side by side, `[n_taps, Σ rank]`."""
         return torch.cat([component.tap_factor for component in self.components], -1)
 
     @property
     def tap_covariance(self) -> Tensor:
-        """``[n_taps, n_taps]``, with trace 1."""
+        """`[n_taps, n_taps]`, with trace 1."""
         return self.tap_factor @ self.tap_factor.mH
 
     def with_doppler(self, doppler: float) -> "ChannelStatistics":
@@ -135,20 +135,20 @@ class ChannelStatistics:
     def by_path(self) -> tuple["ChannelStatistics", Tensor]:
         """Statistics with a path in place of each tap, and the delays in samples.
 
-        The response ``Σ c exp(−2πi f delay)`` of these is free of the error of a truncated sinc.
+        The response `Σ c exp(−2πi f delay)` of these is free of the error of a truncated sinc.
         """
         if self._paths is None:
             return self, torch.arange(self.n_taps, dtype=torch.float64)
         return ChannelStatistics(self._paths[1], self.doppler), self._paths[0]
 
     def sampler(self, n: int | Tensor) -> Block:
-        """What draws the taps where the components do not; it is called as :class:`Fading` is."""
+        """What draws the taps where the components do not; it is called as `Fading` is."""
         raise NotImplementedError("a channel that is not drawn from its components needs a sampler")
 
     def window_start(self, guard: int) -> int:
-        """The tap on which a receiver with ``guard`` samples of prefix times its FFT window.
+        """The tap on which a receiver with `guard` samples of prefix times its FFT window.
 
-        The guard then covers this tap and the next ``guard``. It is the choice that leaves the
+        The guard then covers this tap and the next `guard`. It is the choice that leaves the
         least interference, but is never later than the first path.
 
         >>> ChannelStatistics.rayleigh([1e-4, 1e-2, 1, 1, 1e-2, 1e-4], 0).window_start(guard=3)
@@ -162,7 +162,7 @@ class ChannelStatistics:
         return int((outside.abs() * powers).sum(-1).argmin())
 
     def lines(self, n: int) -> list[tuple[Tensor, Tensor]]:
-        """Each component's spectral lines for ``n`` samples: cycles per sample, and amplitudes."""
+        """Each component's spectral lines for `n` samples: cycles per sample, and amplitudes."""
         result = []
         for component in self.components:
             doppler = self.doppler * component.doppler_ratio
@@ -174,9 +174,9 @@ class ChannelStatistics:
         return result
 
     def factors(self, n: int | Tensor) -> list[tuple[Tensor, Tensor]]:
-        """Each component as ``(S [n, r], U [n_taps, k])``, with taps ``S Z Uᵀ`` for white Z.
+        """Each component as `(S [n, r], U [n_taps, k])`, with taps `S Z Uᵀ` for white Z.
 
-        ``n`` is the number of samples, or their ascending times.
+        `n` is the number of samples, or their ascending times.
         """
         if not isinstance(n, Tensor) and n in self._factors:
             return self._factors[n]
@@ -187,7 +187,7 @@ class ChannelStatistics:
         return factors if isinstance(n, Tensor) else self._factors.setdefault(n, factors)
 
     def time_factor(self, n: int | Tensor) -> Tensor:
-        """``S [n, r]`` with ``S Sᴴ = Σ_l E h_l h_lᴴ``, the time covariance, exact to rounding."""
+        """`S [n, r]` with `S Sᴴ = Σ_l E h_l h_lᴴ`, the time covariance, exact to rounding."""
         weights = [torch.linalg.matrix_norm(component.tap_factor) for component in self.components]
         return torch.cat([w * tones for w, tones in zip(weights, self._tones(n), strict=True)], -1)
 

@@ -12,12 +12,12 @@ from phytorch.linalg import right_multiply
 
 
 def steering(delays: Tensor, frequencies: Tensor, n: int) -> Tensor:
-    """``[delays, frequencies]``: each path's response, for delays in samples and ``n`` tones."""
+    """`[delays, frequencies]`: each path's response, for delays in samples and `n` tones."""
     return torch.exp(-2j * torch.pi / n * delays.to(frequencies.device)[:, None] * frequencies)
 
 
 class ToneFading(Block):
-    """``H[t, f] = Σ c(t) exp(−2πi f delay / n)`` over the paths, wherever their delays lie.
+    """`H[t, f] = Σ c(t) exp(−2πi f delay / n)` over the paths, wherever their delays lie.
 
     Args:
         channel: the statistics to draw from.
@@ -36,6 +36,6 @@ class ToneFading(Block):
     def forward(
         self, batch_shape: Sequence[int], generator: torch.Generator, tones: Tensor | None = None
     ) -> Tensor:
-        """Independent draws ``[*batch_shape, times, tones]``; by default on all tones."""
+        """Independent draws `[*batch_shape, times, tones]`; by default on all tones."""
         matrix = self._steering if tones is None else self._steering[:, tones]
         return right_multiply(self._fading(batch_shape, generator), matrix)

@@ -32,9 +32,9 @@ class Track:
     """Where the masts stand, and which of them a train hears. Position 0 is beside a mast.
 
     ==================  ==========================================================================
-    ``hst_single_tap``  one path; the train passes a mast, and returns after half of the spacing
-    ``hst_dps``         dynamic point selection: the nearest mast alone
-    ``hst_sfn``         single-frequency network: the four nearest, with powers ∝ 1 / distance²
+    `hst_single_tap`  one path; the train passes a mast, and returns after half of the spacing
+    `hst_dps`         dynamic point selection: the nearest mast alone
+    `hst_sfn`         single-frequency network: the four nearest, with powers ∝ 1 / distance²
     ==================  ==========================================================================
     """
 
@@ -60,7 +60,7 @@ class Track:
     def paths(self, position: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Each path's power, its share of the largest shift, and its excess length in metres.
 
-        ``position [...]`` in metres gives three tensors ``[..., n_paths]``.
+        `position [...]` in metres gives three tensors `[..., n_paths]`.
         """
         ahead, distance = self._sight(position)
         cosine = ahead / distance
@@ -70,7 +70,7 @@ class Track:
         return powers, cosine, distance - distance.amin(-1, keepdim=True)
 
     def approach(self, position: Tensor) -> Tensor:
-        """``[..., n_paths]``: the integral of each path's share of the shift over the position."""
+        """`[..., n_paths]`: the integral of each path's share of the shift over the position."""
         gained = math.hypot(self.mast_spacing_m * self.n_paths / 2, self.mast_distance_m)
         metres = gained - self._sight(position)[1]
         return metres * self._direction(position) if self.profile == "hst_single_tap" else metres
@@ -87,11 +87,11 @@ class Track:
 
 
 class TrainChannel(ChannelStatistics):
-    """A train on a :class:`Track`. :class:`Fading` draws its trajectory; see :class:`Journeys`.
+    """A train on a `Track`. `Fading` draws its trajectory; see `Journeys`.
 
     The components hold the second moments over all places on the track, or else those at the
     given one as a trial begins. Delays count from the first path, which a receiver follows.
-    :func:`make_channel` builds this from the name of a profile.
+    `make_channel` builds this from the name of a profile.
 
     Args:
         track: the masts.
@@ -100,7 +100,7 @@ class TrainChannel(ChannelStatistics):
         speed_kmh: of the train.
         sample_rate_hz: samples per second.
         position_m: where each trial begins; None draws a place for each.
-        interpolation: ``sinc`` or ``nearest``; see :class:`TapGrid`, also for the next two.
+        interpolation: `sinc` or `nearest`; see `TapGrid`, also for the next two.
         sinc_margin: taps kept before the first and after the last path.
         rolloff: of a raised-cosine pulse in place of the sinc.
     """
@@ -175,7 +175,7 @@ class TrainChannel(ChannelStatistics):
         return (nearest == torch.arange(len(rows), device=delays.device)).to(delays.dtype)
 
     def _set_rows(self, spread: Callable[[Tensor], Tensor], doppler: float, lead: int) -> None:
-        """Find the components, for rows among which ``spread`` shares each delay."""
+        """Find the components, for rows among which `spread` shares each delay."""
         positions, weights = self._places()
         powers, cosines, excess = self.track.paths(positions)
         powers, cosines, excess = (
@@ -219,7 +219,7 @@ class TrainChannel(ChannelStatistics):
 
 
 class Journeys(Block):
-    """Draws of a :class:`TrainChannel`. ``n`` is as for :class:`Fading`.
+    """Draws of a `TrainChannel`. `n` is as for `Fading`.
 
     The first batch axis counts trials, each with its own place and its own phase of each mast.
     Draws along the others, such as the antennas of one train, differ only by a common phase.
@@ -236,7 +236,7 @@ class Journeys(Block):
         self._steady = drift < _STEADY_DELAY or channel._path_delays is not None
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
-        """``[*batch_shape, n, n_taps]``, tap-major in memory."""
+        """`[*batch_shape, n, n_taps]`, tap-major in memory."""
         channel, track = self._channel, self._channel.track
         trials, count = math.prod(batch_shape[:1]), math.prod(batch_shape[1:])
         place, mast_phases, own_phases = torch.rand(

@@ -12,7 +12,7 @@ _LONGEST_SHIFT = 3
 
 
 def regrouped(layout: PilotLayout, most: int) -> Iterator[tuple[Tensor, Tensor]]:
-    """Evenly spread clusters of one pilot between zeros, for up to ``most`` clusters."""
+    """Evenly spread clusters of one pilot between zeros, for up to `most` clusters."""
     used, total = used_tones(layout.n, layout.nulls), len(layout.positions)
     used = used[((used + layout.n // 2) % layout.n).argsort()] if len(layout.nulls) else used
     free = len(used) - total

@@ -25,12 +25,12 @@ class Shares(NamedTuple):
 
 
 def trace_of_inverse(rows: Tensor, shares: Tensor, ridge: float = 0.0) -> Tensor:
-    """``tr (Rᴴ diag(shares) R + ridge · I)⁻¹``; without a ridge, infinite where it is singular."""
+    """`tr (Rᴴ diag(shares) R + ridge · I)⁻¹`; without a ridge, infinite where it is singular."""
     return _inverse_factor(rows, shares, ridge)[1]
 
 
 def sensitivities(rows: Tensor, shares: Tensor, probes: Tensor) -> tuple[Tensor, Tensor]:
-    """That trace, and how fast it falls with power on each of the rows ``probes``."""
+    """That trace, and how fast it falls with power on each of the rows `probes`."""
     inverse, trace = _inverse_factor(rows, shares, 0.0)
     return trace, squared_magnitude(probes @ (inverse.mH @ inverse)).sum(-1)
 
@@ -39,11 +39,11 @@ def sensitivities(rows: Tensor, shares: Tensor, probes: Tensor) -> tuple[Tensor,
 def best_shares(
     rows: Tensor, free: bool = True, symmetric: bool = False, ceiling: float = math.inf
 ) -> Shares:
-    """The best of the layouts ``rows [m, k, functions]``, each with its best shares if ``free``.
+    """The best of the layouts `rows [m, k, functions]`, each with its best shares if `free`.
 
     A few cheap steps multiply each share by the root of its sensitivity. Interior-point Newton
     steps follow, which unlike those converge fast where a share tends to zero. A layout drops out
-    once its floor shows that it cannot beat the best so far, or ``ceiling``.
+    once its floor shows that it cannot beat the best so far, or `ceiling`.
     """
     alive = torch.arange(len(rows), device=rows.device)
     shares = rows.real.new_full(rows.shape[:2], 1 / rows.shape[1])
@@ -69,7 +69,7 @@ def best_shares(
 
 @torch.no_grad()
 def least_trace(rows: Tensor) -> float:
-    """A trace that no shares over all of ``rows [slots, functions]`` can beat; nearly the least.
+    """A trace that no shares over all of `rows [slots, functions]` can beat; nearly the least.
 
     The best shares use few slots. They are found on a working set, which the slots at the peaks of
     the sensitivity join.
@@ -92,7 +92,7 @@ def least_trace(rows: Tensor) -> float:
 def _newton_step(
     rows: Tensor, shares: Tensor, slack: Tensor, slopes: Tensor, symmetric: bool
 ) -> tuple[Tensor, Tensor]:
-    """``slack`` holds the multipliers of ``shares ≥ 0``; ``slopes`` are relative to the trace."""
+    """`slack` holds the multipliers of `shares ≥ 0`; `slopes` are relative to the trace."""
     inverse, trace = _inverse_factor(rows, shares, 0.0)
     once = rows @ inverse.mH
     twice = once @ inverse
@@ -109,7 +109,7 @@ def _newton_step(
 
 
 def _inside(x: Tensor, move: Tensor) -> Tensor:
-    """``x + move``, shortened so that ``x`` stays positive."""
+    """`x + move`, shortened so that `x` stays positive."""
     return x + move / (-move / (0.95 * x)).amax(-1, keepdim=True).clamp_min(1)
 
 

@@ -18,7 +18,7 @@ _FAINT = 0.1  # of the mean energy of data: an element with less is not worth it
 
 
 class Pattern(NamedTuple):
-    """Pilots and data amplitudes, both ``[tx, symbols, subcarriers]``, of mean energy 1."""
+    """Pilots and data amplitudes, both `[tx, symbols, subcarriers]`, of mean energy 1."""
 
     pilots: Tensor
     amplitudes: Tensor
@@ -125,12 +125,12 @@ class TrainedPattern(Block):
         return Pattern.scaled(self.pilots * self.has_pilot, self.amplitudes.abs() * self.has_data)
 
     def sent(self, apart: bool) -> Pattern:
-        """The pattern as it would be if :meth:`settle` were called now."""
+        """The pattern as it would be if `settle` were called now."""
         has_pilot, has_data = self._roles(apart)
         return Pattern.scaled(self.pilots * has_pilot, self.amplitudes.abs() * has_data)
 
     def settle(self, apart: bool) -> None:
-        """Take the data off elements where it is faint; with ``apart``, leave each one role."""
+        """Take the data off elements where it is faint; with `apart`, leave each one role."""
         self.has_pilot, self.has_data = self._roles(apart)
 
     def _roles(self, apart: bool) -> tuple[Tensor, Tensor]:

@@ -37,11 +37,11 @@ def best_margin(
     margins: Sequence[int] | None = None,
     draws: int = 32,
 ) -> BemEstimator:
-    """The estimator ``make(margin=…)`` with the least error at this SNR (eq. 4.53).
+    """The estimator `make(margin=…)` with the least error at this SNR (eq. 4.53).
 
-    Linear estimators are judged by their closed form, and BLUE by its bound on ``draws`` seeded
-    channels. Margins at which the estimator warns are passed over. ``margins`` is
-    :func:`margin_range` by default.
+    Linear estimators are judged by their closed form, and BLUE by its bound on `draws` seeded
+    channels. Margins at which the estimator warns are passed over. `margins` is
+    `margin_range` by default.
     """
     noise_var, draws = snr_db_to_noise_var(snr_db), check.integer("draws", draws, 1)
     errors = {}

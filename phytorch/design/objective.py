@@ -45,7 +45,7 @@ class Design:
     @classmethod
     @torch.no_grad()
     def of(cls, module: nn.Module) -> "Design":
-        """Fixed copies, on the CPU, of the trainable pilots and window anywhere in ``module``."""
+        """Fixed copies, on the CPU, of the trainable pilots and window anywhere in `module`."""
         parts = list(module.modules())
         trainable = [part for part in parts if any(p.requires_grad for p in part.parameters())]
         pilots, window = _only(PilotLayout, trainable), _only(Window, trainable)
@@ -57,14 +57,14 @@ class Design:
 
 
 class Objective(Block, ABC):
-    """A loss, with the parameters that it depends on. A subclass gives :meth:`forward`.
+    """A loss, with the parameters that it depends on. A subclass gives `forward`.
 
     The losses of this package are in dB, so that one learning rate suits every SNR.
     """
 
     @abstractmethod
     def forward(self, generator: torch.Generator) -> Tensor:
-        """The scalar loss, on draws from ``generator`` if it needs any."""
+        """The scalar loss, on draws from `generator` if it needs any."""
 
     def validate(self, generator: torch.Generator) -> Tensor:
         """The loss by which the best step is chosen."""
@@ -73,8 +73,8 @@ class Objective(Block, ABC):
     def adjust(self, progress: float, draws: Callable[[], torch.Generator]) -> bool:
         """Do what a gradient cannot, such as clamping or a discrete move.
 
-        It is called without gradients, before the first step and after each. ``progress`` runs from
-        0 to 1, and ``draws()`` gives the same fresh generator each time. Return true if the
+        It is called without gradients, before the first step and after each. `progress` runs from
+        0 to 1, and `draws()` gives the same fresh generator each time. Return true if the
         optimizer should forget its history.
         """
         return False
@@ -85,12 +85,12 @@ class Objective(Block, ABC):
 
 
 def decibels(power: Tensor) -> Tensor:
-    """``10 log10``."""
+    """`10 log10`."""
     return 10 * power.log10()
 
 
 def one_or_more(name: str, values: Numbers, read: Callable[[float], float]) -> list[float]:
-    """A number, or a list that is not empty, with ``read`` applied to each."""
+    """A number, or a list that is not empty, with `read` applied to each."""
     if isinstance(values, np.ndarray):
         values = values.tolist()
     listed = (

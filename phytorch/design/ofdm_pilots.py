@@ -28,7 +28,7 @@ def pilot_papr(waveform: Waveform, pilots: PilotLayout) -> Tensor:
 
 
 class PilotError(Objective):
-    """The estimator's ``nmse`` as a function of the pilots, at a fixed count and total energy.
+    """The estimator's `nmse` as a function of the pilots, at a fixed count and total energy.
 
     It is the closed form for LMMSE and LS, and for BLUE the mean of its bound over drawn channels.
     Several SNRs or Dopplers are averaged in dB. Values follow the gradient. Positions are discrete:
@@ -38,15 +38,15 @@ class PilotError(Objective):
 
     Args:
         pilots: the start, which also sets the count and the energy.
-        estimator: makes one, as ``estimator(pilots=…, channel=…)``.
+        estimator: makes one, as `estimator(pilots=…, channel=…)`.
         channel: the true statistics.
         snr_db: one or several.
         doppler: one or several, each with its own estimator; by default the channel's.
         moves: tried after each step; 0 keeps the positions.
-        split: also share the energy between pilots and data. The ``nmse`` alone would leave the
+        split: also share the energy between pilots and data. The `nmse` alone would leave the
             data none, so the loss becomes the disturbance of a data symbol relative to its energy
-            ``e``: ``nmse + noise_var / e``, for LMMSE divided by ``1 − nmse``.
-        papr_weight: dB of loss for each dB of :func:`pilot_papr`.
+            `e`: `nmse + noise_var / e`, for LMMSE divided by `1 − nmse`.
+        papr_weight: dB of loss for each dB of `pilot_papr`.
         blocks: channels that BLUE's bound is averaged over.
     """
 

@@ -24,11 +24,11 @@ _CHUNK = 2**20
 
 @dataclass(frozen=True)
 class Placement:
-    """Pilots and their cost ``J``; the LS estimate errs by ``noise_var · J`` per slot.
+    """Pilots and their cost `J`; the LS estimate errs by `noise_var · J` per slot.
 
     Attributes:
-        pilots: with real values, since ``J`` does not depend on their phases.
-        cost: ``J``.
+        pilots: with real values, since `J` does not depend on their phases.
+        cost: `J`.
     """
 
     pilots: PilotLayout
@@ -36,24 +36,24 @@ class Placement:
 
 
 class PlacementProblem(Block):
-    """Minimise ``J = tr (B_pᴴ diag(p) B_p)⁻¹ / slots`` over the rows ``B_p`` and the powers ``p``.
+    """Minimise `J = tr (B_pᴴ diag(p) B_p)⁻¹ / slots` over the rows `B_p` and the powers `p`.
 
-    ``B`` is orthonormal over the slots in use, without which eq. 8.17 is not the channel's error.
+    `B` is orthonormal over the slots in use, without which eq. 8.17 is not the channel's error.
     Searches name a layout by its *indices* among the allowed slots, which follow each other in time
     or, from one band edge to the other, in frequency.
 
     Args:
-        basis: ``[n, functions]``, spanning the gains of all slots.
+        basis: `[n, functions]`, spanning the gains of all slots.
         count: of the pilots.
         power: their mean energy.
         equal_powers: give each exactly that.
         symmetric: mirror positions and powers about the middle of the slots in use (eq. 8.20).
-        forbidden: slots that count in ``J`` but can hold no pilot.
-        nulls: slots that do neither; see :class:`PilotLayout`.
-        domain: ``time`` or ``frequency``.
+        forbidden: slots that count in `J` but can hold no pilot.
+        nulls: slots that do neither; see `PilotLayout`.
+        domain: `time` or `frequency`.
 
     Attributes:
-        rows: of ``B``, at the allowed slots.
+        rows: of `B`, at the allowed slots.
         slots: the position of each index.
         n_choices: the indices that a free pilot can take: with symmetry, the lower half.
         n_free: the pilots that can be placed freely: with symmetry, one of each pair.
@@ -106,7 +106,7 @@ class PlacementProblem(Block):
         return problem
 
     def complete(self, free: Tensor) -> Tensor:
-        """The indices ``[..., count]`` of all pilots, from the free ones ``[..., n_free]``."""
+        """The indices `[..., count]` of all pilots, from the free ones `[..., n_free]`."""
         if not self.symmetric:
             return free
         last = len(self.rows) - 1
@@ -114,14 +114,14 @@ class PlacementProblem(Block):
         return torch.cat([free, middle, last - free.flip(-1)], -1)
 
     def cost(self, rows: Tensor, shares: Tensor, ridge: float = 0.0) -> Tensor:
-        """``J [...]`` of ``rows [..., count, functions]`` with these shares of the total power.
+        """`J [...]` of `rows [..., count, functions]` with these shares of the total power.
 
-        It is infinite where they cannot identify the channel, unless there is a ``ridge``.
+        It is infinite where they cannot identify the channel, unless there is a `ridge`.
         """
         return self._scale * _powers.trace_of_inverse(rows, shares, ridge / len(self._used))
 
     def best_of(self, layouts: Tensor | Iterable[Tensor]) -> tuple[Tensor, Tensor, float]:
-        """Indices, power shares and ``J`` of the best of ``layouts [m, count]``, in any groups.
+        """Indices, power shares and `J` of the best of `layouts [m, count]`, in any groups.
 
         Each gets its best powers (the convex step, section 8.3.1), unless a bound rules it out.
         """
@@ -153,7 +153,7 @@ class PlacementProblem(Block):
         )
 
     def place(self, positions: Positions, refit: bool = True) -> Placement:
-        """Pilots at these positions, with their best powers if ``refit``, or else equal ones."""
+        """Pilots at these positions, with their best powers if `refit`, or else equal ones."""
         matches = checked_positions("positions", positions, self.n)[:, None] == self.slots.cpu()
         if len(matches) != self.count or not matches.any(1).all():
             raise ParameterError("positions", positions, f"give {self.count} allowed slots")
@@ -166,11 +166,11 @@ class PlacementProblem(Block):
 
     @precomputed
     def bound(self) -> float:
-        """A ``J`` that no pilots of this total power on the allowed slots can beat.
+        """A `J` that no pilots of this total power on the allowed slots can beat.
 
-        For any powers ``p`` over all slots, with ``φ_n = −∂J/∂p_n``, the Cauchy-Schwarz inequality
-        gives ``J(q) ≥ J(p)² / Σ q_n φ_n`` for all ``q``. So the bound holds however far the search
-        for ``p`` has come. It ignores the count and ``equal_powers``, and is loose where they bind.
+        For any powers `p` over all slots, with `φ_n = −∂J/∂p_n`, the Cauchy-Schwarz inequality
+        gives `J(q) ≥ J(p)² / Σ q_n φ_n` for all `q`. So the bound holds however far the search
+        for `p` has come. It ignores the count and `equal_powers`, and is loose where they bind.
         """
         return self._scale * _powers.least_trace(self._on_cpu().rows)
 
@@ -218,9 +218,9 @@ def placement_problem(
     forbidden: Positions | None = None,
     nulls: int | Positions = 0,
 ) -> PlacementProblem:
-    """The problem of a link; see :class:`PlacementProblem`.
+    """The problem of a link; see `PlacementProblem`.
 
-    On a single carrier, the slots are the samples of one tap that follows ``bem``. In OFDM, they
+    On a single carrier, the slots are the samples of one tap that follows `bem`. In OFDM, they
     are the tones of a channel that stands still, and its taps are the unknowns (eqs. 8.4-5).
     """
     check.cyclic_prefix(waveform)

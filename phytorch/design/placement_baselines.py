@@ -22,7 +22,7 @@ def equispaced_placement(
 
     Args:
         problem: the slots and the budget.
-        printed: start at the first, with steps of ``⌈slots / count⌉`` as in Tang 2007, Table 8.2.
+        printed: start at the first, with steps of `⌈slots / count⌉` as in Tang 2007, Table 8.2.
             That suits a periodic basis; on any other it leaves the end unobserved.
         refit: give them their best powers in place of equal ones.
     """
@@ -36,7 +36,7 @@ def equispaced_placement(
 
 
 def exhaustive_placement(problem: PlacementProblem, limit: int = 10_000_000) -> Placement:
-    """The best of all layouts, if there are at most ``limit``.
+    """The best of all layouts, if there are at most `limit`.
 
     >>> from phytorch.bem import fourier_basis
     >>> problem = PlacementProblem(fourier_basis(32, order=2, oversampling=2), count=4)

@@ -22,7 +22,7 @@ class SlotRate(Block):
 
     The estimate's error counts as noise, known ICI as free, and the layers are taken apart by zero
     forcing on independent Rayleigh antennas. It is differentiable in the slot's pilots and
-    amplitudes. ``noise_var`` is relative to the mean energy of an element, so more energy gains
+    amplitudes. `noise_var` is relative to the mean energy of an element, so more energy gains
     nothing.
 
     Args:
@@ -65,10 +65,10 @@ class SlotRate(Block):
         return torch.log2((1 + faded) / (1 + faded / self._size)).sum(0).mean()
 
     def errors(self, noise_var: float) -> tuple[Tensor, Tensor]:
-        """What the estimate leaves of the signal, ``[symbols, subcarriers]``, and of each gain.
+        """What the estimate leaves of the signal, `[symbols, subcarriers]`, and of each gain.
 
-        The second is the error variance of the channel's response, ``[tx, symbols, subcarriers]``.
-        The estimator's own ``error_var`` takes its modes in delay to be seen apart, as evenly
+        The second is the error variance of the channel's response, `[tx, symbols, subcarriers]`.
+        The estimator's own `error_var` takes its modes in delay to be seen apart, as evenly
         spread pilots see them. A descent on it gathers all pilots on one subcarrier. So this
         inverts the whole normal matrix, and takes the larger of the two errors.
         """

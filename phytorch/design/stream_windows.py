@@ -13,7 +13,7 @@ from phytorch.waveform import Window
 
 
 def data_model_window(model: DataModel, theta: float = 0.0) -> Window:
-    """The real sum of ``band + 1`` exponentials with the least :class:`DataModelCost`.
+    """The real sum of `band + 1` exponentials with the least `DataModelCost`.
 
     This is Tang 2007, eqs. 6.35 and 6.75. For an EDM the constraint holds on the received samples
     alone, which makes it a generalized eigenvector; the paper's ordinary one is worse.
@@ -37,12 +37,12 @@ def data_model_window(model: DataModel, theta: float = 0.0) -> Window:
 def trainable_model_window(
     model: DataModel, start: Window | None = None, train_loading: bool = True
 ) -> TrainableWindow:
-    """A window of the same form to train; see :class:`TrainableWindow`."""
+    """A window of the same form to train; see `TrainableWindow`."""
     return TrainableWindow(exponential_space(model.size, model.band), start, True, train_loading)
 
 
 class DataModelCost(Objective):
-    """``(E ‖H_f − Ĥ_f‖² + θ · wᴴ R_ε w) / N`` (eqs. 6.29 and 6.65), as a loss for ``window``."""
+    """`(E ‖H_f − Ĥ_f‖² + θ · wᴴ R_ε w) / N` (eqs. 6.29 and 6.65), as a loss for `window`."""
 
     def __init__(self, model: DataModel, window: Window, theta: float = 0.0) -> None:
         super().__init__()

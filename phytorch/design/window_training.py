@@ -26,7 +26,7 @@ class TrainableWindow(Window):
     and an optimizer that moves them apart stalls.
 
     Args:
-        space: ``[n, functions]``, with orthonormal columns.
+        space: `[n, functions]`, with orthonormal columns.
         start: a window, which is projected on that span; rectangular by default.
         train_shape: false trains the loading alone.
         train_loading: false leaves it to the equalizer.
@@ -71,10 +71,10 @@ def cosine_window(
     train_shape: bool = True,
     train_loading: bool = True,
 ) -> TrainableWindow:
-    """A symmetric sum of ``order + 1`` exponentials, which keeps a band of ``order`` exact.
+    """A symmetric sum of `order + 1` exponentials, which keeps a band of `order` exact.
 
     The band error is the same for a window and its mirror image, so the sines are left out. The
-    other arguments are those of :class:`TrainableWindow`.
+    other arguments are those of `TrainableWindow`.
 
     >>> cosine_window(4, order=2).weights.detach().round(decimals=9)
     tensor([1., 1., 1., 1.], dtype=torch.float64)
@@ -85,9 +85,9 @@ def cosine_window(
 
 
 class BandError(Objective):
-    """The share of a windowed channel's power that lies outside ``band + 1`` diagonals.
+    """The share of a windowed channel's power that lies outside `band + 1` diagonals.
 
-    Its minimum is the window of :func:`exponential_window` (Tang 2007, eq. 3.30). The valley is too
+    Its minimum is the window of `exponential_window` (Tang 2007, eq. 3.30). The valley is too
     narrow for first-order optimizers; L-BFGS finds it. It does not depend on the loading.
     """
 

@@ -19,11 +19,11 @@ _ROUNDING = 3e-15
 def exponential_window(
     n: int, channel: ChannelStatistics, band: int, order: int | None = None
 ) -> Window:
-    """The real sum of ``order + 1`` exponentials with the least band error (Tang 2007, eq. 3.31).
+    """The real sum of `order + 1` exponentials with the least band error (Tang 2007, eq. 3.31).
 
     The band error is the mean energy of the frequency-domain channel matrix outside its
-    ``band + 1`` central diagonals. Such a window keeps the noise covariance banded. ``order`` is
-    ``band`` by default, as in the source. Without Doppler the window is rectangular.
+    `band + 1` central diagonals. Such a window keeps the noise covariance banded. `order` is
+    `band` by default, as in the source. Without Doppler the window is rectangular.
 
     >>> channel = ChannelStatistics.rayleigh([1], doppler=0.004)
     >>> exponential_window(256, channel, band=4).weights[[0, 128]]
@@ -35,7 +35,7 @@ def exponential_window(
 
 
 def exponential_space(n: int, order: int) -> Tensor:
-    """``[n, order + 1]``, orthonormal: the constant, then the even functions, then the odd."""
+    """`[n, order + 1]`, orthonormal: the constant, then the even functions, then the odd."""
     time = (torch.arange(n, dtype=torch.float64)[:, None] + 0.5) / n
     phases = 2 * torch.pi * time * torch.arange(order // 2 + 1)
     space = torch.cat([phases.cos(), phases[:, 1:].sin()], -1)
@@ -65,12 +65,12 @@ def make_window(
     """A receiver window by name.
 
     Args:
-        kind: ``exponential``, ``unconstrained``, or a name that :func:`named_window` knows.
+        kind: `exponential`, `unconstrained`, or a name that `named_window` knows.
         n: its length.
         channel: what the first two are designed for.
         band: the band that they are designed for; by default about as wide as the Doppler spread.
-        order: see :func:`exponential_window`.
-        parameter: see :func:`named_window`.
+        order: see `exponential_window`.
+        parameter: see `named_window`.
     """
     check.choice("kind", kind, ("exponential", "unconstrained", *NAMED_WINDOWS))
     if kind in NAMED_WINDOWS:
@@ -86,7 +86,7 @@ def make_window(
 
 
 def _least_band_error(space: Tensor, channel: ChannelStatistics, band: int) -> Window:
-    """The best window in the span of the orthonormal columns ``space``, the first one constant.
+    """The best window in the span of the orthonormal columns `space`, the first one constant.
 
     The eigenvalues of eq. 3.32 fall below rounding for wide bands. The singular values of its
     square root, which is built up here by QR, do not.

@@ -10,9 +10,9 @@ FLOOR = 1e-13
 
 
 class BandModel:
-    """``Ĥ``, for the taps ``Σ_q coefficients[b, l, q] · exp(2πi (q − Q/2) m / n)`` at sample ``m``.
+    """`Ĥ`, for the taps `Σ_q coefficients[b, l, q] · exp(2πi (q − Q/2) m / n)` at sample `m`.
 
-    Tones outside ``mask`` carry nothing.
+    Tones outside `mask` carry nothing.
     """
 
     def __init__(self, coefficients: Tensor, n: int, mask: Tensor | None = None) -> None:
@@ -24,16 +24,16 @@ class BandModel:
         self.adjoint = BandMatrix(diagonals, -(count // 2))
 
     def equalize(self, tones: Tensor, disturbance: Tensor) -> Tensor:
-        """``Ĥᴴ (Ĥ Ĥᴴ + R)⁻¹ tones``, for ``R`` with the diagonals ``disturbance [b, Q + 1]``."""
+        """`Ĥᴴ (Ĥ Ĥᴴ + R)⁻¹ tones`, for `R` with the diagonals `disturbance [b, Q + 1]`."""
         return self.adjoint.matvec(solve_normal(self.adjoint, tones, disturbance))
 
     def equalize_each(self, tones: Tensor, disturbance: Tensor) -> Tensor:
-        """The same for several vectors ``[b, m, n]``."""
+        """The same for several vectors `[b, m, n]`."""
         solved = solve_banded(self.adjoint.gram() + disturbance[..., None], tones)
         return self.adjoint.for_each_vector().matvec(solved)
 
     def rows(self, units: Tensor, disturbance: Tensor) -> tuple[Tensor, Tensor]:
-        """That filter's adjoint on ``units [m, n]``, and their gains ``[b, m]`` in this model."""
+        """That filter's adjoint on `units [m, n]`, and their gains `[b, m]` in this model."""
         columns = self.adjoint.for_each_vector().rmatvec(units)
         rows = solve_banded(self.adjoint.gram() + disturbance[..., None], columns)
         products = torch.view_as_real(columns) * torch.view_as_real(rows)
@@ -41,7 +41,7 @@ class BandModel:
 
 
 def noise_diagonals(power: Tensor, band: int) -> Tensor:
-    """The first ``band + 1`` diagonals of ``F diag(power) Fᴴ``.
+    """The first `band + 1` diagonals of `F diag(power) Fᴴ`.
 
     If it has more, the main one is raised until the band is an upper bound.
     """

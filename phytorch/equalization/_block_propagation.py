@@ -22,10 +22,10 @@ def propagated(
     prior: Tensor | None = None,
     first: Soft | None = None,
 ) -> Soft:
-    """The unbiased data ``[b, n_data]`` and their variances; see :class:`EpEqualizer`.
+    """The unbiased data `[b, n_data]` and their variances; see `EpEqualizer`.
 
-    ``model`` holds the first three arguments of the ``equalizer``'s ``solve``, and ``first`` the
-    data of a first pass that has been made without the ``prior``.
+    `model` holds the first three arguments of the `equalizer`'s `solve`, and `first` the
+    data of a first pass that has been made without the `prior`.
     """
     pilots, on_tones = equalizer.pilots, equalizer._guarded.domain == "frequency"
     real = model[2].dtype

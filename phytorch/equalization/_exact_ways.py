@@ -16,9 +16,9 @@ _PRODUCT, _PASS = 1.5e-10, 3e-9
 
 
 class InTime:
-    """``N = Aᴴ (HᴴH + σ² I) A`` by its band in time, given that the symbols ``zero`` are zero.
+    """`N = Aᴴ (HᴴH + σ² I) A` by its band in time, given that the symbols `zero` are zero.
 
-    :meth:`diagonal` needs ``variance``.
+    `diagonal` needs `variance`.
     """
 
     def __init__(
@@ -43,14 +43,14 @@ class InTime:
 
     @staticmethod
     def seconds(n: int, n_taps: int, zeros: int, variances: int, lanes: float) -> float:
-        """For a block, if this share of the kernels' ``lanes`` is filled."""
+        """For a block, if this share of the kernels' `lanes` is filled."""
         width = min(2 * n_taps, n)
         kernels = n * width * (0.7 * width + 2 * (zeros + 1) + variances) / lanes
         dense = zeros**2 * (zeros / 3 + n * (variances > 0))
         return _PRODUCT * (kernels + 1.5 * dense) + 2 * _PASS * n * zeros
 
     def solve(self, matched: Tensor) -> Tensor:
-        """All symbols ``[b, n]``, from ``Hᴴ y``."""
+        """All symbols `[b, n]`, from `Hᴴ y`."""
         symbols = self._waveform.from_time(self._band.solve(matched))
         if not len(self._zero):
             return symbols
@@ -63,12 +63,12 @@ class InTime:
         return symbols - self._waveform.from_time(self._band.solve(self._waveform.to_time(pull)))
 
     def columns(self, positions: Tensor) -> Tensor:
-        """Those of ``N⁻¹``, as rows ``[b, positions, n]``. They do not know of the zeros."""
+        """Those of `N⁻¹`, as rows `[b, positions, n]`. They do not know of the zeros."""
         units = unit_vectors(positions, self._waveform.n, self._band.bands.dtype)
         return self._waveform.from_time(self._band.solve_each(self._waveform.to_time(units)))
 
     def diagonal(self, positions: Tensor) -> Tensor:
-        """The real diagonal ``[b, positions]`` of the inverse."""
+        """The real diagonal `[b, positions]` of the inverse."""
         diagonal = factored_entries(self._waveform, self._band, positions)
         if self._columns is None:
             return diagonal
@@ -78,7 +78,7 @@ class InTime:
 
 
 class AmongSymbols:
-    """The same as a dense matrix, with a row for each of the ``free`` symbols alone."""
+    """The same as a dense matrix, with a row for each of the `free` symbols alone."""
 
     def __init__(
         self, waveform: Waveform, channel: BandMatrix, noise_var: Tensor, free: Tensor
@@ -106,7 +106,7 @@ class AmongSymbols:
         return min(_building(n, n_taps, free)) + factoring + 2e-5
 
     def solve(self, matched: Tensor) -> Tensor:
-        """See :meth:`InTime.solve`."""
+        """See `InTime.solve`."""
         whitened = whiten(
             self._factor, take(self._waveform.from_time(matched), self._free)[..., None]
         )
@@ -114,12 +114,12 @@ class AmongSymbols:
         return self._placed(found[..., 0])
 
     def columns(self, positions: Tensor) -> Tensor:
-        """See :meth:`InTime.columns`; all symbols must be free."""
+        """See `InTime.columns`; all symbols must be free."""
         inverse = _inverse(self._factor)
         return (inverse.mH @ take(inverse, positions)).mT
 
     def diagonal(self, positions: Tensor) -> Tensor:
-        """See :meth:`InTime.diagonal`."""
+        """See `InTime.diagonal`."""
         return take(self._placed(squared_magnitude(_inverse(self._factor)).sum(-2)), positions)
 
     def _placed(self, values: Tensor) -> Tensor:
@@ -127,7 +127,7 @@ class AmongSymbols:
 
 
 def _building(n: int, n_taps: int, free: int) -> tuple[float, float]:
-    """Seconds for the dense matrix: from the columns of ``H A``, and from the band of ``HᴴH``."""
+    """Seconds for the dense matrix: from the columns of `H A`, and from the band of `HᴴH`."""
     by_columns = n * free * (_PRODUCT * (2 * n_taps + free) + _PASS)
     return by_columns, n * (_PRODUCT * n_taps**2 + 2 * _PASS * (n + free))
 

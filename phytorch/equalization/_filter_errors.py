@@ -12,14 +12,14 @@ from phytorch.linalg import BandMatrix, squared_magnitude
 _COMBS = 61  # a prime, so that they do not line up with the grid of OTFS
 
 Filter = Callable[[Tensor], Tensor]
-"""Takes ``[b, m, n]`` samples, ``m`` vectors for each channel, to ``[b, m, n]`` tones."""
+"""Takes `[b, m, n]` samples, `m` vectors for each channel, to `[b, m, n]` tones."""
 Responses = Callable[[Tensor], tuple[Tensor, Tensor, Tensor | None]]
-"""For some positions ``[m]``: their estimates' responses ``[b, m, k]`` to all symbols that are sent
-at unit energy, the noise ``[b, m]`` in them, and the gains ``[b, m]`` to go by, if not the true."""
+"""For some positions `[m]`: their estimates' responses `[b, m, k]` to all symbols that are sent
+at unit energy, the noise `[b, m]` in them, and the gains `[b, m]` to go by, if not the true."""
 
 
 def with_errors(symbols: Tensor, positions: Tensor, responses: Responses) -> Equalized:
-    """``symbols [b, positions]``, with the errors that follow from the filter's ``responses``."""
+    """`symbols [b, positions]`, with the errors that follow from the filter's `responses`."""
     # Results that are gathered in a list would pin the freed memory between them.
     own, gain = torch.empty_like(symbols), torch.empty_like(symbols)
     rest = symbols.real.new_empty(symbols.shape)
@@ -40,9 +40,9 @@ def probed(
     to_time: Filter,
     mask: Tensor,
 ) -> Equalized:
-    """The ``estimate`` of all n symbols, with the errors of the filter that gave it.
+    """The `estimate` of all n symbols, with the errors of the filter that gave it.
 
-    Each of a set of :func:`combs` is sent once through the channel, where ``mask`` has data, and
+    Each of a set of `combs` is sent once through the channel, where `mask` has data, and
     once as noise. In a short block each comb is a single symbol, and the errors are exact.
     """
     symbols, shared, n = estimate.symbols, channel.for_each_vector(), len(mask)
@@ -65,7 +65,7 @@ def combs(
     """Deal n symbols out to combs, whose teeth are so far apart that their responses add in power.
 
     Returns:
-        Each symbol's comb ``[n]``, and ``some`` combs ``[m, n]``, whose teeth have unit size.
+        Each symbol's comb `[n]`, and `some` combs `[m, n]`, whose teeth have unit size.
     """
     places, teeth = torch.arange(n, device=device), -(-n // count)
     comb = places + (-(places * teeth // n) * n) // teeth
@@ -75,7 +75,7 @@ def combs(
 
 
 def from_parts(symbols: Tensor, own: Tensor, rest: Tensor, gain: Tensor | None = None) -> Equalized:
-    """``symbols = own · s + rest``, given the power of ``rest``; ``gain`` stands for ``own``."""
+    """`symbols = own · s + rest`, given the power of `rest`; `gain` stands for `own`."""
     error_var = rest + squared_magnitude(1 - own)
     if gain is None:
         return Equalized(symbols, error_var, own, disturbance_var=rest)
@@ -83,5 +83,5 @@ def from_parts(symbols: Tensor, own: Tensor, rest: Tensor, gain: Tensor | None =
 
 
 def energy(vectors: Tensor) -> Tensor:
-    """``‖x‖²`` along the last axis."""
+    """`‖x‖²` along the last axis."""
     return torch.view_as_real(vectors.resolve_conj()).square().flatten(-2).sum(-1)

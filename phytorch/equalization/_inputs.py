@@ -19,7 +19,7 @@ _LEAST_SNR = 1e-12
 def total_noise(
     noise_var: float | Tensor, csi_error: Tensor | None, batch: Sequence[int], like: Tensor
 ) -> Tensor:
-    """Their sum for each of ``batch``, in double precision and on the device of ``like``."""
+    """Their sum for each of `batch`, in double precision and on the device of `like`."""
     given = {"noise_var": noise_var, "csi_error": csi_error}
     tensors = [check.aligned(name, x, batch) for name, x in given.items() if isinstance(x, Tensor)]
     number = sum(x for x in given.values() if x is not None and not isinstance(x, Tensor))
@@ -27,10 +27,10 @@ def total_noise(
 
 
 def mean_power(taps: Tensor, noise: Tensor, share: float = 1.0) -> tuple[Tensor | None, float]:
-    """The mean power ``[...]`` of the channels that ``taps [..., t, l]`` are drawn from.
+    """The mean power `[...]` of the channels that `taps [..., t, l]` are drawn from.
 
     It is exactly 1 if fading about that mean explains the batch's power, and otherwise it is that
-    power. A block that fading cannot explain either has its own. ``share`` scales the sum over l.
+    power. A block that fading cannot explain either has its own. `share` scales the sum over l.
 
     Returns:
         The power, or None if it is 1 throughout; and on the CPU the batch's own power. There one
@@ -57,5 +57,5 @@ def mean_power(taps: Tensor, noise: Tensor, share: float = 1.0) -> tuple[Tensor 
 
 
 def _near(ratio: Tensor, factor: float) -> Tensor:
-    """Whether a power ratio is within ``factor`` of 1, or is 0 or NaN and so tells nothing."""
+    """Whether a power ratio is within `factor` of 1, or is 0 or NaN and so tells nothing."""
     return ~((ratio > factor) | ((ratio < 1 / factor) & (ratio > 0)))

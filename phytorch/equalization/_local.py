@@ -1,8 +1,8 @@
 """Local Wiener filters: each tone is estimated from a few neighbours (Ancora 2010, eq. 3.21).
 
 The received block may be seen through several windows, the *branches*. A filter is stored as
-``[b, branches, length, n]``; entry ``[p, j, k]`` weighs tone ``k + (length − 1) // 2 − j`` of
-branch ``p``, so that each branch is a band matrix.
+`[b, branches, length, n]`; entry `[p, j, k]` weighs tone `k + (length − 1) // 2 − j` of
+branch `p`, so that each branch is a band matrix.
 """
 
 import torch
@@ -20,14 +20,14 @@ _RIDGES = {torch.complex64: 4e-6, torch.complex128: 1e-11}
 
 
 def branch_windows(n: int, branches: int) -> Tensor:
-    """Orthogonal polynomials of unit power, ``[branches, n]``; the first is constant."""
+    """Orthogonal polynomials of unit power, `[branches, n]`; the first is constant."""
     return polynomial_basis(n, branches - 1).real.mT * n**0.5
 
 
 def banded_wiener(
     covariance: BandMatrix, cross: BandMatrix, windows: Tensor, length: int
 ) -> Tensor:
-    """The filters for ``r`` with ``E r rᴴ = covariance`` and ``E r xᴴ = cross``, where ``s = F x``.
+    """The filters for `r` with `E r rᴴ = covariance` and `E r xᴴ = cross`, where `s = F x`.
 
     Both are bands in time, from which all local moments follow by FFTs, with no n×n matrix.
     """
@@ -43,11 +43,11 @@ def banded_wiener(
 
 
 def sampled_wiener(branches: Tensor, target: Tensor, length: int) -> Tensor:
-    """The filters from responses to white sources, ``[b, branches, z, n]`` and ``[b, z, n]``."""
+    """The filters from responses to white sources, `[b, branches, z, n]` and `[b, z, n]`."""
     each = branches.unbind(1)
 
     def moments(other: Tensor, first: int) -> Tensor:
-        """``E y_p[k + first + d] other*[k]`` at ``[b, p, d, k]``."""
+        """`E y_p[k + first + d] other*[k]` at `[b, p, d, k]`."""
         mirrored = [band_of_outer(other, y, length, 1 - length - first) for y in each]
         return torch.stack(mirrored, 1).flip(-2).conj()
 
@@ -55,14 +55,14 @@ def sampled_wiener(branches: Tensor, target: Tensor, length: int) -> Tensor:
 
 
 def observe(samples: Tensor, windows: Tensor) -> Tensor:
-    """``[b, m, n]`` samples to the tones of each branch, ``[b, branches, m, n]``."""
+    """`[b, m, n]` samples to the tones of each branch, `[b, branches, m, n]`."""
     if len(windows) == 1:
         return dft(samples)[:, None]
     return dft(samples[:, None] * windows[:, None].to(samples.dtype))
 
 
 def apply_filter(weights: Tensor, branches: Tensor) -> Tensor:
-    """Filter ``[b, branches, m, n]`` to ``[b, m, n]``."""
+    """Filter `[b, branches, m, n]` to `[b, m, n]`."""
     matrix = BandMatrix(weights[:, :, None], -((weights.shape[-2] - 1) // 2))
     first, *others = matrix.matvec(branches).unbind(1)
     return sum(others, first)
@@ -71,8 +71,8 @@ def apply_filter(weights: Tensor, branches: Tensor) -> Tensor:
 def _solve(covariances: Tensor, targets: Tensor) -> Tensor:
     """Solve each tone's normal equations.
 
-    ``covariances[b, p, q, d, k]`` is ``E y_p[k + d] y_q*[k]`` for ``d = 0..length − 1``, and
-    ``targets[b, p, a, k]`` is ``E y_p[k + a − length // 2] s*[k]``.
+    `covariances[b, p, q, d, k]` is `E y_p[k + d] y_q*[k]` for `d = 0..length − 1`, and
+    `targets[b, p, a, k]` is `E y_p[k + a − length // 2] s*[k]`.
     """
     count, length, n = targets.shape[1:]
     # With the unknowns ordered by tone, the lower triangle needs no negative d.

@@ -15,7 +15,7 @@ _TINY = float32(1e-20)
 def pass_messages(
     links: Tensor, cells: Tensor, noise: Tensor, mask: Tensor, *settings: float
 ) -> tuple[Tensor, Tensor]:
-    """As the form for any device; ``settings`` are the last four arguments of ``_frames``."""
+    """As the form for any device; `settings` are the last four arguments of `_frames`."""
     found = torch.empty(len(cells), 3, *cells.shape[1:], dtype=torch.float32, device="cpu")
     arrays = (x.contiguous().numpy() for x in (links, cells, noise[:, 0], mask))
     _frames(*arrays, found.numpy(), int(settings[0]), *map(float32, settings[1:]))
@@ -24,7 +24,7 @@ def pass_messages(
 
 @kernel
 def _axis_mean(evidence: float32) -> float32:
-    """``tanh(√2 · evidence) / √2``, with an exponential that vectorizes."""
+    """`tanh(√2 · evidence) / √2`, with an exponential that vectorizes."""
     x = min(max(evidence * float32(8**0.5 / 64), float32(-0.3)), float32(0.3))
     tail = float32(1 / 6) + x * (float32(1 / 24) + x * float32(1 / 120))
     power = _ONE + x * (_ONE + x * (_HALF + x * tail))

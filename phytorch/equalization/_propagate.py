@@ -11,7 +11,7 @@ from phytorch.linalg import squared_magnitude
 from phytorch.modem import Constellation
 
 Soft = tuple[Tensor, Tensor]
-"""Symbols ``[b, n]`` and their variances."""
+"""Symbols `[b, n]` and their variances."""
 Posterior = Callable[[Tensor, Tensor], Soft]
 # Neighbouring symbols whose misfit is judged together.
 _GROUP = 16
@@ -52,17 +52,17 @@ def propagate(
     mask: Tensor | None = None,
     start: Soft | None = None,
 ) -> Soft:
-    """Improve the ``first`` estimate by so many passes.
+    """Improve the `first` estimate by so many passes.
 
     Args:
         step: the linear estimate.
         constellation: the data's.
         posterior: each symbol's mean and variance, given an estimate.
         first: an unbiased estimate whose variances can be trusted.
-        passes: calls of ``step``.
+        passes: calls of `step`.
         damping: the share of the last means and variances that a pass keeps.
-        mask: ``[n]``, true where there is data; None means everywhere.
-        start: the means and pooled variances that gave ``first``, if it had any.
+        mask: `[n]`, true where there is data; None means everywhere.
+        start: the means and pooled variances that gave `first`, if it had any.
     """
     if not passes:
         return first
@@ -92,7 +92,7 @@ def propagate(
 def misfit(estimate: Soft, posterior: Soft, mask: Tensor | None = None) -> Tensor:
     """Each symbol's expected squared error, given its estimate, over the variance that it claims.
 
-    Its mean is 1 if the claim is true, and it is 1 outside ``mask``.
+    Its mean is 1 if the claim is true, and it is 1 outside `mask`.
     """
     ratio = (squared_magnitude(estimate[0] - posterior[0]) + posterior[1]) / estimate[1]
     return ratio if mask is None else torch.where(mask, ratio, 1)
@@ -101,7 +101,7 @@ def misfit(estimate: Soft, posterior: Soft, mask: Tensor | None = None) -> Tenso
 def contradicted(after: Tensor, before: Tensor, local: bool = False) -> Tensor:
     """Where an iteration has locked on to wrong symbols, by its misfit and that of its first pass.
 
-    Such symbols are sure and yet fail to explain the signal. The result broadcasts to ``[..., n]``.
+    Such symbols are sure and yet fail to explain the signal. The result broadcasts to `[..., n]`.
     """
     n = after.shape[-1]
     groups = pad(after.detach(), (0, -n % _GROUP), value=1.0).unflatten(-1, (-1, _GROUP)).mean(-1)

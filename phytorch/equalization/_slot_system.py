@@ -13,15 +13,15 @@ _TOLERANCE = 0.03  # of the error variance: what the solver may add to it
 
 
 class SymbolSystem:
-    """``(I + Sᴴ Hᴴ W H S) z = Sᴴ Hᴴ W (y − H known)``, for unknowns ``z`` of unit variance.
+    """`(I + Sᴴ Hᴴ W H S) z = Sᴴ Hᴴ W (y − H known)`, for unknowns `z` of unit variance.
 
     They are ordered by subcarrier and then by layer, so that near ICI makes a plain band.
 
     Args:
-        channel: ``H``, with one batch axis.
-        weights: the diagonal of ``W``, one over the noise: ``[b, rx or 1, subcarriers]``.
-        scale: that of ``S``, the deviation of what is sent: ``[b, tx, 1, subcarriers]``.
-        reach: the diagonals of ``H`` on each side of the main one that the band model holds.
+        channel: `H`, with one batch axis.
+        weights: the diagonal of `W`, one over the noise: `[b, rx or 1, subcarriers]`.
+        scale: that of `S`, the deviation of what is sent: `[b, tx, 1, subcarriers]`.
+        reach: the diagonals of `H` on each side of the main one that the band model holds.
     """
 
     def __init__(self, channel: IciMatrix, weights: Tensor, scale: Tensor, reach: int) -> None:
@@ -31,7 +31,7 @@ class SymbolSystem:
         self._spare = n_rx > n_tx
 
     def solve(self, y: Tensor, known: Tensor | None, steps: int) -> tuple[Tensor, Tensor, Tensor]:
-        """``z``, its error variance, and what the solver adds to that: each ``[b, unknowns]``."""
+        """`z`, its error variance, and what the solver adds to that: each `[b, unknowns]`."""
         gains, (error, model) = self._channel.gains, self._models()
         product = NormalProduct(gains, self._weights, self._channel.modes, self._count)
         scale = self._scale.to(gains.dtype)
@@ -80,7 +80,7 @@ class SymbolSystem:
         return model.inverse_diagonal(), FactoredBand(loaded)
 
     def _share_beyond_reach(self) -> Tensor:
-        """``[modes − 1]``: the share of each varying mode's power that the band model misses."""
+        """`[modes − 1]`: the share of each varying mode's power that the band model misses."""
         held = self._channel.modes.diagonals(self._count, self._reach)[1:]
         return (1 - squared_magnitude(held).sum(-1)).clamp_min(0)
 
@@ -88,14 +88,14 @@ class SymbolSystem:
         return block_gram(self._near())
 
     def _near(self) -> Tensor:
-        """The diagonals ``[b, rx, tx, 2 · reach + 1, subcarriers]`` of ``√W H S``."""
+        """The diagonals `[b, rx, tx, 2 · reach + 1, subcarriers]` of `√W H S`."""
         channel, reach = self._channel, self._reach
         roots = pad(self._weights.sqrt()[:, :, None], (reach, reach)).unfold(-1, self._width, 1)
         near = channel.gains if self._count == 1 else channel.diagonals(reach)
         return near * (roots * self._scale[:, None])
 
     def _seen(self, powers: Tensor) -> Tensor:
-        """What gains with these ``powers [b, rx, tx, subcarriers]`` add to the main diagonal."""
+        """What gains with these `powers [b, rx, tx, subcarriers]` add to the main diagonal."""
         each = (powers * self._weights[:, :, None]).sum(1)[:, :, None] * self._scale.square()
         return self._powers_from_antennas(each)
 
@@ -116,10 +116,10 @@ class AlamoutiSystem(SymbolSystem):
     real and the imaginary parts, side by side.
 
     Args:
-        offsets: ``[b, subcarriers]``, how far above each subcarrier the other of its pair lies.
+        offsets: `[b, subcarriers]`, how far above each subcarrier the other of its pair lies.
         farthest: the largest of those.
 
-    The other arguments are those of :class:`SymbolSystem`.
+    The other arguments are those of `SymbolSystem`.
     """
 
     def __init__(

@@ -19,16 +19,16 @@ def window_responses(
     noise_var: Tensor,
     unknown: Tensor | None,
 ) -> Responses:
-    """The responses of ``(Ĥᴴ Ĥ + I)⁻¹ Ĥᴴ (front · y + offset)``, with the model's own gains.
+    """The responses of `(Ĥᴴ Ĥ + I)⁻¹ Ĥᴴ (front · y + offset)`, with the model's own gains.
 
     Args:
         model: with the guard.
-        fitted: ``Ĥ``, of the model's size.
-        front: ``[b, length]``, the weights of the received samples.
-        offset: ``[b, size]``, what virtual symbols add.
-        rows: ``[b, n_taps, length]``, the true taps.
-        noise_var: ``[b, 1]``.
-        unknown: see :meth:`DataModelEqualizer.forward`.
+        fitted: `Ĥ`, of the model's size.
+        front: `[b, length]`, the weights of the received samples.
+        offset: `[b, size]`, what virtual symbols add.
+        rows: `[b, n_taps, length]`, the true taps.
+        noise_var: `[b, 1]`.
+        unknown: see `DataModelEqualizer.forward`.
     """
     bands, appended = normal_bands(fitted, noise_var.new_ones(1)), (0, model.n_taps - 1)
     # Rows of zeros give the earlier symbols columns of their own, behind the others.

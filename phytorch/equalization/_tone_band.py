@@ -8,14 +8,14 @@ from phytorch.linalg.dense import take
 
 
 class ToneBand:
-    """``F H Fᴴ``, up to ``reach`` tones from its diagonal, in O(L n log n).
+    """`F H Fᴴ`, up to `reach` tones from its diagonal, in O(L n log n).
 
     Further out a path's leakage falls off in the same way whatever its Doppler shift, so the power
     there is a factor for the sending tone times one for the distance.
 
     Attributes:
         matrix: the central diagonals.
-        missed: ``[b, n]``, the power of each column outside them.
+        missed: `[b, n]`, the power of each column outside them.
     """
 
     def __init__(self, channel: BandMatrix, reach: int) -> None:
@@ -35,7 +35,7 @@ class ToneBand:
         self.missed = self._by_tone * by_distance.sum(-1, keepdim=True)
 
     def leakage(self, powers: Tensor) -> Tensor:
-        """What each tone gets from outside the band, if the tones carry ``powers [..., n]``."""
+        """What each tone gets from outside the band, if the tones carry `powers [..., n]`."""
         spectrum = torch.fft.rfft(self._by_tone * powers) * self._by_distance
         return torch.fft.irfft(spectrum, self.missed.shape[-1]).clamp_min(0)
 

@@ -27,7 +27,7 @@ _MARGIN = 8  # null subcarriers on each side whose leakage is observed too
 
 
 class ToneLmmse(Block):
-    """The work of :class:`FastEqualizer`, which has the arguments. It has no state of its own."""
+    """The work of `FastEqualizer`, which has the arguments. It has no state of its own."""
 
     _tones: Tensor
     _mask: Tensor
@@ -56,7 +56,7 @@ class ToneLmmse(Block):
     def forward(
         self, equalizer: Equalizer, received: Tensor, channel: BandMatrix, noise_var: Tensor
     ) -> Equalized:
-        """The data of an ``equalizer``, with their errors, from the arguments of its ``solve``."""
+        """The data of an `equalizer`, with their errors, from the arguments of its `solve`."""
         waveform, pilots = equalizer.waveform, equalizer.pilots
         # Where the symbols are not the tones, their pilots and nulls leave every tone less power.
         power = 1.0 if isinstance(waveform, Ofdm) else pilots.n_data / pilots.n
@@ -76,11 +76,11 @@ class ToneLmmse(Block):
         )
 
     def workspace(self, n_taps: int) -> int:
-        """See :meth:`Equalizer.workspace`."""
+        """See `Equalizer.workspace`."""
         return self._modes.n * (n_taps + 3 * self._count + 10 * self._reach + _USUAL_STEPS)
 
     def _on_modes(self, rows: Tensor, noise_var: Tensor) -> tuple[Tensor, Tensor]:
-        """The gains ``[b, 1, 1, modes, tones]``, and the power ``[b, 1]`` that they miss.
+        """The gains `[b, 1, 1, modes, tones]`, and the power `[b, 1]` that they miss.
 
         Each block takes as many modes as its own noise calls for.
         """
@@ -104,7 +104,7 @@ class ToneLmmse(Block):
 
 
 def _moments(rows: Tensor, basis: Tensor) -> tuple[Tensor, Tensor]:
-    """The taps' coefficients ``[b, modes, l]`` on the ``basis``, and their energy ``[b, 1]``."""
+    """The taps' coefficients `[b, modes, l]` on the `basis`, and their energy `[b, 1]`."""
     if suits_kernel(rows) and len(rows) and rows.shape[-1] >= 16:
         from phytorch.linalg import _dense_cpu  # only the CPU needs Numba
 

@@ -47,7 +47,7 @@ class ToneStep(Step):
         return torch.addcmul(mean, change, boost), diagonal * boost
 
     def first(self, mask: Tensor | None) -> Soft:
-        """The exact LMMSE estimate of all tones, of which those in ``mask`` are sent.
+        """The exact LMMSE estimate of all tones, of which those in `mask` are sent.
 
         The band gives its variances while it misses less than the noise. Beyond that it overlooks
         that the channel can all but erase a mix of tones, and the filter itself is probed.
@@ -78,7 +78,7 @@ class ToneStep(Step):
 def overlap_added(
     received: Tensor, channel: BandMatrix, noise: Tensor, n: int
 ) -> tuple[Tensor, BandMatrix, Tensor]:
-    """A block of ``n`` samples and a silent guard, as a cyclic block of ``n``."""
+    """A block of `n` samples and a silent guard, as a cyclic block of `n`."""
     count, span = channel.diagonals.shape[-2:]
     if span == n:
         return received, channel, noise

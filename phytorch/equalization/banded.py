@@ -18,14 +18,14 @@ from phytorch.waveform import PilotLayout, Waveform, Window
 
 
 class BandedEqualizer(ToneEqualizer):
-    """``ŝ = Ĥᴴ (Ĥ Ĥᴴ + R_v + ε I)⁻¹ F D(w) y`` in O(n Q²) (Tang 2007, eq. 3.12).
+    """`ŝ = Ĥᴴ (Ĥ Ĥᴴ + R_v + ε I)⁻¹ F D(w) y` in O(n Q²) (Tang 2007, eq. 3.12).
 
-    ``Ĥ`` keeps ``band + 1`` cyclic diagonals of the windowed frequency-domain channel matrix, and
-    ``R_v`` is the covariance of the windowed noise. As printed, with ``ε = 0``, the equalizer
-    undoes the window and gets worse as the SNR rises. The loading ``ε`` stands for what the band
+    `Ĥ` keeps `band + 1` cyclic diagonals of the windowed frequency-domain channel matrix, and
+    `R_v` is the covariance of the windowed noise. As printed, with `ε = 0`, the equalizer
+    undoes the window and gets worse as the SNR rises. The loading `ε` stands for what the band
     misses.
 
-    ``R_v`` is banded if the window is a sum of at most ``band + 1`` exponentials. For other windows
+    `R_v` is banded if the window is a sum of at most `band + 1` exponentials. For other windows
     it is replaced by a banded upper bound. The error variance is that of this filter on the whole
     channel, whatever the loading. It costs O(n (L + Q + log n)) for each symbol or, beyond 320
     symbols, for each of 122 probes.
@@ -35,10 +35,10 @@ class BandedEqualizer(ToneEqualizer):
         pilots: the layout.
         band: Q, even.
         window: the receiver window; rectangular by default.
-        loading: ``ε``, relative to the channel's mean power: a number, 0 for the printed form, or a
-            parameter to train. ``auto`` takes the largest mean band error of any sample, or the
-            window's ``relative_loading`` if it has one, and follows the window if that is trained.
-        channel: the statistics that ``auto`` needs.
+        loading: `ε`, relative to the channel's mean power: a number, 0 for the printed form, or a
+            parameter to train. `auto` takes the largest mean band error of any sample, or the
+            window's `relative_loading` if it has one, and follows the window if that is trained.
+        channel: the statistics that `auto` needs.
     """
 
     def __init__(
@@ -92,13 +92,13 @@ class BandedEqualizer(ToneEqualizer):
     def solve_tones(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        """The tones alone; :meth:`solve` finds the errors, among the symbols."""
+        """The tones alone; `solve` finds the errors, among the symbols."""
         return Equalized(self._filtered(received, channel, noise_var)[0])
 
     def _filtered(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor
     ) -> tuple[Tensor, BandModel, Tensor]:
-        """The estimate of the tones, ``Ĥ``, and the diagonals of ``R_v + ε I``."""
+        """The estimate of the tones, `Ĥ`, and the diagonals of `R_v + ε I`."""
         analysis, noise, loading = (x.to(received.dtype) for x in self._tables())
         windowed = received if self.window is None else self.window(received)
         model = BandModel(project(channel.diagonals, analysis), self.n, self.tone_mask)
@@ -114,7 +114,7 @@ class BandedEqualizer(ToneEqualizer):
 
     @precomputed
     def _tables(self) -> tuple[Tensor, Tensor, Tensor]:
-        """The map from taps to band coefficients; the diagonals of unit ``R_v`` and ``ε I``."""
+        """The map from taps to band coefficients; the diagonals of unit `R_v` and `ε I`."""
         weights = torch.ones(self.n, dtype=torch.float64, device=self.device)
         weights = weights if self.window is None else self.window.weights
         lags = torch.arange(self.band + 1, device=self.device)

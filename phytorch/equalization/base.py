@@ -34,14 +34,14 @@ _LOUDEST_NOISE = 1e3
 
 @dataclass(frozen=True)
 class Equalized:
-    """Estimates ``ŝ = gain · s + disturbance`` of the data, ``[..., n_data]``.
+    """Estimates `ŝ = gain · s + disturbance` of the data, `[..., n_data]`.
 
     Attributes:
-        symbols: ``ŝ``.
-        error_var: ``E |ŝ − s|²`` given the channel, if it was asked for.
-        gain: None means ``1 − error_var``, as for every LMMSE estimate.
-        diverged: ``[...]``, from an iteration that can diverge: true where it did.
-        disturbance_var: ``E |ŝ − gain · s|²``. None means ``error_var − |1 − gain|²``, which loses
+        symbols: `ŝ`.
+        error_var: `E |ŝ − s|²` given the channel, if it was asked for.
+        gain: None means `1 − error_var`, as for every LMMSE estimate.
+        diverged: `[...]`, from an iteration that can diverge: true where it did.
+        disturbance_var: `E |ŝ − gain · s|²`. None means `error_var − |1 − gain|²`, which loses
             its digits where the gain is far from 1.
     """
 
@@ -52,7 +52,7 @@ class Equalized:
     disturbance_var: Tensor | None = None
 
     def map(self, function: Callable[[Tensor], Tensor]) -> "Equalized":
-        """The same, with ``function`` applied to each field that has a value for every symbol.
+        """The same, with `function` applied to each field that has a value for every symbol.
 
         >>> Equalized(torch.ones(4), torch.zeros(4)).map(lambda x: x[:2]).error_var
         tensor([0., 0.])
@@ -61,7 +61,7 @@ class Equalized:
         return replace(self, **{name: function(x) for name, x in fields.items()})
 
     def unbiased(self) -> tuple[Tensor, Tensor]:
-        """``ŝ / gain`` and the variance of its error: the arguments of ``Constellation.llr``."""
+        """`ŝ / gain` and the variance of its error: the arguments of `Constellation.llr`."""
         if self.error_var is None:
             raise ValueError("call the equalizer with variance=True to get unbiased symbols")
         if self.gain is None:
@@ -77,23 +77,23 @@ class Equalized:
         return 1 / self.unbiased()[1].clamp_min(1e-20)
 
     def mutual_information(self) -> Tensor:
-        """The mean of ``log2(1 + SINR)`` over the symbols, ``[...]`` (Ancora 2010, eq. 3.53)."""
+        """The mean of `log2(1 + SINR)` over the symbols, `[...]` (Ancora 2010, eq. 3.53)."""
         return torch.log2(1 + self.sinr()).mean(-1)
 
 
 class Equalizer(Block, ABC):
-    """Recovers the data of ``y = H A s + noise``. A subclass gives :meth:`solve`.
+    """Recovers the data of `y = H A s + noise`. A subclass gives `solve`.
 
     Args:
         waveform: with its guard.
         pilots: the layout, whose pilots are cancelled first. By default all symbols are data.
 
     Attributes:
-        waveform: the unitary ``A`` that :meth:`solve` works with, the given waveform's ``core``.
+        waveform: the unitary `A` that `solve` works with, the given waveform's `core`.
         pilots: its layout. Samples of a guard that is not removed count as null positions.
         n: their size.
         sent_pilots: the layout as it was given.
-        whitens: whether :meth:`solve` takes rows scaled to equal noise where overlap-add doubles
+        whitens: whether `solve` takes rows scaled to equal noise where overlap-add doubles
             it. Otherwise it gets the mean noise, and a static channel stays circulant.
     """
 
@@ -121,18 +121,18 @@ class Equalizer(Block, ABC):
         csi_error: Tensor | None = None,
         variance: bool = False,
     ) -> Equalized:
-        """Equalize a block as ``Waveform.remove_guard`` leaves it.
+        """Equalize a block as `Waveform.remove_guard` leaves it.
 
-        The gains may have any scale, also one for each block: :meth:`solve` gets them at unit mean
+        The gains may have any scale, also one for each block: `solve` gets them at unit mean
         power. The result has the inputs' precision. The work is done in double where single would
         lose accuracy, above an SNR of 40 dB. A GPU cannot read the SNR without making the host
-        wait, so there it is double unless ``noise_var`` is a number from 1e-4 to 1e3. A batch that
+        wait, so there it is double unless `noise_var` is a number from 1e-4 to 1e3. A batch that
         would take much memory is worked through in parts.
 
         Args:
-            received: ``[..., span]``, without a window.
-            taps: ``[..., span, l]``, without a window.
-            noise_var: a number, or one value per block, as ``[...]`` or ``[..., 1]``.
+            received: `[..., span]`, without a window.
+            taps: `[..., span, l]`, without a window.
+            noise_var: a number, or one value per block, as `[...]` or `[..., 1]`.
             csi_error: power that is counted as further noise, in the same forms.
             variance: also find each symbol's error variance.
         """
@@ -147,7 +147,7 @@ class Equalizer(Block, ABC):
         variance: bool,
         more: list[Tensor],
     ) -> Equalized:
-        """``more`` are further arguments ``[..., k]`` of a subclass's :meth:`solve`."""
+        """`more` are further arguments `[..., k]` of a subclass's `solve`."""
         span = self._guarded.span
         check.axis("received", received, span)
         check.axis("taps", taps, span, -2)
@@ -194,9 +194,9 @@ class Equalizer(Block, ABC):
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        """Estimate the data ``[b, n_data]`` once the pilots are cancelled.
+        """Estimate the data `[b, n_data]` once the pilots are cancelled.
 
-        ``received [b, n]``, ``channel``, which is ``H``, and ``noise_var [b, 1]`` have one batch
+        `received [b, n]`, `channel`, which is `H`, and `noise_var [b, 1]` have one batch
         axis and the same precision. The channel has about unit mean power.
         """
 
@@ -216,7 +216,7 @@ class Equalizer(Block, ABC):
         return 0.0
 
     def _per_symbol(self, values: Tensor) -> Tensor:
-        """The mean ``[b, n_data]`` of ``values [b, n]`` over the tones that carry each symbol."""
+        """The mean `[b, n_data]` of `values [b, n]` over the tones that carry each symbol."""
         if isinstance(self.waveform, Ofdm):
             return self.pilots.extract(values)
         if self.n > SHORT_BLOCK and self._guarded.domain in _SPREAD:
@@ -225,7 +225,7 @@ class Equalizer(Block, ABC):
 
     @precomputed
     def _shares(self) -> Tensor:
-        """``[n, n_data]``: how each symbol's energy is spread over the tones."""
+        """`[n, n_data]`: how each symbol's energy is spread over the tones."""
         units = unit_vectors(self.pilots.data_positions, self.n, torch.complex128)
         return squared_magnitude(self.waveform.to_tones(units)).mT
 
@@ -270,7 +270,7 @@ def per_position(
     like: Tensor,
     size: int = VARIANCE_CHUNK,
 ) -> Tensor:
-    """A real value ``[b, positions]`` from a ``function`` that takes a few positions at a time."""
+    """A real value `[b, positions]` from a `function` that takes a few positions at a time."""
     # Results that are gathered in a list would pin the freed memory between them.
     result = like.real.new_empty(len(like), len(positions))
     for group in groups(len(positions), like, size):
@@ -279,20 +279,20 @@ def per_position(
 
 
 def groups(count: int, like: Tensor, size: int = VARIANCE_CHUNK) -> list[slice]:
-    """Parts of ``count`` positions, for work that holds vectors ``like`` these for each."""
+    """Parts of `count` positions, for work that holds vectors `like` these for each."""
     if like.device.type != "cpu":  # launches cost more there than a pass over memory
         size = max(size, budget(like.device) // max(1, 16 * len(like) * like.shape[-1]))
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def inverse_columns(waveform: Waveform, bands: Tensor, positions: Tensor) -> Tensor:
-    """Columns of ``Aᴴ M⁻¹ A``, stored as rows, for the Hermitian band ``M``."""
+    """Columns of `Aᴴ M⁻¹ A`, stored as rows, for the Hermitian band `M`."""
     signals = waveform.to_time(unit_vectors(positions, waveform.n, bands.dtype))
     return waveform.from_time(solve_banded(bands, signals, segments=waveform.segments))
 
 
 def inverse_entries(waveform: Waveform, bands: Tensor, positions: Tensor) -> Tensor:
-    """The diagonal ``[b, positions]`` of that matrix."""
+    """The diagonal `[b, positions]` of that matrix."""
     return factored_entries(waveform, FactoredCyclicBand(bands, waveform.segments), positions)
 
 

@@ -11,9 +11,9 @@ from phytorch.linalg.hermitian import cholesky_inverse, floored_cholesky
 
 
 def maximum_ratio(received: Tensor, response: Tensor, noise_var: float | Tensor) -> Equalized:
-    """The unbiased ``Σ H* y / Σ |H|²`` over the antennas, for ``[..., antennas, n]``.
+    """The unbiased `Σ H* y / Σ |H|²` over the antennas, for `[..., antennas, n]`.
 
-    ``noise_var`` is a number, one value per ``[...]``, or broadcasts to ``[..., n]``.
+    `noise_var` is a number, one value per `[...]`, or broadcasts to `[..., n]`.
 
     >>> maximum_ratio(torch.tensor([[3.0], [4j]]), torch.tensor([[3.0], [4j]]), 1.0).error_var
     tensor([0.0400])
@@ -26,10 +26,10 @@ def maximum_ratio(received: Tensor, response: Tensor, noise_var: float | Tensor)
 
 
 def joint_lmmse(received: Tensor, matrix: Tensor, noise_var: float | Tensor) -> Equalized:
-    """``[..., users]`` from ``received [..., m] = matrix [..., m, users] · symbols + noise``.
+    """`[..., users]` from `received [..., m] = matrix [..., m, users] · symbols + noise`.
 
-    It inverts the users' Gram matrix (Lam 2007, eqs. B.5-6), in double precision. ``noise_var``
-    is a number, or one value per ``[...]``.
+    It inverts the users' Gram matrix (Lam 2007, eqs. B.5-6), in double precision. `noise_var`
+    is a number, or one value per `[...]`.
     """
     check.noise_var(noise_var)
     check.axis("received", received, matrix.shape[-2])

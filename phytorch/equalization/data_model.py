@@ -17,18 +17,18 @@ KINDS = ("odm", "edm", "edm_paper")
 
 
 class DataModel(Block):
-    """``length`` received samples, taken for a cyclic block of ``size`` whose channel is banded.
+    """`length` received samples, taken for a cyclic block of `size` whose channel is banded.
 
-    Its taps are sums of ``band + 1`` exponentials of period ``size``, fitted to the windowed ones.
+    Its taps are sums of `band + 1` exponentials of period `size`, fitted to the windowed ones.
     What the fit misses is the band error; what other blocks add is inter-block interference (IBI).
-    With N for ``length``, K for ``size`` and L for ``n_taps − 1``:
+    With N for `length`, K for `size` and L for `n_taps − 1`:
 
     =============  =========  =======================  ========================================
-    kind           size       tap ``l`` is fitted on   IBI
+    kind           size       tap `l` is fitted on   IBI
     =============  =========  =======================  ========================================
-    ``odm``        K = N      all N samples            earlier symbols, less the last L
-    ``edm``        K ≥ N + L  ``l`` to ``l + N − L``   earlier symbols, and the last L
-    ``edm_paper``  K ≥ N + L  all N samples            earlier symbols
+    `odm`        K = N      all N samples            earlier symbols, less the last L
+    `edm`        K ≥ N + L  `l` to `l + N − L`   earlier symbols, and the last L
+    `edm_paper`  K ≥ N + L  all N samples            earlier symbols
     =============  =========  =======================  ========================================
 
     The original data model (ODM) is section 6.3. The extended ones (EDM) append zeros, so that the
@@ -36,17 +36,17 @@ class DataModel(Block):
 
     Args:
         kind: see the table.
-        size: K, of the DFT and of the :class:`Window`, whose first N samples are applied.
+        size: K, of the DFT and of the `Window`, whose first N samples are applied.
         channel: the statistics.
         band: Q, even.
         length: N. By default K for the ODM; else the source's 158/256 of K, or K − L if less.
         guard: samples between blocks, L_z.
-        guard_kind: ``zero``, ``known`` or ``cyclic``. A cyclic one helps only the ODM.
+        guard_kind: `zero`, `known` or `cyclic`. A cyclic one helps only the ODM.
 
     Attributes:
         n_symbols: that a window can estimate.
         block_length: symbols between two guards, such that the guards lie where the model wants.
-        ibi_profile: ``[length]``, the diagonal of ``R_ε`` (eqs. 6.28 and 6.64).
+        ibi_profile: `[length]`, the diagonal of `R_ε` (eqs. 6.28 and 6.64).
 
     >>> from phytorch.channel import make_channel
     >>> model = DataModel("odm", 256, make_channel(n_taps=31, doppler=0.004), band=2)
@@ -91,7 +91,7 @@ class DataModel(Block):
         self._table("_fit", self._fit_table())
 
     def weights(self, window: Window | None) -> Tensor:
-        """All ``size`` weights, scaled so that the first ``length`` have unit mean power."""
+        """All `size` weights, scaled so that the first `length` have unit mean power."""
         if window is None:
             return self.ibi_profile.new_ones(self.size)
         check.axis("window", window.weights, self.size)
@@ -99,21 +99,21 @@ class DataModel(Block):
         return weights * squared_magnitude(weights[: self.length]).mean().rsqrt()
 
     def analysis(self, weights: Tensor) -> Tensor:
-        """``[n_taps or 1, length, band + 1]``: from each unwindowed tap to its coefficients."""
+        """`[n_taps or 1, length, band + 1]`: from each unwindowed tap to its coefficients."""
         return self._fit * weights[: self.length, None]
 
     def exponentials(self) -> Tensor:
-        """``[band + 1, size]``: from coefficients to the model's taps."""
+        """`[band + 1, size]`: from coefficients to the model's taps."""
         return dft_rows(self.band // 2 - torch.arange(self.band + 1, device=self.device), self.size)
 
     def modelled(self) -> Tensor:
-        """``[n_taps, length]``, true where the fit stands for a true tap and not a virtual one."""
+        """`[n_taps, length]`, true where the fit stands for a true tap and not a virtual one."""
         lag = torch.arange(self.n_taps, device=self.device)[:, None]
         source = torch.arange(self.length, device=self.device) - lag * (self.kind == "edm")
         return (source >= 0) & (source < self.n_symbols)
 
     def band_residuals(self, weights: Tensor) -> Tensor:
-        """``[..., m]``, linear in ``weights [..., length]``, with the band error's energy."""
+        """`[..., m]`, linear in `weights [..., length]`, with the band error's energy."""
         parts = []
         shifted = weights.unfold(-1, self.n_symbols, 1)  # the fading's law is the same at any time
         for (time, _), powers in zip(self._factors.pairs(), self._tap_powers, strict=True):
@@ -123,12 +123,12 @@ class DataModel(Block):
         return torch.cat(parts, -1)
 
     def band_error(self, window: Window | None) -> Tensor:
-        """``E ‖H_f − Ĥ_f‖² / N`` (eqs. 6.26 and 6.59)."""
+        """`E ‖H_f − Ĥ_f‖² / N` (eqs. 6.26 and 6.59)."""
         residuals = self.band_residuals(self.weights(window)[: self.length])
         return squared_magnitude(residuals).sum() / self.length
 
     def ibi_powers(self, window: Window | None) -> Tensor:
-        """The mean IBI power ``[length]`` at each sample (theorems 6.1 and 6.3)."""
+        """The mean IBI power `[length]` at each sample (theorems 6.1 and 6.3)."""
         power = squared_magnitude(self.weights(window)[: self.length])
         return power * self.ibi_profile * (2 if self.kind == "odm" else 1)
 

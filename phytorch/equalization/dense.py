@@ -12,13 +12,13 @@ from phytorch.waveform import PilotLayout, Waveform
 
 
 class DenseEqualizer(Equalizer):
-    """LMMSE or zero forcing on the dense matrix ``G = H A``, in O(n³) and in double precision.
+    """LMMSE or zero forcing on the dense matrix `G = H A`, in O(n³) and in double precision.
 
     Args:
         waveform: any.
-        pilots: the layout; ``G`` keeps the data's columns.
-        criterion: ``lmmse`` for ``(Gᴴ G + σ² I)⁻¹ Gᴴ y`` (Tang 2007, eq. 3.10), or ``zf`` for
-            ``G⁺ y``, which raises ``LinAlgError`` on a singular channel.
+        pilots: the layout; `G` keeps the data's columns.
+        criterion: `lmmse` for `(Gᴴ G + σ² I)⁻¹ Gᴴ y` (Tang 2007, eq. 3.10), or `zf` for
+            `G⁺ y`, which raises `LinAlgError` on a singular channel.
     """
 
     def __init__(

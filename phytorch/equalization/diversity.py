@@ -15,12 +15,12 @@ from phytorch.waveform import PilotLayout, Waveform
 
 
 class DiversityEqualizer(EpEqualizer):
-    """The :class:`EpEqualizer` for several receive antennas; with one pass, their joint LMMSE.
+    """The `EpEqualizer` for several receive antennas; with one pass, their joint LMMSE.
 
-    The antennas' ``HᴴH`` and ``Hᴴy`` add up, so the band and its solves stay those of one antenna.
+    The antennas' `HᴴH` and `Hᴴy` add up, so the band and its solves stay those of one antenna.
 
     Args:
-        waveform: any whose symbols are not tones. OFDM has antennas as a :func:`frame_slot`.
+        waveform: any whose symbols are not tones. OFDM has antennas as a `frame_slot`.
         constellation: the data's.
         pilots: the layout.
         passes: linear estimates.
@@ -50,15 +50,15 @@ class DiversityEqualizer(EpEqualizer):
         variance: bool = False,
         prior: Tensor | None = None,
     ) -> Equalized:
-        """The data ``[..., n_data]``, with its variances.
+        """The data `[..., n_data]`, with its variances.
 
         Args:
-            received: ``[..., rx, span]``.
-            taps: ``[..., rx, span, l]``.
+            received: `[..., rx, span]`.
+            taps: `[..., rx, span, l]`.
             noise_var: of each antenna: a number, or one value per block.
-            csi_error: counts as noise: a scalar, ``[...]``, or ``[..., rx]``, which is averaged.
+            csi_error: counts as noise: a scalar, `[...]`, or `[..., rx]`, which is averaged.
             variance: has no effect.
-            prior: see :meth:`EpEqualizer.forward`.
+            prior: see `EpEqualizer.forward`.
         """
         if received.ndim < 2 or taps.ndim < 3 or taps.shape[-3] != received.shape[-2]:
             remedy = "give received [..., rx, span] and taps [..., rx, span, l]"
@@ -92,7 +92,7 @@ class DiversityEqualizer(EpEqualizer):
 
 @dataclass(frozen=True)
 class _Stacked(BandMatrix):
-    """The antennas' channels ``[b, rx, l, n]``, for a signal that is behind ``Hᴴ`` already."""
+    """The antennas' channels `[b, rx, l, n]`, for a signal that is behind `Hᴴ` already."""
 
     def rmatvec(self, y: Tensor) -> Tensor:
         return y

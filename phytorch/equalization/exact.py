@@ -16,26 +16,31 @@ _CHEAP = 2e-6
 
 
 class ExactEqualizer(Equalizer):
-    """``ŝ = Aᴴ (HᴴH + σ² I)⁻¹ Hᴴ y``: the LMMSE estimate, for any waveform.
+    r"""The exact linear minimum mean square error (LMMSE) equalizer, for any waveform.
 
-    It factors once, in the way that the sizes make cheaper. With few taps that is the band which
-    ``HᴴH`` has in time, in O(n L²) and up to O(n L) more for each symbol's error variance. With
-    many taps or many null tones it is the dense matrix among the data, in O(n³); there
-    :class:`FastEqualizer` is far faster. A receiver window would change nothing, so there is none.
+    $$\hat{s} = A^H (H^H H + \sigma^2 I)^{-1} H^H y$$
+
+    $A$ is the waveform, $H$ the time-varying channel, $y$ the received block and $\sigma^2$ the
+    noise variance. The equalizer factors one matrix, whichever the sizes make cheaper. With few
+    taps that is the band which $H^H H$ has in time, in O(n L²) for L taps, and up to O(n L) more
+    for each symbol's error variance. With many taps or many null subcarriers it is the dense
+    matrix among the data, in O(n³); there `FastEqualizer` is far faster. A receiver window would
+    change nothing, so there is none.
 
     Args:
-        waveform: any.
-        pilots: the layout.
-        constrain: use the knowledge that pilots and null tones carry no data. On the band that
-            takes one more substitution for each, and a dense solve of their number. Without it,
-            they are cancelled and then estimated like data, which is not the LMMSE estimate.
+        waveform: The map from `n` symbols to `n` samples.
+        pilots: Where the pilots, null subcarriers and data lie. By default all symbols are data.
+        constrain: Use the knowledge that pilots and null subcarriers carry no data. On the band
+            that takes one more substitution for each, and a dense solve of their number. Without
+            it, they are cancelled and then estimated like data, which is not the LMMSE estimate.
 
-    >>> from phytorch.waveform import Ofdm
-    >>> ofdm, symbols = Ofdm(4), torch.tensor([1, -1, 1, 1]) + 0j
-    >>> taps = torch.tensor([[1.0], [2.0], [3.0], [4.0]])
-    >>> equalized = ExactEqualizer(ofdm)(taps[:, 0] * ofdm(symbols), taps, noise_var=1e-9)
-    >>> equalized.symbols.real.round(decimals=4)
-    tensor([ 1., -1.,  1.,  1.])
+    Examples:
+        >>> from phytorch.waveform import Ofdm
+        >>> ofdm, symbols = Ofdm(4), torch.tensor([1, -1, 1, 1]) + 0j
+        >>> taps = torch.tensor([[1.0], [2.0], [3.0], [4.0]])
+        >>> equalized = ExactEqualizer(ofdm)(taps[:, 0] * ofdm(symbols), taps, noise_var=1e-9)
+        >>> equalized.symbols.real.round(decimals=4)
+        tensor([ 1., -1.,  1.,  1.])
     """
 
     _scale_free = True
@@ -66,7 +71,7 @@ class ExactEqualizer(Equalizer):
         return from_parts(data, 1 - error_var, (error_var * (1 - error_var) - absent).clamp_min(0))
 
     def error_var(self, channel: BandMatrix, noise_var: Tensor) -> Tensor:
-        """The error variances ``[..., n_data]`` alone; the arguments are those of :meth:`solve`."""
+        """The error variances `[..., n_data]` alone; the arguments are those of `solve`."""
         *batch, n_taps, n = channel.diagonals.shape
         flat = BandMatrix(
             channel.diagonals.reshape(-1, n_taps, n), channel.offset, channel.segments

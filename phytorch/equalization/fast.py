@@ -12,12 +12,12 @@ from phytorch.waveform._symbol_modes import MOST_MODES
 
 
 class FastEqualizer(Equalizer):
-    """The LMMSE estimate and its variances in O(n L + n log n), as :class:`SlotLmmseDetector` does.
+    """The LMMSE estimate and its variances in O(n L + n log n), as `SlotLmmseDetector` does.
 
     The taps are read to fit a few polynomials in time, and what those miss counts as noise.
     Conjugate gradients then solve for the subcarriers in use, so a guard band costs nothing.
 
-    In OFDM the result is that of :class:`ExactEqualizer`, up to the solver's tolerance. Other
+    In OFDM the result is that of `ExactEqualizer`, up to the solver's tolerance. Other
     waveforms are solved among their tones, and their symbols share the tones' mean variance. Their
     pilots are cancelled, but the knowledge that those places carry no data is not used.
 

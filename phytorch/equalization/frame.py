@@ -15,7 +15,7 @@ class FrameEqualizer(Block):
     """Runs an equalizer on each scored block, and joins their data. It is called like one.
 
     Args:
-        equalizer: makes one for a block, as ``equalizer(pilots=layout)``.
+        equalizer: makes one for a block, as `equalizer(pilots=layout)`.
         pilots: the frame.
     """
 
@@ -35,7 +35,7 @@ class FrameEqualizer(Block):
         csi_error: Tensor | None = None,
         variance: bool = False,
     ) -> Equalized:
-        """``received`` and ``taps`` cover the kept samples of the whole frame."""
+        """`received` and `taps` cover the kept samples of the whole frame."""
         check.axis("received", received, len(self.pilots.times))
         check.axis("taps", taps, len(self.pilots.times), -2)
         count = len(self.pilots.layouts)
@@ -63,5 +63,5 @@ class FrameEqualizer(Block):
         )
 
     def workspace(self, n_taps: int, variance: bool) -> int:
-        """See :meth:`Equalizer.workspace`."""
+        """See `Equalizer.workspace`."""
         return max(e.workspace(n_taps, variance) for e in self._each if isinstance(e, Equalizer))

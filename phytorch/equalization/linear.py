@@ -11,9 +11,9 @@ from phytorch.linalg import BandMatrix
 
 
 class LinearEqualizer(ToneEqualizer):
-    """``ŝ = W y``. A subclass gives :meth:`filter`, and gain and error variance follow from it.
+    """`ŝ = W y`. A subclass gives `filter`, and gain and error variance follow from it.
 
-    They take ``2n`` more applications of the filter, a few at a time. Beyond 320 symbols, 122
+    They take `2n` more applications of the filter, a few at a time. Beyond 320 symbols, 122
     applications to combs of symbols give them to a few percent.
     """
 
@@ -21,7 +21,7 @@ class LinearEqualizer(ToneEqualizer):
     def filter(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor
     ) -> tuple[Equalized, Filter]:
-        """The estimate of the tones, and the ``W`` that gave it."""
+        """The estimate of the tones, and the `W` that gave it."""
 
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
@@ -44,7 +44,7 @@ class LinearEqualizer(ToneEqualizer):
 
 
 class MatchedFilter(LinearEqualizer):
-    """``ŝ = F Hᴴ y`` (Ancora 2010, eq. 3.11), at unit mean power; use its gain for amplitudes."""
+    """`ŝ = F Hᴴ y` (Ancora 2010, eq. 3.11), at unit mean power; use its gain for amplitudes."""
 
     def filter(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor

@@ -22,17 +22,17 @@ class MessagePassingEqualizer(Equalizer):
     Each received cell tells each symbol in it the mean and variance of the others' interference,
     and each symbol answers with its probabilities, given all its other cells. No link is dropped:
     with fractional Doppler a cell holds every Doppler bin of every tap, so an iteration costs
-    ``n · n_taps · doppler_bins``. A frame keeps the iteration in which most symbols were sure, and
+    `n · n_taps · doppler_bins`. A frame keeps the iteration in which most symbols were sure, and
     stops when all are, or when their share has fallen by 0.2. The graph has short cycles, so the
     variances are too small where it has not converged. There is no gradient.
 
     Args:
-        waveform: OTFS with one prefix or one for each symbol, or a :class:`ZeroPaddedOtfs`.
+        waveform: OTFS with one prefix or one for each symbol, or a `ZeroPaddedOtfs`.
         constellation: the data's.
         pilots: the layout.
         iterations: the most. QPSK in single precision has a kernel for the CPU, which is far faster
             and spends nothing on frames that have stopped.
-        damping: the share of its last probabilities that a message keeps, the paper's ``1 − Δ``.
+        damping: the share of its last probabilities that a message keeps, the paper's `1 − Δ`.
             The paper has 0.3, which leaves twice the errors on a channel of few taps.
     """
 
@@ -70,7 +70,7 @@ class MessagePassingEqualizer(Equalizer):
         return 12 * self.n * n_taps * self._grid.doppler_bins
 
     def _links(self, channel: BandMatrix) -> Tensor:
-        """``[b, lag, Doppler received, Doppler sent, delay sent]``."""
+        """`[b, lag, Doppler received, Doppler sent, delay sent]`."""
         bins, delays = self._grid.doppler_bins, self._grid.delay_bins
         shifts = torch.fft.fft(by_source(channel, bins), dim=2, norm="forward")
         index = torch.arange(bins, device=shifts.device)
@@ -94,7 +94,7 @@ def _on_any_device(
     iterations: int,
     damping: float,
 ) -> tuple[Tensor, Tensor]:
-    """Unbiased symbols and their variances, ``[b, Doppler, delay]``, like the ``cells``."""
+    """Unbiased symbols and their variances, `[b, Doppler, delay]`, like the `cells`."""
     powers, lags = squared_magnitude(links), range(links.shape[1])
     # Damping a message's probabilities damps its first two moments alike.
     mean, energy = torch.zeros_like(links), torch.ones_like(powers)

@@ -13,7 +13,7 @@ from phytorch.waveform import PilotLayout, Waveform
 
 
 class NonstationaryEqualizer(ToneEqualizer):
-    """``ŝ ← ŝ + P_k (y − H ŝ)``, where ``P_k`` is the best local filter for the error that is left.
+    """`ŝ ← ŝ + P_k (y − H ŝ)`, where `P_k` is the best local filter for the error that is left.
 
     With one branch this is ID-P-IT (Ancora 2010, eq. 3.50). With two, and a final Wiener
     combination of the stages on each tone, it is NS-P-BEM (eqs. 3.24-3.31). The error never rises,
@@ -22,7 +22,7 @@ class NonstationaryEqualizer(ToneEqualizer):
     Args:
         waveform: with its guard.
         pilots: the layout.
-        iterations: stages after the first; the source's ``K − 1``.
+        iterations: stages after the first; the source's `K − 1`.
         fir_length: neighbours in each branch, the tone itself included.
         branches: polynomial windows through which the block is seen; the first is constant.
         combine: weigh the stages (eq. 3.29), and not just add them.
@@ -78,7 +78,7 @@ class NonstationaryEqualizer(ToneEqualizer):
     def _stages(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
-        """The estimate with its responses, the responses of the LMMSE estimate, and ``L``."""
+        """The estimate with its responses, the responses of the LMMSE estimate, and `L`."""
         # Write y = L z with white z. Every signal is then known by its n responses to z, which ride
         # along, in the rows 0..n−1, with the actual signal in row n.
         shared, mask = channel.for_each_vector(), self.tone_mask

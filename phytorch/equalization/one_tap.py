@@ -11,7 +11,7 @@ from phytorch.linalg import BandMatrix, squared_magnitude
 
 
 class OneTapEqualizer(ToneEqualizer):
-    """``ŝ_k = H_k* y_k / (|H_k|² + σ² + ICI)``, with ``H`` the response of the time-averaged taps.
+    """`ŝ_k = H_k* y_k / (|H_k|² + σ² + ICI)`, with `H` the response of the time-averaged taps.
 
     It does nothing against inter-carrier interference (ICI), but counts the block's mean ICI power
     as noise. Among pilots or null tones, a tone's error variance has the ICI of its own neighbours.
@@ -62,6 +62,6 @@ class OneTapEqualizer(ToneEqualizer):
 
 
 def scalar_wiener(tones: Tensor, response: Tensor, noise: Tensor, variance: bool) -> Equalized:
-    """The LMMSE estimate of ``s`` from ``tones = response · s + noise``, entry by entry."""
+    """The LMMSE estimate of `s` from `tones = response · s + noise`, entry by entry."""
     total = (squared_magnitude(response) + noise).clamp_min(torch.finfo(noise.dtype).tiny)
     return Equalized(response.conj() * tones / total, noise / total if variance else None)

@@ -20,7 +20,7 @@ _Slicer = Callable[[Tensor], Tensor]
 
 
 class _Normal(NamedTuple):
-    """``HᴴH`` and ``Hᴴy``. Each is ``[..., 2]``: entry 1 is entry 0 with the symbols exchanged."""
+    """`HᴴH` and `Hᴴy`. Each is `[..., 2]`: entry 1 is entry 0 with the symbols exchanged."""
 
     power: Tensor  # ‖h_i‖²
     coupling: Tensor  # h_iᴴ h_other
@@ -50,19 +50,19 @@ class _Normal(NamedTuple):
 
 
 class PairDetector(Block):
-    """Decides on ``x [..., 2]`` in ``y = H x + noise`` (Ancora 2010, section 3.3).
+    """Decides on `x [..., 2]` in `y = H x + noise` (Ancora 2010, section 3.3).
 
     ==========  ===================================================================================
-    ``mf``      the matched filter; optimal only if the channel is the same in both slots
-    ``zf``      zero forcing
-    ``ml``      maximum likelihood: tries each first symbol, with the best second one
-    ``df``      decision feedback: zero forces the second symbol, and cancels it from the first
-    ``odf``     ordered: starts with the symbol whose column is the stronger
-    ``pdf``     parallel: runs both orders, and takes from each the symbol that it decided last
-    ``lr_…``    the same in a reduced basis of the lattice, which regains the full diversity
+    `mf`      the matched filter; optimal only if the channel is the same in both slots
+    `zf`      zero forcing
+    `ml`      maximum likelihood: tries each first symbol, with the best second one
+    `df`      decision feedback: zero forces the second symbol, and cancels it from the first
+    `odf`     ordered: starts with the symbol whose column is the stronger
+    `pdf`     parallel: runs both orders, and takes from each the symbol that it decided last
+    `lr_…`    the same in a reduced basis of the lattice, which regains the full diversity
     ==========  ===================================================================================
 
-    As printed, eq. 3.73 takes the symbols that were decided first, and equals ``zf``. The work is
+    As printed, eq. 3.73 takes the symbols that were decided first, and equals `zf`. The work is
     done in double precision, and has no gradient.
 
     >>> detector = PairDetector(Constellation("bpsk"), "ml")
@@ -85,9 +85,9 @@ class PairDetector(Block):
 
     @torch.no_grad()
     def forward(self, received: Tensor, matrix: Tensor) -> Tensor:
-        """The points ``[..., 2]``, for ``received [..., m]`` and ``matrix [..., m, 2]``.
+        """The points `[..., 2]`, for `received [..., m]` and `matrix [..., m, 2]`.
 
-        See :func:`alamouti_model`. A NaN in the input stays one.
+        See `alamouti_model`. A NaN in the input stays one.
         """
         check.axis("matrix", matrix, 2)
         check.axis("received", received, matrix.shape[-2])
@@ -104,9 +104,9 @@ class PairDetector(Block):
     def soft(
         self, received: Tensor, matrix: Tensor, noise_var: float | Tensor
     ) -> tuple[Tensor, Tensor]:
-        """Unbiased estimates ``[..., 2]`` and their error variances, for a decoder.
+        """Unbiased estimates `[..., 2]` and their error variances, for a decoder.
 
-        ``noise_var`` is a number, or one value per ``[...]``. Other methods than ``mf`` and ``zf``
+        `noise_var` is a number, or one value per `[...]`. Other methods than `mf` and `zf`
         cancel their decision on the other symbol, and count what that leaves if it is wrong.
         """
         check.noise_var(noise_var)
@@ -161,7 +161,7 @@ class PairDetector(Block):
         return torch.stack(doubts, -1)
 
     def _costs(self, normal: _Normal) -> tuple[Tensor, Tensor]:
-        """``‖y − H x‖² − ‖y‖²`` and the best second symbol, ``[..., points]``, for each first."""
+        """`‖y − H x‖² − ‖y‖²` and the best second symbol, `[..., points]`, for each first."""
         first, (power, coupling, matched) = self._points, (x[..., None] for x in normal)
         rest = matched[..., 1, :] - coupling[..., 1, :] * first
         second = self._nearest(rest / power[..., 1, :])
@@ -173,7 +173,7 @@ class PairDetector(Block):
         return cost, second
 
     def _in_reduced_basis(self, y: Tensor, h: Tensor) -> Tensor:
-        """The points are ``2 · step · u + offset``, for Gaussian integers ``u``."""
+        """The points are `2 · step · u + offset`, for Gaussian integers `u`."""
         offset, change = self._step * (1 + 1j * self._complex), reduce_lattice(h)
         reduced = (h[..., None] * change[..., None, :, :]).sum(-2)
         normal = _Normal.of((y - offset * h.sum(-1)) / (2 * self._step), reduced)

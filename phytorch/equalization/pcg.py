@@ -32,24 +32,24 @@ _METHODS = {
 
 
 class PcgEqualizer(Equalizer):
-    """Solves ``(Gᴴ G + σ² I) ŝ = Gᴴ y`` without forming ``G = H A`` (Ancora 2010, Fig. 3.7).
+    """Solves `(Gᴴ G + σ² I) ŝ = Gᴴ y` without forming `G = H A` (Ancora 2010, Fig. 3.7).
 
-    A step costs O(n L + n log n). The result tends to that of :class:`ExactEqualizer`, the more
+    A step costs O(n L + n log n). The result tends to that of `ExactEqualizer`, the more
     slowly the higher the SNR. Its error variance is that of this limit plus the squared distance
-    from it. Where that equalizer would cost more than a few FFTs, :class:`FastEqualizer` gives the
+    from it. Where that equalizer would cost more than a few FFTs, `FastEqualizer` gives the
     limit, unless there are pilots, guards or prefixes among symbols that are not tones.
 
     Args:
         waveform: any.
         pilots: the layout.
         iterations: CG steps.
-        preconditioner: ``factored`` whitens each tone against the ``fir_length − 1`` tones below
-            it, and ``jacobi`` only scales it; both are positive definite. ``printed`` is the
+        preconditioner: `factored` whitens each tone against the `fir_length − 1` tones below
+            it, and `jacobi` only scales it; both are positive definite. `printed` is the
             source's local Wiener filter (eq. 3.34). It is not Hermitian, so CG can stall, and a
-            block whose residual has grown is flagged as ``diverged``. ``flexible`` mends that by
-            keeping each direction conjugate to all earlier ones. ``none``.
+            block whose residual has grown is flagged as `diverged`. `flexible` mends that by
+            keeping each direction conjugate to all earlier ones. `none`.
         fir_length: tones that the preconditioner combines.
-        gradient: ``unrolled`` or ``implicit``; see :func:`conjugate_gradient`.
+        gradient: `unrolled` or `implicit`; see `conjugate_gradient`.
         exact_variances: take the limit from the exact equalizer, whatever that costs.
     """
 

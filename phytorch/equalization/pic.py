@@ -22,7 +22,7 @@ class PicEqualizer(ToneEqualizer):
 
     It throws away the energy that the ICI carries, so it can end worse than it starts. No gradient
     passes through the decisions. The error variance counts the ICI that wrong ones leave; they are
-    judged by the passes of an :class:`EpEqualizer`, which run only if it is asked for.
+    judged by the passes of an `EpEqualizer`, which run only if it is asked for.
 
     Args:
         waveform: with its guard.
@@ -91,7 +91,7 @@ class PicEqualizer(ToneEqualizer):
         missed: Tensor,
         spread: Tensor,
     ) -> Equalized:
-        """``result``, given the mean and the variance of what the decisions have ``missed``."""
+        """`result`, given the mean and the variance of what the decisions have `missed`."""
         assert result.error_var is not None
         static = channel.diagonals.mean(-1, keepdim=True)
         response, one = torch.fft.fft(static[..., 0], self.n), noise_var.new_ones(())

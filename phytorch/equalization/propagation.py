@@ -16,12 +16,12 @@ from phytorch.waveform import PilotLayout, Waveform
 class EpEqualizer(Equalizer):
     """Alternates an LMMSE estimate with the constellation's posterior, by extrinsic messages.
 
-    A pass is one banded solve of ``HᴴH + σ² / v``, around the soft symbols and with their variances
-    ``v``. The matrix stays banded because symbols that share their samples also share ``v``: on a
+    A pass is one banded solve of `HᴴH + σ² / v`, around the soft symbols and with their variances
+    `v`. The matrix stays banded because symbols that share their samples also share `v`: on a
     single carrier each has its own, with OTFS each delay, and otherwise the block has one. The
     output variances are the diagonal of its inverse, pooled likewise. The tones of OFDM differ too
     much to share anything. After the first pass they are filtered on a band among the tones, each
-    with its own ``v``, and a tone keeps its first estimate where that is the better one.
+    with its own `v`, and a tone keeps its first estimate where that is the better one.
 
     The output leaves out each symbol's own prior, as a decoder needs it. It is held against the
     constellation: symbols that have locked on to wrong points get their first estimate back.
@@ -30,16 +30,16 @@ class EpEqualizer(Equalizer):
         waveform: any.
         constellation: the data's.
         pilots: the layout.
-        passes: linear estimates; the first is the LMMSE one. With a ``prior``, OFDM makes that
+        passes: linear estimates; the first is the LMMSE one. With a `prior`, OFDM makes that
             one before them.
         damping: the share of the last soft symbols and variances that a pass keeps.
         band: the diagonals on each side of the main one in that band of OFDM.
         exact_variances: find each symbol's output variance by a solve of its own, in O(n² L); on
             OFDM in the first pass only.
         constrain: where pilots or nulls share a variance with data, make the first pass that of an
-            :class:`ExactEqualizer`. Without that, a high SNR can leave more errors than that
-            equalizer does. Where it would cost more than a few FFTs, it takes ``exact_variances``
-            too; OFDM otherwise starts from :class:`FastEqualizer`, and other waveforms go without.
+            `ExactEqualizer`. Without that, a high SNR can leave more errors than that
+            equalizer does. Where it would cost more than a few FFTs, it takes `exact_variances`
+            too; OFDM otherwise starts from `FastEqualizer`, and other waveforms go without.
     """
 
     def __init__(
@@ -81,9 +81,9 @@ class EpEqualizer(Equalizer):
         variance: bool = False,
         prior: Tensor | None = None,
     ) -> Equalized:
-        """See :meth:`Equalizer.forward`. The variances are always there.
+        """See `Equalizer.forward`. The variances are always there.
 
-        ``prior [..., n_data · bits_per_symbol]`` holds LLRs, such as a decoder's extrinsic ones.
+        `prior [..., n_data · bits_per_symbol]` holds LLRs, such as a decoder's extrinsic ones.
         """
         if prior is not None:
             check.axis("prior", prior, self.pilots.n_data * self.constellation.bits_per_symbol)

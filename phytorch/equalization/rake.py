@@ -23,7 +23,7 @@ class RakeEqualizer(Equalizer):
     where wrong decisions confirm each other. There is no gradient.
 
     Args:
-        waveform: a :class:`ZeroPaddedOtfs` whose zeros cover the channel.
+        waveform: a `ZeroPaddedOtfs` whose zeros cover the channel.
         constellation: the data's.
         pilots: the layout.
         iterations: the most sweeps. The CPU ends once no frame has gained in two of them.

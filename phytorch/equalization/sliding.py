@@ -17,9 +17,9 @@ from phytorch.waveform import PilotLayout, StreamLayout
 class SlidingEqualizer(Block):
     """Equalizes overlapping windows, and takes each symbol from the one that it is central in.
 
-    Without a guard, windows follow each other every ``keep`` samples, and the symbols at the two
+    Without a guard, windows follow each other every `keep` samples, and the symbols at the two
     ends of the stream come from the edges of the first and the last one. With a guard, there is one
-    window per block. All windows form one batch, so memory grows with ``length / keep`` times the
+    window per block. All windows form one batch, so memory grows with `length / keep` times the
     stream.
 
     Args:
@@ -68,10 +68,10 @@ class SlidingEqualizer(Block):
         variance: bool = False,
         start: int = 0,
     ) -> Equalized:
-        """The data at :meth:`times` from ``received [..., t]`` and ``taps [..., t, l]``.
+        """The data at `times` from `received [..., t]` and `taps [..., t, l]`.
 
-        ``start`` is the time of the first sample; with a guard, that of a block's first symbol. The
-        other arguments are those of an :class:`Equalizer`.
+        `start` is the time of the first sample; with a guard, that of a block's first symbol. The
+        other arguments are those of an `Equalizer`.
         """
         model, layout, total = self.equalizer.model, self.layout, received.shape[-1]
         check.axis("taps", taps, total, -2)
@@ -110,19 +110,19 @@ class SlidingEqualizer(Block):
         return result.map(lambda x: take(x.flatten(-2), picks))
 
     def times(self, total: int, start: int = 0) -> Tensor:
-        """Which of ``total`` samples carry the data that is returned, counted from the first.
+        """Which of `total` samples carry the data that is returned, counted from the first.
 
         That is all data, except for what follows the last whole block, and for the thesis's EDM the
-        last ``n_taps − 1`` symbols.
+        last `n_taps − 1` symbols.
         """
         return self._plan(total, start)[2]
 
     def central(self, total: int, start: int = 0) -> Tensor:
-        """The indices, into :meth:`times`, of the symbols that were central in their window."""
+        """The indices, into `times`, of the symbols that were central in their window."""
         return self._plan(total, start)[3]
 
     def workspace(self, n_taps: int, variance: bool) -> int:
-        """See :meth:`Equalizer.workspace`."""
+        """See `Equalizer.workspace`."""
         return self.equalizer.workspace(n_taps, variance)
 
     @precomputed

@@ -22,7 +22,7 @@ _SINGLE_SNR = 2e4  # beyond it, normal equations in single precision err as much
 
 
 class SlotDetector(Protocol):
-    """Any module with this call can be the detector of a :class:`SlotReceiver`."""
+    """Any module with this call can be the detector of a `SlotReceiver`."""
 
     def __call__(
         self,
@@ -31,12 +31,12 @@ class SlotDetector(Protocol):
         noise_var: float | Tensor,
         prior: SoftSymbols | None = None,
     ) -> Equalized:
-        """Estimate the data ``[..., layers, n_data]``, with the variances of its errors.
+        """Estimate the data `[..., layers, n_data]`, with the variances of its errors.
 
         Args:
-            grid: what was received, ``[..., rx, symbols, subcarriers]``.
+            grid: what was received, `[..., rx, symbols, subcarriers]`.
             estimate: the channel, and the error to count as further noise.
-            noise_var: a number, or one for each example, ``[...]``.
+            noise_var: a number, or one for each example, `[...]`.
             prior: what is known of the data; None in the first pass. Each symbol's estimate must
                 leave out its own prior, as a decoder needs it.
         """
@@ -45,7 +45,7 @@ class SlotDetector(Protocol):
 class SlotLmmseDetector(Block):
     """The LMMSE estimate of all layers and subcarriers of a symbol together, in O(n log n).
 
-    It solves ``(HᴴH / σ² + I) x = Hᴴy / σ²`` by conjugate gradients, with the channel's exact
+    It solves `(HᴴH / σ² + I) x = Hᴴy / σ²` by conjugate gradients, with the channel's exact
     product. The preconditioner is the same matrix for the ICI between near subcarriers alone, and
     its factor also gives the error variances. What the solver leaves is counted as noise. For an
     estimate without ICI, this is the usual LMMSE combiner on each element.
@@ -83,7 +83,7 @@ class SlotLmmseDetector(Block):
         noise_var: float | Tensor,
         prior: SoftSymbols | None = None,
     ) -> Equalized:
-        """See :class:`SlotDetector`."""
+        """See `SlotDetector`."""
         slot, symbols, precoding = self.slot, self.slot.data_symbols, self.slot.precoder
         batch, dtype = slot.checked_grid(grid), grid.dtype
         if (shape := estimate.channel.coefficients.shape)[:-4] != grid.shape[:-2]:
@@ -91,7 +91,7 @@ class SlotLmmseDetector(Block):
             raise ParameterError("estimate.channel.coefficients.shape", list(shape), remedy)
 
         def by_symbol(x: Tensor) -> Tensor:
-            """From ``[..., antennas, symbols, k]``, to one row for each symbol with data."""
+            """From `[..., antennas, symbols, k]`, to one row for each symbol with data."""
             rows = x[..., index_for(x, symbols), :].transpose(-3, -2).expand(*batch, -1, -1, -1)
             return rows.reshape(-1, *rows.shape[-2:])
 

@@ -23,13 +23,13 @@ _LEAST_NOISE = 1e-12
 class SoftDfe(Block):
     """The iterative block soft decision-feedback equalizer. With no feedback it is the LMMSE one.
 
-    Given soft decisions with the spectrum ``Ā`` and the mean variance ``S``, a pass computes
-    ``U = Ā + H* (Y − H Ā) / (g D)``, where ``D = |H|² S + σ²`` and ``g = mean(|H|² / D)``. That is
-    unbiased, with the variance ``mean(σ² / D) / g``. The first pass has ``Ā = 0`` and ``S = 1``.
+    Given soft decisions with the spectrum `Ā` and the mean variance `S`, a pass computes
+    `U = Ā + H* (Y − H Ā) / (g D)`, where `D = |H|² S + σ²` and `g = mean(|H|² / D)`. That is
+    unbiased, with the variance `mean(σ² / D) / g`. The first pass has `Ā = 0` and `S = 1`.
     OFDM has no interference to cancel, so every further pass would repeat the first. All but the
     cancellation is differentiable.
 
-    That variance takes the errors of ``Ā`` to be independent of the noise, and cancellations to be
+    That variance takes the errors of `Ā` to be independent of the noise, and cancellations to be
     right. It holds for BPSK and QPSK on unpunctured tones, unless the decisions lock on to wrong
     points. In all other cases a block's variance is its mean squared distance from the data, as
     expectation propagation sees them.
@@ -73,10 +73,10 @@ class SoftDfe(Block):
         noise_var: float | Tensor,
         decisions: Tensor | None = None,
     ) -> Equalized:
-        """Equalize ``[..., blocks, tones]``, with an error variance for each symbol.
+        """Equalize `[..., blocks, tones]`, with an error variance for each symbol.
 
-        The gains may have any scale, and ``noise_var`` is a number or one value per ``[...]``.
-        ``decisions [..., n_data]``, such as a decoder's, serve the first cancellation and count as
+        The gains may have any scale, and `noise_var` is a number or one value per `[...]`.
+        `decisions [..., n_data]`, such as a decoder's, serve the first cancellation and count as
         right.
         """
         check.noise_var(noise_var)
@@ -133,7 +133,7 @@ class SoftDfe(Block):
         return last, first
 
     def _judged(self, channel: "_Tones", last: Soft, first: Soft, punctured: bool) -> Soft:
-        """``last``, with a variance that can be trusted."""
+        """`last`, with a variance that can be trusted."""
         constellation, posterior = self.constellation, self.constellation.posterior
         doubtful = None
         if constellation.decides_by_sign and not punctured:
@@ -153,7 +153,7 @@ class SoftDfe(Block):
 
 
 class _Tones(Step):
-    """A pass on the blocks ``[..., blocks, size]`` of one group."""
+    """A pass on the blocks `[..., blocks, size]` of one group."""
 
     def __init__(
         self,

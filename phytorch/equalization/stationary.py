@@ -18,26 +18,26 @@ _RUNAWAY = 1e8
 
 
 class StationaryEqualizer(LinearEqualizer):
-    """``ŝ ← ŝ + P (y − H ŝ)`` from ``ŝ = P y`` (Ancora 2010, eq. 3.40), with no n×n matrix.
+    """`ŝ ← ŝ + P (y − H ŝ)` from `ŝ = P y` (Ancora 2010, eq. 3.40), with no n×n matrix.
 
     ========  ==============  ========
     method    preconditioner  branches
     ========  ==============  ========
-    IT-ZF     ``none``
-    P-ZF      ``diagonal``
-    P-IT-ZF   ``local``       1
-    S-P-BEM   ``local``       2
+    IT-ZF     `none`
+    P-ZF      `diagonal`
+    P-IT-ZF   `local`       1
+    S-P-BEM   `local`       2
     ========  ==============  ========
 
-    The limit, if there is one, is zero forcing. A block counts as ``diverged`` if its last
+    The limit, if there is one, is zero forcing. A block counts as `diverged` if its last
     correction is larger than its first one, or than its first estimate; over a few iterations that
     includes growth that would pass. One that runs away is stopped before it can overflow.
 
     Args:
         waveform: with its guard.
         pilots: the layout. The local filters are designed as if all tones carried data.
-        iterations: corrections after the first estimate; the source's ``K − 1``.
-        preconditioner: ``diagonal`` inverts the diagonal of the frequency-domain channel; ``local``
+        iterations: corrections after the first estimate; the source's `K − 1`.
+        preconditioner: `diagonal` inverts the diagonal of the frequency-domain channel; `local`
             is each tone's Wiener filter on its neighbours (eqs. 3.21 and 3.49).
         fir_length: neighbours in each branch, the tone itself included.
         branches: polynomial windows through which the block is seen; the first is constant.
@@ -108,7 +108,7 @@ class StationaryEqualizer(LinearEqualizer):
         return Equalized(symbols[:, 0], diverged=diverged[:, 0, 0]), apply
 
     def condition_number(self, taps: Tensor, noise_var: float) -> Tensor:
-        """``κ(P H)`` on the data tones of ``taps [b, span, l]``; this forms the dense matrices."""
+        """`κ(P H)` on the data tones of `taps [b, span, l]`; this forms the dense matrices."""
         rows = taps.mT.to(torch.complex128)
         noise = rows.real.new_full((len(rows), 1), noise_var)
         _, channel, noise = self._cyclic_model(rows[:, 0], rows, noise)

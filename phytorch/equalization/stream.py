@@ -31,9 +31,9 @@ _SILENCE = 1e-6
 
 
 class StreamEqualizer(Equalizer):
-    """Estimates the first ``model.n_symbols`` symbols behind ``model.length`` received samples.
+    """Estimates the first `model.n_symbols` symbols behind `model.length` received samples.
 
-    Known symbols must be cancelled first. :class:`SlidingEqualizer` does that, on a whole stream.
+    Known symbols must be cancelled first. `SlidingEqualizer` does that, on a whole stream.
 
     Attributes:
         skips_known: whether it wants the taps that act on known symbols set to zero.
@@ -62,7 +62,7 @@ class StreamEqualizer(Equalizer):
 class TimeDomainEqualizer(StreamEqualizer):
     """The LMMSE estimate given the true channel and the leaking symbols (Tang 2007, on eq. 6.6).
 
-    It costs O(N L²), and no linear receiver of the same samples has a lower MSE. ``model`` gives
+    It costs O(N L²), and no linear receiver of the same samples has a lower MSE. `model` gives
     only the window's length and the guard.
     """
 
@@ -82,7 +82,7 @@ class TimeDomainEqualizer(StreamEqualizer):
     def _behind_prefix(
         self, rows: Tensor, received: Tensor, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        """``Hᴴ M⁻¹ y``, where what the prefix fails to absorb is a part of the covariance ``M``."""
+        """`Hᴴ M⁻¹ y`, where what the prefix fails to absorb is a part of the covariance `M`."""
         lag, sample = (torch.arange(size, device=self.device) for size in rows.shape[-2:])
         leaks = sample - lag[:, None] < -self.model.guard
         own, leaking = BandMatrix(rows * ~leaks), BandMatrix(rows * leaks)
@@ -99,24 +99,24 @@ class TimeDomainEqualizer(StreamEqualizer):
 
 
 class DataModelEqualizer(StreamEqualizer):
-    """The block LMMSE equalizer of the ODM or an EDM: ``Ĥᴴ (Ĥ Ĥᴴ + R)⁻¹ D(w) y``.
+    """The block LMMSE equalizer of the ODM or an EDM: `Ĥᴴ (Ĥ Ĥᴴ + R)⁻¹ D(w) y`.
 
-    As printed (Tang 2007, eqs. 6.22 and 6.47), ``R`` holds only the noise, and past about 20 dB the
-    error rate rises with the SNR. Loading adds what the model misses. Where ``Ĥ`` and ``R`` are
+    As printed (Tang 2007, eqs. 6.22 and 6.47), `R` holds only the noise, and past about 20 dB the
+    error rate rises with the SNR. Loading adds what the model misses. Where `Ĥ` and `R` are
     both banded in frequency the cost is O(K Q²). Otherwise the same system is solved in time, at
     O(K L²). The error variance is that of this filter on the true channel, with the symbols that
     leak in, and costs O(N K L).
 
     Args:
         model: with the band and the guard.
-        window: of ``model.size`` samples; rectangular by default. Its ``relative_loading``, if it
+        window: of `model.size` samples; rectangular by default. Its `relative_loading`, if it
             has one, scales the band error.
-        loading: ``sample`` adds the band error, and the IBI power of each sample. ``mean`` adds
-            their mean, which keeps ``R`` banded. ``none`` is the printed form.
+        loading: `sample` adds the band error, and the IBI power of each sample. `mean` adds
+            their mean, which keeps `R` banded. `none` is the printed form.
         full: use the true taps in place of their fit (eq. 6.20).
         exact_noise: use the noise's true covariance (eq. 6.49). By default it is the banded one of
             eq. 6.54, as if the appended zeros were noisy too, which serves an EDM better.
-        virtual_symbols: ``zero`` or ``random``: what the thesis's EDM takes to follow the block.
+        virtual_symbols: `zero` or `random`: what the thesis's EDM takes to follow the block.
     """
 
     _virtual: Tensor
@@ -163,9 +163,9 @@ class DataModelEqualizer(StreamEqualizer):
         variance: bool = False,
         unknown: Tensor | None = None,
     ) -> Equalized:
-        """See :meth:`Equalizer.forward`.
+        """See `Equalizer.forward`.
 
-        ``unknown [..., n_taps − 1 + length]`` covers the symbols that reach the window, and is true
+        `unknown [..., n_taps − 1 + length]` covers the symbols that reach the window, and is true
         where they are not cancelled. Only the variances use it; by default it follows the guard.
         """
         if unknown is not None:

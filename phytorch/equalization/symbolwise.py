@@ -14,11 +14,11 @@ from phytorch.waveform import OfdmFrame, PilotLayout
 
 
 class SymbolwiseEqualizer(Equalizer):
-    """Runs an equalizer of OFDM on each symbol of an :class:`OfdmFrame`, all in one batch.
+    """Runs an equalizer of OFDM on each symbol of an `OfdmFrame`, all in one batch.
 
     Args:
         waveform: the frame.
-        equalizer: ``equalizer(waveform=…, pilots=…)`` builds the one for a single symbol.
+        equalizer: `equalizer(waveform=…, pilots=…)` builds the one for a single symbol.
         pilots: the frame's layout. Its data must lie on the same subcarriers in every symbol.
 
     Attributes:
@@ -59,7 +59,7 @@ class SymbolwiseEqualizer(Equalizer):
         variance: bool = False,
         prior: Tensor | None = None,
     ) -> Equalized:
-        """See :meth:`Equalizer.forward`, and :meth:`EpEqualizer.forward` for the ``prior``."""
+        """See `Equalizer.forward`, and `EpEqualizer.forward` for the `prior`."""
         if prior is not None:
             if not isinstance(self.each, EpEqualizer):
                 raise ParameterError("prior", "…", "only an EpEqualizer takes one")

@@ -16,7 +16,7 @@ from phytorch.waveform import Ofdm, PilotLayout, Waveform
 
 
 class ToneEqualizer(Equalizer):
-    """Estimates the tones ``F A s``. A subclass gives :meth:`solve_tones`.
+    """Estimates the tones `F A s`. A subclass gives `solve_tones`.
 
     In OFDM they are the symbols. For any other waveform, and behind the longer FFT of a padded one,
     all tones are taken to carry unit power and are mapped back to symbols. A symbol's variance and
@@ -36,17 +36,17 @@ class ToneEqualizer(Equalizer):
     def solve_tones(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        """As :meth:`Equalizer.solve`, for all ``n`` tones. Only ``tone_mask`` counts."""
+        """As `Equalizer.solve`, for all `n` tones. Only `tone_mask` counts."""
 
     @property
     def tone_mask(self) -> Tensor:
-        """``[n]``, true where a tone carries data."""
+        """`[n]`, true where a tone carries data."""
         mask = self.pilots.data_mask
         return mask if isinstance(self.waveform, Ofdm) else torch.ones_like(mask)
 
     @property
     def tone_positions(self) -> Tensor:
-        """The tones of :attr:`tone_mask`, ascending."""
+        """The tones of `tone_mask`, ascending."""
         if isinstance(self.waveform, Ofdm):
             return self.pilots.data_positions
         return torch.arange(self.n, device=self.device)
@@ -75,7 +75,7 @@ class ToneEqualizer(Equalizer):
     def _probed(
         self, tones: Equalized, channel: BandMatrix, noise_var: Tensor, apply: Filter
     ) -> Equalized:
-        """The data in ``tones = W y``, with the errors of ``W``, which is ``apply``."""
+        """The data in `tones = W y`, with the errors of `W`, which is `apply`."""
         waveform, mask = self.waveform, self.pilots.data_mask
         tones = replace(tones, symbols=waveform.from_tones(tones.symbols))
         errors = probed(
@@ -95,10 +95,10 @@ class ToneEqualizer(Equalizer):
         noise_var: Tensor,
         adjoint: Callable[[Tensor], tuple[Tensor, Tensor | None]],
     ) -> Equalized:
-        """The data in ``tones = W y``, with each symbol's true errors.
+        """The data in `tones = W y`, with each symbol's true errors.
 
-        ``adjoint`` takes tones ``[m, n]`` through ``Wᴴ`` to samples ``[b, m, n]``, and may also
-        give the gains ``[b, m]`` to go by.
+        `adjoint` takes tones `[m, n]` through `Wᴴ` to samples `[b, m, n]`, and may also
+        give the gains `[b, m]` to go by.
         """
         waveform, shared = self.waveform, channel.for_each_vector()
 
@@ -125,5 +125,5 @@ def dft(samples: Tensor) -> Tensor:
 
 
 def idft(tones: Tensor) -> Tensor:
-    """The inverse of :func:`dft`."""
+    """The inverse of `dft`."""
     return torch.fft.ifft(tones, norm="ortho")

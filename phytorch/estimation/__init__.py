@@ -1,4 +1,4 @@
-"""Channel estimators for a channel that changes within a block; :mod:`.grid` has the others."""
+"""Channel estimators for a channel that changes within a block; `.grid` has the others."""
 
 from phytorch.estimation.base import BemEstimator, ChannelEstimate, LinearEstimator
 from phytorch.estimation.blue import BlueEstimator

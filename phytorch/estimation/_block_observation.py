@@ -15,7 +15,7 @@ _CHUNK = 2**20  # entries of an n×n matrix that are held at once
 
 
 def runs(pilots: PilotLayout, length: int) -> list[tuple[int, int]]:
-    """The start and the stop of each run of pilots, on a ring of ``length`` positions."""
+    """The start and the stop of each run of pilots, on a ring of `length` positions."""
     pilot = torch.zeros(length, dtype=torch.bool).index_fill(0, pilots.positions.cpu(), True)
     first = (pilot & ~pilot.roll(1)).nonzero()[:, 0].tolist()
     last = (pilot & ~pilot.roll(-1)).nonzero()[:, 0].tolist()
@@ -25,7 +25,7 @@ def runs(pilots: PilotLayout, length: int) -> list[tuple[int, int]]:
 
 
 def near_pilots(waveform: Waveform, pilots: PilotLayout, n_taps: int, margin: int) -> Tensor:
-    """The observed tones or samples, ascending; see :class:`PilotObservation`."""
+    """The observed tones or samples, ascending; see `PilotObservation`."""
     n, size = waveform.n, waveform.size
     in_time = waveform.domain == "time"
     on_tones = waveform.domain == "frequency"
@@ -47,9 +47,9 @@ def count_near_pilots(
 
 
 class BlockObservation(Block):
-    """One block's share of :class:`PilotObservation`. Signals and taps come already windowed.
+    """One block's share of `PilotObservation`. Signals and taps come already windowed.
 
-    ``tones`` are the observed ones; on another waveform, its symbols take their place.
+    `tones` are the observed ones; on another waveform, its symbols take their place.
     """
 
     tones: Tensor
@@ -63,21 +63,21 @@ class BlockObservation(Block):
             raise ParameterError("margin", margin, "nothing is left to observe; raise it")
 
     def forward(self, samples: Tensor) -> Tensor:
-        """``[..., span]`` to ``[..., tones]``."""
+        """`[..., span]` to `[..., tones]`."""
         folded = self.waveform.fold(samples)
         if self.waveform.domain == "frequency":
             return take(torch.fft.fft(folded, norm="ortho"), self.tones)
         return take(folded if self._in_time else self.waveform.core.from_time(folded), self.tones)
 
     def data_signals(self) -> Tensor:
-        """What each data symbol sends, ``[n_data, span]``."""
+        """What each data symbol sends, `[n_data, span]`."""
         units = unit_vectors(self.pilots.data_positions, self.waveform.n, torch.complex128)
         if not len(units):
             return units.new_zeros(0, self.waveform.span)
         return self.pilots.scale_data(self.waveform.cyclic_block(units, guard=False))
 
     def data_matrix(self, rows: Tensor) -> Tensor:
-        """``[..., tones, n_data]``: from data to tones, through taps ``[..., l, span]``."""
+        """`[..., tones, n_data]`: from data to tones, through taps `[..., l, span]`."""
         if not self.pilots.n_data:
             return rows.new_zeros(*rows.shape[:-2], len(self.tones), 0)
         return self(
@@ -85,14 +85,14 @@ class BlockObservation(Block):
         ).mT
 
     def pilot_matrix(self, time: Tensor, taps: Tensor) -> Tensor:
-        """See :meth:`PilotObservation.pilot_matrix`."""
+        """See `PilotObservation.pilot_matrix`."""
         sent = self.waveform.cyclic_block(self.pilots.known_symbols)
         filtered = self._static(taps).matvec(sent)
         parts = time.mT.split(max(1, _CHUNK // filtered.numel()))
         return torch.cat([self(part[:, None] * filtered) for part in parts]).flatten(0, 1).mT
 
     def data_covariance(self, time: Tensor, taps: Tensor) -> Tensor:
-        """In time it is ``time @ time.mH`` times, entry by entry, that of the filtered data."""
+        """In time it is `time @ time.mH` times, entry by entry, that of the filtered data."""
         response, index = self._response(taps), torch.arange(len(time), device=self.device)
         circulant = isinstance(self.waveform, Ofdm)  # one column then stands for the whole matrix
         if circulant:
@@ -113,7 +113,7 @@ class BlockObservation(Block):
         return self(torch.cat(halves).mH).mT
 
     def noise_covariance(self, weights: Tensor) -> Tensor:
-        """For unit noise in front of the window ``weights [span]``."""
+        """For unit noise in front of the window `weights [span]`."""
         power = self.waveform.fold(squared_magnitude(weights))
         if self._in_time:
             return torch.diag(power[self.tones] + 0j)
@@ -123,7 +123,7 @@ class BlockObservation(Block):
         return (rows.conj() * power) @ rows.mT
 
     def disturbance_bands(self, rows: Tensor, noise: Tensor) -> Tensor:
-        """In time, the band of ``G Gᴴ + diag(noise [tones])``, for taps ``[b, l, span]``."""
+        """In time, the band of `G Gᴴ + diag(noise [tones])`, for taps `[b, l, span]`."""
         n_taps, n = rows.shape[-2:]
         lags, size = torch.arange(n_taps, device=self.device)[:, None], len(self.tones)
         mask = pad(self.pilots.data_mask, (0, n - self.pilots.n))
@@ -136,7 +136,7 @@ class BlockObservation(Block):
         return loaded(bands, noise + (1e-14 * bands[:, 0].detach().real.amax(-1, True) + 1e-100))
 
     def _static(self, taps: Tensor) -> BandMatrix:
-        """One time-invariant channel for each column of ``taps [n_taps, k]``."""
+        """One time-invariant channel for each column of `taps [n_taps, k]`."""
         rows = taps.mT.to(torch.complex128)[..., None].expand(-1, -1, self.waveform.span)
         return self.waveform.channel_matrix(rows)
 

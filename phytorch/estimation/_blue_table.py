@@ -13,7 +13,7 @@ _MOST_ENTRIES = 2**24
 
 
 class BlueTable:
-    """Predicts the data's interference from the part of ``y`` that holds no pilot energy.
+    """Predicts the data's interference from the part of `y` that holds no pilot energy.
 
     The BLUE is weighted LS after that prediction is subtracted, and the prediction solves a system
     that is smaller by the number of unknowns. Its matrix is quadratic in the coefficients and
@@ -54,7 +54,7 @@ class BlueTable:
         return single and size > observation.n_unknowns and entries <= _MOST_ENTRIES
 
     def interference(self, y: Tensor, coefficients: Tensor, noise_var: float | Tensor) -> Tensor:
-        """The expected ``d [b, tones]`` given ``y``, for ``coefficients [b, unknowns]``."""
+        """The expected `d [b, tones]` given `y`, for `coefficients [b, unknowns]`."""
         c = coefficients.unflatten(-1, (-1, self._n_taps))
         correlations = [c[..., d:] @ c[..., : self._n_taps - d].mH for d in range(self._n_taps)]
         real = torch.view_as_real(torch.stack(correlations, 1)).flatten(1) @ self._entries

@@ -34,7 +34,7 @@ def warn_of_scale(
     pass. Only the CPU looks, since reading the power would stall a GPU.
 
     Args:
-        signal: its mean power should be ``channel_power · gain + noise_var``.
+        signal: its mean power should be `channel_power · gain + noise_var`.
         noise_var: per entry of the signal; of a tensor, the largest counts.
         channel_power: the estimator's argument of this name.
         gain: the signal's power per entry when that is 1.
@@ -74,14 +74,14 @@ def at_each_level(
     axes: int,
     workspace: int,
 ) -> Sequence[Tensor]:
-    """``function(noise_var, *inputs)``, which takes one level, for one level or one per example.
+    """`function(noise_var, *inputs)`, which takes one level, for one level or one per example.
 
-    In the second case ``vmap`` builds the filters of many examples at once, and every result gets
+    In the second case `vmap` builds the filters of many examples at once, and every result gets
     the batch's axes. What does not depend on the noise is still built only once.
 
     Args:
         function: gives tensors.
-        noise_var: a number, or a tensor as ``per_example`` takes it.
+        noise_var: a number, or a tensor as `per_example` takes it.
         inputs: with the same batch axes.
         axes: those of one example of the first input.
         workspace: the complex numbers that it takes to build one example's filter.

@@ -19,13 +19,13 @@ from phytorch.waveform import Waveform
 
 @dataclass(frozen=True)
 class ChannelEstimate:
-    """The result of ``estimator(received [..., n], noise_var)``.
+    """The result of `estimator(received [..., n], noise_var)`.
 
     Attributes:
-        taps: ``[..., n, l]``, without the receiver window.
+        taps: `[..., n, l]`, without the receiver window.
         csi_error: the power per sample of the received signal that these taps fail to explain, for
-            an equalizer to count as noise: a scalar or ``[...]``, or None if it is not known.
-        coefficients: ``[..., order + 1, l]``, if the estimator uses a BEM.
+            an equalizer to count as noise: a scalar or `[...]`, or None if it is not known.
+        coefficients: `[..., order + 1, l]`, if the estimator uses a BEM.
         bem: that BEM, with the receiver window.
     """
 
@@ -46,9 +46,9 @@ class BemEstimator(Block, ABC):
         waveform: any, with a guard that covers the channel.
         pilots: the layout of a block or of a frame.
         bem: the model. Its window is the receiver window.
-        channel: the statistics, which give the number of taps and the estimate's ``csi_error``.
-        margin: tones observed on each side of the pilots; see :class:`PilotObservation`.
-        channel_power: the channel's mean power, in the units of the signal and of ``noise_var``.
+        channel: the statistics, which give the number of taps and the estimate's `csi_error`.
+        margin: tones observed on each side of the pilots; see `PilotObservation`.
+        channel_power: the channel's mean power, in the units of the signal and of `noise_var`.
             Closed forms are relative to it. On the CPU, a signal that is far from it warns.
     """
 
@@ -71,9 +71,9 @@ class BemEstimator(Block, ABC):
 
     @one_pass()
     def forward(self, received: Tensor, noise_var: float | Tensor) -> ChannelEstimate:
-        """Estimate from the kept samples ``[..., bem.n]``, and their ``noise_var``.
+        """Estimate from the kept samples `[..., bem.n]`, and their `noise_var`.
 
-        That is a number, or one for each example, ``[...]`` or ``[..., 1]``. The latter builds a
+        That is a number, or one for each example, `[...]` or `[..., 1]`. The latter builds a
         filter for each, which is far slower.
         """
         observation, power = self.observation, self.channel_power
@@ -126,9 +126,9 @@ class LinearEstimator(BemEstimator):
         channel: ChannelStatistics | None = None,
         windowed: bool = True,
     ) -> Tensor:
-        """``E Σ_l ‖w ⊙ (ĥ_l − h_l)‖² / n``, modelling error included; without ``w`` on request.
+        """`E Σ_l ‖w ⊙ (ĥ_l − h_l)‖² / n`, modelling error included; without `w` on request.
 
-        In a frame it is the mean over the scored blocks. ``channel`` replaces the constructor's as
+        In a frame it is the mean over the scored blocks. `channel` replaces the constructor's as
         the true channel.
         """
         noise_var = self._relative(noise_var)
@@ -144,9 +144,9 @@ class LinearEstimator(BemEstimator):
         channel: ChannelStatistics | None = None,
         exact_bem: bool = False,
     ) -> Tensor:
-        """``E ‖ĉ − c‖²`` (Tang 2007, eq. 4.40): a sum over the samples of the windowed channel.
+        """`E ‖ĉ − c‖²` (Tang 2007, eq. 4.40): a sum over the samples of the windowed channel.
 
-        With ``exact_bem`` the true channel is replaced by its BEM fit, as in eqs. 4.41 and 4.44.
+        With `exact_bem` the true channel is replaced by its BEM fit, as in eqs. 4.41 and 4.44.
         """
         noise_var = self._relative(noise_var)
         model = self._errors_on(channel).linear_model(noise_var, exact_bem)

@@ -20,17 +20,17 @@ from phytorch.waveform import Waveform
 
 
 class BlueEstimator(BemEstimator):
-    """``ĉ ← (Pᴴ R⁻¹ P)⁻¹ Pᴴ R⁻¹ y``, where ``R`` is the disturbance that ``ĉ`` itself implies.
+    """`ĉ ← (Pᴴ R⁻¹ P)⁻¹ Pᴴ R⁻¹ y`, where `R` is the disturbance that `ĉ` itself implies.
 
-    This is Tang 2007, eqs. 4.45 and 5.23. The first iteration, from ``ĉ = 0``, is weighted LS and
+    This is Tang 2007, eqs. 4.45 and 5.23. The first iteration, from `ĉ = 0`, is weighted LS and
     is far from the limit. Weak pilots need more iterations, and can lead to a bad fixed point. The
-    estimate does not depend on the channel's statistics; its ``csi_error`` is that of the BLUE for
+    estimate does not depend on the channel's statistics; its `csi_error` is that of the BLUE for
     their mean disturbance. Gradients pass through all iterations.
 
     Args:
         iterations: the first one included.
 
-    The other arguments are those of :class:`BemEstimator`.
+    The other arguments are those of `BemEstimator`.
     """
 
     _seen: Tensor
@@ -108,9 +108,9 @@ class BlueEstimator(BemEstimator):
 
     @precomputed
     def _geometry(self) -> tuple[Tensor, Tensor, Tensor]:
-        """``P M``, its weighted LS filter, and an ``M`` that makes ``P M`` well conditioned.
+        """`P M`, its weighted LS filter, and an `M` that makes `P M` well conditioned.
 
-        ``P`` itself can be too ill-conditioned for normal equations.
+        `P` itself can be too ill-conditioned for normal equations.
         """
         matrix = self.observation.matrix() @ self._seen
         noise = floored_cholesky(self.observation.noise_covariance())

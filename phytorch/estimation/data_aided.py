@@ -42,8 +42,8 @@ class DataAidedEstimator(Block):
     The means join the pilots. What the variances leave open counts as further noise on the tones
     (OFDM) or samples (otherwise) that the channel spreads it to, and is taken to be independent
     between them. So does what the BEM misses. The system then has one row for each Gaussian gain of
-    the ``channel`` within the ``bem``, and is never n×n. It has a gradient, and a window plays no
-    part. Its ``csi_error`` is the error that the data meets: at their energy, outside guard bands.
+    the `channel` within the `bem`, and is never n×n. It has a gradient, and a window plays no
+    part. Its `csi_error` is the error that the data meets: at their energy, outside guard bands.
 
     Args:
         waveform: any, with a guard that covers the channel.
@@ -52,7 +52,7 @@ class DataAidedEstimator(Block):
         channel: the prior.
         tolerance: the weakest functions of time are left out, and count as noise, while their power
             stays below this share of the noise's.
-        channel_power: see :class:`BemEstimator`.
+        channel_power: see `BemEstimator`.
     """
 
     _spread: Tensor
@@ -96,9 +96,9 @@ class DataAidedEstimator(Block):
     def forward(
         self, received: Tensor, noise_var: float | Tensor, mean: Tensor, variance: Tensor
     ) -> ChannelEstimate:
-        """From ``received [..., span]`` and the data's ``mean`` and ``variance [..., n_data]``.
+        """From `received [..., span]` and the data's `mean` and `variance [..., n_data]`.
 
-        ``noise_var`` is a number, or one for each example, ``[...]`` or ``[..., 1]``.
+        `noise_var` is a number, or one for each example, `[...]` or `[..., 1]`.
         """
         check.axis("received", received, self.bem.n)
         check.axis("variance", variance, self.pilots.n_data)
@@ -126,7 +126,7 @@ class DataAidedEstimator(Block):
         return ChannelEstimate(taps, error.to(taps.real.dtype), self.bem.fit(taps), self.bem)
 
     def _interference(self, variance: Tensor) -> Tensor:
-        """Its mean power ``[..., span]`` on each tone or sample."""
+        """Its mean power `[..., span]` on each tone or sample."""
         waveform, pilots, n = self.waveform, self.pilots, self.bem.n
         powers = variance.new_zeros(*variance.shape[:-1], pilots.n)
         powers = powers.index_copy(-1, pilots.data_positions, variance * pilots.data_amplitude**2)
@@ -135,7 +135,7 @@ class DataAidedEstimator(Block):
         return torch.fft.irfft(spectrum * self._spread.to(spectrum.dtype), n).clamp_min(0)
 
     def _kept(self, noise_var: Tensor) -> tuple[Tensor, Tensor]:
-        """The whole model's gains that the levels ``[..., 1]`` keep, and the power of the rest."""
+        """The whole model's gains that the levels `[..., 1]` keep, and the power of the rest."""
         parts, masks, left_out = self._model(0.0).parts, [], torch.zeros_like(noise_var)
         for time, taps in parts:
             powers = squared_magnitude(time).mean(0) * squared_magnitude(taps).sum()
@@ -201,7 +201,7 @@ class DataAidedEstimator(Block):
         return _Model(parts, turn, energies, max(missed, 0))
 
     def _on_used_tones(self, taps: Tensor) -> Tensor:
-        """``R taps``, where ``‖R h‖²`` is the mean power of the response outside the null tones."""
+        """`R taps`, where `‖R h‖²` is the mean power of the response outside the null tones."""
         used = torch.cat([self.pilots.data_positions, self.pilots.positions])
         response = dft_rows(used, self.pilots.n)[:, : len(taps)] / len(used) ** 0.5
         return torch.linalg.qr(response, mode="r").R @ taps

@@ -29,14 +29,14 @@ class ErrorModel(Block):
         self.to(observation.device)
 
     def linear_model(self, noise_var: float | Tensor, exact_bem: bool = False) -> LinearModel:
-        """The model of ``y`` and ``c``; with ``exact_bem``, for the channel's BEM fit."""
+        """The model of `y` and `c`; with `exact_bem`, for the channel's BEM fit."""
         model, noise = self._without_noise(exact_bem), self.observation.noise_covariance()
         return replace(model, disturbance=model.disturbance + noise_var * noise)
 
     def tap_errors(
         self, filter: Tensor, noise_var: float | Tensor, windowed: bool = True
     ) -> Tensor:
-        """The covariance ``[n_taps, n_taps]`` of ``ĥ[n, :] − h[n, :]``, over the scored blocks."""
+        """The covariance `[n_taps, n_taps]` of `ĥ[n, :] − h[n, :]`, over the scored blocks."""
         observation, bem = self.observation, self.observation.bem
 
         def scored(x: Tensor) -> Tensor:
@@ -59,7 +59,7 @@ class ErrorModel(Block):
     def tone_errors(
         self, filter: Tensor, noise_var: float | Tensor, windowed: bool = True
     ) -> Tensor:
-        """The mean squared error ``[n]`` of the frequency response at each tone."""
+        """The mean squared error `[n]` of the frequency response at each tone."""
         lags = torch.arange(self.observation.n_taps, device=self.device)
         response = dft_rows(lags, self.observation.waveform.n)
         return (
@@ -103,5 +103,5 @@ def share_in_use(layout: PilotLayout) -> float:
 
 
 def _kron(time: Tensor, taps: Tensor) -> Tensor:
-    """``torch.kron``, which fails on some strides."""
+    """`torch.kron`, which fails on some strides."""
     return (time[:, None, :, None] * taps[:, None]).flatten(2).flatten(0, 1)

@@ -21,7 +21,7 @@ class Identifiability:
     """What pilots can tell about BEM coefficients without a prior (Tang 2007, sections 5.4, 7.5).
 
     Attributes:
-        rank: of ``P``.
+        rank: of `P`.
         unknowns: its columns.
         condition: its condition number within that rank.
         problems: a sentence on each, with its remedy; empty if there is none.
@@ -43,7 +43,7 @@ class Identifiability:
 
 @torch.no_grad()
 def identifiability(observation: PilotObservation) -> Identifiability:
-    """Find the rank of ``P``, and the rule that the pilots break if it is too low."""
+    """Find the rank of `P`, and the rule that the pilots break if it is too low."""
     singular = torch.linalg.svdvals(observation.matrix())
     rank, unknowns = int((singular > RANK_TOLERANCE * singular[0]).sum()), observation.n_unknowns
     layouts, n_taps, functions = observation.layouts, observation.n_taps, observation.bem.order + 1

@@ -16,17 +16,17 @@ from phytorch.waveform import Waveform
 
 
 class LsEstimator(LinearEstimator):
-    """``ĉ = P⁺ y`` (Tang 2007, eq. 4.42). The estimate does not depend on the channel's statistics.
+    """`ĉ = P⁺ y` (Tang 2007, eq. 4.42). The estimate does not depend on the channel's statistics.
 
     Args:
-        margin: by default ``−(order // 2)``, which leaves the inner tones of an FDKD cluster: LS
+        margin: by default `−(order // 2)`, which leaves the inner tones of an FDKD cluster: LS
             does nothing against the data's interference, and is best kept away from it. The default
             widens, up to the pilots themselves, if that leaves fewer observations than unknowns.
             On a single carrier it starts from 0, where no data interferes.
         weighted: weigh by the covariance of the windowed noise (eq. 5.29). That is the best
             unbiased estimate where no data interferes, as with block pilots.
 
-    The other arguments are those of :class:`BemEstimator`.
+    The other arguments are those of `BemEstimator`.
     """
 
     def __init__(

@@ -13,15 +13,15 @@ RANK_TOLERANCE = 1e-10
 
 @dataclass(frozen=True)
 class LinearModel:
-    """``y = P z + d``, with white ``z`` and independent ``d``, from which ``c = T z`` is wanted.
+    """`y = P z + d`, with white `z` and independent `d`, from which `c = T z` is wanted.
 
-    The prior of ``c`` is ``T Tᴴ``. It may be singular, and ``z`` may hold more than ``c`` does,
+    The prior of `c` is `T Tᴴ`. It may be singular, and `z` may hold more than `c` does,
     such as the part of a channel that its BEM misses.
 
     Attributes:
-        matrix: ``P``, ``[..., observations, latent]``.
-        disturbance: the covariance of ``d``, ``[..., observations, observations]``.
-        target: ``T``, ``[..., unknowns, latent]``.
+        matrix: `P`, `[..., observations, latent]`.
+        disturbance: the covariance of `d`, `[..., observations, observations]`.
+        target: `T`, `[..., unknowns, latent]`.
 
     >>> one = torch.ones(1, 1, dtype=torch.float64)
     >>> model = LinearModel(matrix=one, disturbance=3 * one, target=one)
@@ -34,20 +34,20 @@ class LinearModel:
     target: Tensor
 
     def lmmse(self) -> Tensor:
-        """The filter ``F [..., unknowns, observations]`` with the least ``E ‖F y − c‖²``."""
+        """The filter `F [..., unknowns, observations]` with the least `E ‖F y − c‖²`."""
         factor = floored_cholesky(self.matrix @ self.matrix.mH + self.disturbance)
         return torch.cholesky_solve(self.matrix @ self.target.mH, factor).mH
 
     def error_covariance(self, filter: Tensor) -> Tensor:
-        """``E (F y − c)(F y − c)ᴴ`` for any linear ``filter``, also one made for another model."""
+        """`E (F y − c)(F y − c)ᴴ` for any linear `filter`, also one made for another model."""
         bias = filter @ self.matrix - self.target
         return bias @ bias.mH + filter @ self.disturbance @ filter.mH
 
 
 def unbiased_filter(matrix: Tensor, disturbance: Tensor | None = None) -> Tensor:
-    """The filter for ``c`` in ``y = P c + d`` without a prior: LS, or the BLUE given ``E d dᴴ``.
+    """The filter for `c` in `y = P c + d` without a prior: LS, or the BLUE given `E d dᴴ`.
 
-    Where ``P`` lacks rank, it gives the smallest ``c`` that fits.
+    Where `P` lacks rank, it gives the smallest `c` that fits.
     """
     if disturbance is None:
         return torch.linalg.pinv(matrix, rtol=RANK_TOLERANCE)

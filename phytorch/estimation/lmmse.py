@@ -13,7 +13,7 @@ from phytorch.waveform import Waveform
 
 
 class LmmseEstimator(LinearEstimator):
-    """``ĉ = R_cy R_yy⁻¹ y``, with ``channel`` as the prior (Tang 2007, eq. 4.38).
+    """`ĉ = R_cy R_yy⁻¹ y`, with `channel` as the prior (Tang 2007, eq. 4.38).
 
     Args:
         exact_bem: assume, as printed, that the BEM has no modelling error. By default the filter
@@ -21,7 +21,7 @@ class LmmseEstimator(LinearEstimator):
         doppler: assume this Doppler in place of the channel's: the mismatched estimator. Its closed
             forms still use the channel's.
 
-    The other arguments are those of :class:`BemEstimator`.
+    The other arguments are those of `BemEstimator`.
 
     >>> import torch
     >>> from phytorch.bem import make_bem

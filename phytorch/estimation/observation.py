@@ -17,10 +17,10 @@ Pilots = PilotLayout | FrameLayout
 
 
 class PilotObservation(Block):
-    """``y = P c + d + v`` around the pilots (Tang 2007, sections 4.3, 5.3 and 7.3).
+    """`y = P c + d + v` around the pilots (Tang 2007, sections 4.3, 5.3 and 7.3).
 
-    ``c`` holds the BEM coefficients, ordered ``q · n_taps + l``; ``d`` is the data's interference
-    and ``v`` the windowed noise. A frame's blocks without pilots are not observed. Matrices are
+    `c` holds the BEM coefficients, ordered `q · n_taps + l`; `d` is the data's interference
+    and `v` the windowed noise. A frame's blocks without pilots are not observed. Matrices are
     complex128.
 
     Args:
@@ -28,10 +28,10 @@ class PilotObservation(Block):
         pilots: the layout of a block or of a frame.
         bem: over the kept samples of that block or frame. Its window is the receiver window.
         n_taps: of the channel.
-        margin: tones observed on each side of each run of pilots, Tang's ``−B_c``. A negative
+        margin: tones observed on each side of each run of pilots, Tang's `−B_c`. A negative
             margin leaves out that many tones at each end of the run. On a single carrier, samples
             are observed, and the margin lies beside those that only pilots reach: it is Tang's
-            ``L − Δ``, with ``L = n_taps − 1``.
+            `L − Δ`, with `L = n_taps − 1`.
 
     Attributes:
         layouts: of each block.
@@ -66,7 +66,7 @@ class PilotObservation(Block):
 
     @property
     def n_unknowns(self) -> int:
-        """The length of ``c``."""
+        """The length of `c`."""
         return (self.bem.order + 1) * self.n_taps
 
     def blocks(self) -> Iterator[tuple[BlockObservation, slice]]:
@@ -77,29 +77,29 @@ class PilotObservation(Block):
             yield block, slice(index * span, (index + 1) * span)
 
     def forward(self, received: Tensor) -> Tensor:
-        """``y [..., size]`` from the kept samples ``[..., bem.n]``."""
+        """`y [..., size]` from the kept samples `[..., bem.n]`."""
         check.axis("received", received, self.bem.n)
         windowed = self.bem.apply_window(received)
         return torch.cat([block(windowed[..., place]) for block, place in self.blocks()], -1)
 
     @precomputed
     def matrix(self) -> Tensor:
-        """``P [size, n_unknowns]``."""
+        """`P [size, n_unknowns]`."""
         return self.pilot_matrix(self.bem.matrices()[0], torch.eye(self.n_taps, device=self.device))
 
     def pilot_matrix(self, time: Tensor, taps: Tensor) -> Tensor:
-        """``[size, r · k]``, for windowed taps ``time [bem.n, r] @ Z @ taps [n_taps, k].mT``."""
+        """`[size, r · k]`, for windowed taps `time [bem.n, r] @ Z @ taps [n_taps, k].mT`."""
         return torch.cat([block.pilot_matrix(time[place], taps) for block, place in self.blocks()])
 
     def data_covariance(self, time: Tensor, taps: Tensor) -> Tensor:
-        """``E d dᴴ`` for such a channel with white ``Z`` (appendix 4A)."""
+        """`E d dᴴ` for such a channel with white `Z` (appendix 4A)."""
         return torch.block_diag(
             *(block.data_covariance(time[at], taps) for block, at in self.blocks())
         )
 
     @precomputed
     def noise_covariance(self) -> Tensor:
-        """``E v vᴴ`` for unit noise in front of the window (eq. 3.11)."""
+        """`E v vᴴ` for unit noise in front of the window (eq. 3.11)."""
         weights = self.bem.weights[:, 0]
         return torch.block_diag(
             *(block.noise_covariance(weights[at]) for block, at in self.blocks())
@@ -108,10 +108,10 @@ class PilotObservation(Block):
     def disturbances(
         self, coefficients: Tensor, noise_var: float | Tensor
     ) -> Iterator[tuple[slice, Tensor, Tensor]]:
-        """For a known ``c [b, n_unknowns]``: each block's observations, ``L`` and ``G``.
+        """For a known `c [b, n_unknowns]`: each block's observations, `L` and `G`.
 
-        ``G [b, tones, n_data]`` takes the block's data to ``d``, and ``L Lᴴ`` is the covariance of
-        ``d + v`` (eq. 4.47).
+        `G [b, tones, n_data]` takes the block's data to `d`, and `L Lᴴ` is the covariance of
+        `d + v` (eq. 4.47).
         """
         for block, own, rows, noise in self._given(coefficients, noise_var):
             data = block.data_matrix(rows)

@@ -36,8 +36,8 @@ class SparseEstimator(Block):
         channel: for that shift and that span. Without a sinc's precursors, paths lie on its taps.
         oversampling: candidates per Doppler bin, which is one cycle per block.
         iterations: of the variances. With 0 this is the LMMSE estimator for a flat prior.
-        margin: symbols observed on each side of the pilots; see :class:`PilotObservation`.
-        channel_power: the channel's mean power, in the units of the signal and of ``noise_var``.
+        margin: symbols observed on each side of the pilots; see `PilotObservation`.
+        channel_power: the channel's mean power, in the units of the signal and of `noise_var`.
             On the CPU, a signal that is far from it warns.
     """
 
@@ -74,9 +74,9 @@ class SparseEstimator(Block):
         self.to(pilots.device)
 
     def forward(self, received: Tensor, noise_var: float | Tensor) -> ChannelEstimate:
-        """From ``received [..., span]``.
+        """From `received [..., span]`.
 
-        ``noise_var`` is a number, or one for each example, which is far slower.
+        `noise_var` is a number, or one for each example, which is far slower.
         """
         observed, workspace = self.observation(received), 8 * self.observation.size**2
         flat, error = at_each_level(self._at_one_level, noise_var, [observed], 1, workspace)
@@ -100,7 +100,7 @@ class SparseEstimator(Block):
         return gains * amplitude, error * self.channel_power
 
     def _learn(self, atoms: Tensor, seen: Tensor) -> list[Tensor]:
-        """The gains ``[b, functions · taps]`` of ``seen = atoms · paths + white noise``."""
+        """The gains `[b, functions · taps]` of `seen = atoms · paths + white noise`."""
         size, count = atoms.shape
         eye = torch.eye(size, dtype=atoms.dtype, device=atoms.device)
         products = (atoms[:, None] * atoms.conj()).flatten(0, 1)
@@ -121,7 +121,7 @@ class SparseEstimator(Block):
         return [(powers * match) @ paths.mT, error]
 
     def _paths(self) -> Tensor:
-        """``[functions · taps, candidates]``."""
+        """`[functions · taps, candidates]`."""
         return torch.einsum("rf,ld->rlfd", self._shifts, self._pulses).flatten(2).flatten(0, 1)
 
     @precomputed

@@ -17,11 +17,11 @@ class ThresholdEstimator(Block):
 
     An echo's place in the delay-Doppler grid gives the path's delay and its shift, in whole bins. A
     fractional shift becomes several such paths. No statistics are used but the number of taps. The
-    ``csi_error`` is the noise on the kept echoes, and the power above the noise on the others.
+    `csi_error` is the noise on the kept echoes, and the power above the noise on the others.
 
     Args:
-        waveform: OTFS with a cyclic prefix, or a :class:`ZeroPaddedOtfs`.
-        pilots: one impulse among zeros that cover ``n_taps − 1`` delays on each side. If these do
+        waveform: OTFS with a cyclic prefix, or a `ZeroPaddedOtfs`.
+        pilots: one impulse among zeros that cover `n_taps − 1` delays on each side. If these do
             not span all Doppler bins, echoes are read within half their width.
         channel: for its number of taps.
         threshold: in standard deviations of the noise.
@@ -61,7 +61,7 @@ class ThresholdEstimator(Block):
         self.to(pilots.device)
 
     def forward(self, received: Tensor, noise_var: float | Tensor) -> ChannelEstimate:
-        """From ``received [..., span]``; ``noise_var`` is a number, or one for each example."""
+        """From `received [..., span]`; `noise_var` is a number, or one for each example."""
         check.axis("received", received, self.waveform.span)
         noise = check.per_example("noise_var", noise_var, received.shape[:-1])
         if isinstance(noise, Tensor):

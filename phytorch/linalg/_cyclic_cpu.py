@@ -1,4 +1,4 @@
-"""The factor of a cyclic band, kept in the packs of :mod:`._factor_cpu`, and its uses."""
+"""The factor of a cyclic band, kept in the packs of `._factor_cpu`, and its uses."""
 
 import numpy as np
 import torch
@@ -26,7 +26,7 @@ _STRETCH = 32  # entries of the inverse between two looks at whether they have d
 
 
 class CyclicFactor:
-    """``L D Lᴴ`` of ``bands [b, w + 1, n]``; see :class:`.factored.FactoredCyclicBand`."""
+    """`L D Lᴴ` of `bands [b, w + 1, n]`; see `.factored.FactoredCyclicBand`."""
 
     def __init__(self, bands: Tensor) -> None:
         self._like, (batch, count, n) = bands[:, 0], bands.shape
@@ -162,7 +162,7 @@ def _forms(
     vectors: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """``vᴴ M⁻¹ v = ‖D^(−1/2) L⁻¹ v‖²``: half a substitution."""
+    """`vᴴ M⁻¹ v = ‖D^(−1/2) L⁻¹ v‖²`: half a substitution."""
     n, lanes = len(row), row.shape[2]
     for index in range(len(factors)):
         factor = factors[index]
@@ -190,10 +190,10 @@ def _lag_sums(
     least: float,
     out: np.ndarray,
 ) -> None:
-    """Add up ``Z = M⁻¹`` along its cyclic diagonals, with one of each two mirrored entries.
+    """Add up `Z = M⁻¹` along its cyclic diagonals, with one of each two mirrored entries.
 
-    Above its diagonal ``Lᴴ Z`` is zero, so a column follows upwards from its entries in the band.
-    It ends where its power has fallen to the share ``least`` of the diagonal's.
+    Above its diagonal `Lᴴ Z` is zero, so a column follows upwards from its entries in the band.
+    It ends where its power has fallen to the share `least` of the diagonal's.
     """
     n, real = len(sums), sums.dtype.type
     times = np.empty(n + GROUP, np.int64)

@@ -11,7 +11,7 @@ from phytorch.linalg.hermitian import squared_magnitude
 
 
 def combine(weights: Tensor, rows: Tensor) -> Tensor:
-    """``weights [b, k] @ rows [k, n]``."""
+    """`weights [b, k] @ rows [k, n]`."""
     result = weights.new_empty(len(weights), rows.shape[1])
     _combine(as_real_array(weights), as_real_array(rows), as_real_array(result))
     return result
@@ -41,9 +41,9 @@ def _combine(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
 
 
 def moments(rows: Tensor, basis: Tensor) -> tuple[Tensor, Tensor]:
-    """``rows [b, l, n] @ basisᵀ`` for a real ``basis [k, n]``, and each row's energy, in one pass.
+    """`rows [b, l, n] @ basisᵀ` for a real `basis [k, n]`, and each row's energy, in one pass.
 
-    ``n`` must fill a pack.
+    `n` must fill a pack.
     """
     lanes, n = simd.PACK_BYTES // basis.element_size(), rows.shape[-1]
     padded = pad(basis, (0, -n % lanes, 0, -len(basis) % 4))

@@ -1,7 +1,7 @@
 """The LDLᴴ factorisation of a cyclic band on the CPU, with the batch in the SIMD lanes.
 
-The kernels work on arrays of packs. ``factor[c · (width + 1) + d]`` is the entry ``[c + d, c]`` of
-the folded matrix; ``row`` is one vector in its own order and ``x`` one in the folded order.
+The kernels work on arrays of packs. `factor[c · (width + 1) + d]` is the entry `[c + d, c]` of
+the folded matrix; `row` is one vector in its own order and `x` one in the folded order.
 """
 
 import threading
@@ -21,7 +21,7 @@ _KEPT_BYTES, _thread = 2**27, threading.local()
 
 
 def work_space(like: Tensor, n_rows: int) -> list[np.ndarray]:
-    """``factor``, ``x``, ``column``, ``row`` and ``rows``."""
+    """`factor`, `x`, `column`, `row` and `rows`."""
     count, n = like.shape[-2:]
     width, real = min(2 * (count - 1), n - 1), like.dtype.to_real()
     sizes = [
@@ -59,7 +59,7 @@ def load_bands(
 
 @kernel
 def fold(i: int, n: int) -> int:
-    """The place of ``i`` in the order 0, n−1, 1, n−2, …, which makes a cyclic band a plain one."""
+    """The place of `i` in the order 0, n−1, 1, n−2, …, which makes a cyclic band a plain one."""
     return 2 * i if 2 * i < n else 2 * (n - i) - 1
 
 
@@ -73,7 +73,7 @@ def clear(packs: np.ndarray) -> None:
 def add_diagonal(
     factor: np.ndarray, width: int, d: int, row: np.ndarray, start: int, stop: int
 ) -> None:
-    """Add ``row[start:stop]`` as the entries ``[i + d, i]``, and their mirror images."""
+    """Add `row[start:stop]` as the entries `[i + d, i]`, and their mirror images."""
     n = row.shape[0]
     shift = d % n
     for i in range(start, stop):
@@ -108,7 +108,7 @@ def factorize(factor: np.ndarray, n: int, width: int, column: np.ndarray) -> boo
 def _eliminate(
     factor: np.ndarray, c: int, width: int, column: np.ndarray, kept: int, reach: int
 ) -> bool:
-    """Scale column ``c``, and update the next ``reach``. ``column[kept + a]`` keeps it unscaled."""
+    """Scale column `c`, and update the next `reach`. `column[kept + a]` keeps it unscaled."""
     top = c * (width + 1)
     pivot = simd.load(factor, top)
     if not simd.all_positive(pivot):
@@ -130,7 +130,7 @@ def _eliminate(
 
 @kernel
 def _subtract_panel(factor: np.ndarray, c: int, width: int, column: np.ndarray) -> None:
-    """Update all later columns by the four from ``c`` on. ``column`` counts rows from ``c``."""
+    """Update all later columns by the four from `c` on. `column` counts rows from `c`."""
     top, stride, zero = c * (width + 1), width + PANEL, simd.zero(column)
     for a in range(PANEL, stride):
         first = simd.conj(simd.load(factor, top + a)) if a <= width else zero
@@ -147,7 +147,7 @@ def _subtract_panel(factor: np.ndarray, c: int, width: int, column: np.ndarray) 
 
 @kernel
 def substitute(factor: np.ndarray, width: int, row: np.ndarray, x: np.ndarray) -> None:
-    """Replace the right-hand side in ``row`` by the solution."""
+    """Replace the right-hand side in `row` by the solution."""
     n = row.shape[0]
     for i in range(n):
         simd.store(x, fold(i, n), simd.load(row, i))
@@ -158,7 +158,7 @@ def substitute(factor: np.ndarray, width: int, row: np.ndarray, x: np.ndarray) -
 
 @kernel
 def sweep(factor: np.ndarray, n: int, width: int, x: np.ndarray) -> None:
-    """Substitute forward and back in ``x``, which has room for ``width`` more packs."""
+    """Substitute forward and back in `x`, which has room for `width` more packs."""
     clear(x[n:])
     for c in range(n):
         top, known = c * (width + 1), simd.load(x, c)
@@ -176,7 +176,7 @@ def sweep(factor: np.ndarray, n: int, width: int, x: np.ndarray) -> None:
 
 @kernel
 def to_lanes(source: Strided, first: int, batch: int, index: int, packs: np.ndarray) -> None:
-    """Read the row ``[first + lane, index]`` into each lane; spare lanes repeat the last one."""
+    """Read the row `[first + lane, index]` into each lane; spare lanes repeat the last one."""
     flat, stride, row_stride = source
     size, lanes = 2 * packs.shape[0], packs.shape[2]
     last, start, tiled = batch - 1 - first, first * stride + index * row_stride, size - size % lanes
@@ -189,7 +189,7 @@ def to_lanes(source: Strided, first: int, batch: int, index: int, packs: np.ndar
 
 @kernel
 def from_lanes(packs: np.ndarray, target: np.ndarray, first: int, index: int) -> None:
-    """Write each lane to ``target[first + lane, index]``."""
+    """Write each lane to `target[first + lane, index]`."""
     batch, count, size = target.shape
     lanes, last, start = packs.shape[2], batch - 1 - first, (first * count + index) * size
     tiled = size - size % lanes

@@ -1,4 +1,4 @@
-"""The factor of a plain band, kept in the packs of :mod:`._factor_cpu`."""
+"""The factor of a plain band, kept in the packs of `._factor_cpu`."""
 
 import numpy as np
 import torch
@@ -12,7 +12,7 @@ from phytorch.linalg.hermitian import NOT_POSITIVE_DEFINITE
 
 
 class Factor:
-    """``L D Lᴴ`` of ``bands [b, w + 1, n]``, for one group of lanes after the other."""
+    """`L D Lᴴ` of `bands [b, w + 1, n]`, for one group of lanes after the other."""
 
     def __init__(self, bands: Tensor) -> None:
         self._like, (batch, count, n) = bands[:, 0], bands.shape
@@ -43,7 +43,7 @@ class Factor:
 
 
 def empty_packs(like: Tensor, *shape: int) -> np.ndarray:
-    """An array of packs in the precision of ``like``. torch aligns them; Numba would not."""
+    """An array of packs in the precision of `like`. torch aligns them; Numba would not."""
     real = like.real
     return real.new_empty(*shape, 2, simd.PACK_BYTES // real.element_size()).numpy()
 
@@ -102,7 +102,7 @@ def _diagonal(
 
 
 def block_gram(columns: Tensor) -> Tensor:
-    """See :func:`.factored.block_gram`. The lanes run along the band, which is padded for them."""
+    """See `.factored.block_gram`. The lanes run along the band, which is padded for them."""
     batch, _, size, count, n = columns.shape
     lanes = simd.PACK_BYTES // columns.real.element_size()
     padded = torch.nn.functional.pad(columns, (0, count + lanes))

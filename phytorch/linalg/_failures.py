@@ -15,7 +15,7 @@ from torch import Tensor
 
 @dataclass
 class _Check:
-    """Whether all calls have ``passed``, and an earlier ``copy`` of that on its way to the host."""
+    """Whether all calls have `passed`, and an earlier `copy` of that on its way to the host."""
 
     error: Exception
     passed: Tensor
@@ -27,7 +27,7 @@ _open: dict[tuple[torch.device, str], _Check] = {}
 
 
 def check_later(condition: Tensor, error: Exception) -> None:
-    """Unless all of ``condition`` holds, a later check or :func:`raise_failures` raises this."""
+    """Unless all of `condition` holds, a later check or `raise_failures` raises this."""
     passed = condition.all()
     if passed.is_meta:
         return
@@ -51,8 +51,8 @@ def raise_failures() -> None:
     """Wait for the GPU, and raise the error of a check that has failed there since the last call.
 
     A forward pass never waits, so a matrix that cannot be factored gives NaN at first, and its
-    ``LinAlgError`` only in a later pass. Call this before you use the results of a loop of your
-    own; ``simulate`` and ``train`` do. On the CPU, errors are raised at once.
+    `LinAlgError` only in a later pass. Call this before you use the results of a loop of your
+    own; `simulate` and `train` do. On the CPU, errors are raised at once.
     """
     checks = list(_open.values())
     _open.clear()

@@ -1,6 +1,6 @@
 """FFTs of a power-of-two length on arrays of packs, with one transform in each SIMD lane.
 
-:func:`to_time` leaves its samples in bit-reversed order and :func:`from_time` takes them so. A
+`to_time` leaves its samples in bit-reversed order and `from_time` takes them so. A
 product between the two needs no reordering, if its other factor is in that order too.
 """
 
@@ -16,13 +16,13 @@ _CACHED = 256  # packs that fit the first cache; all shorter stages run on so ma
 
 @cache
 def twiddles(n: int, real: np.dtype) -> np.ndarray:
-    """``exp(2πi k / n)`` as ``[n, 2]``."""
+    """`exp(2πi k / n)` as `[n, 2]`."""
     return np.exp(2j * np.pi * np.arange(n) / n).view(np.float64).reshape(n, 2).astype(real)
 
 
 @kernel
 def to_time(packs: np.ndarray, turns: np.ndarray) -> None:
-    """``Σ_k x[k] exp(2πi k t / n)``, in place, by decimation in frequency."""
+    """`Σ_k x[k] exp(2πi k t / n)`, in place, by decimation in frequency."""
     n = size = len(packs)
     while size > _CACHED:
         _split(packs, 0, n, size, turns)
@@ -38,7 +38,7 @@ def to_time(packs: np.ndarray, turns: np.ndarray) -> None:
 
 @kernel
 def from_time(packs: np.ndarray, turns: np.ndarray) -> None:
-    """The adjoint of :func:`to_time`: the same stages, conjugated and in reverse."""
+    """The adjoint of `to_time`: the same stages, conjugated and in reverse."""
     n = size = smallest = len(packs)
     while size > _CACHED:
         size //= 4
@@ -66,7 +66,7 @@ def _pairs(packs: np.ndarray, start: int, stop: int) -> None:
 
 @kernel
 def _split(packs: np.ndarray, start: int, stop: int, size: int, turns: np.ndarray) -> None:
-    """Two stages of radix 2 at once, on each stretch of ``size`` packs."""
+    """Two stages of radix 2 at once, on each stretch of `size` packs."""
     gap, step = size // 4, len(turns) // size
     for k in range(gap):
         once = simd.repeat(turns[k * step, 0], turns[k * step, 1])
@@ -85,7 +85,7 @@ def _split(packs: np.ndarray, start: int, stop: int, size: int, turns: np.ndarra
 
 @kernel
 def _join(packs: np.ndarray, start: int, stop: int, size: int, turns: np.ndarray) -> None:
-    """The adjoint of :func:`_split`."""
+    """The adjoint of `_split`."""
     gap, step = size // 4, len(turns) // size
     for k in range(gap):
         once = simd.repeat(turns[k * step, 0], -turns[k * step, 1])

@@ -1,7 +1,7 @@
-"""Substitutions on the factor of :mod:`._factor_cpu`, for a group of vectors.
+"""Substitutions on the factor of `._factor_cpu`, for a group of vectors.
 
 Four vectors are worked on at once, since one alone would wait for each multiply-add before the
-next. ``group[4 · c + k]`` is entry ``c`` of vector ``k``, in the folded order.
+next. `group[4 · c + k]` is entry `c` of vector `k`, in the folded order.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ GROUP = 4
 def substitute_group(
     factor: np.ndarray, n: int, width: int, vectors: np.ndarray, start: int, group: np.ndarray
 ) -> None:
-    """Fill the group with ``M⁻¹ v``, for the vectors from ``start`` on."""
+    """Fill the group with `M⁻¹ v`, for the vectors from `start` on."""
     forward_group(factor, n, width, vectors, start, group)
     for at in range(GROUP * n):
         pivot = simd.load(factor, at // GROUP * (width + 1))
@@ -29,7 +29,7 @@ def substitute_group(
 def forward_group(
     factor: np.ndarray, n: int, width: int, vectors: np.ndarray, start: int, group: np.ndarray
 ) -> None:
-    """Fill the group with ``L⁻¹ v``, for the vectors from ``start`` on."""
+    """Fill the group with `L⁻¹ v`, for the vectors from `start` on."""
     for k in range(GROUP):
         vector = vectors[min(start + k, len(vectors) - 1)]
         for i in range(n):
@@ -51,7 +51,7 @@ def forward_group(
 def back_group(
     factor: np.ndarray, width: int, group: np.ndarray, start: int, stop: int, given: bool
 ) -> None:
-    """Solve these rows of ``Lᴴ x = b``; ``b`` is in their place if ``given``, and else zero."""
+    """Solve these rows of `Lᴴ x = b`; `b` is in their place if `given`, and else zero."""
     for c in range(stop - 1, start - 1, -1):
         at = GROUP * c
         w = x = y = z = simd.zero(group)

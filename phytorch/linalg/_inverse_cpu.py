@@ -1,4 +1,4 @@
-"""Takahashi's recursion on the factor of :mod:`._factor_cpu`, in the same packs."""
+"""Takahashi's recursion on the factor of `._factor_cpu`, in the same packs."""
 
 import numpy as np
 import torch
@@ -19,7 +19,7 @@ from phytorch.linalg.hermitian import NOT_POSITIVE_DEFINITE
 
 
 def solve_with_diagonal(bands: Tensor, rhs: Tensor) -> tuple[Tensor, Tensor]:
-    """On ``bands [b, w + 1, n]`` and ``rhs [b, 1, n]``: the solution, and that diagonal."""
+    """On `bands [b, w + 1, n]` and `rhs [b, 1, n]`: the solution, and that diagonal."""
     count, results = bands.shape[1], rhs.new_empty(len(rhs), 2, rhs.shape[-1])
     if results.numel():
         inputs = as_strided_array(bands, count), as_strided_array(rhs, 1)
@@ -58,9 +58,9 @@ def _solve_and_invert(
 
 @kernel
 def invert(factor: np.ndarray, n: int, width: int, column: np.ndarray) -> None:
-    """Overwrite the factor with the band of the inverse ``Z``, from the last column back.
+    """Overwrite the factor with the band of the inverse `Z`, from the last column back.
 
-    Below the diagonal ``Z[:, c] = −Z L[:, c]``, and ``Z[c, c] = 1 / D[c] − L[:, c]ᴴ Z[:, c]``.
+    Below the diagonal `Z[:, c] = −Z L[:, c]`, and `Z[c, c] = 1 / D[c] − L[:, c]ᴴ Z[:, c]`.
     """
     for c in range(n - 1, -1, -1):
         top = c * (width + 1)

@@ -18,11 +18,11 @@ def converge_with_diagonal(
     tolerance: Tensor,
     steps: int,
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """As :func:`.cg.converge` on ``[b, n]``, given the ``diagonal`` of the preconditioner ``K⁻¹``.
+    """As `.cg.converge` on `[b, n]`, given the `diagonal` of the preconditioner `K⁻¹`.
 
-    The steps explore the few directions in which ``K`` is far from ``M``. The directions ``p`` are
-    conjugate under ``M``, and the smoothed residuals ``z`` span the same space and are conjugate
-    under ``K``. So ``K⁻¹ + Σ p pᴴ / pᴴMp − Σ z zᴴ / zᴴKz`` has the inverse of ``M`` within that
+    The steps explore the few directions in which `K` is far from `M`. The directions `p` are
+    conjugate under `M`, and the smoothed residuals `z` span the same space and are conjugate
+    under `K`. So `K⁻¹ + Σ p pᴴ / pᴴMp − Σ z zᴴ / zᴴKz` has the inverse of `M` within that
     space. Rounding would bring a direction up again, so each residual is cleared of the earlier.
 
     Returns:

@@ -1,4 +1,4 @@
-"""The vector work of :mod:`._lanczos` on the CPU, where each system stays in the cache for it."""
+"""The vector work of `._lanczos` on the CPU, where each system stays in the cache for it."""
 
 import numpy as np
 import torch
@@ -17,7 +17,7 @@ def converge_with_diagonal(
     tolerance: Tensor,
     steps: int,
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """See :func:`._lanczos.converge_with_diagonal`."""
+    """See `._lanczos.converge_with_diagonal`."""
     residual, corrected = (
         v.clone(memory_format=torch.contiguous_format) for v in (residual, diagonal)
     )
@@ -87,7 +87,7 @@ def _advance(
 
 @kernel
 def _inner(a: np.ndarray, b: np.ndarray) -> complex:
-    """``aᴴ b``, of two complex vectors that are given as real ones."""
+    """`aᴴ b`, of two complex vectors that are given as real ones."""
     n, lanes, negated = len(a) // 2, simd.PACK_BYTES // a.itemsize, simd.zero(a)
     for i in range(0, n - lanes + 1, lanes):
         left = simd.conj(simd.load_complex(a, i))

@@ -26,13 +26,13 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def as_real_array(x: Tensor) -> np.ndarray:
-    """Complex ``[..., n]`` as real ``[..., 2n]``, sharing memory if ``x`` is contiguous."""
+    """Complex `[..., n]` as real `[..., 2n]`, sharing memory if `x` is contiguous."""
     array = np.ascontiguousarray(x.numpy(force=True))
     return array.view(array.real.dtype)
 
 
 def as_strided_array(x: Tensor, rows: int) -> Strided:
-    """``x`` as ``[batch, rows, n]``. It is copied only if its rows are not contiguous."""
+    """`x` as `[batch, rows, n]`. It is copied only if its rows are not contiguous."""
     array = x.numpy(force=True).reshape(-1, rows, x.shape[-1])
     if array.flags.c_contiguous or array.strides[-1] != array.itemsize:
         size = 2 * x.shape[-1]

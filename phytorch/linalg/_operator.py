@@ -1,4 +1,4 @@
-"""Registration of ``torch.ops.phytorch`` operators."""
+"""Registration of `torch.ops.phytorch` operators."""
 
 from collections.abc import Callable
 from typing import Any
@@ -21,10 +21,10 @@ def register(
     """Define a differentiable operator and return a function that calls it.
 
     Such an operator has only a backward pass, and its forward-mode derivative would be zero. So
-    under ``torch.func`` and in forward mode, ``in_torch`` runs in its place: the same function in
+    under `torch.func` and in forward mode, `in_torch` runs in its place: the same function in
     torch's own operations, which suit every transform and any nesting of them.
 
-    ``torch.library.custom_op`` would import the compiler in its first call, which takes seconds.
+    `torch.library.custom_op` would import the compiler in its first call, which takes seconds.
     """
     name = schema.partition("(")[0]
     qualified = f"phytorch::{name}"
@@ -37,6 +37,6 @@ def register(
 
 
 def save_inputs(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
-    """Keep the tensors in ``ctx.saved_tensors`` and the other arguments in ``ctx.options``."""
+    """Keep the tensors in `ctx.saved_tensors` and the other arguments in `ctx.options`."""
     ctx.save_for_backward(*(x for x in inputs if isinstance(x, Tensor)))
     ctx.options = [x for x in inputs if not isinstance(x, Tensor)]

@@ -12,7 +12,7 @@ from phytorch.linalg._shifts import sliding_product, wrap
 
 
 def matvec(diagonals: Tensor, x: Tensor, offset: int, adjoint: bool) -> Tensor:
-    """``M x`` or ``Mᴴ x``; the leading axes broadcast."""
+    """`M x` or `Mᴴ x`; the leading axes broadcast."""
     check.axis("x", x, diagonals.shape[-1])
     if diagonals.shape[:-2] != x.shape[:-1] or diagonals.dtype != x.dtype or not x.is_complex():
         dtype = torch.promote_types(torch.result_type(diagonals, x), torch.complex64)
@@ -22,17 +22,17 @@ def matvec(diagonals: Tensor, x: Tensor, offset: int, adjoint: bool) -> Tensor:
 
 
 def gram(diagonals: Tensor, offset: int) -> Tensor:
-    """``bands[d, i − offset − j] = Σ_j diagonals[j, i] · conj(diagonals[j − d, i])``."""
+    """`bands[d, i − offset − j] = Σ_j diagonals[j, i] · conj(diagonals[j − d, i])`."""
     return _gram(diagonals.to(torch.promote_types(diagonals.dtype, torch.complex64)), offset)
 
 
 def adjoint_of(diagonals: Tensor, offset: int) -> tuple[Tensor, int]:
-    """The diagonals and the offset of ``Mᴴ``."""
+    """The diagonals and the offset of `Mᴴ`."""
     return _columns(diagonals, offset).flip(-2).conj(), 1 - diagonals.shape[-2] - offset
 
 
 def band_of_outer(a: Tensor, b: Tensor, count: int, offset: int) -> Tensor:
-    """``count`` diagonals of ``Σ_z a_z b_zᴴ``, for ``a`` and ``b`` of one shape ``[..., z, n]``."""
+    """`count` diagonals of `Σ_z a_z b_zᴴ`, for `a` and `b` of one shape `[..., z, n]`."""
     return _outer(a, b, count, offset)
 
 
@@ -70,7 +70,7 @@ def _extended(x: Tensor, count: int, offset: int) -> Tensor:
 
 
 def _shifted(x: Tensor, count: int, offset: int) -> Tensor:
-    """``[..., k, i] = x[..., i − offset − j]`` for ``j = count − 1 − k``, so in reverse."""
+    """`[..., k, i] = x[..., i − offset − j]` for `j = count − 1 − k`, so in reverse."""
     return _extended(x, count, offset).unfold(-1, x.shape[-1], 1)
 
 

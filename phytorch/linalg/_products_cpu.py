@@ -15,7 +15,7 @@ _STREAMS = 12  # diagonals that are read side by side; the processor would not p
 
 
 def matvec(diagonals: Tensor, x: Tensor, offset: int, adjoint: bool) -> Tensor:
-    """``[..., count, n]`` diagonals times ``[..., n]``."""
+    """`[..., count, n]` diagonals times `[..., n]`."""
     result = x.new_empty(x.shape)
     if result.numel():
         count, n = diagonals.shape[-2:]
@@ -29,7 +29,7 @@ def matvec(diagonals: Tensor, x: Tensor, offset: int, adjoint: bool) -> Tensor:
 
 
 def fir(rows: Tensor, x: Tensor) -> Tensor:
-    """:func:`matvec` for a filter that starts from silence, where that one wraps around."""
+    """`matvec` for a filter that starts from silence, where that one wraps around."""
     result, (count, n) = x.new_empty(x.shape), rows.shape[-2:]
     if result.numel():
         out = as_real_array(result).reshape(-1, 1, 2 * n)
@@ -38,7 +38,7 @@ def fir(rows: Tensor, x: Tensor) -> Tensor:
 
 
 def gram(diagonals: Tensor, offset: int) -> Tensor:
-    """``[..., count, n]`` diagonals to Hermitian bands of the same shape."""
+    """`[..., count, n]` diagonals to Hermitian bands of the same shape."""
     result = diagonals.new_empty(diagonals.shape)
     if result.numel():
         count, n = diagonals.shape[-2:]
@@ -51,7 +51,7 @@ def gram(diagonals: Tensor, offset: int) -> Tensor:
 
 
 def outer(a: Tensor, b: Tensor, count: int, offset: int) -> Tensor:
-    """Two ``[..., z, n]`` to ``[..., count, n]`` diagonals."""
+    """Two `[..., z, n]` to `[..., count, n]` diagonals."""
     *batch, terms, n = a.shape
     result = a.new_empty(*batch, count, n)
     if result.numel():
@@ -171,7 +171,7 @@ def _gram(diagonals: Strided, offset: int, out: np.ndarray) -> None:
 def _read(
     source: Strided, b: int, j: int, n: int, start: int, length: int, target: np.ndarray
 ) -> None:
-    """Copy ``length`` samples of the periodic row ``[b, j]``, from ``start`` on."""
+    """Copy `length` samples of the periodic row `[b, j]`, from `start` on."""
     flat, batch_stride, row_stride = source
     first, start, done = b * batch_stride + j * row_stride, start % n, 0
     while done < length:

@@ -7,7 +7,7 @@ from phytorch._transforms import transformed
 
 
 def wrap(x: Tensor, start: int, length: int) -> Tensor:
-    """``length`` samples of the periodic extension of ``x [..., n]``, from index ``start``."""
+    """`length` samples of the periodic extension of `x [..., n]`, from index `start`."""
     n = x.shape[-1]
     pieces, start = [], start % n
     while length > 0:
@@ -18,7 +18,7 @@ def wrap(x: Tensor, start: int, length: int) -> Tensor:
 
 
 def sliding_product(rows: Tensor, extended: Tensor) -> Tensor:
-    """``y[i] = Σ_j rows[j, i] · x[i − j]``, with ``x`` at the end of ``extended``."""
+    """`y[i] = Σ_j rows[j, i] · x[i − j]`, with `x` at the end of `extended`."""
     count, n = rows.shape[-2:]
     first, *others = rows.unbind(-2)
     total = first * extended[..., count - 1 :]

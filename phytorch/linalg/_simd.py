@@ -1,7 +1,7 @@
 """Complex SIMD values for Numba kernels.
 
 A *pack* is 64 bytes of real parts and 64 bytes of imaginary parts: 16 complex64 values or 8
-complex128. An array of packs is a real array ``[count, 2, lanes]``. The vectors are spelled out
+complex128. An array of packs is a real array `[count, 2, lanes]`. The vectors are spelled out
 in LLVM, which splits them as the processor requires; left to its auto-vectoriser, loops this
 short stay scalar.
 """
@@ -45,7 +45,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, element: Any) ->
 def _halves(
     context: Any, builder: Any, kind: Any, array: Any, index: Any, *, step: int = 0
 ) -> list[Any]:
-    """Pointers to two vectors in a row, from element ``index · step``, or from pack ``index``."""
+    """Pointers to two vectors in a row, from element `index · step`, or from pack `index`."""
     start = builder.mul(index, index.type(step or 2 * _vector(kind.dtype).count))
     first = _address(context, builder, kind, array, start)
     return [first, builder.gep(first, [index.type(1)])]
@@ -56,7 +56,7 @@ def _mask(order: Sequence[int]) -> Any:
 
 
 def _zip(builder: Any, a: Any, b: Any) -> list[Any]:
-    """``a0 b0 a1 b1 …`` in two vectors."""
+    """`a0 b0 a1 b1 …` in two vectors."""
     lanes = a.type.count
     order = [k // 2 + lanes * (k % 2) for k in range(2 * lanes)]
     return [builder.shuffle_vector(a, b, _mask(half)) for half in (order[:lanes], order[lanes:])]
@@ -64,7 +64,7 @@ def _zip(builder: Any, a: Any, b: Any) -> list[Any]:
 
 @intrinsic
 def load(typing: Any, packs: Any, index: Any) -> Any:
-    """``packs[index]``."""
+    """`packs[index]`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         halves = _halves(context, builder, packs, *args)
@@ -75,7 +75,7 @@ def load(typing: Any, packs: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, packs: Any, index: Any, value: Any) -> Any:
-    """``packs[index] = value``."""
+    """`packs[index] = value`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         halves = _halves(context, builder, packs, *args[:2])
@@ -87,7 +87,7 @@ def store(typing: Any, packs: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def load_complex(typing: Any, array: Any, index: Any) -> Any:
-    """The pack that starts at complex number ``index`` of an array of (real, imaginary) pairs."""
+    """The pack that starts at complex number `index` of an array of (real, imaginary) pairs."""
     lanes = _vector(array.dtype).count
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -101,7 +101,7 @@ def load_complex(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store_complex(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """The inverse of :func:`load_complex`."""
+    """The inverse of `load_complex`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         halves = _halves(context, builder, array, *args[:2], step=2)
@@ -127,7 +127,7 @@ def repeat(typing: Any, real: Any, imaginary: Any) -> Any:
 
 @intrinsic
 def zero(typing: Any, like: Any) -> Any:
-    """A pack of zeros in the precision of the array ``like``."""
+    """A pack of zeros in the precision of the array `like`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return context.get_constant_null(signature.return_type)
@@ -139,8 +139,8 @@ def zero(typing: Any, like: Any) -> Any:
 def transpose_tile(typing: Any, source: Any, reads: Any, target: Any, writes: Any) -> Any:
     """Transpose one lanes×lanes tile between two contiguous real arrays.
 
-    ``reads`` and ``writes`` are ``(start, stride, last)``: row ``k`` of the tile begins at element
-    ``start + stride · min(k, last)``, so a batch that does not fill the lanes repeats its last row.
+    `reads` and `writes` are `(start, stride, last)`: row `k` of the tile begins at element
+    `start + stride · min(k, last)`, so a batch that does not fill the lanes repeats its last row.
     """
     lanes = _vector(source.dtype).count
 
@@ -180,7 +180,7 @@ def all_positive(typing: Any, a: Any) -> Any:
 
 
 def _lanewise(formula: Callable[..., tuple[Any, Any]], *packs: Any) -> Any:
-    """The typed form of ``formula(builder, re, im, re, im, …) -> (re, im)``."""
+    """The typed form of `formula(builder, re, im, re, im, …) -> (re, im)`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         parts = [part for arg in args for part in cgutils.unpack_tuple(builder, arg, 2)]
@@ -191,25 +191,25 @@ def _lanewise(formula: Callable[..., tuple[Any, Any]], *packs: Any) -> Any:
 
 @intrinsic
 def add(typing: Any, a: Any, b: Any) -> Any:
-    """``a + b``."""
+    """`a + b`."""
     return _lanewise(lambda op, ar, ai, br, bi: (op.fadd(ar, br), op.fadd(ai, bi)), a, b)
 
 
 @intrinsic
 def subtract(typing: Any, a: Any, b: Any) -> Any:
-    """``a − b``."""
+    """`a − b`."""
     return _lanewise(lambda op, ar, ai, br, bi: (op.fsub(ar, br), op.fsub(ai, bi)), a, b)
 
 
 @intrinsic
 def times_i(typing: Any, a: Any) -> Any:
-    """``i · a``."""
+    """`i · a`."""
     return _lanewise(lambda op, ar, ai: (op.fneg(ai), ar), a)
 
 
 @intrinsic
 def product(typing: Any, a: Any, b: Any) -> Any:
-    """``a · b``."""
+    """`a · b`."""
 
     def formula(op: Any, ar: Any, ai: Any, br: Any, bi: Any) -> tuple[Any, Any]:
         rr, ii, ri, ir = (
@@ -234,7 +234,7 @@ def divide_parts(typing: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def negative(typing: Any, a: Any) -> Any:
-    """``−a``."""
+    """`−a`."""
     return _lanewise(lambda op, ar, ai: (op.fneg(ar), op.fneg(ai)), a)
 
 
@@ -246,19 +246,19 @@ def conj(typing: Any, a: Any) -> Any:
 
 @intrinsic
 def scale(typing: Any, a: Any, b: Any) -> Any:
-    """``a · Re b``."""
+    """`a · Re b`."""
     return _lanewise(lambda op, ar, ai, br, _: (op.fmul(ar, br), op.fmul(ai, br)), a, b)
 
 
 @intrinsic
 def reciprocal(typing: Any, a: Any) -> Any:
-    """``1 / Re a`` as the real part. The imaginary part is unspecified."""
+    """`1 / Re a` as the real part. The imaginary part is unspecified."""
     return _lanewise(lambda op, ar, ai: (op.fdiv(ar.type([1.0] * ar.type.count), ar), ai), a)
 
 
 @intrinsic
 def minus_product(typing: Any, c: Any, a: Any, b: Any) -> Any:
-    """``c − a · b``, in four fused multiply-adds."""
+    """`c − a · b`, in four fused multiply-adds."""
 
     def formula(op: Any, cr: Any, ci: Any, ar: Any, ai: Any, br: Any, bi: Any) -> tuple[Any, Any]:
         def minus(total: Any, x: Any, y: Any) -> Any:

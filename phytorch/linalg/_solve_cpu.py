@@ -1,4 +1,4 @@
-"""The CPU back end of the banded solver, on the factor and in the packs of :mod:`._factor_cpu`."""
+"""The CPU back end of the banded solver, on the factor and in the packs of `._factor_cpu`."""
 
 import numpy as np
 import torch
@@ -23,7 +23,7 @@ _TILE = 32  # columns at a time, in which the matrix of a wide band is built
 
 
 def solve(bands: Tensor, rhs: Tensor) -> Tensor:
-    """Solve ``bands [b, w + 1, n]`` for ``rhs [b or 1, r, n]``."""
+    """Solve `bands [b, w + 1, n]` for `rhs [b or 1, r, n]`."""
     batch, count, _ = bands.shape
     solution = rhs.new_empty(batch, *rhs.shape[1:])
     if solution.numel():
@@ -38,9 +38,9 @@ def solve(bands: Tensor, rhs: Tensor) -> Tensor:
 
 
 def least_squares(diagonals: Tensor, y: Tensor, addend: Tensor, project: bool) -> Tensor:
-    """``(Mᴴ M + C)⁻¹ Mᴴ y``, on ``[b, count, n]``, ``[b, n]`` and ``C``'s diagonals ``[b, k]``.
+    """`(Mᴴ M + C)⁻¹ Mᴴ y`, on `[b, count, n]`, `[b, n]` and `C`'s diagonals `[b, k]`.
 
-    Unless ``project``, the right-hand side is ``y`` itself.
+    Unless `project`, the right-hand side is `y` itself.
     """
     count, solution = diagonals.shape[1], y.new_empty(y.shape)
     if solution.numel():

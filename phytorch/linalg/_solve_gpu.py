@@ -13,7 +13,7 @@ WIDEST, MOST_SIDES = 15, 8
 
 
 def solve(bands: Tensor, rhs: Tensor) -> Tensor:
-    """Solve ``bands [b, w + 1, n]`` for ``rhs [b or 1, r, n]``."""
+    """Solve `bands [b, w + 1, n]` for `rhs [b or 1, r, n]`."""
     width, sides = bands.shape[1] - 1, rhs.shape[1]
     narrow = 0 < width <= WIDEST and 2 * width < bands.shape[2] and 0 < sides <= MOST_SIDES
     variant = width, sides, bands.dtype, bands.device

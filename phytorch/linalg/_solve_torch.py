@@ -12,13 +12,13 @@ from phytorch.linalg.hermitian import cholesky, cholesky_inverse, whiten
 
 
 def solve(bands: Tensor, rhs: Tensor) -> Tensor:
-    """Solve ``bands [b, w + 1, n]`` for ``rhs [b or 1, r, n]``."""
+    """Solve `bands [b, w + 1, n]` for `rhs [b or 1, r, n]`."""
     workspace = bands.shape[2] * (24 * bands.shape[1] + 6 * rhs.shape[1])
     return _in_parts(_solve, workspace, bands, rhs.expand(len(bands), -1, -1))
 
 
 def inverse_diagonal(bands: Tensor) -> Tensor:
-    """The real diagonal ``[b, n]`` of the inverse."""
+    """The real diagonal `[b, n]` of the inverse."""
     return _in_parts(_inverse_diagonal, 34 * bands.shape[1:].numel(), bands)
 
 
@@ -55,7 +55,7 @@ def _folded(bands: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 
 def _blocks(bands: Tensor, place: Tensor, n_blocks: int, size: int) -> tuple[Tensor, Tensor]:
-    """Blocks ``[k, k]`` and ``[k + 1, k]`` of the folded matrix, padded with an identity."""
+    """Blocks `[k, k]` and `[k + 1, k]` of the folded matrix, padded with an identity."""
     batch, count, n = bands.shape
     lag = torch.arange(count, device=bands.device)[:, None]
     row, column = place[(torch.arange(n, device=bands.device) + lag) % n], place.expand(count, n)
@@ -73,7 +73,7 @@ def _blocks(bands: Tensor, place: Tensor, n_blocks: int, size: int) -> tuple[Ten
 def _eliminate(
     diagonal: Tensor, below: Tensor, rhs: Tensor
 ) -> tuple[Tensor, Tensor, tuple[Tensor, Tensor, Tensor]]:
-    """The odd blocks' factor, their whitened couplings and ``rhs``, and the even blocks' system."""
+    """The odd blocks' factor, their whitened couplings and `rhs`, and the even blocks' system."""
     n_blocks, size = diagonal.shape[1:3]
 
     def on_even(x: Tensor, shift: int) -> Tensor:

@@ -1,8 +1,8 @@
 """The solver for narrow bands as one Triton kernel.
 
 The order 0, n−1, 1, n−2, … turns the cyclic band into a plain one of half-width 2w, which is
-factored as ``L D Lᴴ``. A step changes only the next 2w rows and columns. Those stay in registers,
-in a ring where row ``i`` has the slot ``i mod RING``. Only ``L`` goes to memory and back.
+factored as `L D Lᴴ`. A step changes only the next 2w rows and columns. Those stay in registers,
+in a ring where row `i` has the slot `i mod RING`. Only `L` goes to memory and back.
 """
 
 import torch
@@ -14,7 +14,7 @@ from phytorch.linalg._triton import OPTIONS
 
 
 def solve(bands: Tensor, rhs: Tensor) -> tuple[Tensor, Tensor]:
-    """Solve ``bands [b, w + 1, n]``, with ``0 < 2w < n``, for ``rhs [b or 1, r, n]``.
+    """Solve `bands [b, w + 1, n]`, with `0 < 2w < n`, for `rhs [b or 1, r, n]`.
 
     Returns the solution, and whether each matrix was positive definite. If not, that is NaN.
     """
@@ -33,7 +33,7 @@ def solve(bands: Tensor, rhs: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def constants(width: int, sides: int) -> dict[str, int]:
-    """What a kernel is compiled for. A warp takes ``LANES`` matrices."""
+    """What a kernel is compiled for. A warp takes `LANES` matrices."""
     ring, padded = triton.next_power_of_2(2 * width + 1), triton.next_power_of_2(sides)
     lanes = max(1, 32 // ring)
     return {"WIDTH": width, "SIDES": sides, "RING": ring, "PADDED": padded, "LANES": lanes}
@@ -67,7 +67,7 @@ def _column(
     mask: tl.tensor,
     WIDTH: tl.constexpr,
 ) -> tuple[tl.tensor, tl.tensor]:
-    """The entries ``(i, j)`` of the folded matrix."""
+    """The entries `(i, j)` of the folded matrix."""
     row, column = _unfolded(i, n), _unfolded(j, n)
     lag = tl.where(row < column, row - column + n, row - column)
     below = lag <= WIDTH

@@ -14,13 +14,13 @@ _trusted: dict[Hashable, bool] = {}
 
 
 def offered(x: Tensor) -> bool:
-    """Whether Triton could run a kernel on ``x``. ``PHYTORCH_TRITON=0`` forbids it."""
+    """Whether Triton could run a kernel on `x`. `PHYTORCH_TRITON=0` forbids it."""
     plain = type(x) is Tensor and x.is_cuda and x.numel() > 0
     return plain and os.environ.get("PHYTORCH_TRITON") != "0" and _installed()
 
 
 def trusted(name: str, variant: Hashable, agrees: Callable[[], bool]) -> bool:
-    """Whether this variant of a kernel runs and ``agrees`` with torch. It is tried once."""
+    """Whether this variant of a kernel runs and `agrees` with torch. It is tried once."""
     if (key := (name, variant)) not in _trusted:
         try:
             fault = None if agrees() else "differs from its torch form"

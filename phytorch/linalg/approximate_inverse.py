@@ -9,12 +9,12 @@ from phytorch.linalg.hermitian import squared_magnitude
 
 
 def inverse_factor(bands: Tensor) -> BandMatrix:
-    """A lower triangular ``Z`` with ``Zᴴ Z ≈ M⁻¹``, from the band ``[..., w + 1, n]`` of ``M``.
+    """A lower triangular `Z` with `Zᴴ Z ≈ M⁻¹`, from the band `[..., w + 1, n]` of `M`.
 
-    Row ``k`` is the last row of the inverse Cholesky factor of ``M[k − w..k, k − w..k]``. The band
+    Row `k` is the last row of the inverse Cholesky factor of `M[k − w..k, k − w..k]`. The band
     need not be positive definite by itself, only these blocks; its wrapped entries are ignored.
-    With ``M`` read as a covariance, the rows are normalised prediction-error filters, and
-    Levinson's recursion finds all ``n`` at once. ``w = 0`` gives Jacobi's preconditioner.
+    With `M` read as a covariance, the rows are normalised prediction-error filters, and
+    Levinson's recursion finds all `n` at once. `w = 0` gives Jacobi's preconditioner.
     """
     count, n = bands.shape[-2:]
     lag = torch.arange(count, device=bands.device)[:, None]

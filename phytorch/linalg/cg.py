@@ -20,22 +20,22 @@ def conjugate_gradient(
     gradient: str = "unrolled",
     method: str = "standard",
 ) -> Tensor:
-    """Approach the solution of ``M x = rhs`` from zero, for Hermitian positive definite ``M``.
+    """Approach the solution of `M x = rhs` from zero, for Hermitian positive definite `M`.
 
     The number of steps is fixed, so that the host never waits for the device. A system whose
     residual has reached rounding level is frozen, in the backward pass too.
 
     Args:
-        matvec: ``x ↦ M x`` on ``[..., n]``.
-        rhs: ``[..., n]``, with the full batch shape.
+        matvec: `x ↦ M x` on `[..., n]`.
+        rhs: `[..., n]`, with the full batch shape.
         iterations: the number of steps.
-        preconditioner: a stand-in for ``M⁻¹``.
-        gradient: ``unrolled`` differentiates the steps that were taken. ``implicit``
+        preconditioner: a stand-in for `M⁻¹`.
+        gradient: `unrolled` differentiates the steps that were taken. `implicit`
             differentiates the exact solution by one more run of CG; its memory does not grow with
-            ``iterations``, but it is only as accurate as CG has converged.
-        method: ``standard`` needs a Hermitian positive definite preconditioner. ``flexible`` takes
+            `iterations`, but it is only as accurate as CG has converged.
+        method: `standard` needs a Hermitian positive definite preconditioner. `flexible` takes
             any: it makes each direction conjugate to all earlier ones, and so must keep them.
-            ``unchecked`` runs the standard recursion, in complex numbers, on any; it may stall.
+            `unchecked` runs the standard recursion, in complex numbers, on any; it may stall.
 
     >>> weights = torch.tensor([1.0, 2.0, 4.0])
     >>> conjugate_gradient(lambda x: weights * x, torch.ones(3), iterations=3)
@@ -63,13 +63,13 @@ def conjugate_gradient(
 def converge(
     matvec: Operator, rhs: Tensor, preconditioner: Operator, tolerance: float | Tensor, steps: int
 ) -> tuple[Tensor, Tensor]:
-    """Conjugate gradients that freeze each system once its error ``eᴴ M e`` is small enough.
+    """Conjugate gradients that freeze each system once its error `eᴴ M e` is small enough.
 
-    On the CPU the loop ends when all are frozen. Other devices take all ``steps``, so that the host
-    need not wait, and get the same result. ``tolerance`` broadcasts to ``[..., 1]``.
+    On the CPU the loop ends when all are frozen. Other devices take all `steps`, so that the host
+    need not wait, and get the same result. `tolerance` broadcasts to `[..., 1]`.
 
     Returns:
-        The solution, and the preconditioner's guess at what it still lacks; both ``[..., n]``.
+        The solution, and the preconditioner's guess at what it still lacks; both `[..., n]`.
     """
     return _iterate(matvec, rhs, steps, preconditioner, _real_inner, tolerance)
 
@@ -125,12 +125,12 @@ def _flexible(matvec: Operator, residual: Tensor, steps: int, precondition: Oper
 
 
 def _inner(a: Tensor, b: Tensor) -> Tensor:
-    """``aᴴb``, keeping the last axis."""
+    """`aᴴb`, keeping the last axis."""
     return (a.conj() * b).sum(-1, keepdim=True)
 
 
 def _real_inner(a: Tensor, b: Tensor) -> Tensor:
-    """The real part of :func:`_inner`, at half the cost."""
+    """The real part of `_inner`, at half the cost."""
     if a.is_complex():
         a, b = (torch.view_as_real(t.resolve_conj()).flatten(-2) for t in (a, b))
     return (a * b).sum(-1, keepdim=True)
@@ -141,7 +141,7 @@ def _ratio(top: Tensor, bottom: Tensor, active: Tensor) -> Tensor:
 
 
 class _ImplicitSolution(torch.autograd.Function):
-    """Returns ``x``, with the derivative ``dx = M⁻¹ d(rhs − M x)`` of an exact solution."""
+    """Returns `x`, with the derivative `dx = M⁻¹ d(rhs − M x)` of an exact solution."""
 
     @staticmethod
     def forward(ctx: Any, x: Tensor, residual: Tensor, solve: Operator) -> Tensor:

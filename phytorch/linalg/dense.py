@@ -12,7 +12,7 @@ _FEW_TERMS, _MANY_ROWS = 32, 64
 
 
 def right_multiply(x: Tensor, matrix: Tensor) -> Tensor:
-    """``x [..., k] @ matrix [k, n]``, complex and in the precision of ``x``."""
+    """`x [..., k] @ matrix [k, n]`, complex and in the precision of `x`."""
     dtype = torch.promote_types(x.dtype, torch.complex64)
     flat, matrix = x.to(dtype).reshape(-1, x.shape[-1]), matrix.to(dtype)
     thin = flat.shape[1] == len(matrix) <= _FEW_TERMS and len(flat) >= _MANY_ROWS
@@ -21,17 +21,17 @@ def right_multiply(x: Tensor, matrix: Tensor) -> Tensor:
 
 
 def project(x: Tensor, matrix: Tensor) -> Tensor:
-    """``x [..., n] @ matrix [n, k]`` for a small ``k``, in the order in which BLAS is fast."""
+    """`x [..., n] @ matrix [n, k]` for a small `k`, in the order in which BLAS is fast."""
     return (matrix.mT.contiguous() @ x.reshape(-1, x.shape[-1]).mT).mT.reshape(*x.shape[:-1], -1)
 
 
 def take(x: Tensor, index: Tensor) -> Tensor:
-    """``x[..., index]``, by the gather that is several times faster on the last axis."""
+    """`x[..., index]`, by the gather that is several times faster on the last axis."""
     return x.gather(-1, index.expand(*x.shape[:-1], -1))
 
 
 def index_for(x: Tensor, positions: list[int]) -> Tensor:
-    """That list on the device of ``x``. Indexing with the list itself would wait for a GPU."""
+    """That list on the device of `x`. Indexing with the list itself would wait for a GPU."""
     index = torch.tensor(positions, dtype=torch.long, device="cpu")
     return index.to(x.device, non_blocking=True)
 

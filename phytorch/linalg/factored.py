@@ -11,9 +11,9 @@ from phytorch.linalg.solve import solve_banded
 
 
 class FactoredBand:
-    """Hermitian positive definite matrices with a plain band, ``bands [b, w + 1, n]``.
+    """Hermitian positive definite matrices with a plain band, `bands [b, w + 1, n]`.
 
-    The layout is that of :func:`solve_banded`, with zeros where the band would wrap around. The
+    The layout is that of `solve_banded`, with zeros where the band would wrap around. The
     CPU keeps the factor. Other devices, and calls that record a gradient, factor in each solve.
     """
 
@@ -25,7 +25,7 @@ class FactoredBand:
             self._factor = Factor(bands)
 
     def solve(self, rhs: Tensor) -> Tensor:
-        """``M⁻¹ rhs``, on ``[b, n]``."""
+        """`M⁻¹ rhs`, on `[b, n]`."""
         if self._bands.shape[1] == 1:
             return rhs * self.inverse_diagonal()
         if self._factor is not None and suits_kernel(rhs):
@@ -33,7 +33,7 @@ class FactoredBand:
         return solve_banded(self._bands, rhs[:, None])[:, 0]
 
     def inverse_diagonal(self) -> Tensor:
-        """The real diagonal ``[b, n]`` of ``M⁻¹``."""
+        """The real diagonal `[b, n]` of `M⁻¹`."""
         if self._bands.shape[1] == 1:
             return 1 / self._bands[:, 0].real
         if self._factor is not None:
@@ -42,7 +42,7 @@ class FactoredBand:
 
 
 class FactoredCyclicBand:
-    """The same for the cyclic ``bands [b, w + 1, n]`` and ``segments`` of :func:`solve_banded`.
+    """The same for the cyclic `bands [b, w + 1, n]` and `segments` of `solve_banded`.
 
     Attributes:
         kept: whether the factor is kept.
@@ -57,33 +57,33 @@ class FactoredCyclicBand:
             self._factors = [CyclicFactor(part) for part in bands.chunk(segments, -1)]
 
     def solve(self, rhs: Tensor) -> Tensor:
-        """``M⁻¹ rhs``, on ``[b, n]``."""
+        """`M⁻¹ rhs`, on `[b, n]`."""
         if self.kept and suits_kernel(rhs):
             return _joined([factor.solve(part) for factor, part in self._by_segment(rhs)])
         return solve_banded(self.bands, rhs[:, None], segments=self._segments)[:, 0]
 
     def solve_each(self, vectors: Tensor) -> Tensor:
-        """``M⁻¹ v`` for each row of ``vectors [r, n]``: ``[b, r, n]``."""
+        """`M⁻¹ v` for each row of `vectors [r, n]`: `[b, r, n]`."""
         if self.kept and suits_kernel(vectors):
             return _joined([factor.solve_each(part) for factor, part in self._by_segment(vectors)])
         return solve_banded(self.bands, vectors, segments=self._segments)
 
     def forms(self, vectors: Tensor) -> Tensor:
-        """``vᴴ M⁻¹ v`` for each of those rows: real, ``[b, r]``."""
+        """`vᴴ M⁻¹ v` for each of those rows: real, `[b, r]`."""
         if self.kept and suits_kernel(vectors):
             return torch.stack([f.forms(part) for f, part in self._by_segment(vectors)]).sum(0)
         return (vectors.conj() * self.solve_each(vectors)).real.sum(-1)
 
     def tone_diagonal(self) -> Tensor:
-        """The diagonal ``[b, n]`` of ``F M⁻¹ Fᴴ``, for a kept factor of one segment.
+        """The diagonal `[b, n]` of `F M⁻¹ Fᴴ`, for a kept factor of one segment.
 
-        It costs n · w for each diagonal of ``M⁻¹`` that is above rounding level.
+        It costs n · w for each diagonal of `M⁻¹` that is above rounding level.
         """
         (factor,) = self._factors
         return factor.tone_diagonal()
 
     def tone_block(self, tones: Tensor) -> Tensor:
-        """Its rows and columns at these ``tones [k]``, ``[b, k, k]``, if n is a power of two."""
+        """Its rows and columns at these `tones [k]`, `[b, k, k]`, if n is a power of two."""
         (factor,) = self._factors
         return factor.tone_block(tones)
 
@@ -96,10 +96,10 @@ def _joined(parts: list[Tensor]) -> Tensor:
 
 
 def block_gram(columns: Tensor) -> Tensor:
-    """``Mᴴ M`` as a plain band ``[b, count · size, n · size]``, for a matrix with a band of blocks.
+    """`Mᴴ M` as a plain band `[b, count · size, n · size]`, for a matrix with a band of blocks.
 
-    ``columns [b, height, size, count, n]`` holds entry ``(r, c)`` of the block ``(k + d, k)`` at
-    ``[:, r, c, d, k]``.
+    `columns [b, height, size, count, n]` holds entry `(r, c)` of the block `(k + d, k)` at
+    `[:, r, c, d, k]`.
     """
     batch, _, size, count, n = columns.shape
     if count * size > 1 and suits_kernel(columns):

@@ -15,7 +15,7 @@ NOT_POSITIVE_DEFINITE = (
 
 
 def squared_magnitude(x: Tensor) -> Tensor:
-    """``|x|²``, without the square root that makes ``abs`` slow and its gradient unsafe at 0."""
+    """`|x|²`, without the square root that makes `abs` slow and its gradient unsafe at 0."""
     x = x.resolve_conj() if transformed() else x  # vmap cannot take the imaginary part of that view
     return torch.addcmul(x.real.square(), x.imag, x.imag) if x.is_complex() else x.square()
 
@@ -28,14 +28,14 @@ def cholesky(matrix: Tensor) -> Tensor:
 
 
 def floored_cholesky(matrix: Tensor) -> Tensor:
-    """:func:`cholesky` of a covariance, loaded at rounding level in case it is singular."""
+    """`cholesky` of a covariance, loaded at rounding level in case it is singular."""
     floor = 1e-14 * matrix.detach().diagonal(dim1=-2, dim2=-1).real.amax(-1) + 1e-100
     eye = torch.eye(matrix.shape[-1], dtype=floor.dtype, device=matrix.device)
     return cholesky(matrix + floor[..., None, None] * eye)
 
 
 def cholesky_inverse(factor: Tensor) -> Tensor:
-    """``(L Lᴴ)⁻¹``. Torch's function of this name has a wrong forward-mode derivative."""
+    """`(L Lᴴ)⁻¹`. Torch's function of this name has a wrong forward-mode derivative."""
     if not transformed():
         return torch.cholesky_inverse(factor)
     eye = torch.eye(factor.shape[-1], dtype=factor.dtype, device=factor.device)
@@ -43,12 +43,12 @@ def cholesky_inverse(factor: Tensor) -> Tensor:
 
 
 def whiten(factor: Tensor, x: Tensor) -> Tensor:
-    """``L⁻¹ x`` for a lower triangular ``L``."""
+    """`L⁻¹ x` for a lower triangular `L`."""
     return torch.linalg.solve_triangular(factor, x, upper=False)
 
 
 def require(condition: Tensor, message: str) -> None:
-    """Raise ``LinAlgError`` unless all of ``condition`` holds; on a GPU, in a later call."""
+    """Raise `LinAlgError` unless all of `condition` holds; on a GPU, in a later call."""
     condition = unwrapped(condition)
     if condition.device.type != "cpu":
         check_later(condition, torch.linalg.LinAlgError(message))
@@ -57,9 +57,9 @@ def require(condition: Tensor, message: str) -> None:
 
 
 def low_rank_factor(factor: Tensor, tolerance: float) -> Tensor:
-    """The fewest orthogonal columns, strongest first, with the same ``F Fᴴ`` as ``factor``.
+    """The fewest orthogonal columns, strongest first, with the same `F Fᴴ` as `factor`.
 
-    At most the share ``tolerance`` of the trace is left out. This reads values, so it belongs in
+    At most the share `tolerance` of the trace is left out. This reads values, so it belongs in
     a constructor and not in a forward pass.
     """
     left, singular, _ = torch.linalg.svd(factor, full_matrices=False)

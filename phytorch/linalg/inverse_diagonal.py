@@ -10,9 +10,9 @@ from phytorch.linalg.band import from_segments, to_segments
 
 
 def solve_with_diagonal(bands: Tensor, rhs: Tensor, segments: int = 1) -> tuple[Tensor, Tensor]:
-    """``M⁻¹ rhs`` and the real diagonal of ``M⁻¹``, each ``[..., n]``, in O(n w²).
+    """`M⁻¹ rhs` and the real diagonal of `M⁻¹`, each `[..., n]`, in O(n w²).
 
-    ``bands`` and ``segments`` are those of :func:`solve_banded`, and the leading axes of ``rhs``
+    `bands` and `segments` are those of `solve_banded`, and the leading axes of `rhs`
     are theirs. Takahashi's recursion finds the inverse within the band alone. The CPU's kernel has
     no gradient, so where one is wanted, the slower torch back end runs there too.
 
@@ -35,9 +35,9 @@ def solve_with_diagonal(bands: Tensor, rhs: Tensor, segments: int = 1) -> tuple[
 
 
 def inverse_forms(bands: Tensor, vectors: Tensor, segments: int = 1) -> Tensor:
-    """``vᴴ M⁻¹ v`` for each row of ``vectors [r, n]``, of about unit norm: real, ``[..., r]``.
+    """`vᴴ M⁻¹ v` for each row of `vectors [r, n]`, of about unit norm: real, `[..., r]`.
 
-    With the columns of a unitary ``A``, that is the diagonal of ``Aᴴ M⁻¹ A``.
+    With the columns of a unitary `A`, that is the diagonal of `Aᴴ M⁻¹ A`.
 
     >>> inverse_forms(torch.tensor([[2.0, 2], [1, 0]]), torch.eye(2))
     tensor([0.6667, 0.6667])
@@ -52,6 +52,6 @@ def inverse_forms(bands: Tensor, vectors: Tensor, segments: int = 1) -> Tensor:
 
 
 def suits_kernel(*inputs: Tensor) -> bool:
-    """Whether a CPU kernel can take these tensors: it knows no derivative, and no ``vmap``."""
+    """Whether a CPU kernel can take these tensors: it knows no derivative, and no `vmap`."""
     recorded = torch.is_grad_enabled() and any(x.requires_grad for x in inputs)
     return inputs[0].device.type == "cpu" and not recorded and not transformed()

@@ -12,10 +12,10 @@ _MOST_STEPS = 24
 
 @torch.no_grad()
 def reduce_lattice(basis: Tensor, steps: int = _MOST_STEPS) -> Tensor:
-    """The unimodular ``T [..., 2, 2]`` that makes the columns of ``basis [..., m, 2] @ T`` short.
+    """The unimodular `T [..., 2, 2]` that makes the columns of `basis [..., m, 2] @ T` short.
 
     This is Gauss's algorithm over the Gaussian integers (Ancora 2010, Fig. 3.17, with rounding and
-    with a stop at equal lengths). It ends after ``steps`` at the latest, and ``T`` is unimodular
+    with a stop at equal lengths). It ends after `steps` at the latest, and `T` is unimodular
     however far it got. On a GPU it always takes them all, so that the host need not wait.
 
     >>> reduce_lattice(torch.tensor([[1.0, 3.0], [0.0, 2.0]])).real

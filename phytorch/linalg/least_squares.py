@@ -17,14 +17,14 @@ from phytorch.linalg.solve import solve_banded
 
 
 def normal_bands(matrix: BandMatrix, loading: Tensor) -> Tensor:
-    """``Mᴴ M + loading · I`` as a Hermitian band; ``loading`` broadcasts to ``[..., 1]``."""
+    """`Mᴴ M + loading · I` as a Hermitian band; `loading` broadcasts to `[..., 1]`."""
     return loaded(matrix.gram(), loading)
 
 
 def banded_least_squares(matrix: BandMatrix, y: Tensor, loading: Tensor) -> Tensor:
-    """``(Mᴴ M + loading · I)⁻¹ Mᴴ y`` for ``y [..., n]`` and ``loading [..., 1]``.
+    """`(Mᴴ M + loading · I)⁻¹ Mᴴ y` for `y [..., n]` and `loading [..., 1]`.
 
-    It equals :func:`solve_banded` on :func:`normal_bands`. On the CPU one kernel does it all, and
+    It equals `solve_banded` on `normal_bands`. On the CPU one kernel does it all, and
     the normal equations never leave the cache.
 
     >>> banded_least_squares(BandMatrix(torch.full((1, 2), 2.0)), torch.ones(2), torch.ones(1)).real
@@ -34,10 +34,10 @@ def banded_least_squares(matrix: BandMatrix, y: Tensor, loading: Tensor) -> Tens
 
 
 def solve_normal(matrix: BandMatrix, rhs: Tensor, addend: Tensor) -> Tensor:
-    """``(Mᴴ M + C)⁻¹ rhs`` by the same kernel, for ``rhs [..., n]``.
+    """`(Mᴴ M + C)⁻¹ rhs` by the same kernel, for `rhs [..., n]`.
 
-    ``C`` is Hermitian and circulant. ``addend [..., k]`` holds its main diagonal's value and those
-    of the ones below, for no more diagonals than ``M`` has.
+    `C` is Hermitian and circulant. `addend [..., k]` holds its main diagonal's value and those
+    of the ones below, for no more diagonals than `M` has.
     """
     check.integer("addend.shape", addend.shape[-1], 1, matrix.diagonals.shape[-2])
     return _flat_call(matrix, rhs.roll(matrix.offset, -1), addend, project=False)
@@ -82,9 +82,9 @@ def _save(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
 
 
 def _backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
-    """With ``g`` solved from ``grad``, that of ``M`` is the band of ``(y − M x) gᴴ − M g xᴴ``.
+    """With `g` solved from `grad`, that of `M` is the band of `(y − M x) gᴴ − M g xᴴ`.
 
-    Without the projection, ``y`` drops out of it.
+    Without the projection, `y` drops out of it.
     """
     diagonals, y, addend, x = ctx.saved_tensors
     g = _least_squares(diagonals, grad, addend, False)

@@ -17,26 +17,26 @@ from phytorch.linalg.dense import take
 
 
 def solve_banded(bands: Tensor, rhs: Tensor, *, segments: int = 1, backend: str = "auto") -> Tensor:
-    """Solve ``M x = rhs`` in O(n w²), for Hermitian positive definite ``M`` with a cyclic band.
+    """Solve `M x = rhs` in O(n w²), for Hermitian positive definite `M` with a cyclic band.
 
-    ``M[(i + d) mod n, i] = bands[..., d, i]`` for ``d = 0..w``, and the upper half mirrors it.
-    Entries that land on the same place, as they do when ``2w ≥ n``, add up. A plain band is a
+    `M[(i + d) mod n, i] = bands[..., d, i]` for `d = 0..w`, and the upper half mirrors it.
+    Entries that land on the same place, as they do when `2w ≥ n`, add up. A plain band is a
     cyclic one whose wrapped entries are zero. The backward pass is one more solve.
 
     Args:
-        bands: ``[..., w + 1, n]``. The imaginary part of the main diagonal is ignored.
-        rhs: ``[..., r, n]``: r right-hand sides that share one factorisation. The leading axes
-            broadcast against those of ``bands``.
+        bands: `[..., w + 1, n]`. The imaginary part of the main diagonal is ignored.
+        rhs: `[..., r, n]`: r right-hand sides that share one factorisation. The leading axes
+            broadcast against those of `bands`.
         segments: the matrix is block diagonal, and cyclic within each of these equal parts.
-        backend: ``auto`` takes the Numba kernel on the CPU, a Triton kernel for narrow bands on
-            a GPU, and else block cyclic reduction; ``torch`` takes the last everywhere.
+        backend: `auto` takes the Numba kernel on the CPU, a Triton kernel for narrow bands on
+            a GPU, and else block cyclic reduction; `torch` takes the last everywhere.
 
     Returns:
-        ``[..., r, n]``, complex.
+        `[..., r, n]`, complex.
 
     Raises:
         torch.linalg.LinAlgError: a matrix is not positive definite. On a GPU its solution is NaN,
-            and the error comes later; see :func:`raise_failures`.
+            and the error comes later; see `raise_failures`.
 
     >>> bands = torch.tensor([[4.0, 4, 4, 4], [1, 1, 1, 1]])
     >>> solve_banded(bands, torch.full((1, 4), 6.0)).real.round(decimals=4)
@@ -62,7 +62,7 @@ def solve_banded(bands: Tensor, rhs: Tensor, *, segments: int = 1, backend: str 
 
 
 def solve_hermitian(matrix: Tensor, rhs: Tensor, loading: Tensor) -> Tensor:
-    """``(matrix [..., m, m] + diag loading [..., m])⁻¹ rhs [..., m]``, from the lower triangle.
+    """`(matrix [..., m, m] + diag loading [..., m])⁻¹ rhs [..., m]`, from the lower triangle.
 
     For many small matrices, a full band in the SIMD lanes is far faster than LAPACK on each.
     """
@@ -99,7 +99,7 @@ def _save(ctx: Any, inputs: tuple[Tensor, Tensor, bool], output: Tensor) -> None
 
 
 def _backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, Tensor, None]:
-    """With ``g = M⁻¹ grad``, the gradient for ``M`` is the band of ``−(g xᴴ + x gᴴ)``."""
+    """With `g = M⁻¹ grad`, the gradient for `M` is the band of `−(g xᴴ + x gᴴ)`."""
     bands, x = ctx.saved_tensors
     count = bands.shape[-2]
     g = _solve(bands, grad, ctx.force_torch)

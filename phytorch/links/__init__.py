@@ -1,7 +1,7 @@
 """Whole chains: blocks in, one value of each metric per channel draw out.
 
-The links are in :mod:`.chains` and their receivers in :mod:`.receivers`. Curves that are not a
-plain receiver are in :mod:`.curves`.
+The links are in `.chains` and their receivers in `.receivers`. Curves that are not a
+plain receiver are in `.curves`, and the losses for training in `.objectives`.
 """
 
 from phytorch import _moved
@@ -12,10 +12,11 @@ from phytorch.links.chains.emission import EmissionLink
 from phytorch.links.chains.grid import GridLink
 from phytorch.links.chains.multiuser import MultiuserLink
 from phytorch.links.chains.slot import SlotLink
+from phytorch.links.chains.slot_transmitter import SlotTransmitter
 from phytorch.links.chains.stream import StreamLink
 from phytorch.links.chains.transmitter import Transmission
 from phytorch.links.chains.uplink import Uplink
-from phytorch.links.goodput import Contender, GoodputLink
+from phytorch.links.curves.goodput import Contender, GoodputLink
 from phytorch.links.matched import (
     matched_band,
     matched_fdkd,
@@ -25,6 +26,9 @@ from phytorch.links.matched import (
     trim_margin,
 )
 from phytorch.links.nr import NrTransmitter
+from phytorch.links.objectives.link import LinkLoss
+from phytorch.links.objectives.slot import SlotLoss
+from phytorch.links.objectives.snr_range import SnrRangeLoss
 from phytorch.links.receivers.adapters import (
     BlockEstimatorAdapter,
     EqualizerAdapter,
@@ -36,10 +40,6 @@ from phytorch.links.receivers.grid import GridReceiver
 from phytorch.links.receivers.iterative import IterativeReceiver
 from phytorch.links.receivers.slot import Reception, SlotReceiver
 from phytorch.links.receivers.uplink import UplinkReceiver
-from phytorch.links.slot_training import SlotLoss
-from phytorch.links.slot_transmitter import SlotTransmitter
-from phytorch.links.snr_range import SnrRangeLoss
-from phytorch.links.training import LinkLoss
 
 __all__ = [
     "AlamoutiLink",

@@ -28,7 +28,7 @@ class Link(Block, ABC):
     """A random experiment with competing curves.
 
     Drawing and evaluating are apart, so that all curves and all SNRs see the same bits, channels
-    and noise. The metric ``diverged`` is a report: it keeps no point running, and the runner warns
+    and noise. The metric `diverged` is a report: it keeps no point running, and the runner warns
     where it is not zero.
 
     Attributes:
@@ -37,8 +37,8 @@ class Link(Block, ABC):
             With several names, the function takes each mean, and moves with all in one direction.
 
     Args:
-        code: makes each trial's data one scrambled codeword. ``ber`` then counts the message's
-            bits, and comes with ``fer``, the frame error rate.
+        code: makes each trial's data one scrambled codeword. `ber` then counts the message's
+            bits, and comes with `fer`, the frame error rate.
         impairments: the hardware.
     """
 
@@ -64,7 +64,7 @@ class Link(Block, ABC):
         return True
 
     def axis(self, curve: str) -> Axis | None:
-        """For a curve that gives ``[blocks, points]``, such as a distribution."""
+        """For a curve that gives `[blocks, points]`, such as a distribution."""
         return None
 
     def energy_per_bit(self, curve: str) -> float:
@@ -79,7 +79,7 @@ class Link(Block, ABC):
 
     @abstractmethod
     def draw(self, n_blocks: int, generator: torch.Generator) -> Any:
-        """Independent trials, as a named tuple of tensors whose first axis has ``n_blocks``."""
+        """Independent trials, as a named tuple of tensors whose first axis has `n_blocks`."""
 
     @abstractmethod
     def evaluate(self, draw: Any, noise_var: float, curves: Sequence[str]) -> Metrics:
@@ -99,7 +99,7 @@ class Link(Block, ABC):
 class Measure(Block, ABC):
     """A curve of a link that is computed from what was drawn, with no receiver: a bound, say.
 
-    Its attributes are those of a :class:`ClosedForm`.
+    Its attributes are those of a `ClosedForm`.
     """
 
     axis: Axis | None = None
@@ -116,7 +116,7 @@ class ClosedForm(Block, ABC):
 
     Attributes:
         needs_snr: if false, it is evaluated once, and not at each SNR.
-        allows_for: of ``code`` and ``impairments``, those that its values hold with.
+        allows_for: of `code` and `impairments`, those that its values hold with.
     """
 
     axis: Axis | None = None
@@ -125,11 +125,11 @@ class ClosedForm(Block, ABC):
 
     @abstractmethod
     def forward(self, noise_var: float | None) -> dict[str, Tensor]:
-        """Each metric's value. ``noise_var`` is None in an experiment without an SNR."""
+        """Each metric's value. `noise_var` is None in an experiment without an SNR."""
 
 
 def warn_of_doppler(channel: ChannelStatistics, n: int) -> None:
-    """For a link on ``n`` tones that do not interfere: warn if they would, by more than 1%."""
+    """For a link on `n` tones that do not interfere: warn if they would, by more than 1%."""
     if (ici := float(theory.ici_power(channel, n))) > _MOST_ICI:
         message = (
             f"this link takes the channel to stand still within a symbol, and so leaves out "

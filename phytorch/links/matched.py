@@ -50,17 +50,17 @@ def matched_waveform(
     c2: float | None = None,
     symbols: int | None = None,
 ) -> Waveform:
-    """A waveform whose guard, unless ``cp`` is given, just covers the channel and its ramp.
+    """A waveform whose guard, unless `cp` is given, just covers the channel and its ramp.
 
     Args:
-        guard: ``cyclic``; ``zero`` or ``known``, both received by the longer FFT; or
-            ``overlap_add``, which is zero padding received by that method. See :class:`Padded`.
-        kind: ``ofdm``, ``single_carrier``, ``otfs``, ``afdm`` or ``ocdm``.
-        doppler_bins: of :class:`Otfs`, as is ``prefix``.
-        c1: of :class:`Afdm`. By default ``2 n c1`` is ``2 (a + 1) + 1``, for a largest Doppler
-            shift of ``a`` whole spacings; the further one keeps fractional shifts apart.
-        c2: by default ``1 / (2π n)``, which is small and irrational.
-        symbols: fill a frame of so many symbols, each of ``n`` subcarriers and a guard. OFDM and
+        guard: `cyclic`; `zero` or `known`, both received by the longer FFT; or
+            `overlap_add`, which is zero padding received by that method. See `Padded`.
+        kind: `ofdm`, `single_carrier`, `otfs`, `afdm` or `ocdm`.
+        doppler_bins: of `Otfs`, as is `prefix`.
+        c1: of `Afdm`. By default `2 n c1` is `2 (a + 1) + 1`, for a largest Doppler
+            shift of `a` whole spacings; the further one keeps fractional shifts apart.
+        c2: by default `1 / (2π n)`, which is small and irrational.
+        symbols: fill a frame of so many symbols, each of `n` subcarriers and a guard. OFDM and
             OTFS then have a guard for each symbol. The others have one in all, and use the samples
             that this saves for more data. So all have the same bandwidth and duration.
 
@@ -142,7 +142,7 @@ def _block(
 def prefix_samples(
     n: int, subcarrier_spacing_hz: float, prefix_ns: float, cp: float | None = None
 ) -> float:
-    """``cp``, or else the samples that a prefix of this duration spans."""
+    """`cp`, or else the samples that a prefix of this duration spans."""
     rate = check.integer("n", n, 1) * check.positive("subcarrier_spacing_hz", subcarrier_spacing_hz)
     if cp is not None:
         return cp
@@ -159,7 +159,7 @@ def matched_frame_bem(
     oversampling: float = 2.0,
     window: Window | None = None,
 ) -> Bem:
-    """One BEM over a frame and its guards; see :func:`make_bem`.
+    """One BEM over a frame and its guards; see `make_bem`.
 
     By default the order is 4 for every 1.3 Doppler cycles in the frame, or part of them, which
     gives the orders of Tang 2007, section 5.5. A frame of one block gets half, and no guard.
@@ -187,11 +187,11 @@ def matched_fdkd(
     power: float = 1.0,
     nulls: int | Positions = 0,
 ) -> PilotLayout:
-    """FDKD pilots for a channel and its BEM; see :func:`fdkd_pilots`.
+    """FDKD pilots for a channel and its BEM; see `fdkd_pilots`.
 
-    By default a cluster has ``2 · order + 1`` tones, and there are as few clusters as would
+    By default a cluster has `2 · order + 1` tones, and there are as few clusters as would
     estimate the channel, if it stood still, to within twice the noise at 40 dB. That is one per
-    independent tap, and fewer than the taps where off-grid paths correlate them. Unless ``count``
+    independent tap, and fewer than the taps where off-grid paths correlate them. Unless `count`
     is given, the clusters shrink, width first, until they leave a quarter of the tones to data; the
     estimator says if they are then too small.
     """

@@ -8,7 +8,7 @@ from phytorch import _checks as check
 from phytorch.channel._unused import report_unused
 from phytorch.design import Design
 from phytorch.errors import ParameterError, suggestion
-from phytorch.links.slot_transmitter import SlotTransmitter
+from phytorch.links.chains.slot_transmitter import SlotTransmitter
 from phytorch.modem import Constellation, TransportBlock, mcs_entry, transport_block_size
 from phytorch.waveform import Dmrs, Ptrs, Slot, nr_slot
 
@@ -16,7 +16,7 @@ _PILOT_KEYS = [f"{kind.__name__.lower()}.{x.name}" for kind in (Dmrs, Ptrs) for 
 
 
 class NrTransmitter(SlotTransmitter):
-    """The physical uplink shared channel (PUSCH): a transport block in an :func:`nr_slot`.
+    """The physical uplink shared channel (PUSCH): a transport block in an `nr_slot`.
 
     Args:
         resource_blocks: of 12 subcarriers each.
@@ -24,8 +24,8 @@ class NrTransmitter(SlotTransmitter):
         mcs: the modulation and coding scheme (MCS), as an index into the table.
         mcs_table: of TS 38.214: 1 goes up to 64QAM, 2 to 256QAM, 4 to 1024QAM; 3 has lower rates.
         layers: of each user, from 1 to 4.
-        dmrs: the pilots, as a :class:`Dmrs` or a dict of its arguments.
-        ptrs: pilots against phase noise: true, a :class:`Ptrs`, or a dict of its arguments.
+        dmrs: the pilots, as a `Dmrs` or a dict of its arguments.
+        ptrs: pilots against phase noise: true, a `Ptrs`, or a dict of its arguments.
         transform_precoding: DFT-spread OFDM, with its own pilots and MCS tables.
         alamouti: send one layer from two antennas in Alamouti's code, which NR does not have.
         users: who share the slot, each with a transport block and pilot ports of its own.
@@ -33,14 +33,14 @@ class NrTransmitter(SlotTransmitter):
         rnti: the first user's identity, which seeds its scrambler. The others' follow on.
         cell_id: seeds the scramblers and the pilots.
         iterations: the most of the LDPC decoder; None takes its default.
-        n: the FFT size; see :func:`nr_slot` for this and the remaining arguments.
+        n: the FFT size; see `nr_slot` for this and the remaining arguments.
         carrier_hz: for the phase compensation.
         slot_number: within the radio frame.
         start_symbol: of the allocation.
         symbols: its length.
         first_block: where it begins in frequency.
         extended_prefix: at 60 kHz.
-        slot_design: a :class:`Design` whose pilots and amplitudes replace the standard's, and
+        slot_design: a `Design` whose pilots and amplitudes replace the standard's, and
             whose constellation, if it has one, replaces the MCS's.
 
     >>> send = NrTransmitter(resource_blocks=51, subcarrier_spacing_hz=30e3, mcs=24)
@@ -122,7 +122,7 @@ class NrTransmitter(SlotTransmitter):
 def _designed(
     design: Design, frame: Slot, usual: Constellation, mcs: int
 ) -> tuple[Slot, Constellation]:
-    """The design's pattern on the timing of ``frame``, and the constellation to send."""
+    """The design's pattern on the timing of `frame`, and the constellation to send."""
     if not isinstance(design, Design):
         remedy = "give a Design; in a config, the path of its file, as in ./design.json"
         raise ParameterError("slot_design", design, remedy)
@@ -142,7 +142,7 @@ def _designed(
 
 
 def _settings(kind: Any, given: Any) -> Any:
-    """A :class:`Dmrs` or :class:`Ptrs`, from one or from the keys of a config."""
+    """A `Dmrs` or `Ptrs`, from one or from the keys of a config."""
     key, names = kind.__name__.lower(), [field.name for field in fields(kind)]
     if given is None or isinstance(given, kind):
         return given

@@ -7,7 +7,7 @@ from phytorch import _checks as check
 
 @dataclass(frozen=True)
 class NrRequirement:
-    """A test case. At ``limit_db``, the throughput must be 70% of its peak or more.
+    """A test case. At `limit_db`, the throughput must be 70% of its peak or more.
 
     All have 14 symbols, two of them pilots, uncorrelated antennas and up to four transmissions.
 
@@ -57,7 +57,7 @@ _ROWS = {
 
 
 def nr_requirement(row: str) -> NrRequirement:
-    """The test case of a fixed reference channel, such as ``a3_10`` for G-FR1-A3-10.
+    """The test case of a fixed reference channel, such as `a3_10` for G-FR1-A3-10.
 
     >>> nr_requirement("a4_24").limit_db
     18.3

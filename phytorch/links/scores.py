@@ -16,7 +16,7 @@ OF_DATA = ("ber", "fer", "mse", "mutual_information", "cross_entropy")
 
 
 def chosen(metrics: Sequence[str], options: Collection[str], code: Code | None) -> list[str]:
-    """The checked ``metrics``; with a code, ``ber`` brings ``fer`` along."""
+    """The checked `metrics`; with a code, `ber` brings `fer` along."""
     names = check.choices("metrics", metrics, options)
     return [*names, "fer"] if code is not None and "ber" in names and "fer" not in names else names
 
@@ -42,7 +42,7 @@ def data_errors(
     data: Tensor,
     code: Code | None = None,
 ) -> dict[str, Tensor]:
-    """Those of ``metrics`` that score data, on each trial, and any ``diverged``."""
+    """Those of `metrics` that score data, on each trial, and any `diverged`."""
     values = {}
     if counts_bits(metrics) and code is not None:
         values = decoded_errors(code, llr_of(constellation, equalized), bits)
@@ -66,7 +66,7 @@ def data_errors(
 
 
 def decoded_errors(code: Code, llr: Tensor, bits: Tensor) -> dict[str, Tensor]:
-    """``ber`` and ``fer`` behind the decoder, for ``bits [trials, n]`` and their LLRs."""
+    """`ber` and `fer` behind the decoder, for `bits [trials, n]` and their LLRs."""
     message, scrambler = code.explain(bits)
     return _bit_errors(code.decode(llr, scrambler), message, 0 * llr.detach().sum(-1))
 
@@ -74,7 +74,7 @@ def decoded_errors(code: Code, llr: Tensor, bits: Tensor) -> dict[str, Tensor]:
 def decision_errors(
     constellation: Constellation, symbols: Tensor, bits: Tensor
 ) -> dict[str, Tensor]:
-    """The error rates of unbiased ``symbols [trials, n]`` against ``bits [trials, n, k]``."""
+    """The error rates of unbiased `symbols [trials, n]` against `bits [trials, n, k]`."""
     wrong = (constellation.decide(symbols).view(bits.shape) ^ bits).sum(-1, dtype=torch.uint8)
     counts = {
         "ber": wrong.sum(-1).double() / bits.shape[-1],
@@ -85,7 +85,7 @@ def decision_errors(
 
 
 def energy(x: Tensor) -> Tensor:
-    """``‖x‖²`` of each trial."""
+    """`‖x‖²` of each trial."""
     return torch.view_as_real(x).square().sum(tuple(range(1, x.ndim + 1)))
 
 

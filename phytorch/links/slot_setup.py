@@ -13,7 +13,7 @@ from phytorch.estimation.slot import (
     SlotLmmseEstimator,
     robust_statistics,
 )
-from phytorch.links.slot_transmitter import SlotTransmitter
+from phytorch.links.chains.slot_transmitter import SlotTransmitter
 
 
 def slot_estimator(
@@ -28,11 +28,11 @@ def slot_estimator(
     Args:
         transmitter: with its slot and its users.
         channel: the true statistics; or a list, one for each user.
-        prior: ``matched`` knows the statistics and the noise. ``robust`` knows the noise, the
-            latest path and the largest Doppler shift. ``estimated`` knows nothing, and finds all
+        prior: `matched` knows the statistics and the noise. `robust` knows the noise, the
+            latest path and the largest Doppler shift. `estimated` knows nothing, and finds all
             that in each slot, with the frequency offset and the timing.
         ici: false gives the conventional estimator, which counts all ICI as noise.
-        linewidth: of the phase noise, times the sample period. Above 0, a :class:`PhaseTracker`
+        linewidth: of the phase noise, times the sample period. Above 0, a `PhaseTracker`
             follows it.
     """
     slot, channels = transmitter.slot, by_user(transmitter.slot, channel)

@@ -1,6 +1,6 @@
 """Demapping of any constellation, by a search over all its points.
 
-``points [M]`` are in the order of their labels. Inside, they lie along the first axis and the
+`points [M]` are in the order of their labels. Inside, they lie along the first axis and the
 symbols along the second, so that every reduction adds whole rows.
 """
 
@@ -15,26 +15,26 @@ _SURE = 80.0  # an LLR beyond this changes no probability
 
 
 def all_labels(n_bits: int, device: torch.device | None = None) -> Tensor:
-    """``[2**n_bits, n_bits]``: the binary numbers in order, highest bit first."""
+    """`[2**n_bits, n_bits]`: the binary numbers in order, highest bit first."""
     shifts = torch.arange(n_bits - 1, -1, -1, device=device)
     return (torch.arange(2**n_bits, device=device)[:, None] >> shifts) & 1
 
 
 def mapped(points: Tensor, bits: Tensor) -> Tensor:
-    """The points ``[..., n]`` of ``bits [..., n · depth]``."""
+    """The points `[..., n]` of `bits [..., n · depth]`."""
     weights = 2 ** torch.arange(_depth(points) - 1, -1, -1, device=bits.device)
     return points[(bits.long().unflatten(-1, (-1, len(weights))) * weights).sum(-1)]
 
 
 def decide(points: Tensor, symbols: Tensor) -> Tensor:
-    """The uint8 labels ``[..., n · depth]`` of the nearest points."""
+    """The uint8 labels `[..., n · depth]` of the nearest points."""
     labels = all_labels(_depth(points), symbols.device).to(torch.uint8)
     found = _in_parts(lambda y: labels[_closeness(points, y).max(0).indices], points, symbols)
     return found.flatten(-2)
 
 
 def llr(points: Tensor, symbols: Tensor, noise_var: Tensor, exact: bool) -> Tensor:
-    """``[..., n · depth]``, by sums over the points or else by their maxima."""
+    """`[..., n · depth]`, by sums over the points or else by their maxima."""
     combine = torch.logsumexp if exact else torch.amax
 
     def of_part(y: Tensor, noise: Tensor) -> Tensor:
@@ -46,7 +46,7 @@ def llr(points: Tensor, symbols: Tensor, noise_var: Tensor, exact: bool) -> Tens
 def posterior(
     points: Tensor, symbols: Tensor, noise_var: Tensor, prior: Tensor | None
 ) -> tuple[Tensor, Tensor]:
-    """Each symbol's mean and variance, given ``symbols`` and any LLRs ``prior``."""
+    """Each symbol's mean and variance, given `symbols` and any LLRs `prior`."""
 
     def of_part(y: Tensor, noise: Tensor, *beliefs: Tensor) -> Tensor:
         metric = _closeness(points, y) / noise
@@ -58,14 +58,14 @@ def posterior(
 
 
 def soft_symbols(points: Tensor, ratios: Tensor) -> tuple[Tensor, Tensor]:
-    """Each symbol's mean and variance, for independent bits with the LLRs ``ratios``."""
+    """Each symbol's mean and variance, for independent bits with the LLRs `ratios`."""
     beliefs = _by_bit(points, ratios.clamp(-_SURE, _SURE))
     found = _in_parts(lambda *part: _moments(points, _belief(points, part)), points, *beliefs)
     return torch.complex(found[..., 0], found[..., 1]), found[..., 2]
 
 
 def _in_parts(function: Callable[..., Tensor], points: Tensor, *inputs: Tensor) -> Tensor:
-    """``function``, from flat inputs to ``[symbols, k]``, on as many at a time as memory allows."""
+    """`function`, from flat inputs to `[symbols, k]`, on as many at a time as memory allows."""
     inputs = torch.broadcast_tensors(*inputs)
     size = max(1, budget(points.device) // (4 * len(points)))
     parts = zip(*(x.reshape(-1).split(size) for x in inputs), strict=True)
@@ -74,7 +74,7 @@ def _in_parts(function: Callable[..., Tensor], points: Tensor, *inputs: Tensor) 
 
 
 def _closeness(points: Tensor, y: Tensor) -> Tensor:
-    """``|y|² − |y − point|²``, as ``[M, symbols]``."""
+    """`|y|² − |y − point|²`, as `[M, symbols]`."""
     pairs = torch.view_as_real(points)
     parts = torch.view_as_real(y.to(points.dtype).resolve_conj())
     return torch.addmm(-pairs.square().sum(-1, keepdim=True), pairs, parts.mT, alpha=2)
@@ -95,7 +95,7 @@ def _belief(points: Tensor, ratios: tuple[Tensor, ...]) -> Tensor:
 
 
 def _moments(points: Tensor, metric: Tensor) -> Tensor:
-    """``[symbols, 3]``: the mean's two parts, and the variance."""
+    """`[symbols, 3]`: the mean's two parts, and the variance."""
     chances, pairs = metric.softmax(0), torch.view_as_real(points)
     mean = pairs.mT @ chances
     spread = (chances * (pairs[..., None] - mean).square().sum(1)).sum(0)

@@ -18,7 +18,7 @@ _F = np.float32
 
 
 def llr(parts: Tensor, noise_var: Tensor, levels: Tensor, level_sets: Tensor) -> Tensor:
-    """``[n, bits of an axis, 2]``, from the real and imaginary ``parts [n, 2]`` of the symbols."""
+    """`[n, bits of an axis, 2]`, from the real and imaginary `parts [n, 2]` of the symbols."""
     result = parts.new_empty(len(parts), len(level_sets), 2)
     precision = (1 / noise_var)[:, None].expand(-1, 2)
     flat = (x.detach().contiguous().view(-1).numpy() for x in (parts, precision))
@@ -45,7 +45,7 @@ def _as_bits(typing: Any, value: Any) -> Any:
 
 @kernel
 def _exp(x: np.float32) -> np.float32:
-    """For ``x ≤ 0``, to 2e-7 of 1: a power of two times a polynomial of the rest."""
+    """For `x ≤ 0`, to 2e-7 of 1: a power of two times a polynomial of the rest."""
     scaled = (x if x > _F(-30) else _F(-30)) * _F(1.442695041)
     rounded = scaled + _F(12582912)  # its lowest bits now hold the nearest integer
     r = (scaled - (rounded - _F(12582912))) * _F(0.6931471806)
@@ -56,7 +56,7 @@ def _exp(x: np.float32) -> np.float32:
 
 @kernel
 def _log(x: np.float32) -> np.float32:
-    """For ``x > 0``: a power of two, and the series of the rest's inverse hyperbolic tangent."""
+    """For `x > 0`: a power of two, and the series of the rest's inverse hyperbolic tangent."""
     power = np.int32(np.int32(_as_bits(x) - 0x3F3504F3) >> 23)
     rest = _as_float(np.int32(_as_bits(x) - np.int32(power << 23)))
     s = (rest - _F(1)) / (rest + _F(1))

@@ -1,4 +1,4 @@
-"""The searches of :mod:`._trellis_torch` as Numba kernels, with the frames in the SIMD lanes."""
+"""The searches of `._trellis_torch` as Numba kernels, with the frames in the SIMD lanes."""
 
 import numpy as np
 import torch
@@ -11,14 +11,14 @@ _LANES = 32
 
 
 def viterbi(llr: Tensor, labels: Tensor) -> Tensor:
-    """The uint8 inputs ``[frames, steps]`` along the best path."""
+    """The uint8 inputs `[frames, steps]` along the best path."""
     inputs = np.empty(llr.shape[:2], np.uint8)
     _viterbi(llr.contiguous().numpy(), labels.numpy(), inputs)
     return torch.from_numpy(inputs)
 
 
 def best_by_label(llr: Tensor, labels: Tensor) -> Tensor:
-    """``[frames, steps, labels]``: the best score of a path through each, but for a constant."""
+    """`[frames, steps, labels]`: the best score of a path through each, but for a constant."""
     best = llr.new_empty(*llr.shape[:2], 1 << llr.shape[2])
     _best_by_label(llr.contiguous().numpy(), labels.numpy(), best.numpy())
     return best
@@ -26,7 +26,7 @@ def best_by_label(llr: Tensor, labels: Tensor) -> Tensor:
 
 @kernel
 def _label_scores(llr: np.ndarray, step: int, reference: np.ndarray, gains: np.ndarray) -> None:
-    """Each label's score, less ``reference``, which keeps the paths' scores near zero."""
+    """Each label's score, less `reference`, which keeps the paths' scores near zero."""
     for lane in range(_LANES):
         gains[0, lane] = -reference[lane]
     for output in range(llr.shape[2]):

@@ -11,7 +11,7 @@ from phytorch.modem import _trellis_torch
 
 
 def viterbi(llr: Tensor, labels: Tensor) -> Tensor:
-    """The uint8 inputs ``[frames, steps]`` along the best path."""
+    """The uint8 inputs `[frames, steps]` along the best path."""
     variant, states = (len(labels), llr.shape[2], llr.dtype, llr.device), len(labels) // 2
     search, workspace = _trellis_torch.viterbi, llr.shape[1] * states // 4 + 16 * states
     if _triton.offered(llr) and _triton.trusted(
@@ -26,7 +26,7 @@ def viterbi(llr: Tensor, labels: Tensor) -> Tensor:
 
 
 def best_by_label(llr: Tensor, labels: Tensor) -> Tensor:
-    """``[frames, steps, labels]``: the best score of a path through each, but for a constant."""
+    """`[frames, steps, labels]`: the best score of a path through each, but for a constant."""
     workspace = llr.shape[1] * (len(labels) // 4 + (2 << llr.shape[2]))
     (best,) = in_batches(
         lambda x: [_trellis_torch.best_by_label(x, labels)], [llr], [len(llr)], workspace

@@ -1,7 +1,7 @@
 """Searches of a terminated trellis in plain torch, for any device.
 
-``llr`` is ``[frames, steps, outputs]``. Branch ``r`` leaves state ``r mod states``, enters state
-``r // 2``, takes the top bit of ``r`` as input, and sends the bits of ``labels[r]``. A path's score
+`llr` is `[frames, steps, outputs]`. Branch `r` leaves state `r mod states`, enters state
+`r // 2`, takes the top bit of `r` as input, and sends the bits of `labels[r]`. A path's score
 is the sum of the LLRs where it sends a 1.
 """
 
@@ -14,10 +14,10 @@ _STEPS_AT_ONCE, _GROUPS_PER_RESET = 4, 4  # a reset keeps the scores near zero
 
 
 def viterbi(llr: Tensor, labels: Tensor) -> Tensor:
-    """The uint8 inputs ``[frames, steps]`` along the best path.
+    """The uint8 inputs `[frames, steps]` along the best path.
 
-    To save launches, it takes ``k`` steps at once: the long branch ``r`` leaves state
-    ``r mod states``, and enters ``r >> k``, whose top ``k`` bits are its inputs.
+    To save launches, it takes `k` steps at once: the long branch `r` leaves state
+    `r mod states`, and enters `r >> k`, whose top `k` bits are its inputs.
     """
     (frames, steps, outputs), states = llr.shape, len(labels) // 2
     memory = states.bit_length() - 1
@@ -45,7 +45,7 @@ def viterbi(llr: Tensor, labels: Tensor) -> Tensor:
 
 
 def best_by_label(llr: Tensor, labels: Tensor) -> Tensor:
-    """``[frames, steps, labels]``: the best score of a path through each, but for a constant."""
+    """`[frames, steps, labels]`: the best score of a path through each, but for a constant."""
     states, steps = len(labels) // 2, _label_scores(llr).unbind(1)
     forward = [_start(llr, states)]
     for gains in steps[:-1]:

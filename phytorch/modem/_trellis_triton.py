@@ -1,4 +1,4 @@
-"""The Viterbi search of :mod:`._trellis_torch` as one Triton kernel.
+"""The Viterbi search of `._trellis_torch` as one Triton kernel.
 
 A warp takes one frame. The scores stay in registers, and each state's choice is one bit in memory.
 """
@@ -15,7 +15,7 @@ _NEVER = tl.constexpr(NEVER)
 
 
 def viterbi(llr: Tensor, labels: Tensor) -> Tensor:
-    """The uint8 inputs ``[frames, steps]`` along the best path."""
+    """The uint8 inputs `[frames, steps]` along the best path."""
     (frames, steps, outputs), states = llr.shape, len(labels) // 2
     sizes = constants(states, outputs)
     inputs = llr.new_empty(frames, steps, dtype=torch.uint8)

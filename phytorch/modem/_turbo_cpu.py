@@ -1,4 +1,4 @@
-"""The algorithm of :mod:`._turbo_torch` as a Numba kernel, with one word in each SIMD lane."""
+"""The algorithm of `._turbo_torch` as a Numba kernel, with one word in each SIMD lane."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ _INPUT, _PARITY = (
 
 
 def extrinsic(inputs: Tensor, parities: Tensor, both: bool) -> tuple[Tensor, Tensor | None]:
-    """See :func:`._turbo_torch.extrinsic`; the words must be a multiple of ``LANES``."""
+    """See `._turbo_torch.extrinsic`; the words must be a multiple of `LANES`."""
     odds, found = (
         [x.contiguous().numpy() for x in (inputs, parities)],
         inputs.new_empty(2, *inputs.shape),
@@ -43,7 +43,7 @@ def _extrinsic(
     of_inputs: np.ndarray,
     of_parities: np.ndarray,
 ) -> None:
-    """``paths`` holds the forward weights of each step, and then two sets of backward ones.
+    """`paths` holds the forward weights of each step, and then two sets of backward ones.
 
     Each set is scaled so that the one before it gives state 0 the weight 1.
     """

@@ -1,8 +1,8 @@
 """The BCJR algorithm on one of the turbo code's two trellises, in plain torch for any device.
 
-It works on odds, ``P(1) / P(0)`` in double precision, and so is exact without a logarithm. Branch
-``r`` is the encoder's shift register, newest bit highest: it leaves state ``r mod 8`` and enters
-state ``r // 2``. All paths begin and end in state 0.
+It works on odds, `P(1) / P(0)` in double precision, and so is exact without a logarithm. Branch
+`r` is the encoder's shift register, newest bit highest: it leaves state `r mod 8` and enters
+state `r // 2`. All paths begin and end in state 0.
 """
 
 import torch
@@ -14,9 +14,9 @@ FEEDBACK, FORWARD = 0o13, 0o15  # the register's taps that give the input bit an
 
 
 def extrinsic(inputs: Tensor, parities: Tensor, both: bool) -> tuple[Tensor, Tensor | None]:
-    """What all other bits tell of each input bit and, if ``both``, of each parity bit.
+    """What all other bits tell of each input bit and, if `both`, of each parity bit.
 
-    All are odds ``[steps, words]``. The launches grow as the logarithm of ``steps``.
+    All are odds `[steps, words]`. The launches grow as the logarithm of `steps`.
     """
     branch = torch.arange(2 * STATES, device=inputs.device)
     sends_input, sends_parity = (_odd(branch & taps) for taps in (FEEDBACK, FORWARD))
@@ -40,7 +40,7 @@ def _odd(register: Tensor) -> Tensor:
 
 
 def _reached(moves: Tensor) -> Tensor:
-    """The weights ``[steps, words, states]`` of the states before each step, by doubling."""
+    """The weights `[steps, words, states]` of the states before each step, by doubling."""
     span = 1
     while span < len(moves):
         joined = moves[:-span] @ moves[span:]

@@ -9,7 +9,7 @@ from torch import Tensor
 def random_bits(
     shape: Sequence[int], generator: torch.Generator, device: torch.device | str | None = None
 ) -> Tensor:
-    """Independent fair bits as uint8, on ``device`` or else on the generator's.
+    """Independent fair bits as uint8, on `device` or else on the generator's.
 
     >>> random_bits((2, 5), torch.Generator().manual_seed(0)).shape
     torch.Size([2, 5])

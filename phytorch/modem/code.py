@@ -12,7 +12,7 @@ from phytorch.linalg.dense import take
 
 
 class Interleaver(Block):
-    """A random permutation of the last axis, which depends only on its length and on ``seed``.
+    """A random permutation of the last axis, which depends only on its length and on `seed`.
 
     >>> interleaver = Interleaver()
     >>> interleaver.undo(interleaver(torch.arange(5)))
@@ -24,7 +24,7 @@ class Interleaver(Block):
         self.seed = check.integer("seed", seed, 0, 2**32 - 1)
 
     def forward(self, x: Tensor) -> Tensor:
-        """Permute ``[..., n]``."""
+        """Permute `[..., n]`."""
         return take(x, self._orders(x.shape[-1], x.device)[0])
 
     def undo(self, x: Tensor) -> Tensor:
@@ -38,17 +38,17 @@ class Interleaver(Block):
 
 
 class Code(Block, ABC):
-    """A code that fills a frame of any ``n`` bits with one message.
+    """A code that fills a frame of any `n` bits with one message.
 
-    A subclass gives :meth:`sizes`, :meth:`_encode` and :meth:`_decode`. Bits of the frame that the
+    A subclass gives `sizes`, `_encode` and `_decode`. Bits of the frame that the
     codeword leaves over repeat its start. The frame is then interleaved, and the optional
-    ``scrambler``, bits ``[..., n]`` that both ends know, is added to it. A positive LLR means 1.
+    `scrambler`, bits `[..., n]` that both ends know, is added to it. A positive LLR means 1.
 
     Args:
         interleaver_seed: None leaves the bits in order.
 
     Attributes:
-        soft_output: whether it has :meth:`posterior`.
+        soft_output: whether it has `posterior`.
     """
 
     soft_output = False
@@ -60,7 +60,7 @@ class Code(Block, ABC):
 
     @abstractmethod
     def sizes(self, n: int) -> tuple[int, int]:
-        """The bits of the message and of the codeword in a frame of ``n``."""
+        """The bits of the message and of the codeword in a frame of `n`."""
 
     @abstractmethod
     def _encode(self, message: Tensor, n: int) -> Tensor:
@@ -76,22 +76,22 @@ class Code(Block, ABC):
         )
 
     def forward(self, message: Tensor, n: int, scrambler: Tensor | None = None) -> Tensor:
-        """Encode ``message [..., sizes(n)[0]]`` to a uint8 frame ``[..., n]``."""
+        """Encode `message [..., sizes(n)[0]]` to a uint8 frame `[..., n]`."""
         check.axis("message", message, self.sizes(n)[0])
         frame = self._spread(self._encode(message.to(torch.uint8), n), n)
         return frame if scrambler is None else frame ^ scrambler
 
     def decode(self, llr: Tensor, scrambler: Tensor | None = None) -> Tensor:
-        """The uint8 message, from a frame's LLRs ``[..., n]``."""
+        """The uint8 message, from a frame's LLRs `[..., n]`."""
         return self._decode(self._gather(llr.detach(), scrambler), llr.shape[-1])
 
     def posterior(self, llr: Tensor, scrambler: Tensor | None = None) -> Tensor:
-        """The frame's LLRs ``[..., n]`` given the code. Less ``llr``, they are extrinsic."""
+        """The frame's LLRs `[..., n]` given the code. Less `llr`, they are extrinsic."""
         frame = self._spread(self._posterior(self._gather(llr.detach(), scrambler)), llr.shape[-1])
         return _flipped(frame, scrambler)
 
     def explain(self, bits: Tensor) -> tuple[Tensor, Tensor]:
-        """A message and a scrambler that encode to the uniformly random ``bits [..., n]``.
+        """A message and a scrambler that encode to the uniformly random `bits [..., n]`.
 
         A scrambled codeword is itself uniformly random. So a link draws the same bits with a code
         and without, and each of its receivers may score another part of them.

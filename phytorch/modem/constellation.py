@@ -28,14 +28,14 @@ class Constellation(Block):
     cost M per symbol.
 
     Args:
-        modulation: ``bpsk``, ``qpsk``, ``16qam``, ``64qam``, ``256qam`` or ``1024qam``; or
-            DVB-S2's ``8psk``, ``16apsk`` or ``32apsk``, with the radii of its code rate 3/4.
-        points: 2, 4, 8, … complex numbers, which take the place of ``modulation``. Point ``k`` has
-            the label ``k`` in binary, highest bit first. They are used at mean 0 and energy 1.
-        trainable: make the points a parameter, ``values``. Mean and energy stay 0 and 1.
+        modulation: `bpsk`, `qpsk`, `16qam`, `64qam`, `256qam` or `1024qam`; or
+            DVB-S2's `8psk`, `16apsk` or `32apsk`, with the radii of its code rate 3/4.
+        points: 2, 4, 8, … complex numbers, which take the place of `modulation`. Point `k` has
+            the label `k` in binary, highest bit first. They are used at mean 0 and energy 1.
+        trainable: make the points a parameter, `values`. Mean and energy stay 0 and 1.
 
     Attributes:
-        modulation: the name, or ``custom`` for given or trainable points.
+        modulation: the name, or `custom` for given or trainable points.
         bits_per_symbol: log₂ M.
         gray_qam: whether it is BPSK or QAM as named, which closed forms of the BER need.
         decides_by_sign: whether it is BPSK or QPSK, whose decisions need no unbiased symbols.
@@ -92,7 +92,7 @@ class Constellation(Block):
         return self(all_labels(self.bits_per_symbol, self.device))[:, 0]
 
     def forward(self, bits: Tensor) -> Tensor:
-        """Bits ``[..., n · bits_per_symbol]``, each 0 or 1, to symbols ``[..., n]``."""
+        """Bits `[..., n · bits_per_symbol]`, each 0 or 1, to symbols `[..., n]`."""
         if bits.ndim == 0 or bits.shape[-1] % self.bits_per_symbol:
             remedy = f"the last axis must be a multiple of {self.bits_per_symbol}"
             raise ParameterError("bits.shape", list(bits.shape), remedy)
@@ -103,7 +103,7 @@ class Constellation(Block):
         return torch.view_as_complex(parts.contiguous()) if self._axes == 2 else parts[..., 0] + 0j
 
     def decide(self, symbols: Tensor) -> Tensor:
-        """The uint8 bits ``[..., n · bits_per_symbol]`` of the points nearest to ``[..., n]``."""
+        """The uint8 bits `[..., n · bits_per_symbol]` of the points nearest to `[..., n]`."""
         if not self.gray_qam:
             return _any_points.decide(self._normalized(symbols.dtype).detach(), symbols.detach())
         rest = self._parts(symbols.detach())
@@ -115,16 +115,16 @@ class Constellation(Block):
         return stacked.view(torch.uint8)
 
     def llr(self, symbols: Tensor, noise_var: float | Tensor, method: str = "exact") -> Tensor:
-        """``log P(bit = 1) − log P(bit = 0)`` for symbols in circular Gaussian noise.
+        """`log P(bit = 1) − log P(bit = 0)` for symbols in circular Gaussian noise.
 
         Args:
-            symbols: ``[..., n]``, unbiased.
-            noise_var: per complex symbol; a number, or a tensor that broadcasts to ``symbols``.
+            symbols: `[..., n]`, unbiased.
+            noise_var: per complex symbol; a number, or a tensor that broadcasts to `symbols`.
                 Values below 1e-20 count as 1e-20, which keeps the LLRs finite.
-            method: ``exact`` or ``max_log``.
+            method: `exact` or `max_log`.
 
         Returns:
-            ``[..., n · bits_per_symbol]``.
+            `[..., n · bits_per_symbol]`.
         """
         check.choice("method", method, ("exact", "max_log"))
         check.noise_var(noise_var)
@@ -153,7 +153,7 @@ class Constellation(Block):
     def posterior(
         self, symbols: Tensor, noise_var: Tensor, prior: Tensor | None = None
     ) -> tuple[Tensor, Tensor]:
-        """Each symbol's mean and variance, for the arguments of :meth:`llr` and prior LLRs."""
+        """Each symbol's mean and variance, for the arguments of `llr` and prior LLRs."""
         noise_var = _lined_up(noise_var, symbols)
         if not self.gray_qam:
             return _any_points.posterior(self._normalized(symbols.dtype), symbols, noise_var, prior)
@@ -193,7 +193,7 @@ class Constellation(Block):
         return (centred * energy.rsqrt()).to(torch.promote_types(precision, torch.complex64))
 
     def _amplitude(self, bits: Tensor) -> Tensor:
-        """Gray PAM: ``[..., depth, axes]`` bits to ``[..., axes]`` levels."""
+        """Gray PAM: `[..., depth, axes]` bits to `[..., axes]` levels."""
         *outer, level = torch.rsub(bits, self._step, alpha=2 * self._step).unbind(-2)
         for power, sign in enumerate(reversed(outer), 1):
             level = sign * (2**power - level / self._step)
@@ -206,7 +206,7 @@ class Constellation(Block):
 
 
 def _lined_up(noise_var: float | Tensor, symbols: Tensor) -> Tensor:
-    """One variance for each example, given as ``[B]``, must not be taken for one per symbol."""
+    """One variance for each example, given as `[B]`, must not be taken for one per symbol."""
     if not isinstance(noise_var, Tensor):
         return symbols.real.new_full((), noise_var)
     short = noise_var.ndim < symbols.ndim

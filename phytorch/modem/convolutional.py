@@ -15,14 +15,14 @@ _LONGEST = 10
 
 
 class ConvolutionalCode(Code):
-    """A feed-forward code of rate ``1 / len(generators)``, ended by a tail of zeros.
+    """A feed-forward code of rate `1 / len(generators)`, ended by a tail of zeros.
 
-    :meth:`decode` is the soft Viterbi algorithm, and so finds the most likely message.
-    :meth:`posterior` is the max-log BCJR algorithm. Neither has a gradient.
+    `decode` is the soft Viterbi algorithm, and so finds the most likely message.
+    `posterior` is the max-log BCJR algorithm. Neither has a gradient.
 
     Args:
         generators: written with octal digits; the highest bit weights the newest input.
-        interleaver_seed: see :class:`Code`.
+        interleaver_seed: see `Code`.
 
     >>> code = ConvolutionalCode([7, 5], interleaver_seed=None)
     >>> frame = code(torch.tensor([1, 0, 1]), n=10)

@@ -12,10 +12,10 @@ _GOLD_OFFSET = 1600
 
 
 def gold_sequence(seed: int, length: int) -> Tensor:
-    """The uint8 bits ``c(0), …`` of the length-31 Gold sequence of LTE and NR.
+    """The uint8 bits `c(0), …` of the length-31 Gold sequence of LTE and NR.
 
     Args:
-        seed: the standard's ``c_init``, below 2³¹.
+        seed: the standard's `c_init`, below 2³¹.
         length: how many bits.
 
     >>> "".join(map(str, gold_sequence(8193, 16).tolist()))
@@ -31,9 +31,9 @@ def gold_sequence(seed: int, length: int) -> Tensor:
 
 
 def _recurrence(start: np.ndarray, taps: Sequence[int], length: int) -> np.ndarray:
-    """Continue ``start`` by the rule that ``s[n + len(start)]`` is the XOR of all ``s[n + tap]``.
+    """Continue `start` by the rule that `s[n + len(start)]` is the XOR of all `s[n + tap]`.
 
-    Over GF(2), ``p(x)² = p(x²)``. So the rule also holds with all its distances doubled, and the
+    Over GF(2), `p(x)² = p(x²)`. So the rule also holds with all its distances doubled, and the
     stretch that one step can add grows with the sequence.
     """
     order = known = len(start)

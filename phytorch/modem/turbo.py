@@ -33,7 +33,7 @@ class TurboCode(Code):
     Args:
         message_bits: of the one codeword, at most 6144. By default the messages fill the frame.
         iterations: of the decoder, each through both trellises.
-        interleaver_seed: see :class:`Code`; the code's own interleaver is the standard's.
+        interleaver_seed: see `Code`; the code's own interleaver is the standard's.
 
     >>> code, message = TurboCode(), torch.arange(40) % 3 == 0
     >>> llr = 4.0 * code(message, n=132) - 2
@@ -96,7 +96,7 @@ class TurboCode(Code):
         return found.flatten(-2)
 
     def _iterate(self, llr: Tensor, extrinsic: _Extrinsic, soft: bool) -> Tensor:
-        """The messages of ``llr [words, 3k + 12]``, or if ``soft`` the LLRs given the code."""
+        """The messages of `llr [words, 3k + 12]`, or if `soft` the LLRs given the code."""
         k, most = (llr.shape[-1] - _TAIL) // 3, math.exp(_MOST_LLR)
         order, back = self._orders(k, llr.device)
         odds = llr.clamp(-_MOST_LLR, _MOST_LLR).mT.contiguous().double().exp()
@@ -139,7 +139,7 @@ def _interleavers() -> np.ndarray:
 
 
 def _recursive(bits: Tensor) -> tuple[Tensor, Tensor]:
-    """The inputs and the parity bits ``[..., k + 3]`` of one encoder, with its tail."""
+    """The inputs and the parity bits `[..., k + 3]` of one encoder, with its tail."""
     k = bits.shape[-1]
     # The feedback divides by 1 + D² + D³, and that is (1 + D⁷) / (1 + D² + D³ + D⁴).
     spread = pad(_filtered(bits, (0, 2, 3, 4)), (0, -k % 7)).unflatten(-1, (-1, 7))
@@ -148,7 +148,7 @@ def _recursive(bits: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _filtered(bits: Tensor, delays: tuple[int, ...]) -> Tensor:
-    """``bits`` times the binary polynomial with these powers, cut to their own length."""
+    """`bits` times the binary polynomial with these powers, cut to their own length."""
     total = torch.zeros_like(bits)
     for delay in delays:
         total = total ^ pad(bits, (delay, 0))[..., : bits.shape[-1]]
@@ -156,7 +156,7 @@ def _filtered(bits: Tensor, delays: tuple[int, ...]) -> Tensor:
 
 
 def _joined(first: Tensor, first_parity: Tensor, second: Tensor, second_parity: Tensor) -> Tensor:
-    """A codeword, from the inputs and parity bits ``[..., k + 3]`` of the two encoders."""
+    """A codeword, from the inputs and parity bits `[..., k + 3]` of the two encoders."""
     body = torch.stack([x[..., :-_MEMORY] for x in (first, first_parity, second_parity)], -1)
     pairs = (first, first_parity), (second, second_parity)
     tails = [torch.stack([x[..., -_MEMORY:] for x in pair], -1) for pair in pairs]

@@ -1,4 +1,4 @@
-"""The ``phytorch`` command: a Hydra application that answers bad input with one plain message."""
+"""The `phytorch` command: a Hydra application that answers bad input with one plain message."""
 
 import errno
 import os
@@ -39,7 +39,7 @@ def config_dir() -> Path:
 
 
 def main() -> None:
-    """Run the experiment on the command line. ``HYDRA_FULL_ERROR=1`` shows tracebacks."""
+    """Run the experiment on the command line. `HYDRA_FULL_ERROR=1` shows tracebacks."""
     OmegaConf.register_new_resolver("experiments", _experiment_list, replace=True)
     debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
     os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise errors, and not print them
@@ -166,7 +166,7 @@ def _explain(error: Exception) -> str:
 
 
 def _keys_near(key: str) -> list[str]:
-    """The keys in the same section as ``key``, under the config groups that were chosen."""
+    """The keys in the same section as `key`, under the config groups that were chosen."""
     groups = {path.name for path in config_dir().iterdir() if path.is_dir()}
     chosen = [argument for argument in sys.argv[1:] if argument.partition("=")[0] in groups]
     with hydra.initialize_config_dir(str(config_dir()), version_base="1.3"):

@@ -15,25 +15,26 @@ from rich import progress as bars
 
 from phytorch import _checks as check
 from phytorch.errors import ParameterError, SetupWarning, SimulationError, suggestion
-from phytorch.run import _archive, targets
-from phytorch.run._doppler import describe_doppler
-from phytorch.run._log import log, logged_to, terminal
-from phytorch.run._long_runs import long_runs
-from phytorch.run._new_curves import new_places
-from phytorch.run._no_effect import idle_sweeps
-from phytorch.run._progress import Progress
-from phytorch.run.board import Board
-from phytorch.run.files import write_whole
-from phytorch.run.folder import ResultFolder, difference, identity
-from phytorch.run.matlab import save_design_mat, save_results_mat
-from phytorch.run.monte_carlo import OnProgress
-from phytorch.run.present import output, present
-from phytorch.run.ranks import Ranks, join
-from phytorch.run.results import Result
-from phytorch.run.study import Job, Setting, prepare
-from phytorch.run.tables import crossing_table
-from phytorch.run.training import train
-from phytorch.run.weights import save_weights
+from phytorch.run.config._doppler import describe_doppler
+from phytorch.run.config._long_runs import long_runs
+from phytorch.run.config._no_effect import idle_sweeps
+from phytorch.run.config.study import Job, Setting, prepare
+from phytorch.run.display import targets
+from phytorch.run.display._log import log, logged_to, terminal
+from phytorch.run.display.board import Board
+from phytorch.run.display.present import output, present
+from phytorch.run.display.tables import crossing_table
+from phytorch.run.monte_carlo.ranks import Ranks, join
+from phytorch.run.monte_carlo.simulation import OnProgress
+from phytorch.run.store import _archive
+from phytorch.run.store._new_curves import new_places
+from phytorch.run.store._progress import Progress
+from phytorch.run.store.files import write_whole
+from phytorch.run.store.folder import ResultFolder, difference, identity
+from phytorch.run.store.matlab import save_design_mat, save_results_mat
+from phytorch.run.store.results import Result
+from phytorch.run.store.weights import save_weights
+from phytorch.run.training.trainer import train
 
 _BOARD_SECONDS = 1.0
 
@@ -41,9 +42,9 @@ _BOARD_SECONDS = 1.0
 def run_experiment(
     config: DictConfig, out: Path, command: Mapping[str, Any] | None = None
 ) -> list[Result]:
-    """Run ``config``, or continue it, print its tables and fill the folder ``out``.
+    """Run `config`, or continue it, print its tables and fill the folder `out`.
 
-    ``command`` goes into the record: the ``overrides`` and the ``choices`` of config groups. Under
+    `command` goes into the record: the `overrides` and the `choices` of config groups. Under
     torchrun, the first rank trains and writes, and all ranks simulate.
     """
     start = time.perf_counter()

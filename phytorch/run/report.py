@@ -1,4 +1,4 @@
-"""The ``phytorch-report`` command."""
+"""The `phytorch-report` command."""
 
 import argparse
 import math
@@ -9,12 +9,12 @@ from pathlib import Path
 import yaml
 
 from phytorch.errors import ParameterError, suggestion
-from phytorch.run import targets
-from phytorch.run.files import write_whole
-from phytorch.run.merging import merge
-from phytorch.run.results import Result, by_metric, to_csv
-from phytorch.run.stored import FORMAT_VERSION, load_run
-from phytorch.run.tables import crossing_table
+from phytorch.run.display import targets
+from phytorch.run.display.tables import crossing_table
+from phytorch.run.store.files import write_whole
+from phytorch.run.store.merging import merge
+from phytorch.run.store.results import Result, by_metric, to_csv
+from phytorch.run.store.stored import FORMAT_VERSION, load_run
 
 _RATES = ("ber", "fer", "ser", "bler")
 _MARK = "report.yaml"
@@ -48,8 +48,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _report(options: argparse.Namespace) -> None:
-    from phytorch.run.matlab import save_results_mat  # SciPy and Matplotlib would delay --help
-    from phytorch.run.present import output, present
+    from phytorch.run.display.present import output, present
+    from phytorch.run.store.matlab import (
+        save_results_mat,  # SciPy and Matplotlib would delay --help
+    )
 
     out, folders = options.out, _find_runs(options.folders)
     results = merge([load_run(folder) for folder in folders])

@@ -28,7 +28,7 @@ class Clock:
         position: the sample at which it begins, on a path of delay 0.
         offset_hz: the cell's carrier in the recording.
         drift: by which share the recording has more samples than its rate says.
-        phase: of the carrier at ``position``, in cycles.
+        phase: of the carrier at `position`, in cycles.
     """
 
     rate_hz: float
@@ -55,7 +55,7 @@ class Clock:
 
 
 class CellPilots:
-    """Demodulates the symbols with pilots. Paths with delays from 0 to ``guard`` stay apart.
+    """Demodulates the symbols with pilots. Paths with delays from 0 to `guard` stay apart.
 
     Attributes:
         guard: the cyclic prefix, in seconds.
@@ -82,19 +82,19 @@ class CellPilots:
         self.delays = self.guard / 2 + self.period * (steps / len(steps) - 0.5)
 
     def __call__(self, samples: Samples, clock: Clock, slots: range) -> list[PilotField]:
-        """Of the ``slots``, counted from the clock's: the first two ports, and any further two."""
+        """Of the `slots`, counted from the clock's: the first two ports, and any further two."""
         fields = [self._field(samples, clock, slots, [0, self.per_slot - 3], 0)]
         return fields + ([self._field(samples, clock, slots, [1], 2)] if self.ports > 2 else [])
 
     def profiles(self, field: PilotField) -> Tensor:
-        """The power ``[slots, delays]`` on the first two ports."""
+        """The power `[slots, delays]` on the first two ports."""
         responses = field.impulse_responses(self.delays).unflatten(-2, (-1, 2))
         if self.period > _ALIAS:
             responses = responses.mean(-2, keepdim=True)
         return squared_magnitude(responses).mean((0, 1, 3))
 
     def shift_between(self, profiles: Tensor, reference: Tensor) -> Tensor:
-        """By how many seconds each of the ``profiles [..., delays]`` lies behind a reference."""
+        """By how many seconds each of the `profiles [..., delays]` lies behind a reference."""
         size = 8 * len(reference)
         match = torch.fft.irfft(torch.fft.rfft(profiles) * torch.fft.rfft(reference).conj(), size)
         peak = match.argmax(-1, keepdim=True)
@@ -103,7 +103,7 @@ class CellPilots:
         return ((place[..., 0] / size + 0.5) % 1 - 0.5) * self.period
 
     def delayed(self, profiles: Tensor, delay: Tensor | float) -> Tensor:
-        """Delay profiles ``[..., delays]``, each moved on by its ``delay [...]`` in seconds."""
+        """Delay profiles `[..., delays]`, each moved on by its `delay [...]` in seconds."""
         spectra = torch.fft.rfft(profiles)
         cycles = torch.as_tensor(delay)[..., None] / self.period * torch.arange(spectra.shape[-1])
         return torch.fft.irfft(spectra * turns(-cycles), profiles.shape[-1])

@@ -27,7 +27,7 @@ _DISTANCES = {
 
 
 class Candidate(NamedTuple):
-    """``score`` is the secondary signal's correlation, in units of what noise would give."""
+    """`score` is the secondary signal's correlation, in units of what noise would give."""
 
     score: float
     cell_id: int
@@ -40,7 +40,7 @@ class Candidate(NamedTuple):
 def candidates(
     samples: Samples, rate_hz: float, start: int, max_offset_hz: float
 ) -> list[Candidate]:
-    """What the 20 ms from ``start`` on may hold, the best first."""
+    """What the 20 ms from `start` on may hold, the best first."""
     step, found = rate_hz / _RATE, []
     halves = min(_HALVES, math.ceil((samples.shape[-1] - start) / step / _HALF_FRAME))
     reach = min(max_offset_hz, rate_hz / 2 - 31 * SPACING_HZ)
@@ -85,7 +85,7 @@ def _primary_peaks(narrow: Tensor, reach_hz: float) -> list[tuple[int, int, floa
 
 
 def _identify(narrow: Tensor, sector: int, time: int, offset_hz: float) -> Candidate:
-    """The best secondary signal, with the primary one at ``time`` as its pilots."""
+    """The best secondary signal, with the primary one at `time` as its pilots."""
     lead = max(_DISTANCES.values())
     halves = torch.arange(narrow.shape[-1] // _HALF_FRAME)
     distances = torch.tensor([0, *_DISTANCES.values()])

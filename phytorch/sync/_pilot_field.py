@@ -15,8 +15,8 @@ class PilotField:
     """Each port has a pilot on every other column, and changes columns from row to row.
 
     Attributes:
-        values: ``[rx, ports, rows, columns]``, zero where a port has no pilot.
-        seen: ``[ports, rows, columns]``, true where it has one.
+        values: `[rx, ports, rows, columns]`, zero where a port has no pilot.
+        seen: `[ports, rows, columns]`, true where it has one.
         times: of the rows, in seconds.
         frequencies: of the columns, in Hz.
     """
@@ -34,7 +34,7 @@ class PilotField:
         return PilotField(values, seen, self.times[rows], self.frequencies[columns])
 
     def without(self, hidden: Tensor) -> "PilotField":
-        """The field with the pilots under the mask ``hidden`` left out."""
+        """The field with the pilots under the mask `hidden` left out."""
         return replace(self, values=self.values * ~hidden, seen=self.seen & ~hidden)
 
     def coherence(self) -> tuple[Tensor, float]:
@@ -63,7 +63,7 @@ class PilotField:
         return fine if abs(fine - mean) < 0.05 * float(shifts[-1]) else mean
 
     def weights(self, kind: str) -> Tensor:
-        """A ``hann`` or ``blackman`` taper over the columns. It allows for the gap at DC."""
+        """A `hann` or `blackman` taper over the columns. It allows for the gap at DC."""
         tones = self.frequencies
         turn = (
             2 * math.pi * (tones - tones.mean()) / (tones[-1] - tones[0] + 2 * tones.diff().min())
@@ -73,25 +73,25 @@ class PilotField:
         return ((0.5 - second + 0.5 * turn.cos() + second * (2 * turn).cos()) * spacing).float()
 
     def impulse_responses(self, delays: Tensor, sidelobes: str = "hann") -> Tensor:
-        """``[rx, ports, rows, delays]``. A path of unit gain gives a peak of 1."""
+        """`[rx, ports, rows, delays]`. A path of unit gain gives a peak of 1."""
         weights = self.weights(sidelobes)
         matrix = turns(self.frequencies[:, None] * delays) * (2 * weights / weights.sum())[:, None]
         return self.values @ matrix
 
     def scattering(self, delays: Tensor, shifts: Tensor) -> Tensor:
-        """The power ``[shifts, delays]`` at these Doppler shifts, as a mean over the antennas."""
+        """The power `[shifts, delays]` at these Doppler shifts, as a mean over the antennas."""
         weights = _taper(len(self.times))
         matrix = turns(-shifts[:, None] * self.times) * (weights / weights.sum())
         return squared_magnitude(matrix @ self.impulse_responses(delays, "blackman")).mean((0, 1))
 
     def whole_scattering(self, delays: Tensor) -> tuple[Tensor, Tensor]:
-        """All shifts that the rows can tell apart, and :meth:`scattering` at them."""
+        """All shifts that the rows can tell apart, and `scattering` at them."""
         count, row_rate = 2 * len(self.times), 2 / float(self.times[2] - self.times[0])
         shifts = row_rate * (torch.arange(count, dtype=torch.float64) / count - 0.5)
         return shifts, self.scattering(delays, shifts)
 
     def noise_share(self) -> float:
-        """What noise of unit variance adds to :meth:`scattering`."""
+        """What noise of unit variance adds to `scattering`."""
         tapers = _taper(len(self.times)), self.weights("blackman")
         return 2 * math.prod(float(x.square().sum() / x.sum().square()) for x in tapers)
 
@@ -111,7 +111,7 @@ def not_an_image(power: Tensor) -> Tensor:
 
 
 def turns(cycles: Tensor) -> Tensor:
-    """``exp(2πi · cycles)`` in single precision, exact also after many cycles."""
+    """`exp(2πi · cycles)` in single precision, exact also after many cycles."""
     angle = (2 * math.pi * (cycles % 1)).float()
     return torch.complex(angle.cos(), angle.sin())
 

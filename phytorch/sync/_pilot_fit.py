@@ -26,7 +26,7 @@ class Extent(NamedTuple):
 
 
 class FlatModes:
-    """The modes, over some points, of a spectrum that is flat from ``low`` to ``high``.
+    """The modes, over some points, of a spectrum that is flat from `low` to `high`.
 
     With independent gains of unit variance, they add up to a process of unit power.
     """
@@ -41,7 +41,7 @@ class FlatModes:
         )
 
     def at(self, points: Tensor) -> Tensor:
-        """``[points, modes]``: their values anywhere."""
+        """`[points, modes]`: their values anywhere."""
         values = torch.sinc(self._width * (points[:, None] - self.points)) @ self._weights
         return turns(self._middle * points)[:, None] * values.float()
 
@@ -55,7 +55,7 @@ def _eigenpairs(points: tuple[float, ...]) -> tuple[Tensor, Tensor]:
 
 
 class PilotFit:
-    """The LMMSE estimate for paths within an :class:`Extent`.
+    """The LMMSE estimate for paths within an `Extent`.
 
     A first fit takes all delays there to be equally likely. Its profile is the second's prior.
 
@@ -81,11 +81,11 @@ class PilotFit:
         self._gains = self._solve(values, self._modes, energies) * power**0.5
 
     def on_pilots(self) -> Tensor:
-        """``[rx, ports, rows, columns]``."""
+        """`[rx, ports, rows, columns]`."""
         return self.time.matrix @ self._gains @ self._modes.mT
 
     def taps(self, times: Tensor, delays: Tensor, rate_hz: float) -> Tensor:
-        """``[rx, ports, times, delays]``, for delays that are ``1 / rate_hz`` apart.
+        """`[rx, ports, times, delays]`, for delays that are `1 / rate_hz` apart.
 
         Each path is a raised-cosine pulse whose spectrum is flat over the pilots' band.
         """
@@ -96,7 +96,7 @@ class PilotFit:
         return self.time.at(times) @ self._gains @ (self._paths.mT @ pulses)
 
     def _solve(self, values: Tensor, right: Tensor, energies: Tensor) -> Tensor:
-        """The gains ``[rx, ports, modes in time, columns of right]``, by conjugate gradients."""
+        """The gains `[rx, ports, modes in time, columns of right]`, by conjugate gradients."""
         left, seen, noise = self.time.matrix, self._field.seen.float(), self._noise
         shape = (left.shape[1], right.shape[1])
         diagonal = (self.time.energies[:, None] * energies).float().flatten() * seen.mean() + noise
@@ -114,7 +114,7 @@ class PilotFit:
         ].unflatten(-1, shape)
 
     def _shaped(self, gains: Tensor) -> tuple[Tensor, Tensor]:
-        """The modes of the profile that ``gains`` show: on the columns, and as gains of paths."""
+        """The modes of the profile that `gains` show: on the columns, and as gains of paths."""
         modes, share = self.frequency, float(self._field.seen.float().mean())
         paths, weights = turns(-modes.points[:, None] * self._delays), self._field.weights("hann")
         probes = (paths.conj() * (weights / weights.sum())[:, None]).mT @ modes.matrix
@@ -156,7 +156,7 @@ def survey(field: PilotField, delays: Tensor, max_shift_hz: float) -> tuple[Exte
 
 
 def _span(found: Tensor, resolution: float) -> tuple[float, float]:
-    """The ends of ``found``, less some of what the taper has added."""
+    """The ends of `found`, less some of what the taper has added."""
     low, high = float(found[0]), float(found[-1])
     width = max(math.ceil((high - low) / resolution) - 1, 2) * resolution
     return (low + high - width) / 2, (low + high + width) / 2

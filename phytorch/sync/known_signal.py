@@ -23,7 +23,7 @@ _ALIKE = 0.7  # the least correlation between two pieces whose phases tell the o
 
 
 class Detection(NamedTuple):
-    """Where a signal lies: ``start`` in the recording's samples, ``offset`` in cycles per those."""
+    """Where a signal lies: `start` in the recording's samples, `offset` in cycles per those."""
 
     start: float
     offset: float
@@ -38,21 +38,21 @@ def find_signal(
     tap_weights: Tensor | None = None,
     step: float = 1.0,
 ) -> Iterator[Detection]:
-    """Each occurrence of ``known``, in the order of time, at any gain.
+    """Each occurrence of `known`, in the order of time, at any gain.
 
     Each piece is correlated by itself, at offsets half its resolution apart, and their powers add
     up, so the channel need only stand still over one piece. A peak counts if it stands far above
     the correlation on both of its sides. The turn from piece to piece then refines the offset.
 
     Args:
-        samples: ``[rx, t]``.
-        known: ``[tx, t]``, zero where the signal is unknown. Occurrences do not overlap.
-        pieces: the ascending samples of ``known`` at which its pieces begin.
+        samples: `[rx, t]`.
+        known: `[tx, t]`, zero where the signal is unknown. Occurrences do not overlap.
+        pieces: the ascending samples of `known` at which its pieces begin.
         length: of a piece.
-        max_offset: the largest frequency offset, in cycles per sample of ``known``.
-        tap_weights: ``[taps]``. The start is the one that puts most power on these taps, as they
+        max_offset: the largest frequency offset, in cycles per sample of `known`.
+        tap_weights: `[taps]`. The start is the one that puts most power on these taps, as they
             are weighted; by default that of the strongest path.
-        step: the recording's rate over that of ``known``.
+        step: the recording's rate over that of `known`.
 
     >>> known = torch.randn(1, 512, dtype=torch.cfloat, generator=torch.Generator().manual_seed(0))
     >>> samples = pad(known, (1000, 700)) * torch.exp(0.06j * torch.pi * torch.arange(2212))
@@ -134,7 +134,7 @@ def _refine(
     matched = torch.fft.fft(parts, size).conj()
 
     def spectra(offset: float) -> Tensor:
-        """Of the correlations ``[rx, tx, pieces, size]``, with ``offset`` taken out."""
+        """Of the correlations `[rx, tx, pieces, size]`, with `offset` taken out."""
         return (
             torch.fft.fft(stretch[:, index] * turns(-offset * index.double()), size)[:, None]
             * matched
@@ -161,7 +161,7 @@ def _refine(
 
 
 def _turn(taps: Tensor, parts: Tensor, starts: list[int]) -> float:
-    """The offset that ``taps [rx, tx, pieces, paths]`` show; 0 if the channel changes too fast.
+    """The offset that `taps [rx, tx, pieces, paths]` show; 0 if the channel changes too fast.
 
     Equal pieces are preferred, since other paths then disturb both alike.
     """

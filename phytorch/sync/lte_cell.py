@@ -25,12 +25,12 @@ class Cell:
 
     Attributes:
         cell_id: the physical identity, from 0 to 503.
-        prefix: ``normal`` or ``extended``.
+        prefix: `normal` or `extended`.
         ports: 1, 2 or 4.
         resource_blocks: the widest of LTE's bandwidths on which the recording has pilots.
         may_be_wider: whether the recording is too narrow to show the next bandwidth.
         frame_start: the sample at which a radio frame begins, on the strongest path.
-        clock: with ``offset_hz`` and ``drift``, at the first slot that was searched.
+        clock: with `offset_hz` and `drift`, at the first slot that was searched.
     """
 
     cell_id: int
@@ -56,7 +56,7 @@ def find_cell(
     offset and the drift of the sample clock.
 
     Args:
-        samples: ``[rx, t]``.
+        samples: `[rx, t]`.
         rate_hz: any sample rate from 1.1 MHz up.
         start: the sample from which to search.
         max_offset_hz: how far the cell's carrier may lie from the recording's centre.

@@ -15,14 +15,14 @@ _ROOTS = (25, 29, 34)
 
 
 def primary_signal(sector: int) -> Tensor:
-    """The 62 values of the primary signal, for ``sector = cell_id % 3``."""
+    """The 62 values of the primary signal, for `sector = cell_id % 3`."""
     index = (SYNC_TONES + 31).double()
     return torch.exp(-1j * torch.pi * _ROOTS[sector] / 63 * index * (index + 1))
 
 
 @cache
 def secondary_signals(sector: int) -> Tensor:
-    """``[168, 2, 62]``: the secondary signal of each ``cell_id // 3``, in subframes 0 and 5."""
+    """`[168, 2, 62]`: the secondary signal of each `cell_id // 3`, in subframes 0 and 5."""
     group = torch.arange(168)
     rough = group // 30
     block = (group + rough * (rough + 1) // 2) // 30
@@ -41,17 +41,17 @@ def lte_downlink(
     ports: int = 1,
     prefix: str = "normal",
 ) -> Tensor:
-    """Radio frames of 10 ms that :func:`find_cell` can find, as ``[ports, 150 · n · frames]``.
+    """Radio frames of 10 ms that `find_cell` can find, as `[ports, 150 · n · frames]`.
 
     They hold the pilots, both synchronisation signals on the first port, and random QPSK.
 
     Args:
         frames: how many.
         generator: for the data.
-        n: the FFT size. The sample rate is ``n`` times 15 kHz.
+        n: the FFT size. The sample rate is `n` times 15 kHz.
         cell_id: from 0 to 503.
         ports: 1, 2 or 4.
-        prefix: ``normal`` or ``extended``.
+        prefix: `normal` or `extended`.
     """
     per_slot = lte_grid(n, prefix).n_symbols // 2
     grid = lte_grid(n, prefix, ports, cell_id, symbols=20 * per_slot)
@@ -66,7 +66,7 @@ def lte_downlink(
 
 
 def _shifted(taps: tuple[int, ...], shifts: Tensor) -> Tensor:
-    """``[..., 31]``: the signs of a sequence of maximal length, from each of ``shifts`` on."""
+    """`[..., 31]`: the signs of a sequence of maximal length, from each of `shifts` on."""
     bits = [0, 0, 0, 0, 1]
     while len(bits) < 31:
         bits.append(sum(bits[tap - 5] for tap in taps) % 2)

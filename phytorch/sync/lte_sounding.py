@@ -29,9 +29,9 @@ class Sounding:
     Attributes:
         start: the sample at which it begins.
         stop: and ends.
-        taps: ``[rx, ports, time, delay]``, 4,000 times a second, without offset and drift.
+        taps: `[rx, ports, time, delay]`, 4,000 times a second, without offset and drift.
         delays: of the taps, in seconds.
-        scattering: the pilots' power ``[shifts, scattering_delays]``, noise included.
+        scattering: the pilots' power `[shifts, scattering_delays]`, noise included.
         shifts: in Hz.
         scattering_delays: in seconds.
         offset_hz: the cell's carrier in the recording, with the mean Doppler shift.
@@ -65,8 +65,8 @@ def sound_cell(samples: Samples, cell: Cell) -> Iterator[Sounding]:
     anywhere within the delays and Doppler shifts that the stretch shows. It runs on the CPU.
 
     Args:
-        samples: ``[rx, t]``.
-        cell: what :func:`find_cell` found in them.
+        samples: `[rx, t]`.
+        cell: what `find_cell` found in them.
     """
     pilots = CellPilots(cell.cell_id, cell.prefix, cell.resource_blocks, cell.ports)
     clock, drift, before = cell.clock, cell.clock.drift, 0

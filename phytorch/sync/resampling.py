@@ -17,14 +17,14 @@ _AT_ONCE = 2**19  # samples that the transforms hold together
 
 
 class Samples(Protocol):
-    """A complex tensor ``[rx, t]``, or anything that gives one for ``samples[:, start:stop]``.
+    """A complex tensor `[rx, t]`, or anything that gives one for `samples[:, start:stop]`.
 
     A file can thus be worked through without being held in memory.
     """
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """``(rx, t)``."""
+        """`(rx, t)`."""
 
     def __getitem__(self, index: Any, /) -> Tensor: ...
 
@@ -37,10 +37,10 @@ def resample(
     offset: float = 0.0,
     remove_dc: bool = False,
 ) -> Tensor:
-    """The band-limited signal at the times ``start + step · (0, 1, …)``, as ``[rx, count]``.
+    """The band-limited signal at the times `start + step · (0, 1, …)`, as `[rx, count]`.
 
     Args:
-        samples: ``[rx, t]``; zero before and after.
+        samples: `[rx, t]`; zero before and after.
         start: in samples; it need not be whole.
         count: how many values to return.
         step: the old rate over the new one. What the new rate cannot hold is filtered out.
@@ -60,7 +60,7 @@ def resample(
 def windows(
     samples: Samples, starts: Tensor, count: int, step: float, offset: float, remove_dc: bool
 ) -> Tensor:
-    """:func:`resample` from each of the ascending ``starts``: ``[rx, starts, count]``."""
+    """`resample` from each of the ascending `starts`: `[rx, starts, count]`."""
     margin = math.ceil(_MARGIN * max(step, 1))
     length = next_fast_len(math.ceil(count * step) + 2 * margin)
     firsts = starts.floor().long() - margin
@@ -93,7 +93,7 @@ def windows(
 
 
 def read(samples: Samples, start: int, stop: int, remove_dc: bool = False) -> Tensor:
-    """``samples[:, start:stop]``, with zeros beyond both ends."""
+    """`samples[:, start:stop]`, with zeros beyond both ends."""
     low, high = (min(max(end, 0), samples.shape[-1]) for end in (start, stop))
     inside = samples[:, low:high]
     if remove_dc and high > low:
@@ -104,6 +104,6 @@ def read(samples: Samples, start: int, stop: int, remove_dc: bool = False) -> Te
 
 
 def check_samples(samples: Samples) -> None:
-    """Require complex samples ``[rx, t]``."""
+    """Require complex samples `[rx, t]`."""
     if len(samples.shape) != 2 or not all(samples.shape) or not samples[:, :1].is_complex():
         raise ParameterError("samples.shape", list(samples.shape), "give a complex [rx, t]")

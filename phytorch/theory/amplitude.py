@@ -12,7 +12,7 @@ Nonlinearity = Callable[[Tensor], Tensor]
 
 
 def papr_ccdf(threshold_db: Tensor | float, n: int) -> Tensor:
-    """The chance that the peak of ``n`` independent samples exceeds their mean power so far (1.9).
+    """The chance that the peak of `n` independent samples exceeds their mean power so far (1.9).
 
     >>> round(papr_ccdf(10.0, 256).item(), 5)
     0.01156
@@ -22,9 +22,9 @@ def papr_ccdf(threshold_db: Tensor | float, n: int) -> Tensor:
 
 
 def bussgang(nonlinearity: Nonlinearity) -> tuple[Tensor, Tensor]:
-    """``α`` and ``E |d|²`` in ``f(x) = α x + d``, for circular Gaussian ``x`` of unit power.
+    """`α` and `E |d|²` in `f(x) = α x + d`, for circular Gaussian `x` of unit power.
 
-    ``α = E[x* f(x)]``; eq. 1.11 prints its conjugate. ``f`` has no memory and turns with the phase
+    `α = E[x* f(x)]`; eq. 1.11 prints its conjugate. `f` has no memory and turns with the phase
     of its input, so it is called on complex128 amplitudes along the real axis.
     """
     step = 2**-12
@@ -36,7 +36,7 @@ def bussgang(nonlinearity: Nonlinearity) -> tuple[Tensor, Tensor]:
 
 
 def bussgang_sinr(nonlinearity: Nonlinearity, noise_var: Tensor | float) -> Tensor:
-    """``|α|² / (E |d|² + σ²)`` on each tone (eq. 1.16)."""
+    """`|α|² / (E |d|² + σ²)` on each tone (eq. 1.16)."""
     check.noise_var(noise_var)
     gain, distortion = bussgang(nonlinearity)
     return squared_magnitude(gain) / (distortion + noise_var)

@@ -1,4 +1,4 @@
-"""Lower bounds on ``E ‖ĉ − c‖²`` of unbiased estimators, for a given channel ``c``."""
+"""Lower bounds on `E ‖ĉ − c‖²` of unbiased estimators, for a given channel `c`."""
 
 import torch
 from torch import Tensor
@@ -19,9 +19,9 @@ from phytorch.waveform import Waveform
 
 
 class BlueBound(Block):
-    """``tr (Pᴴ R⁻¹ P)⁻¹``: the error of a BLUE that is told its disturbance (Tang 2007, eq. 4.52).
+    """`tr (Pᴴ R⁻¹ P)⁻¹`: the error of a BLUE that is told its disturbance (Tang 2007, eq. 4.52).
 
-    The arguments are those of :class:`BemEstimator`; ``channel`` gives only the number of taps.
+    The arguments are those of `BemEstimator`; `channel` gives only the number of taps.
     """
 
     def __init__(
@@ -41,9 +41,9 @@ class BlueBound(Block):
         check.memory("n", waveform.n, 16 * self._workspace(), "this bound needs a shorter block")
 
     def forward(self, coefficients: Tensor, noise_var: float | Tensor) -> Tensor:
-        """The bound ``[...]`` for ``coefficients [..., order + 1, n_taps]``, in float64.
+        """The bound `[...]` for `coefficients [..., order + 1, n_taps]`, in float64.
 
-        ``noise_var`` is a number, or one for each example.
+        `noise_var` is a number, or one for each example.
         """
         flat = coefficients.flatten(-2).to(torch.complex128)
         check.axis("coefficients", flat, self.observation.n_unknowns)
@@ -73,13 +73,13 @@ class BlueBound(Block):
 class CramerRaoBound(BlueBound):
     """The Cramér-Rao bound for Gaussian data, which also counts what the interference reveals.
 
-    It corrects appendix 4B of Tang 2007. With ``G`` the data's path to the tones, ``A_i`` that of
-    coefficient ``i`` alone and ``G_i = G A_iᴴ``::
+    It corrects appendix 4B of Tang 2007. With `G` the data's path to the tones, `A_i` that of
+    coefficient `i` alone and `G_i = G A_iᴴ`::
 
         J_ij = [Pᴴ R⁻¹ P]_ij + tr(R⁻¹ G_i R⁻¹ G_jᴴ)        K_ij = tr(R⁻¹ G_i R⁻¹ G_j)
 
-    and the Fisher information of ``(Re c, Im c)`` is ``2 [[Re(J + K), −Im(J − K)], [Im(J + K),
-    Re(J − K)]]``. The traces are taken in time, where ``A_i`` is only a delay and a weighting.
+    and the Fisher information of `(Re c, Im c)` is `2 [[Re(J + K), −Im(J − K)], [Im(J + K),
+    Re(J − K)]]`. The traces are taken in time, where `A_i` is only a delay and a weighting.
     """
 
     def _bound(self, coefficients: Tensor, noise_var: float | Tensor) -> Tensor:
@@ -110,9 +110,9 @@ class CramerRaoBound(BlueBound):
         )
 
     def _traces(self, a: Tensor, b: Tensor, basis: Tensor, mixed: bool) -> Tensor:
-        """``Σ_nm b_q*[n] b_r[m] a[n, m] b[n − l, m − k]`` at ``[(q, l), (r, k)]``.
+        """`Σ_nm b_q*[n] b_r[m] a[n, m] b[n − l, m − k]` at `[(q, l), (r, k)]`.
 
-        If ``mixed``, ``b_r`` is conjugated too, and ``a`` is delayed by ``k`` in place of ``b``.
+        If `mixed`, `b_r` is conjugated too, and `a` is delayed by `k` in place of `b`.
         """
         n_taps, n = self.observation.n_taps, a.shape[-1]
         a, b = (torch.cat([x[..., n - n_taps + 1 :], x], -1) for x in (a, b))
@@ -132,6 +132,6 @@ class CramerRaoBound(BlueBound):
 
 
 def _trace_of_inverse(factor: Tensor) -> Tensor:
-    """``tr (L Lᴴ)⁻¹``."""
+    """`tr (L Lᴴ)⁻¹`."""
     eye = torch.eye(factor.shape[-1], dtype=factor.dtype, device=factor.device)
     return squared_magnitude(whiten(factor, eye)).sum((-2, -1))

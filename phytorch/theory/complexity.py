@@ -8,7 +8,7 @@ from phytorch import _checks as check
 def banded_equalizer_macs(n: int, band: int) -> dict[str, float]:
     """Multiply-accumulates of each step of the banded equalizer, as printed.
 
-    This is Tang 2007, Table 6.1, for a DFT of ``n`` and ``band`` Q; without the ``transforms`` it
+    This is Tang 2007, Table 6.1, for a DFT of `n` and `band` Q; without the `transforms` it
     is Table 3.1, for OFDM. It leaves out the band's fit.
 
     >>> round(sum(banded_equalizer_macs(256, band=2).values()))

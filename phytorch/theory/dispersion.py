@@ -25,7 +25,7 @@ def delay_spread(channel: ChannelStatistics) -> float:
 
 
 def coherence_bandwidth(channel: ChannelStatistics, correlation: float = 0.5) -> float:
-    """The rule for a ``correlation`` of 0.5 or 0.9 (eqs. 2.11-12), in cycles per sample."""
+    """The rule for a `correlation` of 0.5 or 0.9 (eqs. 2.11-12), in cycles per sample."""
     if correlation not in (0.5, 0.9):
         raise ParameterError("correlation", correlation, "the rule exists for 0.5 and 0.9")
     spread = delay_spread(channel)
@@ -33,12 +33,12 @@ def coherence_bandwidth(channel: ChannelStatistics, correlation: float = 0.5) ->
 
 
 def coherence_time(channel: ChannelStatistics) -> float:
-    """The rule of thumb for a correlation of 0.5 (eq. 2.14): ``9 / (16π · doppler)``."""
+    """The rule of thumb for a correlation of 0.5 (eq. 2.14): `9 / (16π · doppler)`."""
     return 9 / (16 * math.pi * channel.doppler) if channel.doppler else math.inf
 
 
 def fading_class(channel: ChannelStatistics, symbol_samples: float = 1.0) -> tuple[str, str]:
-    """``flat`` or ``selective``, and ``slow`` or ``fast``, for such symbols (eqs. 2.15-22)."""
+    """`flat` or `selective`, and `slow` or `fast`, for such symbols (eqs. 2.15-22)."""
     length = check.positive("symbol_samples", symbol_samples)
     return (
         "flat" if 1 / length < coherence_bandwidth(channel) else "selective",
@@ -47,16 +47,16 @@ def fading_class(channel: ChannelStatistics, symbol_samples: float = 1.0) -> tup
 
 
 def frequency_correlation(channel: ChannelStatistics, frequency: Tensor | float) -> Tensor:
-    """``E H(f + frequency) H*(f)`` in the mean over ``f``, for cycles per sample.
+    """`E H(f + frequency) H*(f)` in the mean over `f`, for cycles per sample.
 
-    At ``1/n`` it is the ρ of a space-frequency code (Ancora 2010, eq. 3.77).
+    At `1/n` it is the ρ of a space-frequency code (Ancora 2010, eq. 3.77).
     """
     shift = torch.as_tensor(frequency, dtype=torch.float64)[..., None]
     return (torch.exp(-2j * torch.pi * shift * _delays(channel)) * _powers(channel)).sum(-1)
 
 
 def time_correlation(channel: ChannelStatistics, lag: int | Tensor) -> Tensor:
-    """``Σ_l E h[m + lag, l] h*[m, l]``. Over a symbol it is a space-time code's ρ (eq. 3.78).
+    """`Σ_l E h[m + lag, l] h*[m, l]`. Over a symbol it is a space-time code's ρ (eq. 3.78).
 
     Many lags, in samples, cost about as much as the longest alone.
     """

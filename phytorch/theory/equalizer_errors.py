@@ -1,6 +1,6 @@
 """A single carrier's LMMSE equalizer with an imperfect channel estimate (Lam 2007, chapter 3).
 
-``response`` is ``[..., tones]``, and each result is ``[...]``, given that channel. ``error_var`` is
+`response` is `[..., tones]`, and each result is `[...]`, given that channel. `error_var` is
 the estimate's mean squared error on a tone.
 """
 
@@ -13,7 +13,7 @@ from phytorch.theory.error_rates import ber_awgn
 
 
 def equalizer_mse(response: Tensor, noise_var: float, error_var: Tensor | float = 0.0) -> Tensor:
-    """``J`` of eq. 3.12. Without an error it is exact, and is eq. 2.27.
+    """`J` of eq. 3.12. Without an error it is exact, and is eq. 2.27.
 
     >>> equalizer_mse(torch.ones(4), noise_var=1.0)
     tensor(0.5000)
@@ -34,7 +34,7 @@ def equalizer_snr(response: Tensor, noise_var: float, error_var: Tensor | float 
 
 
 def mismatched_mse(response: Tensor, estimate: Tensor, noise_var: float) -> Tensor:
-    """The exact ``J`` for one ``estimate`` (eq. 3.9).
+    """The exact `J` for one `estimate` (eq. 3.9).
 
     Its mean over Gaussian errors is the semi-analytic eq. 3.18.
     """
@@ -43,7 +43,7 @@ def mismatched_mse(response: Tensor, estimate: Tensor, noise_var: float) -> Tens
 
 
 def ber_from_mse(modulation: str, mse: Tensor) -> Tensor:
-    """The BER if the error is Gaussian, at the SNR ``(1 − J) / J`` (eqs. 3.20 and 4.17).
+    """The BER if the error is Gaussian, at the SNR `(1 − J) / J` (eqs. 3.20 and 4.17).
 
     Take it for each channel, and average afterwards.
     """

@@ -25,7 +25,7 @@ def ber_awgn(modulation: str, snr_db: Tensor | float) -> Tensor:
 def ber_rayleigh(modulation: str, snr_db: Tensor | float, branches: int = 1) -> Tensor:
     """The BER in flat Rayleigh fading, which is also that of OFDM on a static Rayleigh channel.
 
-    Several independent ``branches``, each at this SNR, are combined by maximum ratio.
+    Several independent `branches`, each at this SNR, are combined by maximum ratio.
 
     >>> round(ber_rayleigh("bpsk", 10.0).item(), 5)
     0.02327
@@ -55,9 +55,9 @@ def ber_alamouti_bounds(
 
 
 def ber_alamouti_zf(modulation: str, snr_db: Tensor | float, rho: float) -> Tensor:
-    """The BER of zero forcing with one receive antenna, for slots of correlation ``|ρ|``.
+    """The BER of zero forcing with one receive antenna, for slots of correlation `|ρ|`.
 
-    Its SNR is that of two branches with the probability ``|ρ|²``, and else that of one.
+    Its SNR is that of two branches with the probability `|ρ|²`, and else that of one.
     """
     one, two = (ber_rayleigh(modulation, snr_db - _HALF_DB, branches) for branches in (1, 2))
     return one + check.number("rho", rho, 0, 1 + 1e-12) ** 2 * (two - one)
@@ -66,7 +66,7 @@ def ber_alamouti_zf(modulation: str, snr_db: Tensor | float, rho: float) -> Tens
 def _ber(modulation: str, snr_db: Tensor | float, tail: Callable[[Tensor], Tensor]) -> Tensor:
     """Sum over the decision thresholds of one axis.
 
-    ``tail(d² / σ²)`` is the chance that noise carries a level past a threshold ``d`` away. Each
+    `tail(d² / σ²)` is the chance that noise carries a level past a threshold `d` away. Each
     threshold that is passed on the way outwards adds a wrong bit or takes one away.
     """
     constellation = Constellation(modulation).double()

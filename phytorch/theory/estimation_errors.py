@@ -16,9 +16,9 @@ def stochastic_crb(
     noise_var: float | Tensor,
     energies: float | Tensor = 1.0,
 ) -> Tensor:
-    """``tr (Fᴴ diag(energies) F / σ² + C⁻¹)⁻¹ / n_taps``, which the MMSE estimator reaches.
+    """`tr (Fᴴ diag(energies) F / σ² + C⁻¹)⁻¹ / n_taps`, which the MMSE estimator reaches.
 
-    The pilots lie at any ``frequencies [p]``, in cycles per sample. It is differentiable in them,
+    The pilots lie at any `frequencies [p]`, in cycles per sample. It is differentiable in them,
     and needs no orthogonal comb, unlike Şenol 2006, eq. 3.30.
     """
     modes = prior_factor(None, channel).to(frequencies.device)
@@ -41,7 +41,7 @@ def bayesian_mse(
     """The error of the Karhunen-Loève estimator on an orthogonal comb (Şenol 2006, eqs. 3.33-37).
 
     A mode that is designed for the power λ and the noise σ̃², and has λ′ and σ², errs by
-    ``(λ′ σ̃⁴ + E λ² σ²) / (σ̃² + E λ)²``. This corrects eq. 3.37. A mode that is left out errs by
+    `(λ′ σ̃⁴ + E λ² σ²) / (σ̃² + E λ)²`. This corrects eq. 3.37. A mode that is left out errs by
     λ′.
 
     Args:
@@ -71,8 +71,8 @@ def bayesian_mse(
 def wiener_limit(doppler: float, noise_var: Tensor | float) -> Tensor:
     """The error of a causal Wiener filter of infinite length on a unit Jakes tap.
 
-    It is ``σ² (1 − exp(−∫ ln(1 + S(f)/σ²) df))`` (Ancora 2010, eq. 2.57). ``doppler`` is in cycles
-    per estimate, and ``noise_var [...]`` is that of one estimate.
+    It is `σ² (1 − exp(−∫ ln(1 + S(f)/σ²) df))` (Ancora 2010, eq. 2.57). `doppler` is in cycles
+    per estimate, and `noise_var [...]` is that of one estimate.
     """
     doppler = check.number("doppler", doppler, 0, 0.5)
     noise = torch.as_tensor(noise_var, dtype=torch.float64)

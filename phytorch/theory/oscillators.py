@@ -1,6 +1,6 @@
 """What a frequency offset and Wiener phase noise cost (Lam 2007, section 2.2.4 and appendix B).
 
-``offset`` is in cycles per sample, and ``linewidth`` that of :class:`WienerPhaseNoise`.
+`offset` is in cycles per sample, and `linewidth` that of `WienerPhaseNoise`.
 """
 
 import math
@@ -14,9 +14,9 @@ _DB = 10 / math.log(10)
 
 
 def offset_loss_db(offset: float, n: int, noise_var: float) -> float:
-    """The SNR lost to a small offset by OFDM with ``n`` tones, once its common phase is removed.
+    """The SNR lost to a small offset by OFDM with `n` tones, once its common phase is removed.
 
-    This is eq. 2.5; ``n=1`` gives the source's figure for a single carrier.
+    This is eq. 2.5; `n=1` gives the source's figure for a single carrier.
     """
     turns = math.pi * check.number("offset", offset) * check.integer("n", n, 1)
     return _DB / 3 * turns**2 / check.positive("noise_var", noise_var)
@@ -32,9 +32,9 @@ def phase_noise_loss_db(linewidth: float, n: int, noise_var: float) -> float:
 def ifdma_mse(
     symbols: int, spreading: int, noise_var: float, offset: float = 0.0, linewidth: float = 0.0
 ) -> Tensor:
-    """``J`` of one IFDMA user in white noise, whose LMMSE equalizer does not know the phase.
+    """`J` of one IFDMA user in white noise, whose LMMSE equalizer does not know the phase.
 
-    The block repeats its ``symbols`` as often as ``spreading`` says, and its phase starts at 0.
+    The block repeats its `symbols` as often as `spreading` says, and its phase starts at 0.
     This is exact, and replaces eqs. B.23-38.
 
     >>> mse = ifdma_mse(16, 64, 0.01, offset=0.02 / 1024)

@@ -9,8 +9,8 @@ from phytorch.channel import ChannelStatistics
 def pilot_spacing_limits(channel: ChannelStatistics, n: int, cp: float = 0) -> tuple[float, float]:
     """The spacings, in tones and in blocks, at which pilots alias (Lam 2007, eq. 2.47).
 
-    The first follows from the longest delay, and the second from the Doppler. A block has ``n``
-    tones and ``cp`` samples of prefix.
+    The first follows from the longest delay, and the second from the Doppler. A block has `n`
+    tones and `cp` samples of prefix.
 
     >>> pilot_spacing_limits(ChannelStatistics.rayleigh([1] * 9, doppler=1 / 800), 64, cp=16)
     (8.0, 5.0)
@@ -26,7 +26,7 @@ def fdkd_cluster_counts(
     """The numbers of FDKD clusters per block that are sure to identify a BEM channel.
 
     These are theorems 5.1 and 5.2 of Tang 2007, for a receiver that observes all tones. Other
-    numbers may do too; :func:`~phytorch.estimation.identifiability` tells for any layout.
+    numbers may do too; `phytorch.estimation.identifiability` tells for any layout.
 
     Args:
         n: tones. The clusters are evenly spaced, so their number divides it.

@@ -12,16 +12,16 @@ def ser_qpsk(
     power: float | Tensor = 1.0,
     cross: Tensor | None = None,
 ) -> Tensor:
-    """The SER of one tone that is equalized with an estimate ``Ĥ`` of its gain ``H``.
+    """The SER of one tone that is equalized with an estimate `Ĥ` of its gain `H`.
 
-    For an MMSE estimate it is Şenol 2006, eq. 3.35, with ``ξ² = (1 − e) / (1 + e + 2σ²)`` and the
-    error per tone ``e``; the printed ξ has the error per tap.
+    For an MMSE estimate it is Şenol 2006, eq. 3.35, with `ξ² = (1 − e) / (1 + e + 2σ²)` and the
+    error per tone `e`; the printed ξ has the error per tap.
 
     Args:
         noise_var: σ².
-        error: ``E |Ĥ − H|²``.
-        power: ``E |H|²``.
-        cross: ``E H Ĥ*``, for any other estimate that is jointly Gaussian with the gain.
+        error: `E |Ĥ − H|²`.
+        power: `E |H|²`.
+        cross: `E H Ĥ*`, for any other estimate that is jointly Gaussian with the gain.
 
     >>> f"{ser_qpsk(0.01, error=8 * 6.152510e-4):.5e}"
     '1.33170e-02'
@@ -42,7 +42,7 @@ def ser_qpsk(
 def ser_alamouti(noise_var: float | Tensor, approximate: bool = False) -> Tensor:
     """With two antennas of unit energy each, on a known channel that is the same in both slots.
 
-    This is Şenol 2006, eq. 4.33, or if ``approximate`` eq. 4.34, which counts a double error twice.
+    This is Şenol 2006, eq. 4.33, or if `approximate` eq. 4.34, which counts a double error twice.
 
     >>> f"{ser_alamouti(0.1):.6e} {ser_alamouti(0.1, approximate=True):.6e}"
     '1.056362e-02 1.105649e-02'

@@ -10,7 +10,7 @@ from phytorch.waveform.alamouti import alamouti_encode
 class Precoding:
     """None: each layer has its own antenna, and each data symbol its own element.
 
-    All methods work on ``[..., layers or tx, n_data]``.
+    All methods work on `[..., layers or tx, n_data]`.
 
     Args:
         n_tx: transmit antennas.

@@ -12,18 +12,18 @@ MOST_MODES = 24
 
 
 def modes_needed(doppler_spacings: float, tolerance: float) -> int:
-    """How many modes hold all but ``tolerance`` of a path with this shift, in spacings."""
+    """How many modes hold all but `tolerance` of a path with this shift, in spacings."""
     order = np.arange(4 * MOST_MODES)
     held = np.cumsum((2 * order + 1) * spherical_jn(order, np.pi * doppler_spacings) ** 2)
     return 1 + int((1 - held > tolerance).sum())
 
 
 class SymbolModes(Block):
-    """Polynomials ``b_q`` of degree q, orthogonal and of unit power over a symbol's n samples.
+    """Polynomials `b_q` of degree q, orthogonal and of unit power over a symbol's n samples.
 
-    A gain ``b_q(t)`` acts on the subcarriers as the Toeplitz matrix ``T_q = F diag(b_q) Fᴴ``. As
-    ``b_0 = 1`` and the others have no mean, ``T_0 = I`` and the others are pure inter-carrier
-    interference (ICI). A product with ``T_q`` takes two FFTs, wherever the subcarriers lie.
+    A gain `b_q(t)` acts on the subcarriers as the Toeplitz matrix `T_q = F diag(b_q) Fᴴ`. As
+    `b_0 = 1` and the others have no mean, `T_0 = I` and the others are pure inter-carrier
+    interference (ICI). A product with `T_q` takes two FFTs, wherever the subcarriers lie.
 
     Args:
         n: the FFT size.
@@ -38,7 +38,7 @@ class SymbolModes(Block):
         self._table("_values", self.at(torch.arange(n), self.most))
 
     def at(self, times: Tensor, count: int) -> Tensor:
-        """The first modes ``[count, t]`` at ``times [t]``, in samples from the prefix's end."""
+        """The first modes `[count, t]` at `times [t]`, in samples from the prefix's end."""
         # The recurrence of the discrete Chebyshev polynomials, scaled to unit power.
         centred = times.double() - (self.n - 1) / 2
         rows, step = [torch.zeros_like(centred), torch.ones_like(centred)], 0.0
@@ -48,12 +48,12 @@ class SymbolModes(Block):
         return torch.stack(rows[1:])
 
     def to_time(self, parts: Tensor) -> Tensor:
-        """``Σ_q b_q · Fᴴ parts[..., q, :]`` for all n subcarriers, with a unitary ``F``."""
+        """`Σ_q b_q · Fᴴ parts[..., q, :]` for all n subcarriers, with a unitary `F`."""
         samples = torch.fft.ifft(parts, norm="forward")
         return _weighted_sum(samples, self._scaled(0, parts.shape[-2], 0.5, parts.dtype))
 
     def spread(self, parts: Tensor) -> Tensor:
-        """``Σ_q T_q parts[..., q, :]``: from ``[..., modes, width]`` to ``[..., width]``."""
+        """`Σ_q T_q parts[..., q, :]`: from `[..., modes, width]` to `[..., width]`."""
         if (count := parts.shape[-2]) == 1:
             return parts[..., 0, :]
         samples = torch.fft.ifft(parts[..., 1:, :], self.n, norm="forward")
@@ -61,7 +61,7 @@ class SymbolModes(Block):
         return parts[..., 0, :] + torch.fft.fft(mixed)[..., : self.width]
 
     def gather(self, grid: Tensor, count: int) -> Tensor:
-        """The adjoint of :meth:`spread`: from ``[..., width]`` to ``[..., count, width]``."""
+        """The adjoint of `spread`: from `[..., width]` to `[..., count, width]`."""
         grid = grid[..., None, :]
         if count == 1:
             return grid
@@ -71,24 +71,24 @@ class SymbolModes(Block):
 
     @precomputed
     def diagonals(self, count: int, reach: int) -> Tensor:
-        """``T_q[k + d, k]`` for ``d = −reach … reach``, as ``[count, 2 · reach + 1]``."""
+        """`T_q[k + d, k]` for `d = −reach … reach`, as `[count, 2 · reach + 1]`."""
         lags = torch.arange(-reach, reach + 1, device=self.device) % self.n
         return torch.fft.fft(self._values[:count], norm="forward")[:, lags]
 
     @precomputed
     def leak_spectra(self, count: int) -> Tensor:
-        """The real FFTs ``[count, n // 2 + 1]`` of the powers ``|T_q[d, 0]|²``, which are even."""
+        """The real FFTs `[count, n // 2 + 1]` of the powers `|T_q[d, 0]|²`, which are even."""
         powers = squared_magnitude(torch.fft.fft(self._values[:count], norm="forward"))
         return torch.fft.rfft(powers).real
 
     def smear(self, powers: Tensor, spectrum: Tensor) -> Tensor:
-        """Where ``powers [..., width]`` arrive, for a mix ``spectrum`` of :meth:`leak_spectra`."""
+        """Where `powers [..., width]` arrive, for a mix `spectrum` of `leak_spectra`."""
         product = torch.fft.rfft(powers, self.n) * spectrum.to(powers.dtype)
         return torch.fft.irfft(product, self.n)[..., : self.width].clamp_min(0)
 
     @precomputed
     def bit_reversed(self, count: int, dtype: torch.dtype) -> Tensor:
-        """The first modes over n, ``[count, n]``, in the order of an FFT that does not sort."""
+        """The first modes over n, `[count, n]`, in the order of an FFT that does not sort."""
         order = torch.arange(self.n).view([2] * (self.n.bit_length() - 1))
         return self._scaled(0, count, 1, dtype)[
             :, order.permute(*range(order.ndim)[::-1]).flatten()
@@ -96,7 +96,7 @@ class SymbolModes(Block):
 
     @precomputed
     def _scaled(self, start: int, stop: int, power: float, dtype: torch.dtype) -> Tensor:
-        """Those modes with the FFTs' scale ``n^−power``, which so costs no pass of its own."""
+        """Those modes with the FFTs' scale `n^−power`, which so costs no pass of its own."""
         return (self._values[start:stop] / self.n**power).to(dtype)
 
 

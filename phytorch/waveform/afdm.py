@@ -11,10 +11,10 @@ from phytorch.waveform.base import Waveform
 class Afdm(Waveform):
     """AFDM: each symbol rides on a chirp that sweeps the whole band.
 
-    ``x[t] = Σ_m s[m] exp(2πi (c1 t² + c2 m² + t m / n)) / √n``. The prefix is that sum at negative
-    ``t``, which is chirp-periodic; it is cyclic if ``2 n c1`` and ``n² c1`` are whole. A path of
-    delay ``l`` and of a Doppler shift of ``a`` spacings moves the symbols by ``a − 2 n c1 l``, so
-    paths stay apart once ``2 n c1`` exceeds twice the largest shift.
+    `x[t] = Σ_m s[m] exp(2πi (c1 t² + c2 m² + t m / n)) / √n`. The prefix is that sum at negative
+    `t`, which is chirp-periodic; it is cyclic if `2 n c1` and `n² c1` are whole. A path of
+    delay `l` and of a Doppler shift of `a` spacings moves the symbols by `a − 2 n c1 l`, so
+    paths stay apart once `2 n c1` exceeds twice the largest shift.
 
     >>> Afdm(4, c1=0, c2=0).to_time(torch.tensor([2.0, 0, 0, 0])).real
     tensor([1., 1., 1., 1.])
@@ -51,7 +51,7 @@ class Afdm(Waveform):
         return tones * self._inner.conj().to(dtype)
 
     def forward(self, symbols: Tensor) -> Tensor:
-        """Modulate ``[..., n]`` symbols to ``[..., cp + n + rolloff]`` samples."""
+        """Modulate `[..., n]` symbols to `[..., cp + n + rolloff]` samples."""
         block, (before, after) = super().forward(symbols), self._wrap
         if self._cyclic:
             return block
@@ -70,11 +70,11 @@ class Afdm(Waveform):
 
 
 class Ocdm(Afdm):
-    """Orthogonal chirp division multiplexing (Ouyang and Zhao 2016): ``c1 = c2 = −1 / 2n``.
+    """Orthogonal chirp division multiplexing (Ouyang and Zhao 2016): `c1 = c2 = −1 / 2n`.
 
-    Symbol ``m`` rides on ``exp(−πi (t − m)² / n)``, the one chirp delayed by ``m`` samples. A delay
+    Symbol `m` rides on `exp(−πi (t − m)² / n)`, the one chirp delayed by `m` samples. A delay
     of one sample and a Doppler shift of one spacing both move the symbols by one, so paths do not
-    stay apart. The arguments are those of :class:`Waveform`.
+    stay apart. The arguments are those of `Waveform`.
     """
 
     def __init__(self, n: int, cp: int = 0, rolloff: int = 0) -> None:

@@ -7,7 +7,7 @@ from phytorch import _checks as check
 
 
 def alamouti_encode(symbols: Tensor) -> Tensor:
-    """``[..., 2]`` symbols to ``[..., slot, antenna]``: ``[[x₁, x₂], [−x₂*, x₁*]]``.
+    """`[..., 2]` symbols to `[..., slot, antenna]`: `[[x₁, x₂], [−x₂*, x₁*]]`.
 
     >>> alamouti_encode(torch.tensor([1 + 1j, 2 + 3j]))
     tensor([[ 1.+1.j,  2.+3.j],
@@ -19,14 +19,14 @@ def alamouti_encode(symbols: Tensor) -> Tensor:
 
 
 def alamouti_model(received: Tensor, gains: Tensor) -> tuple[Tensor, Tensor]:
-    """``y`` and ``H`` of ``y = H x + noise`` (Ancora 2010, eq. 3.54).
+    """`y` and `H` of `y = H x + noise` (Ancora 2010, eq. 3.54).
 
     Args:
-        received: ``[..., slot]``.
-        gains: ``[..., slot, antenna]``; they may differ between the slots.
+        received: `[..., slot]`.
+        gains: `[..., slot, antenna]`; they may differ between the slots.
 
     Returns:
-        ``[..., 2]`` and ``[..., 2, 2]``. The rows of several receive antennas can be stacked.
+        `[..., 2]` and `[..., 2, 2]`. The rows of several receive antennas can be stacked.
     """
     check.axis("received", received, 2)
     check.axis("gains", gains, 2)

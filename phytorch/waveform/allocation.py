@@ -7,13 +7,13 @@ from phytorch.errors import ParameterError
 
 
 class Allocation:
-    """Users on disjoint tones out of ``0 … n − 1``.
+    """Users on disjoint tones out of `0 … n − 1`.
 
     Args:
         n: tones in the band.
-        users: how many take turns along the band, each with ``width`` tones in a row. A width of 1
+        users: how many take turns along the band, each with `width` tones in a row. A width of 1
             is IFDMA, a few is block IFDMA or chunks, and None gives each user one stretch.
-        width: see ``users``.
+        width: see `users`.
         tones: or each user's tones, in full.
 
     >>> Allocation(10, users=2, width=2).tones

@@ -14,21 +14,21 @@ from phytorch.waveform.window import Window
 
 
 class Waveform(Block, ABC):
-    """The modulator and demodulator of ``x = A s``. A subclass gives only ``A`` and ``Aᴴ``.
+    """The modulator and demodulator of `x = A s`. A subclass gives only `A` and `Aᴴ`.
 
     Args:
         n: symbols, and samples, per block.
         cp: samples of cyclic prefix.
         rolloff: samples of raised-cosine ramp at each end of a block. The rising ramp takes up the
             start of the prefix and overlaps the falling ramp, a cyclic suffix, of the block before.
-            Blocks still follow each other every ``cp + n`` samples, and ``cp − rolloff`` samples
+            Blocks still follow each other every `cp + n` samples, and `cp − rolloff` samples
             are left to absorb the channel.
 
     Attributes:
         span: samples of a block that the receiver keeps; the channel is cyclic over them.
-        size: samples after :meth:`fold`, which is the length of a receiver window. With a cyclic
-            prefix both are ``n``.
-        domain: ``frequency`` if symbols are tones, ``time`` if they are samples, or the name of
+        size: samples after `fold`, which is the length of a receiver window. With a cyclic
+            prefix both are `n`.
+        domain: `frequency` if symbols are tones, `time` if they are samples, or the name of
             another, or None.
         segments: equal parts of a block that each have a prefix of their own.
         frame: the subcarriers and the symbols of the frame that the block was sized to fill, if so.
@@ -77,7 +77,7 @@ class Waveform(Block, ABC):
 
     @property
     def core(self) -> "Waveform":
-        """The unitary map of ``size`` symbols that equalizers work with."""
+        """The unitary map of `size` symbols that equalizers work with."""
         return self
 
     def absorbs(self, n_taps: int) -> bool:
@@ -86,37 +86,37 @@ class Waveform(Block, ABC):
 
     @abstractmethod
     def to_time(self, symbols: Tensor) -> Tensor:
-        """``A s``, on ``[..., n]``."""
+        """`A s`, on `[..., n]`."""
 
     @abstractmethod
     def from_time(self, samples: Tensor) -> Tensor:
-        """``Aᴴ x``, on ``[..., n]``."""
+        """`Aᴴ x`, on `[..., n]`."""
 
     def to_tones(self, symbols: Tensor) -> Tensor:
-        """The spectrum ``F A s`` of a block."""
+        """The spectrum `F A s` of a block."""
         return torch.fft.fft(self.to_time(symbols), norm="ortho")
 
     def from_tones(self, tones: Tensor) -> Tensor:
-        """The inverse of :meth:`to_tones`."""
+        """The inverse of `to_tones`."""
         return self.from_time(torch.fft.ifft(tones, norm="ortho"))
 
     def powers_to_time(self, powers: Tensor) -> Tensor:
-        """``|A|² v``: the samples' variances, from those of independent symbols.
+        """`|A|² v`: the samples' variances, from those of independent symbols.
 
         By default every symbol is taken to reach all samples alike; the last axis then has size 1.
         """
         return powers if self.domain == "time" else powers.mean(-1, keepdim=True)
 
     def powers_from_time(self, powers: Tensor) -> Tensor:
-        """The adjoint of :meth:`powers_to_time`."""
+        """The adjoint of `powers_to_time`."""
         return powers if self.domain == "time" else powers.mean(-1, keepdim=True)
 
     def channel_matrix(self, rows: Tensor) -> BandMatrix:
-        """How taps ``[..., l, span]`` act on :meth:`cyclic_block`, through the guard."""
+        """How taps `[..., l, span]` act on `cyclic_block`, through the guard."""
         return BandMatrix(rows, segments=self.segments)
 
     def forward(self, symbols: Tensor) -> Tensor:
-        """Modulate ``[..., n]`` symbols to ``[..., period + rolloff]`` samples."""
+        """Modulate `[..., n]` symbols to `[..., period + rolloff]` samples."""
         check.axis("symbols", symbols, self.n)
         x = self.to_time(symbols)
         x = x.unflatten(-1, (self.segments, -1))
@@ -126,19 +126,19 @@ class Waveform(Block, ABC):
         return block * self._taper.to(x.real.dtype) if self.rolloff else block
 
     def cyclic_block(self, symbols: Tensor, guard: bool = True) -> Tensor:
-        """The ``span`` samples that the channel filters; ``guard=False`` zeroes a known guard."""
+        """The `span` samples that the channel filters; `guard=False` zeroes a known guard."""
         return self.to_time(symbols)
 
     def fold(self, samples: Tensor) -> Tensor:
-        """``[..., span]`` received samples to ``[..., size]``."""
+        """`[..., span]` received samples to `[..., size]`."""
         return samples
 
     def fold_taps(self, rows: Tensor) -> Tensor:
-        """Taps ``[..., l, span]`` to those ``[..., l, size]`` that act behind :meth:`fold`."""
+        """Taps `[..., l, span]` to those `[..., l, size]` that act behind `fold`."""
         return rows
 
     def serialize(self, blocks: Tensor) -> Tensor:
-        """Join modulated blocks ``[..., k, cp + n + rolloff]`` into ``[..., k · (cp + n)]``.
+        """Join modulated blocks `[..., k, cp + n + rolloff]` into `[..., k · (cp + n)]`.
 
         The last block's falling ramp is dropped: it lies beyond the last sample that is received.
         """
@@ -150,7 +150,7 @@ class Waveform(Block, ABC):
         return stream.flatten(-2)
 
     def remove_guard(self, samples: Tensor, dim: int = -1) -> Tensor:
-        """Keep the ``n`` samples behind the prefix. Use ``dim=-2`` on taps."""
+        """Keep the `n` samples behind the prefix. Use `dim=-2` on taps."""
         if samples.shape[dim] != self.period + self.rolloff:
             check.axis("samples", samples, self.period, dim)
         if self.segments == 1:
@@ -159,7 +159,7 @@ class Waveform(Block, ABC):
         return parts[..., self.cp :].flatten(-2).movedim(-1, dim)
 
     def demodulate(self, samples: Tensor, window: Window | None = None) -> Tensor:
-        """``Aᴴ D(w) y``: one received block, with its prefix, to ``[..., n]`` symbols."""
+        """`Aᴴ D(w) y`: one received block, with its prefix, to `[..., n]` symbols."""
         block = self.fold(self.remove_guard(samples))
         return self.core.from_time(block if window is None else window(block))[..., : self.n]
 

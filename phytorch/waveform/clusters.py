@@ -23,7 +23,7 @@ def cluster_pilots(
         n: samples per block.
         count: clusters. As many as the BEM has functions identify a channel of any length.
         width: samples in each.
-        trim: the receiver's Δ. If ``width > 2Δ``, each cluster begins with Δ zeros, so that it
+        trim: the receiver's Δ. If `width > 2Δ`, each cluster begins with Δ zeros, so that it
             meets theorem 7.1. Otherwise no cluster can, and there are none.
         offset: of the first cluster; by default each lies in the middle of its share of the block.
         power: mean energy per pilot, zeros included.
@@ -38,9 +38,9 @@ def cluster_pilots(
 def tdkd_pilots(
     n: int, count: int, n_taps: int, offset: int | None = None, power: float = 1.0
 ) -> PilotLayout:
-    """Time-domain Kronecker deltas: one pilot with ``n_taps − 1`` zeros on each side.
+    """Time-domain Kronecker deltas: one pilot with `n_taps − 1` zeros on each side.
 
-    Each shows the whole impulse response, free of data. See :func:`cluster_pilots` for the rest.
+    Each shows the whole impulse response, free of data. See `cluster_pilots` for the rest.
 
     >>> tdkd_pilots(10, count=2, n_taps=2).known_symbols.real.square().round().tolist()
     [0.0, 0.0, 3.0, 0.0, 0.0, 0.0, 0.0, 3.0, 0.0, 0.0]

@@ -21,18 +21,18 @@ def comb_grid(
     antenna_energy: float = 1.0,
     scored: Sequence[int] | None = None,
 ) -> ResourceGrid:
-    """QPSK pilots on the tones ``0, spacing, …`` of each symbol, as in Şenol 2006.
+    """QPSK pilots on the tones `0, spacing, …` of each symbol, as in Şenol 2006.
 
     Args:
         n: tones, all in use.
         spacing: Δ.
         cp: samples of prefix.
         symbols: in the grid; with the code in time, pairs of them.
-        code: None for one antenna. ``frequency`` or ``time`` for two, whose pilots and data are
+        code: None for one antenna. `frequency` or `time` for two, whose pilots and data are
             Alamouti codewords on neighbouring tones or symbols.
         power: a pilot's energy relative to the data's.
         antenna_energy: what each antenna sends. The source has 1; ½ keeps the total of two at 1.
-        scored: see :class:`ResourceGrid`. With the code in time, the first of each pair by default.
+        scored: see `ResourceGrid`. With the code in time, the first of each pair by default.
 
     >>> comb_grid(8, spacing=4, code="frequency").data_elements
     tensor([2, 3, 6, 7])
@@ -66,7 +66,7 @@ def comb_grid(
 
 
 def repeated_grid(grid: ResourceGrid, count: int, period: int, settle: int = 0) -> ResourceGrid:
-    """The first symbol of ``grid``, every ``period`` samples; all but ``settle`` are scored."""
+    """The first symbol of `grid`, every `period` samples; all but `settle` are scored."""
     count, period = check.integer("count", count, 1), check.integer("period", period, grid.n)
     check.memory("count", count, 64 * count * period, "lower it")
     pilots, scored = (

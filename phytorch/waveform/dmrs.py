@@ -42,7 +42,7 @@ class Dmrs:
         type: 1 gives a group every second subcarrier; 2 gives it two of every six.
         additional: positions after the first, from 0 to 3.
         length: 1, or 2 for double symbols.
-        mapping: ``A`` counts positions from the slot's start, ``B`` from the allocation's.
+        mapping: `A` counts positions from the slot's start, `B` from the allocation's.
         first_symbol: of mapping A: 2 or 3.
         groups_without_data: the CDM groups that carry no data in a pilot symbol. The pilots' power
             is this many times the data's.
@@ -80,7 +80,7 @@ class Dmrs:
             raise ParameterError("additional", 3, "NR allows that only with first_symbol=2")
 
     def symbols(self, start: int, count: int) -> list[int]:
-        """The slot's pilot symbols, for an allocation of ``count`` symbols from ``start`` on."""
+        """The slot's pilot symbols, for an allocation of `count` symbols from `start` on."""
         first, origin = (self.first_symbol, 0) if self.mapping == "A" else (0, start)
         if self.mapping == "A" and start:
             remedy = "an uplink of mapping A begins with symbol 0; use dmrs.mapping=B"
@@ -93,13 +93,13 @@ class Dmrs:
         return [origin + position + k for position in positions for k in range(self.length)]
 
     def keeps_free(self, n_subcarriers: int) -> Tensor:
-        """``[subcarriers]``: true where a pilot symbol carries no data."""
+        """`[subcarriers]`: true where a pilot symbol carries no data."""
         return self._group_of(n_subcarriers) < self.groups_without_data
 
     def values(self, sequences: Tensor, layers: int) -> Tensor:
-        """The pilots ``[layers, pilot symbols, subcarriers]``, for data of unit amplitude.
+        """The pilots `[layers, pilot symbols, subcarriers]`, for data of unit amplitude.
 
-        ``sequences [pilot symbols, m]`` has a value for each subcarrier of a CDM group.
+        `sequences [pilot symbols, m]` has a value for each subcarrier of a CDM group.
         """
         count, size = sequences.shape
         group_of = self._group_of(size * self._groups)
@@ -184,7 +184,7 @@ class Ptrs:
         check.integer("offset", self.offset, 0, 3)
 
     def symbols(self, count: int, dmrs_symbols: Sequence[int]) -> list[int]:
-        """Its symbols among ``count``, with both counted from the allocation's start."""
+        """Its symbols among `count`, with both counted from the allocation's start."""
         marks = [max((0, *(s for s in dmrs_symbols if s <= symbol))) for symbol in range(count)]
         return [
             symbol
@@ -193,7 +193,7 @@ class Ptrs:
         ]
 
     def subcarriers(self, dmrs: Dmrs, blocks: int, rnti: int) -> list[int]:
-        """Its subcarriers among those of ``blocks`` resource blocks, for the user ``rnti``."""
+        """Its subcarriers among those of `blocks` resource blocks, for the user `rnti`."""
         step = int(self.every_block)
         within = ((0, 2, 6, 8), (0, 1, 6, 7))[dmrs.type - 1][int(self.offset)]
         return [

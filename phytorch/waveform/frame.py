@@ -97,7 +97,7 @@ def frame_pilots(
         width: tones in a cluster.
         shift: tones by which every other block with pilots is moved.
         power: mean energy per pilot tone.
-        scored: see :class:`FrameLayout`.
+        scored: see `FrameLayout`.
     """
     n = waveform.n
     size, every, *defaults, middle = _SCHEMES[check.choice("scheme", scheme, _SCHEMES)]

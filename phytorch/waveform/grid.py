@@ -32,17 +32,17 @@ class ResourceGrid(Block):
     Args:
         n: the FFT size.
         tones: those in use, by ascending frequency. They may be negative.
-        pilots: ``[ports, symbols, tones]``, zero where a port sends none.
+        pilots: `[ports, symbols, tones]`, zero where a port sends none.
         prefixes: samples in front of each symbol.
-        unused: ``[symbols, tones]``, true where neither pilots nor data are sent.
-        pairing: ``frequency`` or ``time``: where the two slots of a codeword lie.
+        unused: `[symbols, tones]`, true where neither pilots nor data are sent.
+        pairing: `frequency` or `time`: where the two slots of a codeword lie.
         shared_pilots: the ports' pilots are codewords on the same elements, and not apart.
         data_energy: of a data symbol on each antenna.
         scored: the symbols on which errors count; all by default.
 
     Attributes:
         times: the middle sample of each symbol.
-        data_elements: ``[n_data]``; in a code, each two in a row are a codeword's slots.
+        data_elements: `[n_data]`; in a code, each two in a row are a codeword's slots.
         n_data_ports: 1, or 2 for the code.
     """
 
@@ -110,9 +110,9 @@ class ResourceGrid(Block):
         return len(self.data_elements)
 
     def forward(self, data: Tensor) -> Tensor:
-        """Data ``[..., n_data]`` to ``[..., symbols, tones]``; with several ports, to each of them.
+        """Data `[..., n_data]` to `[..., symbols, tones]`; with several ports, to each of them.
 
-        The result is then ``[..., ports, symbols, tones]``.
+        The result is then `[..., ports, symbols, tones]`.
         """
         check.axis("data", data, self.n_data)
         values = (data * self.data_energy**0.5).to(data.real.dtype.to_complex())[..., None, :]
@@ -124,7 +124,7 @@ class ResourceGrid(Block):
         return grid if self.n_ports > 1 else grid[..., 0, :, :]
 
     def observe(self, received: Tensor, port: int = 0) -> Tensor:
-        """Raw estimates ``[..., p]`` of a port's channel, from ``[..., symbols, tones]``.
+        """Raw estimates `[..., p]` of a port's channel, from `[..., symbols, tones]`.
 
         A pilot is divided out. Shared pilots go through the combiner of Şenol 2006, eq. 4.16, which
         takes the channel to be the same in both slots.
@@ -137,7 +137,7 @@ class ResourceGrid(Block):
         return seen.sum(-1) if elements.shape[1] > 1 else seen[..., 0]
 
     def pilot_energies(self, port: int = 0) -> Tensor:
-        """``[p]``: a raw estimate's noise variance is ``noise_var`` over this."""
+        """`[p]`: a raw estimate's noise variance is `noise_var` over this."""
         return self._combiner(port)[2]
 
     def combs(self, port: int = 0) -> list[Comb]:
@@ -147,19 +147,19 @@ class ResourceGrid(Block):
 
     @precomputed
     def response_matrix(self, n_taps: int) -> Tensor:
-        """``[n_taps, tones]``, from taps to the frequency response."""
+        """`[n_taps, tones]`, from taps to the frequency response."""
         turns = torch.arange(n_taps, device=self.device)[:, None] * self.tones % self.n
         return torch.exp(-2j * torch.pi / self.n * turns.double())
 
     def to_samples(self, grid: Tensor) -> Tensor:
-        """Modulate ``[..., symbols, tones]``, and put each symbol's prefix in front of it."""
+        """Modulate `[..., symbols, tones]`, and put each symbol's prefix in front of it."""
         check.axis("grid", grid, self.n_tones)
         check.axis("grid", grid, self.n_symbols, -2)
         spectra = grid.new_zeros(*grid.shape[:-1], self.n).index_copy(-1, self.tones % self.n, grid)
         return take(torch.fft.ifft(spectra, norm="ortho").flatten(-2), self.get_buffer("_samples"))
 
     def from_samples(self, samples: Tensor) -> Tensor:
-        """The inverse of :meth:`to_samples`."""
+        """The inverse of `to_samples`."""
         check.axis("samples", samples, len(self.get_buffer("_samples")))
         index = self.times[:, None] - self.n // 2 + torch.arange(self.n, device=self.device)
         blocks = take(samples, index.flatten()).unflatten(-1, index.shape)
@@ -178,7 +178,7 @@ class ResourceGrid(Block):
         return elements, values.conj() / energies[:, None], energies
 
     def _groups(self, mask: Tensor, size: int) -> Tensor:
-        """``[groups, size]`` elements of ``mask``; one that finds no partner is left out."""
+        """`[groups, size]` elements of `mask`; one that finds no partner is left out."""
         elements = torch.arange(mask.numel()).view(mask.shape)
         if size == 1:
             return elements[mask][:, None]

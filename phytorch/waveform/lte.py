@@ -38,13 +38,13 @@ def lte_grid(
 
     Args:
         n: the FFT size, which sets the bandwidth: 128, 256, 512, 1024, 1536 or 2048.
-        prefix: ``normal``, with 14 symbols in a subframe, or ``extended``, with 12.
+        prefix: `normal`, with 14 symbols in a subframe, or `extended`, with 12.
         ports: 1, 2 or 4.
         cell_id: from 0 to 503. It seeds the sequence and shifts its tones.
         subframe: where the grid starts in the radio frame, from 0 to 9.
         symbols: how many; one subframe by default.
         boost_db: of the reference signals.
-        scored: see :class:`ResourceGrid`.
+        scored: see `ResourceGrid`.
 
     >>> lte_grid(1024, ports=4)
     ResourceGrid(n=1024, tones=600, symbols=14, pilots=[400, 400, 200, 200])
@@ -91,7 +91,7 @@ def lte_ue_grid(
     """One subframe of one user's resource blocks, with its UE-specific reference signal (port 5).
 
     The user sees one port, the beam that carries both this signal and its data. The elements of the
-    cell's ``ports`` stay empty. The other arguments are those of :func:`lte_grid`.
+    cell's `ports` stay empty. The other arguments are those of `lte_grid`.
     """
     cell = lte_grid(n, prefix, ports, cell_id, subframe)
     first = check.integer("first_block", first_block, 0, cell.n_tones // 12 - 1)

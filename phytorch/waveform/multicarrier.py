@@ -17,7 +17,7 @@ from phytorch.waveform.tone_pilots import TonePilots
 
 
 class BlockGroup(NamedTuple):
-    """Blocks of one shape: ``lead`` known samples and then data, on ``size`` tones."""
+    """Blocks of one shape: `lead` known samples and then data, on `size` tones."""
 
     blocks: int
     size: int
@@ -31,7 +31,7 @@ class BlockGroup(NamedTuple):
 
 
 class Multicarrier(Block):
-    """One user's frame: data ``[..., n_data]`` to tones ``[..., blocks, n_tones]``.
+    """One user's frame: data `[..., n_data]` to tones `[..., blocks, n_tones]`.
 
     The data fill the blocks without pilots first.
 
@@ -43,15 +43,15 @@ class Multicarrier(Block):
         pilots: by default there are none.
         user: whose frame this is.
         frames: how many follow each other on one channel, for estimators that span them.
-        frame_period: blocks from the start of one frame to the next; by default ``blocks``.
+        frame_period: blocks from the start of one frame to the next; by default `blocks`.
         oversampling: of the time signal.
         rolloff: the length of the raised-cosine ramps, as a share of a block without its prefix.
 
     Attributes:
-        tones: the user's, out of ``0 … n − 1``.
-        times: ``[frames, blocks]``, the start of each block in samples.
-        pilot_blocks: see :class:`TonePilots`.
-        pilot_frequencies: in tones, of the raw estimates that :meth:`observe` gives.
+        tones: the user's, out of `0 … n − 1`.
+        times: `[frames, blocks]`, the start of each block in samples.
+        pilot_blocks: see `TonePilots`.
+        pilot_frequencies: in tones, of the raw estimates that `observe` gives.
 
     >>> frame = Multicarrier(16, blocks=2, pilots=TonePilots("fet", spacing=4, blocks=[0]))
     >>> frame.n_data, frame(torch.ones(28)).shape
@@ -123,13 +123,13 @@ class Multicarrier(Block):
         return tones + self.known().to(tones.dtype) if len(self.pilot_blocks) else tones
 
     def data_tones(self, data: Tensor) -> Tensor:
-        """The data's own part of them, before ``alpha``."""
+        """The data's own part of them, before `alpha`."""
         check.axis("data", data, self.n_data)
         parts = self.split(data.to(torch.promote_types(data.dtype, torch.complex64)))
         return self._placed([self.spread(g, x) for g, x in zip(self.groups, parts, strict=True)])
 
     def tone_variances(self, variances: Tensor) -> Tensor:
-        """Each tone's variance, for independent data symbols with ``variances [..., n_data]``."""
+        """Each tone's variance, for independent data symbols with `variances [..., n_data]`."""
         parts = self.split(variances)
         if self.precoding:
             parts = [
@@ -140,7 +140,7 @@ class Multicarrier(Block):
 
     @precomputed
     def known(self) -> Tensor:
-        """``[blocks, n_tones]``: what the pilots add to the tones."""
+        """`[blocks, n_tones]`: what the pilots add to the tones."""
         values = self.beta * self.values
         if self.pilots.scheme == "tdm":
             index = torch.arange(-self._guard, len(values), device=self.device) % len(values)
@@ -152,17 +152,17 @@ class Multicarrier(Block):
 
     @precomputed
     def data_gain(self) -> Tensor:
-        """``[blocks, n_tones]``: ``alpha`` where a pilot is superimposed, and else 1."""
+        """`[blocks, n_tones]`: `alpha` where a pilot is superimposed, and else 1."""
         marks = self.alpha.new_zeros(self.n_tones).index_fill(0, self._pilot_tones, 1)
         return 1 + self._in_pilot_blocks(marks) * (self.alpha - 1) * (self.pilots.scheme == "fdspt")
 
     def split(self, data: Tensor) -> list[Tensor]:
-        """``[..., n_data]`` as the ``[..., blocks, symbols]`` of each of the ``groups``."""
+        """`[..., n_data]` as the `[..., blocks, symbols]` of each of the `groups`."""
         parts = data.split([group.n_data for group in self.groups], -1)
         return [x.unflatten(-1, (g.blocks, -1)) for g, x in zip(self.groups, parts, strict=True)]
 
     def pick(self, group: BlockGroup, tones: Tensor) -> Tensor:
-        """Out of a frame's tones, the ``[..., blocks, size]`` that carry a group's data."""
+        """Out of a frame's tones, the `[..., blocks, size]` that carry a group's data."""
         elements = self._elements[group.start : group.start + group.blocks * group.size]
         return take(tones.flatten(-2), elements).unflatten(-1, (group.blocks, group.size))
 
@@ -172,11 +172,11 @@ class Multicarrier(Block):
         return torch.fft.fft(symbols, norm="ortho") if self.precoding else symbols
 
     def despread(self, group: BlockGroup, tones: Tensor) -> Tensor:
-        """The adjoint of :meth:`spread`."""
+        """The adjoint of `spread`."""
         return torch.fft.ifft(tones, norm="ortho")[..., group.lead :] if self.precoding else tones
 
     def observe(self, received: Tensor) -> Tensor:
-        """Raw estimates ``[..., pilot blocks, pilots]`` of the response: the pilots divided out."""
+        """Raw estimates `[..., pilot blocks, pilots]` of the response: the pilots divided out."""
         check.axis("received", received, self.n_tones)
         check.axis("received", received, self.blocks, -2)
         rows = received[..., self.pilot_blocks, :]
@@ -188,7 +188,7 @@ class Multicarrier(Block):
         return seen * (1 / (self.beta * self.values)).to(seen.dtype)
 
     def raw_noise(self, noise_var: float | Tensor) -> Tensor:
-        """``[pilots]``: the raw estimates' variance, with the data under superimposed pilots."""
+        """`[pilots]`: the raw estimates' variance, with the data under superimposed pilots."""
         data = self.alpha.square() * (self.pilots.scheme == "fdspt")
         return (noise_var + data) / (self.beta * self.values).abs().square()
 
@@ -198,14 +198,14 @@ class Multicarrier(Block):
         return float(data + self.known().detach().abs().square().sum()) * (1 + self.cp / self.n)
 
     def to_time(self, tones: Tensor) -> Tensor:
-        """``[..., n_tones]`` to ``[..., n · oversampling]`` samples, centred and of unit power."""
+        """`[..., n_tones]` to `[..., n · oversampling]` samples, centred and of unit power."""
         size = self.n * self.oversampling
         band = tones.new_zeros(*tones.shape[:-1], size)
         band = band.index_copy(-1, (self.tones - self.n // 2) % size, tones * self.n_tones**-0.5)
         return torch.fft.ifft(band, norm="forward")
 
     def to_stream(self, tones: Tensor) -> Tensor:
-        """``[..., blocks, n_tones]`` to one signal, with prefixes and the transmit window."""
+        """`[..., blocks, n_tones]` to one signal, with prefixes and the transmit window."""
         size, cp = self.n * self.oversampling, round(self.cp * self.oversampling)
         shaper = SingleCarrier(size, cp, min(cp, round(self.rolloff * size))).to(tones.device)
         return shaper.serialize(shaper(self.to_time(tones)))

@@ -42,8 +42,8 @@ def nr_slot(
         layers: streams of data. One user has up to 4, and several users as many as there are ports.
         dmrs: the pilots; by default type 1 on the symbols 2, 5, 8 and 11.
         ptrs: further pilots, against phase noise.
-        precoding: ``none``; ``transform``, which is DFT-spread OFDM with its own pilots of low
-            peak power; or ``alamouti``, which is not in the standard and uses two pilot ports.
+        precoding: `none`; `transform`, which is DFT-spread OFDM with its own pilots of low
+            peak power; or `alamouti`, which is not in the standard and uses two pilot ports.
         n: the FFT size, a multiple of 128. By default it is the smallest power of two, from 128 on,
             of which the subcarriers fill at most 85%.
         carrier_hz: if given, each symbol gets the standard's phase compensation (section 5.4).

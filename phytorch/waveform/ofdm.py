@@ -7,10 +7,10 @@ from phytorch.waveform.base import Waveform
 
 
 class Ofdm(Waveform):
-    """CP-OFDM: ``A`` is the unitary inverse DFT (Tang 2007, section 2.3.1).
+    """CP-OFDM: `A` is the unitary inverse DFT (Tang 2007, section 2.3.1).
 
-    Tones are in FFT order: tone 0 is DC and the band edge lies at ``n/2``. Null tones and pilots
-    are placed by a :class:`PilotLayout`.
+    Tones are in FFT order: tone 0 is DC and the band edge lies at `n/2`. Null tones and pilots
+    are placed by a `PilotLayout`.
 
     >>> ofdm = Ofdm(n=8, cp=2)
     >>> symbols = torch.arange(8.0) + 0j

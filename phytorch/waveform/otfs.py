@@ -11,15 +11,15 @@ from phytorch.waveform.base import Waveform
 class Otfs(Waveform):
     """OTFS with a rectangular pulse.
 
-    Symbol ``l · N + k`` lies at the delay ``l`` and the Doppler ``k`` of an M×N grid, and
-    ``x[m · M + l] = Σ_k s[l · N + k] exp(2πi k m / N) / √N``.
+    Symbol `l · N + k` lies at the delay `l` and the Doppler `k` of an M×N grid, and
+    `x[m · M + l] = Σ_k s[l · N + k] exp(2πi k m / N) / √N`.
 
     Args:
-        n: ``M · N``.
-        doppler_bins: ``N``; by default the largest divisor of ``n`` up to ``√n``.
+        n: `M · N`.
+        doppler_bins: `N`; by default the largest divisor of `n` up to `√n`.
         cp: samples in each prefix.
-        prefix: one per ``frame``, or one per ``symbol`` of ``M`` samples.
-        rolloff: see :class:`Waveform`; only with one prefix.
+        prefix: one per `frame`, or one per `symbol` of `M` samples.
+        rolloff: see `Waveform`; only with one prefix.
 
     >>> Otfs(4, doppler_bins=2).to_time(torch.tensor([0, 0, 0, 2**0.5])).real.round()
     tensor([ 0.,  1.,  0., -1.])

@@ -15,14 +15,14 @@ from phytorch.waveform.sequences import chu
 class Padded(Waveform):
     """ZP-OFDM and known-prefix OFDM, or the same guards on any waveform (Tang 2007, section 2.3.2).
 
-    Each block ends as the one before did, so the channel is cyclic over all ``n + length`` samples
+    Each block ends as the one before did, so the channel is cyclic over all `n + length` samples
     and none is discarded. By default receivers work at that size, with the longer FFT. Overlap-add
-    folds the last samples onto the first instead: receivers then see ``n`` tones as with a cyclic
+    folds the last samples onto the first instead: receivers then see `n` tones as with a cyclic
     prefix, but twice the noise on the folded samples, and on a changing channel taps that jump.
 
     Args:
         waveform: the map from symbols to samples, without a prefix of its own.
-        length: samples of guard; it is kept as ``cp``.
+        length: samples of guard; it is kept as `cp`.
         known: fill the guard with a Chu sequence of unit power, not with zeros.
         overlap_add: see above.
 
@@ -60,7 +60,7 @@ class Padded(Waveform):
         return self.inner.from_time(samples)
 
     def forward(self, symbols: Tensor) -> Tensor:
-        """Modulate ``[..., n]`` symbols to ``[..., n + length]`` samples."""
+        """Modulate `[..., n]` symbols to `[..., n + length]` samples."""
         check.axis("symbols", symbols, self.n)
         return self.cyclic_block(symbols)
 

@@ -21,12 +21,12 @@ class PilotLayout(Block):
 
     Args:
         n: positions per block.
-        positions: of the pilots, guard zeros included, from 0 to ``n − 1``.
+        positions: of the pilots, guard zeros included, from 0 to `n − 1`.
         values: one complex value per position; all ones by default.
-        power: if given, ``values`` are scaled to this mean energy per pilot position, also while
+        power: if given, `values` are scaled to this mean energy per pilot position, also while
             they are trained.
-        nulls: the unused positions, or how many to leave unused at the band edge, around ``n/2``.
-        trainable: make ``values`` a parameter.
+        nulls: the unused positions, or how many to leave unused at the band edge, around `n/2`.
+        trainable: make `values` a parameter.
         data_energy: of a data symbol, where a design has moved energy between data and pilots. The
             SNR still refers to unit energy, and equalizers return the data at unit energy.
 
@@ -80,12 +80,12 @@ class PilotLayout(Block):
 
     @property
     def layouts(self) -> list["PilotLayout"]:
-        """A block is a frame of one; see :class:`FrameLayout`."""
+        """A block is a frame of one; see `FrameLayout`."""
         return [self]
 
     @property
     def scored(self) -> list[int]:
-        """See :attr:`layouts`."""
+        """See `layouts`."""
         return [0]
 
     @property
@@ -95,7 +95,7 @@ class PilotLayout(Block):
 
     @property
     def known_symbols(self) -> Tensor:
-        """The block with its pilots and without data: ``[n]``, complex128."""
+        """The block with its pilots and without data: `[n]`, complex128."""
         values = self.values.to(torch.complex128)
         if self.power is not None and len(values):
             values = values * (
@@ -110,13 +110,13 @@ class PilotLayout(Block):
 
     @property
     def data_mask(self) -> Tensor:
-        """``[n]``, true where there is data."""
+        """`[n]`, true where there is data."""
         mask = torch.zeros(self.n, dtype=torch.bool, device=self.device)
         return mask.index_fill(0, self.data_positions, True)
 
     @property
     def energies(self) -> Tensor:
-        """``[n]``: the mean energy that is sent at each position."""
+        """`[n]`: the mean energy that is sent at each position."""
         data = self.data_mask.double() * self.data_amplitude**2
         return data + squared_magnitude(self.known_symbols)
 
@@ -134,12 +134,12 @@ class PilotLayout(Block):
         return copy.to(self.device)
 
     def scale_data(self, x: Tensor) -> Tensor:
-        """``x`` times :attr:`data_amplitude`, at no cost if that is 1."""
+        """`x` times `data_amplitude`, at no cost if that is 1."""
         amplitude = self.data_amplitude
         return x * amplitude if isinstance(amplitude, Tensor) or amplitude != 1 else x
 
     def forward(self, data: Tensor) -> Tensor:
-        """Data ``[..., n_data]`` to a whole block ``[..., n]``."""
+        """Data `[..., n_data]` to a whole block `[..., n]`."""
         check.axis("data", data, self.n_data)
         data = self.scale_data(data)
         if self.n_data == self.n:
@@ -149,7 +149,7 @@ class PilotLayout(Block):
         return block.index_copy(-1, self.data_positions, data.to(dtype))
 
     def extract(self, block: Tensor) -> Tensor:
-        """The data ``[..., n_data]`` of a block ``[..., n]``."""
+        """The data `[..., n_data]` of a block `[..., n]`."""
         check.axis("block", block, self.n)
         return block if self.n_data == self.n else take(block, self.data_positions)
 
@@ -173,9 +173,9 @@ def fdkd_pilots(
 ) -> PilotLayout:
     """Frequency-domain Kronecker delta clusters: one pilot in the middle of zeros.
 
-    Cluster ``m`` starts at the ``offset + floor(m · U / count)``-th of the ``U`` tones that are not
-    null. A channel of ``L`` taps and BEM order ``Q`` needs ``L`` clusters of ``2Q + 1`` tones (Tang
-    2007, sections 4.5 and 5.4). The other arguments are those of :class:`PilotLayout`.
+    Cluster `m` starts at the `offset + floor(m · U / count)`-th of the `U` tones that are not
+    null. A channel of `L` taps and BEM order `Q` needs `L` clusters of `2Q + 1` tones (Tang
+    2007, sections 4.5 and 5.4). The other arguments are those of `PilotLayout`.
 
     >>> fdkd_pilots(n=12, count=2, width=3).known_symbols.real.square().round().tolist()
     [0.0, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0, 3.0, 0.0, 0.0, 0.0, 0.0]
@@ -200,10 +200,10 @@ def comb_pilots(
     nulls: int | Positions = 0,
     trainable: bool = False,
 ) -> PilotLayout:
-    """A pilot on the tones ``offset, offset + spacing, …`` that are not null, with no guard zeros.
+    """A pilot on the tones `offset, offset + spacing, …` that are not null, with no guard zeros.
 
     The values are a fixed pseudo-random QPSK sequence: equal values would add up to an impulse
-    train in time. The other arguments are those of :class:`PilotLayout`.
+    train in time. The other arguments are those of `PilotLayout`.
     """
     used = used_tones(n, nulls)
     spacing = check.integer("spacing", spacing, 2, max(2, n))
@@ -238,7 +238,7 @@ def _null_positions(nulls: int | Positions, n: int) -> Tensor:
 
 
 def checked_positions(name: str, positions: Positions, n: int) -> Tensor:
-    """``positions`` as distinct integers below ``n``."""
+    """`positions` as distinct integers below `n`."""
     values = check.vector(name, positions).cpu()
     if values.is_complex() or ((values % 1 != 0) | (values < 0) | (values >= n)).any():
         raise ParameterError(name, positions, f"these do not fit; give integers from 0 to {n - 1}")

@@ -19,13 +19,13 @@ class PilotSelector(Block):
     would have to be told the choice.
 
     Args:
-        frame: with ``fet`` or ``fdspt`` pilots.
-        family: ``chu_shifts``, ``chu_roots`` or ``walsh``.
+        frame: with `fet` or `fdspt` pilots.
+        family: `chu_shifts`, `chu_roots` or `walsh`.
         count: candidates.
-        rule: ``peak`` takes the lowest peak; ``sse`` the least squared excess of the amplitude
-            over ``kappa`` times the saturation level, which is ``backoff_db`` above the mean power.
-        kappa: see ``rule``.
-        backoff_db: see ``rule``.
+        rule: `peak` takes the lowest peak; `sse` the least squared excess of the amplitude
+            over `kappa` times the saturation level, which is `backoff_db` above the mean power.
+        kappa: see `rule`.
+        backoff_db: see `rule`.
     """
 
     _candidates: Tensor
@@ -67,7 +67,7 @@ class PilotSelector(Block):
         return tones.index_copy(-2, frame.pilot_blocks, chosen), choice
 
     def cost(self, samples: Tensor) -> Tensor:
-        """What the rule makes of each block ``[..., samples]``; it has a gradient."""
+        """What the rule makes of each block `[..., samples]`; it has a gradient."""
         power = squared_magnitude(samples)
         if self.rule == "peak":
             return power.amax(-1)

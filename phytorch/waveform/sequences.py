@@ -12,7 +12,7 @@ FAMILIES = ("chu_shifts", "chu_roots", "walsh")
 
 
 def chu(n: int, root: int = 1) -> Tensor:
-    """Chu's sequence ``[n]``. Its spectrum is flat too, and its cyclic shifts are orthogonal.
+    """Chu's sequence `[n]`. Its spectrum is flat too, and its cyclic shifts are orthogonal.
 
     >>> torch.fft.fft(chu(3), norm="ortho").abs()
     tensor([1.0000, 1.0000, 1.0000], dtype=torch.float64)
@@ -25,7 +25,7 @@ def chu(n: int, root: int = 1) -> Tensor:
 
 
 def walsh(n: int) -> Tensor:
-    """The ``n`` orthogonal rows of Sylvester's Hadamard matrix."""
+    """The `n` orthogonal rows of Sylvester's Hadamard matrix."""
     if check.integer("n", n, 1) & (n - 1):
         raise ParameterError("n", n, f"a Walsh sequence's length must be a power of two, not {n}")
     rows = torch.ones(1, 1, dtype=torch.float64)
@@ -35,7 +35,7 @@ def walsh(n: int) -> Tensor:
 
 
 def pilot_family(family: str, n: int, count: int) -> Tensor:
-    """``[count, n]``: the values on ``n`` pilot tones of a family's first members.
+    """`[count, n]`: the values on `n` pilot tones of a family's first members.
 
     Chu sequences are transformed, and Walsh rows go straight onto the tones.
     """

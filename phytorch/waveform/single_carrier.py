@@ -6,9 +6,9 @@ from phytorch.waveform.base import Waveform
 
 
 class SingleCarrier(Waveform):
-    """``A = I``: each symbol is one sample (Tang 2007, section 2.3.3).
+    """`A = I`: each symbol is one sample (Tang 2007, section 2.3.3).
 
-    It has a cyclic prefix, or with ``cp=0`` no guard. :class:`Padded` gives it a zero or known one.
+    It has a cyclic prefix, or with `cp=0` no guard. `Padded` gives it a zero or known one.
 
     >>> import torch
     >>> SingleCarrier(n=4, cp=1)(torch.arange(4.0))

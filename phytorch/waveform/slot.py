@@ -19,22 +19,22 @@ class Slot(Block):
     """Data to samples, and samples to a grid of symbols and subcarriers.
 
     An *element* is one subcarrier of one OFDM symbol. Each transmit antenna sends
-    ``pilot + amplitude · data`` on it, so pilots may lie apart from the data or on top of it. Data
+    `pilot + amplitude · data` on it, so pilots may lie apart from the data or on top of it. Data
     fills the elements whose amplitude is not 0, symbol by symbol and from the lowest subcarrier up.
-    :func:`nr_slot`, :func:`grid_slot` and :func:`frame_slot` return the usual slots.
+    `nr_slot`, `grid_slot` and `frame_slot` return the usual slots.
 
     Args:
         n: the FFT size.
         prefixes: the samples of cyclic prefix in front of each symbol.
-        pilots: ``[tx, symbols, subcarriers]``, complex, on adjacent subcarriers.
-        amplitudes: of the data; real, and of that shape or ``[symbols, subcarriers]``. All antennas
+        pilots: `[tx, symbols, subcarriers]`, complex, on adjacent subcarriers.
+        amplitudes: of the data; real, and of that shape or `[symbols, subcarriers]`. All antennas
             carry data on the same elements.
         first_subcarrier: the lowest one, counted from the carrier; by default they are centred.
-        phases: ``[symbols]``, in radians. The transmitter turns each symbol by its phase, and
-            :meth:`demodulate` turns it back.
-        precoding: ``none``; ``transform`` spreads the data of each symbol by a DFT; ``alamouti``
+        phases: `[symbols]`, in radians. The transmitter turns each symbol by its phase, and
+            `demodulate` turns it back.
+        precoding: `none`; `transform` spreads the data of each symbol by a DFT; `alamouti`
             sends one layer from two antennas, with a codeword on each two data elements in a row.
-        trainable: make ``pilots`` and ``amplitudes`` parameters. The elements that carry data stay
+        trainable: make `pilots` and `amplitudes` parameters. The elements that carry data stay
             the same, and any element may come to hold a pilot.
 
     Attributes:
@@ -116,15 +116,15 @@ class Slot(Block):
 
     @property
     def phases(self) -> Tensor:
-        """``[symbols]``, from −π to π."""
+        """`[symbols]`, from −π to π."""
         return self._turns[:, 0].angle()
 
     def forward(self, data: Tensor) -> Tensor:
-        """Data ``[..., layers, n_data]`` to samples ``[..., tx, n_samples]``."""
+        """Data `[..., layers, n_data]` to samples `[..., tx, n_samples]`."""
         return self.modulate(self.to_grid(data))
 
     def to_grid(self, data: Tensor) -> Tensor:
-        """Data ``[..., layers, n_data]`` among the pilots: ``[..., tx, symbols, subcarriers]``."""
+        """Data `[..., layers, n_data]` among the pilots: `[..., tx, symbols, subcarriers]`."""
         check.axis("data", data, self.n_data)
         check.axis("data", data, self.n_layers, -2)
         dtype = torch.promote_types(data.dtype, torch.complex64)
@@ -132,13 +132,13 @@ class Slot(Block):
         return torch.addcmul(self.pilots.to(dtype), self.amplitudes.to(dtype), placed)
 
     def modulate(self, grid: Tensor) -> Tensor:
-        """A grid ``[..., symbols, subcarriers]`` to its samples ``[..., n_samples]``."""
+        """A grid `[..., symbols, subcarriers]` to its samples `[..., n_samples]`."""
         return self.serialize(torch.fft.ifft(self.to_bins(self.turned(grid)), norm="ortho"))
 
     def demodulate(self, samples: Tensor, late: Tensor | None = None) -> Tensor:
-        """Samples ``[..., n_samples]`` to the grid ``[..., symbols, subcarriers]``.
+        """Samples `[..., n_samples]` to the grid `[..., symbols, subcarriers]`.
 
-        ``late [...]`` moves all FFT windows by so many samples, which takes as much off every
+        `late [...]` moves all FFT windows by so many samples, which takes as much off every
         path's delay. Outside the slot there is silence.
         """
         check.axis("samples", samples, self.n_samples)
@@ -152,36 +152,36 @@ class Slot(Block):
         return grid * (self._turns.conj() / self.n**0.5).to(grid.dtype)
 
     def turned(self, grid: Tensor) -> Tensor:
-        """A grid ``[..., symbols, subcarriers]`` with each symbol turned by its phase."""
+        """A grid `[..., symbols, subcarriers]` with each symbol turned by its phase."""
         check.axis("grid", grid, self.n_subcarriers)
         check.axis("grid", grid, self.n_symbols, -2)
         turns = self._turns.to(torch.promote_types(grid.dtype, torch.complex64))
         return grid * turns
 
     def to_bins(self, values: Tensor) -> Tensor:
-        """``[..., subcarriers]`` in the FFT's order ``[..., n]``, with zeros on unused bins."""
+        """`[..., subcarriers]` in the FFT's order `[..., n]`, with zeros on unused bins."""
         spectra = values.new_zeros(*values.shape[:-1], self.n)
         for bins, own in self._pieces():
             spectra[..., bins] = values[..., own]
         return spectra
 
     def serialize(self, symbols: Tensor) -> Tensor:
-        """``[..., symbols, n]`` samples, each symbol behind its prefix: ``[..., n_samples]``."""
+        """`[..., symbols, n]` samples, each symbol behind its prefix: `[..., n_samples]`."""
         rows = zip(symbols.unbind(-2), self.prefixes, strict=True)
         return torch.cat([part for x, cp in rows for part in (x[..., self.n - cp :], x)], -1)
 
     def place(self, values: Tensor) -> Tensor:
-        """``[..., n_data]`` on the data's elements of ``[..., symbols, subcarriers]``; else 0."""
+        """`[..., n_data]` on the data's elements of `[..., symbols, subcarriers]`; else 0."""
         padded = torch.nn.functional.pad(values, (1, 0))
         return take(padded, self._sources).unflatten(-1, (self.n_symbols, -1))
 
     def extract(self, rows: Tensor) -> Tensor:
-        """The data elements ``[..., n_data]`` of the rows ``[..., data_symbols, subcarriers]``."""
+        """The data elements `[..., n_data]` of the rows `[..., data_symbols, subcarriers]`."""
         flat = rows.flatten(-2)
         return flat if flat.shape[-1] == self.n_data else take(flat, self._elements)
 
     def checked_grid(self, grid: Tensor) -> torch.Size:
-        """The batch axes of ``grid``, if it is complex and ``[..., rx, symbols, subcarriers]``."""
+        """The batch axes of `grid`, if it is complex and `[..., rx, symbols, subcarriers]`."""
         wanted = (self.n_symbols, self.n_subcarriers)
         if grid.ndim < 3 or grid.shape[-2:] != wanted or not grid.is_complex():
             remedy = "give a complex [..., rx, {}, {}], as demodulate returns it".format(*wanted)
@@ -189,9 +189,9 @@ class Slot(Block):
         return grid.shape[:-3]
 
     def moments(self, prior: SoftSymbols | None = None) -> tuple[Tensor, Tensor]:
-        """The mean and the variance ``[..., tx, symbols, subcarriers]`` of what is sent.
+        """The mean and the variance `[..., tx, symbols, subcarriers]` of what is sent.
 
-        Without a ``prior`` the data is unknown, and both have no batch axes.
+        Without a `prior` the data is unknown, and both have no batch axes.
         """
         mean = self.pilots if prior is None else self.to_grid(prior.mean)
         return mean, self.deviations(prior).square()
@@ -205,7 +205,7 @@ class Slot(Block):
         return self.place(deviation) * self.amplitudes.to(variance.dtype)
 
     def energies(self) -> Tensor:
-        """The mean energy ``[tx, symbols, subcarriers]`` that each antenna sends."""
+        """The mean energy `[tx, symbols, subcarriers]` that each antenna sends."""
         mean, variance = self.moments()
         return squared_magnitude(mean) + variance
 

@@ -43,7 +43,7 @@ def grid_slot(grid: ResourceGrid) -> Slot:
 def frame_slot(waveform: Waveform, pilots: PilotLayout | FrameLayout | None = None) -> Slot:
     """One OFDM block, or a frame of them, as a slot on all n subcarriers.
 
-    The slot orders them by frequency, from ``−n // 2`` up, and fills them with data in that order.
+    The slot orders them by frequency, from `−n // 2` up, and fills them with data in that order.
 
     Args:
         waveform: OFDM with a cyclic prefix and no roll-off.

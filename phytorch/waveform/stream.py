@@ -19,7 +19,7 @@ class StreamLayout(Block):
     Args:
         pilots: the layout of each block.
         guard: samples between two blocks; any number up to a block's length.
-        guard_kind: ``zero``; ``known``, the sequence of :class:`Padded`; or ``cyclic``, a prefix of
+        guard_kind: `zero`; `known`, the sequence of `Padded`; or `cyclic`, a prefix of
             the block that follows.
 
     >>> StreamLayout(PilotLayout(3), guard=1, guard_kind="cyclic")(torch.arange(7.0) + 0j).real
@@ -53,7 +53,7 @@ class StreamLayout(Block):
         return torch.cat([mask, mask.new_zeros(self.guard)])[times % self.period]
 
     def forward(self, symbols: Tensor, start: int = 0) -> Tensor:
-        """The samples from the time ``start`` on, given a data symbol for each of them.
+        """The samples from the time `start` on, given a data symbol for each of them.
 
         Symbols under a pilot or a guard are not sent. A prefix whose original lies beyond the end
         keeps its own symbols.

@@ -12,8 +12,8 @@ from phytorch.waveform.otfs import Otfs
 class OfdmFrame(Waveform):
     """OFDM symbols one after the other, each behind a cyclic prefix.
 
-    Position ``m · subcarriers + k`` is subcarrier ``k`` of symbol ``m``, in FFT order. The exact
-    equalizer and the estimators take the frame as it is; a :class:`SymbolwiseEqualizer` gives it
+    Position `m · subcarriers + k` is subcarrier `k` of symbol `m`, in FFT order. The exact
+    equalizer and the estimators take the frame as it is; a `SymbolwiseEqualizer` gives it
     those that work on tones.
 
     Args:
@@ -61,9 +61,9 @@ class ZeroPaddedOtfs(Waveform):
     That is a larger grid whose last delays stay empty, and receivers work on all of it.
 
     Args:
-        delay_bins: those that carry symbols, numbered as in :class:`Otfs`.
+        delay_bins: those that carry symbols, numbered as in `Otfs`.
         doppler_bins: also the number of symbols in time.
-        length: zeros behind each; it is kept as ``cp``.
+        length: zeros behind each; it is kept as `cp`.
 
     >>> import torch
     >>> ZeroPaddedOtfs(2, 2, length=1)(torch.tensor([0, 0, 0, 2**0.5])).real.round()
@@ -94,11 +94,11 @@ class ZeroPaddedOtfs(Waveform):
         return self.inner.from_time(samples)
 
     def powers_to_time(self, powers: Tensor) -> Tensor:
-        """``[..., span]``, with the zeros."""
+        """`[..., span]`, with the zeros."""
         return self._core.powers_to_time(pad(powers, (0, self.span - self.n)))
 
     def forward(self, symbols: Tensor) -> Tensor:
-        """Modulate ``[..., n]`` symbols to ``[..., n + doppler_bins · length]`` samples."""
+        """Modulate `[..., n]` symbols to `[..., n + doppler_bins · length]` samples."""
         check.axis("symbols", symbols, self.n)
         return self.cyclic_block(symbols)
 

@@ -20,18 +20,18 @@ class TonePilots:
     """How pilots share a user's blocks with the data.
 
     Attributes:
-        scheme: ``fet`` expands the spectrum: a shorter DFT of data fills the tones between the
-            pilots. ``fdspt`` superimposes: a pilot tone sends ``alpha · data + beta · pilot``.
-            ``tdm`` starts a precoded block with a Chu sequence of as many samples as the others
-            have pilot tones, behind a cyclic prefix of its own. Or ``none``.
+        scheme: `fet` expands the spectrum: a shorter DFT of data fills the tones between the
+            pilots. `fdspt` superimposes: a pilot tone sends `alpha · data + beta · pilot`.
+            `tdm` starts a precoded block with a Chu sequence of as many samples as the others
+            have pilot tones, behind a cyclic prefix of its own. Or `none`.
         spacing: K; the pattern repeats after this many of the user's own tones.
         offsets: the pilots' places within that period.
         blocks: those of a frame that have pilots; None means all.
-        alpha: see ``scheme``. It may be a parameter, as may ``beta`` and ``values``.
+        alpha: see `scheme`. It may be a parameter, as may `beta` and `values`.
         beta: the pilots' amplitude, in every scheme.
         root: of the Chu sequence whose DFT gives the pilot tones.
         values: other values for them.
-        guard: samples of the ``tdm`` prefix; by default as many as the block's own prefix spans.
+        guard: samples of the `tdm` prefix; by default as many as the block's own prefix spans.
     """
 
     scheme: str = "fet"
@@ -53,13 +53,13 @@ class TonePilots:
             check.positive("beta", self.beta)
 
     def blocks_among(self, count: int) -> Tensor:
-        """Those of a frame's ``count`` blocks that have pilots."""
+        """Those of a frame's `count` blocks that have pilots."""
         blocks = range(count) if self.blocks is None else self.blocks
         chosen = [] if self.scheme == "none" else _indices("pilots.blocks", blocks, count)
         return torch.tensor(chosen, dtype=torch.int64)
 
     def places_among(self, count: int) -> Tensor:
-        """Those of a user's ``count`` tones that have pilots."""
+        """Those of a user's `count` tones that have pilots."""
         index = torch.arange(count)
         places = index[torch.isin(index % self.spacing, torch.tensor(self.offsets))]
         if not len(places):
@@ -67,7 +67,7 @@ class TonePilots:
         return places
 
     def sequence(self, count: int) -> Tensor:
-        """The complex values of ``count`` pilot tones, before ``beta``."""
+        """The complex values of `count` pilot tones, before `beta`."""
         if self.values is None:
             with check.renamed(root="pilots.root"):
                 return torch.fft.fft(chu(count, self.root), norm="ortho")

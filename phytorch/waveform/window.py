@@ -1,4 +1,4 @@
-"""Receiver windows. Those that are designed for a channel are in :mod:`phytorch.design`."""
+"""Receiver windows. Those that are designed for a channel are in `phytorch.design`."""
 
 import math
 from collections.abc import Sequence
@@ -14,11 +14,11 @@ NAMED_WINDOWS = ("rectangular", "hann", "hamming", "blackman", "bartlett", "kais
 
 
 class Window(Block):
-    """Multiplies the ``n`` samples of a block by ``w``, scaled to ``‖w‖² = n``.
+    """Multiplies the `n` samples of a block by `w`, scaled to `‖w‖² = n`.
 
     Args:
-        shape: ``[n]``, at any scale.
-        trainable: make ``shape`` a parameter.
+        shape: `[n]`, at any scale.
+        trainable: make `shape` a parameter.
         relative_loading: the loading that a banded equalizer should use behind this window, as a
             multiple of the mean band error. A trained window brings its own.
 
@@ -46,7 +46,7 @@ class Window(Block):
 
     @property
     def weights(self) -> Tensor:
-        """``w``: ``[n]``, in double precision."""
+        """`w`: `[n]`, in double precision."""
         shape = self.shape.to(torch.promote_types(self.shape.dtype, torch.float64))
         return shape * (math.sqrt(self.n) / torch.linalg.vector_norm(shape))
 
@@ -56,7 +56,7 @@ class Window(Block):
         return self._relative_loading
 
     def forward(self, samples: Tensor) -> Tensor:
-        """Window ``[..., n]`` samples."""
+        """Window `[..., n]` samples."""
         check.axis("samples", samples, self.n)
         weights = self.weights
         real = samples.real.dtype

@@ -6,7 +6,7 @@ from contract.case import GENERATOR, Case, positive, signal
 from contract.parts import HARDWARE, QAM
 from contract.slots import DETECTOR, GRID, LAW, LMMSE, NOISE, SENDER, SLOT, estimated
 from phytorch import links
-from phytorch.links.hardware_receivers import CalibratedDemapper, DistortionAsNoise, LearnedDemapper
+from phytorch.links.receivers.hardware import CalibratedDemapper, DistortionAsNoise, LearnedDemapper
 
 LAYERS = {"conversion": "its layers are torch's own, and take the precision that they are given"}
 SYMBOLS = signal(24), positive(24)

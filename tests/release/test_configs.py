@@ -4,14 +4,14 @@ import pytest
 import torch
 import yaml
 
-from phytorch.run import migration
 from phytorch.run.cli import config_dir
-from phytorch.run.folder import difference, identity
+from phytorch.run.config import migration
+from phytorch.run.store.folder import difference, identity
 from release import configs, label, recorded
 
 CONFIGS = recorded("configs.json.gz")
 LOCKED_OUT = """`phytorch {line}` would refuse a folder of {release}, because of {key}.
-- If the key is new: let it default to null, or add it to ADDED_KEYS in phytorch/run/migration.py
+- If the key is new: let it default to null, or add it to ADDED_KEYS in run.config.migration
   with the value that keeps the old behaviour, which must be its default here.
 - If it is the part of a new curve: an old curve takes it by its name, so choose another.
 - If a _target_ has moved: add it to phytorch/_moved.py.
@@ -43,4 +43,4 @@ def test_a_new_key_of_all_experiments_is_declared():
     keys = yaml.safe_load((config_dir() / "config.yaml").read_text(encoding="utf-8")).keys()
     first = next(released for _, line, released in CONFIGS if not line)
     new = keys - first.keys() - migration.ADDED_KEYS.keys() - {"defaults", "hydra"}
-    assert not new, f"add {new} to ADDED_KEYS in phytorch/run/migration.py, even if it is null"
+    assert not new, f"add {new} to ADDED_KEYS of phytorch.run.config.migration, even if null"

@@ -8,11 +8,12 @@ import torch
 from command import status
 
 from phytorch import __version__
-from phytorch.run import _archive, report
-from phytorch.run.designs import load_design
-from phytorch.run.merging import merge
-from phytorch.run.results import to_csv
-from phytorch.run.stored import load_results, load_run
+from phytorch.run import report
+from phytorch.run.store import _archive
+from phytorch.run.store.designs import load_design
+from phytorch.run.store.merging import merge
+from phytorch.run.store.results import to_csv
+from phytorch.run.store.stored import load_results, load_run
 from release import RELEASES, label, recorded, runs
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)

@@ -21,9 +21,9 @@ def extra_taps(uncertainty: float) -> int:
 
 
 def widened(factor: Tensor, uncertainty: float) -> Tensor:
-    """A factor ``[taps, rank]`` of a covariance, for paths that all move by up to so many samples.
+    """A factor `[taps, rank]` of a covariance, for paths that all move by up to so many samples.
 
-    The shift is uniform. The result has :func:`extra_taps` more at each end, and the same power.
+    The shift is uniform. The result has `extra_taps` more at each end, and the same power.
     """
     if not uncertainty:
         return factor
@@ -41,10 +41,10 @@ def warn_of_misfit(pilots: Tensor, noise_var: float, powers: Tensor, modes: Tens
     """Warn if the LMMSE fit leaves far more of the pilots than prior and noise explain.
 
     Args:
-        pilots: the raw estimates ``[..., p]`` of one symbol, scaled to noise of one variance.
+        pilots: the raw estimates `[..., p]` of one symbol, scaled to noise of one variance.
         noise_var: that variance.
-        powers: ``[p]``, the eigenvalues of their covariance under the prior.
-        modes: ``[p, p]``, its eigenvectors.
+        powers: `[p]`, the eigenvalues of their covariance under the prior.
+        modes: `[p, p]`, its eigenvectors.
     """
     flat = pilots.detach().reshape(-1, pilots.shape[-1])
     flat = flat[:: -(-len(flat) // _EXAMPLES)].to(torch.complex128)

@@ -23,7 +23,7 @@ _CHUNK = 2**21  # entries of the responses that a closed form holds at once
 
 @dataclass(frozen=True)
 class GridEstimate:
-    """``response [..., symbols, tones]``, and ``taps [..., symbols, l]`` unless it has none."""
+    """`response [..., symbols, tones]`, and `taps [..., symbols, l]` unless it has none."""
 
     response: Tensor
     taps: Tensor | None = None
@@ -31,13 +31,13 @@ class GridEstimate:
 
 @dataclass(frozen=True)
 class GridErrors:
-    """The second moments of an estimate ``Ĥ`` of ``H`` on the scored symbols.
+    """The second moments of an estimate `Ĥ` of `H` on the scored symbols.
 
     Attributes:
-        error: ``E |Ĥ − H|²``, ``[scored, tones]``.
-        power: ``E |H|²``, likewise.
-        cross: ``E H Ĥ*``, likewise.
-        tap_mse: ``E ‖ĥ − h‖² / n_taps``, or None for an estimator without taps.
+        error: `E |Ĥ − H|²`, `[scored, tones]`.
+        power: `E |H|²`, likewise.
+        cross: `E H Ĥ*`, likewise.
+        tap_mse: `E ‖ĥ − h‖² / n_taps`, or None for an estimator without taps.
     """
 
     error: Tensor
@@ -52,22 +52,22 @@ class GridErrors:
 
 
 class GridEstimator(Block, ABC):
-    """Estimates one port's channel on every element. A subclass gives :meth:`coefficients`.
+    """Estimates one port's channel on every element. A subclass gives `coefficients`.
 
     Filters are built in double precision, once per noise level and port.
 
     Args:
         grid: with its pilots.
         channel: the true statistics, for the number of taps and the closed forms.
-        channel_power: the channel's mean power, in the units of the signal and of ``noise_var``. It
+        channel_power: the channel's mean power, in the units of the signal and of `noise_var`. It
             multiplies the prior, and closed forms are relative to it. On the CPU, an estimator with
             a prior warns of a signal that is far from that.
         timing_uncertainty: the samples by which all paths may come earlier or later than the prior
-            has them; None is 0. The response includes that shift, and ``taps`` keeps to the
+            has them; None is 0. The response includes that shift, and `taps` keeps to the
             channel's own. On the CPU, an estimator warns of pilots that contradict its prior.
 
     Attributes:
-        linear: whether it is, and so has :meth:`errors`.
+        linear: whether it is, and so has `errors`.
         has_taps: if false, its coefficients are the response itself.
     """
 
@@ -98,9 +98,9 @@ class GridEstimator(Block, ABC):
 
     @one_pass()
     def forward(self, received: Tensor, noise_var: float | Tensor, port: int = 0) -> GridEstimate:
-        """Estimate from ``received [..., symbols, tones]`` and their ``noise_var``.
+        """Estimate from `received [..., symbols, tones]` and their `noise_var`.
 
-        That is a number, or one for each example, ``[...]`` or ``[..., 1]``. The latter builds a
+        That is a number, or one for each example, `[...]` or `[..., 1]`. The latter builds a
         filter for each, which is far slower.
         """
         raw, power = self.grid.observe(received, port), self.channel_power
@@ -121,10 +121,10 @@ class GridEstimator(Block, ABC):
 
     @abstractmethod
     def coefficients(self, raw: Tensor, noise_var: float | Tensor, port: int) -> Tensor:
-        """``[..., symbols, k]`` from the raw estimates ``[..., p]``; by default, the taps."""
+        """`[..., symbols, k]` from the raw estimates `[..., p]`; by default, the taps."""
 
     def expand(self, coefficients: Tensor) -> GridEstimate:
-        """What :meth:`coefficients` stand for."""
+        """What `coefficients` stand for."""
         if not self.has_taps:
             return GridEstimate(coefficients)
         response = right_multiply(coefficients, self._response_matrix())
@@ -134,7 +134,7 @@ class GridEstimator(Block, ABC):
     def errors(
         self, noise_var: float | Tensor, channel: ChannelStatistics | None = None, port: int = 0
     ) -> GridErrors:
-        """Its errors in closed form, on ``channel`` if that is not the constructor's.
+        """Its errors in closed form, on `channel` if that is not the constructor's.
 
         Channels and noise are sums of independent unit sources, so the moments are sums over the
         estimator's responses to each. That holds for any mismatch, also between a codeword's slots.
@@ -162,9 +162,9 @@ class GridEstimator(Block, ABC):
         return GridErrors(error, power, cross, tap_error if self.has_taps else None)
 
     def sources(self, port: int, channel: ChannelStatistics | None = None) -> tuple[Tensor, Tensor]:
-        """What each unit source of the channels adds to the raw estimates ``[m, p]`` of a port.
+        """What each unit source of the channels adds to the raw estimates `[m, p]` of a port.
 
-        Those of the port's own channel come first, and also give their taps ``[own, symbols, l]``.
+        Those of the port's own channel come first, and also give their taps `[own, symbols, l]`.
         """
         grid, factors = self.grid, self._factors
         if channel is not None and channel is not self.channel:
@@ -185,14 +185,14 @@ class GridEstimator(Block, ABC):
         return torch.cat(raw), taps
 
     def _assume(self, prior: Prior) -> Tensor:
-        """The :func:`prior_factor`, on the grid's device. Signals are then held to its power."""
+        """The `prior_factor`, on the grid's device. Signals are then held to its power."""
         factor = widened(prior_factor(prior, self.channel), self.timing_uncertainty)
         self._prior_power = float(squared_magnitude(factor).sum())
         self._assumed = factor
         return factor.to(self.grid.device)
 
     def _uncertain(self, channel: ChannelStatistics) -> ChannelStatistics:
-        """The statistics with the timing uncertainty, on all ``n_taps``."""
+        """The statistics with the timing uncertainty, on all `n_taps`."""
         if not self._early:
             return channel
         parts = [
@@ -203,7 +203,7 @@ class GridEstimator(Block, ABC):
         return ChannelStatistics(parts, channel.doppler)
 
     def _response_matrix(self) -> Tensor:
-        """``[n_taps, tones]``. The taps of a timing uncertainty begin before the channel's."""
+        """`[n_taps, tones]`. The taps of a timing uncertainty begin before the channel's."""
         matrix = self.grid.response_matrix(self.n_taps)
         return matrix * matrix[self._early].conj() if self._early else matrix
 

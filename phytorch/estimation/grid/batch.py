@@ -34,18 +34,18 @@ class LinearInterpolator(CombEstimator):
 
 
 class CombLsEstimator(CombEstimator):
-    """``ĥ = (FᴴF + α I)⁻¹ Fᴴ raw`` (Ancora 2010, eqs. 2.24, 2.27 and 2.33).
+    """`ĥ = (FᴴF + α I)⁻¹ Fᴴ raw` (Ancora 2010, eqs. 2.24, 2.27 and 2.33).
 
     It warns if it is numerically singular, as it is once guard bands leave a long channel unseen.
 
     Args:
         regularization: α.
         downsample: leave out every third tap, so that the taps' rate is close to the band in use.
-        orthogonal: take ``FᴴF`` to be the number of pilots times ``I``. That is the IFFT estimator
+        orthogonal: take `FᴴF` to be the number of pilots times `I`. That is the IFFT estimator
             (eq. 2.16), and Şenol's ML (eq. 3.13). It has a floor unless the pilots are an even comb
-            over all ``n`` tones.
+            over all `n` tones.
 
-    The other arguments are those of :class:`GridEstimator`.
+    The other arguments are those of `GridEstimator`.
     """
 
     _kept: Tensor
@@ -96,19 +96,19 @@ class CombLsEstimator(CombEstimator):
 
 
 class CombMmseEstimator(CombEstimator):
-    """``ĥ = C Fᴴ (F C Fᴴ + σ² I)⁻¹ raw`` (Ancora 2010, eq. 2.35; Şenol 2006, eq. 3.6).
+    """`ĥ = C Fᴴ (F C Fᴴ + σ² I)⁻¹ raw` (Ancora 2010, eq. 2.35; Şenol 2006, eq. 3.6).
 
     With another prior it is the mismatched, exponential or simplified estimator, and with a rank
-    the truncated Karhunen-Loève one. ``C`` may be singular.
+    the truncated Karhunen-Loève one. `C` may be singular.
 
     Args:
-        prior: ``C``; see :mod:`.priors`.
+        prior: `C`; see `.priors`.
         rank: keep only this many of its strongest modes (Şenol, eq. 3.16).
         design_snr_db: assume this SNR in place of the true one.
         orthogonal: shrink each mode by itself, as Şenol's eq. 3.11 does. See
-            :class:`CombLsEstimator` for when that is exact.
+            `CombLsEstimator` for when that is exact.
 
-    The other arguments are those of :class:`GridEstimator`.
+    The other arguments are those of `GridEstimator`.
 
     >>> from phytorch.channel import make_channel
     >>> from phytorch.waveform import comb_grid

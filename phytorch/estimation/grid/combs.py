@@ -15,7 +15,7 @@ _SINGLE_PRECISION_NOISE = 1e-6
 
 
 class CombModel(NamedTuple):
-    """``raw = F h + noise``, with the noise variance ``noise_var / energies`` (Ancora, eq. 2.9)."""
+    """`raw = F h + noise`, with the noise variance `noise_var / energies` (Ancora, eq. 2.9)."""
 
     matrix: Tensor  # F, [pilots, n_taps], not scaled
     energies: Tensor
@@ -24,13 +24,13 @@ class CombModel(NamedTuple):
 
 
 Step = tuple[Tensor | None, Tensor]
-"""``A`` and ``B`` of ``ĥ ← A ĥ + B raw``; ``A`` is None where the past plays no part."""
+"""`A` and `B` of `ĥ ← A ĥ + B raw`; `A` is None where the past plays no part."""
 
 
 class CombEstimator(GridEstimator):
     """Estimates the channel at each symbol with pilots, and draws straight lines between those.
 
-    A subclass gives :meth:`filter`, or :meth:`steps` if an estimate builds on the one before.
+    A subclass gives `filter`, or `steps` if an estimate builds on the one before.
 
     Attributes:
         causal: hold the last estimate in place of the lines.
@@ -40,7 +40,7 @@ class CombEstimator(GridEstimator):
     causal = needs_double = False
 
     def filter(self, comb: CombModel, noise_var: float | Tensor) -> Tensor:
-        """``[k, pilots]``, from one symbol's raw estimates to its coefficients."""
+        """`[k, pilots]`, from one symbol's raw estimates to its coefficients."""
         raise NotImplementedError("give filter or steps")
 
     def steps(self, combs: list[CombModel], noise_var: float | Tensor) -> Iterator[Step]:
@@ -57,7 +57,7 @@ class CombEstimator(GridEstimator):
         ]
 
     def at_pilots(self, raw: Tensor, noise_var: float | Tensor, port: int) -> Tensor:
-        """The coefficients ``[..., combs, k]`` at the symbols with pilots."""
+        """The coefficients `[..., combs, k]` at the symbols with pilots."""
         quiet = isinstance(noise_var, Tensor) or noise_var < _SINGLE_PRECISION_NOISE
         raw = raw.to(torch.complex128) if self.needs_double or quiet else raw
         estimates: list[Tensor] = []
@@ -79,7 +79,7 @@ class CombEstimator(GridEstimator):
 
 
 def spread_in_time(grid: ResourceGrid, port: int, values: Tensor, causal: bool) -> Tensor:
-    """``[..., combs, k]`` to ``[..., symbols, k]``."""
+    """`[..., combs, k]` to `[..., symbols, k]`."""
     if values.shape[-2] == grid.n_symbols:
         return values
     known = grid.times[[comb.symbol for comb in grid.combs(port)]]
@@ -87,7 +87,7 @@ def spread_in_time(grid: ResourceGrid, port: int, values: Tensor, causal: bool) 
 
 
 def interpolation(known: Tensor, wanted: Tensor, hold: bool = False) -> Tensor:
-    """``[wanted, known]``: straight lines between ascending points, and the nearest one outside."""
+    """`[wanted, known]`: straight lines between ascending points, and the nearest one outside."""
     index = torch.arange(len(known), device=known.device)
     below = ((wanted[:, None] >= known).sum(-1) - 1).clamp_min(0)
     above = (below + 1).clamp_max(len(known) - 1)

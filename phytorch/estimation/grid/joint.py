@@ -21,7 +21,7 @@ class JointMmseEstimator(GridEstimator):
     Args:
         prior: statistics to assume in place of the true ones.
 
-    The other arguments are those of :class:`GridEstimator`.
+    The other arguments are those of `GridEstimator`.
 
     >>> from phytorch.channel import make_channel
     >>> from phytorch.waveform import lte_grid

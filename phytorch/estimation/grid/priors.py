@@ -10,7 +10,7 @@ from phytorch.channel import ChannelStatistics
 from phytorch.linalg import low_rank_factor
 
 Prior = ChannelStatistics | Tensor | None
-"""Statistics, a covariance ``[l, l]``, tap powers ``[l]``, or None for the true channel's."""
+"""Statistics, a covariance `[l, l]`, tap powers `[l]`, or None for the true channel's."""
 
 
 def uniform_prior(channel: ChannelStatistics) -> Tensor:
@@ -19,13 +19,13 @@ def uniform_prior(channel: ChannelStatistics) -> Tensor:
 
 
 def exponential_prior(channel: ChannelStatistics) -> Tensor:
-    """Powers that fall by ``2 · n_taps`` over the channel's length (Ancora 2010, eq. 2.39)."""
+    """Powers that fall by `2 · n_taps` over the channel's length (Ancora 2010, eq. 2.39)."""
     size = channel.n_taps
     return (-math.log(2 * size) / size * torch.arange(size, dtype=torch.float64)).softmax(0)
 
 
 def simplified_prior(channel: ChannelStatistics, captured: int = 11, floor: float = 0.1) -> Tensor:
-    """The true powers of the ``captured`` strongest taps, and ``β = floor / n_taps`` on the others.
+    """The true powers of the `captured` strongest taps, and `β = floor / n_taps` on the others.
 
     This is the simplified MMSE estimator (Ancora 2010, eq. 2.46). Its low-rank update of a stored
     inverse, eq. 2.44, gives the same filter.
@@ -37,7 +37,7 @@ def simplified_prior(channel: ChannelStatistics, captured: int = 11, floor: floa
 
 
 def prior_factor(prior: Prior, channel: ChannelStatistics) -> Tensor:
-    """``Ψ Λ^½`` of the prior ``Ψ Λ Ψᴴ``, strongest mode first. Modes without power are left out."""
+    """`Ψ Λ^½` of the prior `Ψ Λ Ψᴴ`, strongest mode first. Modes without power are left out."""
     if isinstance(prior, ChannelStatistics) or prior is None:
         statistics, power = prior or channel, 1.0
     else:

@@ -15,16 +15,16 @@ from phytorch.waveform import ResourceGrid
 
 
 class GaussSeidelEstimator(CombEstimator):
-    """Sweeps towards the solution of ``(FᴴF + σ² C⁻¹) ĥ = Fᴴ raw`` (Ancora 2010, eq. 2.52).
+    """Sweeps towards the solution of `(FᴴF + σ² C⁻¹) ĥ = Fᴴ raw` (Ancora 2010, eq. 2.52).
 
-    ``C`` is the diagonal of the prior. The sweeps converge the more slowly the higher the SNR.
+    `C` is the diagonal of the prior. The sweeps converge the more slowly the higher the SNR.
 
     Args:
         sweeps: at each symbol with pilots, from the last estimate.
         first_sweeps: at the first one, from zero; by default as many.
-        prior: see :mod:`.priors`.
+        prior: see `.priors`.
 
-    The other arguments are those of :class:`GridEstimator`.
+    The other arguments are those of `GridEstimator`.
     """
 
     causal = True
@@ -63,14 +63,14 @@ class GaussSeidelEstimator(CombEstimator):
 
 
 class KalmanEstimator(CombEstimator):
-    """Tracks taps that follow ``h ← λ h + innovation`` (Ancora 2010, eq. 2.62, corrected).
+    """Tracks taps that follow `h ← λ h + innovation` (Ancora 2010, eq. 2.62, corrected).
 
     Args:
-        prior: the taps' covariance; see :mod:`.priors`. The source has :func:`uniform_prior`.
+        prior: the taps' covariance; see `.priors`. The source has `uniform_prior`.
         correlation: λ between two symbols with pilots; by default the channel's own. A Jakes
             channel drifts steadily, so the filter then lags, and a lower λ does better.
 
-    The other arguments are those of :class:`GridEstimator`.
+    The other arguments are those of `GridEstimator`.
     """
 
     causal = True
@@ -108,7 +108,7 @@ class KalmanEstimator(CombEstimator):
 
 
 def _repeated(memory: Tensor, gain: Tensor, count: int) -> tuple[Tensor, Tensor]:
-    """The step that does the same as ``count`` of these."""
+    """The step that does the same as `count` of these."""
     if count == 1:
         return memory, gain
     half, fed = _repeated(memory, gain, count // 2)

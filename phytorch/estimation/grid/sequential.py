@@ -18,7 +18,7 @@ from phytorch.waveform import ResourceGrid
 
 
 class _PilotByPilot(CombEstimator):
-    """``ĥ ← ĥ + κ_m (raw_m − F_m ĥ)``, from zero."""
+    """`ĥ ← ĥ + κ_m (raw_m − F_m ĥ)`, from zero."""
 
     def __init__(
         self,
@@ -33,7 +33,7 @@ class _PilotByPilot(CombEstimator):
 
     @abstractmethod
     def _gains(self, comb: CombModel, noise_var: float | Tensor) -> Iterator[Tensor]:
-        """``κ_m``, for each pilot in turn."""
+        """`κ_m`, for each pilot in turn."""
 
     def filter(self, comb: CombModel, noise_var: float | Tensor) -> Tensor:
         units = torch.eye(len(comb.matrix), dtype=comb.matrix.dtype, device=self.device)
@@ -44,16 +44,16 @@ class _PilotByPilot(CombEstimator):
 
 
 class SequentialEstimator(_PilotByPilot):
-    """The sequential MMSE estimator. After all pilots it is :class:`CombMmseEstimator`.
+    """The sequential MMSE estimator. After all pilots it is `CombMmseEstimator`.
 
     The update of eq. 3.41 can lose positive definiteness and diverge. Here a square root of the
     error covariance is updated, which cannot.
 
     Args:
-        prior: see :mod:`.priors`.
+        prior: see `.priors`.
         iterations: stop after this many pilots.
 
-    The other arguments are those of :class:`GridEstimator`.
+    The other arguments are those of `GridEstimator`.
     """
 
     _modes: Tensor
@@ -75,9 +75,9 @@ class SequentialEstimator(_PilotByPilot):
 
 
 class RlsEstimator(_PilotByPilot):
-    """Recursive least squares, from the inverse correlation ``start · I``.
+    """Recursive least squares, from the inverse correlation `start · I`.
 
-    ``forgetting`` weighs each pilot against the next. See :class:`SequentialEstimator` for the
+    `forgetting` weighs each pilot against the next. See `SequentialEstimator` for the
     rest.
     """
 
@@ -100,9 +100,9 @@ class RlsEstimator(_PilotByPilot):
 
 
 class LmsEstimator(_PilotByPilot):
-    """Least mean squares, with the step ``step / n_taps``; it is stable for a ``step`` below 2.
+    """Least mean squares, with the step `step / n_taps`; it is stable for a `step` below 2.
 
-    See :class:`SequentialEstimator` for the other arguments.
+    See `SequentialEstimator` for the other arguments.
     """
 
     def __init__(
@@ -123,7 +123,7 @@ class LmsEstimator(_PilotByPilot):
 def _kalman_gains(
     root: Tensor, rows: Tensor, noises: Tensor, forgetting: float
 ) -> Iterator[Tensor]:
-    """Potter's form, for the covariance ``root @ root.mH``."""
+    """Potter's form, for the covariance `root @ root.mH`."""
     for row, noise in zip(rows, noises, strict=True):
         root = root / forgetting**0.5
         seen = row @ root

@@ -25,9 +25,9 @@ class _Tracker(GridEstimator):
 
 
 class WienerTracker(_Tracker):
-    """The causal FIR Wiener filter of each tap, on its last ``length`` estimates (eq. 2.55).
+    """The causal FIR Wiener filter of each tap, on its last `length` estimates (eq. 2.55).
 
-    It allows for the bias and the noise of ``estimator``, and predicts the symbols without pilots.
+    It allows for the bias and the noise of `estimator`, and predicts the symbols without pilots.
     """
 
     def __init__(self, estimator: CombEstimator, length: int) -> None:
@@ -41,7 +41,7 @@ class WienerTracker(_Tracker):
 
     @precomputed
     def _weights(self, noise_var: float | Tensor, port: int) -> Tensor:
-        """``[n_taps, symbols, combs]``."""
+        """`[n_taps, symbols, combs]`."""
         raw, taps = self.sources(port, self._uncertain(self.channel))
         seen = self.estimator.at_pilots(raw, noise_var, port).permute(2, 1, 0)
         taps = torch.nn.functional.pad(taps.permute(2, 1, 0), (0, len(raw) - len(taps)))
@@ -60,10 +60,10 @@ class WienerTracker(_Tracker):
 
 
 class NlmsTracker(_Tracker):
-    """Predicts each tap from its last ``length`` estimates, with weights that adapt (eqs. 2.58-60).
+    """Predicts each tap from its last `length` estimates, with weights that adapt (eqs. 2.58-60).
 
-    It needs no statistics. With ``u`` those estimates and ``e = ĥ − wᴴu``, each step is
-    ``w += step · u e* / ‖u‖²``, from equal weights. The first ``length`` estimates pass unchanged.
+    It needs no statistics. With `u` those estimates and `e = ĥ − wᴴu`, each step is
+    `w += step · u e* / ‖u‖²`, from equal weights. The first `length` estimates pass unchanged.
     """
 
     linear = False

@@ -29,7 +29,7 @@ class DopplerBank(Block):
         slot: with its pilots.
         doppler: the largest shift, offset included, times the sample period.
         flat: a prior that covers all those spectra.
-        seen: ``[tx, delay modes, pilot symbols, modes]``, how well the pilots show each.
+        seen: `[tx, delay modes, pilot symbols, modes]`, how well the pilots show each.
         users: each has its own spectrum.
     """
 
@@ -79,12 +79,12 @@ class DopplerBank(Block):
         """A factor of each antenna's covariance in time, and each user's offset and width.
 
         Args:
-            raw: ``[b, rx, tx, pilot symbols, modes, delay modes]``, with white noise.
-            powers: ``[b, delay modes]``, ascending.
-            seen: ``[b, tx, pilot symbols, modes]``, one over that noise.
+            raw: `[b, rx, tx, pilot symbols, modes, delay modes]`, with white noise.
+            powers: `[b, delay modes]`, ascending.
+            seen: `[b, tx, pilot symbols, modes]`, one over that noise.
 
         Returns:
-            ``[b, tx, symbols, modes, rank]``, and twice ``[b, users]``.
+            `[b, tx, symbols, modes, rank]`, and twice `[b, users]`.
         """
         level, dtype = seen[..., 0].mean((1, 2)).double(), seen.dtype.to_complex()
         strongest = raw[..., -_STRONGEST:].flatten(3, 4).mT * self._pattern.sqrt()
@@ -105,7 +105,7 @@ class DopplerBank(Block):
 
 
 def _tones(slot: Slot, shifts: Tensor, count: int) -> Tensor:
-    """The coefficients ``[spectra, symbols, count, lines]`` of ``shifts [spectra, lines]``."""
+    """The coefficients `[spectra, symbols, count, lines]` of `shifts [spectra, lines]`."""
     times = torch.linspace(0, slot.n - 1, min(slot.n, 4 * count), dtype=torch.float64)
     fit = torch.linalg.pinv(slot.modes.at(times, count).mT) + 0j
     within = fit @ torch.exp(2j * torch.pi * times[:, None] * shifts[:, None])

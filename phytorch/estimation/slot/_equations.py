@@ -60,16 +60,16 @@ class Equations:
         slot: what they are for.
         prior: the channel's.
         sent: the signal's.
-        noise_var: a number, or ``[b]``.
+        noise_var: a number, or `[b]`.
         count: the modes in a symbol to estimate; the others count as noise.
         coupled: allow for how the antennas and the modes in a symbol overlap. They do where few
             pilots serve several layers, and it costs several times as much.
 
     Attributes:
-        weights: ``[b, observed symbols, subcarriers]``, one over the disturbance.
-        seen: ``[b, tx, delay modes, observed symbols, count]``, the energy on each over the noise.
-        found: ``[b]``, how many gains of one receive antenna the signal determines.
-        error_var: ``[b, 1, symbols, subcarriers]``, what an estimate leaves unexplained.
+        weights: `[b, observed symbols, subcarriers]`, one over the disturbance.
+        seen: `[b, tx, delay modes, observed symbols, count]`, the energy on each over the noise.
+        found: `[b]`, how many gains of one receive antenna the signal determines.
+        error_var: `[b, 1, symbols, subcarriers]`, what an estimate leaves unexplained.
     """
 
     def __init__(
@@ -122,7 +122,7 @@ class Equations:
         self.error_var = (unmodelled + (own * energy + leaked * level).sum(1))[:, None]
 
     def solve(self, grid: Tensor, steps: int) -> Tensor:
-        """The coefficients ``[b, rx, tx, symbols, count, delay modes]``, from ``[b, rx, …]``."""
+        """The coefficients `[b, rx, tx, symbols, count, delay modes]`, from `[b, rx, …]`."""
         received, factor = self._rows(grid), self._observed
         responses, shape = self._prior.responses.to(grid.dtype), received.shape[:3]
         adjoint, product = responses.mH.contiguous(), self._product(shape)
@@ -151,9 +151,9 @@ class Equations:
     def examine(self, grid: Tensor, coefficients: Tensor) -> tuple[Tensor, Tensor]:
         """What a solution leaves of the observed symbols, and its coefficients there, unshrunk.
 
-        The first is ``[b, observed symbols, rx, subcarriers]``. The second is free of the prior: it
-        is the true ``[b, rx, tx, observed symbols, count, delay modes]``, plus noise of variance
-        ``1 / seen``.
+        The first is `[b, observed symbols, rx, subcarriers]`. The second is free of the prior: it
+        is the true `[b, rx, tx, observed symbols, count, delay modes]`, plus noise of variance
+        `1 / seen`.
         """
         received, responses = self._rows(grid), self._prior.responses.to(grid.dtype)
         own = coefficients[:, :, :, self.symbols]
@@ -183,7 +183,7 @@ class Equations:
         return covariance, variances.to(seen.dtype).unflatten(-1, (-1, seen.shape[-1]))
 
     def _overlaps(self, count: int) -> Tensor:
-        """``[b, symbols, tx, count, tx, count]``: the correlation of what each mode leaves.
+        """`[b, symbols, tx, count, tx, count]`: the correlation of what each mode leaves.
 
         NR, for one, repeats its pilots on adjacent subcarriers. The ICI of one layer then looks
         much like the response of another.
@@ -195,7 +195,7 @@ class Equations:
         return (each.conj() @ each.mT).unflatten(-1, (-1, count)).unflatten(2, (-1, count))
 
     def _left_by_crosstalk(self, errors: Tensor) -> Tensor:
-        """The share of ``seen`` that is left where the modes' errors disturb each other.
+        """The share of `seen` that is left where the modes' errors disturb each other.
 
         The pilots keep the modes without ICI apart. The others mix as random signatures do, so each
         one's error acts on all as further noise. That matters with several layers.
@@ -216,6 +216,6 @@ class Equations:
 
 
 def _times(x: Tensor, matrix: Tensor) -> Tensor:
-    """``x [b, ..., m]`` times one ``matrix [m, n]``, or one for each example, in one product."""
+    """`x [b, ..., m]` times one `matrix [m, n]`, or one for each example, in one product."""
     rows = x.flatten(1, -2).contiguous()
     return (rows @ matrix).unflatten(1, x.shape[1:-1])

@@ -75,7 +75,7 @@ class SlotPrior(Block):
         tolerance: the share of the power that the modes in delay leave out, and those in time.
 
     Attributes:
-        tails: ``tails[q]`` is the largest power that all modes from q on have together.
+        tails: `tails[q]` is the largest power that all modes from q on have together.
     """
 
     responses: Tensor
@@ -128,7 +128,7 @@ class SlotPrior(Block):
 
 
 def _time_factor(paths: SlotPaths, loads: Tensor, n_symbols: int, tolerance: float) -> Tensor:
-    """``[delay modes, symbols, modes, rank]``, for the sources' powers ``loads`` on those modes."""
+    """`[delay modes, symbols, modes, rank]`, for the sources' powers `loads` on those modes."""
     times, taps = zip(*paths.statistics.factors(paths.times), strict=True)
     fitted = [(paths.fit @ time.unflatten(0, (n_symbols, -1))).flatten(0, 1) for time in times]
     shares = [part.sum(0) for part in loads.split([tap.shape[1] for tap in taps])]

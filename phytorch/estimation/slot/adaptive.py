@@ -31,9 +31,9 @@ class SlotAdaptiveEstimator(Block):
     It starts from a flat prior. The delay profile is then the pilots' windowed periodogram, and the
     noise is what the fit leaves. The Doppler spectrum is Jakes', around a frequency offset: each of
     a few hundred pairs of offset and width counts with its likelihood. The signal's scale does not
-    matter. A :class:`SlotReceiver` also lets it time the FFT window, by :meth:`window_start`.
+    matter. A `SlotReceiver` also lets it time the FFT window, by `window_start`.
 
-    The estimate has ``noise_var``, ``frequency_offset``, ``doppler_spread`` and ``timing_offset``.
+    The estimate has `noise_var`, `frequency_offset`, `doppler_spread` and `timing_offset`.
 
     Args:
         slot: with its pilots.
@@ -42,7 +42,7 @@ class SlotAdaptiveEstimator(Block):
             subcarrier spacing. If all pilot symbols hold data too, as LTE's do, it is what the
             pilots' spacing allows.
         users: who share the transmit antennas evenly, each with a Doppler spectrum of its own.
-        ici: see :class:`SlotLmmseEstimator`.
+        ici: see `SlotLmmseEstimator`.
         steps: the same.
     """
 
@@ -92,7 +92,7 @@ class SlotAdaptiveEstimator(Block):
         noise_var: float | Tensor | None = None,
         prior: SoftSymbols | None = None,
     ) -> SlotEstimate:
-        """See :class:`SlotEstimator`. ``noise_var`` is not read, and may be None."""
+        """See `SlotEstimator`. `noise_var` is not read, and may be None."""
         slot, batch = self.slot, self.slot.checked_grid(grid)
         flat = grid.reshape(-1, *grid.shape[-3:])
         level = squared_magnitude(flat.detach()).mean((1, 2, 3)) / slot.energies().sum(0).mean()
@@ -116,9 +116,9 @@ class SlotAdaptiveEstimator(Block):
 
     @torch.no_grad()
     def window_start(self, grid: Tensor) -> Tensor:
-        """Samples ``[...]`` by which to move the FFT window, so that the prefix covers the paths.
+        """Samples `[...]` by which to move the FFT window, so that the prefix covers the paths.
 
-        ``grid [..., rx, symbols, subcarriers]`` is what the present window gave. Timing offsets of
+        `grid [..., rx, symbols, subcarriers]` is what the present window gave. Timing offsets of
         up to half a prefix are found.
         """
         slot, guard = self.slot, self._guard
@@ -177,7 +177,7 @@ class SlotAdaptiveEstimator(Block):
         return modes, noise, [offset, spread, self._first_path(profile)]
 
     def _delay_profile(self, raw: Tensor, seen: Tensor) -> Tensor:
-        """The paths' powers ``[b, delays]``, from ``raw [b, rx, tx, symbols, delay modes]``."""
+        """The paths' powers `[b, delays]`, from `raw [b, rx, tx, symbols, delay modes]`."""
         share = (seen / seen.sum((1, 2), keepdim=True)).double()
         measured = (squared_magnitude(raw @ self._taper).mean(1) * share[..., None]).sum((1, 2))
         unit = squared_magnitude(self._taper).sum(0)

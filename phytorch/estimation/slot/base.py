@@ -18,13 +18,13 @@ class SlotEstimate:
     Attributes:
         channel: with the batch axes of the received grid.
         error_var: the power on each received element that this channel fails to explain, for a
-            detector to count as noise. It broadcasts to ``[..., rx, symbols, subcarriers]``. None
+            detector to count as noise. It broadcasts to `[..., rx, symbols, subcarriers]`. None
             means that the channel is exact.
-        noise_var: ``[...]``, if the estimator has found it. A receiver then uses this one.
-        frequency_offset: ``[..., users]``, the centre of the Doppler spectrum in cycles per sample,
+        noise_var: `[...]`, if the estimator has found it. A receiver then uses this one.
+        frequency_offset: `[..., users]`, the centre of the Doppler spectrum in cycles per sample,
             if the estimator has found it. The channel includes it.
         doppler_spread: likewise, the largest shift from that centre.
-        timing_offset: ``[...]``, likewise the delay of the first strong path, in samples.
+        timing_offset: `[...]`, likewise the delay of the first strong path, in samples.
     """
 
     channel: SlotChannel
@@ -36,9 +36,9 @@ class SlotEstimate:
 
 
 class SlotEstimator(Protocol):
-    """Any module with this call can be the estimator of a :class:`SlotReceiver`.
+    """Any module with this call can be the estimator of a `SlotReceiver`.
 
-    It may also have a method ``window_start(grid)``; see :class:`SlotAdaptiveEstimator`.
+    It may also have a method `window_start(grid)`; see `SlotAdaptiveEstimator`.
     """
 
     def __call__(
@@ -47,9 +47,9 @@ class SlotEstimator(Protocol):
         """Estimate the channel.
 
         Args:
-            grid: what was received, ``[..., rx, symbols, subcarriers]``.
-            noise_var: a number, or one for each example, ``[...]``.
-            prior: what is known of the data ``[..., layers, n_data]``; None in the first pass.
+            grid: what was received, `[..., rx, symbols, subcarriers]`.
+            noise_var: a number, or one for each example, `[...]`.
+            prior: what is known of the data `[..., layers, n_data]`; None in the first pass.
         """
 
 

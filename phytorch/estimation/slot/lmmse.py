@@ -40,7 +40,7 @@ class SlotLmmseEstimator(Block):
         caution: a prior's variances count this many times. Soft symbols were detected on the last
             estimate, so their errors are not independent, and tend to confirm it. Taken at face
             value, they make a wrong estimate look sure, and a loop then stalls.
-        channel_power: the channel's mean power, in the units of the signal and of ``noise_var``.
+        channel_power: the channel's mean power, in the units of the signal and of `noise_var`.
             On the CPU, a signal that is far from it warns.
 
     >>> from phytorch.channel import make_channel
@@ -75,7 +75,7 @@ class SlotLmmseEstimator(Block):
     def forward(
         self, grid: Tensor, noise_var: float | Tensor, prior: SoftSymbols | None = None
     ) -> SlotEstimate:
-        """See :class:`SlotEstimator`."""
+        """See `SlotEstimator`."""
         slot, power = self.slot, self.channel_power
         batch, flat = slot.checked_grid(grid), grid.reshape(-1, *grid.shape[-3:])
         noise = check.per_example("noise_var", noise_var, batch)
@@ -94,10 +94,10 @@ class SlotLmmseEstimator(Block):
         )
 
     def error_var(self, noise_var: float) -> Tensor:
-        """What an estimate from the pilots leaves unexplained: ``[symbols, subcarriers]``.
+        """What an estimate from the pilots leaves unexplained: `[symbols, subcarriers]`.
 
         This closed form holds for pilots that are spread evenly over the subcarriers. To train a
-        pattern, which need not stay so, use :class:`phytorch.design.SlotRate`.
+        pattern, which need not stay so, use `phytorch.design.SlotRate`.
         """
         level = check.number("noise_var", noise_var, 0) / self.channel_power
         return self._from_pilots(level, torch.complex128).error_var[0, 0] * self.channel_power

@@ -27,8 +27,8 @@ class PhaseTracker(Block):
 
     Args:
         slot: with its pilots.
-        estimator: any :class:`SlotEstimator`, whose prior need not know of the phase noise.
-        linewidth: of the :class:`WienerPhaseNoise`, times the sample period.
+        estimator: any `SlotEstimator`, whose prior need not know of the phase noise.
+        linewidth: of the `WienerPhaseNoise`, times the sample period.
         rounds: of estimating the channel and then the phases.
     """
 
@@ -52,7 +52,7 @@ class PhaseTracker(Block):
     def forward(
         self, grid: Tensor, noise_var: float | Tensor | None, prior: SoftSymbols | None = None
     ) -> SlotEstimate:
-        """See :class:`SlotEstimator`."""
+        """See `SlotEstimator`."""
         slot, batch = self.slot, self.slot.checked_grid(grid)
         sent = Sent.of(slot, prior, CAUTION, grid.dtype)
         flat, real = grid.reshape(-1, *grid.shape[-3:]), grid.real.dtype
@@ -83,7 +83,7 @@ class PhaseTracker(Block):
     def _phases(
         self, grid: Tensor, found: SlotEstimate, sent: Sent, noise_var: Tensor, turns: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """Each symbol's phase ``[b, symbols]``, and the variance of its error."""
+        """Each symbol's phase `[b, symbols]`, and the variance of its error."""
         coefficients = found.channel.coefficients
         channel = replace(
             found.channel, coefficients=coefficients.reshape(-1, *coefficients.shape[-5:])

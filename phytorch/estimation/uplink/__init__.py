@@ -1,4 +1,4 @@
-"""Channel estimators for the frames of :class:`~phytorch.waveform.Multicarrier`."""
+"""Channel estimators for the frames of `phytorch.waveform.Multicarrier`."""
 
 from phytorch.estimation.uplink.designs import frequency_dft, frequency_wiener, time_wiener
 from phytorch.estimation.uplink.directed import DirectedEstimator

@@ -18,10 +18,10 @@ def frequency_wiener(
     causal: bool = True,
     taps: int | None = 16,
 ) -> WienerFilter:
-    """A filter across tones, for delays that are uniform from 0 to ``delay_ns``.
+    """A filter across tones, for delays that are uniform from 0 to `delay_ns`.
 
-    None matches the channel's paths. ``causal=False`` is eq. 2.65 as printed, which allows for
-    delays from ``−delay_ns``, and so passes twice the noise.
+    None matches the channel's paths. `causal=False` is eq. 2.65 as printed, which allows for
+    delays from `−delay_ns`, and so passes twice the noise.
     """
     if delay_ns is None:
         paths, delays = channel.by_path()
@@ -62,7 +62,7 @@ def frequency_dft(
     n_taps: int | None = None,
     lead: int | None = None,
 ) -> DftFilter:
-    """The :class:`DftFilter` for a channel's longest delay."""
+    """The `DftFilter` for a channel's longest delay."""
     return DftFilter(float(channel.by_path()[1].max()) / frame.n, n_taps, lead)
 
 

@@ -20,16 +20,16 @@ from phytorch.waveform import Multicarrier
 class DirectedEstimator(Block):
     """Takes a raw estimate on every tone of every block, and smooths those along both axes.
 
-    A single carrier's spectrum ``X`` has nulls, where ``Y / X`` would be mostly noise.
+    A single carrier's spectrum `X` has nulls, where `Y / X` would be mostly noise.
 
     =============  ================================================================================
-    ``threshold``  ``Y / X`` where ``|X|`` exceeds ``threshold``, and else the estimate before (5.8)
-    ``mmse``       each block's conditional mean on the ``channel``, solved over its paths (5.7)
-    ``soft``       ``(Y X* + v · before) / (|X|² + v)``, for soft symbols of variance ``v``: OFDM's
+    `threshold`  `Y / X` where `|X|` exceeds `threshold`, and else the estimate before (5.8)
+    `mmse`       each block's conditional mean on the `channel`, solved over its paths (5.7)
+    `soft`       `(Y X* + v · before) / (|X|² + v)`, for soft symbols of variance `v`: OFDM's
     =============  ================================================================================
 
-    The last raises ``v`` until the divisor is at least the square of ``threshold``. See
-    :class:`UplinkEstimator` for ``channel_power``, and :class:`SeparableFilter` for the rest.
+    The last raises `v` until the divisor is at least the square of `threshold`. See
+    `UplinkEstimator` for `channel_power`, and `SeparableFilter` for the rest.
     """
 
     _factor: Tensor
@@ -69,9 +69,9 @@ class DirectedEstimator(Block):
         noise_var: float | Tensor,
         variance: Tensor | None = None,
     ) -> Tensor:
-        """A new response. All tensors are ``[..., frames, blocks, tones]``; see :meth:`raw`.
+        """A new response. All tensors are `[..., frames, blocks, tones]`; see `raw`.
 
-        ``noise_var`` is a number, or one for each example, ``[...]`` or ``[..., 1]``.
+        `noise_var` is a number, or one for each example, `[...]` or `[..., 1]`.
         """
         check.axis("received", received, self.frame.frames, -3)
         raw = self.raw(received, sent, before, noise_var, variance)
@@ -93,7 +93,7 @@ class DirectedEstimator(Block):
         noise_var: float | Tensor,
         variance: Tensor | None = None,
     ) -> Tensor:
-        """The raw estimates, from the decided tones ``sent`` and any ``variance`` of them."""
+        """The raw estimates, from the decided tones `sent` and any `variance` of them."""
         check.noise_var(noise_var)
         power, matched = squared_magnitude(sent), received * sent.conj()
         doubt = torch.zeros_like(power) if variance is None else variance

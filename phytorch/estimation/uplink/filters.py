@@ -10,11 +10,11 @@ from phytorch import _checks as check
 from phytorch.errors import ParameterError
 
 Correlation = Callable[[Tensor], Tensor]
-"""From lags to ``E H(x + lag) H*(x)``."""
+"""From lags to `E H(x + lag) H*(x)`."""
 
 
 class AxisFilter(ABC):
-    """A linear map from noisy values at ``known`` positions to values at ``wanted`` ones.
+    """A linear map from noisy values at `known` positions to values at `wanted` ones.
 
     Args:
         taps: the nearest known positions that each value draws on; None means all.
@@ -25,17 +25,17 @@ class AxisFilter(ABC):
 
     @abstractmethod
     def weights(self, near: Tensor, wanted: Tensor, noise_var: Tensor) -> Tensor:
-        """``[groups, w, taps]``, for ``near [groups, taps]`` and ``wanted [groups, w]``."""
+        """`[groups, w, taps]`, for `near [groups, taps]` and `wanted [groups, w]`."""
 
     def validate(self, known: Tensor) -> None:  # noqa: B027
         """Refuse positions that the method cannot take."""
 
     def neighbours(self, known: Tensor, wanted: Tensor) -> Tensor:
-        """``[wanted, taps]``: the indices that are drawn on. A tie goes to the lower one."""
+        """`[wanted, taps]`: the indices that are drawn on. A tie goes to the lower one."""
         return (wanted[:, None] - known).abs().argsort(dim=-1, stable=True)[:, : self.taps]
 
     def matrix(self, known: Tensor, wanted: Tensor, noise_var: Tensor) -> Tensor:
-        """``[wanted, known]``, in complex128."""
+        """`[wanted, known]`, in complex128."""
         if self.taps is None or self.taps >= len(known):
             return self.weights(known[None], wanted[None], noise_var)[0] + 0j
         index = self.neighbours(known, wanted)
@@ -50,9 +50,9 @@ class AxisFilter(ABC):
 
 
 class WienerFilter(AxisFilter):
-    """The LMMSE interpolator for a ``correlation`` (eqs. 2.53-63).
+    """The LMMSE interpolator for a `correlation` (eqs. 2.53-63).
 
-    On all the pilots of a ``tdm`` block, it is the time-domain LMMSE estimator of eq. 2.43.
+    On all the pilots of a `tdm` block, it is the time-domain LMMSE estimator of eq. 2.43.
     """
 
     def __init__(self, correlation: Correlation, taps: int | None = None) -> None:
@@ -86,7 +86,7 @@ class DftFilter(AxisFilter):
     """An inverse DFT of evenly spaced pilots, and a longer DFT of its taps (eqs. 2.49-52).
 
     The longer DFT spans the pilots' own period, so their spacing need not divide the band. With
-    ``n_taps``, on a ``tdm`` block, this is the time-domain LS estimator of eq. 2.42.
+    `n_taps`, on a `tdm` block, this is the time-domain LS estimator of eq. 2.42.
 
     Args:
         delay: the channel's longest, in cycles per tone.

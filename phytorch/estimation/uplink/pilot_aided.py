@@ -18,7 +18,7 @@ from phytorch.waveform import Multicarrier
 
 
 class FrameModes(Block):
-    """A channel on a frame, as a sum of modes with white gains. Keep one to reuse it in ``mse``."""
+    """A channel on a frame, as a sum of modes with white gains. Keep one to reuse it in `mse`."""
 
     at_pilots: Tensor  # [modes, pilot blocks, pilots]
     everywhere: Tensor  # [modes, blocks, tones]
@@ -42,12 +42,12 @@ class FrameModes(Block):
 
 
 class UplinkEstimator(Block, ABC):
-    """The response on all of a user's tones and blocks. A subclass gives :meth:`interpolate`.
+    """The response on all of a user's tones and blocks. A subclass gives `interpolate`.
 
     Args:
         frame: with its pilots.
-        channel_power: the channel's mean power, in the units of the signal and of ``noise_var``.
-            :meth:`mse` is relative to it. On the CPU, an estimator with a Wiener filter warns of a
+        channel_power: the channel's mean power, in the units of the signal and of `noise_var`.
+            `mse` is relative to it. On the CPU, an estimator with a Wiener filter warns of a
             signal that is far from it.
     """
 
@@ -62,12 +62,12 @@ class UplinkEstimator(Block, ABC):
 
     @abstractmethod
     def interpolate(self, raw: Tensor, noise_var: float | Tensor) -> Tensor:
-        """Raw ``[..., pilot blocks, pilots]`` to ``[..., blocks, tones]``, over all frames."""
+        """Raw `[..., pilot blocks, pilots]` to `[..., blocks, tones]`, over all frames."""
 
     def forward(self, received: Tensor, noise_var: float | Tensor) -> Tensor:
-        """From ``[..., frames, blocks, tones]`` to an estimate of the same shape.
+        """From `[..., frames, blocks, tones]` to an estimate of the same shape.
 
-        ``noise_var`` is a number, or one for each example, ``[...]`` or ``[..., 1]``. The latter
+        `noise_var` is a number, or one for each example, `[...]` or `[..., 1]`. The latter
         builds a filter for each, which is far slower.
         """
         check.axis("received", received, self.frame.frames, -3)
@@ -82,9 +82,9 @@ class UplinkEstimator(Block, ABC):
         return response.reshape(received.shape)
 
     def mse(self, channel: ChannelStatistics | FrameModes, noise_var: float) -> Tensor:
-        """The mean squared error on the true ``channel``, whatever the filters were made for.
+        """The mean squared error on the true `channel`, whatever the filters were made for.
 
-        It has a gradient. For ``tdm``, it leaves out the data that leak into the pilots where paths
+        It has a gradient. For `tdm`, it leaves out the data that leak into the pilots where paths
         lie off the sample grid.
         """
         check.one_level(noise_var)
@@ -98,22 +98,22 @@ class UplinkEstimator(Block, ABC):
 
     @abstractmethod
     def _noise_gains(self, noise_var: float) -> Tensor:
-        """``[pilots]``: the energy that unit noise on a pilot tone leaves in the whole estimate."""
+        """`[pilots]`: the energy that unit noise on a pilot tone leaves in the whole estimate."""
 
 
 class SeparableEstimator(UplinkEstimator):
     """One filter across frequency and one across time, which spans all of the frames.
 
     ====================  =====================  =====================
-    name in the source    ``frequency``          ``time``
+    name in the source    `frequency`          `time`
     ====================  =====================  =====================
-    2×1D Wiener           :class:`WienerFilter`  :class:`WienerFilter`
-    FFT-Wiener            :class:`DftFilter`     :class:`WienerFilter`
-    FFT-LLSLF             :class:`DftFilter`     :class:`LineFit`
-    LLSLF on chunks       :class:`LineFit`       :class:`LineFit`
+    2×1D Wiener           `WienerFilter`  `WienerFilter`
+    FFT-Wiener            `DftFilter`     `WienerFilter`
+    FFT-LLSLF             `DftFilter`     `LineFit`
+    LLSLF on chunks       `LineFit`       `LineFit`
     ====================  =====================  =====================
 
-    See :class:`SeparableFilter` for ``residual``, and the base class for ``channel_power``.
+    See `SeparableFilter` for `residual`, and the base class for `channel_power`.
     """
 
     def __init__(

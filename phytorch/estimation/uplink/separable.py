@@ -13,7 +13,7 @@ _TILE = 64  # tones that one product estimates, from the known tones near them
 
 
 class SeparableFilter(Block):
-    """``W_t · raw · W_fᵀ``: first across frequency, then across time.
+    """`W_t · raw · W_fᵀ`: first across frequency, then across time.
 
     Args:
         frame: whose tones and blocks are wanted.
@@ -22,8 +22,8 @@ class SeparableFilter(Block):
         frequency: the filter along that axis.
         time: likewise.
         residual: design a second Wiener filter for what the first leaves. False is the source's
-            rule of thumb: behind a Wiener filter of ``I_f`` taps, one of ``I_t`` taps is designed
-            for the noise divided by ``√((I_f + I_t) / 2)`` (Lam 2007, eqs. 2.61-62), and behind
+            rule of thumb: behind a Wiener filter of `I_f` taps, one of `I_t` taps is designed
+            for the noise divided by `√((I_f + I_t) / 2)` (Lam 2007, eqs. 2.61-62), and behind
             any other for all of it. The rule overlooks that the first has shrunk the estimate.
     """
 
@@ -56,7 +56,7 @@ class SeparableFilter(Block):
         self._spans = [slice(int(index.min()), int(index.max()) + 1) for index in near]
 
     def forward(self, raw: Tensor, matrices: tuple[Tensor, Tensor]) -> Tensor:
-        """Apply the :meth:`matrices`."""
+        """Apply the `matrices`."""
         across, along = (matrix.to(raw.dtype) for matrix in matrices)
         rows, tiles = (
             raw.reshape(-1, raw.shape[-1]),
@@ -66,7 +66,7 @@ class SeparableFilter(Block):
         return along @ rows.view(*raw.shape[:-1], -1)
 
     def matrices(self, noise_var: Tensor) -> tuple[Tensor, Tensor]:
-        """``W_f`` and ``W_t``, for raw values with this noise."""
+        """`W_f` and `W_t`, for raw values with this noise."""
         axis = self._frequencies, self.frame.tones.double(), noise_var
         across = self.frequency.matrix(*axis)
         by_rule = 1, noise_var / self._improvement

@@ -25,7 +25,7 @@ class Arrival:
     """A burst that was found and received.
 
     Attributes:
-        bits: the message, ``[*message_shape]``, uint8.
+        bits: the message, `[*message_shape]`, uint8.
         crc_ok: whether its check holds, for all users; None for a code without one.
         start: the burst's first sample in the recording, as the receiver timed it.
         offset_hz: the frequency offset that was taken out.
@@ -53,7 +53,7 @@ class Burst(ABC):
     def __init__(
         self, rate_hz: float, size: int, band: tuple[float, float], tap_weights: Tensor
     ) -> None:
-        """The signal has ``size`` samples, and lies in ``band``, in cycles per sample."""
+        """The signal has `size` samples, and lies in `band`, in cycles per sample."""
         self.rate_hz, self._size = check.positive("rate_hz", rate_hz), size
         self._tap_weights, reach = tap_weights, len(tap_weights)
         self._length = math.ceil(_TONES / max(band[1] - band[0], _NARROWEST))
@@ -73,14 +73,14 @@ class Burst(ABC):
 
     @abstractmethod
     def _signal(self, messages: Tensor) -> Tensor:
-        """``[bursts, tx, size]``."""
+        """`[bursts, tx, size]`."""
 
     @abstractmethod
     def _decode(self, samples: Tensor, noise_var: float | None) -> tuple[Tensor, bool | None]:
-        """The message and its check, from ``[rx, size]`` at unit power without the noise."""
+        """The message and its check, from `[rx, size]` at unit power without the noise."""
 
     def send(self, messages: Tensor) -> Tensor:
-        """Bits ``[bursts, *message_shape]`` to the samples ``[tx, bursts · n_samples]``."""
+        """Bits `[bursts, *message_shape]` to the samples `[tx, bursts · n_samples]`."""
         if messages.shape[1:] != self.message_shape or not len(messages):
             remedy = f"give [bursts, {', '.join(map(str, self.message_shape))}]"
             raise ParameterError("messages.shape", list(messages.shape), remedy)
@@ -99,7 +99,7 @@ class Burst(ABC):
         """Find and receive each whole burst, whatever its start, frequency offset and gain.
 
         Args:
-            samples: ``[rx, t]``, as a tensor or a :class:`Recording`.
+            samples: `[rx, t]`, as a tensor or a `Recording`.
             rate_hz: theirs; by default a recording's own, or else the burst's.
             max_offset_hz: the largest frequency offset to look for.
         """

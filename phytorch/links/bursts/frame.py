@@ -17,14 +17,14 @@ _LEAST_NOISE = 1e-3  # of the signal: a radio's own distortion, which silence do
 
 
 class FrameBurst(Burst):
-    """A block or a frame of any waveform as a :class:`Burst`, on one antenna.
+    """A block or a frame of any waveform as a `Burst`, on one antenna.
 
     The message fills the scored blocks. The receiver assumes the link's channel, so that must be
     as long and as fast as the real one. The burst is timed to fit its taps.
 
     Args:
         link: with the waveform, the pilots and any code.
-        rate_hz: the waveform's ``n`` times its subcarrier spacing.
+        rate_hz: the waveform's `n` times its subcarrier spacing.
         curve: the link's receiver to use, which needs an estimator; by default the last such.
     """
 

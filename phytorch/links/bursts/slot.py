@@ -6,17 +6,17 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.estimation.slot import SlotAdaptiveEstimator
 from phytorch.links.bursts.base import Burst
+from phytorch.links.chains.slot_transmitter import SlotTransmitter
 from phytorch.links.receivers.slot import SlotReceiver
-from phytorch.links.slot_transmitter import SlotTransmitter
 
 
 class SlotBurst(Burst):
-    """Any slot as a :class:`Burst`.
+    """Any slot as a `Burst`.
 
     Args:
         transmitter: with its slot and code.
-        rate_hz: the slot's ``n`` times its subcarrier spacing.
-        receiver: it is given no noise level. By default it has a :class:`SlotAdaptiveEstimator`,
+        rate_hz: the slot's `n` times its subcarrier spacing.
+        receiver: it is given no noise level. By default it has a `SlotAdaptiveEstimator`,
             and two passes through the decoder.
         preamble: false sends the slots alone and back to back, and finds them by their pilots.
             That takes longer, and needs a few resource blocks.

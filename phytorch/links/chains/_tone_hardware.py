@@ -9,9 +9,9 @@ from phytorch.channel import Impairments
 def transmit(
     impairments: Impairments, tones: Tensor, bins: Tensor, n: int, cp: int, oversampling: int = 1
 ) -> Tensor:
-    """``tones [..., blocks, k]`` on the signed ``bins`` of ``n``, behind amplifier and delay.
+    """`tones [..., blocks, k]` on the signed `bins` of `n`, behind amplifier and delay.
 
-    The result holds all bins from ``−n // 2`` up. What the amplifier puts beyond them is lost.
+    The result holds all bins from `−n // 2` up. What the amplifier puts beyond them is lost.
     """
     band = centred_bins(n, tones.device)
     if impairments.amplifier is not None:
@@ -26,7 +26,7 @@ def transmit(
 
 
 def receive(tones: Tensor, rotation: Tensor, bins: Tensor) -> Tensor:
-    """The ``bins`` of a whole band ``[..., blocks, n]`` with ``rotation`` on its samples."""
+    """The `bins` of a whole band `[..., blocks, n]` with `rotation` on its samples."""
     blocks = torch.fft.ifft(torch.fft.ifftshift(tones, -1))
     return torch.fft.fft(blocks * rotation.unflatten(-1, tones.shape[-2:]))[..., bins]
 
@@ -37,7 +37,7 @@ def sample_times(starts: Tensor, n: int) -> Tensor:
 
 
 def centred_bins(n: int, device: torch.device) -> Tensor:
-    """The signed frequencies of ``n`` tones, ascending."""
+    """The signed frequencies of `n` tones, ascending."""
     return torch.arange(n, device=device) - n // 2
 
 

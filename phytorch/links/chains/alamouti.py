@@ -21,7 +21,7 @@ from phytorch.waveform import alamouti_encode, alamouti_model
 
 
 class Codewords(NamedTuple):
-    """The terms of ``y = H x + noise``, with two rows for each receive antenna."""
+    """The terms of `y = H x + noise`, with two rows for each receive antenna."""
 
     bits: Tensor  # [trials, 2 · codewords, bits_per_symbol]
     matrix: Tensor  # [trials, codewords, rows, 2]
@@ -35,11 +35,11 @@ class AlamoutiLink(Link):
     Args:
         constellation: the data's.
         receivers: detectors, by curve name.
-        rho: ``E h̃ h*`` of an antenna's gains in the two slots; it may be complex.
+        rho: `E h̃ h*` of an antenna's gains in the two slots; it may be complex.
         codewords: in one trial, each on its own independent gains.
         n_rx: receive antennas.
-        metrics: of ``ber``, ``fer`` and ``ser``.
-        code: see :class:`Link`.
+        metrics: of `ber`, `fer` and `ser`.
+        code: see `Link`.
         impairments: a slot is one sample, and the receive antennas share an oscillator.
     """
 
@@ -118,9 +118,9 @@ class AlamoutiLink(Link):
 def alamouti_theory(
     constellation: Constellation, kind: str, rho: complex | str = 0.5, n_rx: int = 1
 ) -> Formula:
-    """``ber``: the ``ml_lower`` or ``ml_upper`` bound, or that of ``zf``, where it is known.
+    """`ber`: the `ml_lower` or `ml_upper` bound, or that of `zf`, where it is known.
 
-    The lower bound holds for BPSK and QAM, the upper one for BPSK, and ``zf`` for one receive
+    The lower bound holds for BPSK and QAM, the upper one for BPSK, and `zf` for one receive
     antenna. Elsewhere the curve is empty.
     """
     modulation, size = constellation.modulation, abs(_correlation(rho))

@@ -38,14 +38,14 @@ class BlockLink(Link):
         channel: the true statistics.
         receivers: receivers and measures, by curve name. A shared estimator runs once.
         pilots: the layout of a block or a frame; by default one block of data.
-        metrics: of the receivers. ``ber``, ``fer``, ``mse``, ``mutual_information`` and
-            ``cross_entropy``, in bits per bit, score the equalized data. ``nmse`` is the squared
-            error per sample of the taps behind the estimator's window, ``unwindowed_nmse`` that
-            without it, and ``tone_nmse`` that of their response on the tones that are not null;
-            ``bem_mse`` is ``‖ĉ − c‖²``. All but the first two are differentiable. An iteration that
-            can diverge adds ``diverged``.
+        metrics: of the receivers. `ber`, `fer`, `mse`, `mutual_information` and
+            `cross_entropy`, in bits per bit, score the equalized data. `nmse` is the squared
+            error per sample of the taps behind the estimator's window, `unwindowed_nmse` that
+            without it, and `tone_nmse` that of their response on the tones that are not null;
+            `bem_mse` is `‖ĉ − c‖²`. All but the first two are differentiable. An iteration that
+            can diverge adds `diverged`.
         fit_to: replace each drawn channel by its fit on this BEM.
-        code: see :class:`Link`.
+        code: see `Link`.
         impairments: the amplifier works at the sample rate, so all its distortion stays in band.
 
     >>> from phytorch.channel import make_channel
@@ -198,7 +198,7 @@ class BlockLink(Link):
 
     @precomputed
     def _tone_weights(self) -> Tensor:
-        """``R`` such that ``‖R h‖²`` is the mean power of the response on the tones in use."""
+        """`R` such that `‖R h‖²` is the mean power of the response on the tones in use."""
         layout = self.pilots.layouts[self.pilots.scored[0]]
         used = torch.cat([layout.data_positions, layout.positions])
         response = dft_rows(used, layout.n)[:, : self.channel.n_taps]

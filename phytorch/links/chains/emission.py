@@ -31,16 +31,16 @@ class EmissionLink(Link):
     Args:
         constellation: the data's.
         frame: with its oversampling and window.
-        measure: ``ccdf`` of the samples' power or ``block_ccdf`` of the PAPR, which are both
-            reported as ``ccdf``; ``psd``; ``out_of_band``; or ``backoff_db``, that of a Rapp
-            amplifier with this ``smoothness`` at which the power out of band is ``limit``.
+        measure: `ccdf` of the samples' power or `block_ccdf` of the PAPR, which are both
+            reported as `ccdf`; `psd`; `out_of_band`; or `backoff_db`, that of a Rapp
+            amplifier with this `smoothness` at which the power out of band is `limit`.
         thresholds_db: of the distributions.
         edge: bandwidths from the centre, beyond which power is out of band.
-        limit: see ``measure``.
-        smoothness: see ``measure``.
+        limit: see `measure`.
+        smoothness: see `measure`.
         scheme: pilots in place of the frame's.
         precoding: likewise.
-        selector: makes a :class:`PilotSelector` for that frame.
+        selector: makes a `PilotSelector` for that frame.
         code: has no effect, since a scrambled codeword is as random as no code.
         impairments: a timing offset has none either.
     """

@@ -35,23 +35,23 @@ class GridDraw(NamedTuple):
 
 
 class GridLink(Link):
-    """``y = Σ_ports H x + noise`` on each element, as in Şenol 2006 and Ancora 2010, chapter 2.
+    """`y = Σ_ports H x + noise` on each element, as in Şenol 2006 and Ancora 2010, chapter 2.
 
     The channel changes from symbol to symbol. Tones do not interfere, and the prefix is taken to
-    cover the channel; a :class:`BlockLink` simulates both.
+    cover the channel; a `BlockLink` simulates both.
 
     Args:
         constellation: the data's.
         grid: with its pilots and its code.
         channel: the true statistics of each pair of antennas.
         receivers: by curve name.
-        metrics: ``ser``, ``ber`` and ``fer`` of the data. ``nmse`` is the response's error over its
-            mean power, and ``tap_mse`` the error per tap, which an estimator without taps lacks.
+        metrics: `ser`, `ber` and `fer` of the data. `nmse` is the response's error over its
+            mean power, and `tap_mse` the error per tap, which an estimator without taps lacks.
             All are means over the scored symbols, and over the pairs of antennas that carry data.
         n_rx: receive antennas.
-        rx_correlation: see :class:`MimoFading`.
+        rx_correlation: see `MimoFading`.
         tx_correlation: the same.
-        code: see :class:`Link`.
+        code: see `Link`.
         impairments: these do make tones interfere. A timing offset has the whole of the shortest
             prefix to itself, and the receive antennas share an oscillator.
     """

@@ -23,10 +23,10 @@ from phytorch.waveform import walsh
 
 
 class Superposition(NamedTuple):
-    """For each bin of the users' DFTs, the terms of ``y = H a + noise``.
+    """For each bin of the users' DFTs, the terms of `y = H a + noise`.
 
-    With CDMA, all users share ``spreading`` tones on each antenna. With IFDMA, each has one tone,
-    and so a system of its own: the systems are then ``users``, and each has one column.
+    With CDMA, all users share `spreading` tones on each antenna. With IFDMA, each has one tone,
+    and so a system of its own: the systems are then `users`, and each has one column.
     """
 
     bits: Tensor  # [trials, users · symbols · bits_per_symbol]
@@ -48,15 +48,15 @@ class MultiuserLink(Link):
     Args:
         constellation: the data's.
         channel: the statistics of each pair of user and antenna.
-        scheme: ``cdma`` or ``ifdma``.
+        scheme: `cdma` or `ifdma`.
         n: chips per block.
         spreading: chips per symbol, and the most users.
         users: each with unit energy per symbol.
         n_rx: receive antennas.
         cp: chips of prefix; they count for Eb/N0 and against a timing offset.
-        metrics: those of :class:`BlockLink` that score data. ``mse`` brings ``output_snr``, which
-            is ``(1 − J) / J`` of the mean ``J``.
-        code: see :class:`Link`. Each user's block is a frame.
+        metrics: those of `BlockLink` that score data. `mse` brings `output_snr`, which
+            is `(1 − J) / J` of the mean `J`.
+        code: see `Link`. Each user's block is a frame.
         impairments: each user has its own.
     """
 
@@ -127,7 +127,7 @@ class MultiuserLink(Link):
             order = bins.argsort(stable=True)
 
             def rows(x: Tensor) -> Tensor:
-                """``[..., antennas, n]`` to ``[..., symbols, antennas · spreading]``."""
+                """`[..., antennas, n]` to `[..., symbols, antennas · spreading]`."""
                 return x[..., order].unflatten(-1, (self.symbols, -1)).transpose(-3, -2).flatten(-2)
 
             matrix = rows(response * signature[:, :, None]).permute(0, 2, 3, 1)
@@ -163,7 +163,7 @@ class MultiuserLink(Link):
         return self.n * self.users * (4 * self.n_rx + 2)
 
     def _arrived(self, sent: Tensor, response: Tensor, generator: torch.Generator) -> Tensor:
-        """The sum ``[trials, antennas, n]`` of the users' tones ``[trials, users, n]``."""
+        """The sum `[trials, antennas, n]` of the users' tones `[trials, users, n]`."""
         if self.impairments is None:
             return (sent[:, :, None] * response).sum(1)
         bins = hardware.centred_bins(self.n, self.device)
@@ -175,7 +175,7 @@ class MultiuserLink(Link):
 def ifdma_theory(
     n: int, spreading: int, frequency_offset: float = 0.0, linewidth: float = 0.0
 ) -> Formula:
-    """``mse`` and ``output_snr`` of one user in white noise; the offset is in tone spacings."""
+    """`mse` and `output_snr` of one user in white noise; the offset is in tone spacings."""
     symbols = check.integer("n", n, 1) // check.integer("spreading", spreading, 1, n)
 
     def values(noise_var: float) -> dict[str, Tensor]:

@@ -26,8 +26,8 @@ from phytorch.errors import ParameterError, SetupWarning
 from phytorch.estimation.slot import SlotEstimate
 from phytorch.linalg import squared_magnitude
 from phytorch.links.base import Axis, Link, Metrics
+from phytorch.links.chains.slot_transmitter import SlotTransmitter
 from phytorch.links.receivers.slot import Reception, SlotReceiver
-from phytorch.links.slot_transmitter import SlotTransmitter
 from phytorch.modem import random_bits
 from phytorch.waveform import Slot
 
@@ -58,14 +58,14 @@ class SlotLink(Link):
         transmitter: with its slot and code.
         channel: the true statistics of each pair of antennas; or a list, one for each user.
         receivers: by curve name. One without an estimator is given the drawn channel.
-        metrics: ``bler`` is the share of messages with an error, ``throughput`` the share of slots
-            that deliver one, and ``ber`` that of their bits which are wrong. The others score the
-            first transmission: ``nmse`` the channel, ICI included; ``mse`` the equalized data;
-            ``cross_entropy`` their LLRs, in bits per bit; and ``variance_ratio`` their squared
+        metrics: `bler` is the share of messages with an error, `throughput` the share of slots
+            that deliver one, and `ber` that of their bits which are wrong. The others score the
+            first transmission: `nmse` the channel, ICI included; `mse` the equalized data;
+            `cross_entropy` their LLRs, in bits per bit; and `variance_ratio` their squared
             error over its claimed variance, which is 1 for an honest receiver.
         n_rx: receive antennas; at least as many as layers.
-        correlation: of the antennas: ``low``, ``medium`` or ``high``, as in :func:`nr_correlation`;
-            or the two matrices of :class:`MimoFading`.
+        correlation: of the antennas: `low`, `medium` or `high`, as in `nr_correlation`;
+            or the two matrices of `MimoFading`.
         transmissions: the most for one message, by hybrid automatic repeat request (HARQ) with the
             redundancy versions 0, 2, 3, 1. The receiver adds up their LLRs.
         interval: slots from one transmission to the next, over which the channel goes on.
@@ -163,7 +163,7 @@ class SlotLink(Link):
         return SlotDraw(message, bits[0], channel, signal, noise)
 
     def evaluate(self, draw: SlotDraw, noise_var: float | Tensor, curves: Sequence[str]) -> Metrics:
-        """The metrics of each trial, at one noise variance or at one for each, ``[trials]``."""
+        """The metrics of each trial, at one noise variance or at one for each, `[trials]`."""
         if isinstance(noise_var, Tensor):
             each = check.per_example("noise_var", noise_var, (len(draw.signal),))
             noise_var = torch.as_tensor(each).view(-1, 1, 1)
@@ -253,7 +253,7 @@ class SlotLink(Link):
         return {name: self._of_each_user(x) for name, x in values.items()}
 
     def _of_each_user(self, x: Tensor) -> Tensor:
-        """The mean of ``[trials, ...]``, whose other axes hold one user after the other."""
+        """The mean of `[trials, ...]`, whose other axes hold one user after the other."""
         return x.reshape(len(x), *self.transmitter.message_shape[:-1], -1).mean(-1)
 
 

@@ -23,7 +23,7 @@ from phytorch.modem import Code, Constellation, random_bits
 
 
 class Stretch(NamedTuple):
-    """A data symbol for each sample, from ``n_taps − 1`` before the stretch, and its channel."""
+    """A data symbol for each sample, from `n_taps − 1` before the stretch, and its channel."""
 
     bits: Tensor  # [trials, symbols, bits_per_symbol]
     symbols: Tensor  # [trials, symbols]
@@ -42,14 +42,14 @@ class StreamLink(Link):
     Args:
         constellation: the data's.
         channel: the true statistics.
-        receivers: each with a :class:`SlidingEqualizer`. An estimator works on each block of the
+        receivers: each with a `SlidingEqualizer`. An estimator works on each block of the
             pilots' layout, and needs a stream without a guard.
         n: the longest window of any receiver.
-        length: samples in a stretch; by default ``n``, which holds one window. With an estimator, a
+        length: samples in a stretch; by default `n`, which holds one window. With an estimator, a
             whole number of blocks.
-        metrics: those of :class:`BlockLink` that score data, and ``nmse`` of the unwindowed taps.
-        code: see :class:`Link`. The scored symbols are the frame, so ``length`` sets its size.
-        impairments: as in :class:`BlockLink`.
+        metrics: those of `BlockLink` that score data, and `nmse` of the unwindowed taps.
+        code: see `Link`. The scored symbols are the frame, so `length` sets its size.
+        impairments: as in `BlockLink`.
     """
 
     limits = MappingProxyType({"ber": 1.0, "fer": 1.0})

@@ -31,10 +31,10 @@ class Transmission(NamedTuple):
 
 
 class Transmitter(Block):
-    """Bits, mapper, pilots, modulator and fading FIR; see :class:`BlockLink` for the arguments.
+    """Bits, mapper, pilots, modulator and fading FIR; see `BlockLink` for the arguments.
 
     Where the guard is shorter than the filter, the FFT window begins on the tap that
-    :meth:`ChannelStatistics.window_start` gives. It then trades its first samples for as many
+    `ChannelStatistics.window_start` gives. It then trades its first samples for as many
     behind the block's end. These take the places, and the gains, of those that it drops, which
     is a cyclic shift, so that receivers count the taps as they do behind a long guard.
     """
@@ -112,7 +112,7 @@ class Transmitter(Block):
         return Transmission(next(scored), next(scored), kept, signal.reshape(noise.shape), noise)
 
     def _retimed(self, arriving: Tensor, stream: Tensor, taps: Tensor) -> Tensor:
-        """``arriving``, with the first samples of each window taken a window's length later."""
+        """`arriving`, with the first samples of each window taken a window's length later."""
         length = self.waveform.span // self.waveform.segments
         kept = self._kept(torch.arange(taps.shape[1], device=self.device))
         dropped = kept.reshape(-1, length)[:, : self._late].flatten()

@@ -20,7 +20,7 @@ from phytorch.waveform import Multicarrier
 
 
 class Uplink(Link):
-    """``Y = H X + noise`` on the tones of a :class:`Multicarrier` frame, as in Lam 2007.
+    """`Y = H X + noise` on the tones of a `Multicarrier` frame, as in Lam 2007.
 
     A trial is all the frames on one channel draw, and each frame is one codeword. The other users
     are orthogonal, and so are simulated only with impairments, each on its own channel and
@@ -31,8 +31,8 @@ class Uplink(Link):
         frame: with its allocation and pilots.
         channel: the true statistics.
         receivers: receivers and measures, by curve name.
-        metrics: those of :class:`BlockLink` that score data, and the response's ``nmse``.
-        code: see :class:`Link`.
+        metrics: those of `BlockLink` that score data, and the response's `nmse`.
+        code: see `Link`.
         impairments: the amplifier works at the frame's oversampling. A timing offset has the whole
             prefix to itself.
     """

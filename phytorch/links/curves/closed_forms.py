@@ -17,7 +17,7 @@ from phytorch.waveform import Waveform, Window
 
 
 class FixedValues(ClosedForm):
-    """Values that do not depend on the SNR, by metric; unless ``per_snr``, they are listed once."""
+    """Values that do not depend on the SNR, by metric; unless `per_snr`, they are listed once."""
 
     def __init__(
         self, values: Mapping[str, Tensor | float], axis: Axis | None = None, per_snr: bool = True
@@ -47,10 +47,10 @@ class Formula(ClosedForm):
 
 
 class EstimatorError(ClosedForm):
-    """``nmse``, ``unwindowed_nmse`` or ``bem_mse`` of a linear estimator on the true ``channel``.
+    """`nmse`, `unwindowed_nmse` or `bem_mse` of a linear estimator on the true `channel`.
 
     Other metrics and other estimators have no closed form, and a short guard has none that holds.
-    ``exact_bem`` replaces the channel by its BEM fit in ``bem_mse``, as the source does.
+    `exact_bem` replaces the channel by its BEM fit in `bem_mse`, as the source does.
     """
 
     def __init__(
@@ -84,23 +84,23 @@ class EstimatorError(ClosedForm):
 
 
 def modelling_error(bem: Bem, channel: ChannelStatistics) -> FixedValues:
-    """``nmse``: the share of the channel's power that a BEM cannot represent."""
+    """`nmse`: the share of the channel's power that a BEM cannot represent."""
     return FixedValues({"nmse": bem.modelling_error(channel)})
 
 
 def window_shape(window: Window) -> FixedValues:
-    """``weight`` at each sample."""
+    """`weight` at each sample."""
     return FixedValues({"weight": window.weights.detach().abs()}, ("sample", range(window.n)))
 
 
 def diagonal_powers(channel: ChannelStatistics, n: int) -> FixedValues:
-    """``entry_power`` on each cyclic diagonal of the frequency-domain channel."""
+    """`entry_power` on each cyclic diagonal of the frequency-domain channel."""
     profile = torch.fft.fftshift(theory.ici_profile(channel, n))
     return FixedValues({"entry_power": profile}, ("diagonal", range(-(n // 2), (n + 1) // 2)))
 
 
 def peak_power(n: int, thresholds_db: Sequence[float]) -> FixedValues:
-    """``ccdf`` of the PAPR of ``n`` Gaussian samples."""
+    """`ccdf` of the PAPR of `n` Gaussian samples."""
     thresholds = check.vector("thresholds_db", thresholds_db)
     return FixedValues(
         {"ccdf": theory.papr_ccdf(thresholds, n)}, ("threshold_db", thresholds.tolist())
@@ -110,7 +110,7 @@ def peak_power(n: int, thresholds_db: Sequence[float]) -> FixedValues:
 def doppler_interference(
     channel: ChannelStatistics, n: int, printed_bound: bool = False
 ) -> FixedValues:
-    """``interference_power`` and ``sir`` from Doppler, or what the source prints as their bound."""
+    """`interference_power` and `sir` from Doppler, or what the source prints as their bound."""
     bound = check.flag("printed_bound", printed_bound)
     return _with_sir(
         theory.printed_ici_bound(channel.doppler * n) if bound else theory.ici_power(channel, n)
@@ -120,9 +120,9 @@ def doppler_interference(
 def prefix_interference(
     channel: ChannelStatistics, waveform: Waveform, term: str = "total"
 ) -> FixedValues:
-    """``interference_power`` of a short prefix: its term ``ici`` or ``isi``, or their ``total``.
+    """`interference_power` of a short prefix: its term `ici` or `isi`, or their `total`.
 
-    The total comes with ``signal_power`` and ``sir``.
+    The total comes with `signal_power` and `sir`.
     """
     check.ofdm(waveform)
     powers = theory.short_prefix_powers(channel, waveform.n, waveform.cp - waveform.rolloff)

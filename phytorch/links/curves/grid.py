@@ -17,11 +17,11 @@ from phytorch.waveform import ResourceGrid
 
 
 class GridTheory(ClosedForm):
-    """Those of a :class:`GridLink`'s ``metrics`` that a linear estimator has in closed form.
+    """Those of a `GridLink`'s `metrics` that a linear estimator has in closed form.
 
-    ``nmse`` and ``tap_mse`` hold for uncorrelated transmit antennas. ``ser`` is given for QPSK
-    between single antennas on a Rayleigh channel. ``per_tone`` gives only ``tone_error``, the
-    ``nmse`` of each tone.
+    `nmse` and `tap_mse` hold for uncorrelated transmit antennas. `ser` is given for QPSK
+    between single antennas on a Rayleigh channel. `per_tone` gives only `tone_error`, the
+    `nmse` of each tone.
     """
 
     def __init__(
@@ -65,9 +65,9 @@ class GridTheory(ClosedForm):
 def comb_bound(
     grid: ResourceGrid, channel: ChannelStatistics, constellation: Constellation, n_rx: int = 1
 ) -> Formula:
-    """``tap_mse``: the stochastic Cramér-Rao bound of the first comb, on a static channel.
+    """`tap_mse`: the stochastic Cramér-Rao bound of the first comb, on a static channel.
 
-    For QPSK on a Rayleigh channel with one receive antenna it has an ``ser`` too: from one antenna,
+    For QPSK on a Rayleigh channel with one receive antenna it has an `ser` too: from one antenna,
     Şenol's corrected eq. 3.35 at that error; from two, his eq. 4.33 for a known channel.
     """
     comb = grid.combs()[0]
@@ -87,12 +87,12 @@ def comb_bound(
 
 
 def approximate_alamouti_ser(grid: ResourceGrid) -> Formula:
-    """``ser``: Şenol's eq. 4.34."""
+    """`ser`: Şenol's eq. 4.34."""
     return Formula(lambda noise: {"ser": theory.ser_alamouti(noise / grid.data_energy, True)})
 
 
 def tracking_limit(grid: ResourceGrid, channel: ChannelStatistics) -> Formula:
-    """``tap_mse`` of a causal Wiener filter of infinite length, behind LS on an orthogonal comb."""
+    """`tap_mse` of a causal Wiener filter of infinite length, behind LS on an orthogonal comb."""
     components, combs = channel.components, grid.combs()
     if len(components) > 1 or not isinstance(components[0].spectrum, JakesSpectrum):
         raise ParameterError("channel.spectrum", "…", "the limit is known here for jakes alone")

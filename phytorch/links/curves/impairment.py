@@ -15,7 +15,7 @@ from phytorch.waveform import PilotLayout, Waveform
 
 
 class SnrLoss(Measure):
-    """``loss_db``: the SNR that impairments cost a receiver that knows each block's common gain.
+    """`loss_db`: the SNR that impairments cost a receiver that knows each block's common gain.
 
     That gain is the least-squares fit of what arrived to what the channel alone would give, and the
     rest counts as further noise.
@@ -39,9 +39,9 @@ class SnrLoss(Measure):
 def oscillator_loss(
     n: int, frequency_offset: float = 0.0, linewidth: float = 0.0, single_carrier: bool = False
 ) -> Formula:
-    """``loss_db`` of an offset, in spacings of ``n`` tones, and of phase noise, while it is small.
+    """`loss_db` of an offset, in spacings of `n` tones, and of phase noise, while it is small.
 
-    A ``single_carrier`` is taken to follow the phase from symbol to symbol.
+    A `single_carrier` is taken to follow the phase from symbol to symbol.
     """
     offset = check.number("frequency_offset", frequency_offset) / check.integer("n", n, 1)
     tones = 1 if check.flag("single_carrier", single_carrier) else n
@@ -55,7 +55,7 @@ def oscillator_loss(
 
 
 def amplifier_loss(impairments: Impairments | None) -> Formula:
-    """``loss_db`` of the amplifier alone, for Gaussian samples."""
+    """`loss_db` of the amplifier alone, for Gaussian samples."""
     if impairments is None or (amplifier := impairments.amplifier) is None:
         raise ParameterError("impairments.backoff_db", None, "give it, or impairments.clip_db")
 

@@ -17,7 +17,7 @@ from phytorch.waveform import PilotLayout, Waveform
 
 
 class EstimationBound(Measure):
-    """A bound on ``bem_mse`` for each drawn channel; with the modelling error, one on ``nmse``."""
+    """A bound on `bem_mse` for each drawn channel; with the modelling error, one on `nmse`."""
 
     needs_snr = True
 
@@ -33,7 +33,7 @@ class EstimationBound(Measure):
 
 
 class ConditionNumbers(Measure):
-    """``cdf``: the share of channels on which ``κ(P H)`` is at most each threshold."""
+    """`cdf`: the share of channels on which `κ(P H)` is at most each threshold."""
 
     needs_snr = True
     _thresholds: Tensor
@@ -54,9 +54,9 @@ class ConditionNumbers(Measure):
 
 
 class PeakPower(Measure):
-    """``ccdf``: the share of blocks whose peak passes the mean power by each threshold.
+    """`ccdf`: the share of blocks whose peak passes the mean power by each threshold.
 
-    ``oversampling`` also finds the peaks between the samples.
+    `oversampling` also finds the peaks between the samples.
     """
 
     _ratios: Tensor
@@ -85,9 +85,9 @@ class PeakPower(Measure):
 
 
 class Interference(Measure):
-    """``interference_power``: what arrives on the tones beside each tone's own symbol.
+    """`interference_power`: what arrives on the tones beside each tone's own symbol.
 
-    That is ICI, and with a short prefix also the blocks beside it. ``channel`` times the window.
+    That is ICI, and with a short prefix also the blocks beside it. `channel` times the window.
     """
 
     def __init__(
@@ -112,7 +112,7 @@ class Interference(Measure):
 
 
 class DiagonalPowers(Measure):
-    """``entry_power``: the mean power on each cyclic diagonal of the frequency-domain channel."""
+    """`entry_power`: the mean power on each cyclic diagonal of the frequency-domain channel."""
 
     def __init__(self, n: int) -> None:
         super().__init__()

@@ -32,7 +32,7 @@ def simulated(
     code: Code | None = None,
     impairments: Impairments | None = None,
 ) -> BlockLink:
-    """A link of one receiver, whose blocks are made for these ``pilots`` and this ``bem``."""
+    """A link of one receiver, whose blocks are made for these `pilots` and this `bem`."""
     blocks = {"waveform": waveform, "pilots": pilots}
     made = None if estimator is None else estimator(**blocks, bem=bem)
     receiver = Receiver(equalizer(**blocks), made)
@@ -55,7 +55,7 @@ def predicted(
     pilots: PilotLayout,
     estimator: Callable[..., BemEstimator],
 ) -> list[ClosedForm | Link]:
-    """``pilot_papr``, ``data_energy``, and ``nmse`` in closed form or by BLUE's bound."""
+    """`pilot_papr`, `data_energy`, and `nmse` in closed form or by BLUE's bound."""
     made = estimator(pilots=pilots)
     facts: dict[str, Tensor | float] = {
         "pilot_papr": pilot_papr(waveform, pilots),
@@ -80,9 +80,9 @@ def placed(
     code: Code | None = None,
     impairments: Impairments | None = None,
 ) -> list[ClosedForm | Link]:
-    """A placement's ``cost``, its ``gap`` above the bound, and a link with the LS estimate.
+    """A placement's `cost`, its `gap` above the bound, and a link with the LS estimate.
 
-    That link's ``nmse``, or on tones its ``tone_nmse``, is ``noise_var · cost`` plus the modelling
+    That link's `nmse`, or on tones its `tone_nmse`, is `noise_var · cost` plus the modelling
     error.
     """
     gap = max(0.0, placement.cost / problem.bound() - 1)
@@ -103,5 +103,5 @@ def placed(
 
 
 def placement_bound(problem: PlacementProblem) -> FixedValues:
-    """``cost``: the certified lower bound."""
+    """`cost`: the certified lower bound."""
     return FixedValues({"cost": problem.bound()}, per_snr=False)

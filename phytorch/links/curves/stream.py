@@ -15,7 +15,7 @@ def sliding_receiver(
     pilots: PilotLayout | None = None,
     estimator: nn.Module | None = None,
 ) -> Receiver:
-    """A receiver for a :class:`StreamLink`; see :class:`SlidingEqualizer`."""
+    """A receiver for a `StreamLink`; see `SlidingEqualizer`."""
     return Receiver(SlidingEqualizer(equalizer, keep, pilots), estimator)
 
 
@@ -25,7 +25,7 @@ def sliding_curve(
     pilots: PilotLayout | None = None,
     estimator: nn.Module | None = None,
 ) -> list[Receiver | ClosedForm]:
-    """That receiver, and a data model's ``band_nmse`` and mean ``ibi_power`` in closed form."""
+    """That receiver, and a data model's `band_nmse` and mean `ibi_power` in closed form."""
     curve: list[Receiver | ClosedForm] = [sliding_receiver(equalizer, keep, pilots, estimator)]
     if isinstance(equalizer, DataModelEqualizer) and not equalizer.full:
         model, window = equalizer.model, equalizer.window
@@ -38,7 +38,7 @@ def sliding_curve(
 
 
 def applied_window(model: DataModel, window: Window) -> FixedValues:
-    """``weight`` at each sample that the model receives."""
+    """`weight` at each sample that the model receives."""
     weights = model.weights(window)[: model.length].detach()
     shown = weights.abs() if weights.is_complex() else weights
     return FixedValues({"weight": shown}, ("sample", range(model.length)))

@@ -23,14 +23,14 @@ from phytorch.waveform import Multicarrier
 
 
 class EqualizerTheory(Measure):
-    """``mse`` and uncoded ``ber`` of a single carrier's LMMSE equalizer, on each drawn channel.
+    """`mse` and uncoded `ber` of a single carrier's LMMSE equalizer, on each drawn channel.
 
     Args:
         frame: a precoded one.
         constellation: the data's.
         channel: the true statistics.
         estimator: None for perfect CSI, which gives eq. 4.17.
-        form: ``analytic`` (eq. 3.12), ``gain`` (3.17) or ``semi_analytic`` (3.18).
+        form: `analytic` (eq. 3.12), `gain` (3.17) or `semi_analytic` (3.18).
     """
 
     needs_snr, allows_for = True, ()
@@ -79,7 +79,7 @@ class EqualizerTheory(Measure):
 
 
 class ErrorDistribution(Measure):
-    """``cdf`` of the real part of an estimator's error."""
+    """`cdf` of the real part of an estimator's error."""
 
     needs_snr = True
     _levels: Tensor
@@ -101,7 +101,7 @@ class ErrorDistribution(Measure):
 def gaussian_errors(
     estimator: UplinkEstimator, channel: ChannelStatistics, levels: Sequence[float]
 ) -> Formula:
-    """That ``cdf`` if the error were Gaussian."""
+    """That `cdf` if the error were Gaussian."""
     points = check.vector("levels", levels)
 
     def values(noise_var: float) -> dict[str, Tensor]:
@@ -112,7 +112,7 @@ def gaussian_errors(
 
 
 def estimator_theory(estimator: UplinkEstimator, channel: ChannelStatistics) -> Formula:
-    """``nmse`` in closed form."""
+    """`nmse` in closed form."""
     return Formula(lambda noise_var: {"nmse": estimator.mse(channel, noise_var)})
 
 
@@ -128,7 +128,7 @@ def known_channel(
     code: Code | None = None,
     impairments: Impairments | None = None,
 ) -> Uplink:
-    """A link with perfect CSI and its own ``scheme``: a :class:`SoftDfe`, or its ``theory``."""
+    """A link with perfect CSI and its own `scheme`: a `SoftDfe`, or its `theory`."""
     frame = frame.replace(pilots=replace(frame.pilots, scheme=scheme))
     receiver: UplinkReceiver | Measure = (
         EqualizerTheory(frame, constellation, channel)

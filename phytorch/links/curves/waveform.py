@@ -55,26 +55,26 @@ def waveform_curve(
     guard: str | None = None,
     n_rx: int = 1,
 ) -> BlockLink:
-    """The link of ``waveform(kind=kind)``.
+    """The link of `waveform(kind=kind)`.
 
     Args:
-        kind: see :func:`matched_waveform`.
+        kind: see `matched_waveform`.
         waveform: builds it.
         constellation: the data's.
         channel: the true statistics, which the receiver knows.
-        pilots: ``pilots(waveform=…)`` gives the layout. Without one, the channel is known.
-        iterative: ``iterative(waveform=…, pilots=…)`` gives the equalizer of an
-            :class:`IterativeReceiver`. Without it, the receiver equalizes once.
+        pilots: `pilots(waveform=…)` gives the layout. Without one, the channel is known.
+        iterative: `iterative(waveform=…, pilots=…)` gives the equalizer of an
+            `IterativeReceiver`. Without it, the receiver equalizes once.
         passes: of that receiver; they use the code and estimate again.
-        metrics: see :class:`BlockLink`, also for the next two.
+        metrics: see `BlockLink`, also for the next two.
         code: any.
         impairments: the hardware.
-        one_pass: builds the equalizer of a receiver without ``iterative``; by default the exact
+        one_pass: builds the equalizer of a receiver without `iterative`; by default the exact
             LMMSE one. On a frame of OFDM symbols, both work symbol by symbol.
-        estimation: from the pilots: ``lmmse`` on the whole block, ``sparse`` or ``threshold``.
-        guard: replaces the ``waveform``'s own.
-        n_rx: receive antennas. Several need ``iterative``, whose passes and damping a
-            :class:`DiversityEqualizer` takes over.
+        estimation: from the pilots: `lmmse` on the whole block, `sparse` or `threshold`.
+        guard: replaces the `waveform`'s own.
+        n_rx: receive antennas. Several need `iterative`, whose passes and damping a
+            `DiversityEqualizer` takes over.
     """
     own = waveform(kind=kind) if guard is None else waveform(kind=kind, guard=guard)
     check.choice("estimation", estimation, ("lmmse", "sparse", "threshold"))
@@ -129,7 +129,7 @@ def bound_curve(
     constellation: Constellation,
     channel: ChannelStatistics,
 ) -> BlockLink:
-    """The matched-filter bound on the uncoded ``ber`` of that waveform, on the same draws.
+    """The matched-filter bound on the uncoded `ber` of that waveform, on the same draws.
 
     Each symbol is detected with all others and the channel known, and so with all of its energy
     that arrives. No detector does better. It takes a waveform that spreads its symbols evenly over
@@ -150,7 +150,7 @@ def peak_curve(
     oversampling: int = 4,
     pilots: Callable[..., PilotLayout] | None = None,
 ) -> BlockLink:
-    """The ``ccdf`` of that waveform's PAPR."""
+    """The `ccdf` of that waveform's PAPR."""
     own = waveform(kind=kind)
     layout = PilotLayout(own.n) if pilots is None else pilots(waveform=own)
     peaks = PeakPower(own, layout, thresholds_db, oversampling)
@@ -187,7 +187,7 @@ class _WithAntennas(BlockLink):
 
 
 class _OnEachAntenna(DataAidedEstimator):
-    """For ``received [..., rx, span]``, whose antennas all carry the same data."""
+    """For `received [..., rx, span]`, whose antennas all carry the same data."""
 
     def forward(
         self, received: Tensor, noise_var: float | Tensor, mean: Tensor, variance: Tensor

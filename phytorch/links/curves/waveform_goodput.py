@@ -16,11 +16,11 @@ from phytorch.errors import ParameterError
 from phytorch.links.base import Link, Metrics
 from phytorch.links.chains.block import BlockLink
 from phytorch.links.chains.slot import SlotLink
+from phytorch.links.chains.slot_transmitter import SlotTransmitter
 from phytorch.links.curves.waveform import waveform_curve
 from phytorch.links.nr import NrTransmitter
 from phytorch.links.receivers.slot import SlotReceiver
 from phytorch.links.slot_setup import slot_estimator
-from phytorch.links.slot_transmitter import SlotTransmitter
 from phytorch.modem import Code, Constellation, mcs_entry
 from phytorch.waveform import OfdmFrame, PilotLayout, Slot, Waveform
 
@@ -40,12 +40,12 @@ def coded_curve(
     timed: bool = False,
     impairments: Impairments | None = None,
 ) -> Link:
-    """``goodput`` and ``fer`` of ``waveform(kind=kind)``, behind its best receiver.
+    """`goodput` and `fer` of `waveform(kind=kind)`, behind its best receiver.
 
-    That loops ``passes`` times over decoder, estimator and detector. A frame of OFDM symbols is
-    received as a slot, and any other waveform as in :func:`waveform_curve`. Goodput is in message
-    bits per sample sent, which is bit/s/Hz with pilots and guards charged. ``timed`` adds
-    ``cpu_ms``, the receiver's processor time for a frame, which no seed fixes.
+    That loops `passes` times over decoder, estimator and detector. A frame of OFDM symbols is
+    received as a slot, and any other waveform as in `waveform_curve`. Goodput is in message
+    bits per sample sent, which is bit/s/Hz with pilots and guards charged. `timed` adds
+    `cpu_ms`, the receiver's processor time for a frame, which no seed fixes.
     """
     own = waveform(kind=kind)
     if isinstance(own, OfdmFrame):
@@ -70,11 +70,11 @@ def nr_curve(
     timed: bool = False,
     impairments: Impairments | None = None,
 ) -> Link:
-    """The same for the widest NR slot that fits in so many ``subcarriers``.
+    """The same for the widest NR slot that fits in so many `subcarriers`.
 
-    It has the standard's prefixes, pilots (``dmrs``, as in :class:`NrTransmitter`) and code. Its
-    modulation is the ``constellation``'s, at the standard's rate that is nearest to the ``code``'s.
-    The ``channel`` counts in samples of ``subcarriers`` times their spacing, and the slot meets the
+    It has the standard's prefixes, pilots (`dmrs`, as in `NrTransmitter`) and code. Its
+    modulation is the `constellation`'s, at the standard's rate that is nearest to the `code`'s.
+    The `channel` counts in samples of `subcarriers` times their spacing, and the slot meets the
     same paths at its own rate. Its goodput refers to the subcarriers that it occupies.
     """
     if code is None:
@@ -94,7 +94,7 @@ def nr_curve(
 
 
 class _Delivery(Link):
-    """A link's ``fer``, with the goodput of so many message ``bits`` in so many ``elements``."""
+    """A link's `fer`, with the goodput of so many message `bits` in so many `elements`."""
 
     limits = MappingProxyType({"fer": 1.0})
 
@@ -134,7 +134,7 @@ class _Delivery(Link):
 
 
 class _AtOtherRate(ChannelStatistics):
-    """A channel's paths, for a slot whose sample rate is ``ratio`` times the channel's."""
+    """A channel's paths, for a slot whose sample rate is `ratio` times the channel's."""
 
     def __init__(self, channel: ChannelStatistics, ratio: float) -> None:
         paths, delays = channel.by_path()

@@ -38,7 +38,7 @@ def embedded_pilots(
     impulses: int | None = None,
     power: float = 1.0,
 ) -> PilotLayout | Callable[..., PilotLayout]:
-    """Impulses among guard zeros, on exactly ``count`` positions of any waveform.
+    """Impulses among guard zeros, on exactly `count` positions of any waveform.
 
     The guard takes the positions nearest to an impulse. With OTFS it first spans the channel's
     delays on both sides, and then widens in Doppler.
@@ -48,7 +48,7 @@ def embedded_pilots(
             result is a function that takes it.
         channel: sets the defaults.
         count: pilot positions, zeros included; by default as many as FDKD takes on this channel. In
-            a frame of symbols it is ``2 · n_taps − 1`` for each, which guards every Doppler bin.
+            a frame of symbols it is `2 · n_taps − 1` for each, which guards every Doppler bin.
         impulses: evenly spaced. By default OFDM has one for each cluster of FDKD, a single carrier
             one for each BEM function that the channel needs, OCDM one for each tap, and the others
             one. In a frame, a single carrier has one for each symbol, and OFDM has no zeros.

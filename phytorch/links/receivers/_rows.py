@@ -12,7 +12,7 @@ Tree = TypeVar("Tree")
 
 
 def map_rows(function: Callable[..., Tensor], tree: Tree, *others: Any) -> Tree:
-    """``tree`` with ``function`` applied to each tensor, and to its counterparts in ``others``.
+    """`tree` with `function` applied to each tensor, and to its counterparts in `others`.
 
     What one of them lacks is left out.
     """

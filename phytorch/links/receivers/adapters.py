@@ -1,4 +1,4 @@
-"""The estimators and equalizers of the other links, as blocks of a :class:`SlotReceiver`."""
+"""The estimators and equalizers of the other links, as blocks of a `SlotReceiver`."""
 
 import torch
 from torch import Tensor, nn
@@ -18,13 +18,13 @@ from phytorch.waveform._symbol_modes import modes_needed
 
 
 class GridEstimatorAdapter(Block):
-    """An estimator of a resource grid, such as LTE's, as a :class:`SlotEstimator`.
+    """An estimator of a resource grid, such as LTE's, as a `SlotEstimator`.
 
     It sees no ICI, whose mean power counts as noise. So does the estimator's own error, if it has
     one in closed form. A prior on the data is not used.
 
     Args:
-        slot: the :func:`grid_slot` of the estimator's grid.
+        slot: the `grid_slot` of the estimator's grid.
         estimator: it is run on each receive antenna.
     """
 
@@ -48,7 +48,7 @@ class GridEstimatorAdapter(Block):
     def forward(
         self, grid: Tensor, noise_var: float | Tensor, prior: SoftSymbols | None = None
     ) -> SlotEstimate:
-        """See :class:`SlotEstimator`."""
+        """See `SlotEstimator`."""
         self.slot.checked_grid(grid)
         turns = self._turns.to(grid.dtype)
         level, own = noise_var + self._ici, grid[..., self._columns] * turns
@@ -67,13 +67,13 @@ class GridEstimatorAdapter(Block):
 
 
 class BlockEstimatorAdapter(Block):
-    """An estimator of a block's or a frame's taps, such as a BEM's, as a :class:`SlotEstimator`.
+    """An estimator of a block's or a frame's taps, such as a BEM's, as a `SlotEstimator`.
 
     A prior on the data is not used.
 
     Args:
-        slot: the :func:`frame_slot` of the estimator's waveform and pilots.
-        estimator: a module ``(received [..., blocks · n], noise_var) -> ChannelEstimate``. It is
+        slot: the `frame_slot` of the estimator's waveform and pilots.
+        estimator: a module `(received [..., blocks · n], noise_var) -> ChannelEstimate`. It is
             run on each receive antenna.
         channel: the statistics, which say how many modes in time the taps need.
     """
@@ -88,7 +88,7 @@ class BlockEstimatorAdapter(Block):
     def forward(
         self, grid: Tensor, noise_var: float | Tensor, prior: SoftSymbols | None = None
     ) -> SlotEstimate:
-        """See :class:`SlotEstimator`."""
+        """See `SlotEstimator`."""
         self.slot.checked_grid(grid)
         found = self.estimator(_blocks(self.slot, grid, self._lead).flatten(-2), noise_var)
         taps = found.taps[..., None, :, :]
@@ -97,12 +97,12 @@ class BlockEstimatorAdapter(Block):
 
 
 class EqualizerAdapter(Block):
-    """An equalizer of one OFDM block as a :class:`SlotDetector`, for one antenna at each end.
+    """An equalizer of one OFDM block as a `SlotDetector`, for one antenna at each end.
 
     A prior on the data is not used.
 
     Args:
-        slot: a :func:`frame_slot`, whose symbols all have the equalizer's layout.
+        slot: a `frame_slot`, whose symbols all have the equalizer's layout.
         equalizer: any.
         channel: the statistics, which give the number of taps.
     """
@@ -128,7 +128,7 @@ class EqualizerAdapter(Block):
         noise_var: float | Tensor,
         prior: SoftSymbols | None = None,
     ) -> Equalized:
-        """See :class:`SlotDetector`."""
+        """See `SlotDetector`."""
         slot, batch = self.slot, self.slot.checked_grid(grid)
         if grid.shape[-3] != 1:
             remedy = "an equalizer of blocks has one antenna; use SlotLmmseDetector"
@@ -152,5 +152,5 @@ def _require_frame(slot: Slot) -> None:
 
 
 def _blocks(slot: Slot, grid: Tensor, lead: int) -> Tensor:
-    """Each symbol's samples, ``lead`` late, as behind a filter whose precursors come first."""
+    """Each symbol's samples, `lead` late, as behind a filter whose precursors come first."""
     return torch.fft.ifft(slot.to_bins(grid), norm="ortho").roll(lead, -1)

@@ -23,12 +23,12 @@ class Receiver(FeedbackLoop[ChannelEstimate, Equalized]):
     """An equalizer behind an estimator.
 
     Args:
-        equalizer: any, or a module of your own that is called as an :class:`Equalizer` is; None if
+        equalizer: any, or a module of your own that is called as an `Equalizer` is; None if
             only the channel estimate is scored.
-        estimator: a module ``(received, noise_var) -> ChannelEstimate``; None for perfect CSI.
+        estimator: a module `(received, noise_var) -> ChannelEstimate`; None for perfect CSI.
         count_csi_error: let the equalizer count the estimate's error as noise. Without that, it
             amplifies this error at high SNR.
-        demapper: a :class:`Demapper`, whose LLRs a link then decides on, decodes and scores.
+        demapper: a `Demapper`, whose LLRs a link then decides on, decodes and scores.
     """
 
     def __init__(
@@ -59,7 +59,7 @@ class Receiver(FeedbackLoop[ChannelEstimate, Equalized]):
         estimate: ChannelEstimate | None = None,
         variance: bool = False,
     ) -> Equalized:
-        """Equalize ``received [..., n]`` with ``estimate``, or else with the estimator's."""
+        """Equalize `received [..., n]` with `estimate`, or else with the estimator's."""
         estimate = self._estimate(received, noise_var, estimate)
         return self._run(Observation(received, noise_var, variance=variance), estimate, 0)[1]
 

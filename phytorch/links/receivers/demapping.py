@@ -17,9 +17,9 @@ class Detection:
     """All that a receiver knows once it has equalized.
 
     Attributes:
-        symbols: the unbiased data ``[..., n]``, in the order of their bits.
-        variance: of their errors, ``[..., n]``.
-        received: a block's ``[..., span]``, or a slot's ``[..., rx, symbols, subcarriers]``.
+        symbols: the unbiased data `[..., n]`, in the order of their bits.
+        variance: of their errors, `[..., n]`.
+        received: a block's `[..., span]`, or a slot's `[..., rx, symbols, subcarriers]`.
         estimate: the channel that they were equalized on.
         noise_var: a number, or one for each example.
     """
@@ -32,18 +32,18 @@ class Detection:
 
 
 class Demapper(Protocol):
-    """Any module with this call can be the ``demapper`` of a receiver of blocks or of slots."""
+    """Any module with this call can be the `demapper` of a receiver of blocks or of slots."""
 
     def __call__(self, detection: Detection) -> Tensor:
-        """LLRs ``[..., n · bits_per_symbol]``; a positive one means 1.
+        """LLRs `[..., n · bits_per_symbol]`; a positive one means 1.
 
-        Without a demapper they are ``constellation.llr(detection.symbols, detection.variance)``.
+        Without a demapper they are `constellation.llr(detection.symbols, detection.variance)`.
         """
 
 
 @dataclass(frozen=True)
 class Demapped(Equalized):
-    """Equalized data, with the ``llr`` that a :class:`Demapper` made of it."""
+    """Equalized data, with the `llr` that a `Demapper` made of it."""
 
     llr: Tensor | None = None
 

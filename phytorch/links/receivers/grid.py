@@ -14,7 +14,7 @@ Detected = tuple[Tensor, Tensor | None]
 
 
 class GridReceiver(FeedbackLoop[Tensor, Detected]):
-    """An estimator, or None for perfect CSI, and the :class:`PairDetector` method for a code.
+    """An estimator, or None for perfect CSI, and the `PairDetector` method for a code.
 
     Without a code, the receive antennas are combined by maximum ratio.
     """
@@ -35,13 +35,13 @@ class GridReceiver(FeedbackLoop[Tensor, Detected]):
     def forward(
         self, received: Tensor, gains: Tensor, noise_var: float, soft: bool = False
     ) -> Detected:
-        """Symbols ``[trials, n]`` to decide on, and with ``soft`` their LLRs.
+        """Symbols `[trials, n]` to decide on, and with `soft` their LLRs.
 
         Args:
-            received: the data's elements, ``[trials, rx, n]``.
-            gains: on those, ``[trials, rx, ports, n]``. Two ports carry Alamouti's code.
+            received: the data's elements, `[trials, rx, n]`.
+            gains: on those, `[trials, rx, ports, n]`. Two ports carry Alamouti's code.
             noise_var: on each element.
-            soft: also return the LLRs ``[trials, n · bits_per_symbol]``.
+            soft: also return the LLRs `[trials, n · bits_per_symbol]`.
         """
         return self._run(Observation(received, noise_var, variance=soft), gains, 0)[1]
 

@@ -32,7 +32,7 @@ class _Refined(Equalized):
 class IterativeReceiver(Receiver):
     """Equalizes, and then in each pass takes soft symbols, estimates again and equalizes again.
 
-    With a code in the loop, the soft symbols are the decoder's, and an :class:`EpEqualizer` also
+    With a code in the loop, the soft symbols are the decoder's, and an `EpEqualizer` also
     gets its extrinsic LLRs. Without one, the whole loop is differentiable. Its soft symbols then
     tend to confirm the estimate that they came from. So where variances are asked for, the result
     is drawn back towards the first pass, by as much as the demapper was in doubt.
@@ -43,9 +43,9 @@ class IterativeReceiver(Receiver):
         estimator: for the first pass; None for perfect CSI.
         refiner: for the others; None keeps the first estimate.
         passes: after the first equalization. They need a refiner, or a code and an
-            :class:`EpEqualizer`. Without either there are none, and a chosen number warns.
+            `EpEqualizer`. Without either there are none, and a chosen number warns.
         decodes: put the link's code in the loop, if it has one with a soft output.
-        count_csi_error: see :class:`Receiver`.
+        count_csi_error: see `Receiver`.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class IterativeReceiver(Receiver):
         estimate: ChannelEstimate | None = None,
         variance: bool = False,
     ) -> Equalized:
-        """The data of :meth:`iterate`, without a code."""
+        """The data of `iterate`, without a code."""
         return self.iterate(received, noise_var, estimate, variance)[1]
 
     def iterate(

@@ -19,7 +19,7 @@ class Observation:
     Attributes:
         received: in the layout that the receiver's blocks take.
         noise_var: a number, or one for each example.
-        code: the one whose decoder takes part, with the frame's ``scrambler``.
+        code: the one whose decoder takes part, with the frame's `scrambler`.
         variance: whether the last pass must find its error variances too.
         version: the redundancy version of a transport block.
         earlier: the soft buffer of its earlier transmissions.
@@ -81,7 +81,7 @@ class FeedbackLoop(Block, ABC, Generic[Estimate, Outcome]):
     def _detect(
         self, seen: Observation, estimate: Estimate, prior: SoftSymbols | None, last: bool
     ) -> Outcome:
-        """The data on this estimate. Unless it is the ``last`` pass, the outcome is fed back."""
+        """The data on this estimate. Unless it is the `last` pass, the outcome is fed back."""
 
     def _feed_back(self, seen: Observation, outcome: Outcome) -> SoftSymbols:
         raise NotImplementedError
@@ -96,7 +96,7 @@ class FeedbackLoop(Block, ABC, Generic[Estimate, Outcome]):
         return last
 
     def _settled(self, outcome: Outcome, before: Outcome | None) -> Tensor | None:
-        """``[examples]``, true where a further pass is of no use; None if that cannot be told."""
+        """`[examples]`, true where a further pass is of no use; None if that cannot be told."""
         return None
 
 

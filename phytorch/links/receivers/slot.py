@@ -13,10 +13,10 @@ from phytorch.channel.tones import steering
 from phytorch.equalization import Equalized, SlotDetector, SlotLmmseDetector
 from phytorch.errors import ParameterError
 from phytorch.estimation.slot import SlotEstimate, SlotEstimator
+from phytorch.links.chains.slot_transmitter import SlotTransmitter
 from phytorch.links.receivers._rows import map_rows
 from phytorch.links.receivers.demapping import Demapper, Detection, check_demapper, checked_llr
 from phytorch.links.receivers.loop import FeedbackLoop, Observation
-from phytorch.links.slot_transmitter import SlotTransmitter
 from phytorch.modem import SoftSymbols
 
 _LEAST_PROGRESS = 0.97  # a pass that leaves more than this share of the doubt is the last
@@ -24,15 +24,15 @@ _LEAST_PROGRESS = 0.97  # a pass that leaves more than this share of the doubt i
 
 @dataclass(frozen=True)
 class Reception:
-    """What a :class:`SlotReceiver` found, in the last pass that each example needed.
+    """What a `SlotReceiver` found, in the last pass that each example needed.
 
     Where a CRC fails in the end, all but the bits and the checks are those of the first pass.
 
     Attributes:
-        bits: the message, ``[..., *message_shape]``, uint8.
-        crc_ok: ``[...]``, or ``[..., users]``; None for a code without a check.
-        llr: ``[..., coded_bits]``, in front of the decoder. A positive one means 1.
-        equalized: the data ``[..., layers, n_data]``, with its error variances.
+        bits: the message, `[..., *message_shape]`, uint8.
+        crc_ok: `[...]`, or `[..., users]`; None for a code without a check.
+        llr: `[..., coded_bits]`, in front of the decoder. A positive one means 1.
+        equalized: the data `[..., layers, n_data]`, with its error variances.
         estimate: the channel.
     """
 
@@ -63,10 +63,10 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
 
     Args:
         transmitter: the description of what was sent.
-        estimator: any :class:`SlotEstimator`; None for perfect knowledge of the channel.
-        detector: any :class:`SlotDetector`; by default the :class:`SlotLmmseDetector`.
+        estimator: any `SlotEstimator`; None for perfect knowledge of the channel.
+        detector: any `SlotDetector`; by default the `SlotLmmseDetector`.
         passes: the most after the first.
-        demapper: any :class:`Demapper`, in place of the constellation's Gaussian LLRs.
+        demapper: any `Demapper`, in place of the constellation's Gaussian LLRs.
     """
 
     def __init__(
@@ -101,12 +101,12 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
         """Receive one slot of each example. A large batch is worked through in parts.
 
         Args:
-            samples: ``[..., rx, n_samples]``, from the start of the first symbol's prefix.
-            noise_var: per sample; a number, or one for each example, ``[...]``. An estimator that
+            samples: `[..., rx, n_samples]`, from the start of the first symbol's prefix.
+            noise_var: per sample; a number, or one for each example, `[...]`. An estimator that
                 finds the noise itself needs none.
             estimate: replaces the estimator's first one. Without an estimator it is required.
             version: the transport block's redundancy version.
-            earlier: the transmitter's ``soft_buffer`` of its earlier transmissions, ``[..., any]``.
+            earlier: the transmitter's `soft_buffer` of its earlier transmissions, `[..., any]`.
         """
         slot = self.transmitter.slot
         if samples.ndim < 2 or samples.shape[-2] < slot.n_layers or not samples.is_complex():
@@ -226,7 +226,7 @@ def _batched(estimate: SlotEstimate) -> SlotEstimate:
 
 
 def _delayed(estimate: SlotEstimate, late: Tensor) -> SlotEstimate:
-    """An estimate from FFT windows that were ``late [b]``, with the delays that the slot has."""
+    """An estimate from FFT windows that were `late [b]`, with the delays that the slot has."""
     channel, slot = estimate.channel.on_subcarriers(), estimate.channel.slot
     turns = steering(late.double(), slot.subcarriers, slot.n).to(channel.coefficients.dtype)
     channel = replace(channel, coefficients=channel.coefficients * turns[:, None, None, None, None])

@@ -27,7 +27,7 @@ class UplinkDraw(NamedTuple):
     response: Tensor  # [trials, frames, blocks, tones]
     signal: Tensor  # likewise, without noise
     noise: Tensor  # likewise, of unit variance
-    errors: Tensor  # more such noise if a curve ``draws_errors``, and else [trials, 0]
+    errors: Tensor  # more such noise if a curve `draws_errors`, and else [trials, 0]
 
 
 class UplinkReceiver(FeedbackLoop[Tensor, Equalized | None]):
@@ -41,8 +41,8 @@ class UplinkReceiver(FeedbackLoop[Tensor, Equalized | None]):
         refiner: estimates again in each pass.
         passes: after the first equalization. They need a refiner, or a cancellation and a decoder.
             Without either there are none, and a chosen number warns.
-        feedback: the ``equalizer``'s hard decisions, the ``decoder``'s, encoded again, or the
-            ``soft_decoder``'s soft symbols.
+        feedback: the `equalizer`'s hard decisions, the `decoder`'s, encoded again, or the
+            `soft_decoder`'s soft symbols.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class UplinkReceiver(FeedbackLoop[Tensor, Equalized | None]):
             report_unused(UplinkReceiver, {"passes": int(passes)}, {"passes": reason})
 
     def check_link(self, name: str, frame: Multicarrier, code: Code | None) -> None:
-        """Refuse a link that this receiver, the curve ``name``, is not made for."""
+        """Refuse a link that this receiver, the curve `name`, is not made for."""
         if any(
             x is not None and x.frame is not frame
             for x in (self.equalizer, self.estimator, self.refiner)
@@ -82,7 +82,7 @@ class UplinkReceiver(FeedbackLoop[Tensor, Equalized | None]):
     def forward(
         self, draw: UplinkDraw, noise_var: float, code: Code | None = None, detect: bool = True
     ) -> tuple[Tensor, Equalized | None]:
-        """The last estimate of the response and, with ``detect``, the data equalized on it."""
+        """The last estimate of the response and, with `detect`, the data equalized on it."""
         received = add_noise(draw.signal, draw.noise, noise_var)
         scrambler = code.explain(draw.bits)[1] if code is not None and self.passes else None
         seen = Observation(received, noise_var, code, scrambler, variance=detect)

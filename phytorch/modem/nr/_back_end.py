@@ -5,7 +5,7 @@ bit. Inside it a *negative* number means bit 1, so that a parity is the XOR of s
 
 A check combines only its four least reliable inputs, which all but decide its output (the λ-min
 rule of Guilloud, Boutillon and Danger, 2003). Two magnitudes combine to
-``min(a, b) − g(|a − b|) + g(a + b)``, where a parabola stands for ``g(x) = log(1 + exp(−x))``.
+`min(a, b) − g(|a − b|) + g(a + b)`, where a parabola stands for `g(x) = log(1 + exp(−x))`.
 """
 
 from importlib import import_module
@@ -28,13 +28,13 @@ MOST_SCORE, PATIENCE, SLACK, STILL_BITS = 256, 3, 4, 6
 
 
 class Decisions(NamedTuple):
-    """What the decoder finds for code blocks ``[batch, blocks]``.
+    """What the decoder finds for code blocks `[batch, blocks]`.
 
     Attributes:
-        bits: the uint8 messages ``[batch, blocks, size]``.
+        bits: the uint8 messages `[batch, blocks, size]`.
         converged: whether the decisions are a codeword.
         sound: whether no LLR was NaN, and no message bit is a mere guess.
-        totals: the int16 beliefs ``[batch, blocks, width]``.
+        totals: the int16 beliefs `[batch, blocks, width]`.
     """
 
     bits: Tensor
@@ -44,5 +44,5 @@ class Decisions(NamedTuple):
 
 
 def back_end(x: Tensor) -> Any:
-    """The module for the device of ``x``. Only the CPU's needs Numba."""
+    """The module for the device of `x`. Only the CPU's needs Numba."""
     return import_module(f"phytorch.modem.nr.{'_cpu' if x.device.type == 'cpu' else '_torch'}")

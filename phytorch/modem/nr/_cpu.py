@@ -1,4 +1,4 @@
-"""The CPU's back end, in Numba. ``_torch`` has the same functions, and says what they do."""
+"""The CPU's back end, in Numba. `_torch` has the same functions, and says what they do."""
 
 from typing import Any
 
@@ -77,7 +77,7 @@ def _encode(
     word: Any,
     result: Any,
 ) -> None:
-    """``twice`` holds two turns of each column, so that every shift of it is contiguous."""
+    """`twice` holds two turns of each column, so that every shift of it is contiguous."""
     (rows, columns, shifts), (message_columns, z), (bounds, places, flips) = recipe, sizes, order
     room = twice.shape[1]
     for item in range(len(messages)):

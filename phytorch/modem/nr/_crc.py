@@ -17,7 +17,7 @@ _GENERATORS = {
 
 
 class Crc(Block):
-    """The check ``16``, ``24A`` or ``24B`` for messages of ``size`` bits.
+    """The check `16`, `24A` or `24B` for messages of `size` bits.
 
     A remainder is linear in the bits: it is the XOR of the remainders of the bits that are set.
     """
@@ -33,12 +33,12 @@ class Crc(Block):
         self._table("_places", torch.arange(self.length - 1, -1, -1, dtype=torch.int32))
 
     def forward(self, message: Tensor) -> Tensor:
-        """The uint8 ``message [..., size]`` with its check appended."""
+        """The uint8 `message [..., size]` with its check appended."""
         check = self._remainder(message)[..., None] >> self._places.to(message.device) & 1
         return torch.cat([message, check.to(torch.uint8)], -1)
 
     def passes(self, word: Tensor) -> Tensor:
-        """Whether each uint8 ``word [..., size + length]`` ends in its check."""
+        """Whether each uint8 `word [..., size + length]` ends in its check."""
         return self._remainder(word) == 0
 
     def _remainder(self, bits: Tensor) -> Tensor:

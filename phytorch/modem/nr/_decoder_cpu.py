@@ -1,7 +1,7 @@
 """The layered LDPC decoder as a Numba kernel, with the checks of a row in the SIMD lanes.
 
-``totals`` holds each bit's channel value plus all its checks' messages. A column has room there for
-two turns of its bits, and lives in a *window* of one turn that starts at ``windows[column]``.
+`totals` holds each bit's channel value plus all its checks' messages. A column has room there for
+two turns of its bits, and lives in a *window* of one turn that starts at `windows[column]`.
 Sliding the window to an edge's shift lines the bits up with the row's checks. Lanes past the
 window's end compute rubbish, which nothing reads.
 """
@@ -46,7 +46,7 @@ def _combined(a: Any, b: Any) -> Any:
 
 @inner
 def _slide(totals: Any, windows: Any, column: int, start: int, z: int) -> None:
-    """Move a column's window to ``start``, by copying the bits that leave it to its other end."""
+    """Move a column's window to `start`, by copying the bits that leave it to its other end."""
     old, windows[column] = windows[column], start
     if old < start:
         for i in range(old, start, LANES):
@@ -60,7 +60,7 @@ def _slide(totals: Any, windows: Any, column: int, start: int, z: int) -> None:
 def _update(
     totals: Any, starts: Any, messages: Any, at: int, inputs: Any, scores: Any, z: int
 ) -> None:
-    """Renew the messages of one row, whose bits begin at ``starts``, and add to its ``scores``."""
+    """Renew the messages of one row, whose bits begin at `starts`, and add to its `scores`."""
     degree = len(starts)
     for lane in range(0, z, LANES):
         parity = v.repeat(0)
@@ -90,7 +90,7 @@ def _update(
 
 @inner
 def _holds(totals: Any, starts: Any, z: int) -> bool:
-    """Whether the decisions meet all checks of the row whose bits begin at ``starts``."""
+    """Whether the decisions meet all checks of the row whose bits begin at `starts`."""
     for lane in range(0, z, LANES):
         parity = v.repeat(0)
         for edge in range(len(starts)):
@@ -102,7 +102,7 @@ def _holds(totals: Any, starts: Any, z: int) -> bool:
 
 @inner
 def _decided(totals: Any, windows: Any, columns: int, z: int) -> bool:
-    """Whether every bit of the first ``columns`` leans to one side."""
+    """Whether every bit of the first `columns` leans to one side."""
     for column in range(columns):
         for lane in range(0, z, LANES):
             x = v.load(totals, windows[column] + lane)
@@ -116,7 +116,7 @@ def _decided(totals: Any, windows: Any, columns: int, z: int) -> bool:
 def _iterate(
     checks: Any, live: Any, message_columns: int, z: int, iterations: int, work: Any
 ) -> bool:
-    """Decode the block in ``totals``, and tell whether that ended at a codeword."""
+    """Decode the block in `totals`, and tell whether that ended at a codeword."""
     (rows, columns, starts), (totals, windows, messages, inputs, scores) = checks, work
     padded, last, waited = len(scores), 0, 0
     for iteration in range(iterations):
@@ -157,7 +157,7 @@ def _iterate(
 def _decode_blocks(
     buffer: Any, checks: Any, homes: Any, used: Any, sizes: Any, work: Any, results: Any
 ) -> None:
-    """Decode each row of ``buffer``. See :func:`decode`."""
+    """Decode each row of `buffer`. See `decode`."""
     size, message_columns, z, iterations = sizes
     bits, converged, sound, beliefs = results
     totals, windows, live = work[0], work[1], used.copy()
@@ -188,7 +188,7 @@ def _decode_blocks(
 
 
 def decode(buffer: Tensor, sent: Transmission, iterations: int, soft: bool) -> Decisions:
-    """Decode ``buffer [batch, blocks, width]``. Its totals are kept only if ``soft``."""
+    """Decode `buffer [batch, blocks, width]`. Its totals are kept only if `soft`."""
     graph, (*batch, width) = sent.graph, buffer.shape
     (rows, columns, shifts), z = graph.checks, graph.lifting
     padded = -(-z // LANES) * LANES

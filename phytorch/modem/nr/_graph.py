@@ -1,8 +1,8 @@
 """The lifted LDPC graphs of 3GPP TS 38.212, clause 5.3.2.
 
-A codeword is a row of *columns* of ``lifting`` bits: the message and its filler bits, four core
-parity columns, and one more for each further row of checks. Check ``i`` of a row takes bit
-``(i + shift) mod lifting`` from the column of each of the row's edges.
+A codeword is a row of *columns* of `lifting` bits: the message and its filler bits, four core
+parity columns, and one more for each further row of checks. Check `i` of a row takes bit
+`(i + shift) mod lifting` from the column of each of the row's edges.
 """
 
 from functools import cache
@@ -18,7 +18,7 @@ _LIFTINGS = {a << j: index for index, a in enumerate(_SETS) for j in range(8) if
 
 
 class Rows(NamedTuple):
-    """Row ``r`` has the edges from ``starts[r]`` up to ``starts[r + 1]``."""
+    """Row `r` has the edges from `starts[r]` up to `starts[r + 1]`."""
 
     starts: np.ndarray
     columns: np.ndarray
@@ -26,12 +26,12 @@ class Rows(NamedTuple):
 
 
 def choose_base_graph(size: int, rate: float) -> int:
-    """Clause 6.2.2, for a message of ``size`` bits without its CRC."""
+    """Clause 6.2.2, for a message of `size` bits without its CRC."""
     return 2 if size <= 292 or (size <= 3824 and rate <= 0.67) or rate <= 0.25 else 1
 
 
 class Graph:
-    """The code for ``size`` message bits on base graph 1 or 2.
+    """The code for `size` message bits on base graph 1 or 2.
 
     Attributes:
         checks: the rows, in the order in which the decoder visits them.

@@ -1,7 +1,7 @@
 """Integer SIMD values for Numba kernels: 64 bytes, as 32 lanes of int16 or 64 of uint8.
 
-As in ``linalg._simd``, the vectors are spelled out in LLVM, which splits them as the processor
-requires. All but :func:`load`, :func:`store` and :func:`xor` are meant for int16.
+As in `linalg._simd`, the vectors are spelled out in LLVM, which splits them as the processor
+requires. All but `load`, `store` and `xor` are meant for int16.
 """
 
 from collections.abc import Callable
@@ -33,7 +33,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """The lanes that start at element ``index`` of a contiguous array."""
+    """The lanes that start at element `index` of a contiguous array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, *args), align=1)
@@ -43,7 +43,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """The inverse of :func:`load`."""
+    """The inverse of `load`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=1)
@@ -65,7 +65,7 @@ def repeat(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def negatives(typing: Any, a: Any) -> Any:
-    """An integer whose bit ``i`` tells whether lane ``i`` is negative."""
+    """An integer whose bit `i` tells whether lane `i` is negative."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         signs = builder.icmp_signed("<", args[0], a.vector(None))
@@ -76,7 +76,7 @@ def negatives(typing: Any, a: Any) -> Any:
 
 @intrinsic
 def where_equal(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """``then`` in the lanes where ``a == b``, and ``otherwise`` in the rest."""
+    """`then` in the lanes where `a == b`, and `otherwise` in the rest."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.icmp_signed("==", *args[:2]), *args[2:])
@@ -85,7 +85,7 @@ def where_equal(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 def _lanewise(formula: Callable[[Any, Any, Any], Any]) -> Any:
-    """The intrinsic of ``formula(builder, a, b)``."""
+    """The intrinsic of `formula(builder, a, b)`."""
 
     def typed(typing: Any, a: Any, b: Any) -> Any:
         return a(a, b), lambda context, builder, signature, args: formula(builder, *args)

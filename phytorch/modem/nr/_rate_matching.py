@@ -20,12 +20,12 @@ class Transmission:
     Args:
         graph: the code of every block.
         lengths: the sent bits of each block.
-        flips: the uint8 scrambling sequence ``[sum(lengths)]``, on the device to work on.
+        flips: the uint8 scrambling sequence `[sum(lengths)]`, on the device to work on.
         bits_per_symbol: the rows of the interleaver.
         version: the redundancy version.
 
     Attributes:
-        bounds: block ``b`` sends the bits from ``bounds[b]`` up to ``bounds[b + 1]``.
+        bounds: block `b` sends the bits from `bounds[b]` up to `bounds[b + 1]`.
         places: of each sent bit in its codeword.
         used: for each column, whether it is in the core or has a bit that is sent.
         width: the bits of a codeword up to the end of its last used column.
@@ -60,7 +60,7 @@ class Transmission:
 
     @cached_property
     def lifted_checks(self) -> list[tuple[int, Tensor]]:
-        """Each row's last column, and the places ``[edges, lifting]`` of its checks' bits."""
+        """Each row's last column, and the places `[edges, lifting]` of its checks' bits."""
         return self._lifted(self.graph.checks)
 
     @cached_property

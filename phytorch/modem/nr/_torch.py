@@ -11,7 +11,7 @@ from phytorch.modem.nr._rate_matching import Transmission
 
 
 def xor_of_chosen(bits: Tensor, table: Tensor) -> Tensor:
-    """For each row of ``bits [batch, n]``, the XOR of ``table [n]`` where a bit is set."""
+    """For each row of `bits [batch, n]`, the XOR of `table [n]` where a bit is set."""
     terms = pad(bits * table, (0, (1 << (len(table) - 1).bit_length()) - len(table)))
     while terms.shape[-1] > 1:
         terms = torch.bitwise_xor(*terms.chunk(2, -1))
@@ -19,7 +19,7 @@ def xor_of_chosen(bits: Tensor, table: Tensor) -> Tensor:
 
 
 def encode(messages: Tensor, sent: Transmission) -> Tensor:
-    """The sent bits ``[batch, n]`` for uint8 ``messages [batch, blocks, size]``."""
+    """The sent bits `[batch, n]` for uint8 `messages [batch, blocks, size]`."""
     words, z = pad(messages, (0, sent.width - sent.graph.size)), sent.graph.lifting
     for column, bits in sent.lifted_recipe:
         if sent.used[column]:
@@ -30,7 +30,7 @@ def encode(messages: Tensor, sent: Transmission) -> Tensor:
 
 
 def collect(llr: Tensor, sent: Transmission, earlier: Tensor | None) -> Tensor:
-    """Add ``llr [batch, n]`` up by codeword bit, on top of ``earlier [batch, blocks, width]``."""
+    """Add `llr [batch, n]` up by codeword bit, on top of `earlier [batch, blocks, width]`."""
     if earlier is None:
         earlier = llr.new_zeros(len(llr), sent.blocks, sent.width)
     (blocks, places), plain = sent.index, _descrambled(llr.clamp(-rule.HUGE, rule.HUGE), sent)
@@ -39,14 +39,14 @@ def collect(llr: Tensor, sent: Transmission, earlier: Tensor | None) -> Tensor:
 
 
 def decode(buffer: Tensor, sent: Transmission, iterations: int, soft: bool) -> Decisions:
-    """Decode the code blocks of ``buffer [batch, blocks, width]``."""
+    """Decode the code blocks of `buffer [batch, blocks, width]`."""
     batch, width = buffer.shape[:-1], buffer.shape[-1]
     found = in_batches(lambda part: _decode(part, sent, iterations), [buffer], batch, 2 * width)
     return Decisions(*(x for x in found if x is not None))
 
 
 def posterior(buffer: Tensor, totals: Tensor, sure: Tensor, sent: Transmission) -> Tensor:
-    """The sent bits' LLRs ``[batch, n]``. ``sure [batch, blocks]`` marks blocks that are right."""
+    """The sent bits' LLRs `[batch, n]`. `sure [batch, blocks]` marks blocks that are right."""
     known = torch.where(
         totals < 0, buffer.clamp(min=0) + rule.SURE, buffer.clamp(max=0) - rule.SURE
     )
@@ -65,7 +65,7 @@ def _quantized(llr: Tensor) -> Tensor:
 
 
 def _decode(buffer: Tensor, sent: Transmission, iterations: int) -> Decisions:
-    """A block of ``buffer [blocks, width]`` that has stopped keeps its totals from then on."""
+    """A block of `buffer [blocks, width]` that has stopped keeps its totals from then on."""
     graph, z, totals = sent.graph, sent.graph.lifting, _quantized(buffer)
     totals[:, graph.size : graph.message_columns * z] = rule.FILLER
     heard = (totals != 0).unflatten(-1, (-1, z)).any(-1)
@@ -98,7 +98,7 @@ def _decode(buffer: Tensor, sent: Transmission, iterations: int) -> Decisions:
 
 
 def _check(inputs: Tensor) -> tuple[Tensor, Tensor]:
-    """The messages of a row of checks for ``inputs [blocks, edges, lifting]``, and its score."""
+    """The messages of a row of checks for `inputs [blocks, edges, lifting]`, and its score."""
     sizes, odd = inputs.abs(), _odd(inputs)[:, None]
     least = pad(sizes, (0, 0, 0, 1), value=rule.MOST_MESSAGE).topk(4, -2, largest=False).values
     least = least.clamp(max=rule.MOST_MESSAGE)

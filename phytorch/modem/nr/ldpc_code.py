@@ -16,7 +16,7 @@ class LdpcCode(Code):
     """The code of 3GPP TS 38.212 without its CRC, decoded by layered belief propagation.
 
     A frame holds as few equal codewords as the standard's longest message allows. For the
-    standard's whole chain, see :class:`TransportBlock`.
+    standard's whole chain, see `TransportBlock`.
 
     Args:
         rate: from 1/5 to 8/9.

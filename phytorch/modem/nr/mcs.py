@@ -79,7 +79,7 @@ class Mcs:
 
     @property
     def modulation(self) -> str:
-        """The name that :class:`Constellation` takes."""
+        """The name that `Constellation` takes."""
         return _MODULATIONS[self.bits_per_symbol]
 
 
@@ -114,7 +114,7 @@ def transport_block_size(
 
     Args:
         elements: the data elements of one layer in the slot.
-        mcs: from :func:`mcs_entry`.
+        mcs: from `mcs_entry`.
         layers: from 1 to 4.
         resource_blocks: if given, at most 156 elements of each count.
 

@@ -20,13 +20,13 @@ _ITERATIONS = {1: 20, 2: 30}  # by base graph; the low rates converge more slowl
 
 @dataclass(frozen=True)
 class Decoded:
-    """What :meth:`TransportBlock.decode` finds.
+    """What `TransportBlock.decode` finds.
 
     Attributes:
-        bits: the uint8 message ``[..., size]``.
-        crc_ok: ``[...]``, whether it passes all its CRCs. It is false if an LLR was NaN, or if the
+        bits: the uint8 message `[..., size]`.
+        crc_ok: `[...]`, whether it passes all its CRCs. It is false if an LLR was NaN, or if the
             LLRs say nothing about a bit, although a message of zeros would pass.
-        posterior: if asked for, the LLRs ``[..., coded_bits]`` of the sent bits given the code.
+        posterior: if asked for, the LLRs `[..., coded_bits]` of the sent bits given the code.
             Less the input, they are extrinsic. They are never infinite, and at least 40 in size in
             a code block that has converged and passes its CRC.
     """
@@ -44,10 +44,10 @@ class TransportBlock(Block):
     interleaving and scrambling. A positive LLR means 1.
 
     Args:
-        size: message bits, from :func:`transport_block_size`.
-        coded_bits: the data elements of all layers, times ``bits_per_symbol``.
+        size: message bits, from `transport_block_size`.
+        coded_bits: the data elements of all layers, times `bits_per_symbol`.
         bits_per_symbol: of the modulation.
-        rate: the target code rate. With ``size`` it chooses the base graph.
+        rate: the target code rate. With `size` it chooses the base graph.
         layers: from 1 to 4.
         rnti: the user's radio network temporary identifier, which seeds the scrambling.
         scrambling_id: from 0 to 1023, which does too.
@@ -116,7 +116,7 @@ class TransportBlock(Block):
         return ", ".join(f"{name}={getattr(self, name)}" for name in names)
 
     def forward(self, message: Tensor, version: int = 0) -> Tensor:
-        """Encode the bits ``message [..., size]``, each 0 or 1, to uint8 ``[..., coded_bits]``.
+        """Encode the bits `message [..., size]`, each 0 or 1, to uint8 `[..., coded_bits]`.
 
         Args:
             message: the bits.
@@ -130,10 +130,10 @@ class TransportBlock(Block):
         return back_end(message).encode(blocks, sent).view(*message.shape[:-1], self.coded_bits)
 
     def soft_buffer(self, llr: Tensor, version: int = 0, earlier: Tensor | None = None) -> Tensor:
-        """What a receiver keeps for a retransmission: the LLRs ``[..., any]`` of all codeword bits.
+        """What a receiver keeps for a retransmission: the LLRs `[..., any]` of all codeword bits.
 
         Args:
-            llr: ``[..., coded_bits]``, of one transmission.
+            llr: `[..., coded_bits]`, of one transmission.
             version: its redundancy version.
             earlier: the buffer of the transmissions before it, which is added.
         """
@@ -148,9 +148,9 @@ class TransportBlock(Block):
         """Decode a transmission, together with any earlier ones. No gradient passes.
 
         Args:
-            llr: ``[..., coded_bits]``.
+            llr: `[..., coded_bits]`.
             version: its redundancy version.
-            earlier: the :meth:`soft_buffer` of the transmissions before it.
+            earlier: the `soft_buffer` of the transmissions before it.
             soft: also give the posterior.
         """
         buffer, sent = self._collect(llr, version, earlier)
@@ -172,7 +172,7 @@ class TransportBlock(Block):
     def _collect(
         self, llr: Tensor, version: int, earlier: Tensor | None
     ) -> tuple[Tensor, Transmission]:
-        """The codewords' LLRs ``[batch, n_code_blocks, any]``, and how they were sent."""
+        """The codewords' LLRs `[batch, n_code_blocks, any]`, and how they were sent."""
         check.axis("llr", llr, self.coded_bits)
         if not llr.is_floating_point():
             raise ParameterError("llr.dtype", llr.dtype, "give real LLRs, positive for bit 1")

@@ -8,14 +8,14 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 from phytorch.run.capture._totals import Totals
-from phytorch.run.files import write_whole
+from phytorch.run.store.files import write_whole
 
 _RANGE_DB = 45
 _DELAY = "Delay behind the strongest path (µs)"
 
 
 def save_figures(totals: Totals, title: str, out: Path) -> None:
-    """Write ``delay_profile.png`` and ``scattering.png``."""
+    """Write `delay_profile.png` and `scattering.png`."""
     for name, draw in (("delay_profile", _profile), ("scattering", _scattering)):
         figure = Figure(figsize=(7, 4.2), dpi=110, layout="constrained")
         figure.subplots().set_title(title, fontsize="medium")

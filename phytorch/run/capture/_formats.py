@@ -13,7 +13,7 @@ _NAMES = re.compile(r"c[iu]8(_[lb]e)?|c(f64|f32|[iu]32|[iu]16)_[lb]e")
 
 
 def component_type(name: object) -> np.dtype:
-    """The type of I and of Q in a format such as ``ci16_le``."""
+    """The type of I and of Q in a format such as `ci16_le`."""
     if not isinstance(name, str) or not _NAMES.fullmatch(name):
         real = "these are real samples, and I and Q are needed; " * str(name).startswith("r")
         remedy = f"{real}choose from {', '.join(USUAL)}, or another of SigMF's complex formats"
@@ -32,7 +32,7 @@ def to_floats(components: np.ndarray) -> np.ndarray:
 
 
 def from_floats(values: np.ndarray, kind: np.dtype) -> np.ndarray:
-    """The inverse of :func:`to_floats`, for values within that range."""
+    """The inverse of `to_floats`, for values within that range."""
     if kind.kind != "f":
         values = np.round((values + (kind.kind == "u")) * 2.0 ** (8 * kind.itemsize - 1))
     return values.astype(kind)

@@ -1,4 +1,4 @@
-"""The two ends of ``phytorch-radio``."""
+"""The two ends of `phytorch-radio`."""
 
 import io
 from argparse import Namespace
@@ -17,14 +17,14 @@ from phytorch.links.bursts import Burst, FrameBurst, SlotBurst
 from phytorch.modem import random_bits
 from phytorch.run import cli
 from phytorch.run.capture.recording import Recording, save_recording
-from phytorch.run.files import write_whole
-from phytorch.run.study import prepare
+from phytorch.run.config.study import prepare
+from phytorch.run.store.files import write_whole
 from phytorch.sync import resample
 from phytorch.waveform import grid_slot
 
 
 def write(options: Namespace) -> None:
-    """Save the bursts, at their own rate or at ``--rate``."""
+    """Save the bursts, at their own rate or at `--rate`."""
     if options.out is not None:
         raise ParameterError("out", options.out, "only receive takes it; write goes to FILE")
     burst, messages, config = _prepared(options)

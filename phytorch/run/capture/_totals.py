@@ -15,7 +15,7 @@ _MEANS = ("offset_hz", "power", "noise_var", "held_out_error")
 
 
 class Totals:
-    """Means over all soundings, and the taps of as many as fit into ``most_bytes``.
+    """Means over all soundings, and the taps of as many as fit into `most_bytes`.
 
     Attributes:
         stretches: the first and the last sample of each time that the cell was followed.
@@ -29,7 +29,7 @@ class Totals:
         self.stretches: list[list[float]] = []
 
     def add(self, sounding: Sounding, follows: bool) -> None:
-        """Count one more; ``follows`` says that it goes on where the last one stopped."""
+        """Count one more; `follows` says that it goes on where the last one stopped."""
         weight = sounding.taps.shape[-2]
         for name in (*_MEANS, "scattering"):
             self._sums[name] += weight * getattr(sounding, name)
@@ -48,7 +48,7 @@ class Totals:
         self._count, self._length = self._count + 1, self._length + weight
 
     def mean(self, name: str) -> Any:
-        """Of a sounding's attribute, or the ``profile`` of its taps."""
+        """Of a sounding's attribute, or the `profile` of its taps."""
         return self._sums[name] / self._length
 
     def decibels(self, name: str) -> float:
@@ -65,7 +65,7 @@ class Totals:
         return float(self.last.delays[self.mean("profile").argmax()])
 
     def taps(self) -> tuple[Tensor, Tensor]:
-        """``[record, rx, tx, time, delay]`` at unit mean power, and the delays in seconds.
+        """`[record, rx, tx, time, delay]` at unit mean power, and the delays in seconds.
 
         They are one record if the cell was followed without a gap and all of them fit.
         """

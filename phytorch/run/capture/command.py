@@ -1,4 +1,4 @@
-"""The ``phytorch-capture`` command."""
+"""The `phytorch-capture` command."""
 
 import argparse
 import sys
@@ -35,9 +35,9 @@ def _parser() -> argparse.ArgumentParser:
 def _capture(options: argparse.Namespace) -> None:
     from rich.progress import Progress
 
-    from phytorch.run._log import terminal
     from phytorch.run.capture.lte import capture_channel  # torch would delay --help
     from phytorch.run.capture.recording import Recording
+    from phytorch.run.display._log import terminal
 
     recording, console = Recording(options.file, options.format, options.rate), terminal()
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:

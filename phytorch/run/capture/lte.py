@@ -15,8 +15,8 @@ from phytorch.errors import ParameterError, SetupWarning
 from phytorch.run.capture._figures import save_figures
 from phytorch.run.capture._totals import Totals
 from phytorch.run.capture.recording import Recording
-from phytorch.run.files import write_whole
 from phytorch.run.inputs.taps import AXES, save_channel
+from phytorch.run.store.files import write_whole
 from phytorch.sync import Cell, find_cell, sound_cell
 from phytorch.sync.lte_sounding import SNAPSHOT_RATE_HZ
 
@@ -52,18 +52,18 @@ def capture_channel(
     max_megabytes: float = 32.0,
     on_progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
-    """Find an LTE cell, measure its channel, and write what ``phytorch-capture`` writes.
+    """Find an LTE cell, measure its channel, and write what `phytorch-capture` writes.
 
     Args:
         recording: of the downlink.
-        out: the folder for ``capture.json``, ``channel.npz`` and two figures.
+        out: the folder for `capture.json`, `channel.npz` and two figures.
         cell_id: the cell to follow; by default the strongest.
         max_offset_hz: how far its carrier may lie from the recording's centre.
         max_megabytes: of taps to hold. Beyond that, evenly spaced stretches of 40 ms are kept.
         on_progress: is called with the share of the recording that is done.
 
     Returns:
-        The content of ``capture.json``.
+        The content of `capture.json`.
     """
     out, rate, length = Path(out).expanduser(), recording.rate_hz, recording.shape[1]
     totals = Totals(rate, 1e6 * check.positive("max_megabytes", max_megabytes))

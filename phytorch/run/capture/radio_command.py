@@ -1,4 +1,4 @@
-"""The ``phytorch-radio`` command."""
+"""The `phytorch-radio` command."""
 
 import argparse
 from collections.abc import Sequence

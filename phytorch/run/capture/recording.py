@@ -17,9 +17,9 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.errors import ParameterError, SetupWarning
 from phytorch.run.capture import _formats as formats
-from phytorch.run.files import write_whole
 from phytorch.run.inputs._reading import Malformed, reading
 from phytorch.run.inputs._text import decode
+from phytorch.run.store.files import write_whole
 from phytorch.sync.resampling import check_samples
 
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -28,17 +28,17 @@ _PEAK = 0.9  # of full scale
 
 
 class Recording:
-    """A file of samples, read piece by piece: ``recording[:, start:stop]`` is ``[rx, t]``.
+    """A file of samples, read piece by piece: `recording[:, start:stop]` is `[rx, t]`.
 
     Args:
-        file: a ``.sigmf-meta`` or ``.sigmf-data`` file, their common name, a ``.sigmf`` archive, or
+        file: a `.sigmf-meta` or `.sigmf-data` file, their common name, a `.sigmf` archive, or
             a raw file with I and Q in turn.
-        format: SigMF's name for the samples' type, such as ``ci8``, ``cu8``, ``ci16_le`` or
-            ``cf32_le``. A raw file needs it and the rate; otherwise they replace the metadata's.
+        format: SigMF's name for the samples' type, such as `ci8`, `cu8`, `ci16_le` or
+            `cf32_le`. A raw file needs it and the rate; otherwise they replace the metadata's.
         rate_hz: samples per second.
 
     Attributes:
-        shape: ``(rx, t)``; SigMF's channels are antennas.
+        shape: `(rx, t)`; SigMF's channels are antennas.
         carrier_hz: what the metadata gives as the centre frequency, or None.
     """
 
@@ -89,7 +89,7 @@ class Recording:
         return found.pop() if len(found := found - {None}) == 1 else None
 
     def _is_usual(self) -> bool:
-        """Whether :meth:`likely_format` could name this format."""
+        """Whether `likely_format` could name this format."""
         return self._kind.kind == "f" or self.format in formats.USUAL
 
     def _bytes(self, start: int, count: int) -> bytes:
@@ -162,8 +162,8 @@ def save_recording(
     """Write samples as SigMF, scaled so that the largest I or Q is 0.9 of full scale.
 
     Args:
-        file: the name of the two files, with or without ``.sigmf-meta``. They are replaced.
-        samples: complex, ``[antennas, t]``.
+        file: the name of the two files, with or without `.sigmf-meta`. They are replaced.
+        samples: complex, `[antennas, t]`.
         rate_hz: samples per second.
         carrier_hz: the centre frequency.
         format: SigMF's name for the samples' type.
@@ -203,7 +203,7 @@ def save_recording(
 
 
 def _metadata(path: Path) -> tuple[dict[str, Any], Path]:
-    """What a ``.sigmf-meta`` file says, and the file of its samples."""
+    """What a `.sigmf-meta` file says, and the file of its samples."""
     try:
         content = json.loads(decode(path.read_bytes()))
     except json.JSONDecodeError as error:

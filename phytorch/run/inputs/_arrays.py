@@ -21,7 +21,7 @@ _MATLAB_5, _MATLAB_73 = (b"\0\1IM", b"\1\0MI"), (b"\0\2IM", b"\2\0MI")
 
 
 def holds_arrays(path: Path) -> bool:
-    """Whether its content or its name is that of a file for :func:`arrays`."""
+    """Whether its content or its name is that of a file for `arrays`."""
     with path.open("rb") as file:
         head = file.read(128)
     if head.startswith(b"PK"):

@@ -38,7 +38,7 @@ class Table(NamedTuple):
 def delimited(text: str, is_header: IsHeader, named: bool = False) -> Table:
     """The table below any title, with the delimiter that shows a header and numbers.
 
-    If the caller has the columns ``named``, there may be any header or none.
+    If the caller has the columns `named`, there may be any header or none.
     """
     lines = text.split("\n")
     refuse_blocks(lines)

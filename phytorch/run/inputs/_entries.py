@@ -12,7 +12,7 @@ MOST_VARIABLES, DEEPEST = 10_000, 8
 
 
 class Entry(NamedTuple):
-    """``read`` is None unless the array holds plain numbers. Text has no shape, but ``words``."""
+    """`read` is None unless the array holds plain numbers. Text has no shape, but `words`."""
 
     shape: tuple[int, ...]
     read: Callable[[], np.ndarray] | None

@@ -20,7 +20,7 @@ DELAYS = "(path|tap)?(delays?|taus?)(in)?([pnum]?s|sec)?"
 
 @dataclass
 class Saved:
-    """``gains [record, rx, tx, time, across]``, and their grid as far as anything states it."""
+    """`gains [record, rx, tx, time, across]`, and their grid as far as anything states it."""
 
     gains: np.ndarray
     place: str  # for messages
@@ -36,7 +36,7 @@ class Saved:
 
 @dataclass
 class Grid:
-    """Enters the grid in ``saved``. ``keys`` are the arguments of :func:`load_channel`."""
+    """Enters the grid in `saved`. `keys` are the arguments of `load_channel`."""
 
     variables: Variables
     keys: Mapping[str, Any]
@@ -58,7 +58,7 @@ class Grid:
         return value
 
     def times(self, needed: bool) -> None:
-        """The snapshot rate. Unless it is ``needed``, it may be left to the link."""
+        """The snapshot rate. Unless it is `needed`, it may be left to the link."""
         saved, keys = self.saved, self.keys
         rate, distance = self.number("snapshot_rate_hz"), self.number("snapshot_distance_m")
         if keys["snapshot_rate_hz"] is not None and keys["snapshot_distance_m"] is not None:

@@ -23,7 +23,7 @@ def library() -> Any:
 
 
 def entries(node: Any, matlab: bool, name: str = "") -> Iterator[tuple[str, Entry]]:
-    """Each dataset under a name such as ``meas.cir``. Data in other files is not followed."""
+    """Each dataset under a name such as `meas.cir`. Data in other files is not followed."""
     h5py = library()
     deep = name.count(".") >= DEEPEST
     if isinstance(node, h5py.Group) and not deep:

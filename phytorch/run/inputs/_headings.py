@@ -66,5 +66,5 @@ def is_header(row: list[Cell]) -> bool:
 
 
 def known_unit(kind: str, text: str) -> str | None:
-    """The unit that a :func:`plain` text spells."""
+    """The unit that a `plain` text spells."""
     return next((unit for unit, form in UNITS[kind].items() if re.fullmatch(form, text)), None)

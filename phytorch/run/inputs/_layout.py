@@ -17,7 +17,7 @@ _ORDER = ("record", "rx", "tx", "time", *ACROSS, "part")
 
 
 def axis_names(axes: str | Sequence[str]) -> list[str]:
-    """The names in a list, or in a text such as ``delay,time``."""
+    """The names in a list, or in a text such as `delay,time`."""
     names = [check.choice("axes", x, _ORDER) for x in re.findall(r"\w+", str(axes).lower())]
     if sum(map(names.count, ACROSS)) != 1 or max(map(names.count, ("time", "part"))) > 1:
         remedy = f"name one of {', '.join(ACROSS)}, and time at most once"
@@ -26,7 +26,7 @@ def axis_names(axes: str | Sequence[str]) -> list[str]:
 
 
 def with_parts_joined(values: np.ndarray, parts: str | None, place: str) -> np.ndarray:
-    """Complex numbers from a last axis that holds their ``halves`` or their ``pairs``."""
+    """Complex numbers from a last axis that holds their `halves` or their `pairs`."""
     if parts is None or check.choice("complex_parts", parts, PARTS) == "none":
         return values
     if np.iscomplexobj(values) or values.shape[-1] % 2:
@@ -38,7 +38,7 @@ def with_parts_joined(values: np.ndarray, parts: str | None, place: str) -> np.n
 
 
 def fitted(values: np.ndarray, axes: list[str], matlab: bool, place: str) -> np.ndarray:
-    """``values`` with an axis for each name. MATLAB adds and drops axes of size 1 at will."""
+    """`values` with an axis for each name. MATLAB adds and drops axes of size 1 at will."""
     shape = values.shape
     if len(shape) > len(axes):
         shape = tuple(size for size in shape if size > 1) or (1,)
@@ -51,7 +51,7 @@ def fitted(values: np.ndarray, axes: list[str], matlab: bool, place: str) -> np.
 
 
 def arranged(values: np.ndarray, axes: list[str], place: str) -> np.ndarray:
-    """``[record, rx, tx, time, across]``. Axes of one name are merged."""
+    """`[record, rx, tx, time, across]`. Axes of one name are merged."""
     values = values.transpose(sorted(range(len(axes)), key=lambda k: _ORDER.index(axes[k])))
     axes = sorted(axes, key=_ORDER.index)
     if axes[-1] == "part":
@@ -64,7 +64,7 @@ def arranged(values: np.ndarray, axes: list[str], place: str) -> np.ndarray:
 
 
 def delays_like(delays: np.ndarray, shape: Sequence[int], axes: list[str]) -> np.ndarray | None:
-    """Delays as ``[record, rx, tx, time, paths]`` for gains of that shape, or None if they differ.
+    """Delays as `[record, rx, tx, time, paths]` for gains of that shape, or None if they differ.
 
     They may be the same at all times, on all antennas, or in all records too.
     """
@@ -83,7 +83,7 @@ def delays_like(delays: np.ndarray, shape: Sequence[int], axes: list[str]) -> np
 
 
 def looks_transposed(values: np.ndarray) -> bool:
-    """Whether the power of ``[..., time, delay]`` has a profile in time rather than in delay."""
+    """Whether the power of `[..., time, delay]` has a profile in time rather than in delay."""
     if values.ndim < 2 or values.shape[-2] == 1:
         return False
     powers = np.abs(values.reshape(-1, *values.shape[-2:])[:64]).astype(float) ** 2

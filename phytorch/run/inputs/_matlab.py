@@ -22,7 +22,7 @@ Content = Callable[[int], bytes | memoryview]
 
 
 def entries(file: IO[bytes], order: str, size: int) -> Iterator[tuple[str, Entry]]:
-    """Each variable. What is inside one has a name such as ``meas.cir`` or ``runs.2``."""
+    """Each variable. What is inside one has a name such as `meas.cir` or `runs.2`."""
     start = 128
     while start < size:
         file.seek(start)
@@ -52,7 +52,7 @@ def _variable(content: Content, order: str, name: str = "") -> Iterator[tuple[st
 
 
 def _members(parts: Iterator[np.ndarray], name: str, count: int, fields: bool) -> Iterator[str]:
-    """The names of what a struct or a cell array holds. It leaves ``parts`` at the first."""
+    """The names of what a struct or a cell array holds. It leaves `parts` at the first."""
     for _ in range(3):
         next(parts)
     if not fields:

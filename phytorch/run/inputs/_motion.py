@@ -65,7 +65,7 @@ def value_of(kind: str, head: Cell, cell: Cell, mark: str | None, stated: bool) 
 def motion(
     table: Table, at: dict[str, int], sighted: bool, mark: str | None, stated: bool
 ) -> dict[str, Any]:
-    """The lists of a :class:`DelayProfile`. ``sighted`` flags the first path."""
+    """The lists of a `DelayProfile`. `sighted` flags the first path."""
     lists = {
         kind: [value_of(kind, table.header[k], row[k], mark, stated) for row in table.rows]
         for kind, k in at.items()

@@ -21,7 +21,7 @@ _TAPS = "give taps or gains over time as channel.file"
 
 
 def path_table(path: Path, variable: str | None, columns: str | Sequence[str] | None) -> Table:
-    """The table, under the header ``columns`` if that is given."""
+    """The table, under the header `columns` if that is given."""
     named = columns is not None
     if is_workbook(path):
         text = sheet_text(path, variable, _has_header)

@@ -8,7 +8,7 @@ from phytorch.errors import ParameterError
 
 
 class Malformed(Exception):
-    """A mistake at a place in a file. :func:`reading` adds the file's name."""
+    """A mistake at a place in a file. `reading` adds the file's name."""
 
     def __init__(self, place: str, remedy: str) -> None:
         super().__init__(place, remedy)
@@ -17,7 +17,7 @@ class Malformed(Exception):
 
 @contextmanager
 def reading(file: str | Path, most_bytes: int, if_larger: str = "save less") -> Iterator[Path]:
-    """The path of an ordinary file of at most that size. Mistakes become a ``ParameterError``."""
+    """The path of an ordinary file of at most that size. Mistakes become a `ParameterError`."""
     path = Path(str(file)).expanduser()
     try:
         size = path.stat().st_size

@@ -26,7 +26,7 @@ _MATLAB = ["time", "path", "tx", "rx"]
 
 
 def read_saved(path: Path, keys: Mapping[str, Any]) -> Saved:
-    """The file's channel. ``keys`` are the arguments of :func:`load_channel`."""
+    """The file's channel. `keys` are the arguments of `load_channel`."""
     with _opened(path, dict(keys)) as (variables, keys):
         name, values = _values(variables, keys)
         saved = Saved(values, ", ".join(filter(None, [place_of(name), f"shape {[*values.shape]}"])))

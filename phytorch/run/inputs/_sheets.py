@@ -14,7 +14,7 @@ _MOST_BYTES, _MOST_CELLS = 2**25, 2**21  # unpacked; empty cells count
 
 
 def sheet_text(path: Path, name: str | None, wanted: Callable[[str], bool]) -> str:
-    """The sheet ``name``, or the only one with content, or else the only one that is ``wanted``.
+    """The sheet `name`, or the only one with content, or else the only one that is `wanted`.
 
     A formula gives the value that was saved with it.
     """

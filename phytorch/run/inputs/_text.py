@@ -41,9 +41,9 @@ class Cell(NamedTuple):
 
 
 def decode(data: bytes, remedy: str = _OTHER_FORMATS, legacy: bool = True) -> str:
-    """Unicode in any of its forms, or else Windows-1252 if ``legacy``, with plain line ends.
+    """Unicode in any of its forms, or else Windows-1252 if `legacy`, with plain line ends.
 
-    ``remedy`` is for data that is no text.
+    `remedy` is for data that is no text.
     """
     for start, kind in _NOT_READ.items():
         if data.startswith(start):
@@ -73,7 +73,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def decimal_mark(cells: Iterable[Cell], default: str | None) -> str | None:
-    """The mark that numbers such as 0,5 show to be in use; ``default`` if they show none."""
+    """The mark that numbers such as 0,5 show to be in use; `default` if they show none."""
     found: dict[str, Cell] = {}
     for cell in cells:
         if (match := _match(cell)) and len(readings := _readings(match[2])) == 1:
@@ -85,7 +85,7 @@ def decimal_mark(cells: Iterable[Cell], default: str | None) -> str | None:
 
 
 def number(cell: Cell, mark: str | None, stated: bool) -> tuple[Decimal, str]:
-    """The value and the unit behind it. A lone mark parts thousands only if ``mark`` is stated."""
+    """The value and the unit behind it. A lone mark parts thousands only if `mark` is stated."""
     match = _match(cell)
     readings = _readings(match[2]) if match else {}
     if match is None or not readings:

@@ -15,13 +15,13 @@ MOST_VALUES = 2**26
 
 @dataclass
 class Variables:
-    """Arrays by their dotted names. ``matlab`` ones have two axes or more, and count from 1."""
+    """Arrays by their dotted names. `matlab` ones have two axes or more, and count from 1."""
 
     entries: dict[str, Entry]
     matlab: bool = False
 
     def named(self, pattern: str) -> list[str]:
-        """Those with numbers whose last name, in lower case and without ``_``, is ``pattern``."""
+        """Those with numbers whose last name, in lower case and without `_`, is `pattern`."""
         last = {name: name.rpartition(".")[2].lower().replace("_", "") for name in self.entries}
         return [k for k in last if self.entries[k].read and re.fullmatch(pattern, last[k])]
 
@@ -31,7 +31,7 @@ class Variables:
         return entry.words().astype(str).ravel().tolist() if entry and entry.words else None
 
     def choose(self, variable: str | None, beside: tuple[str, ...] = ()) -> str:
-        """The name of ``variable``, or of the only array but for those ``beside`` it."""
+        """The name of `variable`, or of the only array but for those `beside` it."""
         if variable is not None:
             return self.find(variable, "channel.variable")
         # A sample rate or a title beside the taps leaves no doubt; an object may hold others.
@@ -47,7 +47,7 @@ class Variables:
         return names[0]
 
     def find(self, variable: str, key: str) -> str:
-        """The dotted name of what may be written ``runs{2}``, ``meas(2).cir`` or ``/meas/cir``."""
+        """The dotted name of what may be written `runs{2}`, `meas(2).cir` or `/meas/cir`."""
         name = str(variable)
         name = name if name in self.entries else re.sub(r"[/.(){}\[\]]+", ".", name).strip(".")
         inside = [k for k, e in self.entries.items() if k.startswith(f"{name}.") and e.shape]
@@ -89,7 +89,7 @@ class Variables:
         return float(values.item())
 
     def _members(self, name: str) -> list[str]:
-        """Those that are ``name`` with one index put in, as ``meas.2.cir`` is for ``meas.cir``."""
+        """Those that are `name` with one index put in, as `meas.2.cir` is for `meas.cir`."""
         if name in self.entries and self.entries[name].read:
             return []
         found = [

@@ -49,32 +49,32 @@ def load_channel(
     sinc_margin: int = 6,
     rolloff: float = 0.0,
 ) -> GivenTaps:
-    """The channel in a file, on the grid of a link. docs/own-data.md gives the formats.
+    """The channel in a file, on the grid of a link. docs/guides/own-data.md gives the formats.
 
     What the file leaves in doubt is refused or warned of, with the argument that settles it. A
     step or a rate may also be the name of the variable that holds it.
 
     Args:
         file: NumPy, MATLAB, HDF5, text or a workbook.
-        variable: which array, as in ``meas.cir``; or two, for the real and imaginary parts.
+        variable: which array, as in `meas.cir`; or two, for the real and imaginary parts.
         n: samples in a block of the link.
-        subcarrier_spacing_hz: times ``n``, this is the link's sample rate.
+        subcarrier_spacing_hz: times `n`, this is the link's sample rate.
         carrier_hz: it only tells whether snapshots at a distance are close enough.
-        axes: a name for each axis: ``record``, ``rx``, ``tx``, ``time``, ``part``, and one of
-            ``delay``, ``path``, ``frequency`` and ``fft``. By default ``[record, time, delay]``.
-        snapshot_rate_hz: steps along ``time`` per second; by default the link's sample rate.
-        snapshot_distance_m: or the length of a step, which is passed at ``speed_kmh``.
+        axes: a name for each axis: `record`, `rx`, `tx`, `time`, `part`, and one of
+            `delay`, `path`, `frequency` and `fft`. By default `[record, time, delay]`.
+        snapshot_rate_hz: steps along `time` per second; by default the link's sample rate.
+        snapshot_distance_m: or the length of a step, which is passed at `speed_kmh`.
         speed_kmh: see there.
         delay_step_ns: between the taps; by default the link's sample period.
         first_delay_ns: the delay of tap 0, which is added to all; it may be negative.
         max_delay_ns: later taps and paths are left out.
         frequency_step_hz: between the tones of a frequency response.
         delays: of the paths, or the variable that holds them.
-        delay_unit: theirs: ``ps``, ``ns``, ``us``, ``ms`` or ``s``.
-        complex_parts: ``halves`` or ``pairs``, if the last axis holds real and imaginary parts,
-            or ``none``.
-        decimal: ``point`` or ``comma``, for a text that leaves it in doubt.
-        interpolation: see :func:`~phytorch.channel.make_channel`, also for the next two.
+        delay_unit: theirs: `ps`, `ns`, `us`, `ms` or `s`.
+        complex_parts: `halves` or `pairs`, if the last axis holds real and imaginary parts,
+            or `none`.
+        decimal: `point` or `comma`, for a text that leaves it in doubt.
+        interpolation: see `phytorch.channel.make_channel`, also for the next two.
         sinc_margin: taps kept before the first and after the last path.
         rolloff: of a raised-cosine pulse in place of the sinc.
     """
@@ -105,7 +105,7 @@ def _on_grid(
 ) -> tuple[float, np.ndarray | None]:
     """Snapshots per sample, and the delays in samples unless they count the taps.
 
-    It leaves ``saved.gains`` with the paths that these delays belong to.
+    It leaves `saved.gains` with the paths that these delays belong to.
     """
 
     def per_second() -> float:

@@ -28,10 +28,10 @@ _load = OmegaConf.load
 
 @contextmanager
 def lenient_configs() -> Iterator[None]:
-    """Within it, a config file may be in any Unicode, and have ``---`` above its package line.
+    """Within it, a config file may be in any Unicode, and have `---` above its package line.
 
     Hydra offers no hook for this. It reads UTF-8 alone, and takes a file with anything before
-    ``# @package`` for one without that line, which puts every key in the wrong place.
+    `# @package` for one without that line, which puts every key in the wrong place.
     """
     Plugins.instance()  # which enters Hydra's own sources, the first time
     with (

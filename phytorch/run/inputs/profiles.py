@@ -1,4 +1,4 @@
-"""Tables of paths in texts, workbooks and arrays. docs/own-data.md gives the formats."""
+"""Tables of paths in texts, workbooks and arrays. docs/guides/own-data.md gives the formats."""
 
 import math
 import re
@@ -39,10 +39,10 @@ def load_profile(
 
     Args:
         file: at most 1 MiB and 2048 paths.
-        delay_unit: ``ps``, ``ns``, ``us``, ``ms``, ``s`` or ``normalized``, if the file names none.
-        power_unit: likewise ``db``, ``linear`` (a power) or ``amplitude``.
-        decimal: ``point`` or ``comma``, if the file leaves a number such as 1,234 in doubt.
-        columns: a name for each column, such as ``delay_ns`` or ``skip``, in place of a header.
+        delay_unit: `ps`, `ns`, `us`, `ms`, `s` or `normalized`, if the file names none.
+        power_unit: likewise `db`, `linear` (a power) or `amplitude`.
+        decimal: `point` or `comma`, if the file leaves a number such as 1,234 in doubt.
+        columns: a name for each column, such as `delay_ns` or `skip`, in place of a header.
         variable: the sheet of a workbook, or the array or struct of a file of arrays.
     """
     given = {"delay": _option("delay", delay_unit), "power": _option("power", power_unit)}
@@ -89,7 +89,7 @@ def load_profile(
 
 
 def _with_sionna_units(table: Table, given: dict[str, str | None]) -> dict[str, str | None]:
-    """Sionna's models, which have the key ``scale_delays``, name no units."""
+    """Sionna's models, which have the key `scale_delays`, name no units."""
     for key, value in table.notes:
         if plain(key.text) == "scale delays":
             delay = "normalized" if _motion.is_set(value) else "ns"
@@ -126,7 +126,7 @@ def _with_motion(
 
 
 def _unit_key(key: Cell) -> str | None:
-    """The quantity whose unit a key such as ``delay_unit`` gives."""
+    """The quantity whose unit a key such as `delay_unit` gives."""
     return next((k for k in NEEDED if (m := heading(k, key)) and m[2] in ("unit", "units")), None)
 
 

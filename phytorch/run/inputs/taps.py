@@ -1,4 +1,4 @@
-"""Taps in NumPy, MATLAB and HDF5 files. docs/own-data.md and docs/formats.md have the formats."""
+"""Taps in NumPy, MATLAB and HDF5 files. docs/reference/formats.md has the formats."""
 
 import io
 from collections.abc import Sequence
@@ -11,12 +11,12 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.errors import ParameterError
-from phytorch.run.files import write_whole
 from phytorch.run.inputs import _variables
 from phytorch.run.inputs._arrays import arrays
 from phytorch.run.inputs._layout import as_taps
 from phytorch.run.inputs._reading import Malformed, reading
 from phytorch.run.inputs._variables import place_of
+from phytorch.run.store.files import write_whole
 
 MOST_BYTES, MOST_VALUES = 2**31, _variables.MOST_VALUES
 FORMAT, VERSION = "phytorch-channel", 1
@@ -24,9 +24,9 @@ AXES = ("record", "rx", "tx", "time", "delay")
 
 
 def load_taps(file: str | Path, variable: str | None = None) -> Tensor:
-    """Complex ``[taps]``, ``[time, taps]`` or ``[realisations, time, taps]``, as they were saved.
+    """Complex `[taps]`, `[time, taps]` or `[realisations, time, taps]`, as they were saved.
 
-    Nothing is unpickled. A MATLAB row or column is ``[taps]``.
+    Nothing is unpickled. A MATLAB row or column is `[taps]`.
 
     Args:
         file: at most 2 GiB, and the array at most 2²⁶ values.
@@ -52,14 +52,14 @@ def save_channel(
     carrier_hz: float | None = None,
     first_delay_ns: float | None = None,
 ) -> None:
-    """Write taps with their axes and rates, so that ``channel.file`` needs no further key.
+    """Write taps with their axes and rates, so that `channel.file` needs no further key.
 
     Args:
-        path: of the ``.npz`` file, which is replaced in one step.
+        path: of the `.npz` file, which is replaced in one step.
         taps: complex, at any scale.
-        axes: a name for each of their axes: ``delay``, and any of ``record``, ``rx``, ``tx`` and
-            ``time``, in any order.
-        snapshot_rate_hz: steps along ``time`` per second.
+        axes: a name for each of their axes: `delay`, and any of `record`, `rx`, `tx` and
+            `time`, in any order.
+        snapshot_rate_hz: steps along `time` per second.
         delay_step_ns: from one tap to the next.
         carrier_hz: where the channel was measured.
         first_delay_ns: the delay of tap 0, which may be negative; by default 0.

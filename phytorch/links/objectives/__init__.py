@@ -1,0 +1,1 @@
+"""Losses that train pilots, windows and networks through a simulated link."""

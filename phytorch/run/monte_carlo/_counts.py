@@ -1,0 +1,91 @@
+"""What a simulation has counted so far."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, field, replace
+from typing import Any, NamedTuple
+
+from phytorch.run.monte_carlo.intervals import Tally
+
+
+class Sums(NamedTuple):
+    """What one curve gave at one SNR on the draws `start` to `stop`. All of it is plain data.
+
+    Attributes:
+        cut: `mc.blocks` ended this stretch early.
+        rows: a metric, a point of the curve's axis, and the sums that `Tally.add` takes.
+        failure: why there are no rows.
+    """
+
+    snr_db: float | None
+    curve: str
+    start: int
+    stop: int
+    cut: bool
+    rows: Sequence[Sequence[Any]]
+    failure: str | None = None
+
+
+@dataclass(frozen=True)
+class Count:
+    """One curve at one SNR. It never changes, so an interrupt cannot find it half updated.
+
+    Attributes:
+        tallies: by metric and point of the curve's axis.
+        before: where the last stretch was cut, the count without it. A longer run goes on from
+            there, and so adds the same sums in the same order as an unbroken one.
+    """
+
+    blocks: int = 0
+    tallies: Mapping[tuple[str, int], Tally] = field(default_factory=dict)
+    before: "Count | None" = None
+
+    def plus(self, sums: Sums, limits: Mapping[str, float]) -> "Count":
+        """The count after one more stretch."""
+        tallies = dict(self.tallies)
+        for metric, index, *numbers in sums.rows:
+            old = tallies.get((metric, index), Tally(limits.get(metric, math.inf)))
+            tallies[metric, index] = new = replace(old)
+            new.add(sums.stop - sums.start, *numbers)
+        return Count(sums.stop, tallies, self if sums.cut else None)
+
+    def to_json(self) -> dict[str, Any]:
+        rows = [
+            [*key, None if math.isinf(tally.limit) else tally.limit, *astuple(tally)[1:]]
+            for key, tally in self.tallies.items()
+        ]
+        before = self.before and self.before.to_json()
+        return {"blocks": self.blocks, "tallies": rows, "before": before}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Count":
+        tallies = {
+            (metric, index): Tally(math.inf if limit is None else limit, *sums)
+            for metric, index, limit, *sums in stored["tallies"]
+        }
+        return cls(stored["blocks"], tallies, stored["before"] and cls.from_json(stored["before"]))
+
+
+@dataclass
+class Counts:
+    """All that is needed to continue a simulation.
+
+    Attributes:
+        chunk: the draws per random stream that the counts were made with.
+        points: by SNR and curve.
+    """
+
+    chunk: int | None = None
+    points: dict[tuple[float | None, str], Count] = field(default_factory=dict)
+
+    def to_json(self) -> dict[str, Any]:
+        points = [
+            {"snr_db": snr, "curve": curve, **count.to_json()}
+            for (snr, curve), count in self.points.items()
+        ]
+        return {"chunk": self.chunk, "points": points}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Counts":
+        points = {(p["snr_db"], p["curve"]): Count.from_json(p) for p in stored["points"]}
+        return cls(stored["chunk"], points)

@@ -1,0 +1,278 @@
+"""The Monte Carlo loop."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, nullcontext
+from dataclasses import dataclass, replace
+
+import torch
+
+from phytorch import _checks as check
+from phytorch._precision import without_tf32
+from phytorch.block import one_pass
+from phytorch.errors import SimulationError
+from phytorch.links import Link
+from phytorch.run.monte_carlo._counts import Count, Counts, Sums
+from phytorch.run.monte_carlo._modes import evaluating
+from phytorch.run.monte_carlo._steps import Chunk, Evaluator, Step
+from phytorch.run.monte_carlo._threads import in_threads
+from phytorch.run.monte_carlo.ranks import Ranks
+from phytorch.run.store.results import Result, on_axis
+
+# Complex numbers drawn at once, and the most blocks, on the CPU and on a GPU. These fix the random
+# streams: changing them changes every seeded result.
+_CHUNK_LIMITS = {"cpu": (1_200_000, 1024), "cuda": (40_000_000, 65536)}
+_FEWEST_IN_CHUNK = 16
+_MOST_THREADS = 4  # more would mostly wait for Python's lock
+_EXCHANGE_SECONDS = 1.0
+_MOST_WAITING = 20_000  # sums that came early; beyond that, ranks go step by step
+
+OnProgress = Callable[[float, Callable[[], list[Result]]], None]
+
+
+@dataclass
+class MonteCarlo:
+    """How long to simulate.
+
+    Attributes:
+        blocks: the most channel draws per point.
+        rel_error: stop a curve at a point once, for each of its metrics, the interval's half-width
+            is within this share of the value. None runs all blocks.
+        min_blocks: do not stop before this many draws.
+        batch: the most draws to evaluate at once; by default a chunk, which is sized to the device.
+            It changes the speed and the memory, and the results only by rounding.
+        chunk: the draws per random stream; by default sized to the link and the kind of device.
+            Another size gives other draws.
+        threads: steps to run at once on the CPU; by default torch's threads, up to 4. Give 1 for
+            a block that changes itself when it is called.
+    """
+
+    blocks: int = 2000
+    rel_error: float | None = 0.05
+    min_blocks: int = 200
+    batch: int | None = None
+    chunk: int | None = None
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        self.blocks = check.integer("blocks", self.blocks, 1)
+        self.min_blocks = check.integer("min_blocks", self.min_blocks, 1)
+        if self.rel_error is not None:
+            self.rel_error = check.positive("rel_error", self.rel_error)
+        for name in ("batch", "chunk", "threads"):
+            if (value := getattr(self, name)) is not None:
+                setattr(self, name, check.integer(name, value, 1))
+
+
+def simulate(
+    link: Link,
+    snr_db: Sequence[float] | None,
+    mc: MonteCarlo | None = None,
+    seed: int = 0,
+    on_progress: OnProgress | None = None,
+    per_bit: bool = False,
+    ranks: Ranks | None = None,
+) -> list[Result]:
+    """Estimate every metric of every curve of `link` at each SNR.
+
+    Draws come in numbered chunks, each with its own random stream, and all curves and SNRs share
+    them. So a point's result does not depend on what else is run, and a longer run begins with the
+    draws of a shorter one. Memory does not grow with `mc.blocks`.
+
+    Args:
+        link: on the device and in the precision to use. It runs in `eval()` mode, and then gets
+            its modes back.
+        snr_db: the points; None for a link that needs no SNR.
+        mc: when to stop.
+        seed: an integer of at least 0.
+        on_progress: called after each step at each point, with the share of the work that is
+            done and a function that gives the results so far.
+        per_bit: the points are Eb/N0, which the results hold as the swept key `ebno_db`.
+        ranks: processes that make this same call, and share its work. Each gets all results.
+    """
+    return Simulation(link, snr_db, mc, seed, per_bit).run(on_progress, ranks)
+
+
+class Simulation:
+    """`simulate`, continued from `counts` and recorded in them.
+
+    Steps may be done in any order and anywhere. Their sums are added in the order of the draws,
+    and dropped if the point had stopped before them. So the results depend neither on the threads
+    and ranks, nor on where a run was interrupted.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        snr_db: Sequence[float] | None,
+        mc: MonteCarlo | None,
+        seed: int,
+        per_bit: bool,
+        counts: Counts | None = None,
+    ) -> None:
+        self._link, self._mc, self._per_bit = link, mc or MonteCarlo(), per_bit
+        self._seed = check.integer("seed", seed)
+        self._snrs = [None] if snr_db is None else list(dict.fromkeys(map(check.snr_db, snr_db)))
+        counts = counts or Counts()
+        self._size = counts.chunk = counts.chunk or self._mc.chunk or chunk_size(link)
+        self._points = counts.points
+        for key in [(snr, curve) for snr in self._snrs for curve in link.curves]:
+            count = self._points.setdefault(key, Count())
+            if count.before is not None and count.blocks < self._mc.blocks:
+                self._points[key] = count.before
+        # Of each point that still runs, the sums that came early, by their first draw.
+        self._open: dict[tuple[float | None, str], dict[int, Sums]] = {
+            key: {} for key, count in self._points.items() if not self._finished(count)
+        }
+        self._failure: str | None = None
+
+    @without_tf32
+    def run(
+        self,
+        on_progress: OnProgress | None = None,
+        ranks: Ranks | None = None,
+    ) -> list[Result]:
+        """Finish it."""
+        # On a GPU, only one_pass keeps the filters of trainable blocks from step to step.
+        keeping = nullcontext() if self._link.device.type == "cpu" else one_pass()
+        with evaluating(self._link), keeping:
+            return self._run(on_progress, ranks or Ranks())
+
+    def _run(self, on_progress: OnProgress | None, ranks: Ranks) -> list[Result]:
+        link, began = self._link, time.perf_counter()
+        with torch.inference_mode():
+            energies = {c: link.energy_per_bit(c) if self._per_bit else 1.0 for c in link.curves}
+        evaluate = Evaluator(link, energies, self._mc.batch or self._size)
+        _keep_freed_memory()
+        with closing(in_threads(evaluate, self._steps(ranks), self._threads())) as done:
+            while self._open:
+                turn = _EXCHANGE_SECONDS
+                if self._mc.rel_error is not None:  # most points stop early: tell the others soon
+                    turn = min(turn, (time.perf_counter() - began) / 2)
+                ahead = sum(map(len, self._open.values())) > _MOST_WAITING
+                own = self._work(done, 0 if ranks.size == 1 or ahead else turn)
+                for rank, found in enumerate(ranks.gather(own)):
+                    for sums in found if rank != ranks.rank else ():
+                        self._add(Sums(*sums))
+                if self._failure is not None:
+                    raise SimulationError(self._failure)
+                if on_progress is not None:
+                    on_progress(self._share(), self.results)
+        return self.results()
+
+    def results(self) -> list[Result]:
+        """What the counts say now."""
+        found = [
+            Result(
+                curve,
+                metric,
+                snr,
+                tally.mean,
+                *tally.interval(),
+                tally.blocks,
+                on_axis(self._link.axis(curve), index),
+            )
+            for curve in self._link.curves
+            for snr in self._snrs
+            for (metric, index), tally in self._points[snr, curve].tallies.items()
+        ]
+        for name, (source, function) in self._link.derived.items():
+            sources = [source] if isinstance(source, str) else source
+            columns = ([result for result in found if result.metric == x] for x in sources)
+            found += [_derive(rows, name, function) for rows in zip(*columns, strict=True)]
+        return [result.per_bit() for result in found] if self._per_bit else found
+
+    def _steps(self, ranks: Ranks) -> Iterator[Step]:
+        """This rank's. Ranks take whole chunks in turn, or points where chunks are too few."""
+        mc, chunk = self._mc, None
+        first = min((self._points[key].blocks for key in self._open), default=0)
+        for start, stop in _stretches(mc, self._size, first):
+            if not self._open:
+                return
+            if chunk is None or chunk.number != start // self._size:
+                chunk = Chunk(self._link, self._seed, start // self._size, self._size)
+            by_point = chunk.number == 0 or mc.blocks < 4 * ranks.size * self._size
+            for index, snr in enumerate(self._snrs):
+                turn = chunk.number * (len(self._snrs) | 1) + index if by_point else chunk.number
+                curves = [
+                    curve
+                    for curve in self._link.curves
+                    if (snr, curve) in self._open and self._points[snr, curve].blocks <= start
+                ]
+                if curves and turn % ranks.size == ranks.rank:
+                    yield Step(chunk, start, min(stop, mc.blocks), stop > mc.blocks, snr, curves)
+
+    def _work(self, done: Iterator[list[Sums]], seconds: float) -> list[Sums]:
+        """Add and return this rank's next sums: of one step, and of more while the time lasts."""
+        own: list[Sums] = []
+        end = time.perf_counter() + seconds
+        for found in done:
+            for sums in found:
+                self._add(sums)
+            own += found
+            if self._failure is not None or time.perf_counter() >= end:
+                break
+        return own
+
+    def _add(self, sums: Sums) -> None:
+        key = sums.snr_db, sums.curve
+        early = self._open.get(key, {})
+        early[sums.start] = sums
+        while key in self._open and (due := early.pop(self._points[key].blocks, None)):
+            if due.failure is not None:
+                self._failure = self._failure or due.failure
+                return
+            self._points[key] = self._points[key].plus(due, self._link.limits)
+            if self._finished(self._points[key]):
+                del self._open[key]
+
+    def _finished(self, count: Count) -> bool:
+        mc = self._mc
+        if count.blocks >= mc.blocks or mc.rel_error is None or count.blocks < mc.min_blocks:
+            return count.blocks >= mc.blocks
+        tallies = (tally for (metric, _), tally in count.tallies.items() if metric != "diverged")
+        return all(tally.is_precise(mc.rel_error) for tally in tallies)
+
+    def _share(self) -> float:
+        left = sum(1 - self._points[key].blocks / self._mc.blocks for key in self._open)
+        return 1 - left / len(self._points)
+
+    def _threads(self) -> int:
+        if self._link.device.type != "cpu":
+            return 1
+        steps = len(self._snrs) * -(-self._mc.blocks // self._size)
+        return max(1, min(steps, self._mc.threads or min(torch.get_num_threads(), _MOST_THREADS)))
+
+
+def chunk_size(link: Link) -> int:
+    """Draws per random stream: a power of two, set by the link's size and kind of device."""
+    numbers, most = _CHUNK_LIMITS["cpu" if link.device.type == "cpu" else "cuda"]
+    fitting = max(_FEWEST_IN_CHUNK, min(most, numbers // link.workspace([])))
+    return 1 << (fitting.bit_length() - 1)
+
+
+def _keep_freed_memory() -> None:
+    """Spare each batch the page faults of fresh memory, which can cost as much as its arithmetic.
+
+    Once glibc has seen a block of this size freed, it keeps up to twice as much for reuse.
+    """
+    torch.empty(31 << 20, dtype=torch.uint8, device="cpu")
+
+
+def _stretches(mc: MonteCarlo, size: int, first: int) -> Iterator[tuple[int, int]]:
+    """The draws between two chances to stop: whole chunks, but doubling steps within the first.
+
+    They begin with the chunk of the draw `first`, and the last one may end after `mc.blocks`.
+    """
+    start = first - first % size
+    stop = start + size if start or mc.rel_error is None else min(mc.min_blocks, size)
+    while start < mc.blocks:
+        yield start, stop
+        start, stop = stop, min(2 * stop, size) if stop < size else stop + size
+
+
+def _derive(rows: Sequence[Result], name: str, function: Callable[..., float]) -> Result:
+    ends = [row.ci_low for row in rows], [row.ci_high for row in rows]
+    low, high = sorted(function(*end) for end in ends)
+    value = function(*(row.value for row in rows))
+    return replace(rows[0], metric=name, value=value, ci_low=low, ci_high=high)

@@ -1,0 +1,234 @@
+"""Sweeps, merged reports, and names that must stay plain text."""
+
+import csv
+import math
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from command import read_rows, status
+from scipy.io import loadmat
+from scipy.optimize import brentq
+
+from phytorch.errors import ParameterError
+from phytorch.run import report
+from phytorch.run.display.plots import metric_figure
+from phytorch.run.display.present import present
+from phytorch.run.display.targets import crossings
+from phytorch.run.store.designs import load_design
+from phytorch.run.store.matlab import save_design_mat
+from phytorch.run.store.merging import merge
+from phytorch.run.store.results import Result, to_csv
+from phytorch.run.store.stored import Run, load_results, load_run
+
+STORED = Path(__file__).parents[1] / "stored"
+FLAT = (
+    "experiment=ofdm_equalizers n=16 channel.n_taps=1 channel.doppler=0 curves=one_tap "
+    "link.metrics=ber snr_db=[5,10,15,20,25] mc.rel_error=null"
+)
+
+
+@pytest.fixture
+def reported(capsys, tmp_path):
+    def run(*arguments):
+        try:
+            report.main(["--out", str(tmp_path / "report"), *map(str, arguments)])
+        except SystemExit:
+            return capsys.readouterr().err
+        with (tmp_path / "report" / "targets.csv").open() as file:
+            return read_rows(tmp_path / "report"), list(csv.DictReader(file))
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("line", "key", "values"),
+    [
+        ("modulation=[qpsk,16qam]", "modulation", ["qpsk", "16qam"]),
+        ("seed=[1,2]", "seed", ["1", "2"]),
+        ("n=[16,32]", "n", ["16", "32"]),
+        ("cp=[null,4]", "cp", ["null", "4"]),
+        ("sweep=[null_tones] null_tones=[[1],[2,3]]", "null_tones", ["[1]", "[2, 3]"]),
+    ],
+)
+def test_a_sweep_gives_the_rows_of_single_runs(phytorch, tmp_path, line, key, values):
+    common = f"{FLAT} snr_db=5 mc.blocks=50"
+    rows = phytorch(f"{common} {line}").rows
+    assert [row.pop(key) for row in rows] == values
+    assert status(tmp_path / "one", f"{common} {key}={values[1].replace(' ', '')}") == 0
+    assert rows[1:] == read_rows(tmp_path / "one")
+
+
+def test_a_multirun_and_a_run_become_one_table_with_the_snr_of_theory(tmp_path, reported):
+    assert status(tmp_path / "many", f"{FLAT} mc.blocks=20000 modulation=bpsk,qpsk --multirun") == 0
+    assert status(tmp_path / "one", f"{FLAT} mc.blocks=100 snr_db=[25,30]") == 0
+    rows, targets = reported(tmp_path, "--target", 0.01, "--mat")
+    assert list(rows[0])[7:] == ["modulation"]
+    qpsk = [(row["snr_db"], row["blocks"]) for row in rows if row["modulation"] == "qpsk"]
+    assert qpsk[3:] == [("20.0", "20000"), ("25.0", "20000"), ("30.0", "100")]
+    per_bit = brentq(lambda snr: (1 - math.sqrt(snr / (1 + snr))) / 2 - 0.01, 1, 1000)
+    for row, bits in zip(targets, (1, 2), strict=True):
+        assert float(row["low"]) < 10 * math.log10(bits * per_bit) < float(row["high"])
+        assert float(row["low"]) < float(row["db"]) < float(row["high"]) < float(row["low"]) + 1
+    assert {"ber.png", "ber.pdf"} < {file.name for file in (tmp_path / "report").iterdir()}
+    table = loadmat(tmp_path / "report" / "results.mat", simplify_cells=True)["results"]
+    assert table["value"].tolist() == [float(row["value"]) for row in rows]
+    assert table["modulation"].tolist() == [row["modulation"] for row in rows]
+    assert reported(tmp_path, tmp_path / "one", "--target", 0.01) == (rows, targets)
+
+
+def test_runs_are_told_apart_by_whatever_differs():
+    def run(n, window, points):
+        config = {"n": n, "waveform": {"n": n}, "window": {"kind": window}, "out": window}
+        swept = [{"n": x} if isinstance(n, list) else {} for x in points]
+        return Run(Path(), config, {}, [Result("a", "ber", 0, 0.1, 0, 1, 9, s) for s in swept])
+
+    first = run([16, 32], "hann", [16, 32])
+    assert [r.swept for r in merge([first, run(64, "hann", [64])])] == [
+        {"n": n} for n in (16, 32, 64)
+    ]
+    assert [r.swept for r in merge([first, run(32, "none", [32])])][1:] == [
+        {"n": 32, "window.kind": kind} for kind in ("hann", "none")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ([1e-1, 1e-2, 1e-6], (12.5, 12.5, 12.5, "")),
+        ([1e-1, 1e-3, 1e-2], (10, 10, 10, "")),
+        ([1e-1, 1e-2, 1e-2], (None, 20, None, "not reached by 20 dB")),
+        ([1e-4, 1e-5, 1e-6], (None, None, 0, "already met at 0 dB")),
+        ([1e-1, 1e-2, 0], (None, 10, 20, "no error was seen at 20 dB")),
+    ],
+)
+def test_a_target_is_never_extrapolated(values, expected):
+    results = [Result("a", "ber", 10.0 * k, value) for k, value in enumerate(values)]
+    (found,) = crossings(results[::-1], "ber", 1e-3)
+    assert (found.db, found.low, found.high, found.note) == pytest.approx(expected)
+
+
+def test_a_run_of_format_1_opens():
+    run = load_run(STORED / "run_v1")
+    assert (run.config["n"], run.record["choices"]["experiment"]) == (32, "ofdm_equalizers")
+    assert to_csv(run.results) == (STORED / "run_v1" / "results.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("results.csv", lambda text: text[:-2], "results.csv: line 3: the last line is cut"),
+        ("results.csv", lambda text: text[: text.rindex(",")], "line 3: it has 6 cells"),
+        ("results.csv", lambda text: text.replace(",10.0,", ",nan,"), "line 3: snr_db is 'nan'"),
+        ("results.csv", lambda text: text.replace(",", ";"), "line 1: the header must begin"),
+        ("config.yaml", lambda text: text.replace("version: 1", "version: 2"), "upgrade phytorch"),
+        ("config.yaml", lambda text: "a: [", "lacks the config.yaml"),
+    ],
+)
+def test_a_damaged_run_is_named(tmp_path, reported, name, change, message):
+    file = shutil.copytree(STORED / "run_v1", tmp_path / "run") / name
+    file.write_text(change(file.read_text()))
+    assert message in reported(file.parent)
+    assert not (tmp_path / "report").exists()
+
+
+def test_a_report_refuses_bad_options_and_the_folder_of_a_run(tmp_path, reported):
+    run = shutil.copytree(STORED / "run_v1", tmp_path / "run")
+    assert "it holds a run" in reported(run, "--out", run)
+    assert "did you mean ber?" in reported(run, "--metric", "berr")
+    assert "--target=0.0" in reported(run, "--target", 0)
+    (run / "results.csv").unlink()
+    assert "is unfinished" in reported(run)
+
+
+def test_odd_names_stay_text_and_stay_inside(tmp_path):
+    names = ["=1+1", "a,b", "../../x", r"$\nope$", "'", "-3", "@a", " =x", 'a"\nb', "_µ"]
+    results = [Result(name, "../m$^$", 1.0, 0.1, 0.0, 1.0, 5, {"k$^$": name}) for name in names]
+    out = tmp_path / "a" / "b"
+    present(results, out)
+    figure = metric_figure(results[0].metric, results)
+    (out / "results.csv").write_text(to_csv(results), encoding="utf-8")
+    assert load_results(out / "results.csv") == results
+    assert not any(row["curve"].lstrip()[0] in "=+-@" for row in read_rows(out))
+    assert {file.parent for file in tmp_path.rglob("*.*")} == {out}
+    shown = [text.get_text().replace(r"\$", "$") for text in figure.legends[0].get_texts()]
+    assert shown == names
+
+
+def test_an_odd_curve_name_from_a_config(phytorch, tmp_path):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment" / "odd.yaml").write_text(
+        "# @package _global_\ndefaults: [bem_fit]\ncurves: ['=../$^$,b']\n"
+        "curve:\n  '=../$^$,b': ${curve.dkl}\n"
+    )
+    done = phytorch(f"experiment=odd channel.doppler=0.004 --config-dir {tmp_path}")
+    assert done.rows[0]["curve"] == "'=../$^$,b"
+    assert "=../$^$,b" in done.stdout
+    assert {file.name for file in tmp_path.iterdir()} == {"experiment", "out"}
+
+
+def test_a_curve_that_lacks_a_key_is_drawn_too():
+    swept = [Result("a", "ber", snr, 0.1, swept={"band": 4}) for snr in (0.0, 9.0)]
+    plain = [Result("b", "ber", snr, 0.2) for snr in (0.0, 9.0)]
+    (axes,) = metric_figure("ber", plain + swept).axes
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["b", "a, band=4"]
+
+
+@pytest.mark.parametrize("snrs", [[0.0], [0.0, 9.0]], ids=["on the axis", "in the legend"])
+def test_long_paths_leave_room_for_the_curves(snrs):
+    names = ["day1/taps.npy", "day2/taps.npy", f"day3/{'long_' * 20}.npy"]
+    swept = [{"channel.file": f"/campaign/{'deep/' * 20}{name}"} for name in names]
+    figure = metric_figure(
+        "ber", [Result("a", "ber", x, 0.1, swept=s) for x in snrs for s in swept]
+    )
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    assert min(axes.get_position().size) > 0.5
+    texts = axes.get_legend().get_texts() if snrs[1:] else axes.get_xticklabels()
+    shown = ["".join(text.get_text().split()).removeprefix("a,file=") for text in texts]
+    assert shown == names
+
+
+def test_a_fraction_is_not_taken_for_a_path():
+    results = [Result("a", "ber", 0.0, 0.1, swept={"rate": rate}) for rate in ("1/2", "1/3")]
+    (axes,) = metric_figure("ber", results).axes
+    assert [text.get_text() for text in axes.get_xticklabels()] == ["1/2", "1/3"]
+
+
+def test_results_and_designs_as_matlab_files(phytorch, tmp_path):
+    line = "n=32 channel.n_taps=2 snr_db=30 curves=trained train.steps=2 mc.blocks=8 mat=true"
+    done = phytorch(f"experiment=window_training {line}")
+    table = loadmat(done.out / "results.mat", simplify_cells=True)["results"]
+    assert table["ci_high"].tolist() == [float(row["ci_high"]) for row in done.rows]
+    (file,) = done.out.glob("designs/*.mat")
+    weights = loadmat(file, simplify_cells=True)["window"]["weights"]
+    assert np.array_equal(weights, load_design(file.with_suffix(".json")).window.weights)
+
+    design = load_design(STORED / "design_v1.json")
+    save_design_mat(tmp_path / "d.mat", design)
+    pilots = loadmat(tmp_path / "d.mat", simplify_cells=True)["pilots"]
+    known = np.zeros(int(pilots["n"]), complex)
+    known[pilots["indices"].astype(int) - 1] = pilots["values"]
+    assert torch.equal(torch.from_numpy(known), design.pilots.known_symbols)
+
+
+def test_a_results_file_past_the_limit_is_not_read(tmp_path):
+    with (tmp_path / "results.csv").open("wb") as file:
+        file.truncate(300 << 20)
+    with pytest.raises(ParameterError, match="larger than 256 MB"):
+        load_results(tmp_path / "results.csv")
+
+
+def test_files_are_swept_too_and_a_changed_one_is_not_continued(phytorch, tmp_path):
+    np.save(tmp_path / "flat.npy", [1.0])
+    np.save(tmp_path / "notch.npy", [1.0, 1.0])
+    files = [str(tmp_path / name) for name in ("flat.npy", "notch.npy")]
+    line = "experiment=ofdm_equalizers n=16 curves=one_tap link.metrics=ber snr_db=20 mc.blocks=99"
+    flat, notch = phytorch(line := f"{line} channel.file=[{','.join(files)}]").rows
+    assert [flat["channel.file"], notch["channel.file"]] == files
+    assert float(flat["value"]) == 0
+    assert float(notch["ci_low"]) > 0.5 / 16 / 2  # one tone of 16 carries nothing
+    np.save(files[1], [1.0, 0.5])
+    assert f"another {files[1]}" in phytorch(line).stderr
