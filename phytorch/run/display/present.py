@@ -28,12 +28,19 @@ def present(
     curves: Sequence[str] = (),
     x: str | None = None,
     panels: str | None = None,
+    *,
+    partial: bool = False,
 ) -> dict[str, bytes]:
-    """Print a table of each metric, and save its figure as PNG and PDF. Returns the PNGs."""
+    """Print a table of each metric, and save its figure as PNG and PDF. Returns the PNGs.
+
+    With `partial`, each figure says that its run was interrupted.
+    """
     pictures, groups = {}, by_metric(results)
     for (metric, rows), stem in zip(groups.items(), _file_names(list(groups)), strict=True):
         output().print(metric_table(metric, rows))
         figure = metric_figure(metric, rows, curves, x, panels)
+        if partial:
+            figure.suptitle("Partial results: the run was interrupted", color="#B00020")
         FigureCanvasAgg(figure).print_png(png := io.BytesIO())
         figure.set_layout_engine(None)  # keeps that layout, which costs more than the drawing
         figure.savefig(pdf := io.BytesIO(), format="pdf")
