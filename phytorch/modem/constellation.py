@@ -1,6 +1,7 @@
 """Gray QAM, PSK, APSK, and constellations of given or trained points."""
 
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +18,7 @@ from phytorch.modem._any_points import all_labels
 from phytorch.modem._rings import RINGS, ring_points
 
 _BITS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
+_SYNONYMS = {"2psk": "bpsk", "4psk": "qpsk", "4qam": "qpsk"}
 
 
 class Constellation(Block):
@@ -29,13 +31,14 @@ class Constellation(Block):
 
     Args:
         modulation: `bpsk`, `qpsk`, `16qam`, `64qam`, `256qam` or `1024qam`; or
-            DVB-S2's `8psk`, `16apsk` or `32apsk`, with the radii of its code rate 3/4.
+            DVB-S2's `8psk`, `16apsk` or `32apsk`, with the radii of its code rate 3/4. Case,
+            hyphens and the place of the order do not count: `16-QAM` and `QAM16` are `16qam`.
         points: 2, 4, 8, … complex numbers, which take the place of `modulation`. Point `k` has
             the label `k` in binary, highest bit first. They are used at mean 0 and energy 1.
         trainable: make the points a parameter, `values`. Mean and energy stay 0 and 1.
 
     Attributes:
-        modulation: the name, or `custom` for given or trainable points.
+        modulation: the name as it is spelled above, or `custom` for given or trainable points.
         bits_per_symbol: log₂ M.
         gray_qam: whether it is BPSK or QAM as named, which closed forms of the BER need.
         decides_by_sign: whether it is BPSK or QPSK, whose decisions need no unbiased symbols.
@@ -61,7 +64,7 @@ class Constellation(Block):
         trainable: bool = False,
     ) -> None:
         super().__init__()
-        check.choice("modulation", modulation, [*_BITS, *RINGS])
+        modulation = canonical_modulation(modulation)
         custom = check.flag("trainable", trainable) or points is not None
         self.modulation = "custom" if custom else modulation
         self.gray_qam = self.modulation in _BITS
@@ -203,6 +206,19 @@ class Constellation(Block):
         if not symbols.is_complex():
             symbols = symbols + 0j
         return torch.view_as_real(symbols.resolve_conj())[..., : self._axes]
+
+
+def canonical_modulation(name: str) -> str:
+    """Our spelling of a modulation's name. An unknown name raises `ParameterError`.
+
+    >>> [canonical_modulation(name) for name in ("QPSK", "16-QAM", "QAM16", "4-QAM", "8 PSK")]
+    ['qpsk', '16qam', '16qam', 'qpsk', '8psk']
+    """
+    known = [*_BITS, *RINGS]
+    letters = re.sub(r"[-_ ]", "", name.lower()) if isinstance(name, str) else ""
+    order_first = re.sub(r"^([a-z]+)(\d+)$", r"\2\1", letters)
+    spelled = _SYNONYMS.get(order_first, order_first)
+    return check.choice("modulation", spelled if spelled in known else name, known)
 
 
 def _lined_up(noise_var: float | Tensor, symbols: Tensor) -> Tensor:
