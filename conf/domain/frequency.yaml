@@ -1,5 +1,5 @@
 # @package _global_
-# Pilots among the tones of a channel that stands still. Its taps are the unknowns.
+# The pilots lie among the subcarriers of a static channel, whose taps are the unknowns.
 null_tones: 56
 channel:
   doppler: 0

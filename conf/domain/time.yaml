@@ -1,5 +1,5 @@
 # @package _global_
-# Pilots among the samples of one fading tap.
+# The pilots lie among the samples of one fading tap.
 waveform:
   kind: single_carrier
 channel:

@@ -1,2 +1,3 @@
+# Linear minimum mean square error (LMMSE) without approximation, solved in the time domain.
 _target_: phytorch.equalization.ExactEqualizer
-constrain: true
+constrain: true # uses the known pilots and empty subcarriers

@@ -1,1 +1,2 @@
+# The matched filter.
 _target_: phytorch.equalization.MatchedFilter

@@ -1,3 +1,4 @@
+# New short filters behind two windows in each iteration (NS-P-BEM of Ancora 2010).
 _target_: phytorch.equalization.NonstationaryEqualizer
 branches: 2
 combine: true

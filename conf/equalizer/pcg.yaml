@@ -1,4 +1,5 @@
+# LMMSE by preconditioned conjugate gradients (PCG).
 _target_: phytorch.equalization.PcgEqualizer
 iterations: ${oc.select:iterations,32}
-preconditioner: factored # jacobi, flexible, printed, none
+preconditioner: factored # or jacobi, flexible, printed, none
 fir_length: ${oc.select:fir_length,5}

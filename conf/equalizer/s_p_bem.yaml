@@ -1,3 +1,4 @@
+# Iterative zero forcing with short filters behind two windows (S-P-BEM of Ancora 2010).
 _target_: phytorch.equalization.StationaryEqualizer
 branches: 2
 iterations: ${oc.select:iterations,3}

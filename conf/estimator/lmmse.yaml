@@ -1,4 +1,5 @@
+# The linear minimum mean square error (LMMSE) estimator.
 _target_: phytorch.estimation.LmmseEstimator
-margin: ${oc.select:margin,16} # tones observed beside the pilots
-doppler: null # to assume; null means the channel's
-exact_bem: false
+margin: ${oc.select:margin,16} # subcarriers observed beside the pilots
+doppler: null # the Doppler shift to assume; null means the channel's
+exact_bem: false # true assumes that the basis describes the channel without error

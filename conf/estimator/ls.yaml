@@ -1,3 +1,4 @@
+# The least-squares (LS) estimator.
 _target_: phytorch.estimation.LsEstimator
-margin: ${oc.select:margin,null} # null takes the inner tones of a cluster
+margin: ${oc.select:margin,null} # null observes the inner subcarriers of a cluster
 weighted: false

@@ -1,9 +1,11 @@
 # @package _global_
-# Detectors for Alamouti's code on a channel that differs between its two slots
+# Detectors for two transmit antennas when the channel changes within the code
+# Topic: Pilot grids, LTE estimators and transmit diversity
 #
-# Ancora 2010, Fig. 3.19. A trial holds 128 codewords, each on its own gains.
+# The code is Alamouti's, as in Ancora 2010, Fig. 3.19. A trial holds 128 codewords, each on its own
+# gains.
 modulation: bpsk
-rho: 0.5 # correlation of the two slots; write a complex one as "0.8+0.1j"
+rho: 0.5 # the correlation of the channel between the two halves of a codeword; may be "0.8+0.1j"
 snr_db: [0, 5, 10, 15, 20, 25, 30]
 
 mc:
@@ -20,31 +22,31 @@ link:
   metrics: [ber]
 
 curve:
-  mf:
+  mf: # the matched filter
     _target_: phytorch.equalization.PairDetector
     method: mf
-  zf:
+  zf: # zero forcing
     _target_: phytorch.equalization.PairDetector
     method: zf
-  df:
+  df: # decision feedback
     _target_: phytorch.equalization.PairDetector
     method: df
-  odf:
+  odf: # decision feedback that starts with the stronger symbol
     _target_: phytorch.equalization.PairDetector
     method: odf
-  pdf:
+  pdf: # decision feedback in both orders at once
     _target_: phytorch.equalization.PairDetector
     method: pdf
-  lr_zf:
+  lr_zf: # zf after lattice reduction
     _target_: phytorch.equalization.PairDetector
     method: lr_zf
-  lr_df:
+  lr_df: # df after lattice reduction
     _target_: phytorch.equalization.PairDetector
     method: lr_df
-  lr_pdf:
+  lr_pdf: # pdf after lattice reduction
     _target_: phytorch.equalization.PairDetector
     method: lr_pdf
-  ml:
+  ml: # maximum likelihood
     _target_: phytorch.equalization.PairDetector
     method: ml
   zf_theory:
@@ -52,12 +54,12 @@ curve:
     kind: zf
     rho: ${rho}
     n_rx: ${link.n_rx}
-  ml_lower:
+  ml_lower: # a lower bound on ml
     _target_: phytorch.links.chains.alamouti.alamouti_theory
     kind: ml_lower
     rho: ${rho}
     n_rx: ${link.n_rx}
-  ml_upper:
+  ml_upper: # an upper bound on ml
     _target_: phytorch.links.chains.alamouti.alamouti_theory
     kind: ml_upper
     rho: ${rho}

@@ -1,7 +1,9 @@
 # @package _global_
-# The same estimators behind Alamouti's code in frequency or in time
+# The estimators of kl_estimators with two transmit antennas
+# Topic: Pilot grids, LTE estimators and transmit diversity
 #
-# Senol 2006, Figs. 4.3-4.6. pilots.code=time gives the space-time code.
+# The antennas send Alamouti's code across subcarriers, or with pilots.code=time across symbols. See
+# Şenol 2006, Figs. 4.3-4.6.
 defaults:
   - kl_estimators
 
@@ -21,5 +23,5 @@ pilots:
   code: frequency
 
 curve:
-  approximate:
+  approximate: # the approximate symbol error rate of Şenol 2006
     _target_: phytorch.links.curves.grid.approximate_alamouti_ser

@@ -1,7 +1,9 @@
 # @package _global_
-# The SNR that an amplifier costs OFDM against its back-off, beside Bussgang's decomposition
+# The SNR that a power amplifier costs OFDM, against its back-off
+# Topic: Channels, hardware and theory
 #
-# Ancora 2010, eqs. 1.10-16. impairments.clip_db adds a clipper.
+# The theory is Bussgang's decomposition, from Ancora 2010, eqs. 1.10-16. Set impairments.clip_db to
+# add a clipper.
 defaults:
   - /pilots: none
 
@@ -22,7 +24,7 @@ link:
   _target_: phytorch.links.BlockLink
 
 curve:
-  ofdm:
+  ofdm: # the simulated loss
     _target_: phytorch.links.curves.impairment.SnrLoss
   ofdm_theory:
     _target_: phytorch.links.curves.impairment.amplifier_loss

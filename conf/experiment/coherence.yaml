@@ -1,7 +1,9 @@
 # @package _global_
-# A channel's delay spread, coherence, correlations and widest pilot spacings, in closed form
+# A channel's delay spread, coherence and widest pilot spacings
+# Topic: Channels, hardware and theory
 #
-# Senol 2006, chapter 2, and Lam 2007, eq. 2.47, on ETU with LTE's numerology at 10 MHz.
+# These are the closed forms of Şenol 2006, chapter 2, and Lam 2007, eq. 2.47, on the ETU profile
+# with LTE's numerology at 10 MHz.
 n: 1024
 cp: 72
 carrier_hz: 2e9
@@ -13,12 +15,12 @@ channel:
   speed_kmh: 160
 
 curve:
-  scales:
+  scales: # the delay spread, the coherence bandwidth and time, and the pilot spacings
     _target_: phytorch.links.curves.channel.coherence
-  tones:
+  tones: # the correlation between subcarriers
     _target_: phytorch.links.curves.channel.tone_correlation
     n: ${n}
     count: 48
-  blocks:
+  blocks: # the correlation between blocks
     _target_: phytorch.links.curves.channel.block_correlation
     count: 28

@@ -1,7 +1,9 @@
 # @package _global_
-# Estimating a fast channel again from the receiver's own soft symbols
+# Estimating a fast channel again, with the detected data as further pilots
+# Topic: OFDM on fast channels
 #
-# The channel and pilots of Tang 2007, section 4.5, with the exact prior and no window.
+# The channel and the pilots are those of Tang 2007, section 4.5. The receiver has no window, and
+# knows the channel's statistics.
 defaults:
   - /shared/bem
   - /pilots: fdkd
@@ -11,7 +13,7 @@ defaults:
   - /equalizer: exact
 
 snr_db: [10, 14, 18, 20, 22, 24, 26]
-passes: 2
+passes: 2 # how many times the channel is estimated again
 
 mc:
   blocks: 1500
@@ -24,11 +26,11 @@ link:
   metrics: [ber, nmse]
 
 curve:
-  pilot_only:
+  pilot_only: # the channel is estimated from the pilots alone
     _target_: phytorch.links.Receiver
-  data_aided:
+  data_aided: # and then again with the soft symbols of the data
     _target_: phytorch.links.IterativeReceiver
     passes: ${passes}
-  perfect_csi:
+  perfect_csi: # the receiver knows the channel
     _target_: phytorch.links.Receiver
     estimator: null

@@ -1,14 +1,16 @@
 # @package _global_
-# BER of the banded equalizer behind each estimator, on a slow and a fast channel
+# Bit errors of the banded equalizer behind each channel estimator
+# Topic: OFDM on fast channels
 #
-# Tang 2007, Fig. 4.10, as printed. equalizer.loading=auto gives the sound form.
+# This is Tang 2007, Fig. 4.10, on a slow and a fast channel, with the equalizer as it is printed
+# there. With equalizer.loading=auto it also allows for the interference outside its band.
 defaults:
   - ofdm_estimators
   - override /equalizer: banded
 
-band: 8
+band: 8 # the diagonals beside the main one that the equalizer keeps
 curves: [ls, lmmse, blue, cce, perfect_csi]
-count_csi_error: false
+count_csi_error: false # true makes the equalizer count the error of the estimate as noise
 sweep: [channel.doppler]
 plot:
   panels: channel.doppler
@@ -33,5 +35,5 @@ curve:
     count_csi_error: ${count_csi_error}
   cce:
     count_csi_error: ${count_csi_error}
-  perfect_csi:
+  perfect_csi: # the receiver knows the channel
     _target_: phytorch.links.Receiver

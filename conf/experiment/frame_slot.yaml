@@ -1,7 +1,8 @@
 # @package _global_
-# A frame of OFDM blocks with several antennas, behind the receivers of the slot
+# A frame of OFDM blocks on two antennas, behind the receivers of nr_link
+# Topic: 5G NR and LTE slots
 #
-# `bem` is an estimator of the block link, which plugs in through its adapter.
+# The curve bem shows how an estimator for single blocks serves a slot through an adapter.
 defaults:
   - /shared/slot
 
@@ -32,7 +33,7 @@ link:
   metrics: [ber, nmse]
 
 curve:
-  bem:
+  bem: # the LMMSE estimator on a basis expansion model
     _target_: phytorch.links.SlotReceiver
     estimator:
       _target_: phytorch.links.BlockEstimatorAdapter

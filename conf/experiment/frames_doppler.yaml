@@ -1,7 +1,8 @@
 # @package _global_
-# The frame estimators against Doppler, at 40 dB
+# Channel estimates over eight blocks against the Doppler shift
+# Topic: OFDM on fast channels
 #
-# Tang 2007, Fig. 5.7.
+# This is ofdm_frames at 40 dB, as in Tang 2007, Fig. 5.7.
 defaults:
   - ofdm_frames
 

@@ -1,7 +1,8 @@
 # @package _global_
-# The frame estimators against the channel's length, at 40 dB
+# Channel estimates over eight blocks against the length of the channel
+# Topic: OFDM on fast channels
 #
-# Tang 2007, Fig. 5.8. Its L is one less than the number of taps.
+# This is ofdm_frames at 40 dB, as in Tang 2007, Fig. 5.8, whose L is the number of taps less one.
 defaults:
   - ofdm_frames
 

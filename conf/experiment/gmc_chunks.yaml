@@ -1,7 +1,8 @@
 # @package _global_
-# Five users on chunks of 8 tones by 12 blocks, with four pilots in each
+# Five users, each on chunks of 8 subcarriers by 12 blocks with four pilots
+# Topic: DFT-spread OFDM uplinks
 #
-# Lam 2007, Figs. 6.6 and 6.12-13.
+# See Lam 2007, Figs. 6.6 and 6.12-13.
 defaults:
   - gmc_link
 

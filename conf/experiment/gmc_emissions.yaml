@@ -1,17 +1,19 @@
 # @package _global_
-# Peaks, spectra and back-off of OFDM and of a single carrier with pilots, and pilot selection
+# Peak power, spectrum and amplifier back-off for each kind of pilot
+# Topic: DFT-spread OFDM uplinks
 #
-# Lam 2007, Figs. 4.3-5 and chapter 7.
+# It compares OFDM with a single carrier, and also selects pilots for a low peak. See Lam 2007,
+# Figs. 4.3-5 and chapter 7.
 defaults:
   - /shared/uplink_frame
   - /parameters: set_1
 
 snr_db: null
 curves: [ofdm, fet, fdspt, single_carrier]
-measure: ccdf # per sample; block_ccdf, psd, out_of_band, backoff_db
-thresholds_db: [2, 3, 4, 5, 5.5, 6, 6.5, 7, 7.5, 8, 8.5, 9, 9.5, 10]
+measure: ccdf # how often a sample exceeds a threshold; or block_ccdf, psd, out_of_band, backoff_db
+thresholds_db: [2, 3, 4, 5, 5.5, 6, 6.5, 7, 7.5, 8, 8.5, 9, 9.5, 10] # above the mean power
 edge: 0.6 # bandwidths from the centre, beyond which power is out of band
-limit: 1e-4 # the share of it that backoff_db allows
+limit: 1e-4 # the share of power out of band that backoff_db allows
 
 plot:
   x: threshold_db
@@ -28,12 +30,12 @@ selection:
   _partial_: true
   family: chu_shifts # chu_roots, walsh
   count: 16
-  rule: peak # or sse
+  rule: peak # the lowest peak; or sse, the least squared excess over saturation
   kappa: 0.9
   backoff_db: 7
 
 curve:
-  ofdm:
+  ofdm: # OFDM
     <<: &measured
       _target_: phytorch.links.EmissionLink
       measure: ${measure}
@@ -42,15 +44,15 @@ curve:
       limit: ${limit}
       smoothness: ${impairments.smoothness}
     precoding: false
-  fet:
+  fet: # a single carrier with pilots between its data subcarriers
     <<: *measured
     scheme: fet
-  fdspt:
+  fdspt: # a single carrier with pilots on top of its data
     <<: *measured
     scheme: fdspt
-  single_carrier:
+  single_carrier: # a single carrier without pilots
     <<: *measured
     scheme: none
-  selected:
+  selected: # each block takes the pilot sequence that suits its data best
     <<: *measured
     selector: '@selection'

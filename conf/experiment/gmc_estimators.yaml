@@ -1,7 +1,8 @@
 # @package _global_
-# Channel estimates over an uplink's frame: DFT, line fit, Wiener and decision-directed
+# Channel estimates over a frame, from pilots alone and with decisions
+# Topic: DFT-spread OFDM uplinks
 #
-# Lam 2007, Figs. 5.2-4.
+# See Lam 2007, Figs. 5.2-4.
 defaults:
   - /shared/uplink
   - /parameters: set_2a

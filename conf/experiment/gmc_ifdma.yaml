@@ -1,7 +1,9 @@
 # @package _global_
-# IFDMA with pilots in two whole blocks, estimated over one frame or several
+# Users on interleaved subcarriers, with estimates over one frame or several
+# Topic: DFT-spread OFDM uplinks
 #
-# Lam 2007, Figs. 6.7 and 6.14: half duplex, and design C.
+# This is interleaved frequency-division multiple access (IFDMA) with pilots in two whole blocks.
+# See Lam 2007, Figs. 6.7 and 6.14: half duplex, and design C.
 defaults:
   - gmc_link
   - override /parameters: set_2b

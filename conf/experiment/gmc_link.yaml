@@ -1,7 +1,9 @@
 # @package _global_
-# The coded uplink: frame errors with known, pilot-aided and decision-directed channels
+# A coded uplink: frame errors with known and with estimated channels
+# Topic: DFT-spread OFDM uplinks
 #
-# Lam 2007, Figs. 5.10-13 and table 5.2, scenario A.
+# The frame is a generalised multicarrier (GMC) signal. See Lam 2007, Figs. 5.10-13 and table 5.2,
+# scenario A.
 defaults:
   - /shared/uplink
   - /parameters: set_2a

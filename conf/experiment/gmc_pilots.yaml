@@ -1,15 +1,16 @@
 # @package _global_
-# Pilots beside or on top of a single carrier's spectrum, behind a linear equalizer and a DFE
+# Pilots beside or on top of the data's spectrum, behind two equalizers
+# Topic: DFT-spread OFDM uplinks
 #
-# Lam 2007, Figs. 4.6-7: a known, static channel. Each draw is one block.
+# As in Lam 2007, Figs. 4.6-7, the channel is static and known. Each realisation carries one block.
 defaults:
   - /shared/uplink_frame
   - /parameters: set_1
 
 snr_db: [0, 4, 8, 12, 16, 20]
 curves: [fet_lmmse, fet_dfe, fdspt_lmmse, fdspt_dfe]
-iterations: 3 # of the DFE
-cancellations: 1 # of the idic curves
+iterations: 3 # of the decision-feedback equalizer
+cancellations: 1 # rounds of the curves that end in _idic
 
 mc:
   blocks: 4000
@@ -24,33 +25,33 @@ pilots:
   spacing: 7
 
 curve:
-  fet_lmmse:
+  fet_lmmse: # pilots between the data subcarriers, and a linear equalizer
     _target_: phytorch.links.curves.uplink.known_channel
     scheme: fet
-  fet_dfe:
+  fet_dfe: # the same pilots, and decision feedback
     _target_: phytorch.links.curves.uplink.known_channel
     scheme: fet
     iterations: ${iterations}
-  fdspt_lmmse:
+  fdspt_lmmse: # pilots on top of the data, and a linear equalizer
     _target_: phytorch.links.curves.uplink.known_channel
     scheme: fdspt
-  fdspt_dfe:
+  fdspt_dfe: # the same pilots, and decision feedback
     _target_: phytorch.links.curves.uplink.known_channel
     scheme: fdspt
     iterations: ${iterations}
-  fdspt_lmmse_idic:
+  fdspt_lmmse_idic: # fdspt_lmmse, with the effect of the pilots cancelled
     _target_: phytorch.links.curves.uplink.known_channel
     scheme: fdspt
     cancellations: ${cancellations}
-  fdspt_dfe_idic:
+  fdspt_dfe_idic: # fdspt_dfe, with the effect of the pilots cancelled
     _target_: phytorch.links.curves.uplink.known_channel
     scheme: fdspt
     iterations: ${iterations}
     cancellations: ${cancellations}
-  none_lmmse:
+  none_lmmse: # no pilots, and a linear equalizer
     _target_: phytorch.links.curves.uplink.known_channel
     scheme: none
-  none_dfe:
+  none_dfe: # no pilots, and decision feedback
     _target_: phytorch.links.curves.uplink.known_channel
     scheme: none
     iterations: ${iterations}

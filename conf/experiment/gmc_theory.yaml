@@ -1,7 +1,9 @@
 # @package _global_
-# What an estimate's error costs a single carrier's LMMSE equalizer: theory and simulation
+# What an error in the channel estimate costs the equalizer, with its theory
+# Topic: DFT-spread OFDM uplinks
 #
-# Lam 2007, chapter 3: FET pilots in one block, on a static channel.
+# As in Lam 2007, chapter 3, one block has pilots between its data subcarriers, and the channel is
+# static.
 defaults:
   - /shared/uplink
   - /parameters: set_2a
@@ -10,7 +12,7 @@ snr_db: [0, 5, 10, 15, 20]
 curves: [simulated, analytic, gain, semi_analytic, perfect_csi]
 iterations: 0
 levels: [-0.6, -0.4, -0.3, -0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.6] # of the error
-studied: '@wiener' # or '@fft_line'
+studied: '@wiener' # the estimator; or '@fft_line'
 residual: true # one block leaves nothing to filter across time
 
 channel:
@@ -26,25 +28,25 @@ link:
   metrics: [mse, ber]
 
 curve:
-  simulated:
+  simulated: # the equalizer behind the studied estimator
     _target_: phytorch.links.UplinkReceiver
     estimator: '@studied'
-  gaussian:
+  gaussian: # white noise of the same power in place of the estimator's error
     _target_: phytorch.links.receivers.uplink.GaussianErrorReceiver
     estimator: '@studied'
-  analytic:
+  analytic: # the closed form of eq. 3.12
     _target_: phytorch.links.curves.uplink.EqualizerTheory
     estimator: '@studied'
     form: analytic
-  gain:
+  gain: # that of eq. 3.17, which allows for the equalizer's gain
     _target_: phytorch.links.curves.uplink.EqualizerTheory
     estimator: '@studied'
     form: gain
-  semi_analytic:
+  semi_analytic: # that of eq. 3.18
     _target_: phytorch.links.curves.uplink.EqualizerTheory
     estimator: '@studied'
     form: semi_analytic
-  error:
+  error: # the distribution of the estimator's error
     _target_: phytorch.links.curves.uplink.ErrorDistribution
     estimator: '@studied'
     levels: ${levels}

@@ -1,7 +1,9 @@
 # @package _global_
-# Mutual information of the preconditioned receivers after one to three iterations
+# Mutual information of those receivers after one to three iterations
+# Topic: OFDM on fast channels
 #
-# Ancora 2010, Figs. 3.13-3.15, at 0.256 subcarrier spacings.
+# This is ici_receivers at a Doppler shift of 0.256 subcarrier spacings, as in Ancora 2010, Figs.
+# 3.13-3.15.
 defaults:
   - ici_receivers
 

@@ -1,7 +1,9 @@
 # @package _global_
-# Power on the diagonals of the frequency-domain channel matrix, slow and fast
+# How far ICI reaches: the power on each diagonal of the channel matrix
+# Topic: Channels, hardware and theory
 #
-# Tang 2007, Figs. 2.5 and 2.6. An entry's mean power depends only on its diagonal.
+# The matrix is that between subcarriers, on a slow and a fast channel, as in Tang 2007, Figs. 2.5
+# and 2.6. The mean power of an entry depends only on its diagonal.
 n: 64
 snr_db: null
 sweep: [channel.doppler]
@@ -14,7 +16,7 @@ link:
   _target_: phytorch.links.BlockLink
 
 curve:
-  power:
+  power: # the simulated power on each diagonal
     _target_: phytorch.links.curves.measures.DiagonalPowers
     n: '@waveform.span'
   power_theory:

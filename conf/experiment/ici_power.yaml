@@ -1,7 +1,8 @@
 # @package _global_
-# ICI power and SIR against Doppler spread and frequency offset
+# The power of ICI against the Doppler shift or a frequency offset
+# Topic: Channels, hardware and theory
 #
-# Ancora 2010, Figs. 1.9 and 1.10.
+# It also gives the signal-to-interference ratio. See Ancora 2010, Figs. 1.9 and 1.10.
 defaults:
   - /pilots: none
 
@@ -17,12 +18,12 @@ link:
   _target_: phytorch.links.BlockLink
 
 curve:
-  ici:
+  ici: # the simulated interference
     _target_: phytorch.links.curves.measures.Interference
   ici_theory:
     _target_: phytorch.links.curves.closed_forms.doppler_interference
     n: ${n}
-  printed_bound:
+  printed_bound: # eq. 1.23 as it is printed, which is no true bound
     _target_: phytorch.links.curves.closed_forms.doppler_interference
     n: ${n}
     printed_bound: true

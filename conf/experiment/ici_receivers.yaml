@@ -1,7 +1,8 @@
 # @package _global_
-# Iterative ICI cancellation with a known channel: P-ZF, the BEM receivers, PIC, PCG
+# Iterative receivers that cancel ICI on a known channel
+# Topic: OFDM on fast channels
 #
-# Ancora 2010, Figs. 3.8-3.11: iterations=1 or 3, fir_length=5 or 3.
+# For Ancora 2010, Figs. 3.8-3.11, set iterations to 1 or 3 and fir_length to 5 or 3.
 defaults:
   - /shared/ici_setting
   - /pilots: none
@@ -21,10 +22,10 @@ defaults:
   - /equalizer@curve.fixed_complexity.equalizer: p_it_zf
   - /equalizer@curve.threshold.equalizer: p_it_zf
 
-iterations: 3
-fir_length: 3
+iterations: 3 # of each receiver, after its first estimate
+fir_length: 3 # subcarriers that a short filter combines
 snr_db: [0, 5, 10, 15, 20, 25, 30]
-# `curve` has more, which run when they are named here.
+# Further curves under `curve` run when they are named here.
 curves: [mmse, p_zf, s_p_bem, ns_p_bem, pic, pcg, p_it_zf, id_p_it]
 mc:
   blocks: 400
@@ -35,45 +36,45 @@ link:
   metrics: [ber, mse]
 
 curve:
-  mmse:
+  mmse: # the exact LMMSE equalizer
     _target_: phytorch.links.Receiver
-  p_zf:
+  p_zf: # iterative zero forcing, preconditioned by the diagonal
     _target_: phytorch.links.Receiver
-  s_p_bem:
+  s_p_bem: # the same, preconditioned by short filters behind two windows
     _target_: phytorch.links.Receiver
-  ns_p_bem:
+  ns_p_bem: # new such filters in each iteration
     _target_: phytorch.links.Receiver
-  pic:
+  pic: # parallel interference cancellation with hard decisions
     _target_: phytorch.links.Receiver
-  pcg:
+  pcg: # preconditioned conjugate gradients
     _target_: phytorch.links.Receiver
     equalizer:
-      preconditioner: flexible # the source's, in a recursion that is sound for it
-  p_it_zf:
+      preconditioner: flexible # Ancora's, in a recursion that is sound for it
+  p_it_zf: # iterative zero forcing, preconditioned by one short filter
     _target_: phytorch.links.Receiver
-  id_p_it:
+  id_p_it: # a new short filter in each iteration
     _target_: phytorch.links.Receiver
-  matched:
+  matched: # the matched filter
     _target_: phytorch.links.Receiver
-  it_zf:
+  it_zf: # iterative zero forcing without a preconditioner
     _target_: phytorch.links.Receiver
-  ns_p_bem_printed:
+  ns_p_bem_printed: # ns_p_bem as it is printed
     _target_: phytorch.links.Receiver
     equalizer:
       printed: true
-  pcg_printed:
+  pcg_printed: # pcg as it is printed
     _target_: phytorch.links.Receiver
     equalizer:
       preconditioner: printed
-  pcg_factored:
+  pcg_factored: # pcg with a positive definite preconditioner
     _target_: phytorch.links.Receiver
     equalizer:
       preconditioner: factored
-  fixed_complexity:
+  fixed_complexity: # p_it_zf with the filter on a fixed number of subcarriers
     _target_: phytorch.links.Receiver
     equalizer:
       selected_tones: 13
-  threshold:
+  threshold: # p_it_zf with the filter on the subcarriers that have much interference
     _target_: phytorch.links.Receiver
     equalizer:
       sir_threshold_db: 5

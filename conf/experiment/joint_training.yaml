@@ -1,7 +1,8 @@
 # @package _global_
-# Pilots and window trained together, through the LMMSE estimator and the PCG equalizer
+# Train pilots and window together, through estimator and equalizer
+# Topic: Design by gradient, and learning
 #
-# It starts from the link of ofdm_link. Positions and energy stay as they are.
+# It starts from the link of ofdm_link. The positions and the energy of the pilots stay as they are.
 defaults:
   - /shared/window
   - /shared/bem
@@ -14,8 +15,8 @@ defaults:
   - /schedule: cosine
 
 snr_db: [10, 20, 30, 40]
-margin: 2 # the fewer tones the estimator observes, the more the window matters
-iterations: 16 # of PCG
+margin: 2 # the fewer subcarriers the estimator observes, the more the window matters
+iterations: 16 # of the equalizer's conjugate gradients
 
 mc:
   blocks: 2000
@@ -40,10 +41,10 @@ learner: # the receiver that is trained
   order: 4 # the window has one exponential more
 
 curve:
-  start:
+  start: # the pilots and the window before training
     _target_: phytorch.links.curves.pilot.simulated
     metrics: [ber, mse, unwindowed_nmse]
-  trained:
+  trained: # and after it
     _target_: phytorch.links.curves.pilot.simulated
     pilots: '@design.result.pilots'
     bem:

@@ -1,21 +1,23 @@
 # @package _global_
-# Karhunen-Loeve, sequential and ML channel estimates from a comb, beside their bound
+# Low-rank, recursive and least-squares estimates from evenly spaced pilots
+# Topic: Pilot grids, LTE estimators and transmit diversity
 #
-# Senol 2006, Figs. 3.3 and 3.4.
+# The low-rank estimator works on the channel's Karhunen-Loève expansion. See Şenol 2006, Figs. 3.3
+# and 3.4.
 defaults:
   - /shared/grid_link
 
 n: 1024
 cp: ${channel.n_taps}
 snr_db: [0, 5, 10, 15, 20, 25, 30]
-# `curve` also has uniform, lms and rls with their _theory, and perfect_csi.
+# Further curves under `curve` run when they are named here.
 curves: [kl, sequential, ml, bound, kl_theory, sequential_theory, ml_theory]
-covariance: projected # or diagonal
-printed: true # kl and ml take the pilots to be orthogonal; false gives MMSE and LS, with no floor
-rank: null # modes that kl keeps
-design_snr_db: null # that kl assumes
-iterations: null # pilots that the recursions take
-detector: mf # behind a code
+covariance: projected # of the taps; or diagonal
+printed: true # kl and ml take the pilots to be orthogonal; false removes their error floor
+rank: null # the modes that kl keeps
+design_snr_db: null # the SNR that kl assumes
+iterations: null # the pilots that the recursive estimators take
+detector: mf # of Alamouti's code, where pilots.code sets one; see experiment=alamouti_detectors
 
 mc:
   blocks: 1000
@@ -71,27 +73,27 @@ rls:
   iterations: ${iterations}
 
 curve:
-  kl:
+  kl: # LMMSE on the Karhunen-Loève expansion
     _target_: phytorch.links.GridReceiver
     estimator: '@kl'
     detector: ${detector}
-  sequential:
+  sequential: # LMMSE, updated with one pilot after the other
     _target_: phytorch.links.GridReceiver
     estimator: '@sequential'
     detector: ${detector}
-  ml:
+  ml: # maximum likelihood, which is least squares here
     _target_: phytorch.links.GridReceiver
     estimator: '@ml'
     detector: ${detector}
-  uniform:
+  uniform: # kl that assumes a uniform delay profile
     _target_: phytorch.links.GridReceiver
     estimator: '@uniform'
     detector: ${detector}
-  lms:
+  lms: # least mean squares
     _target_: phytorch.links.GridReceiver
     estimator: '@lms'
     detector: ${detector}
-  rls:
+  rls: # recursive least squares
     _target_: phytorch.links.GridReceiver
     estimator: '@rls'
     detector: ${detector}
@@ -117,9 +119,9 @@ curve:
   rls_theory:
     <<: *theory
     estimator: '@rls'
-  perfect_csi:
+  perfect_csi: # the receiver knows the channel
     _target_: phytorch.links.GridReceiver
     detector: ${detector}
-  bound:
+  bound: # the stochastic Cramér-Rao bound
     _target_: phytorch.links.curves.grid.comb_bound
     n_rx: ${link.n_rx}

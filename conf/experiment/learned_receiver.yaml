@@ -1,7 +1,9 @@
 # @package _global_
-# A small network behind the ICI-aware receiver, against an amplifier and phase noise
+# Train a small neural network against amplifier distortion and phase noise
+# Topic: Design by gradient, and learning
 #
-# Both curves are trained first, at other speeds than they are scored at. See docs/guides/networks.md.
+# The network follows the receiver ici_aware of nr_link. Both curves are trained first, at other
+# speeds than they are scored at. See docs/guides/networks.md.
 defaults:
   - /shared/train
   - /optimizer: adam
@@ -12,7 +14,7 @@ snr_db: [16, 18, 20, 22, 25, 30]
 n: null # the FFT size; null follows from the resource blocks
 modulation: null # nr.mcs sets it
 waveform: null
-prior: matched # what both receivers know of the channel: robust, estimated
+prior: matched # what both receivers know of the channel; or robust, estimated
 
 mc:
   blocks: 400
@@ -21,10 +23,10 @@ mc:
 nr:
   _target_: phytorch.links.NrTransmitter
   resource_blocks: 12
-  mcs: 24
+  mcs: 24 # the modulation and coding scheme of 3GPP TS 38.214
   dmrs:
     additional: 3
-  ptrs: true
+  ptrs: true # pilots that track the phase
   n: ${n}
   subcarrier_spacing_hz: ${subcarrier_spacing_hz}
   carrier_hz: ${carrier_hz}
@@ -64,15 +66,15 @@ levels: # the noise that model_based counts
 network:
   _target_: phytorch.links.receivers.hardware.LearnedDemapper
   rounds: 3
-  hidden: 16
+  hidden: 16 # the width of its layers
   seed: ${seed}
   weights: null # a .safetensors file, in place of the training
 
 curve:
-  model_based:
+  model_based: # the usual demapper, with trained levels of noise
     _target_: phytorch.links.SlotReceiver
     demapper: '@levels'
-  learned:
+  learned: # the network as the demapper
     _target_: phytorch.links.SlotReceiver
     demapper: '@network'
 

@@ -1,7 +1,9 @@
 # @package _global_
 # LTE's turbo code behind two channel estimators
+# Topic: Pilot grids, LTE estimators and transmit diversity
 #
-# Ancora 2010, Fig. 2.9: one codeword of 4992 message bits in a subframe, and two receive antennas.
+# As in Ancora 2010, Fig. 2.9, a subframe holds one codeword of 4992 message bits, and two antennas
+# receive it.
 defaults:
   - /shared/lte
   - override /code: turbo

@@ -1,7 +1,9 @@
 # @package _global_
-# LTE channel estimates across frequency, from linear interpolation to MMSE
+# LTE channel estimates across frequency, from interpolation to LMMSE
+# Topic: Pilot grids, LTE estimators and transmit diversity
 #
-# Ancora 2010, Fig. 2.7. `curve` also has ls and downsampled, which are singular at 10 MHz.
+# This is Ancora 2010, Fig. 2.7. The curves ls and downsampled are singular at 10 MHz, and run only
+# if you name them.
 defaults:
   - /shared/lte
 

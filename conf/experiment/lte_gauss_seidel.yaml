@@ -1,7 +1,9 @@
 # @package _global_
-# Gauss-Seidel sweeps that start from the last estimate, against the MMSE that they approach
+# An iterative LTE channel estimator, beside the LMMSE that it approaches
+# Topic: Pilot grids, LTE estimators and transmit diversity
 #
-# Ancora 2010, Fig. 2.10.
+# Its Gauss-Seidel sweeps start from the estimate of the symbol before, as in Ancora 2010, Fig.
+# 2.10.
 defaults:
   - /shared/lte
 

@@ -1,7 +1,8 @@
 # @package _global_
-# An LTE subframe with ICI, antennas and a code, behind the receivers of the slot
+# A coded LTE subframe at speed, behind the receivers of nr_link
+# Topic: 5G NR and LTE slots
 #
-# `lte_wiener` is an estimator of the grid link, which plugs in through its adapter.
+# The curve lte_wiener shows how an estimator for resource grids serves a slot through an adapter.
 defaults:
   - /shared/slot
   - override /code: ldpc
@@ -35,7 +36,7 @@ transmitter:
 passes: 2 # this code has no check that would end the loop
 
 curve:
-  lte_wiener:
+  lte_wiener: # LMMSE across frequency and time, from the cell's pilots
     _target_: phytorch.links.SlotReceiver
     estimator:
       _target_: phytorch.links.GridEstimatorAdapter

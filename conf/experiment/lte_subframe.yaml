@@ -1,5 +1,8 @@
 # @package _global_
-# LTE channel estimates over a whole subframe at speed, and the BER behind them
+# LTE channel estimates over a whole subframe at speed, and the bit errors
+# Topic: Pilot grids, LTE estimators and transmit diversity
+#
+# Filters across time follow the channel from one symbol with pilots to the next.
 defaults:
   - /shared/lte
 

@@ -1,7 +1,9 @@
 # @package _global_
-# LTE channel estimates from one user's UE-specific reference signal, on its resource blocks alone
+# LTE channel estimates from the pilots within one user's resource blocks
+# Topic: Pilot grids, LTE estimators and transmit diversity
 #
-# Ancora 2010, section 2.2.2. The cell's own pilots only leave their elements empty.
+# These are the UE-specific reference signals of Ancora 2010, section 2.2.2. The cell's own pilots
+# only leave their resource elements empty.
 defaults:
   - lte_subframe
 

@@ -1,15 +1,18 @@
 # @package _global_
-# DS-CDMA against IFDMA, with many users, several antennas and imperfect oscillators
+# Spreading codes against interleaved subcarriers, with many users
+# Topic: DFT-spread OFDM uplinks
 #
-# Lam 2007, appendix B: 16 symbols in a block, at 19.2 Mchip/s.
+# Direct-sequence code-division multiple access (CDMA) meets interleaved frequency-division multiple
+# access (IFDMA), also with several antennas and imperfect oscillators. As in Lam 2007, appendix B,
+# a block holds 16 symbols at 19.2 Mchip/s.
 n: 1024 # chips
 cp: 230
 subcarrier_spacing_hz: 18750
 modulation: bpsk
 snr_db: 20
-spreading: 64
+spreading: 64 # chips for each symbol
 users: [1, 8, 16, 32, 48, 56, 64]
-n_rx: 1
+n_rx: 1 # receive antennas
 metrics: [mse]
 sweep: [users]
 curves: [cdma, ifdma] # ifdma_theory is for one user in white noise
@@ -24,7 +27,7 @@ channel:
 waveform: null
 
 curve:
-  cdma:
+  cdma: # each user has a spreading code
     <<: &shared
       _target_: phytorch.links.MultiuserLink
       n: ${n}
@@ -34,7 +37,7 @@ curve:
       n_rx: ${n_rx}
       metrics: ${metrics}
     scheme: cdma
-  ifdma:
+  ifdma: # each user has interleaved subcarriers
     <<: *shared
     scheme: ifdma
   ifdma_theory:

@@ -1,5 +1,8 @@
 # @package _global_
-# The uplink requirements of 3GPP TS 38.104: our SNR at 70% throughput beside each limit
+# The standard's uplink tests: our SNR at 70% throughput beside each limit
+# Topic: 5G NR and LTE slots
+#
+# Each row is a test of 3GPP TS 38.104, which fixes the slot, the channel and the antennas.
 defaults:
   - nr_link
 

@@ -1,5 +1,8 @@
 # @package _global_
-# The same slot against speed, and how fast each receiver can go at 10% block errors
+# How fast each receiver of a 5G NR slot can go at 10% block errors
+# Topic: 5G NR and LTE slots
+#
+# This is the slot of nr_link at one SNR, with the speed on the horizontal axis.
 defaults:
   - nr_link
 

@@ -1,56 +1,57 @@
 # @package _global_
-# OFDM equalizers with a known channel: one-tap, banded, windowed, PCG, fast and exact
+# Seven OFDM equalizers on a known channel, from one tap to the exact one
+# Topic: OFDM on fast channels
 #
-# The setting of Tang 2007, Figs. 3.4 and 3.5, with the loaded and the iterative form added.
+# This is the setting of Tang 2007, Figs. 3.4 and 3.5, with further equalizers.
 defaults:
   - /shared/window
   - /pilots: none
 
-band: 8 # diagonals beside the main one
-iterations: 32 # of PCG
+band: 8 # the diagonals beside the main one that the banded equalizers keep
+iterations: 32 # of the curve pcg
 
 window:
   band: ${band}
-  order: null # one exponential per diagonal
+  order: null # null takes one exponential for each diagonal
 
 link:
   _target_: phytorch.links.BlockLink
   metrics: [ber, mse]
 
 curve:
-  one_tap:
+  one_tap: # one gain for each subcarrier, as in a conventional receiver
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.OneTapEqualizer
-  banded:
+  banded: # LMMSE on a band of the channel matrix
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.BandedEqualizer
       band: ${band}
       window: null
       loading: 0
-  windowed:
+  windowed: # banded, behind a receiver window
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.BandedEqualizer
       band: ${band}
       loading: 0
-  windowed_loaded:
+  windowed_loaded: # windowed, allowing for the interference outside the band
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.BandedEqualizer
       band: ${band}
       loading: auto
-  pcg:
+  pcg: # LMMSE by a fixed number of preconditioned conjugate gradients
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.PcgEqualizer
       iterations: ${iterations}
-  exact:
+  exact: # LMMSE without approximation
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.ExactEqualizer
-  fast:
+  fast: # LMMSE by conjugate gradients that run until they converge
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.FastEqualizer

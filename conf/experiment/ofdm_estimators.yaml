@@ -1,7 +1,9 @@
 # @package _global_
-# LS, LMMSE and BLUE channel estimates beside their closed forms and the Cramer-Rao bound
+# Three channel estimators beside their theory and a lower bound
+# Topic: OFDM on fast channels
 #
-# Tang 2007, Figs. 4.8 and 4.9. As there, LMMSE and its DKL basis assume a Doppler of 0.002.
+# Least squares, LMMSE and the best linear unbiased estimator, as in Tang 2007, Figs. 4.8 and 4.9.
+# As there, the LMMSE estimator and its basis assume a Doppler shift of 0.002 per sample.
 defaults:
   - /shared/window
   - /shared/bem
@@ -9,22 +11,22 @@ defaults:
   - /equalizer: exact # for link.metrics=[ber]
 
 snr_db: [0, 10, 20, 30, 40]
-# `curve` also has cce and cce_theory, which run when they are named here.
+# Further curves under `curve` run when they are named here.
 curves: [ls, lmmse, blue, crb, ls_theory, lmmse_theory, blue_theory]
-design_doppler: 0.002 # null matches LMMSE to the channel
+design_doppler: 0.002 # the Doppler shift that lmmse assumes; null means the channel's
 exact_bem: false # true gives the closed forms that leave out the modelling error
 
 mc:
   min_blocks: 32
   rel_error: 0.04
 
-bem: # of LS, BLUE and the bounds; the others take its order
+bem: # of ls, blue and the bounds; the others take its order
   kind: oce
   order: 4
 
 ls:
   _target_: phytorch.estimation.LsEstimator
-  margin: null # the inner tones of a cluster
+  margin: null # null observes the inner subcarriers of a cluster
 lmmse:
   _target_: phytorch.estimation.LmmseEstimator
   margin: 16
@@ -56,19 +58,19 @@ link:
   metrics: [bem_mse, nmse]
 
 curve:
-  ls:
+  ls: # least squares
     _target_: phytorch.links.Receiver
     estimator: '@ls'
-  lmmse:
+  lmmse: # linear minimum mean square error
     _target_: phytorch.links.Receiver
     estimator: '@lmmse'
-  blue:
+  blue: # the best linear unbiased estimator
     _target_: phytorch.links.Receiver
     estimator: '@blue'
-  cce:
+  cce: # lmmse that takes the channel matrix to be strictly banded
     _target_: phytorch.links.Receiver
     estimator: '@cce'
-  crb:
+  crb: # the Cramér-Rao bound
     _target_: phytorch.links.curves.measures.EstimationBound
     bound:
       _target_: phytorch.theory.CramerRaoBound

@@ -1,13 +1,14 @@
 # @package _global_
-# One BEM over eight OFDM blocks: comb, block and mixed pilots against a single block
+# One channel estimate over eight OFDM blocks, for four layouts of pilots
+# Topic: OFDM on fast channels
 #
-# Tang 2007, Figs. 5.3-5.6: channel.n_taps=4 or 16, link.metrics=[nmse] or [ber].
+# For Tang 2007, Figs. 5.3-5.6, set channel.n_taps to 4 or 16 and link.metrics to [nmse] or [ber].
 defaults:
   - /estimator: blue
   - /equalizer: exact
 
 n: 64
-margin: ${n} # the estimator observes all tones
+margin: ${n} # the estimator observes all subcarriers
 blue_iterations: 6
 snr_db: [0, 10, 20, 30, 40]
 sweep: [pilots.scheme, channel.doppler]
@@ -35,7 +36,7 @@ pilots:
 bem:
   _target_: phytorch.links.matched_frame_bem
   kind: oce
-  order: null # follows the Doppler
+  order: null # null follows the Doppler shift
   oversampling: 2
 
 equalizer:
@@ -48,7 +49,7 @@ link:
   metrics: [nmse]
 
 curve:
-  estimated:
+  estimated: # the chosen estimator and equalizer
     _target_: phytorch.links.Receiver
     equalizer: '@frame_equalizer'
   estimated_theory:

@@ -1,7 +1,10 @@
 # @package _global_
-# Windowed OFDM with pilots: BER and channel error of five receivers (default)
+# OFDM with pilots on a fast channel: bit errors of five receivers (default)
+# Topic: OFDM on fast channels
 #
-# On the default channel this is the setting of Tang 2007, section 4.5, with matched statistics.
+# The receiver applies a window, estimates the channel from clusters of pilots, and equalizes. On
+# the default channel this is the setting of Tang 2007, section 4.5, with an estimator that knows
+# the channel's statistics.
 defaults:
   - /shared/window
   - /shared/bem
@@ -13,25 +16,25 @@ defaults:
   - /equalizer@curve.exact.equalizer: exact
   - /equalizer@curve.perfect_csi.equalizer: exact
 
-band: null # of the banded equalizer; null means twice the BEM order that the channel needs
-iterations: 16 # of PCG; enough to reach the error floor of the estimate
+band: null # diagonals of the banded equalizer; null is twice the bem.order that the channel needs
+iterations: 16 # of the curve pcg; enough to reach the error floor of the estimate
 
 link:
   _target_: phytorch.links.BlockLink
   metrics: [ber, nmse]
 
 curve:
-  one_tap:
+  one_tap: # one gain for each subcarrier, as in a conventional receiver
     _target_: phytorch.links.Receiver
-  banded:
+  banded: # LMMSE on a band of the channel matrix
     _target_: phytorch.links.Receiver
-  pcg:
+  pcg: # LMMSE by preconditioned conjugate gradients
     _target_: phytorch.links.Receiver
-  exact:
+  exact: # LMMSE without approximation
     _target_: phytorch.links.Receiver
-  perfect_csi:
+  perfect_csi: # exact, with the true channel in place of the estimate
     _target_: phytorch.links.Receiver
     estimator: null
-  estimator_theory:
+  estimator_theory: # the error of the channel estimate in closed form
     _target_: phytorch.links.curves.closed_forms.EstimatorError
     metrics: ${link.metrics}

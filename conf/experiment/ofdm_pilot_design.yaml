@@ -1,8 +1,9 @@
 # @package _global_
-# Pilot values, positions and energy for a doubly selective channel, against FDKD
+# Train the values, positions and energy of the pilots in an OFDM block
+# Topic: Design by gradient, and learning
 #
-# The channel and pilots of Tang 2007, section 4.5, without a window. The `_simulated` curves
-# confirm the closed forms on draws that training never saw.
+# It starts from the channel and the pilots of Tang 2007, section 4.5, without a window. The curves
+# that end in _simulated confirm the closed forms on realisations that training never saw.
 defaults:
   - /shared/bem
   - /shared/train
@@ -30,21 +31,21 @@ train:
 
 design:
   _target_: phytorch.design.PilotError
-  snr_db: null # null designs for each SNR; a number or a list gives one design
-  doppler: null # a list averages over Dopplers; null means the channel's
+  snr_db: null # null trains one design for each SNR; a number or a list gives one for all
+  doppler: null # a list averages over Doppler shifts; null means the channel's
   moves: 4 # of positions, tried after each step; 0 keeps them
   split: false # also share the energy between pilots and data
-  papr_weight: 0 # dB of loss per dB of the pilots' PAPR
-  blocks: 16 # channel draws behind BLUE's bound
+  papr_weight: 0 # dB of loss for each dB of the pilots' peak-to-average power ratio
+  blocks: 16 # channel realisations behind the bound of estimator=blue
 
 curve:
-  fdkd:
+  fdkd: # single pilots between guard zeros, from which the training starts
     _target_: phytorch.links.curves.pilot.predicted
-  gradient:
+  gradient: # the trained pilots
     _target_: phytorch.links.curves.pilot.predicted
     pilots: '@design.result.pilots'
-  fdkd_simulated:
+  fdkd_simulated: # fdkd, simulated
     _target_: phytorch.links.curves.pilot.simulated
-  gradient_simulated:
+  gradient_simulated: # gradient, simulated
     _target_: phytorch.links.curves.pilot.simulated
     pilots: '@design.result.pilots'

@@ -1,5 +1,8 @@
 # @package _global_
-# Any estimator in front of any equalizer: set estimator=... and equalizer=...
+# Any channel estimator before any equalizer: set estimator= and equalizer=
+# Topic: OFDM on fast channels
+#
+# The link is that of ofdm_link, with one receiver that you put together.
 defaults:
   - /shared/window
   - /shared/bem
@@ -7,16 +10,16 @@ defaults:
   - /estimator: lmmse
   - /equalizer: exact
 
-band: null # of the banded equalizer
+band: null # diagonals of equalizer=banded
 
 link:
   _target_: phytorch.links.BlockLink
   metrics: [ber, nmse]
 
 curve:
-  estimated:
+  estimated: # the chosen estimator and equalizer
     _target_: phytorch.links.Receiver
-  perfect_csi:
+  perfect_csi: # the equalizer with the true channel
     _target_: phytorch.links.Receiver
     estimator: null
   estimated_theory:

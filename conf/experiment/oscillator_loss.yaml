@@ -1,8 +1,9 @@
 # @package _global_
-# The SNR that a frequency offset or phase noise costs OFDM and a single carrier
+# The SNR that a frequency offset or phase noise costs
+# Topic: Channels, hardware and theory
 #
-# Lam 2007, eqs. 2.5 and 2.6, which hold for small losses. For phase noise, set
-# impairments.frequency_offset=0 and sweep impairments.linewidth.
+# The theory, for OFDM and a single carrier, is that of Lam 2007, eqs. 2.5 and 2.6, which hold for
+# small losses. For phase noise, set impairments.frequency_offset=0 and sweep impairments.linewidth.
 defaults:
   - /pilots: none
 
@@ -22,7 +23,7 @@ link:
   _target_: phytorch.links.BlockLink
 
 curve:
-  ofdm:
+  ofdm: # the simulated loss
     _target_: phytorch.links.curves.impairment.SnrLoss
   ofdm_theory:
     <<: &theory

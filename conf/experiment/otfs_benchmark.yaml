@@ -1,14 +1,16 @@
 # @package _global_
-# The field's standard plot: OFDM and four OTFS detectors on 64×16, QPSK, EVA and 500 km/h
+# OFDM and four OTFS detectors in the setting of most papers on OTFS
+# Topic: Waveforms compared
 #
-# The channel is known. pilots=embedded estimates it; see docs/guides/waveforms.md.
-# The bound takes no code and no impairments: to add those, leave it out of `curves`.
+# The frame has 64 × 16 QPSK symbols, and the channel is EVA at 500 km/h. The receivers know it,
+# unless you add pilots=embedded; see docs/guides/waveforms.md. The bound takes no code and no
+# impairments, so leave it out of `curves` if you add those.
 defaults:
   - /shared/paper_frame
   - optional /pilots: null
 
 snr_db: [6, 10, 14, 16, 18, 20]
-estimation: lmmse # of OTFS, where there are pilots: threshold, sparse
+estimation: lmmse # of the OTFS channel, where there are pilots; or threshold, sparse
 metrics: [ber]
 
 mc:
@@ -16,7 +18,7 @@ mc:
   rel_error: 0.15
 
 curve:
-  ofdm_one_tap:
+  ofdm_one_tap: # OFDM with one gain for each subcarrier
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: ofdm
     metrics: ${metrics}
@@ -24,18 +26,18 @@ curve:
     one_pass:
       _target_: phytorch.equalization.OneTapEqualizer
       _partial_: true
-  ofdm:
+  ofdm: # OFDM with the LMMSE equalizer
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: ofdm
     metrics: ${metrics}
     iterative: null
-  otfs_lmmse:
+  otfs_lmmse: # OTFS with the LMMSE equalizer
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: otfs
     metrics: ${metrics}
     estimation: ${estimation}
     iterative: null
-  otfs_mp:
+  otfs_mp: # OTFS with message passing
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: otfs
     metrics: ${metrics}
@@ -46,7 +48,7 @@ curve:
       _partial_: true
       iterations: 30
       damping: 0.5 # the paper has 0.3
-  otfs_mrc:
+  otfs_mrc: # zero-padded OTFS with maximum-ratio combining
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: otfs
     guard: zero
@@ -59,12 +61,12 @@ curve:
       iterations: 15
       weight: 1.0
       loading: 0.5 # the paper has 0
-  otfs_iterative:
+  otfs_iterative: # OTFS with expectation propagation
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: otfs
     metrics: ${metrics}
     estimation: ${estimation}
-  matched_filter_bound:
+  matched_filter_bound: # what a symbol would reach without any interference
     _target_: phytorch.links.curves.waveform.bound_curve
     kind: otfs
 

@@ -1,7 +1,9 @@
 # @package _global_
-# The best positions and powers of a few pilots, by gradient, beside a certified bound
+# The best positions and powers of a few pilots, beside a proven bound
+# Topic: Design by gradient, and learning
 #
-# Tang 2007, chapter 8. domain=frequency places them on the tones of OFDM.
+# This is the problem of Tang 2007, chapter 8. The pilots lie among the samples of one fading tap,
+# or with domain=frequency among the subcarriers of OFDM.
 defaults:
   - /shared/bem
   - /shared/train
@@ -10,7 +12,7 @@ defaults:
   - /schedule: cosine
 
 snr_db: [0, 5, 10, 15, 20, 25, 30] # null gives the costs alone
-# `curve` also has gbd_free and exhaustive, which run when they are named here.
+# Further curves under `curve` run when they are named here.
 curves: [gradient, gbd, equispaced, equispaced_printed, bound, perfect_csi]
 refit: false # give the equispaced pilots their best powers
 
@@ -23,7 +25,7 @@ pilots:
   power: 1.0 # mean energy of a pilot; a data symbol has 1
   equal_powers: false
   symmetric: false
-  forbidden: [] # slots that can hold no pilot
+  forbidden: [] # positions that can hold no pilot
   nulls: ${null_tones}
 
 design:
@@ -33,7 +35,7 @@ design:
   polish: 10
   seed: ${seed}
 
-gbd: # Tang's alternating search
+gbd: # the alternating search of Tang 2007
   _target_: phytorch.design.alternating_placement
   problem: '@pilots'
   symmetric: true # where the budget allows it
@@ -42,15 +44,15 @@ gbd: # Tang's alternating search
   seed: ${seed}
 
 curve:
-  gradient:
+  gradient: # positions and powers found by gradient
     _target_: phytorch.links.curves.pilot.placed
     problem: '@pilots'
     placement: '@design.placement'
-  gbd:
+  gbd: # a search for positions and for powers in turn
     _target_: phytorch.links.curves.pilot.placed
     problem: '@pilots'
     placement: '@gbd'
-  gbd_free:
+  gbd_free: # the same without symmetry
     _target_: phytorch.links.curves.pilot.placed
     problem: '@pilots'
     placement:
@@ -60,14 +62,14 @@ curve:
       pool: ${gbd.pool}
       generations: ${gbd.generations}
       seed: ${seed}
-  equispaced:
+  equispaced: # evenly spaced pilots
     _target_: phytorch.links.curves.pilot.placed
     problem: '@pilots'
     placement:
       _target_: phytorch.design.equispaced_placement
       problem: '@pilots'
       refit: ${refit}
-  equispaced_printed:
+  equispaced_printed: # evenly spaced as in Tang 2007, table 8.2
     _target_: phytorch.links.curves.pilot.placed
     problem: '@pilots'
     placement:
@@ -75,17 +77,17 @@ curve:
       problem: '@pilots'
       printed: true
       refit: ${refit}
-  exhaustive:
+  exhaustive: # the best of all layouts
     _target_: phytorch.links.curves.pilot.placed
     problem: '@pilots'
     placement:
       _target_: phytorch.design.exhaustive_placement
       problem: '@pilots'
       limit: 10000000 # layouts
-  bound:
+  bound: # no layout has a lower cost
     _target_: phytorch.links.curves.pilot.placement_bound
     problem: '@pilots'
-  perfect_csi:
+  perfect_csi: # the receiver knows the channel
     _target_: phytorch.links.curves.pilot.simulated
     pilots: null
     estimator: null

@@ -1,15 +1,17 @@
 # @package _global_
-# Single-carrier equalizers on a stream: the original and the extended data model
+# Sliding-window equalizers for a stream on a known channel
+# Topic: Single carrier without a guard
 #
-# Tang 2007, Fig. 6.7, with the loaded forms added. Each curve scores the middle of its window.
+# This is Tang 2007, Fig. 6.7, with the original (odm) and the extended data model (edm). The loaded
+# curves also allow for what their model misses. Each curve scores the middle of its window.
 defaults:
   - /shared/data_models
 
-# `curve` also has odm_full, edm_full and unconstrained, which run when they are named here.
+# Further curves under `curve` run when they are named here.
 curves: [odm, edm, odm_loaded, edm_loaded, exact]
-keep: 32 # central symbols of a window; null means all
+keep: 32 # the central symbols of a window that are scored; null means all
 loading: sample # of the loaded curves; mean keeps the band in frequency
-virtual_symbols: zero # or random, for the thesis's EDM
+virtual_symbols: zero # that the extended model appends; random is the form of Tang 2007
 
 mc:
   blocks: 3000
@@ -18,11 +20,11 @@ mc:
 link:
   _target_: phytorch.links.StreamLink
   n: ${n}
-  length: null # samples per channel draw; null holds one window, and more make it slide
+  length: null # samples for each channel realisation; null holds one window, and more make it slide
   metrics: [ber]
 
 curve:
-  odm:
+  odm: # the original data model
     _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
@@ -30,7 +32,7 @@ curve:
       model: '@odm'
       window: '@odm_window'
       loading: none
-  edm:
+  edm: # the extended data model
     _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
@@ -39,7 +41,7 @@ curve:
       window: '@edm_window'
       loading: none
       virtual_symbols: ${virtual_symbols}
-  odm_loaded:
+  odm_loaded: # odm, allowing for what the model misses
     _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
@@ -47,7 +49,7 @@ curve:
       model: '@odm'
       window: '@odm_window'
       loading: ${loading}
-  edm_loaded:
+  edm_loaded: # edm, allowing for what the model misses
     _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
@@ -56,13 +58,13 @@ curve:
       window: '@edm_window'
       loading: ${loading}
       virtual_symbols: ${virtual_symbols}
-  exact:
+  exact: # LMMSE in the time domain, without approximation
     _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
       _target_: phytorch.equalization.TimeDomainEqualizer
       model: '@odm'
-  odm_full:
+  odm_full: # odm on the whole channel matrix, and not on a band
     _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
@@ -71,7 +73,7 @@ curve:
       window: '@odm_window'
       loading: none
       full: true
-  edm_full:
+  edm_full: # edm on the whole channel matrix
     _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:

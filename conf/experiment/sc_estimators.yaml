@@ -1,7 +1,8 @@
 # @package _global_
-# Single-carrier LS, LMMSE and BLUE channel estimates from pilot clusters, and their BER
+# Three channel estimators on clusters of pilots, and the bit errors after them
+# Topic: Single carrier without a guard
 #
-# Tang 2007, Figs. 7.4-7.7. Those sweep `trim`, and also use channel.n_taps=11.
+# For Tang 2007, Figs. 7.4-7.7, sweep `trim`, and also set channel.n_taps=11.
 defaults:
   - /shared/bem
   - /pilots: clusters
@@ -40,16 +41,16 @@ link:
   metrics: [nmse, ber]
 
 curve:
-  ls:
+  ls: # least squares
     _target_: phytorch.links.Receiver
     estimator: '@ls'
-  lmmse:
+  lmmse: # linear minimum mean square error
     _target_: phytorch.links.Receiver
     estimator: '@lmmse'
-  blue:
+  blue: # the best linear unbiased estimator
     _target_: phytorch.links.Receiver
     estimator: '@blue'
-  perfect_csi:
+  perfect_csi: # the receiver knows the channel
     _target_: phytorch.links.Receiver
   ls_theory:
     _target_: phytorch.links.curves.closed_forms.EstimatorError

@@ -1,7 +1,8 @@
 # @package _global_
-# A single-carrier stream without a guard, from its pilots through sliding windows to its BER
+# A stream without a guard, from its pilots to its bit errors
+# Topic: Single carrier without a guard
 #
-# The pilots and the channel of sc_estimators, in front of the equalizers of sc_equalizers.
+# The pilots and the channel of sc_estimators feed the sliding equalizers of sc_equalizers.
 defaults:
   - sc_equalizers
   - /shared/bem
@@ -10,7 +11,7 @@ defaults:
 
 snr_db: [0, 10, 20, 30]
 curves: [odm_loaded, edm_loaded, exact, perfect_csi]
-trim: 0 # Δ
+trim: 0 # Δ: samples that the estimator leaves out at the edges of a cluster
 
 mc:
   blocks: 500
@@ -37,7 +38,7 @@ link:
   metrics: [ber, nmse]
 
 curve:
-  perfect_csi:
+  perfect_csi: # exact, with the true channel in place of the estimate
     _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     estimator: null

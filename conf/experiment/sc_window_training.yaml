@@ -1,8 +1,9 @@
 # @package _global_
-# The window and the loading of a single-carrier data model, trained through its equalizer
+# Train the receiver window of a single carrier through its equalizer
+# Topic: Design by gradient, and learning
 #
-# It starts from the designed window. model=odm trains that model's, and
-# loss=data_model_cost minimises the closed form from a rectangular start.
+# It starts from the designed window, and trains the diagonal loading too. With loss=data_model_cost
+# it minimises the closed form instead, and starts from a rectangle.
 defaults:
   - /shared/data_models
   - /shared/train
@@ -11,8 +12,8 @@ defaults:
   - /schedule: constant
 
 snr_db: 30
-model: edm # or odm
-keep: 32
+model: edm # the extended data model; or odm, the original one
+keep: 32 # the central symbols of a window that are scored
 loading: sample # mean or none keeps the band in frequency
 
 mc:
@@ -41,7 +42,7 @@ learner: # the receiver that is trained
       train_loading: true
 
 curve:
-  designed:
+  designed: # the window of the closed form
     _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:
@@ -49,7 +50,7 @@ curve:
       model: '@${model}'
       window: '@${model}_window'
       loading: ${loading}
-  trained:
+  trained: # the trained window
     _target_: phytorch.links.curves.stream.sliding_curve
     keep: ${keep}
     equalizer:

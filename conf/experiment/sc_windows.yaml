@@ -1,7 +1,9 @@
 # @package _global_
-# The windows of the single-carrier data models, for several weights of the interference
+# The shapes of the receiver windows that those equalizers use
+# Topic: Single carrier without a guard
 #
-# Tang 2007, Figs. 6.5 and 6.6.
+# They are designed for several weights of the interference between blocks, as in Tang 2007, Figs.
+# 6.5 and 6.6.
 defaults:
   - /shared/data_models
 
@@ -12,11 +14,11 @@ plot:
   x: sample
 
 curve:
-  odm:
+  odm: # the window of the original data model
     _target_: phytorch.links.curves.stream.applied_window
     model: '@odm'
     window: '@odm_window'
-  edm:
+  edm: # the window of the extended data model
     _target_: phytorch.links.curves.stream.applied_window
     model: '@edm'
     window: '@edm_window'

@@ -1,7 +1,8 @@
 # @package _global_
-# Interference and SIR when the channel outlasts the prefix
+# The interference when the channel outlasts the cyclic prefix
+# Topic: Channels, hardware and theory
 #
-# Ancora 2010, Figs. 1.11 and 1.12, with LTE's normal prefix.
+# The prefix is LTE's normal one, as in Ancora 2010, Figs. 1.11 and 1.12.
 defaults:
   - /pilots: none
 
@@ -20,13 +21,13 @@ link:
   _target_: phytorch.links.BlockLink
 
 curve:
-  total:
+  total: # the simulated interference
     _target_: phytorch.links.curves.measures.Interference
   total_theory:
     _target_: phytorch.links.curves.closed_forms.prefix_interference
-  ici:
+  ici: # its part between subcarriers, in closed form
     _target_: phytorch.links.curves.closed_forms.prefix_interference
     term: ici
-  isi:
+  isi: # its part between symbols, in closed form
     _target_: phytorch.links.curves.closed_forms.prefix_interference
     term: isi

@@ -1,15 +1,17 @@
 # @package _global_
-# A slot's pilots and data amplitudes, trained, against NR's best pilots and the best lattice
+# Train the pilots of a slot, and compare them with 5G NR's best
+# Topic: Design by gradient, and learning
 #
-# docs/guides/design.md explains the keys. `nr_link` loads the result with nr.slot_design=FILE.
+# The pilots and the amplitudes of the data are trained together. docs/guides/design.md explains the
+# keys, and nr_link loads the result with nr.slot_design=FILE.
 defaults:
   - /shared/train
   - /optimizer: adam
   - /schedule: cosine
 
-snr_db: 22 # over the mean energy of an element, pilots included
+snr_db: 22 # over the mean energy of a resource element, pilots included
 curves: [dmrs, lattice, trained] # each also with _iterative
-passes: 10 # the most of those
+passes: 10 # the most that those run
 n: null # the FFT size; null follows from the resource blocks
 modulation: 256qam # while training; each curve then chooses its own
 waveform: null
@@ -44,44 +46,44 @@ train:
 
 design:
   _target_: phytorch.links.SlotLoss
-  snr_db: null # null designs for each SNR; a number or a list gives one design
+  snr_db: null # null trains one design for each SNR; a number or a list gives one for all
   doppler_spacings: null # a list averages over speeds; null means the channel's
   apart: false # keep the pilots off the data
-  papr_weight: 0 # bits per element that a dB of PAPR costs
+  papr_weight: 0 # bits per resource element that a dB of peak-to-average power ratio costs
   train_constellation: false # also move the points of `modulation`
-  link_share: 0.25 # the last steps, which go through the link
-  blocks: 8 # slots in each of those
+  link_share: 0.25 # the share of the steps, at the end, that go through the simulated link
+  blocks: 8 # slots in each of those steps
   validation_blocks: 64
   n_rx: ${link.n_rx}
   seed: ${seed}
 
 link:
   _target_: phytorch.links.GoodputLink
-  metrics: [goodput, bler, variance_ratio] # nmse, cross_entropy
-  n_rx: 2
+  metrics: [goodput, bler, variance_ratio] # also nmse, cross_entropy
+  n_rx: 2 # receive antennas
   finalists: 4 # patterns of dmrs and of lattice that are tried with the code
-  choice_blocks: 256 # slots for each pattern and MCS that is tried
+  choice_blocks: 256 # slots for each pattern and modulation and coding scheme that is tried
   seed: ${seed}
 
 curve:
-  dmrs:
+  dmrs: # the best of NR's own patterns of pilots
     _target_: phytorch.links.Contender
     patterns: dmrs
-  lattice:
+  lattice: # the best regular lattice of pilots
     _target_: phytorch.links.Contender
     patterns: lattice
-  trained:
+  trained: # the trained pattern
     _target_: phytorch.links.Contender
     patterns: '@design.result'
-  dmrs_iterative:
+  dmrs_iterative: # dmrs with the decoder in the loop
     _target_: phytorch.links.Contender
     patterns: dmrs
     passes: ${passes}
-  lattice_iterative:
+  lattice_iterative: # lattice with the decoder in the loop
     _target_: phytorch.links.Contender
     patterns: lattice
     passes: ${passes}
-  trained_iterative:
+  trained_iterative: # trained with the decoder in the loop
     _target_: phytorch.links.Contender
     patterns: '@design.result'
     passes: ${passes}

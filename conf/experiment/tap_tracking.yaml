@@ -1,13 +1,15 @@
 # @package _global_
-# Wiener, NLMS and Kalman filters on one fading tap, against the filter's length
+# Filters that track one fading tap, against their length
+# Topic: Pilot grids, LTE estimators and transmit diversity
 #
-# Ancora 2010, Fig. 2.11. There is one pilot every two samples, so 0.01 Doppler cycles apart.
+# Wiener, normalised least mean squares and Kalman filters, as in Ancora 2010, Fig. 2.11. Every
+# second sample is a pilot, so the pilots are 0.01 Doppler cycles apart.
 defaults:
   - /shared/grid_link
 
 n: 2
 snr_db: 10
-length: [1, 2, 4, 8, 16, 32, 64]
+length: [1, 2, 4, 8, 16, 32, 64] # pilots that a filter spans
 sweep: [length]
 
 mc:
@@ -48,13 +50,13 @@ kalman:
   correlation: null # null means the channel's
 
 curve:
-  wiener:
+  wiener: # the Wiener filter
     _target_: phytorch.links.GridReceiver
     estimator: '@wiener'
-  nlms:
+  nlms: # normalised least mean squares
     _target_: phytorch.links.GridReceiver
     estimator: '@nlms'
-  kalman:
+  kalman: # the Kalman filter
     _target_: phytorch.links.GridReceiver
     estimator: '@kalman'
   wiener_theory:
@@ -67,5 +69,5 @@ curve:
   kalman_theory:
     <<: *theory
     estimator: '@kalman'
-  limit:
+  limit: # a Wiener filter of infinite length
     _target_: phytorch.links.curves.grid.tracking_limit

@@ -1,7 +1,9 @@
 # @package _global_
-# OFDM, single carrier, OTFS and AFDM on a known fast channel, with linear and iterative equalizers
+# OFDM, single carrier, OTFS and AFDM on a fast channel that is known
+# Topic: Waveforms compared
 #
-# The channel of ofdm_equalizers. waveforms_speed adds pilots and a code.
+# Each waveform has a linear and an iterative equalizer. The channel is that of ofdm_equalizers;
+# waveforms_speed adds pilots and a code.
 defaults:
   - /equalizer@iterative: iterative
   - optional /pilots: null
@@ -16,42 +18,42 @@ iterative:
   _partial_: true
 
 curve:
-  ofdm:
+  ofdm: # OFDM with the LMMSE equalizer
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: ofdm
     metrics: ${metrics}
     iterative: null
-  single_carrier:
+  single_carrier: # a single carrier with the LMMSE equalizer
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: single_carrier
     metrics: ${metrics}
     iterative: null
-  otfs:
+  otfs: # OTFS with the LMMSE equalizer
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: otfs
     metrics: ${metrics}
     iterative: null
-  afdm:
+  afdm: # AFDM with the LMMSE equalizer
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: afdm
     metrics: ${metrics}
     iterative: null
-  ofdm_iterative:
+  ofdm_iterative: # OFDM with expectation propagation
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: ofdm
     metrics: ${metrics}
     passes: ${passes}
-  single_carrier_iterative:
+  single_carrier_iterative: # a single carrier with expectation propagation
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: single_carrier
     metrics: ${metrics}
     passes: ${passes}
-  otfs_iterative:
+  otfs_iterative: # OTFS with expectation propagation
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: otfs
     metrics: ${metrics}
     passes: ${passes}
-  afdm_iterative:
+  afdm_iterative: # AFDM with expectation propagation
     _target_: phytorch.links.curves.waveform.waveform_curve
     kind: afdm
     metrics: ${metrics}

@@ -1,7 +1,9 @@
 # @package _global_
-# Five waveforms and an NR slot with LDPC, estimated channels and their best receivers: goodput
+# Five waveforms and a 5G NR slot, with LDPC and estimated channels: goodput
+# Topic: Waveforms compared
 #
-# Pilots and guards are charged. docs/guides/waveforms.md has the result.
+# Each has its best receiver. Goodput counts the bits that arrive, so pilots and guards are paid
+# for. docs/guides/waveforms.md has the result.
 defaults:
   - /shared/paper_frame
   - /pilots: embedded
@@ -9,7 +11,7 @@ defaults:
 
 modulation: 16qam
 snr_db: 13 # at each antenna
-n_rx: 1
+n_rx: 1 # receive antennas
 passes: 4 # through decoder, estimator and detector, after the first
 timed: true # adds cpu_ms, the receiver's processor time for a frame; no seed fixes it
 sweep: [channel.speed_kmh]
@@ -26,37 +28,37 @@ iterative:
   constrain: false
 
 curve:
-  ofdm:
+  ofdm: # orthogonal frequency-division multiplexing
     _target_: phytorch.links.curves.waveform_goodput.coded_curve
     kind: ofdm
     n_rx: ${n_rx}
     passes: ${passes}
     timed: ${timed}
-  single_carrier:
+  single_carrier: # a single carrier
     _target_: phytorch.links.curves.waveform_goodput.coded_curve
     kind: single_carrier
     n_rx: ${n_rx}
     passes: ${passes}
     timed: ${timed}
-  otfs:
+  otfs: # orthogonal time frequency space
     _target_: phytorch.links.curves.waveform_goodput.coded_curve
     kind: otfs
     n_rx: ${n_rx}
     passes: ${passes}
     timed: ${timed}
-  afdm:
+  afdm: # affine frequency-division multiplexing
     _target_: phytorch.links.curves.waveform_goodput.coded_curve
     kind: afdm
     n_rx: ${n_rx}
     passes: ${passes}
     timed: ${timed}
-  ocdm:
+  ocdm: # orthogonal chirp-division multiplexing
     _target_: phytorch.links.curves.waveform_goodput.coded_curve
     kind: ocdm
     n_rx: ${n_rx}
     passes: ${passes}
     timed: ${timed}
-  nr:
+  nr: # a 5G NR slot with its own pilots
     _target_: phytorch.links.curves.waveform_goodput.nr_curve
     subcarriers: ${n}
     subcarrier_spacing_hz: ${subcarrier_spacing_hz}

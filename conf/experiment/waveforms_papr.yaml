@@ -1,7 +1,10 @@
 # @package _global_
-# The peak-to-average power ratios of OFDM, single carrier, OTFS and AFDM
+# Peak-to-average power ratios of OFDM, single carrier, OTFS and AFDM
+# Topic: Waveforms compared
+#
+# It gives the probability that the ratio exceeds each threshold.
 snr_db: null
-thresholds_db: [4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16]
+thresholds_db: [4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16] # above the mean power
 oversampling: 4
 with_pilots: null # '@embedded' adds pilots
 

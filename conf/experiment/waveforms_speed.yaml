@@ -1,7 +1,9 @@
 # @package _global_
-# The four waveforms against speed: TDL-C, coded, with estimated channels at equal pilot overhead
+# Four waveforms against speed, coded and with equally many pilots
+# Topic: Waveforms compared
 #
-# The iterative curves put the decoder in the loop, and estimate the channel again from its output.
+# The channel is TDL-C, and the receivers estimate it. The iterative curves have the decoder in the
+# loop, and estimate the channel again from its output.
 defaults:
   - waveforms
   - override /code: convolutional

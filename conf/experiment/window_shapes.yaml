@@ -1,12 +1,13 @@
 # @package _global_
-# The receiver windows that are designed for three band widths
+# The receiver windows that confine ICI to 4, 8 and 20 neighbours
+# Topic: Channels, hardware and theory
 #
-# Tang 2007, Fig. 3.3.
+# See Tang 2007, Fig. 3.3.
 defaults:
   - /shared/window
 
 snr_db: null
-band: [4, 8, 20]
+band: [4, 8, 20] # the diagonals beside the main one
 sweep: [band]
 plot:
   x: sample

@@ -1,7 +1,9 @@
 # @package _global_
-# A window and its loading, trained through the banded equalizer from a rectangular start
+# Train a receiver window through the banded equalizer
+# Topic: Design by gradient, and learning
 #
-# The channel of Tang 2007, Figs. 3.4 and 3.5. loss= chooses mse, cross_entropy or band_error.
+# The window starts as a rectangle, and the equalizer's diagonal loading is trained with it. The
+# channel is that of Tang 2007, Figs. 3.4 and 3.5. Set loss= to mse, cross_entropy or band_error.
 defaults:
   - /shared/window
   - /shared/train
@@ -11,11 +13,11 @@ defaults:
   - /schedule: constant
 
 snr_db: [10, 20, 30, 40]
-band: 8 # diagonals beside the main one
+band: 8 # the diagonals beside the main one that the equalizer keeps
 
 mc:
   blocks: 4000
-  rel_error: null # so that all curves see the same draws
+  rel_error: null # so that all curves see the same realisations
 
 train:
   steps: 24
@@ -53,25 +55,25 @@ warm_up: # the loss of the first half of the steps; null uses the design's throu
       trained: '@learner'
 
 curve:
-  rectangular:
+  rectangular: # no window
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.BandedEqualizer
       band: ${band}
       window: null
       loading: 0
-  eigen:
+  eigen: # the window of the closed form, which is an eigenvector
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.BandedEqualizer
       band: ${band}
       loading: 0
-  eigen_loaded:
+  eigen_loaded: # eigen, allowing for the interference outside the band
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.BandedEqualizer
       band: ${band}
-  trained:
+  trained: # the trained window and loading
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.BandedEqualizer

@@ -1,12 +1,14 @@
 # @package _global_
-# Modelling error behind a window, on the plain basis and on the windowed one
+# How well such bases describe a fading tap behind a receiver window
+# Topic: Channels, hardware and theory
 #
-# Tang 2007, Fig. 4.4: options (i) and (ii). The window is designed for each Doppler.
+# The basis is plain or takes the window in: options (i) and (ii) of Tang 2007, Fig. 4.4. The window
+# is designed for each Doppler shift.
 defaults:
   - /shared/window
 
 snr_db: null
-absorb_window: [false, true]
+absorb_window: [false, true] # whether the basis takes the window in
 sweep: [channel.doppler, absorb_window]
 plot:
   panels: absorb_window
@@ -19,7 +21,7 @@ bem: # shared by the curves
   order: 4
 
 curve:
-  dkl:
+  dkl: # the discrete Karhunen-Loève basis
     _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem
@@ -28,7 +30,7 @@ curve:
       order: ${bem.order}
       absorb_window: ${absorb_window}
       doppler: 0.002
-  cce:
+  cce: # critically sampled complex exponentials
     _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem
@@ -36,7 +38,7 @@ curve:
       n: ${n}
       order: ${bem.order}
       absorb_window: ${absorb_window}
-  oce:
+  oce: # oversampled complex exponentials
     _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem
@@ -44,7 +46,7 @@ curve:
       n: ${n}
       order: ${bem.order}
       absorb_window: ${absorb_window}
-  poly:
+  poly: # polynomials
     _target_: phytorch.links.curves.closed_forms.modelling_error
     bem:
       _target_: phytorch.bem.make_bem

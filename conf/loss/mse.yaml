@@ -1,7 +1,7 @@
 # @package design
 _target_: phytorch.links.LinkLoss
-snr_db: null # null designs for each SNR; a number or a list gives one design
-blocks: 32 # channel draws per step
+snr_db: null # null trains one design for each SNR; a number or a list gives one for all
+blocks: 32 # channel realisations in each step
 validation_blocks: 256
 link:
   _target_: phytorch.links.BlockLink

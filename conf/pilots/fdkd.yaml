@@ -1,8 +1,8 @@
-# Clusters of one pilot between guard zeros.
+# Clusters of one pilot between guard zeros: the frequency-domain Kronecker delta (FDKD).
 _target_: phytorch.links.matched_fdkd
 n: ${n}
-count: null # follows the channel
-width: null # 2 * bem.order + 1
-power: 1.0 # mean energy per pilot tone, zeros included; a data symbol has 1
+count: null # clusters; null follows the channel
+width: null # subcarriers in a cluster; null is 2 * bem.order + 1
+power: 1.0 # mean energy of a cluster's subcarriers, zeros included; a data symbol has 1
 nulls: ${null_tones}
 file: null # a saved design, in place of these keys

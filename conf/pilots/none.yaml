@@ -1,4 +1,4 @@
-# Data on every tone that is not null.
+# No pilots: every subcarrier in use carries data.
 _target_: phytorch.waveform.PilotLayout
 n: ${n}
 nulls: ${null_tones}

@@ -1,11 +1,12 @@
 # @package _global_
-# Tang 2007, section 6.5: the two data models on one DFT size, `n`, and their windows.
-band: 2 # Q, diagonals beside the main one
-guard: 0 # L_z, samples between blocks
-guard_kind: zero # known, cyclic
-theta: 0 # weight of the inter-block interference in the windows' design
-edm_length: null # N, samples that the EDM receives; null means 158 for n=256
-edm_kind: edm # the thesis's, or edm_paper
+# The original (odm) and the extended data model (edm) of Tang 2007, section 6.5, with their
+# windows. Both have a DFT of size `n`.
+band: 2 # Q, the diagonals beside the main one
+guard: 0 # L_z, the samples between two blocks
+guard_kind: zero # or known, cyclic
+theta: 0 # the weight of the interference between blocks in the design of the windows
+edm_length: null # N, the samples that the extended model receives; null means 158 for n=256
+edm_kind: edm # as in Tang 2007; edm_paper is the form of Tang and Leus
 
 cp: ${guard}
 waveform: null

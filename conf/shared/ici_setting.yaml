@@ -1,5 +1,6 @@
 # @package _global_
-# Ancora 2010, section 3.1.6: four equal taps at 0.1 subcarrier spacings, each linear over a block.
+# The setting of Ancora 2010, section 3.1.6: four equal taps with a Doppler shift of 0.1 subcarrier
+# spacings, each of which changes linearly within a block.
 n: 128
 channel:
   profile: uniform

@@ -1,12 +1,13 @@
 # @package _global_
-# Ancora 2010, section 2.4.3, with ETU for a channel that the source does not tabulate.
+# The setting of Ancora 2010, section 2.4.3. The ETU profile stands in for its channel, which it
+# does not tabulate.
 defaults:
   - /shared/grid_link
 
 n: 1024 # 128, 256, 512, 1024, 1536 and 2048 are 1.4 to 20 MHz
 carrier_hz: 2e9
 snr_db: [0, 5, 10, 15, 20, 25, 30]
-timing_uncertainty: null # samples by which the priors let all paths come earlier or later
+timing_uncertainty: null # samples by which the estimators allow all paths to come earlier or later
 
 channel:
   profile: etu
@@ -18,10 +19,10 @@ pilots:
   _target_: phytorch.waveform.lte_grid
   n: ${n}
   prefix: normal # or extended
-  ports: 1 # 2 and 4 send the data in Alamouti's code
+  ports: 1 # transmit antennas; 2 and 4 send the data in Alamouti's code
   cell_id: 0
-  boost_db: 0
-  symbols: 1 # null is a subframe
+  boost_db: 0 # the power of the pilots over that of the data
+  symbols: 1 # OFDM symbols; null is a subframe
 
 grid: '@pilots'
 
@@ -53,8 +54,8 @@ simplified:
   timing_uncertainty: ${timing_uncertainty}
   prior:
     _target_: phytorch.estimation.grid.simplified_prior
-    captured: 11
-    floor: 0.1 # over the number of taps
+    captured: 11 # the strongest taps, whose powers it knows
+    floor: 0.1 # divided by the number of taps, the power that it assumes for the others
 mmse:
   _target_: phytorch.estimation.grid.CombMmseEstimator
   timing_uncertainty: ${timing_uncertainty}
@@ -63,7 +64,7 @@ gauss_seidel:
   timing_uncertainty: ${timing_uncertainty}
   sweeps: 5
   first_sweeps: null
-diagonal: # what the sweeps converge to
+diagonal: # what the Gauss-Seidel sweeps converge to
   _target_: phytorch.estimation.grid.CombMmseEstimator
   timing_uncertainty: ${timing_uncertainty}
   prior:
@@ -76,52 +77,52 @@ wiener:
 kalman:
   _target_: phytorch.estimation.grid.KalmanEstimator
   timing_uncertainty: ${timing_uncertainty}
-  correlation: null # between pilots; null means the channel's
+  correlation: null # from one symbol with pilots to the next; null means the channel's
 joint:
   _target_: phytorch.estimation.grid.JointMmseEstimator
   timing_uncertainty: ${timing_uncertainty}
 
 curve:
-  linear:
+  linear: # linear interpolation between the pilots
     _target_: phytorch.links.GridReceiver
     estimator: '@linear'
-  ifft:
+  ifft: # interpolation by an inverse FFT
     _target_: phytorch.links.GridReceiver
     estimator: '@ifft'
-  ls:
+  ls: # least squares
     _target_: phytorch.links.GridReceiver
     estimator: '@ls'
-  downsampled:
+  downsampled: # least squares without every third tap
     _target_: phytorch.links.GridReceiver
     estimator: '@downsampled'
-  regularized:
+  regularized: # regularised least squares
     _target_: phytorch.links.GridReceiver
     estimator: '@regularized'
-  mismatched:
+  mismatched: # LMMSE that assumes a uniform delay profile
     _target_: phytorch.links.GridReceiver
     estimator: '@mismatched'
-  exponential:
+  exponential: # LMMSE that assumes an exponential delay profile
     _target_: phytorch.links.GridReceiver
     estimator: '@exponential'
-  simplified:
+  simplified: # LMMSE that knows the powers of the strongest taps
     _target_: phytorch.links.GridReceiver
     estimator: '@simplified'
-  mmse:
+  mmse: # LMMSE that knows the delay profile
     _target_: phytorch.links.GridReceiver
     estimator: '@mmse'
-  gauss_seidel:
+  gauss_seidel: # Gauss-Seidel sweeps from the estimate before
     _target_: phytorch.links.GridReceiver
     estimator: '@gauss_seidel'
-  diagonal:
+  diagonal: # what those sweeps converge to
     _target_: phytorch.links.GridReceiver
     estimator: '@diagonal'
-  wiener:
+  wiener: # mmse, and then a Wiener filter across time
     _target_: phytorch.links.GridReceiver
     estimator: '@wiener'
-  kalman:
+  kalman: # a Kalman filter across time
     _target_: phytorch.links.GridReceiver
     estimator: '@kalman'
-  joint:
+  joint: # LMMSE across frequency and time at once
     _target_: phytorch.links.GridReceiver
     estimator: '@joint'
   linear_theory:
@@ -170,5 +171,5 @@ curve:
   joint_theory:
     <<: *theory
     estimator: '@joint'
-  perfect_csi:
+  perfect_csi: # the receiver knows the channel
     _target_: phytorch.links.GridReceiver

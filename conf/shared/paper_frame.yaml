@@ -9,7 +9,7 @@ carrier_hz: 4e9
 
 waveform:
   _partial_: true
-  symbols: 16 # which are the Doppler bins of OTFS
+  symbols: 16 # in a frame, which are the Doppler bins of OTFS
 
 channel:
   profile: eva

@@ -1,8 +1,8 @@
 # @package _global_
 # The link and the receivers of any slot. An experiment adds the `transmitter`.
-prior: matched # what receivers know: robust has only the largest delay and shift; estimated, nothing
-passes: 10 # the most of `iterative`
-speed_shares: null # of several users: each one's share of the channel's speed
+prior: matched # channel statistics that receivers know; robust: their limits; estimated: none
+passes: 10 # the most that the curve iterative runs
+speed_shares: null # with several users, each one's share of the channel's speed
 
 mc:
   blocks: 640
@@ -22,17 +22,17 @@ estimator:
 detector:
   _target_: phytorch.equalization.SlotLmmseDetector
   slot: '@transmitter.slot'
-  reach: null # subcarriers on each side in the model of the variances; null follows the Doppler
+  reach: null # neighbours on each side behind the error variances; null follows the Doppler shift
 
 link:
   _target_: phytorch.links.SlotLink
   channel: '@channels'
-  metrics: [bler] # throughput, ber, nmse, mse, cross_entropy, variance_ratio
-  n_rx: 2
-  correlation: low # of the antennas: medium, high
+  metrics: [bler] # also throughput, ber, nmse, mse, cross_entropy, variance_ratio
+  n_rx: 2 # receive antennas
+  correlation: low # of the antennas; or medium, high
 
 curve:
-  conventional:
+  conventional: # treats the interference between subcarriers (ICI) as noise
     _target_: phytorch.links.SlotReceiver
     estimator:
       _target_: phytorch.links.slot_setup.slot_estimator
@@ -40,11 +40,11 @@ curve:
       prior: ${prior}
       linewidth: ${impairments.linewidth}
       ici: false
-  ici_aware:
+  ici_aware: # estimates the ICI and cancels it
     _target_: phytorch.links.SlotReceiver
-  iterative:
+  iterative: # ici_aware with the decoder in the loop
     _target_: phytorch.links.SlotReceiver
     passes: ${passes}
-  perfect_csi:
+  perfect_csi: # ici_aware that knows the channel
     _target_: phytorch.links.SlotReceiver
     estimator: null

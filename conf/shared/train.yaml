@@ -1,4 +1,4 @@
 # @package train
 _target_: phytorch.run.training.Training
-checks: 10 # validations and checkpoints in all
+checks: 10 # how many times the design is validated and saved
 precision: double

@@ -1,29 +1,29 @@
 # @package _global_
-# The estimators and receivers of an uplink, with the source's design A.
+# The estimators and receivers of an uplink, with design A of Lam 2007.
 defaults:
   - /shared/uplink_frame
 
-iterations: 3 # of the DFE; 0 is the LMMSE equalizer
-cancellations: 0 # of superimposed pilots
+iterations: 3 # of the decision-feedback equalizer; 0 is the LMMSE equalizer
+cancellations: 0 # rounds that cancel the effect of superimposed pilots
 passes: 2 # of the decision-directed estimators
-threshold: 0.3 # λ
-residual: false # the source's rule of thumb; true designs `along` for the noise that is really left
+threshold: 0.3 # λ: a decided spectrum below it is too weak to estimate the channel from
+residual: false # true designs `along` for the noise that is really left, not by rule of thumb
 
 pilots:
   blocks: [0, 11]
 
-across: # frequency
+across: # the filter across frequency
   _target_: phytorch.estimation.uplink.frequency_wiener
   delay_ns: 1470 # null matches the channel
   causal: false # true halves the delays that it allows for
   taps: 16
   subcarrier_spacing_hz: ${subcarrier_spacing_hz}
-along: # time
+along: # the filter along time
   _target_: phytorch.estimation.uplink.time_wiener
   speed_kmh: 50 # null matches the channel
   carrier_hz: ${carrier_hz}
   subcarrier_spacing_hz: ${subcarrier_spacing_hz}
-smoothing: # across frequency, behind decisions
+smoothing: # the filter across frequency that follows decisions
   _target_: phytorch.estimation.uplink.frequency_wiener
   delay_ns: ${across.delay_ns}
   causal: ${across.causal}
@@ -31,7 +31,7 @@ smoothing: # across frequency, behind decisions
   subcarrier_spacing_hz: ${subcarrier_spacing_hz}
 dft:
   _target_: phytorch.estimation.uplink.frequency_dft
-  n_taps: null # with tdm pilots, those of the time-domain LS estimator
+  n_taps: null # with pilots.scheme=tdm, the taps of the least-squares estimate in time
   lead: null
 
 wiener:
@@ -90,46 +90,46 @@ link:
   metrics: [nmse]
 
 curve:
-  perfect_csi:
+  perfect_csi: # the receiver knows the channel
     _target_: phytorch.links.UplinkReceiver
-  wiener:
+  wiener: # Wiener filters across frequency and then along time
     _target_: phytorch.links.UplinkReceiver
     estimator: '@wiener'
-  joint:
+  joint: # one Wiener filter over both axes
     _target_: phytorch.links.UplinkReceiver
     estimator: '@joint'
-  fft_wiener:
+  fft_wiener: # interpolation by a DFT, and a Wiener filter along time
     _target_: phytorch.links.UplinkReceiver
     estimator: '@fft_wiener'
-  fft_line:
+  fft_line: # interpolation by a DFT, and a straight line along time
     _target_: phytorch.links.UplinkReceiver
     estimator: '@fft_line'
-  line:
+  line: # straight lines on both axes
     _target_: phytorch.links.UplinkReceiver
     estimator: '@line'
-  directed:
+  directed: # wiener, refined by the equalizer's decisions
     _target_: phytorch.links.UplinkReceiver
     estimator: '@wiener'
     refiner: '@directed'
     passes: ${passes}
-  directed_mmse:
+  directed_mmse: # the same with an LMMSE estimate in place of the threshold
     _target_: phytorch.links.UplinkReceiver
     estimator: '@wiener'
     refiner: '@directed_mmse'
     passes: ${passes}
-  decoder:
+  decoder: # wiener, refined by the decoder's decisions
     _target_: phytorch.links.UplinkReceiver
     estimator: '@wiener'
     refiner: '@directed'
     passes: ${passes}
     feedback: decoder
-  decoder_mmse:
+  decoder_mmse: # the same with an LMMSE estimate in place of the threshold
     _target_: phytorch.links.UplinkReceiver
     estimator: '@wiener'
     refiner: '@directed_mmse'
     passes: ${passes}
     feedback: decoder
-  soft_decoder:
+  soft_decoder: # wiener, refined by the decoder's soft symbols
     _target_: phytorch.links.UplinkReceiver
     estimator: '@wiener'
     refiner: '@directed_soft'

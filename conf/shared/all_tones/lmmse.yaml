@@ -1,5 +1,5 @@
 # @package _global_
-# The best linear estimate there is: from all tones, on a basis that misses nothing.
+# The best linear estimate there is: from all subcarriers, on a basis that misses nothing.
 margin: ${n}
 bem:
   kind: dkl
