@@ -1,4 +1,8 @@
-"""Reading a result folder. This needs no torch."""
+"""Reading a result folder. This needs no torch.
+
+A finished run has `results.csv` and `config.yaml`. An unfinished one keeps what it has counted in
+`results.partial.csv` and `config.partial.yaml`, so that `results.csv` always means "finished".
+"""
 
 import csv
 import io
@@ -14,30 +18,74 @@ from phytorch.run.store.results import COLUMNS, Result, from_cell
 
 FORMAT_VERSION = 1  # of config.yaml and results.csv together
 _MOST_BYTES = 256 << 20
+_PARTIAL_RESULTS, _PARTIAL_CONFIG = "results.partial.csv", "config.partial.yaml"
 
 
 @dataclass(frozen=True)
 class Run:
-    """A finished run: its resolved config, the `record` of how it ran, and its results."""
+    """The contents of a result folder, as `load_run` reads them.
+
+    Attributes:
+        folder: Where the run is stored.
+        config: The resolved config, as nested dictionaries.
+        record: How it ran: the device, the versions of the libraries, the overrides on the command
+            line and the hashes of the files that it read.
+        results: One `Result` for each curve, metric and point.
+        partial: Whether the run was interrupted, or is still running. Its results then hold for the
+            draws that were counted, and a point without any draws has no result.
+    """
 
     folder: Path
     config: dict[str, Any]
     record: dict[str, Any]
     results: list[Result]
+    partial: bool = False
 
 
 def load_run(folder: str | Path) -> Run:
-    """Read the folder that a run has filled."""
-    if (config := read_config(folder := Path(folder))) is None:
-        raise ParameterError("folder", folder, "it lacks the config.yaml that a run writes")
+    """Read the folder of a run, whether the run has finished or not.
+
+    A finished run that was being extended, by more blocks or new curves, is read as partial. It
+    then has all the finished results, or in their place results from more draws.
+
+    Args:
+        folder: The `out` of the run. For a multirun, give the folder of one job.
+
+    Returns:
+        The config, the record and the results.
+
+    Raises:
+        ParameterError: If the folder holds no results, or if one of its files is damaged.
+
+    Examples:
+        After `phytorch snr_db=20 out=study`:
+
+        ```python
+        run = load_run("study")
+        if not run.partial:
+            print(run.config["modulation"], run.results[0].value)
+        ```
+    """
+    folder = Path(folder)
+    partial = (folder / _PARTIAL_RESULTS).exists()
+    if (config := read_config(folder, partial)) is None:
+        name = _PARTIAL_CONFIG if partial else "config.yaml"
+        raise ParameterError("folder", folder, f"it lacks the {name} that a run writes")
     record = config.pop("record")
-    return Run(folder, config, record, load_results(folder / "results.csv"))
+    results = load_results(folder / (_PARTIAL_RESULTS if partial else "results.csv"))
+    return Run(folder, config, record, results, partial)
 
 
-def read_config(folder: Path) -> dict[str, Any] | None:
-    """The folder's `config.yaml`, if it has one that a run wrote."""
+def run_folders(top: Path) -> list[Path]:
+    """The folders at or below `top` that have a table of results, finished or partial."""
+    files = (file for name in ("results.csv", _PARTIAL_RESULTS) for file in top.rglob(name))
+    return sorted({file.parent for file in files})
+
+
+def read_config(folder: Path, partial: bool = False) -> dict[str, Any] | None:
+    """The config of the folder's finished or `partial` results, if a run has written one."""
     try:
-        config = yaml.safe_load(_text(folder / "config.yaml"))
+        config = yaml.safe_load(_text(folder / (_PARTIAL_CONFIG if partial else "config.yaml")))
         version = int(config["record"]["format_version"])
     except (OSError, ValueError, LookupError, TypeError, RecursionError, yaml.YAMLError):
         return None
@@ -48,7 +96,25 @@ def read_config(folder: Path) -> dict[str, Any] | None:
 
 
 def load_results(file: str | Path) -> list[Result]:
-    """The rows of a `results.csv`, as they were before they were written."""
+    """Read a table of results, such as the `results.csv` of a run or of a report.
+
+    It is the inverse of `to_csv`, and gives every number back with all its digits.
+
+    Args:
+        file: The path of the CSV file.
+
+    Returns:
+        One `Result` for each row, in the order of the file.
+
+    Raises:
+        ParameterError: If a row is damaged or cut short. The message names its line.
+
+    Examples:
+        ```python
+        results = load_results("study/results.csv")
+        ber = {r.snr_db: r.value for r in results if (r.curve, r.metric) == ("exact", "ber")}
+        ```
+    """
     text = _text(Path(file))
     reader = csv.reader(io.StringIO(text, newline=""), strict=True)
     try:
