@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: run test test-slow gpu-path lint examples package api bench
+.PHONY: run test test-slow gpu-path lint examples package docs api bench
 
 # Run something else as in: make run ARGS="experiment=nr_speed"
 run: .venv/.base
@@ -33,10 +33,11 @@ examples: .venv/.dev
 package: .venv/.dev
 	PYTHON=$(PYTHON) scripts/check_package.sh
 
+docs: .venv/.dev
+	$(BIN)/python -m mkdocs $(or $(ARGS),build)
+
 api: .venv/.dev
 	$(BIN)/python -m scripts.api_page > docs/reference/api.md
-	$(BIN)/pdoc --docformat google --output-directory build/api \
-		$$(sed -n 's/^## `\(.*\)`/\1/p' docs/reference/api.md)
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,99 +1,57 @@
-"""Print the list of public classes and functions."""
+"""Print docs/reference/api.md: the names that most programs need, and then all public ones."""
 
-import importlib
 import inspect
-import pkgutil
-import re
-from collections.abc import Iterator
-from pathlib import Path
+from itertools import groupby
 from typing import Any
 
-import phytorch
+from scripts.public_api import public
 
-ROOT = Path(__file__).parents[1]
-PACKAGES = (
-    *("block", "errors", "linalg", "modem", "waveform", "channel", "bem", "sync"),
-    *("estimation", "equalization", "theory", "design", "links", "interop"),
-)
-# Modules that are namespaces of their own. Of the others, only what a config or the manual names.
-WHOLE = r"phytorch\.(block|errors|channel\.emissions|links\.curves\.\w+)"
-# The rest of `run` serves the two commands, and is no part of the interface.
-OF_RUN = {
-    "monte_carlo": ("simulate", "MonteCarlo"),
-    "curves": ("tabulate",),
-    "ranks": ("Ranks", "join"),
-    "training": ("train", "Training", "Outcome"),
-    "results": ("Result", "to_csv", "by_metric"),
-    "stored": ("load_run", "load_results", "Run"),
-    "merging": ("merge",),
-    "targets": ("crossings", "Crossing"),
-    "plots": ("metric_figure",),
-    "pictures": ("design_figures",),
-    "designs": ("load_design", "save_design"),
-    "profile_files": ("load_profile",),
-    "tap_files": ("load_taps",),
-    "capture.recording": ("Recording", "save_recording"),
-    "capture.lte": ("capture_channel",),
-    "matlab": ("save_results_mat", "save_design_mat"),
-}
 HEAD = """# API reference
 
-What is listed here is public, and stays as it is in later releases. `make api` writes this page
-from the docstrings. It also writes them whole, with equations, shapes and examples, as HTML under
-`build/api`; `help(name)` shows the same.
+Most programs need only the few names in the first table. Every name on this page is public, and
+keeps working in later releases. Its docstring gives the equation, the arguments, the shapes and an
+example: follow the link, or call `help(name)` in Python.
+
+<!-- Written by `make api` from the docstrings. -->
 """
+FIRST = {
+    "Map bits to symbols, and symbols to LLRs": "modem.Constellation modem.random_bits",
+    "Describe a channel": "channel.make_channel",
+    "Send a 5G NR slot": "links.NrTransmitter",
+    "Pass a slot through fading and noise": "channel.SlotFading channel.Awgn",
+    "Receive a slot": "links.SlotReceiver estimation.slot.SlotLmmseEstimator "
+    "estimation.slot.SlotAdaptiveEstimator",
+    "Receive Sionna's signal": "interop.SionnaPuschReceiver",
+    "Send one block": "waveform.Ofdm waveform.Otfs waveform.Afdm",
+    "Pass a block through fading": "channel.Fading channel.TimeVaryingFir",
+    "Estimate and equalize a block": "estimation.LmmseEstimator equalization.ExactEqualizer "
+    "equalization.FastEqualizer",
+    "Simulate error rates": "links.SlotLink links.BlockLink links.Receiver "
+    "run.monte_carlo.simulate",
+    "Train pilots, a window or a network": "run.training.train links.LinkLoss",
+    "Read and plot results": "run.store.stored.load_run run.display.plots.metric_figure",
+}
 
 
 def page() -> str:
     """The whole text."""
-    lines, seen = [HEAD], set()
-    for module, names in _modules():
-        items = [getattr(module, name) for name in names]
-        items = [
-            x for x in items if (inspect.isclass(x) or inspect.isfunction(x)) and x not in seen
-        ]
-        seen.update(items)
-        if items:
-            lines += [f"## `{module.__name__}`", "", _summary(module), "", *map(_entry, items), ""]
-    return "\n".join(lines)
+    lines = [HEAD, "## Start here", "", "| To | Use |", "|---|---|"]
+    for task, names in FIRST.items():
+        links = (_link(f"phytorch.{name}") for name in names.split())
+        lines.append(f"| {task} | {', '.join(links)} |")
+    for module, paths in groupby(public(), lambda path: path.rpartition(".")[0]):
+        lines += ["", f"## `{module}`", ""]
+        lines += (f"- {_link(path)}: {_summary(public()[path])}" for path in paths)
+    return "\n".join(lines) + "\n"
 
 
-def _modules() -> Iterator[tuple[Any, Any]]:
-    """Each package's own namespace, and then those of its modules that add to it."""
-    files = [*ROOT.glob("conf/**/*.yaml"), ROOT / "docs/reference/methods.md"]
-    named = " ".join(file.read_text(encoding="utf-8") for file in files)
-    for name in PACKAGES:
-        package = importlib.import_module(f"{phytorch.__name__}.{name}")
-        below = pkgutil.walk_packages(getattr(package, "__path__", []), f"{package.__name__}.")
-        found = [importlib.import_module(m.name) for m in below if "._" not in m.name]
-        for module in [package, *found]:
-            own = (k for k, x in vars(module).items() if _is_own(module, k, x))
-            if not re.fullmatch(WHOLE, module.__name__):
-                short = module.__name__.removeprefix("phytorch.")
-                own = (k for k in own if re.search(rf"\b{short}\.{k}\b", named))
-            yield module, getattr(module, "__all__", sorted(own))
-    for name, names in OF_RUN.items():
-        yield importlib.import_module(f"phytorch.run.{name}"), names
-
-
-def _is_own(module: Any, name: str, item: Any) -> bool:
-    return not name.startswith("_") and getattr(item, "__module__", None) == module.__name__
-
-
-def _entry(item: Any) -> str:
-    try:
-        parameters = ", ".join(inspect.signature(item).parameters)
-    except ValueError:  # a plain exception
-        parameters = ""
-    source = item.__module__.replace(".", "/")
-    return f"- [`{item.__name__}`](../../{source}.py)`({parameters})`  \n  {_summary(item)}"
+def _link(path: str) -> str:
+    source = public()[path].__module__.replace(".", "/")
+    return f'[`{path.rpartition(".")[2]}`](../../{source}.py "{path}")'
 
 
 def _summary(item: Any) -> str:
-    if not item.__doc__:
-        raise SystemExit(f"{item.__name__} has no docstring")
-    text = " ".join(inspect.cleandoc(item.__doc__).partition("\n\n")[0].split())
-    return re.sub(r":\w+:`", "`", text).replace("``", "`")
+    return " ".join(inspect.cleandoc(item.__doc__).partition("\n\n")[0].split())
 
 
 if __name__ == "__main__":
