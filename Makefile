@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: run test test-slow gpu-path lint examples package docs api bench
+.PHONY: run test test-slow gpu-path lint examples package docs api figures notebooks bench
 
 # Run something else as in: make run ARGS="experiment=nr_speed"
 run: .venv/.base
@@ -34,10 +34,16 @@ package: .venv/.dev
 	PYTHON=$(PYTHON) scripts/check_package.sh
 
 docs: .venv/.dev
-	$(BIN)/python -m mkdocs $(or $(ARGS),build)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs $(or $(ARGS),build)
 
 api: .venv/.dev
 	$(BIN)/python -m scripts.api_page > docs/reference/api.md
+
+figures: .venv/.dev
+	$(BIN)/python -m scripts.draw_figures $(ARGS)
+
+notebooks: .venv/.dev
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m scripts.run_notebooks $(ARGS)
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -81,9 +81,10 @@ def _page(package: str) -> str:
 
 
 def _methods(item: type) -> list[str]:
-    """A block's call is shown with it, even if it is that of its base class."""
+    """Those with a docstring of their own, after the block's call, which may be inherited."""
     calls = getattr(getattr(item, "forward", None), "__module__", "").startswith("phytorch.")
-    return list(dict.fromkeys([*["forward"] * calls, *members(item)]))
+    described = (name for name in members(item) if getattr(item, name).__doc__)
+    return list(dict.fromkeys([*["forward"] * calls, *described]))
 
 
 def _block(path: str, **options: object) -> str:

@@ -3,9 +3,11 @@
 import html
 import logging
 import re
+from importlib import resources
 from typing import Any
 
 from latex2mathml.converter import convert
+from mkdocs.structure.files import File, Files
 
 log = logging.getLogger("mkdocs.equations")
 MARKED = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
@@ -18,6 +20,12 @@ def typeset(latex: str, display: str = "inline") -> str:
     if unknown := re.search(r"\\[a-zA-Z]+", mathml):
         raise ValueError(f"has the unknown LaTeX command {unknown[0]}")
     return mathml
+
+
+def on_files(files: Files, config: Any) -> None:
+    """MathML needs a font for mathematics, and not every system has one."""
+    font = resources.files("ziamath") / "fonts" / "STIXTwoMath-Regular.ttf"
+    files.append(File.generated(config, "stylesheets/math.ttf", content=font.read_bytes()))
 
 
 def on_page_content(content: str, page: Any, **_: Any) -> str:
