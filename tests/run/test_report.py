@@ -169,34 +169,6 @@ def test_an_odd_curve_name_from_a_config(phytorch, tmp_path):
     assert {file.name for file in tmp_path.iterdir()} == {"experiment", "out"}
 
 
-def test_a_curve_that_lacks_a_key_is_drawn_too():
-    swept = [Result("a", "ber", snr, 0.1, swept={"band": 4}) for snr in (0.0, 9.0)]
-    plain = [Result("b", "ber", snr, 0.2) for snr in (0.0, 9.0)]
-    (axes,) = metric_figure("ber", plain + swept).axes
-    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["b", "a, band=4"]
-
-
-@pytest.mark.parametrize("snrs", [[0.0], [0.0, 9.0]], ids=["on the axis", "in the legend"])
-def test_long_paths_leave_room_for_the_curves(snrs):
-    names = ["day1/taps.npy", "day2/taps.npy", f"day3/{'long_' * 20}.npy"]
-    swept = [{"channel.file": f"/campaign/{'deep/' * 20}{name}"} for name in names]
-    figure = metric_figure(
-        "ber", [Result("a", "ber", x, 0.1, swept=s) for x in snrs for s in swept]
-    )
-    figure.draw_without_rendering()
-    (axes,) = figure.axes
-    assert min(axes.get_position().size) > 0.5
-    texts = axes.get_legend().get_texts() if snrs[1:] else axes.get_xticklabels()
-    shown = ["".join(text.get_text().split()).removeprefix("a,file=") for text in texts]
-    assert shown == names
-
-
-def test_a_fraction_is_not_taken_for_a_path():
-    results = [Result("a", "ber", 0.0, 0.1, swept={"rate": rate}) for rate in ("1/2", "1/3")]
-    (axes,) = metric_figure("ber", results).axes
-    assert [text.get_text() for text in axes.get_xticklabels()] == ["1/2", "1/3"]
-
-
 def test_results_and_designs_as_matlab_files(phytorch, tmp_path):
     line = "n=32 channel.n_taps=2 snr_db=30 curves=trained train.steps=2 mc.blocks=8 mat=true"
     done = phytorch(f"experiment=window_training {line}")

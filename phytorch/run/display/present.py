@@ -2,16 +2,20 @@
 
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from rich.console import Console
 
-from phytorch.run.display.plots import metric_figure
+from phytorch.run.display._options import PlotOptions
 from phytorch.run.display.tables import metric_table
 from phytorch.run.store.files import write_whole
 from phytorch.run.store.results import Result, by_metric
+
+# Publishers refuse Matplotlib's usual Type 3 fonts. An SVG file keeps its text editable.
+_FONTS: Any = {"pdf.fonttype": 42, "svg.fonttype": "none"}
 
 
 def output() -> Console:
@@ -30,24 +34,61 @@ def present(
     panels: str | None = None,
     *,
     partial: bool = False,
+    options: PlotOptions | None = None,
+    setting: Mapping[str, Any] | None = None,
 ) -> dict[str, bytes]:
-    """Print a table of each metric, and save its figure as PNG and PDF. Returns the PNGs.
+    """Print a table of each metric, and save its figure as `METRIC.png` and `METRIC.pdf`.
 
-    With `partial`, each figure says that its run was interrupted.
+    Args:
+        results: the rows of a run or of a report.
+        out: the folder for the figures.
+        curves: the order of the colours.
+        x: the key on the horizontal axis, in place of that of `options`.
+        panels: the key whose values each get a panel, likewise.
+        partial: whether the figures say that their run was interrupted.
+        options: how to draw the figures, and in which formats.
+        setting: the values that the automatic title names, by their keys.
+
+    Returns:
+        The content of each metric's PNG file.
     """
-    pictures, groups = {}, by_metric(results)
-    for (metric, rows), stem in zip(groups.items(), _file_names(list(groups)), strict=True):
+    options = options or PlotOptions()
+    options = replace(options, x=x or options.x, panels=panels or options.panels)
+    for metric, rows in (groups := by_metric(results)).items():
         output().print(metric_table(metric, rows))
-        figure = metric_figure(metric, rows, curves, x, panels)
-        if partial:
-            figure.suptitle("Partial results: the run was interrupted", color="#B00020")
-        FigureCanvasAgg(figure).print_png(png := io.BytesIO())
-        figure.set_layout_engine(None)  # keeps that layout, which costs more than the drawing
-        figure.savefig(pdf := io.BytesIO(), format="pdf")
-        pictures[metric] = png.getvalue()
-        write_whole(out / f"{stem}.png", png.getvalue())
-        write_whole(out / f"{stem}.pdf", pdf.getvalue())
+    pictures = {}
+    for (metric, rows), stem in zip(groups.items(), _file_names(list(groups)), strict=True):
+        files = rendered(rows, curves, options, setting, partial)
+        for kind, content in files.items():
+            write_whole(out / f"{stem}.{kind}", content)
+        if "png" in files:
+            pictures[metric] = files["png"]
     return pictures
+
+
+def rendered(
+    results: Sequence[Result],
+    curves: Sequence[str],
+    options: PlotOptions,
+    setting: Mapping[str, Any] | None = None,
+    partial: bool = False,
+) -> dict[str, bytes]:
+    """The figure of one metric in each of `options.formats`, if it has any of `options.curves`."""
+    if (chosen := options.curves) is not None:
+        results = [result for curve in chosen for result in results if result.curve == curve]
+    if not results or not options.formats:
+        return {}
+    from matplotlib import rc_context  # it takes a while to load, and the tables do not need it
+
+    from phytorch.run.display._drawing import draw_metric
+
+    figure, files = draw_metric(results, curves, options, setting, partial), {}
+    figure.set_layout_engine(None)  # keeps the layout, which costs more than the drawing
+    with rc_context(_FONTS):
+        for kind in options.formats:
+            figure.savefig(content := io.BytesIO(), format=kind)
+            files[kind] = content.getvalue()
+    return files
 
 
 def _file_names(names: Sequence[str]) -> Iterator[str]:
