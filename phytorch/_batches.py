@@ -15,15 +15,20 @@ _LANES = 16  # of the CPU's banded solver
 
 
 def budget(device: torch.device) -> int:
-    """The complex numbers that one part may hold."""
+    """How many complex numbers one part of a batch may hold on this device."""
     return _CPU_NUMBERS if device.type == "cpu" else _GPU_NUMBERS
 
 
 @without_tf32
 def filled_lanes(workspace: int) -> float:
-    """The share of the CPU solver's lanes that a part fills, at this `workspace` per item."""
+    """The share of the CPU solver's SIMD lanes that a part fills, at this `workspace` per item."""
     size = max(1, _CPU_NUMBERS // workspace)
     return size / _LANES if 2 * size < _LANES else 1.0
+
+
+def part_sizes(total: int, most: int) -> list[int]:
+    """The sizes of the parts into which `total` items split, with at most `most` in each."""
+    return [min(most, total - start) for start in range(0, total, most)]
 
 
 def in_batches(
@@ -34,7 +39,8 @@ def in_batches(
 ) -> list[Tensor | None]:
     """Call `function` on parts of `inputs`, with their leading axes `batch` merged into one.
 
-    `workspace` is what it holds per item. While gradients are recorded, all parts stay alive.
+    `workspace` is the number of complex values that the function holds for each item. The results
+    get the axes `batch` back. While gradients are recorded, all parts stay in memory.
     """
     total = math.prod(batch)
     flat = [x.reshape(total, *x.shape[len(batch) :]) for x in inputs]

@@ -28,7 +28,7 @@ def integer(name: str, value: Any, low: int = 0, high: int | None = None) -> int
 
 
 def band(name: str, value: Any, n: int) -> int:
-    """Return `value` as Q, the number of diagonals beside the main one in an n×n band."""
+    """Return `value` as the even number of diagonals beside the main one in an n×n band matrix."""
     if integer(name, value, 0, n - 1) % 2:
         raise ParameterError(
             name, value, "give an even number: half lies on each side of the centre"
@@ -81,7 +81,7 @@ def is_trained(value: Any) -> bool:
 
 
 def constant(name: str, value: Any) -> Tensor:
-    """`array`, for what is read once and so can neither learn nor pass a gradient on."""
+    """Like `array`, for a value that is read once and so must not require a gradient."""
     if isinstance(value, Tensor) and value.requires_grad and torch.is_grad_enabled():
         raise ParameterError(name, "…", "no gradient reaches this tensor; give it with .detach()")
     return array(name, value.detach() if isinstance(value, Tensor) else value)
@@ -107,7 +107,7 @@ def array(name: str, value: Any) -> Tensor:
 
 
 def vector(name: str, value: Any) -> Tensor:
-    """`array`, with one axis."""
+    """Like `array`, and require exactly one axis."""
     tensor = array(name, value)
     if tensor.ndim != 1:
         raise ParameterError(name, value, "give a flat list of numbers")
@@ -115,7 +115,7 @@ def vector(name: str, value: Any) -> Tensor:
 
 
 def powers(name: str, value: Any) -> Tensor:
-    """`vector`, of `constant` powers that can be scaled to a sum of 1."""
+    """Return `value` as a constant vector of powers that can be scaled to a sum of 1."""
     constant(name, value)
     tensor = vector(name, value.detach() if isinstance(value, Tensor) else value)
     if tensor.is_complex() or (tensor < 0).any() or not tensor.any():
@@ -143,14 +143,14 @@ def noise_var(value: float | Tensor) -> None:
 
 
 def one_level(value: float | Tensor) -> None:
-    """`noise_var`, for a closed form, which has no examples."""
+    """Like `noise_var`, and require a single value, since a closed form has no batch."""
     noise_var(value)
     if isinstance(value, Tensor) and value.ndim:
         raise ParameterError("noise_var.shape", list(value.shape), "give one level per call")
 
 
 def aligned(name: str, value: Tensor, batch: Sequence[int]) -> Tensor:
-    """`value`, such as `[B]` or the column `[B, 1]`, with axes that broadcast with `batch`.
+    """Reshape `value`, such as `[B]` or the column `[B, 1]`, so that it broadcasts with `batch`.
 
     It is taken along the last axes of the batch if it fits them, and else along the first.
 
@@ -211,7 +211,7 @@ def same_length(n: int, **blocks: Any) -> None:
 
 
 def bem_times(waveform: Any, bem: Any, blocks: int) -> None:
-    """Require a BEM over the kept samples of so many blocks, with the gaps of inner prefixes."""
+    """Require a BEM over the kept samples of `blocks` blocks, with gaps at any inner prefixes."""
     same_length(waveform.span * blocks, bem=bem)
     times = waveform.kept_times
     if times is not None and not torch.equal(
@@ -221,14 +221,14 @@ def bem_times(waveform: Any, bem: Any, blocks: int) -> None:
 
 
 def ofdm(waveform: Any) -> None:
-    """Require tones behind a cyclic prefix."""
+    """Require OFDM with a cyclic prefix."""
     cyclic_prefix(waveform)
     if waveform.domain != "frequency":
         raise ParameterError("waveform.kind", type(waveform).__name__, "this curve needs ofdm")
 
 
 def cyclic_prefix(waveform: Any) -> None:
-    """Require a waveform whose guard is discarded, so that it keeps one sample per tone."""
+    """Require a waveform whose guard is discarded, so that it keeps one sample per symbol."""
     if waveform.span != waveform.n or not waveform.circulant:
         raise ParameterError("waveform", waveform.extra_repr(), "this curve needs guard=cyclic")
 

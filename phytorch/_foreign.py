@@ -18,7 +18,7 @@ def is_foreign(thing: object) -> bool:
 
 
 def foreign_parameters(module: nn.Module) -> list[nn.Parameter]:
-    """The trainable parameters that belong to such modules, anywhere in `module`."""
+    """The trainable parameters of the modules within `module` that are not this package's."""
     owners = filter(is_foreign, module.modules())
     return [p for owner in owners for p in owner.parameters(recurse=False) if p.requires_grad]
 
@@ -34,10 +34,10 @@ def convert(module: _Module, device: torch.device | None, precision: torch.dtype
 
 
 def on_double_signals(module: _Module, call: Callable[[_Module], _Result]) -> _Result:
-    """`call(module)`, or, if its foreign layers refuse double signals, that of a double twin.
+    """Return `call(module)`. If foreign layers refuse double signals, use a copy in double.
 
-    The module itself is not converted, since other threads may be using it. It is tried first, for
-    it may cast its inputs itself.
+    The module itself is not converted, since other threads may be using it. It is tried first,
+    because it may cast its inputs itself.
     """
     try:
         return call(module)
@@ -53,7 +53,10 @@ def on_double_signals(module: _Module, call: Callable[[_Module], _Result]) -> _R
 
 
 def _double_twin(module: _Module, buffers: list[tuple[Tensor, Tensor]]) -> _Module:
-    """Gradients reach the module. `buffers` gains those that training may change, in pairs."""
+    """A shallow copy with its foreign tensors in double, whose gradients reach the module.
+
+    Each buffer that training may change is appended to `buffers`, together with its copy.
+    """
     children = {k: _double_twin(x, buffers) for k, x in module._modules.items() if x is not None}
     tensors = module._parameters | module._buffers if is_foreign(module) else {}
     wide = {

@@ -13,17 +13,17 @@ _NUMPY = (np.ndarray, np.generic)
 
 
 def plain(value: Any) -> Any:
-    """A NumPy scalar, or an array without axes, as Python's own; anything else as it is."""
+    """Convert a NumPy scalar, or an array without axes, to a Python number. Leave all else."""
     return value.item() if isinstance(value, _NUMPY) and not value.ndim else value
 
 
 def not_a_tensor(name: str, value: Any) -> ParameterError:
-    """The error for `value` in the place of a tensor."""
+    """The error to raise when `value` was given in the place of a tensor."""
     return ParameterError(name, type(value).__name__, "give a tensor, as from torch.as_tensor")
 
 
 def guard_methods(kind: type) -> None:
-    """Guard each public method that this class defines and that takes an argument."""
+    """Make each public method of this class take NumPy scalars, and refuse arrays for tensors."""
     for name, method in list(vars(kind).items()):
         if inspect.isfunction(method) and name[0] != "_":
             parameters = inspect.signature(method).parameters

@@ -18,7 +18,7 @@ _HAS_NAMED_PRECISIONS = hasattr(_MATMUL, "fp32_precision")  # since torch 2.9
 
 
 class _Switch:
-    """The setting belongs to the process: the first call in turns it off, the last out back on."""
+    """Turns TF32 off for the whole process, for as long as any call is inside."""
 
     def __init__(self) -> None:
         self.calls, self._lock = 0, threading.Lock()
@@ -59,7 +59,10 @@ def _is_on() -> bool:
 
 
 def _turn_off() -> Callable[[], None]:
-    """Returns the way back. Torch has two interfaces, and raises errors once they are mixed."""
+    """Turn TF32 off, and return a function that turns it on again.
+
+    Torch has two interfaces for this setting, and raises errors once they are mixed.
+    """
     try:
         level = torch.get_float32_matmul_precision()
     except RuntimeError:

@@ -19,7 +19,7 @@ def transformed() -> bool:
 
 
 def is_traced(x: Tensor) -> bool:
-    """Whether `x` belongs to one of those."""
+    """Whether one of those transforms is tracking `x`."""
     if _functorch.is_functorch_wrapped_tensor(x):
         return True
     with outside_transforms():

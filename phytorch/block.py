@@ -1,4 +1,9 @@
-"""The base class of every block: how it follows `.to()` and keeps its precomputed parts."""
+"""The base class of every block, and the cache for what a block precomputes.
+
+You need this module only to write a block of your own. Inherit from `Block` to keep complex tables
+intact through `.to()`, and mark a method that builds a filter with `precomputed`. `one_pass` saves
+rebuilding trainable filters within one training step.
+"""
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -26,13 +31,15 @@ _this_pass: ContextVar[dict[Hashable, Any] | None] = ContextVar("this_pass", def
 class Block(nn.Module):
     """A `torch.nn.Module` whose tables stay complex, and in double precision, through `.to()`.
 
-    A plain module loses imaginary parts in `.to(torch.float64)`, and cannot regain the digits
-    that `.float()` took. A block moves its buffers and parameters to the new device unchanged
-    and only records the precision, as `dtype`. Blocks that have a signal as input follow
-    that signal's precision; sources, which have none, produce `dtype`.
+    A plain module loses imaginary parts in `.to(torch.float64)`, and cannot regain the digits that
+    `.float()` took. A block moves its buffers and parameters to the new device unchanged, and only
+    records the precision, as `dtype`. A block with a signal as its input follows that signal's
+    precision. A source, which has no such input, produces `dtype`. During a call, TensorFloat-32 is
+    switched off on a GPU, since it is too coarse for normal equations.
 
-    >>> Block().dtype, Block().double().dtype
-    (torch.complex64, torch.complex128)
+    Examples:
+        >>> Block().dtype, Block().double().dtype
+        (torch.complex64, torch.complex128)
     """
 
     _anchor: Tensor
@@ -54,7 +61,7 @@ class Block(nn.Module):
 
     @property
     def device(self) -> torch.device:
-        """Where the block's tensors are."""
+        """The device that holds the block's tensors."""
         return self._anchor.device
 
     @property
@@ -108,9 +115,27 @@ class Block(nn.Module):
 
 @contextmanager
 def one_pass() -> Iterator[None]:
-    """Within it, `precomputed` results that carry a gradient are built only once too.
+    """A context in which each `precomputed` result is built once, even if it carries a gradient.
 
-    Parameters must not change inside, and no backward pass may run. It also works as a decorator.
+    Outside it, a filter that depends on trainable parameters is rebuilt in every call. Use it
+    around the forward pass of a training step that calls a block several times. No parameter may
+    change inside it, and no backward pass may run. It also works as a decorator, `@one_pass()`.
+
+    Examples:
+        >>> class Gain(Block):
+        ...     def __init__(self):
+        ...         super().__init__()
+        ...         self.log = nn.Parameter(torch.zeros(()))
+        ...
+        ...     @precomputed
+        ...     def value(self):
+        ...         return self.log.exp()
+        >>> gain = Gain()
+        >>> gain.value() is gain.value()
+        False
+        >>> with one_pass():
+        ...     gain.value() is gain.value()
+        True
     """
     outer = _this_pass.get()
     token = _this_pass.set({} if outer is None else outer)
@@ -121,13 +146,31 @@ def one_pass() -> Iterator[None]:
 
 
 def precomputed(method: _Method) -> _Method:
-    """Cache a `Block` method whose result depends only on the block and on plain arguments.
+    """Cache a method of a `Block` whose result depends only on the block and on plain arguments.
 
-    The cache is dropped when a buffer or parameter of the block or of its children changes, and
-    bypassed when the result would carry a derivative or an argument is a tensor. Trained tensors
-    are compared by value, since a fused optimizer leaves no other trace. That would stall a GPU,
-    so there a block with any keeps its results only within `one_pass`. Edits of other
-    tensors through `tensor.data` are invisible to the cache, as they are to autograd.
+    The cache is dropped when a buffer or a parameter of the block or of its children changes. It is
+    bypassed when an argument is a tensor, or when the result would carry a derivative.
+
+    Trained tensors are compared by value, since a fused optimizer leaves no other trace. That would
+    stall a GPU, so there a block with such tensors keeps its results only within `one_pass`. Edits
+    of other tensors through `tensor.data` are invisible to the cache, as they are to autograd.
+
+    Args:
+        method: A method whose arguments are hashable and are passed by position.
+
+    Returns:
+        The method with a cache. Each block keeps its latest 64 results.
+
+    Examples:
+        >>> class Wiener(Block):
+        ...     @precomputed
+        ...     def gain(self, noise_var):
+        ...         print("building")
+        ...         return 1 / (1 + noise_var)
+        >>> block = Wiener()
+        >>> block.gain(0.25), block.gain(0.25)
+        building
+        (0.8, 0.8)
     """
 
     @wraps(method)

@@ -1,4 +1,7 @@
-"""The errors and the warning that phytorch gives, and the wording that they share."""
+"""The errors and the warning that phytorch gives.
+
+Catch `ParameterError` for a bad argument, and filter `SetupWarning` for a doubtful setting.
+"""
 
 import difflib
 import re
@@ -9,7 +12,17 @@ from pathlib import PurePath
 class ParameterError(ValueError):
     """A parameter has a value that cannot work.
 
-    The command line replaces `name` by the config key that the value came from.
+    Its message reads `name=value: remedy`. The command line replaces `name` by the config key that
+    the value came from. Raise it in a block of your own to get the same treatment.
+
+    Args:
+        name: The name of the parameter.
+        value: The value that was given. A long one is shortened in the message.
+        remedy: What to give instead, as a clause in lower case.
+
+    Examples:
+        >>> print(ParameterError("cp", -1, "give an integer of at least 0"))
+        cp=-1: give an integer of at least 0
     """
 
     def __init__(self, name: str, value: object, remedy: str) -> None:
@@ -20,7 +33,7 @@ class ParameterError(ValueError):
 
     @property
     def wants_one_value(self) -> bool:
-        """Whether the value is a list, where a number, a flag or a name was asked for."""
+        """Whether the value is a list, where one number, flag or name was asked for."""
         asked = re.match("give (an integer|a finite number|true or)|choose", self.remedy)
         return isinstance(self.value, list) and bool(self.value and asked)
 
@@ -33,15 +46,27 @@ class ParameterError(ValueError):
 
 
 class SetupWarning(UserWarning):
-    """The setting can be simulated, but is probably not what was meant."""
+    """The setting can be simulated, but is probably not what was meant, as with a short guard."""
 
 
 class SimulationError(RuntimeError):
-    """A curve gave no usable value."""
+    """A simulated curve gave no usable value, such as a NaN."""
 
 
 def suggestion(name: str, options: Sequence[str]) -> str:
-    """The remedy for an unknown `name`."""
+    """Word the remedy of a `ParameterError` for a name that is not known.
+
+    Args:
+        name: The name that was given.
+        options: The names that are allowed.
+
+    Returns:
+        A question with the closest option, or a list of all if none is close.
+
+    Examples:
+        >>> suggestion("exakt", ["one_tap", "exact"])
+        'did you mean exact?'
+    """
     if not options:
         return "leave it out"
     close = difflib.get_close_matches(name, options, n=1)

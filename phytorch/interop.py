@@ -1,4 +1,8 @@
-"""Our receivers in the scripts of other toolkits. Nothing here imports those toolkits."""
+"""The receivers of phytorch, for use in the scripts of other toolkits.
+
+`SionnaPuschReceiver` takes the place of the 5G NR uplink receiver in a Sionna script. This module
+does not import Sionna.
+"""
 
 import math
 from typing import Any
@@ -22,19 +26,39 @@ _STRAY = 1e-3  # of the power, spread over all taps, since the filter's end is n
 
 
 class SionnaPuschReceiver(Block):
-    """A `SlotReceiver` in the place of Sionna's `PUSCHReceiver(input_domain="time")`.
+    """A `SlotReceiver` that takes the place of Sionna's `PUSCHReceiver(input_domain="time")`.
 
-    It knows only bounds on the channel. It takes one or several layers and users, and codebook
-    precoding, at one base station.
+    It decodes the physical uplink shared channel (PUSCH) that Sionna's transmitter sends, and
+    estimates and cancels the inter-carrier interference of a fast channel. It is told only the
+    largest Doppler shift and delay, and assumes a channel that is flat up to those. It handles
+    several layers and users, and codebook precoding, at one base station.
 
     Args:
-        pusch_transmitter: Sionna's `PUSCHTransmitter`.
-        doppler_hz: the largest Doppler shift.
-        max_delay_s: the delay of the latest path.
-        l_min: the first tap of the `TimeChannel`; 0 or less.
-        passes: the most through decoder, estimator and detector, after the first.
-        return_tb_crc_status: also return whether each block's CRC holds.
-        channel_power: the mean power of the channel between two antennas.
+        pusch_transmitter: Sionna's `PUSCHTransmitter`, with `output_domain="time"`.
+        doppler_hz: The largest Doppler shift, up to two subcarrier spacings.
+        max_delay_s: The delay of the latest path in seconds, up to half an OFDM symbol.
+        l_min: The index of the first tap of Sionna's `TimeChannel`, which is 0 or less.
+        passes: The most passes through decoder, estimator and detector after the first.
+        return_tb_crc_status: Also return whether each transport block's cyclic redundancy check
+            (CRC) holds.
+        channel_power: The mean power of the channel between two antennas.
+
+    Attributes:
+        receiver: The `SlotReceiver` that does the work.
+
+    Examples:
+        ```python
+        from sionna.phy import channel, nr
+
+        config = nr.PUSCHConfig(pusch_dmrs_config=nr.PUSCHDMRSConfig(additional_position=3))
+        send = nr.PUSCHTransmitter(config, output_domain="time")
+        grid = send.resource_grid
+        model = channel.tr38901.TDL("C", 100e-9, 3.5e9, min_speed=139.0, num_rx_ant=2)
+        fade = channel.TimeChannel(model, grid.bandwidth, grid.num_time_samples)
+        receive = SionnaPuschReceiver(send, doppler_hz=1620, max_delay_s=1e-6, l_min=fade.l_min)
+        signal, bits = send(8)
+        decoded = receive(fade(signal, 0.01), 0.01)  # with the shape of bits
+        ```
     """
 
     def __init__(
@@ -70,11 +94,16 @@ class SionnaPuschReceiver(Block):
         self._returns_crc = check.flag("return_tb_crc_status", return_tb_crc_status)
 
     def forward(self, y: Tensor, no: float | Tensor) -> Tensor | tuple[Tensor, Tensor]:
-        """The bits `[batch, users, tb_size]`, as real numbers, and on request `[batch, users]`.
+        """Decode one slot for each example. The arguments have Sionna's names.
 
         Args:
-            y: `[batch, 1, antennas, samples]`, as the `TimeChannel` returns it.
-            no: the noise variance: a number, or a tensor with the first axes of `y`.
+            y: The received samples `[batch, 1, antennas, samples]`, as `TimeChannel` gives them.
+            no: The noise variance: a number, or a tensor `[batch]`, `[batch, 1]` or
+                `[batch, 1, antennas]`.
+
+        Returns:
+            The bits `[batch, users, tb_size]`, as real numbers. With `return_tb_crc_status`, a pair
+            of those and whether each CRC holds, `[batch, users]`.
         """
         length = self.receiver.transmitter.slot.n_samples
         if y.ndim != 4 or y.shape[1] != 1 or y.shape[-1] < length:
@@ -85,13 +114,12 @@ class SionnaPuschReceiver(Block):
         padded = torch.nn.functional.pad(y[:, 0], (0, self._start))
         samples = padded[..., self._start : self._start + length]
         if isinstance(no, Tensor):
-            each = (
-                no.to(y.device).reshape(*no.shape, *[1] * (3 - no.ndim)).expand(y.shape[:3])[:, 0]
-            )
-            no = each.mean(-1)
-            samples = samples * (no[:, None] / each).nan_to_num(1.0).sqrt()[..., None].to(
-                y.real.dtype
-            )
+            # Scale each antenna, so that all have the mean of their noise variances.
+            aligned = no.to(y.device).reshape(*no.shape, *[1] * (3 - no.ndim))
+            by_antenna = aligned.expand(y.shape[:3])[:, 0]
+            no = by_antenna.mean(-1)
+            gains = (no[:, None] / by_antenna).nan_to_num(1.0).sqrt()
+            samples = samples * gains[..., None].to(y.real.dtype)
         found = self.receiver(samples, no)
         bits = found.bits.to(y.real.dtype)
         return (bits, found.crc_ok) if self._returns_crc else bits
@@ -107,7 +135,11 @@ def _slot(grid: Any) -> Slot:
 
 
 def _transport_blocks(transmitter: Any, scheme: Mcs) -> list[TransportBlock]:
-    """Ours that encode as Sionna's do. Near a threshold it takes the other base graph."""
+    """Transport blocks that encode as Sionna's do.
+
+    Near a threshold Sionna takes the other base graph than the standard, so a rate that selects
+    each graph is tried on one message.
+    """
     configs, encoder = transmitter._pusch_configs, transmitter._tb_encoder
     sizes = int(configs[0].tb_size), int(configs[0].num_coded_bits), scheme.bits_per_symbol
     message = random_bits((1, len(configs), sizes[0]), torch.Generator().manual_seed(0))
@@ -130,7 +162,11 @@ def _transport_blocks(transmitter: Any, scheme: Mcs) -> list[TransportBlock]:
 
 
 def _prior(max_delay: float, doppler: float, lead: int) -> ChannelStatistics:
-    """Flat in delay, as taps: without guard subcarriers, a cut sinc differs from its path."""
+    """A prior that is flat in delay, given as taps and not as paths.
+
+    Sionna cuts its sinc pulses off, and without guard subcarriers a cut pulse differs from its
+    path.
+    """
     paths, delays = robust_statistics(max_delay, doppler).by_path()
     taps = torch.arange(-lead, math.ceil(max_delay) + _TAIL)
     factor = torch.sinc(taps[:, None] - delays) * paths.tap_factor.diagonal()

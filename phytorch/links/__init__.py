@@ -1,7 +1,22 @@
-"""Whole chains: blocks in, one value of each metric per channel draw out.
+"""Whole links: transmitters, receivers, and the random experiments that compare them.
 
-The links are in `.chains` and their receivers in `.receivers`. Curves that are not a
-plain receiver are in `.curves`, and the losses for training in `.objectives`.
+For 5G New Radio (NR), or any other slot of OFDM symbols with a code and antennas:
+
+- `NrTransmitter` turns bits into the samples of the standard's uplink. `SlotTransmitter` does so
+  for a slot of your own.
+- `SlotReceiver` turns anyone's samples back into bits, and returns a `Reception`. `slot_estimator`
+  builds its channel estimator.
+- `SlotLink` sends slots over a fading channel, and scores several receivers on the same draws.
+
+For one block of OFDM, single carrier, OTFS or AFDM, use `BlockLink` with a `Receiver` or an
+`IterativeReceiver`. The functions named `matched_...` choose a guard, pilots or a band that suit a
+channel. `StreamLink`, `GridLink`, `Uplink`, `AlamoutiLink`, `MultiuserLink`, `EmissionLink` and
+`GoodputLink` each serve one kind of study.
+
+Every link is a `Link`. Calling it gives one value of each metric for each trial, and `simulate`
+turns those into curves with confidence intervals. `LinkLoss`, `SnrRangeLoss` and `SlotLoss` train
+pilots, windows and networks through a link. `phytorch.links.bursts` prepares a signal for a radio,
+and `phytorch.links.curves` has the bounds and closed forms of particular experiments.
 """
 
 from phytorch import _moved

@@ -1,4 +1,4 @@
-"""The things that the runner can turn into curves."""
+"""The three kinds of curve that the runner plots: of a link, a measure and a closed form."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -25,21 +25,27 @@ Axis = tuple[str, Sequence[float]]
 
 
 class Link(Block, ABC):
-    """A random experiment with competing curves.
+    """A random experiment that scores one or several curves, such as competing receivers.
 
-    Drawing and evaluating are apart, so that all curves and all SNRs see the same bits, channels
-    and noise. The metric `diverged` is a report: it keeps no point running, and the runner warns
-    where it is not zero.
+    A trial is one independent draw of bits, channel and noise. `draw` makes trials and `evaluate`
+    scores them, so that all curves at all SNRs can share the same trials. Call the link to do both
+    once, or give it to `simulate` for means with confidence intervals. A subclass defines `curves`,
+    `draw`, `evaluate` and `workspace`.
 
-    Attributes:
-        limits: the largest possible value of each metric that has one, such as an error rate.
-        derived: metrics that are a monotone function of another one's mean, with that one's name.
-            With several names, the function takes each mean, and moves with all in one direction.
+    The metric `diverged` is only a report. The runner draws no further trials for its sake, and
+    warns where it is not zero.
 
     Args:
-        code: makes each trial's data one scrambled codeword. `ber` then counts the message's
-            bits, and comes with `fer`, the frame error rate.
-        impairments: the hardware.
+        code: A channel code, which makes each trial's data one scrambled codeword. `ber` then
+            counts the bits of the message, and comes with `fer`, the frame error rate. None sends
+            uncoded bits.
+        impairments: The amplifier, oscillator and timing errors. None means ideal hardware.
+
+    Attributes:
+        limits: The largest possible value of each metric that has one, such as 1 for an error rate.
+        derived: Metrics that are computed from the means of others. Each name maps to the name of
+            its source and a monotone function. With a tuple of sources, the function takes each
+            mean, and must rise with all or fall with all.
     """
 
     limits: Mapping[str, float] = MappingProxyType({})
@@ -56,50 +62,113 @@ class Link(Block, ABC):
     @property
     @abstractmethod
     def curves(self) -> list[str]:
-        """The names of the curves."""
+        """The names of the curves that `evaluate` can score."""
 
     @property
     def needs_snr(self) -> bool:
-        """Whether any curve depends on the noise."""
+        """Whether any curve depends on the noise variance."""
         return True
 
     def axis(self, curve: str) -> Axis | None:
-        """For a curve that gives `[blocks, points]`, such as a distribution."""
+        """Describe the further axis of a curve that has several values in each trial.
+
+        Args:
+            curve: One of the names in `curves`.
+
+        Returns:
+            The name of the axis and its points, such as the thresholds of a distribution. The
+            curve's metrics are then `[n_blocks, points]`. None if it has one value in each trial.
+        """
         return None
 
     def energy_per_bit(self, curve: str) -> float:
-        """The energy sent for each bit of a message, pilots and guard included."""
+        r"""The energy that is sent for each bit of a message, pilots and guard included.
+
+        It converts between the two ratios: $E_b/N_0 = E_b / \sigma^2$, where $\sigma^2$ is the
+        noise variance.
+
+        Args:
+            curve: One of the names in `curves`.
+
+        Returns:
+            The energy $E_b$, in units in which a data symbol has energy 1 by default.
+
+        Raises:
+            ParameterError: If the link does not define it.
+        """
         raise ParameterError("ebno_db", "…", f"{type(self).__name__} has no Eb/N0; use snr_db")
 
-    def _rate(self, frame_bits: int) -> float:
-        """The share of a frame's bits that is message; this also checks that the code fits."""
+    def _code_rate(self, frame_bits: int) -> float:
+        """The code rate on a frame of this many bits. It also checks that the code fits."""
         if not frame_bits:
             raise ParameterError("pilots", "…", "they leave no data, as codes and Eb/N0 need")
         return 1.0 if self.code is None else self.code.sizes(frame_bits)[0] / frame_bits
 
     @abstractmethod
     def draw(self, n_blocks: int, generator: torch.Generator) -> Any:
-        """Independent trials, as a named tuple of tensors whose first axis has `n_blocks`."""
+        """Draw independent trials: bits, channels and noise of unit variance.
+
+        Args:
+            n_blocks: The number of trials.
+            generator: The source of all randomness, on the link's device.
+
+        Returns:
+            A named tuple of tensors, each with the shape `[n_blocks, ...]`.
+        """
 
     @abstractmethod
     def evaluate(self, draw: Any, noise_var: float, curves: Sequence[str]) -> Metrics:
-        """The metrics of the given curves on each trial."""
+        """Score curves on trials that have been drawn.
+
+        Args:
+            draw: What `draw` returned.
+            noise_var: The noise variance per complex sample, `10 ** (-snr_db / 10)`.
+            curves: The names of the curves to score.
+
+        Returns:
+            For each curve and metric, as in `result["exact"]["ber"]`, a tensor of shape
+            `[n_blocks]`, or `[n_blocks, points]` if the curve has an `axis`.
+        """
 
     @abstractmethod
     def workspace(self, curves: Sequence[str]) -> int:
-        """About how many complex numbers a trial takes with these curves, its draw included."""
+        """Estimate the memory of one trial, from which the runner chooses its batch size.
+
+        Args:
+            curves: The names of the curves that will be scored. An empty list counts the draw
+                alone.
+
+        Returns:
+            The approximate number of complex values that a trial holds, its draw included.
+        """
 
     def forward(self, n_blocks: int, snr_db: float, generator: torch.Generator) -> Metrics:
-        """Draw trials and evaluate every curve on them."""
+        """Draw trials, and score every curve on them.
+
+        Args:
+            n_blocks: The number of trials.
+            snr_db: The signal-to-noise ratio in dB, which sets the noise variance to
+                `10 ** (-snr_db / 10)`.
+            generator: The source of all randomness, on the link's device.
+
+        Returns:
+            For each curve and metric, as in `result["exact"]["ber"]`, a tensor of shape
+            `[n_blocks]`, or `[n_blocks, points]` if the curve has an `axis`.
+        """
         return self.evaluate(
             self.draw(n_blocks, generator), snr_db_to_noise_var(snr_db), self.curves
         )
 
 
 class Measure(Block, ABC):
-    """A curve of a link that is computed from what was drawn, with no receiver: a bound, say.
+    """A curve that is computed from a link's draws without a receiver, such as a bound.
 
-    Its attributes are those of a `ClosedForm`.
+    Put it among the `receivers` of a `BlockLink` or an `Uplink`. A subclass defines `forward`.
+
+    Attributes:
+        axis: The name and the points of a further, last axis of its values. None if it has none.
+        needs_snr: Whether its values depend on the noise variance.
+        allows_for: Which of `code` and `impairments` the link may have without making it wrong.
     """
 
     axis: Axis | None = None
@@ -108,15 +177,27 @@ class Measure(Block, ABC):
 
     @abstractmethod
     def forward(self, draw: Any, noise_var: float) -> dict[str, Tensor]:
-        """Each metric's value on each trial."""
+        """Compute the metrics of each trial.
+
+        Args:
+            draw: What the link's `draw` returned: a `Transmission` for a `BlockLink`.
+            noise_var: The noise variance per complex sample.
+
+        Returns:
+            A tensor for each metric, of shape `[n_blocks]`, or `[n_blocks, points]` with an `axis`.
+        """
 
 
 class ClosedForm(Block, ABC):
     """A curve that needs no simulation.
 
+    A subclass defines `forward`. `FixedValues` and `Formula` make one from numbers or a function.
+
     Attributes:
-        needs_snr: if false, it is evaluated once, and not at each SNR.
-        allows_for: of `code` and `impairments`, those that its values hold with.
+        axis: The name and the points of a further axis of its values. None if it has none.
+        needs_snr: Whether it is listed at each SNR. If false, it is evaluated once.
+        allows_for: Which of `code` and `impairments` an experiment may have without making it
+            wrong.
     """
 
     axis: Axis | None = None
@@ -125,11 +206,18 @@ class ClosedForm(Block, ABC):
 
     @abstractmethod
     def forward(self, noise_var: float | None) -> dict[str, Tensor]:
-        """Each metric's value. `noise_var` is None in an experiment without an SNR."""
+        """Compute the metrics at one noise variance.
+
+        Args:
+            noise_var: The noise variance per complex sample. None in an experiment without an SNR.
+
+        Returns:
+            A tensor for each metric: a scalar, or `[points]` with an `axis`.
+        """
 
 
 def warn_of_doppler(channel: ChannelStatistics, n: int) -> None:
-    """For a link on `n` tones that do not interfere: warn if they would, by more than 1%."""
+    """For a link that leaves out ICI between its `n` subcarriers: warn if that exceeds 1%."""
     if (ici := float(theory.ici_power(channel, n))) > _MOST_ICI:
         message = (
             f"this link takes the channel to stand still within a symbol, and so leaves out "

@@ -1,4 +1,4 @@
-"""Defaults that follow the channel. Each function also takes the value outright."""
+"""Guards, pilots and model orders that suit a channel. A value that is given is always kept."""
 
 import math
 from collections.abc import Callable
@@ -50,25 +50,39 @@ def matched_waveform(
     c2: float | None = None,
     symbols: int | None = None,
 ) -> Waveform:
-    """A waveform whose guard, unless `cp` is given, just covers the channel and its ramp.
+    r"""Build a waveform by name, with a guard that just covers the channel.
 
     Args:
-        guard: `cyclic`; `zero` or `known`, both received by the longer FFT; or
-            `overlap_add`, which is zero padding received by that method. See `Padded`.
-        kind: `ofdm`, `single_carrier`, `otfs`, `afdm` or `ocdm`.
-        doppler_bins: of `Otfs`, as is `prefix`.
-        c1: of `Afdm`. By default `2 n c1` is `2 (a + 1) + 1`, for a largest Doppler
-            shift of `a` whole spacings; the further one keeps fractional shifts apart.
-        c2: by default `1 / (2π n)`, which is small and irrational.
-        symbols: fill a frame of so many symbols, each of `n` subcarriers and a guard. OFDM and
-            OTFS then have a guard for each symbol. The others have one in all, and use the samples
-            that this saves for more data. So all have the same bandwidth and duration.
+        channel: The statistics, whose taps set the guard and whose Doppler shift sets AFDM's chirp.
+        n: The symbols in a block, or with `symbols` the subcarriers of each symbol.
+        cp: The samples of guard. None gives `channel.n_taps - 1 + rolloff`.
+        rolloff: The samples of the transmit window's ramp, which needs a cyclic guard.
+        guard: `cyclic` is a cyclic prefix. `zero` and `known` are zeros or a known sequence,
+            received by a longer FFT. `overlap_add` is zeros, received by overlap and add. See
+            `Padded`.
+        kind: `ofdm`, `single_carrier`, `otfs` (orthogonal time frequency space), `afdm` (affine
+            frequency division multiplexing) or `ocdm` (orthogonal chirp division multiplexing).
+        doppler_bins: For `Otfs`, the size of its grid in Doppler. None takes its default.
+        prefix: For `Otfs`, whether the `frame` has one prefix or each `symbol` its own.
+        c1: For `Afdm`, the chirp rate in time. None gives $2 n c_1 = 2 (a + 1) + 1$, where $a$ is
+            the largest Doppler shift in whole subcarrier spacings. The added 1 keeps fractional
+            shifts apart.
+        c2: For `Afdm`, the second chirp rate. None gives $1 / (2 \pi n)$, which is small and
+            irrational.
+        symbols: Fill the time of this many OFDM symbols with their guards, so that all waveforms
+            have the same bandwidth and duration. OFDM and OTFS then have a guard for each symbol.
+            The others have one in all, and send data on the samples that this saves. None gives one
+            block.
 
-    >>> from phytorch.channel import make_channel
-    >>> frames = [matched_waveform(make_channel(n_taps=3), 64, kind=kind, symbols=16)
-    ...           for kind in ("ofdm", "otfs", "afdm")]
-    >>> [(frame.n, frame.period) for frame in frames]
-    [(1024, 1056), (1024, 1056), (1054, 1056)]
+    Returns:
+        The waveform.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> frames = [matched_waveform(make_channel(n_taps=3), 64, kind=kind, symbols=16)
+        ...           for kind in ("ofdm", "otfs", "afdm")]
+        >>> [(frame.n, frame.period) for frame in frames]
+        [(1024, 1056), (1024, 1056), (1054, 1056)]
     """
     n = check.integer("n", n, 1)
     given = {"doppler_bins": doppler_bins, "prefix": prefix, "c1": c1, "c2": c2}
@@ -142,7 +156,21 @@ def _block(
 def prefix_samples(
     n: int, subcarrier_spacing_hz: float, prefix_ns: float, cp: float | None = None
 ) -> float:
-    """`cp`, or else the samples that a prefix of this duration spans."""
+    """Convert the duration of a cyclic prefix to samples.
+
+    Args:
+        n: The FFT size.
+        subcarrier_spacing_hz: The subcarrier spacing. Times `n`, it is the sample rate.
+        prefix_ns: The duration of the prefix in nanoseconds.
+        cp: A number of samples to return instead. None converts the duration.
+
+    Returns:
+        The length of the prefix in samples, which need not be whole.
+
+    Examples:
+        >>> prefix_samples(1024, 15e3, prefix_ns=4687.5)
+        72.0
+    """
     rate = check.integer("n", n, 1) * check.positive("subcarrier_spacing_hz", subcarrier_spacing_hz)
     if cp is not None:
         return cp
@@ -159,10 +187,29 @@ def matched_frame_bem(
     oversampling: float = 2.0,
     window: Window | None = None,
 ) -> Bem:
-    """One BEM over a frame and its guards; see `make_bem`.
+    r"""Build one basis expansion model (BEM) over a whole frame of blocks and their guards.
 
-    By default the order is 4 for every 1.3 Doppler cycles in the frame, or part of them, which
-    gives the orders of Tang 2007, section 5.5. A frame of one block gets half, and no guard.
+    The default order is $4 \lceil f_D T / 1.3 \rceil$, and at least 4, where $f_D T$ is the number
+    of Doppler cycles in the frame. That gives the orders of Tang 2007, section 5.5. A frame of one
+    block gets half that order, over the block without its guard.
+
+    Args:
+        channel: The statistics, which give the largest Doppler shift.
+        pilots: The layout of the frame, which gives the times of its samples.
+        kind: The basis, as in `make_bem`. The default is oversampled complex exponentials.
+        order: The number of basis functions minus 1. None follows the rule above.
+        oversampling: For `oce`, the period of the exponentials over the frame's length.
+        window: The receiver window that the model allows for. None means no window.
+
+    Returns:
+        The model, over the samples that the receiver keeps.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import frame_pilots
+        >>> pilots = frame_pilots(Ofdm(64, cp=4), "block")
+        >>> matched_frame_bem(make_channel(n_taps=3, doppler=0.004), pilots).order
+        8
     """
     single = len(pilots.layouts) == 1
     n, times = (len(pilots.times), None) if single else (pilots.length, pilots.times)
@@ -172,7 +219,22 @@ def matched_frame_bem(
 
 
 def matched_band(channel: ChannelStatistics, n: int, band: int | None = None) -> int:
-    """A banded equalizer's Q; unless it is given, twice the BEM order that the channel needs."""
+    """Choose how many diagonals a banded equalizer keeps beside the main one.
+
+    Args:
+        channel: The statistics, which give the largest Doppler shift.
+        n: The number of subcarriers.
+        band: An even number to check and return instead. None chooses one.
+
+    Returns:
+        The band Q: twice the order that a basis expansion model of this channel needs, and at least
+        2.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> matched_band(make_channel(doppler=0.004), 256)
+        8
+    """
     if band is None:
         return 2 * min(max(1, sufficient_order(channel, n)), (n - 1) // 2)
     return check.band("band", band, n)
@@ -187,13 +249,34 @@ def matched_fdkd(
     power: float = 1.0,
     nulls: int | Positions = 0,
 ) -> PilotLayout:
-    """FDKD pilots for a channel and its BEM; see `fdkd_pilots`.
+    """Choose frequency-domain Kronecker delta (FDKD) pilots for a channel.
 
-    By default a cluster has `2 · order + 1` tones, and there are as few clusters as would
-    estimate the channel, if it stood still, to within twice the noise at 40 dB. That is one per
-    independent tap, and fewer than the taps where off-grid paths correlate them. Unless `count`
-    is given, the clusters shrink, width first, until they leave a quarter of the tones to data; the
-    estimator says if they are then too small.
+    These are evenly spaced clusters of subcarriers, each with one pilot amid zeros; see
+    `fdkd_pilots`. By default there are as few clusters as would estimate a static channel to within
+    twice the noise variance at 40 dB. That is one for each independent tap, and fewer than the taps
+    where paths off the sample grid correlate them.
+
+    Unless `count` is given, the clusters shrink, first in width, until they leave a quarter of the
+    subcarriers to data. The estimator says so if they are then too small.
+
+    Args:
+        channel: The statistics of the channel.
+        n: The number of subcarriers.
+        bem: The estimator's basis expansion model, whose order sets the width. None takes the order
+            that the channel needs.
+        count: The number of clusters. None chooses it as above.
+        width: The subcarriers in a cluster, an odd number. None gives `2 * order + 1`.
+        power: The mean energy of a cluster's subcarriers, zeros included.
+        nulls: The subcarriers that carry nothing: their number at the band edge, or their indices
+            `[count]`.
+
+    Returns:
+        The layout of pilots and data.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> matched_fdkd(make_channel(n_taps=6, doppler=0.004), 256).n_data  # 6 clusters of 9
+        202
     """
     used = used_tones(n, nulls)
     room = max(1, int(_MOST_PILOTS * len(used)))
@@ -216,16 +299,48 @@ def matched_tdkd(
     offset: int | None = None,
     power: float = 1.0,
 ) -> PilotLayout:
-    """TDKD pilots for a channel; by default one for each function of its BEM."""
+    """Choose time-domain Kronecker delta (TDKD) pilots for a single carrier on a channel.
+
+    Each is an impulse with `channel.n_taps - 1` zeros on either side; see `tdkd_pilots`.
+
+    Args:
+        channel: The statistics of the channel.
+        n: The symbols in a block.
+        bem: The estimator's basis expansion model. None takes the order that the channel needs.
+        count: The number of clusters. None gives one for each basis function.
+        offset: Where the clusters begin, as in `tdkd_pilots`. None takes its default.
+        power: The mean energy of a cluster's symbols, zeros included.
+
+    Returns:
+        The layout of pilots and data.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> matched_tdkd(make_channel(n_taps=3), 64, count=2).n_data  # 2 clusters of 5
+        54
+    """
     if count is None:
         count = 1 + (sufficient_order(channel, n) if bem is None else bem.order)
     return tdkd_pilots(n, count, channel.n_taps, offset, power)
 
 
 def trim_margin(channel: ChannelStatistics, trim: int) -> int:
-    """An estimator's margin on a single carrier, from the Δ of Tang 2007, eq. 7.3.
+    r"""Convert the trim of Tang 2007, eq. 7.3, to the `margin` of an estimator on a single carrier.
 
-    Δ = 0 observes every sample that a cluster reaches, and Δ = L only those free of data.
+    With $L + 1$ taps, a trim of $\Delta = 0$ observes every sample that a pilot cluster reaches,
+    and $\Delta = L$ only those that are free of data.
+
+    Args:
+        channel: The statistics, which give the number of taps.
+        trim: The trim $\Delta$, from 0 to $L$.
+
+    Returns:
+        The margin, $L - \Delta$.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> trim_margin(make_channel(n_taps=6), trim=2)
+        3
     """
     memory = channel.n_taps - 1
     if check.integer("trim", trim) > memory:
@@ -234,6 +349,7 @@ def trim_margin(channel: ChannelStatistics, trim: int) -> int:
 
 
 def _sufficient_count(channel: ChannelStatistics, n: int, used: torch.Tensor, most: int) -> int:
+    """The fewest even pilots, up to `most`, whose LMMSE error is within twice the trial noise."""
     factor = channel.tap_factor
     response = (dft_rows(torch.arange(channel.n_taps), n).mT @ factor)[used] / len(used) ** 0.5
     response = low_rank_factor(response, _TRIAL_NOISE / 100)

@@ -1,4 +1,4 @@
-"""The parts of a slot's link that follow from its channel, by the names that a config uses."""
+"""Functions that build a slot's estimator and its users' channels from a few named choices."""
 
 from collections.abc import Sequence
 
@@ -23,17 +23,30 @@ def slot_estimator(
     ici: bool = True,
     linewidth: float = 0.0,
 ) -> Block:
-    """The estimator of a receiver that knows so much of the channel.
+    """Build the channel estimator of a `SlotReceiver`, from what the receiver may know.
 
     Args:
-        transmitter: with its slot and its users.
-        channel: the true statistics; or a list, one for each user.
-        prior: `matched` knows the statistics and the noise. `robust` knows the noise, the
-            latest path and the largest Doppler shift. `estimated` knows nothing, and finds all
-            that in each slot, with the frequency offset and the timing.
-        ici: false gives the conventional estimator, which counts all ICI as noise.
-        linewidth: of the phase noise, times the sample period. Above 0, a `PhaseTracker`
-            follows it.
+        transmitter: It gives the slot and the number of users.
+        channel: The true statistics, or a list with those of each user.
+        prior: What the estimator is told. `matched` knows the statistics and the noise variance.
+            `robust` knows the noise variance, the latest path and the largest Doppler shift.
+            `estimated` knows nothing, and finds all that in each slot, along with the frequency
+            offset and the timing.
+        ici: Estimate the inter-carrier interference. False gives the conventional estimator, which
+            counts it as noise.
+        linewidth: The linewidth of the oscillator's phase noise times the sample period. Above 0,
+            the estimator also follows each symbol's phase.
+
+    Returns:
+        A `SlotLmmseEstimator`, or for `estimated` a `SlotAdaptiveEstimator`. With a linewidth, a
+        `PhaseTracker` wraps it.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.links import NrTransmitter
+        >>> send, channel = NrTransmitter(resource_blocks=1), make_channel(n_taps=3, doppler=1e-3)
+        >>> type(slot_estimator(send, channel, prior="robust")).__name__
+        'SlotLmmseEstimator'
     """
     slot, channels = transmitter.slot, by_user(transmitter.slot, channel)
     estimator: SlotLmmseEstimator | SlotAdaptiveEstimator
@@ -56,12 +69,23 @@ def user_channels(
     channel: ChannelStatistics,
     speed_shares: Sequence[float] | None = None,
 ) -> ChannelStatistics | list[ChannelStatistics]:
-    """A channel for each user, with the same paths and a speed of its own.
+    """Give each user of a slot a channel with the same paths and a speed of its own.
 
     Args:
-        transmitter: with its users.
-        channel: the statistics at the full speed.
-        speed_shares: each user's share of that speed, from 0 to 1; None gives all the full one.
+        transmitter: It gives the number of users.
+        channel: The statistics at the full speed.
+        speed_shares: Each user's fraction of that speed, from 0 to 1. None gives all the full
+            speed.
+
+    Returns:
+        A list with the statistics of each user, or `channel` itself without `speed_shares`.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.links import NrTransmitter
+        >>> send = NrTransmitter(resource_blocks=1, users=2)
+        >>> [x.doppler for x in user_channels(send, make_channel(doppler=0.002), [1, 0.5])]
+        [0.002, 0.001]
     """
     if speed_shares is None:
         return channel

@@ -202,7 +202,9 @@ def test_a_slot_is_received_alike_alone_in_any_batch_and_with_its_own_noise(rng,
     samples, _ = received(link, 6, levels[:, None, None, None], rng)
     receiver = link.receiver("iterative")
     alone = [receiver(x, level) for x, level in zip(samples, levels, strict=True)]
-    monkeypatch.setattr("phytorch.links.receivers.slot.budget", lambda _: 4 * receiver.workspace(2))
+    monkeypatch.setattr(
+        "phytorch.links.receivers.slot.budget", lambda _: 4 * receiver._workspace(2)
+    )
     whole = receiver(samples.view(2, 3, 2, -1), levels.view(2, 3))
     assert whole.crc_ok.flatten().tolist() == [bool(x.crc_ok) for x in alone]
     assert 0 < whole.crc_ok.sum() < 6

@@ -273,7 +273,7 @@ def test_each_linear_estimator_meets_its_closed_form(rng, scheme):
     linear = ["wiener", "joint", "fft_line"]
     found = link.evaluate(link.draw(1500, rng), 0.05, linear)
     for name in linear:
-        assert_mean(found[name]["nmse"], link._curves[name].estimator.mse(link.channel, 0.05))
+        assert_mean(found[name]["nmse"], link.receiver(name).estimator.mse(link.channel, 0.05))
 
 
 def test_the_raw_estimates_of_each_directed_form(rng):

@@ -17,15 +17,21 @@ _LEAST_NOISE = 1e-3  # of the signal: a radio's own distortion, which silence do
 
 
 class FrameBurst(Burst):
-    """A block or a frame of any waveform as a `Burst`, on one antenna.
+    """A `Burst` that carries the block or the frame of a `BlockLink`, between single antennas.
 
-    The message fills the scored blocks. The receiver assumes the link's channel, so that must be
-    as long and as fast as the real one. The burst is timed to fit its taps.
+    The message fills the scored blocks. The receiver assumes the link's channel, so that channel
+    must be at least as long and as fast as the real one. A burst is timed to fit its taps.
 
     Args:
-        link: with the waveform, the pilots and any code.
-        rate_hz: the waveform's `n` times its subcarrier spacing.
-        curve: the link's receiver to use, which needs an estimator; by default the last such.
+        link: It gives the waveform, the pilots, the constellation and any code.
+        rate_hz: The sample rate, which is the waveform's `n` times its subcarrier spacing.
+        curve: The name of the link's receiver to use, which needs an estimator and an equalizer.
+            None takes the last that has both.
+
+    Examples:
+        ```sh
+        phytorch-radio write sent experiment=ofdm_link 'curves=[exact]'
+        ```
     """
 
     def __init__(self, link: BlockLink, rate_hz: float, curve: str | None = None) -> None:
@@ -73,10 +79,10 @@ class FrameBurst(Burst):
         link, waveform = self.link, self.link.waveform
         blocks = samples[:, waveform.cp :].to(link.device).unflatten(-1, (-1, waveform.period))
         received = waveform.remove_guard(blocks).flatten(-2) * self._power**0.5
-        noise = self._power * max(noise_var or 0, _LEAST_NOISE)
+        noise_var = self._power * max(noise_var or 0, _LEAST_NOISE)
         if isinstance(self.receiver, IterativeReceiver):
-            equalized = self.receiver.iterate(received, noise, None, True, link.code)[1]
+            equalized = self.receiver.iterate(received, noise_var, None, True, link.code)[1]
         else:
-            equalized = self.receiver(received, noise, variance=True)
+            equalized = self.receiver(received, noise_var, variance=True)
         llr = llr_of(link.constellation, equalized)[0]
         return (llr > 0).to(torch.uint8) if link.code is None else link.code.decode(llr), None

@@ -11,22 +11,23 @@ from phytorch.links.receivers.slot import SlotReceiver
 
 
 class SlotBurst(Burst):
-    """Any slot as a `Burst`.
+    """A `Burst` that carries one slot, such as that of an `NrTransmitter`.
 
     Args:
-        transmitter: with its slot and code.
-        rate_hz: the slot's `n` times its subcarrier spacing.
-        receiver: it is given no noise level. By default it has a `SlotAdaptiveEstimator`,
-            and two passes through the decoder.
-        preamble: false sends the slots alone and back to back, and finds them by their pilots.
-            That takes longer, and needs a few resource blocks.
+        transmitter: It gives the slot, the constellation and the code.
+        rate_hz: The sample rate, which is the slot's `n` times its subcarrier spacing.
+        receiver: A receiver whose estimator finds the noise variance itself. None gives one with a
+            `SlotAdaptiveEstimator` and two further passes through the decoder.
+        preamble: False sends the slots alone and back to back, and finds them by their pilots. That
+            search takes longer, and needs a few resource blocks.
 
-    >>> from torch.nn.functional import pad
-    >>> from phytorch.links import NrTransmitter
-    >>> burst = SlotBurst(NrTransmitter(resource_blocks=4, mcs=5), rate_hz=1.92e6)
-    >>> samples = burst.send(torch.ones(1, *burst.message_shape))
-    >>> [arrival.crc_ok for arrival in burst.receive(0.01j * pad(samples, (777, 0)))]
-    [True]
+    Examples:
+        >>> from torch.nn.functional import pad
+        >>> from phytorch.links import NrTransmitter
+        >>> burst = SlotBurst(NrTransmitter(resource_blocks=4, mcs=5), rate_hz=1.92e6)
+        >>> samples = burst.send(torch.ones(1, *burst.message_shape))
+        >>> [arrival.crc_ok for arrival in burst.receive(0.01j * pad(samples, (777, 0)))]
+        [True]
     """
 
     def __init__(

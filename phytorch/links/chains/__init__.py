@@ -1,1 +1,4 @@
-"""One module for each link: what it draws, and how it scores its curves."""
+"""One module for each link, which says what the link draws and how it scores its curves.
+
+Import the links from `phytorch.links`. Start with `SlotLink` or `BlockLink`.
+"""

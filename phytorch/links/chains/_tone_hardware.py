@@ -1,4 +1,4 @@
-"""Impairments for the links that work on tones, by way of the time signal."""
+"""Impairments for the links that work on subcarriers, applied by way of the time signal."""
 
 import torch
 from torch import Tensor
@@ -9,9 +9,10 @@ from phytorch.channel import Impairments
 def transmit(
     impairments: Impairments, tones: Tensor, bins: Tensor, n: int, cp: int, oversampling: int = 1
 ) -> Tensor:
-    """`tones [..., blocks, k]` on the signed `bins` of `n`, behind amplifier and delay.
+    """Send the values `tones [..., blocks, k]` through the amplifier and the timing offset.
 
-    The result holds all bins from `−n // 2` up. What the amplifier puts beyond them is lost.
+    They lie on the subcarriers `bins`, which are signed indices among `n`. The result holds all `n`
+    subcarriers from `−n // 2` up. What the amplifier puts beyond them is lost.
     """
     band = centred_bins(n, tones.device)
     if impairments.amplifier is not None:
@@ -26,18 +27,18 @@ def transmit(
 
 
 def receive(tones: Tensor, rotation: Tensor, bins: Tensor) -> Tensor:
-    """The `bins` of a whole band `[..., blocks, n]` with `rotation` on its samples."""
+    """Multiply a band `[..., blocks, n]` by `rotation` in time, and keep the subcarriers `bins`."""
     blocks = torch.fft.ifft(torch.fft.ifftshift(tones, -1))
     return torch.fft.fft(blocks * rotation.unflatten(-1, tones.shape[-2:]))[..., bins]
 
 
 def sample_times(starts: Tensor, n: int) -> Tensor:
-    """When the samples of blocks with these starts are taken."""
+    """The time of each sample, for blocks of `n` samples that begin at `starts`."""
     return (starts.reshape(-1, 1) + torch.arange(n, device=starts.device)).flatten()
 
 
 def centred_bins(n: int, device: torch.device) -> Tensor:
-    """The signed frequencies of `n` tones, ascending."""
+    """The signed indices of `n` subcarriers, in ascending order."""
     return torch.arange(n, device=device) - n // 2
 
 

@@ -1,11 +1,11 @@
-"""Alamouti codewords over flat Rayleigh gains that change between the two slots."""
+"""Alamouti's code over flat Rayleigh gains that change between its two symbol periods."""
 
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch import theory
@@ -14,7 +14,8 @@ from phytorch.channel.noise import add_noise
 from phytorch.equalization import PairDetector
 from phytorch.errors import ParameterError
 from phytorch.links import scores
-from phytorch.links.base import Link, Metrics
+from phytorch.links.base import Metrics
+from phytorch.links.chains._receivers import LinkOfReceivers
 from phytorch.links.curves.closed_forms import Formula
 from phytorch.modem import Code, Constellation, random_bits
 from phytorch.waveform import alamouti_encode, alamouti_model
@@ -29,18 +30,34 @@ class Codewords(NamedTuple):
     noise: Tensor  # likewise, of unit variance
 
 
-class AlamoutiLink(Link):
-    """The link of Ancora 2010, section 3.3, with a known channel and unit energy in total.
+class AlamoutiLink(LinkOfReceivers[PairDetector]):
+    r"""The link of Alamouti's code over a channel that changes within a codeword.
+
+    $$\tilde{h} = \rho h + \sqrt{1 - |\rho|^2} \, u$$
+
+    $h$ and $\tilde{h}$ are the flat Rayleigh gains of a pair of antennas in the first and the
+    second symbol period, and $u$ is another such gain, independent of $h$. Unless $\rho = 1$, the
+    code is no longer orthogonal, and detectors differ. The receiver knows the channel, and the two
+    transmit antennas send unit energy together (Ancora 2010, section 3.3).
 
     Args:
-        constellation: the data's.
-        receivers: detectors, by curve name.
-        rho: `E h̃ h*` of an antenna's gains in the two slots; it may be complex.
-        codewords: in one trial, each on its own independent gains.
-        n_rx: receive antennas.
-        metrics: of `ber`, `fer` and `ser`.
-        code: see `Link`.
-        impairments: a slot is one sample, and the receive antennas share an oscillator.
+        constellation: The constellation of the data.
+        receivers: A `PairDetector` for each curve's name.
+        rho: The correlation $\rho$, of magnitude at most 1. A config gives a complex one as a
+            string.
+        codewords: The codewords in one trial, each on independent gains.
+        n_rx: The number of receive antennas.
+        metrics: Any of `ber`, `fer` and `ser`: the error rates of bits, trials and symbols.
+        code: An outer code, which makes each trial one of its codewords. None sends uncoded bits.
+        impairments: The hardware. A symbol period counts as one sample, and the receive antennas
+            share an oscillator.
+
+    Examples:
+        >>> qpsk = Constellation("qpsk")
+        >>> link = AlamoutiLink(qpsk, {name: PairDetector(qpsk, name) for name in ("mf", "ml")})
+        >>> found = link(20, snr_db=20, generator=torch.Generator().manual_seed(0))
+        >>> {name: round(metrics["ber"].mean().item(), 2) for name, metrics in found.items()}
+        {'mf': 0.09, 'ml': 0.0}
     """
 
     limits = MappingProxyType({"ber": 1.0, "fer": 1.0, "ser": 1.0})
@@ -58,25 +75,14 @@ class AlamoutiLink(Link):
     ) -> None:
         super().__init__(code, impairments)
         self.constellation, self.rho = constellation, _correlation(rho)
-        self.codewords, self.n_rx = (
-            check.integer("codewords", codewords, 1),
-            check.integer("n_rx", n_rx, 1),
-        )
+        self.codewords = check.integer("codewords", codewords, 1)
+        self.n_rx = check.integer("n_rx", n_rx, 1)
         self.metrics = scores.chosen(metrics, self.limits, code)
-        for name, receiver in receivers.items():
-            if not isinstance(receiver, PairDetector):
-                raise ParameterError(
-                    name, type(receiver).__name__, "a curve must be a PairDetector"
-                )
-        self._curves, self._receivers = dict(receivers), nn.ModuleList(receivers.values())
-
-    @property
-    def curves(self) -> list[str]:
-        return list(self._curves)
+        self._receivers = self._keep(receivers, PairDetector)
 
     def energy_per_bit(self, curve: str) -> float:
-        depth = self.constellation.bits_per_symbol
-        return 1 / (depth * self._rate(2 * self.codewords * depth))
+        bits_per_symbol = self.constellation.bits_per_symbol
+        return 1 / (bits_per_symbol * self._code_rate(2 * self.codewords * bits_per_symbol))
 
     def draw(self, n_blocks: int, generator: torch.Generator) -> Codewords:
         shape = (check.integer("n_blocks", n_blocks, 1), self.codewords, self.n_rx, 2)
@@ -101,10 +107,10 @@ class AlamoutiLink(Link):
     def evaluate(self, draw: Codewords, noise_var: float, curves: Sequence[str]) -> Metrics:
         received, results = add_noise(draw.signal, draw.noise, noise_var), {}
         for curve in curves:
-            symbols = self._curves[curve](received, draw.matrix).flatten(1)
+            symbols = self.receiver(curve)(received, draw.matrix).flatten(1)
             values = scores.decision_errors(self.constellation, symbols, draw.bits)
             if self.code is not None:
-                soft = self._curves[curve].soft(received, draw.matrix, noise_var)
+                soft = self.receiver(curve).soft(received, draw.matrix, noise_var)
                 llr = self.constellation.llr(*soft).flatten(1)
                 values |= scores.decoded_errors(self.code, llr, draw.bits.flatten(1))
             results[curve] = {metric: values[metric] for metric in self.metrics}
@@ -118,10 +124,23 @@ class AlamoutiLink(Link):
 def alamouti_theory(
     constellation: Constellation, kind: str, rho: complex | str = 0.5, n_rx: int = 1
 ) -> Formula:
-    """`ber`: the `ml_lower` or `ml_upper` bound, or that of `zf`, where it is known.
+    """The bit error rate of an `AlamoutiLink` in closed form, or a bound on it.
 
-    The lower bound holds for BPSK and QAM, the upper one for BPSK, and `zf` for one receive
-    antenna. Elsewhere the curve is empty.
+    Args:
+        constellation: The constellation of the data: BPSK or Gray-labelled QAM.
+        kind: `ml_lower` or `ml_upper` for a bound on maximum likelihood detection, or `zf` for the
+            error rate of zero forcing. The upper bound is known only for BPSK, and `zf` only for
+            one receive antenna.
+        rho: The correlation of the gains in the two symbol periods.
+        n_rx: The number of receive antennas.
+
+    Returns:
+        A curve with the metric `ber`. It is empty where no closed form is known.
+
+    Examples:
+        >>> curve = alamouti_theory(Constellation("bpsk"), "zf", rho=0.5)
+        >>> round(curve(noise_var=0.1)["ber"].item(), 4)
+        0.0341
     """
     modulation, size = constellation.modulation, abs(_correlation(rho))
     check.choice("kind", kind, ("ml_lower", "ml_upper", "zf"))

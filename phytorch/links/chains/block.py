@@ -1,4 +1,4 @@
-"""A block, or a frame of blocks, over a doubly selective channel."""
+"""The link of a block, or a frame of blocks, over a channel that fades in time and frequency."""
 
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
@@ -6,7 +6,6 @@ from types import MappingProxyType
 import torch
 from torch import Tensor, nn
 
-from phytorch import _checks as check
 from phytorch.bem import Bem
 from phytorch.block import precomputed
 from phytorch.channel import ChannelStatistics, Impairments
@@ -16,7 +15,8 @@ from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate
 from phytorch.linalg import dft_rows
 from phytorch.links import scores
-from phytorch.links.base import Axis, Link, Measure, Metrics
+from phytorch.links.base import Axis, Measure, Metrics
+from phytorch.links.chains._receivers import LinkOfReceivers
 from phytorch.links.chains.transmitter import Transmission, Transmitter
 from phytorch.links.receivers.block import Receiver
 from phytorch.links.receivers.iterative import IterativeReceiver
@@ -26,36 +26,57 @@ from phytorch.waveform import FrameLayout, PilotLayout, Waveform
 _OF_CHANNEL = ("nmse", "unwindowed_nmse", "tone_nmse", "bem_mse")
 
 
-class BlockLink(Link):
-    """Bits, mapper, pilots, modulator, fading FIR and noise, and then each of several receivers.
+class BlockLink(LinkOfReceivers[Receiver | Measure]):
+    r"""The link of one block of any waveform, from bits over a fading channel to its receivers.
 
-    Each trial is one block, or one frame, on its own channel draw. The filter runs over the guard;
-    if the guard is too short, the block before carries data of its own and leaks into this one.
+    $$y = H A s + w$$
+
+    $s$ holds the pilots and the data, $A$ is the waveform, $H$ the time-varying channel and $w$
+    white Gaussian noise. Each trial is one block, or one frame of blocks, on a channel of its own,
+    between single antennas. The channel's filter also runs over the guard. If the guard is too
+    short, the block before carries data of its own and leaks into this one. For several antennas or
+    the 5G NR slot, use `SlotLink`.
+
+    | Metric | Meaning |
+    |---|---|
+    | `ber`, `fer` | bit and frame error rate, behind the decoder if there is a code |
+    | `mse` | mean squared error of the equalized data |
+    | `mutual_information` | the mean of $\log_2(1 + \text{SINR})$ over the data symbols |
+    | `cross_entropy` | of the log-likelihood ratios, in bits per bit |
+    | `nmse` | squared error of the estimated taps per sample, behind the estimator's window |
+    | `unwindowed_nmse` | the same without the window |
+    | `tone_nmse` | that of their frequency response, on the subcarriers that are not null |
+    | `bem_mse` | squared error of all coefficients of the basis expansion model (BEM) |
+
+    The first four rows score the data; SINR is a symbol's ratio of signal to interference and
+    noise. All but the error rates are differentiable. An iterative equalizer that can diverge adds
+    the metric `diverged`.
 
     Args:
-        constellation: the data's.
-        waveform: with its guard.
-        channel: the true statistics.
-        receivers: receivers and measures, by curve name. A shared estimator runs once.
-        pilots: the layout of a block or a frame; by default one block of data.
-        metrics: of the receivers. `ber`, `fer`, `mse`, `mutual_information` and
-            `cross_entropy`, in bits per bit, score the equalized data. `nmse` is the squared
-            error per sample of the taps behind the estimator's window, `unwindowed_nmse` that
-            without it, and `tone_nmse` that of their response on the tones that are not null;
-            `bem_mse` is `‖ĉ − c‖²`. All but the first two are differentiable. An iteration that
-            can diverge adds `diverged`.
-        fit_to: replace each drawn channel by its fit on this BEM.
-        code: see `Link`.
-        impairments: the amplifier works at the sample rate, so all its distortion stays in band.
+        constellation: The constellation of the data.
+        waveform: The map from symbols to samples, with its guard.
+        channel: The true statistics of the channel.
+        receivers: A `Receiver` or a `Measure` for each curve's name. An estimator that several
+            receivers share runs once.
+        pilots: Where the pilots, null subcarriers and data lie in a block or a frame. None gives
+            one block of data.
+        metrics: The names of the receivers' metrics, from the table.
+        fit_to: A BEM. Each drawn channel is replaced by its fit on it, which removes the modelling
+            error. None keeps the channel as drawn.
+        code: A channel code, which makes each trial's data one codeword. `ber` then comes with
+            `fer`. None sends uncoded bits.
+        impairments: The hardware. The amplifier works at the sample rate, so all its distortion
+            stays in the band. None means ideal hardware.
 
-    >>> from phytorch.channel import make_channel
-    >>> from phytorch.equalization import ExactEqualizer
-    >>> from phytorch.waveform import Ofdm
-    >>> ofdm = Ofdm(64, cp=5)
-    >>> receivers = {"exact": Receiver(ExactEqualizer(ofdm))}
-    >>> link = BlockLink(Constellation("qpsk"), ofdm, make_channel(doppler=0.004), receivers)
-    >>> link(100, snr_db=20, generator=torch.Generator().manual_seed(0))["exact"]["ber"].shape
-    torch.Size([100])
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.equalization import ExactEqualizer
+        >>> from phytorch.waveform import Ofdm
+        >>> ofdm = Ofdm(64, cp=5)
+        >>> receivers = {"exact": Receiver(ExactEqualizer(ofdm))}
+        >>> link = BlockLink(Constellation("qpsk"), ofdm, make_channel(doppler=0.004), receivers)
+        >>> link(100, snr_db=20, generator=torch.Generator().manual_seed(0))["exact"]["ber"].shape
+        torch.Size([100])
     """
 
     limits = MappingProxyType(dict.fromkeys(("ber", "fer", "diverged", "cdf", "ccdf"), 1.0))
@@ -82,23 +103,14 @@ class BlockLink(Link):
         self._equalizes = any(metric in scores.OF_DATA for metric in self.metrics)
         self._variance = scores.needs_variance(self.metrics, constellation, code)
         if code is not None and scores.counts_bits(self.metrics):
-            self._rate(self._frame_bits())
+            self._code_rate(self._frame_bits())
+        self._modules_of_curves = self._keep(receivers, Receiver, Measure)
         for name, receiver in receivers.items():
             self._check_curve(name, receiver)
-        # Registered as a list, since a ModuleDict refuses names such as "v1.2" or "train".
-        self._curves, self._modules_of_curves = dict(receivers), nn.ModuleList(receivers.values())
-
-    @property
-    def curves(self) -> list[str]:
-        return list(self._curves)
 
     @property
     def needs_snr(self) -> bool:
         return any(isinstance(c, Receiver) or c.needs_snr for c in self._curves.values())
-
-    def receiver(self, curve: str) -> Receiver | Measure:
-        """What is behind a curve."""
-        return self._curves[check.choice("curve", curve, self._curves)]
 
     def axis(self, curve: str) -> Axis | None:
         measure = self.receiver(curve)
@@ -113,7 +125,7 @@ class BlockLink(Link):
             silence = torch.zeros(1, waveform.n, dtype=self.dtype, device=self.device)
             energy += len(layouts) * float(scores.energy(waveform(silence)))
         bits = sum(layout.n_data for layout in layouts) * self.constellation.bits_per_symbol
-        return energy / (self._rate(self._frame_bits()) * bits)
+        return energy / (self._code_rate(self._frame_bits()) * bits)
 
     def draw(self, n_blocks: int, generator: torch.Generator) -> Transmission:
         return self._transmitter(n_blocks, generator)
@@ -152,7 +164,7 @@ class BlockLink(Link):
 
     def workspace(self, curves: Sequence[str]) -> int:
         n_taps, chosen = self.channel.n_taps, map(self.receiver, curves if self._equalizes else ())
-        needs = [r.workspace(n_taps, self._variance) for r in chosen if isinstance(r, Receiver)]
+        needs = [r._workspace(n_taps, self._variance) for r in chosen if isinstance(r, Receiver)]
         return self._transmitter.samples * (n_taps + 3) + max(needs, default=0)
 
     def _frame_bits(self) -> int:
@@ -160,10 +172,6 @@ class BlockLink(Link):
         return symbols * self.constellation.bits_per_symbol
 
     def _check_curve(self, name: str, receiver: Receiver | Measure) -> None:
-        if not isinstance(receiver, Receiver | Measure):
-            raise ParameterError(
-                name, type(receiver).__name__, "a curve must be a Receiver or a Measure"
-            )
         if isinstance(receiver, Measure) or not self._equalizes:
             return
         if receiver.equalizer is None:
@@ -198,7 +206,7 @@ class BlockLink(Link):
 
     @precomputed
     def _tone_weights(self) -> Tensor:
-        """`R` such that `‖R h‖²` is the mean power of the response on the tones in use."""
+        """`R` such that `‖R h‖²` is the mean power of the response on the subcarriers in use."""
         layout = self.pilots.layouts[self.pilots.scored[0]]
         used = torch.cat([layout.data_positions, layout.positions])
         response = dft_rows(used, layout.n)[:, : self.channel.n_taps]

@@ -1,4 +1,4 @@
-"""A transmitter on its own: its peaks and its spectrum."""
+"""A transmitter on its own, scored by the peaks and the spectrum of its signal."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -26,23 +26,45 @@ class Emission(NamedTuple):
 
 
 class EmissionLink(Link):
-    """One measure of a frame's signal, behind any pilot selection and impairments.
+    """A transmitter without a channel, scored by the peaks or the spectrum of its signal.
+
+    It has one curve, named as its `measure`, and ignores the SNR. The signal is taken behind any
+    pilot selection and impairments.
+
+    | `measure` | Value |
+    |---|---|
+    | `ccdf` | the share of samples whose power exceeds the mean by each threshold |
+    | `block_ccdf` | the share of blocks whose peak does so; its metric is also called `ccdf` |
+    | `psd` | the power spectral density, up to 1.5 bandwidths from the centre |
+    | `out_of_band` | the share of the power that lies beyond `edge` |
+    | `backoff_db` | the back-off that a Rapp amplifier needs to keep that share at `limit` |
 
     Args:
-        constellation: the data's.
-        frame: with its oversampling and window.
-        measure: `ccdf` of the samples' power or `block_ccdf` of the PAPR, which are both
-            reported as `ccdf`; `psd`; `out_of_band`; or `backoff_db`, that of a Rapp
-            amplifier with this `smoothness` at which the power out of band is `limit`.
-        thresholds_db: of the distributions.
-        edge: bandwidths from the centre, beyond which power is out of band.
-        limit: see `measure`.
-        smoothness: see `measure`.
-        scheme: pilots in place of the frame's.
-        precoding: likewise.
-        selector: makes a `PilotSelector` for that frame.
-        code: has no effect, since a scrambled codeword is as random as no code.
-        impairments: a timing offset has none either.
+        constellation: The constellation of the data.
+        frame: The frame, with its oversampling and its window. A spectrum needs an oversampling of
+            at least 2, and of more than twice `edge`.
+        measure: What to measure, from the table.
+        thresholds_db: The thresholds of the complementary cumulative distribution function (CCDF),
+            in dB above the mean power.
+        edge: The distance from the centre, in bandwidths, beyond which power is out of band.
+        limit: The share of the power out of band that `backoff_db` allows.
+        smoothness: The smoothness of the Rapp amplifier of `backoff_db`.
+        scheme: A pilot scheme of `TonePilots` to use in place of the frame's. None keeps the
+            frame's.
+        precoding: Whether the data is DFT-spread. None keeps the frame's setting.
+        selector: A function that builds a `PilotSelector` when called as `selector(frame=...)`.
+            None sends the frame's fixed pilots.
+        code: It has no effect, since a scrambled codeword is as random as uncoded bits.
+        impairments: The transmitter's hardware. A timing offset has no effect.
+
+    Examples:
+        OFDM exceeds its mean power by 3 dB in about $e^{-2}$ of its samples:
+
+        >>> ofdm = Multicarrier(256, precoding=False)
+        >>> link = EmissionLink(Constellation("qpsk"), ofdm, thresholds_db=[3])
+        >>> found = link(100, snr_db=0, generator=torch.Generator().manual_seed(0))
+        >>> round(found["ccdf"]["ccdf"].mean().item(), 2)
+        0.14
     """
 
     limits = MappingProxyType({"ccdf": 1.0, "out_of_band": 1.0})
@@ -113,10 +135,8 @@ class EmissionLink(Link):
     def evaluate(self, draw: Emission, noise_var: float, curves: Sequence[str]) -> Metrics:
         stream, rate, metric = draw.signal.flatten(1), self.frame.oversampling, self.measure
         if metric.endswith("ccdf"):
-            metric, value = (
-                "ccdf",
-                emissions.power_ccdf(draw.signal, self._thresholds, metric != "ccdf"),
-            )
+            value = emissions.power_ccdf(draw.signal, self._thresholds, metric != "ccdf")
+            metric = "ccdf"
         elif metric == "psd":
             density = emissions.power_spectrum(stream, rate, _RESOLUTION)
             value = density.narrow(-1, density.shape[-1] // 2 - self._reach, 2 * self._reach + 1)

@@ -1,11 +1,11 @@
-"""A resource grid over a channel that stands still within each symbol."""
+"""The link of a resource grid, over a channel that is constant within each OFDM symbol."""
 
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.channel import ChannelStatistics, Impairments, MimoFading, complex_normal
@@ -15,8 +15,9 @@ from phytorch.errors import ParameterError
 from phytorch.linalg import right_multiply, squared_magnitude
 from phytorch.linalg.dense import take
 from phytorch.links import scores
-from phytorch.links.base import Link, Metrics, warn_of_doppler
+from phytorch.links.base import Metrics, warn_of_doppler
 from phytorch.links.chains import _tone_hardware as hardware
+from phytorch.links.chains._receivers import LinkOfReceivers
 from phytorch.links.receivers.grid import GridReceiver
 from phytorch.modem import Code, Constellation, random_bits
 from phytorch.waveform import ResourceGrid
@@ -34,26 +35,44 @@ class GridDraw(NamedTuple):
     noise: Tensor  # likewise, of unit variance
 
 
-class GridLink(Link):
-    """`y = Σ_ports H x + noise` on each element, as in Şenol 2006 and Ancora 2010, chapter 2.
+class GridLink(LinkOfReceivers[GridReceiver]):
+    r"""The link of a resource grid, such as LTE's, without interference between its subcarriers.
 
-    The channel changes from symbol to symbol. Tones do not interfere, and the prefix is taken to
-    cover the channel; a `BlockLink` simulates both.
+    $$Y_r[m, k] = \sum_{p} H_{r,p}[m, k] \, X_p[m, k] + W_r[m, k]$$
+
+    $X_p$ is what antenna port $p$ sends on subcarrier $k$ of OFDM symbol $m$, $H_{r,p}$ the
+    frequency response to receive antenna $r$, and $W_r$ noise. This is the model of Şenol 2006 and
+    of Ancora 2010, chapter 2, for comparing channel estimators. The channel changes only from
+    symbol to symbol, and the cyclic prefix is taken to cover it. A `SlotLink` on the `grid_slot`
+    drops both assumptions.
 
     Args:
-        constellation: the data's.
-        grid: with its pilots and its code.
-        channel: the true statistics of each pair of antennas.
-        receivers: by curve name.
-        metrics: `ser`, `ber` and `fer` of the data. `nmse` is the response's error over its
-            mean power, and `tap_mse` the error per tap, which an estimator without taps lacks.
-            All are means over the scored symbols, and over the pairs of antennas that carry data.
-        n_rx: receive antennas.
-        rx_correlation: see `MimoFading`.
-        tx_correlation: the same.
-        code: see `Link`.
-        impairments: these do make tones interfere. A timing offset has the whole of the shortest
-            prefix to itself, and the receive antennas share an oscillator.
+        constellation: The constellation of the data.
+        grid: The resource grid, with its pilots and any Alamouti code.
+        channel: The true statistics of each pair of antennas.
+        receivers: A `GridReceiver` for each curve's name.
+        metrics: `ser`, `ber` and `fer` are the error rates of symbols, bits and frames. `nmse` is
+            the mean squared error of the frequency response over its mean power. `tap_mse` is the
+            error per tap, for estimators that find taps. All are means over the scored symbols, and
+            over the pairs of antennas that carry data.
+        n_rx: The number of receive antennas.
+        rx_correlation: The correlation of the receive antennas, a number or a matrix `[rx, rx]`, as
+            `MimoFading` takes it.
+        tx_correlation: The same for the transmit antennas: a number or `[ports, ports]`.
+        code: A channel code, which makes each trial's data one codeword. None sends uncoded bits.
+        impairments: The hardware, which does make the subcarriers interfere. A timing offset may
+            use up the whole of the shortest cyclic prefix. The receive antennas share an
+            oscillator.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.estimation.grid import CombMmseEstimator
+        >>> from phytorch.waveform import lte_grid
+        >>> qpsk, grid, channel = Constellation("qpsk"), lte_grid(128), make_channel(n_taps=3)
+        >>> receivers = {"mmse": GridReceiver(qpsk, CombMmseEstimator(grid, channel))}
+        >>> link = GridLink(qpsk, grid, channel, receivers)
+        >>> link(4, snr_db=10, generator=torch.Generator().manual_seed(0))["mmse"]["nmse"].shape
+        torch.Size([4])
     """
 
     limits = MappingProxyType(dict.fromkeys(_OF_DATA, 1.0))
@@ -79,16 +98,12 @@ class GridLink(Link):
         self.fading = MimoFading(
             channel, grid.times, n_rx, grid.n_ports, rx_correlation, tx_correlation
         )
+        self._receivers = self._keep(receivers, GridReceiver)
         for name, receiver in receivers.items():
-            if not isinstance(receiver, GridReceiver):
-                raise ParameterError(
-                    name, type(receiver).__name__, "a curve must be a GridReceiver"
-                )
             if receiver.estimator is not None and receiver.estimator.grid is not grid:
                 raise ParameterError(name, "…", "give its estimator the same grid as the link")
             if self.metrics == ["tap_mse"] and not getattr(receiver.estimator, "has_taps", True):
                 raise ParameterError("metrics", self.metrics, f"{name} estimates no taps; add nmse")
-        self._curves, self._receivers = dict(receivers), nn.ModuleList(receivers.values())
         words = grid.data_elements.view(-1, grid.n_data_ports)
         scored = torch.isin(words[:, 0] // grid.n_tones, grid.scored)
         self._table("_picks", scored.repeat_interleave(grid.n_data_ports).nonzero()[:, 0])
@@ -98,20 +113,14 @@ class GridLink(Link):
         self._power = float((modes * (channel.tap_covariance @ modes.conj())).real.sum(0).mean())
         warn_of_doppler(channel, grid.n)
 
-    @property
-    def curves(self) -> list[str]:
-        return list(self._curves)
-
-    def receiver(self, curve: str) -> GridReceiver:
-        """What is behind a curve."""
-        return self._curves[check.choice("curve", curve, self._curves)]
-
     def energy_per_bit(self, curve: str) -> float:
-        grid, depth = self.grid, self.constellation.bits_per_symbol
+        grid, bits_per_symbol = self.grid, self.constellation.bits_per_symbol
         energy = float(scores.energy(grid.pilots).sum())
         energy += grid.n_data * grid.n_data_ports * grid.data_energy
         energy *= 1 + sum(grid.prefixes) / (grid.n * grid.n_symbols)
-        return energy / (self._rate(len(self._picks) * depth) * grid.n_data * depth)
+        return energy / (
+            self._code_rate(len(self._picks) * bits_per_symbol) * grid.n_data * bits_per_symbol
+        )
 
     def draw(self, n_blocks: int, generator: torch.Generator) -> GridDraw:
         grid, n_blocks = self.grid, check.integer("n_blocks", n_blocks, 1)
@@ -131,7 +140,7 @@ class GridLink(Link):
     def evaluate(self, draw: GridDraw, noise_var: float, curves: Sequence[str]) -> Metrics:
         received, results = add_noise(draw.signal, draw.noise, noise_var), {}
         for curve in curves:
-            receiver = self._curves[curve]
+            receiver = self.receiver(curve)
             response, taps = draw.response, draw.taps
             values = {}
             if (estimator := receiver.estimator) is not None:
@@ -155,7 +164,7 @@ class GridLink(Link):
 
     def workspace(self, curves: Sequence[str]) -> int:
         grid, pairs = self.grid, self.fading.n_rx * self.grid.n_ports
-        detectors = [self._curves[curve].detector.workspace() for curve in curves]
+        detectors = [self.receiver(curve).detector.workspace() for curve in curves]
         coded = self._detects and grid.n_data_ports == 2
         return grid.n_symbols * grid.n_tones * (4 * pairs + 2) + coded * grid.n_data * max(
             detectors, default=0
@@ -179,7 +188,7 @@ class GridLink(Link):
     def _detect(
         self, receiver: GridReceiver, received: Tensor, response: Tensor, noise_var: float
     ) -> tuple[Tensor, Tensor | None]:
-        """Symbols to decide on, and the LLRs if there is a code."""
+        """The symbols to decide on, and their log-likelihood ratios if there is a code."""
         elements = self.grid.data_elements[self._picks]
         gains = take(response.flatten(-2), elements) * self.grid.data_energy**0.5
         return receiver(

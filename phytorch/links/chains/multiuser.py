@@ -1,4 +1,4 @@
-"""Users that share a band by DS-CDMA or by IFDMA (Lam 2007, appendix B)."""
+"""Users that share a band by spreading codes or by interleaved subcarriers."""
 
 import warnings
 from collections.abc import Sequence
@@ -23,10 +23,10 @@ from phytorch.waveform import walsh
 
 
 class Superposition(NamedTuple):
-    """For each bin of the users' DFTs, the terms of `y = H a + noise`.
+    """The terms of `y = H a + noise`, for each bin of the DFT of the users' symbols.
 
-    With CDMA, all users share `spreading` tones on each antenna. With IFDMA, each has one tone,
-    and so a system of its own: the systems are then `users`, and each has one column.
+    With CDMA there is one system, in which all users share `spreading` subcarriers on each antenna.
+    With IFDMA each user has one subcarrier, and so a system of its own with one column.
     """
 
     bits: Tensor  # [trials, users · symbols · bits_per_symbol]
@@ -40,24 +40,35 @@ def _output_snr(mse: float) -> float:
 
 
 class MultiuserLink(Link):
-    """One block of each user, over static channels, into an LMMSE receiver with perfect CSI.
+    """The link of users who share a band, over static channels that the receiver knows.
 
-    Each trial deals the codes, which are Walsh's under one random scrambler, or the interleaves to
-    the users at random. The metrics are means over all users.
+    It compares direct-sequence code division multiple access (CDMA) with interleaved frequency
+    division multiple access (IFDMA), as in Lam 2007, appendix B. Each user sends one block, and a
+    linear minimum mean square error receiver detects all together. Each trial assigns the users
+    their interleaved subcarriers, or their Walsh codes under one scrambler, at random. The link has
+    one curve, named as its `scheme`, whose metrics are means over the users.
 
     Args:
-        constellation: the data's.
-        channel: the statistics of each pair of user and antenna.
+        constellation: The constellation of the data.
+        channel: The statistics between each user and each antenna. Its Doppler shift is left out.
         scheme: `cdma` or `ifdma`.
-        n: chips per block.
-        spreading: chips per symbol, and the most users.
-        users: each with unit energy per symbol.
-        n_rx: receive antennas.
-        cp: chips of prefix; they count for Eb/N0 and against a timing offset.
-        metrics: those of `BlockLink` that score data. `mse` brings `output_snr`, which
-            is `(1 − J) / J` of the mean `J`.
-        code: see `Link`. Each user's block is a frame.
-        impairments: each user has its own.
+        n: The chips in a block, which is also the number of subcarriers.
+        spreading: The chips for each symbol, which is also the most users. It must divide `n`.
+        users: The number of users, each with unit energy per symbol.
+        n_rx: The number of receive antennas.
+        cp: The chips of cyclic prefix, which count for Eb/N0 and against a timing offset. None
+            covers the channel.
+        metrics: Those of `BlockLink` that score data. With `mse`, `simulate` also derives
+            `output_snr`, which is $(1 - J) / J$ for the mean squared error $J$.
+        code: A channel code, which makes each user's block one codeword. None sends uncoded bits.
+        impairments: The hardware, of which each user has its own realisation.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> parts = Constellation("qpsk"), make_channel(n_taps=3)
+        >>> link = MultiuserLink(*parts, "ifdma", n=32, spreading=4, users=3)
+        >>> link(5, snr_db=10, generator=torch.Generator().manual_seed(0))["ifdma"]["mse"].shape
+        torch.Size([5])
     """
 
     limits = MappingProxyType({"ber": 1.0, "fer": 1.0})
@@ -79,21 +90,17 @@ class MultiuserLink(Link):
         impairments: Impairments | None = None,
     ) -> None:
         super().__init__(code, impairments)
-        self.constellation, self.scheme = (
-            constellation,
-            check.choice("scheme", scheme, ("cdma", "ifdma")),
-        )
+        self.constellation = constellation
+        self.scheme = check.choice("scheme", scheme, ("cdma", "ifdma"))
         self.n, self.spreading = check.integer("n", n, 1), check.integer("spreading", spreading, 1)
         if self.n % self.spreading:
             raise ParameterError("spreading", spreading, f"it must divide the block's {n} chips")
-        self.symbols, self.users = (
-            self.n // self.spreading,
-            check.integer("users", users, 1, self.spreading),
-        )
+        self.symbols = self.n // self.spreading
+        self.users = check.integer("users", users, 1, self.spreading)
         self.n_rx = check.integer("n_rx", n_rx, 1, 1024)
         self.cp = channel.n_taps - 1 if cp is None else check.integer("cp", cp, 0, self.n)
         self.metrics = scores.chosen(metrics, scores.OF_DATA, code)
-        self._rate(self.symbols * constellation.bits_per_symbol)
+        self._code_rate(self.symbols * constellation.bits_per_symbol)
         if channel.doppler:
             message = "this link's channels stand still: it leaves out channel.doppler"
             warnings.warn(message, SetupWarning, stacklevel=2)
@@ -107,8 +114,10 @@ class MultiuserLink(Link):
         return [self.scheme]
 
     def energy_per_bit(self, curve: str) -> float:
-        depth = self.constellation.bits_per_symbol
-        return (1 + self.cp / self.n) / (depth * self._rate(self.symbols * depth))
+        bits_per_symbol = self.constellation.bits_per_symbol
+        return (1 + self.cp / self.n) / (
+            bits_per_symbol * self._code_rate(self.symbols * bits_per_symbol)
+        )
 
     def draw(self, n_blocks: int, generator: torch.Generator) -> Superposition:
         trials, users, n = check.integer("n_blocks", n_blocks, 1), self.users, self.n
@@ -163,7 +172,7 @@ class MultiuserLink(Link):
         return self.n * self.users * (4 * self.n_rx + 2)
 
     def _arrived(self, sent: Tensor, response: Tensor, generator: torch.Generator) -> Tensor:
-        """The sum `[trials, antennas, n]` of the users' tones `[trials, users, n]`."""
+        """What arrives on each antenna, `[trials, antennas, n]`, of `sent [trials, users, n]`."""
         if self.impairments is None:
             return (sent[:, :, None] * response).sum(1)
         bins = hardware.centred_bins(self.n, self.device)
@@ -175,7 +184,23 @@ class MultiuserLink(Link):
 def ifdma_theory(
     n: int, spreading: int, frequency_offset: float = 0.0, linewidth: float = 0.0
 ) -> Formula:
-    """`mse` and `output_snr` of one user in white noise; the offset is in tone spacings."""
+    """The error of one user of a `MultiuserLink` with `ifdma`, in white noise and in closed form.
+
+    The equalizer does not know the phase that the oscillator adds.
+
+    Args:
+        n: The chips in a block.
+        spreading: The chips for each symbol.
+        frequency_offset: The carrier's offset, in subcarrier spacings.
+        linewidth: The linewidth of the phase noise times the chip period.
+
+    Returns:
+        A curve with `mse`, the mean squared error $J$, and `output_snr`, which is $(1 - J) / J$.
+
+    Examples:
+        >>> round(ifdma_theory(n=64, spreading=4)(noise_var=0.1)["output_snr"].item(), 3)
+        10.0
+    """
     symbols = check.integer("n", n, 1) // check.integer("spreading", spreading, 1, n)
 
     def values(noise_var: float) -> dict[str, Tensor]:

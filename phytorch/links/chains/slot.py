@@ -1,4 +1,4 @@
-"""A slot with antennas and a code, over a channel that changes within its symbols."""
+"""The link of a slot with antennas and a code, over a channel that changes within a symbol."""
 
 import math
 import warnings
@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn.functional import softplus
 
 from phytorch import _checks as check
@@ -25,7 +25,8 @@ from phytorch.channel.slot_fading import by_user
 from phytorch.errors import ParameterError, SetupWarning
 from phytorch.estimation.slot import SlotEstimate
 from phytorch.linalg import squared_magnitude
-from phytorch.links.base import Axis, Link, Metrics
+from phytorch.links.base import Axis, Metrics
+from phytorch.links.chains._receivers import LinkOfReceivers
 from phytorch.links.chains.slot_transmitter import SlotTransmitter
 from phytorch.links.receivers.slot import Reception, SlotReceiver
 from phytorch.modem import random_bits
@@ -33,8 +34,8 @@ from phytorch.waveform import Slot
 
 _OF_DATA = ("mse", "cross_entropy", "variance_ratio")
 _METRICS = ("bler", "throughput", "ber", "nmse", *_OF_DATA)
-_VERSIONS = (0, 2, 3, 1)
-_LEVELS = ("low", "medium", "high")
+_REDUNDANCY_VERSIONS = (0, 2, 3, 1)
+_CORRELATION_LEVELS = ("low", "medium", "high")
 
 
 class SlotDraw(NamedTuple):
@@ -47,29 +48,59 @@ class SlotDraw(NamedTuple):
     noise: Tensor  # likewise, of unit variance
 
 
-class SlotLink(Link):
-    """Message, code, slot, channel in time and noise, and then each of several receivers.
+class SlotLink(LinkOfReceivers[SlotReceiver]):
+    r"""The link of a slot, from the message over a fading channel to each of several receivers.
+
+    $$y_r[n] = \sum_{t} \sum_{l} h_{r,t}[n, l] \, x_t[n - l] + w_r[n]$$
+
+    $x_t$ is the signal of transmit antenna $t$, $h_{r,t}[n, l]$ the channel to receive antenna $r$
+    at time $n$ and delay $l$, and $w_r$ white Gaussian noise. The channel changes within each OFDM
+    symbol, which causes inter-carrier interference (ICI). If a path lies beyond the cyclic prefix,
+    the symbols interfere too, and the slot is taken to follow another one like it.
 
     A trial is one message with all its transmissions. The SNR is per receive antenna and data
-    element, for all layers together. Where a path lies beyond a prefix, the symbols interfere, and
-    the slot follows another like it. With several users, each metric has a value for each.
+    element, for all layers together. With several users, each metric is `[n_blocks, users]`.
+
+    | Metric | Meaning |
+    |---|---|
+    | `bler` | block error rate: the share of messages that are wrong in the end |
+    | `ber` | the share of their bits that are wrong |
+    | `throughput` | the share of slots that deliver a message |
+    | `nmse` | mean squared error of the channel estimate, ICI included |
+    | `mse` | mean squared error of the equalized data |
+    | `cross_entropy` | of the log-likelihood ratios (LLRs), in bits per bit |
+    | `variance_ratio` | the data's squared error over the variance claimed for it; ideally 1 |
+
+    The last four score the first transmission. `throughput` is $(1 - \text{BLER}) / T$ for a mean
+    of $T$ transmissions, so `simulate` derives it from the means. A single call returns `bler` in
+    its place, and with retransmissions also `transmissions`.
 
     Args:
-        transmitter: with its slot and code.
-        channel: the true statistics of each pair of antennas; or a list, one for each user.
-        receivers: by curve name. One without an estimator is given the drawn channel.
-        metrics: `bler` is the share of messages with an error, `throughput` the share of slots
-            that deliver one, and `ber` that of their bits which are wrong. The others score the
-            first transmission: `nmse` the channel, ICI included; `mse` the equalized data;
-            `cross_entropy` their LLRs, in bits per bit; and `variance_ratio` their squared
-            error over its claimed variance, which is 1 for an honest receiver.
-        n_rx: receive antennas; at least as many as layers.
-        correlation: of the antennas: `low`, `medium` or `high`, as in `nr_correlation`;
-            or the two matrices of `MimoFading`.
-        transmissions: the most for one message, by hybrid automatic repeat request (HARQ) with the
-            redundancy versions 0, 2, 3, 1. The receiver adds up their LLRs.
-        interval: slots from one transmission to the next, over which the channel goes on.
-        impairments: the amplifier works at the sample rate. Receive antennas share an oscillator.
+        transmitter: The `SlotTransmitter` or `NrTransmitter`, which the receivers must share.
+        channel: The true statistics of each pair of antennas, or a list with those of each user.
+        receivers: A `SlotReceiver` for each curve's name. One without an estimator is given the
+            drawn channel.
+        metrics: The names of the metrics, from the table.
+        n_rx: The number of receive antennas, at least that of the layers.
+        correlation: The antennas' correlation: `low`, `medium` or `high`, as in `nr_correlation`,
+            or a receive matrix `[rx, rx]` and a transmit matrix `[tx, tx]` for each user's
+            antennas.
+        transmissions: How often hybrid automatic repeat request (HARQ) may send one message, with
+            the redundancy versions 0, 2, 3, 1. The receiver adds up their LLRs. None takes the
+            number of an `NrTransmitter`, and 1 for any other.
+        interval: The slots from one transmission to the next. The channel keeps fading meanwhile.
+        impairments: The hardware. The amplifier works at the sample rate, and the receive antennas
+            share an oscillator. None means ideal hardware.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.links import NrTransmitter
+        >>> send = NrTransmitter(resource_blocks=2, mcs=10)
+        >>> channel = make_channel(n_taps=3, n=send.slot.n, doppler_spacings=0.1)
+        >>> link = SlotLink(send, channel, {"perfect_csi": SlotReceiver(send)})
+        >>> rng = torch.Generator().manual_seed(0)
+        >>> [link(4, snr_db, rng)["perfect_csi"]["bler"].tolist() for snr_db in (-10, 20)]
+        [[1.0, 1.0, 1.0, 1.0], [0.0, 0.0, 0.0, 0.0]]
     """
 
     limits: Mapping[str, float] = MappingProxyType({"bler": 1.0, "ber": 1.0})
@@ -82,7 +113,7 @@ class SlotLink(Link):
         metrics: Sequence[str] = ("bler",),
         n_rx: int = 2,
         correlation: str | Sequence[Tensor] = "low",
-        transmissions: int = 1,
+        transmissions: int | None = None,
         interval: int = 8,
         impairments: Impairments | None = None,
     ) -> None:
@@ -93,8 +124,10 @@ class SlotLink(Link):
         if self.n_rx < slot.n_layers:
             remedy = f"{slot.n_layers} layers need as many antennas; add some, or send fewer layers"
             raise ParameterError("n_rx", n_rx, remedy)
+        if transmissions is None:
+            transmissions = getattr(transmitter, "transmissions", 1)
         self.transmissions = check.integer("transmissions", transmissions, 1, 16)
-        if self.transmissions > 1 and not transmitter.checked:
+        if self.transmissions > 1 and not transmitter.has_crc:
             raise ParameterError("transmissions", transmissions, "HARQ needs a transport block")
         users = transmitter.n_users
         channels, own = by_user(slot, channel), slot.n_tx // users
@@ -104,37 +137,25 @@ class SlotLink(Link):
         pair = isinstance(correlation, list | tuple) and len(correlation) == 2
         if not pair or isinstance(correlation[0], str):
             correlation = nr_correlation(
-                check.choice("correlation", correlation, _LEVELS), n_rx, own
+                check.choice("correlation", correlation, _CORRELATION_LEVELS), n_rx, own
             )
         receive, transmit = correlation[0], correlation[1]
         period = check.integer("interval", interval, 1) * slot.n_samples
         offsets = [k * period for k in range(self.transmissions)]
         self.fading = SlotFading(slot, channels, n_rx, receive, transmit, offsets)
+        self._receivers = self._keep(receivers, SlotReceiver)
         for name, receiver in receivers.items():
-            if not isinstance(receiver, SlotReceiver):
-                raise ParameterError(
-                    name, type(receiver).__name__, "a curve must be a SlotReceiver"
-                )
             if receiver.transmitter is not transmitter:
                 raise ParameterError(name, "…", "give it the same transmitter as the link")
-        self._curves, self._receivers = dict(receivers), nn.ModuleList(receivers.values())
         # A receiver that times its window looks into the prefix, which only the filter gets right.
         retimes = any(hasattr(r.estimator, "window_start") for r in receivers.values())
-        self._filters = retimes or impairments is not None or not self.fading.covered
+        self._filters_in_time = retimes or impairments is not None or not self.fading.covered
         if "throughput" in self.metrics:
             self.limits = {**self.limits, "transmissions": self.transmissions}
             sources = ("bler", "transmissions") if self.transmissions > 1 else ("bler",)
             self.derived = {"throughput": (sources, _throughput)}
         if any(receiver.estimator is not None for receiver in receivers.values()):
             _warn_of_sparse_pilots(slot, max(each.doppler for each in channels) * slot.n)
-
-    @property
-    def curves(self) -> list[str]:
-        return list(self._curves)
-
-    def receiver(self, curve: str) -> SlotReceiver:
-        """What is behind a curve."""
-        return self._curves[check.choice("curve", curve, self._curves)]
 
     def axis(self, curve: str) -> Axis | None:
         users = self.transmitter.n_users
@@ -147,12 +168,20 @@ class SlotLink(Link):
         return float(energy) / math.prod(self.transmitter.message_shape)
 
     def draw(self, n_blocks: int, generator: torch.Generator) -> SlotDraw:
+        """Draw messages, channels and noise.
+
+        The result has the `message`, the coded `bits` of its first transmission, and the
+        coefficients of the `channel`. Its noiseless `signal` and its `noise` of unit variance are
+        `[n_blocks, transmissions, rx, n_samples]`.
+        """
         sender, n_blocks = self.transmitter, check.integer("n_blocks", n_blocks, 1)
         channel = self.fading((n_blocks,), generator).coefficients
         shape = (n_blocks, self.transmissions, self.n_rx, sender.slot.n_samples)
         noise = complex_normal(shape, generator, self.dtype, self.device)
         message = random_bits((n_blocks, *sender.message_shape), generator, self.device)
-        bits = [sender.encode(message, _VERSIONS[k % 4]) for k in range(self.transmissions)]
+        bits = [
+            sender.encode(message, _REDUNDANCY_VERSIONS[k % 4]) for k in range(self.transmissions)
+        ]
         data = sender.to_layers(sender.constellation(torch.stack(bits, 1)))
         need = 2 * channel.shape[-2] * self.n_rx * sender.slot.n_tx * sender.slot.n_samples
         (signal,) = in_batches(self._arrival, [data, channel], shape[:2], need)
@@ -163,7 +192,7 @@ class SlotLink(Link):
         return SlotDraw(message, bits[0], channel, signal, noise)
 
     def evaluate(self, draw: SlotDraw, noise_var: float | Tensor, curves: Sequence[str]) -> Metrics:
-        """The metrics of each trial, at one noise variance or at one for each, `[trials]`."""
+        """Score curves on drawn trials. `noise_var` may also be a tensor `[n_blocks]`."""
         if isinstance(noise_var, Tensor):
             each = check.per_example("noise_var", noise_var, (len(draw.signal),))
             noise_var = torch.as_tensor(each).view(-1, 1, 1)
@@ -171,10 +200,12 @@ class SlotLink(Link):
         for curve in curves:
             first = self._receive(curve, received[:, 0], draw.channel[:, 0], noise_var)
             values = self._soft_errors(first, draw)
-            bits, values["transmissions"] = self._repeat(curve, first, received, draw, noise_var)
+            bits, values["transmissions"] = self._retransmit(
+                curve, first, received, draw, noise_var
+            )
             # A NaN would pass for some decision; this carries it into the metrics.
             wrong = (bits ^ draw.message).sum(-1, dtype=torch.int32).double()
-            wrong = wrong + 0 * self._of_each_user(first.llr.detach())
+            wrong = wrong + 0 * self._mean_by_user(first.llr.detach())
             values |= {"ber": wrong / bits.shape[-1], "bler": wrong.clamp_max(1)}
             names = [metric for metric in self.metrics if metric != "throughput"]
             names += [name for sources, _ in self.derived.values() for name in sources]
@@ -183,13 +214,14 @@ class SlotLink(Link):
 
     def workspace(self, curves: Sequence[str]) -> int:
         slot = self.transmitter.slot
-        needs = [self._curves[curve].workspace(self.n_rx) for curve in curves]
+        needs = [self.receiver(curve)._workspace(self.n_rx) for curve in curves]
         return 3 * self.transmissions * self.n_rx * slot.n_samples + max(needs, default=0)
 
     def _arrival(self, data: Tensor, coefficients: Tensor) -> list[Tensor]:
+        """The noiseless received samples, for the layers' data and the channel's coefficients."""
         slot, channel = self.transmitter.slot, self.fading.channel_of(coefficients)
         hardware = self.impairments
-        if not self._filters:
+        if not self._filters_in_time:
             return [channel.arrival(slot.to_grid(data))]
         sent = slot(data) if hardware is None else hardware.delay(hardware.amplify(slot(data)))
         return [channel.filter(sent, before=sent)]
@@ -203,13 +235,17 @@ class SlotLink(Link):
         version: int = 0,
         earlier: Tensor | None = None,
     ) -> Reception:
-        receiver, known = self._curves[curve], None
+        receiver, known = self.receiver(curve), None
         if receiver.estimator is None:
-            leak = self.fading.interference().to(received.real.dtype) if self._filters else None
-            known = SlotEstimate(self.fading.channel_of(coefficients), leak)
+            interference = (
+                self.fading.interference().to(received.real.dtype)
+                if self._filters_in_time
+                else None
+            )
+            known = SlotEstimate(self.fading.channel_of(coefficients), interference)
         return receiver(received, noise_var, known, version, earlier)
 
-    def _repeat(
+    def _retransmit(
         self,
         curve: str,
         last: Reception,
@@ -217,20 +253,24 @@ class SlotLink(Link):
         draw: SlotDraw,
         noise_var: float | Tensor,
     ) -> tuple[Tensor, Tensor]:
-        """The message in the end, and the number of transmissions that it took."""
+        """Run HARQ. It returns the final message, and how many transmissions that took."""
         bits, sent = last.bits, torch.ones_like(last.bits[..., 0], dtype=torch.float64)
         done, buffer, rows = last.crc_ok, None, torch.arange(len(bits), device=self.device)
         for k in range(1, self.transmissions):
             assert done is not None
-            buffer = self.transmitter.soft_buffer(last.llr, _VERSIONS[(k - 1) % 4], buffer)
+            buffer = self.transmitter.soft_buffer(
+                last.llr, _REDUNDANCY_VERSIONS[(k - 1) % 4], buffer
+            )
             if self.device.type == "cpu":  # elsewhere, finding the open trials would stall the host
                 still = ~done[rows].view(len(rows), -1).all(-1)
                 rows, buffer = rows[still], buffer[still]
                 if not len(rows):
                     break
             arrived = received[rows, k], draw.channel[rows, k]
-            level = noise_var[rows] if isinstance(noise_var, Tensor) else noise_var
-            last = self._receive(curve, *arrived, level, _VERSIONS[k % 4], buffer)
+            own_noise_var = noise_var[rows] if isinstance(noise_var, Tensor) else noise_var
+            last = self._receive(
+                curve, *arrived, own_noise_var, _REDUNDANCY_VERSIONS[k % 4], buffer
+            )
             assert last.crc_ok is not None
             bits = bits.index_copy(
                 0, rows, torch.where(done[rows, ..., None], bits[rows], last.bits)
@@ -250,10 +290,10 @@ class SlotLink(Link):
             values["mse"] = squared_magnitude(found.equalized.symbols - data)
             values["variance_ratio"] = squared_magnitude(symbols - data) / variance
             values["cross_entropy"] = softplus(found.llr * (1 - 2.0 * draw.bits)) / math.log(2)
-        return {name: self._of_each_user(x) for name, x in values.items()}
+        return {name: self._mean_by_user(x) for name, x in values.items()}
 
-    def _of_each_user(self, x: Tensor) -> Tensor:
-        """The mean of `[trials, ...]`, whose other axes hold one user after the other."""
+    def _mean_by_user(self, x: Tensor) -> Tensor:
+        """Average `[trials, ...]` for each user. The other axes hold one user after the other."""
         return x.reshape(len(x), *self.transmitter.message_shape[:-1], -1).mean(-1)
 
 
@@ -262,9 +302,14 @@ def _throughput(bler: float, transmissions: float = 1.0) -> float:
 
 
 def _warn_of_sparse_pilots(slot: Slot, doppler_spacings: float) -> None:
-    """A gain and its slope, seen every T samples, tell shifts of up to 1 / T."""
+    """Warn of a Doppler shift beyond 1 / T, the most that pilots T samples apart can follow.
+
+    That is twice their Nyquist limit, since each pilot symbol shows a gain and its slope.
+    """
     pilots = [slot.starts[symbol] for symbol in slot.pilot_symbols]
     data = [slot.starts[symbol] for symbol in slot.data_symbols]
+    if not pilots or not data:
+        return
     gaps = [after - before for before, after in pairwise(pilots)]
     ends = max(pilots[0] - data[0], data[-1] - pilots[-1], 0)
     gap = max(*gaps, ends) if gaps else 2 * ends

@@ -1,4 +1,4 @@
-"""A stretch of a continuous single-carrier stream over a doubly selective channel."""
+"""The link of a continuous single-carrier stream, over a channel that changes all the time."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -17,13 +17,14 @@ from phytorch.errors import ParameterError
 from phytorch.estimation import BemEstimator, ChannelEstimate
 from phytorch.linalg.dense import take
 from phytorch.links import scores
-from phytorch.links.base import Link, Metrics
+from phytorch.links.base import Metrics
+from phytorch.links.chains._receivers import LinkOfReceivers
 from phytorch.links.receivers.block import Receiver
 from phytorch.modem import Code, Constellation, random_bits
 
 
 class Stretch(NamedTuple):
-    """A data symbol for each sample, from `n_taps − 1` before the stretch, and its channel."""
+    """The drawn data and channel. The symbols begin `n_taps − 1` samples before the stretch."""
 
     bits: Tensor  # [trials, symbols, bits_per_symbol]
     symbols: Tensor  # [trials, symbols]
@@ -32,24 +33,36 @@ class Stretch(NamedTuple):
     rotation: Tensor  # likewise, by the oscillators; without impairments, [trials, 0]
 
 
-class StreamLink(Link):
-    """Receivers with sliding windows, on a stretch that is cut from a stream with no beginning.
+class StreamLink(LinkOfReceivers[Receiver]):
+    """The link of a single-carrier stream, whose receivers equalize it in sliding windows.
 
-    Each receiver lays its own guard over the same symbols, since the data models want theirs in
-    different places. Its windows are centred on the same samples as the others', and only the
-    symbols that are central in a window are scored: the ends of the stretch are an artefact.
+    A trial is a stretch that is cut out of a stream with no beginning, so earlier symbols leak into
+    it. Each receiver lays its own guard over the same symbols, since the data models want their
+    guards in different places. The windows of all receivers are centred on the same samples. Only
+    the symbols in the middle of a window are scored, because a real stream has no ends.
 
     Args:
-        constellation: the data's.
-        channel: the true statistics.
-        receivers: each with a `SlidingEqualizer`. An estimator works on each block of the
-            pilots' layout, and needs a stream without a guard.
-        n: the longest window of any receiver.
-        length: samples in a stretch; by default `n`, which holds one window. With an estimator, a
-            whole number of blocks.
-        metrics: those of `BlockLink` that score data, and `nmse` of the unwindowed taps.
-        code: see `Link`. The scored symbols are the frame, so `length` sets its size.
-        impairments: as in `BlockLink`.
+        constellation: The constellation of the data.
+        channel: The true statistics of the channel.
+        receivers: For each curve's name, a `Receiver` with a `SlidingEqualizer`. An estimator works
+            on each block of the pilots' layout, and needs a stream without a guard.
+        n: The samples in the longest window of any receiver.
+        length: The samples in a stretch. None takes `n`, which holds one window. With an estimator
+            it must be a whole number of blocks.
+        metrics: Those of `BlockLink` that score data, and `nmse`, the squared error of the
+            estimated taps per sample without a window.
+        code: A channel code. The scored symbols are its codeword, so `length` sets its size. None
+            sends uncoded bits.
+        impairments: The hardware. The amplifier works at the sample rate.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.equalization import DataModel, TimeDomainEqualizer
+        >>> channel = make_channel(n_taps=3, doppler=0.004)
+        >>> sliding = SlidingEqualizer(TimeDomainEqualizer(DataModel("odm", 32, channel)), keep=8)
+        >>> link = StreamLink(Constellation("qpsk"), channel, {"exact": Receiver(sliding)}, n=32)
+        >>> link(5, snr_db=20, generator=torch.Generator().manual_seed(0))["exact"]["ber"].shape
+        torch.Size([5])
     """
 
     limits = MappingProxyType({"ber": 1.0, "fer": 1.0})
@@ -72,29 +85,25 @@ class StreamLink(Link):
         self.metrics = scores.chosen(metrics, (*scores.OF_DATA, "nmse"), code)
         self._variance = scores.needs_variance(self.metrics, constellation, code)
         self._fading, self._fir = Fading(channel, self.length), TimeVaryingFir()
-        self._curves = {name: self._checked(name, r) for name, r in receivers.items()}
-        self._receivers = nn.ModuleList(receivers.values())
-
-    @property
-    def curves(self) -> list[str]:
-        return list(self._curves)
+        self._receivers = self._keep(receivers, Receiver)
+        self._sliding = {name: self._checked_equalizer(name, r) for name, r in receivers.items()}
 
     def energy_per_bit(self, curve: str) -> float:
-        sliding = self._curves[curve][1]
+        sliding = self._sliding[curve]
         layout = sliding.layout
         energy = float(layout.pilots.energies.detach().sum())
         guard = torch.arange(layout.pilots.n, layout.period, device=self.device)
         energy += float(scores.energy(layout.known(guard)[None]))
         energy += layout.pilots.data_energy * int(layout.unknown(guard).sum())
         scored = len(sliding.central(*self._view(sliding)[1:]))
-        depth = self.constellation.bits_per_symbol
-        return energy / (self._rate(scored * depth) * layout.pilots.n_data * depth)
+        bits_per_symbol = self.constellation.bits_per_symbol
+        return energy / (
+            self._code_rate(scored * bits_per_symbol) * layout.pilots.n_data * bits_per_symbol
+        )
 
     def draw(self, n_blocks: int, generator: torch.Generator) -> Stretch:
-        n_blocks, count = (
-            check.integer("n_blocks", n_blocks, 1),
-            self.length + self.channel.n_taps - 1,
-        )
+        n_blocks = check.integer("n_blocks", n_blocks, 1)
+        count = self.length + self.channel.n_taps - 1
         taps = self._fading((n_blocks,), generator)
         noise = complex_normal((n_blocks, self.length), generator, self.dtype, self.device)
         shape = (n_blocks, count, self.constellation.bits_per_symbol)
@@ -112,7 +121,7 @@ class StreamLink(Link):
         arrived: dict[object, Tensor] = {}
         estimates: dict[object, ChannelEstimate] = {}
         for curve in curves:
-            receiver, sliding = self._curves[curve]
+            receiver, sliding = self.receiver(curve), self._sliding[curve]
             layout, model = sliding.layout, sliding.equalizer.model
             offset, total, start = self._view(sliding)
             pilots = layout.pilots if len(layout.pilots.known_positions) else None
@@ -152,7 +161,7 @@ class StreamLink(Link):
         needs = [
             (1 + (self.length - self.n) // sliding.hop) * self.n * n_taps
             + sliding.workspace(n_taps, self._variance)
-            for _, sliding in map(self._curves.__getitem__, curves)
+            for sliding in map(self._sliding.__getitem__, curves)
         ]
         return self.length * (n_taps + 3) + max(needs, default=0)
 
@@ -169,8 +178,8 @@ class StreamLink(Link):
         signal = self._fir(sent[:, memory:], draw.taps, sent[:, :memory])
         return signal if hardware is None else signal * draw.rotation
 
-    def _checked(self, name: str, receiver: Receiver) -> tuple[Receiver, SlidingEqualizer]:
-        sliding = getattr(receiver, "equalizer", None)
+    def _checked_equalizer(self, name: str, receiver: Receiver) -> SlidingEqualizer:
+        sliding = receiver.equalizer
         if not isinstance(sliding, SlidingEqualizer):
             raise ParameterError(name, "…", "a curve must be a Receiver with a SlidingEqualizer")
         model, estimator = sliding.equalizer.model, receiver.estimator
@@ -192,7 +201,7 @@ class StreamLink(Link):
             raise ParameterError(
                 name, "…", "pilots fill the middle of its window; raise keep or length"
             )
-        return receiver, sliding
+        return sliding
 
 
 def _estimate(

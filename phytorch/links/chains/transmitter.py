@@ -1,4 +1,4 @@
-"""Everything in front of the receiver."""
+"""The part of a `BlockLink` in front of the receiver: its transmitter and its channel."""
 
 import math
 import warnings
@@ -18,9 +18,18 @@ from phytorch.waveform import Afdm, FrameLayout, PilotLayout, Waveform
 
 
 class Transmission(NamedTuple):
-    """The scored data, and what arrived. The last three hold the samples that a receiver keeps.
+    """The trials that a `BlockLink` has drawn: the data, the channel and what arrived.
 
-    With several receive antennas, those three have an axis for them behind the first.
+    `samples` counts the samples that a receiver keeps, so a cyclic prefix is not among them. A
+    receiver sees `signal + noise_var**0.5 * noise`. With several receive antennas, `taps`, `signal`
+    and `noise` have an axis for them behind the first.
+
+    Attributes:
+        bits: The bits of the scored blocks, `[n_blocks, n_data * bits_per_symbol]`.
+        data: Their symbols, `[n_blocks, n_data]`.
+        taps: The channel at each kept sample, `[n_blocks, samples, n_taps]`.
+        signal: What arrived, without noise, `[n_blocks, samples]`.
+        noise: White Gaussian noise of unit variance, `[n_blocks, samples]`.
     """
 
     bits: Tensor  # [blocks, n_data · bits_per_symbol]
@@ -31,12 +40,13 @@ class Transmission(NamedTuple):
 
 
 class Transmitter(Block):
-    """Bits, mapper, pilots, modulator and fading FIR; see `BlockLink` for the arguments.
+    """Draws bits, maps and modulates them, and sends them through a fading channel.
 
-    Where the guard is shorter than the filter, the FFT window begins on the tap that
-    `ChannelStatistics.window_start` gives. It then trades its first samples for as many
-    behind the block's end. These take the places, and the gains, of those that it drops, which
-    is a cyclic shift, so that receivers count the taps as they do behind a long guard.
+    `BlockLink` describes the arguments. Where the guard is shorter than the channel's filter, the
+    FFT window begins on the tap that `ChannelStatistics.window_start` gives. The window then loses
+    its first samples, and gains as many behind the block's end. The new samples take the places,
+    and the channel gains, of the lost ones. That is a cyclic shift, so receivers count the taps as
+    they do behind a long guard.
     """
 
     n_rx = 1  # receive antennas, each with its own channel and noise
@@ -80,7 +90,7 @@ class Transmitter(Block):
                 warnings.warn(message, SetupWarning, stacklevel=3)
 
     def forward(self, n_blocks: int, generator: torch.Generator) -> Transmission:
-        """Independent trials. Channel and noise come first, so that other pilots meet the same."""
+        """Draw trials. Channel and noise come first, so that they do not depend on the pilots."""
         n_blocks, waveform = check.integer("n_blocks", n_blocks, 1), self.waveform
         batch = (n_blocks,) if self.n_rx == 1 else (n_blocks, self.n_rx)
         taps = self.fading(batch, generator).flatten(0, -3)
@@ -141,7 +151,7 @@ def _shifts_cyclically(waveform: Waveform) -> bool:
 
 
 def _path_span(channel: ChannelStatistics) -> int:
-    """Samples from the first path to the last, without the tails of their pulses."""
+    """The samples from the first path to the last, without the tails of their pulses."""
     paths, delays = channel.by_path()
     present = delays[squared_magnitude(paths.tap_factor).sum(-1) > 1e-20]
     return math.ceil(float(present.max() - present.min()) - 1e-9)

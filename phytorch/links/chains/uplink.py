@@ -1,4 +1,4 @@
-"""One user's frames on an uplink, over a channel that stands still within each block."""
+"""The link of one user's frames, over a channel that is constant within each block."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -10,31 +10,46 @@ from torch import Tensor, nn
 from phytorch import _checks as check
 from phytorch.channel import ChannelStatistics, Impairments, ToneFading, complex_normal
 from phytorch.equalization import Equalized
-from phytorch.errors import ParameterError, SetupWarning
+from phytorch.errors import SetupWarning
 from phytorch.links import scores
-from phytorch.links.base import Axis, Link, Measure, Metrics, warn_of_doppler
+from phytorch.links.base import Axis, Measure, Metrics, warn_of_doppler
 from phytorch.links.chains import _tone_hardware as hardware
+from phytorch.links.chains._receivers import LinkOfReceivers
 from phytorch.links.receivers.uplink import UplinkDraw, UplinkReceiver
 from phytorch.modem import Code, Constellation, random_bits
 from phytorch.waveform import Multicarrier
 
 
-class Uplink(Link):
-    """`Y = H X + noise` on the tones of a `Multicarrier` frame, as in Lam 2007.
+class Uplink(LinkOfReceivers[UplinkReceiver | Measure]):
+    r"""The uplink of one user with DFT-spread or plain OFDM, as in Lam 2007.
 
-    A trial is all the frames on one channel draw, and each frame is one codeword. The other users
-    are orthogonal, and so are simulated only with impairments, each on its own channel and
-    hardware.
+    $$Y[m, k] = H[m, k] \, X[m, k] + W[m, k]$$
+
+    $X$ is what the `Multicarrier` frame sends on subcarrier $k$ of block $m$, $H$ the frequency
+    response and $W$ noise. The channel changes only from block to block, and the cyclic prefix is
+    taken to cover it. A trial is all frames on one realisation of the channel. The other users are
+    orthogonal to this one, so they are simulated only with impairments, each with a channel and
+    hardware of its own. For the uplink of 5G NR, use `SlotLink`.
 
     Args:
-        constellation: the data's.
-        frame: with its allocation and pilots.
-        channel: the true statistics.
-        receivers: receivers and measures, by curve name.
-        metrics: those of `BlockLink` that score data, and the response's `nmse`.
-        code: see `Link`.
-        impairments: the amplifier works at the frame's oversampling. A timing offset has the whole
-            prefix to itself.
+        constellation: The constellation of the data.
+        frame: The frame, with the users' subcarriers and the pilots.
+        channel: The true statistics of the channel.
+        receivers: An `UplinkReceiver` or a `Measure` for each curve's name.
+        metrics: Those of `BlockLink` that score data, and `nmse`, the mean squared error of the
+            estimated frequency response.
+        code: A channel code, which makes each frame one codeword. None sends uncoded bits.
+        impairments: The hardware. The amplifier works at the frame's oversampling. A timing offset
+            may use up the whole cyclic prefix.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.equalization import SoftDfe
+        >>> frame, qpsk = Multicarrier(16, cp=2), Constellation("qpsk")
+        >>> receivers = {"dfe": UplinkReceiver(SoftDfe(frame, qpsk))}
+        >>> link = Uplink(qpsk, frame, make_channel(n_taps=3), receivers)
+        >>> link(5, snr_db=10, generator=torch.Generator().manual_seed(0))["dfe"]["ber"].shape
+        torch.Size([5])
     """
 
     limits = MappingProxyType(dict.fromkeys(("ber", "fer", "cdf"), 1.0))
@@ -53,17 +68,14 @@ class Uplink(Link):
         self.constellation, self.frame, self.channel = constellation, frame, channel
         self.metrics = scores.chosen(metrics, (*scores.OF_DATA, "nmse"), code)
         self._frame_bits = frame.n_data * constellation.bits_per_symbol
-        self._rate(self._frame_bits)
+        self._code_rate(self._frame_bits)
+        self._receivers = self._keep(receivers, UplinkReceiver, Measure)
         for name, receiver in receivers.items():
-            if not isinstance(receiver, UplinkReceiver | Measure):
-                remedy = "a curve must be an UplinkReceiver or a Measure"
-                raise ParameterError(name, type(receiver).__name__, remedy)
             if isinstance(receiver, UplinkReceiver):
                 receiver.check_link(name, frame, code)
             elif not receiver.allows_for and (code or impairments) is not None:
                 message = "the equalizer's theory leaves out the code and the impairments"
                 warnings.warn(message, SetupWarning, stacklevel=2)
-        self._curves, self._receivers = dict(receivers), nn.ModuleList(receivers.values())
         self._fading = ToneFading(channel, frame.n, frame.times.flatten())
         users = range(len(frame.allocation.tones)) if impairments is not None else ()
         self._others = nn.ModuleList(frame.replace(user=u) for u in users if u != frame.user)
@@ -72,15 +84,11 @@ class Uplink(Link):
             warnings.warn(f"{message} samples; ofdm_link simulates a short one", SetupWarning, 2)
         warn_of_doppler(channel, frame.n)
 
-    @property
-    def curves(self) -> list[str]:
-        return list(self._curves)
-
     def axis(self, curve: str) -> Axis | None:
-        return getattr(self._curves[curve], "axis", None)
+        return getattr(self.receiver(curve), "axis", None)
 
     def energy_per_bit(self, curve: str) -> float:
-        return self.frame.energy() / (self._rate(self._frame_bits) * self._frame_bits)
+        return self.frame.energy() / (self._code_rate(self._frame_bits) * self._frame_bits)
 
     def draw(self, n_blocks: int, generator: torch.Generator) -> UplinkDraw:
         frame, n_blocks = self.frame, check.integer("n_blocks", n_blocks, 1)
@@ -111,7 +119,7 @@ class Uplink(Link):
         results: Metrics = {}
         detects = self.metrics != ["nmse"]
         for curve in curves:
-            receiver = self._curves[curve]
+            receiver = self.receiver(curve)
             if isinstance(receiver, Measure):
                 results[curve] = receiver(draw, noise_var)
                 continue
@@ -137,7 +145,7 @@ class Uplink(Link):
     def _arrival(
         self, sender: Multicarrier, data: Tensor, response: Tensor, generator: torch.Generator
     ) -> Tensor:
-        """What one user's frames leave on the tones of the user who is received."""
+        """What one user's frames leave on the subcarriers of the user who is being received."""
         assert self.impairments is not None
         n, tones = sender.n, sender(data).flatten(1, 2)
         band = hardware.transmit(

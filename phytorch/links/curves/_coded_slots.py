@@ -1,4 +1,4 @@
-"""One slot with each of NR's modulation and coding schemes (MCS), on draws that all share."""
+"""The search for the best modulation and coding scheme (MCS) of one pilot pattern."""
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -13,6 +13,7 @@ from phytorch.estimation.slot import SlotLmmseEstimator
 from phytorch.links.chains.slot import SlotDraw, SlotLink
 from phytorch.links.chains.slot_transmitter import SlotTransmitter
 from phytorch.links.receivers.slot import SlotReceiver
+from phytorch.links.scores import goodput
 from phytorch.modem import (
     Constellation,
     Mcs,
@@ -22,13 +23,14 @@ from phytorch.modem import (
 )
 from phytorch.waveform import Slot
 
+MCS_ROWS = {1: 29, 2: 28}  # how many schemes NR's tables 1 and 2 have
 # The rows of NR's tables 1 and 2, each with its table and index.
-_SCHEMES = {mcs_entry(k, table): (table, k) for table in (2, 1) for k in range(30 - table)}
+_SCHEMES = {mcs_entry(k, table): (table, k) for table in (2, 1) for k in range(MCS_ROWS[table])}
 _PATIENCE = 2  # worse schemes in a row that end a search upwards
 
 
 class GoodputDraw(NamedTuple):
-    """What all patterns share."""
+    """The bits, channels and noise that all patterns and schemes share."""
 
     bits: Tensor  # [trials, the longest message]
     channel: Tensor  # [trials, 1, rx, tx, symbols, modes, paths]
@@ -36,7 +38,13 @@ class GoodputDraw(NamedTuple):
 
 
 class CodedSlot(SlotLink):
-    """The link of one pattern and one `row` of the MCS tables: the table, and the index."""
+    """The link of one pattern with one MCS.
+
+    Attributes:
+        name: The pattern in words.
+        row: The table and the index of the MCS.
+        peak: The goodput without block errors, in bits per resource element.
+    """
 
     def __init__(
         self,
@@ -58,7 +66,8 @@ class CodedSlot(SlotLink):
             warnings.simplefilter("ignore", SetupWarning)  # the goodput tells of sparse pilots
             super().__init__(sender, channel, receivers, metrics, n_rx)
         self.name, self.row = name, _SCHEMES[scheme]
-        self.peak = size / slot.pilots[0].numel()
+        self._sizes = size, slot.n_symbols * slot.n_subcarriers
+        self.peak = goodput(0.0, *self._sizes)
         self.to(slot.device, slot.dtype.to_real())
 
     def scores(self, draw: GoodputDraw, noise_var: float) -> dict[str, Tensor]:
@@ -70,10 +79,10 @@ class CodedSlot(SlotLink):
         (signal,) = self._arrival(data[:, None], draw.channel)
         own = SlotDraw(message, bits, draw.channel, signal, draw.noise)
         values = self.evaluate(own, noise_var, [""])[""]
-        return values | {"goodput": self.peak * (1 - values["bler"]).to(self.dtype.to_real())}
+        return values | {"goodput": goodput(values["bler"], *self._sizes).to(self.dtype.to_real())}
 
-    def goodput(self, draws: Iterable[GoodputDraw], noise_var: float) -> float:
-        """Its mean."""
+    def mean_goodput(self, draws: Iterable[GoodputDraw], noise_var: float) -> float:
+        """The mean goodput over all these draws."""
         return float(torch.cat([self.scores(x, noise_var)["goodput"] for x in draws]).mean())
 
 
@@ -84,10 +93,10 @@ def climb(
     draws: Sequence[GoodputDraw],
     noise_var: float,
 ) -> list[tuple[float, CodedSlot]]:
-    """The schemes around the best, each with its goodput.
+    """Try the schemes around the best one, and return each with its goodput.
 
-    The search starts at `guess` bits for a data symbol. It goes up until the goodput falls, and
-    down until not even a scheme without errors could be the best.
+    The search starts at `guess` message bits for each data symbol. It goes up until the goodput
+    falls, and down until not even a scheme without errors could be the best.
     """
     schemes = [x for x in _SCHEMES if bits_per_symbol in (None, x.bits_per_symbol)]
     schemes.sort(key=lambda x: (x.rate * x.bits_per_symbol, x.rate))
@@ -95,13 +104,13 @@ def climb(
     found: list[tuple[float, CodedSlot]] = []
     most, worse = -1.0, 0
     for link in map(make, schemes[start:]):
-        found.append((value := link.goodput(draws, noise_var), link))
+        found.append((value := link.mean_goodput(draws, noise_var), link))
         most, worse = max(most, value), 0 if value > most else worse + 1
         if worse == _PATIENCE:
             break
     for link in map(make, reversed(schemes[:start])):
         if link.peak <= most:
             break
-        found.append((value := link.goodput(draws, noise_var), link))
+        found.append((value := link.mean_goodput(draws, noise_var), link))
         most = max(most, value)
     return found

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor
 
+from phytorch._batches import part_sizes
 from phytorch.block import Block, one_pass
 from phytorch.channel import ChannelStatistics
 from phytorch.design._slot_patterns import Pattern
@@ -23,7 +24,7 @@ _PART = 32  # slots that are evaluated at once
 
 
 class PatternRates(Block):
-    """The bits per element of any pattern on one channel, in closed form and through the link."""
+    """The bits per resource element of any pattern on one channel, predicted or simulated."""
 
     def __init__(
         self, frame: Slot, channel: ChannelStatistics, constellation: Constellation, n_rx: int
@@ -35,18 +36,18 @@ class PatternRates(Block):
         sender = SlotTransmitter(self.slot, constellation)
         receiver = SlotReceiver(sender, SlotLmmseEstimator(self.slot, channel))
         self.link = SlotLink(sender, channel, {"": receiver}, ["cross_entropy"], n_rx)
-        self._form = SlotRate(self.slot, channel, n_rx, constellation.bits_per_symbol)
+        self._closed_form = SlotRate(self.slot, channel, n_rx, constellation.bits_per_symbol)
 
     def predicted(self, pattern: Pattern, noise_var: float) -> Tensor:
-        """The closed form."""
+        """The rate in closed form."""
         with self._sending(pattern):
-            return self._form(noise_var)
+            return self._closed_form(noise_var)
 
     def simulated(
         self, pattern: Pattern, noise_var: float, blocks: int, generator: torch.Generator
     ) -> Tensor:
-        """What the LLRs tell of the bits. LLRs that are too sure lower it."""
-        link, sizes = self.link, [min(_PART, blocks - k) for k in range(0, blocks, _PART)]
+        """The rate from the cross-entropy of a receiver's LLRs. LLRs that are too sure lower it."""
+        link, sizes = self.link, part_sizes(blocks, _PART)
         with self._sending(pattern), one_pass():
             parts = [link.evaluate(link.draw(size, generator), noise_var, [""]) for size in sizes]
         lost = torch.cat([part[""]["cross_entropy"] for part in parts]).mean()
@@ -62,6 +63,7 @@ class PatternRates(Block):
 
     @contextmanager
     def _sending(self, pattern: Pattern) -> Iterator[None]:
+        """Put this pattern into the slot for a while, so that no block has to be built again."""
         slot, before = self.slot, (self.slot.pilots, self.slot.amplitudes)
         slot.pilots, slot.amplitudes = (x.to(self.device) for x in pattern[:2])
         try:

@@ -12,12 +12,32 @@ from phytorch.waveform import Waveform
 
 
 def coherence(channel: ChannelStatistics, waveform: Waveform) -> FixedValues:
-    """The channel's scales, in the units of this waveform. Those that are infinite are left out.
+    """The delay spread, coherence and pilot spacings of a channel, in the units of a waveform.
 
-    `mean_delay` and `delay_spread` are in samples. `coherence_tones` and `coherence_blocks`
-    are the rules for a correlation of 0.5, and `pilot_tones` and `pilot_blocks` the spacings at
-    which pilots alias. `doppler_spacings` and `guard_share` should both be small (Ancora 2010,
-    eqs. 1.35-36).
+    | Metric | Meaning |
+    |---|---|
+    | `mean_delay`, `delay_spread` | in samples |
+    | `coherence_tones` | the coherence bandwidth in subcarriers, for a correlation of 0.5 |
+    | `coherence_blocks` | the coherence time in blocks, likewise |
+    | `pilot_tones`, `pilot_blocks` | the spacings in subcarriers and blocks where pilots alias |
+    | `doppler_spacings` | the largest Doppler shift in subcarrier spacings |
+    | `guard_share` | the fraction of the time that the guard takes |
+
+    The last two should both be small (Ancora 2010, eqs. 1.35-36).
+
+    Args:
+        channel: The statistics of the channel.
+        waveform: It gives the number of subcarriers and the duration of a block.
+
+    Returns:
+        A curve with those of the metrics that are finite.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import Ofdm
+        >>> values = coherence(make_channel("uniform", n_taps=3), Ofdm(64, cp=2))(None)
+        >>> round(values["delay_spread"].item(), 3)
+        0.816
     """
     n, period = waveform.n, waveform.period
     tones, blocks = theory.pilot_spacing_limits(channel, n, period - n)
@@ -35,7 +55,23 @@ def coherence(channel: ChannelStatistics, waveform: Waveform) -> FixedValues:
 
 
 def tone_correlation(channel: ChannelStatistics, n: int, count: int = 32) -> FixedValues:
-    """`tone_correlation`: its magnitude between tones up to `count` apart."""
+    """The correlation of a channel's frequency response between subcarriers.
+
+    Args:
+        channel: The statistics of the channel.
+        n: The number of subcarriers.
+        count: The largest distance, in subcarriers.
+
+    Returns:
+        A curve with `tone_correlation`, the correlation's magnitude at each distance from 0 to
+        `count`.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> curve = tone_correlation(make_channel("uniform", n_taps=2), n=4, count=2)
+        >>> curve(None)["tone_correlation"].round(decimals=3).tolist()
+        [1.0, 0.707, 0.0]
+    """
     lags = torch.arange(check.integer("count", count, 1, 10_000) + 1, dtype=torch.float64)
     values = theory.frequency_correlation(channel, lags / n).abs()
     return FixedValues({"tone_correlation": values}, ("tones_apart", range(len(lags))))
@@ -44,7 +80,24 @@ def tone_correlation(channel: ChannelStatistics, n: int, count: int = 32) -> Fix
 def block_correlation(
     channel: ChannelStatistics, waveform: Waveform, count: int = 32
 ) -> FixedValues:
-    """`block_correlation`: the same between blocks."""
+    """The correlation of a channel between blocks.
+
+    Args:
+        channel: The statistics of the channel.
+        waveform: It gives the duration of a block with its guard.
+        count: The largest distance, in blocks.
+
+    Returns:
+        A curve with `block_correlation`, the correlation's magnitude at each distance from 0 to
+        `count`.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import Ofdm
+        >>> curve = block_correlation(make_channel(doppler=0.002), Ofdm(64, cp=5), count=2)
+        >>> curve(None)["block_correlation"].round(decimals=3).tolist()
+        [1.0, 0.821, 0.378]
+    """
     lags = range(check.integer("count", count, 1, 1000) + 1)
     values = theory.time_correlation(channel, waveform.period * torch.tensor(lags))
     return FixedValues({"block_correlation": values.abs()}, ("blocks_apart", lags))

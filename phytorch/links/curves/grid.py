@@ -1,4 +1,4 @@
-"""Closed forms for the links on a resource grid, as curves."""
+"""Closed forms and bounds for a `GridLink`, as curves."""
 
 from collections.abc import Sequence
 
@@ -17,11 +17,26 @@ from phytorch.waveform import ResourceGrid
 
 
 class GridTheory(ClosedForm):
-    """Those of a `GridLink`'s `metrics` that a linear estimator has in closed form.
+    """The errors of a linear estimator on a resource grid, in closed form.
 
-    `nmse` and `tap_mse` hold for uncorrelated transmit antennas. `ser` is given for QPSK
-    between single antennas on a Rayleigh channel. `per_tone` gives only `tone_error`, the
-    `nmse` of each tone.
+    The curve is empty for an estimator that is not linear.
+
+    Args:
+        estimator: The estimator, whose channel statistics are taken as the true ones.
+        constellation: The constellation of the data.
+        metrics: The `GridLink`'s metrics, of which those without a closed form are skipped. `nmse`
+            and `tap_mse` hold for uncorrelated transmit antennas. `ser` is known for QPSK between
+            single antennas on a Rayleigh channel.
+        n_rx: The link's number of receive antennas.
+        per_tone: Give only `tone_error`, which is the `nmse` on each subcarrier.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.estimation.grid import CombMmseEstimator
+        >>> from phytorch.waveform import lte_grid
+        >>> estimator = CombMmseEstimator(lte_grid(128), make_channel(n_taps=3))
+        >>> round(GridTheory(estimator, Constellation("qpsk"))(noise_var=0.1)["nmse"].item(), 3)
+        0.018
     """
 
     def __init__(
@@ -65,10 +80,26 @@ class GridTheory(ClosedForm):
 def comb_bound(
     grid: ResourceGrid, channel: ChannelStatistics, constellation: Constellation, n_rx: int = 1
 ) -> Formula:
-    """`tap_mse`: the stochastic Cramér-Rao bound of the first comb, on a static channel.
+    """The stochastic Cramér-Rao bound on the taps of a static channel, from one comb of pilots.
 
-    For QPSK on a Rayleigh channel with one receive antenna it has an `ser` too: from one antenna,
-    Şenol's corrected eq. 3.35 at that error; from two, his eq. 4.33 for a known channel.
+    Args:
+        grid: The resource grid, whose first comb of pilots is used.
+        channel: The true statistics of the channel.
+        constellation: The constellation of the data.
+        n_rx: The link's number of receive antennas.
+
+    Returns:
+        A curve with the bound as `tap_mse`. For QPSK on a Rayleigh channel with one receive antenna
+        it also has `ser`, the symbol error rate. With one transmit antenna that is the corrected
+        eq. 3.35 of Şenol 2006 at the bound's error, and with two it is eq. 4.33 for a known
+        channel.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import lte_grid
+        >>> curve = comb_bound(lte_grid(128), make_channel(n_taps=3), Constellation("qpsk"))
+        >>> {name: round(x.item(), 3) for name, x in curve(noise_var=0.1).items()}
+        {'tap_mse': 0.019, 'ser': 0.119}
     """
     comb = grid.combs()[0]
     frequencies = grid.tones[comb.tones].cpu().double() / grid.n
@@ -78,21 +109,59 @@ def comb_bound(
         bound = theory.stochastic_crb(channel, frequencies, noise_var, energies)
         if not _rayleigh_qpsk(channel, constellation, n_rx):
             return {"tap_mse": bound}
-        noise = noise_var / grid.data_energy
+        relative_noise_var = noise_var / grid.data_energy
         if grid.n_ports > 1:
-            return {"tap_mse": bound, "ser": theory.ser_alamouti(noise)}
-        return {"tap_mse": bound, "ser": theory.ser_qpsk(noise, channel.n_taps * bound)}
+            return {"tap_mse": bound, "ser": theory.ser_alamouti(relative_noise_var)}
+        return {
+            "tap_mse": bound,
+            "ser": theory.ser_qpsk(relative_noise_var, channel.n_taps * bound),
+        }
 
     return Formula(values)
 
 
 def approximate_alamouti_ser(grid: ResourceGrid) -> Formula:
-    """`ser`: Şenol's eq. 4.34."""
-    return Formula(lambda noise: {"ser": theory.ser_alamouti(noise / grid.data_energy, True)})
+    """The approximate symbol error rate of QPSK in Alamouti's code, on a known Rayleigh channel.
+
+    This is eq. 4.34 of Şenol 2006, which takes twice the bit error rate.
+
+    Args:
+        grid: The resource grid, which gives the energy of the data.
+
+    Returns:
+        A curve with the metric `ser`.
+
+    Examples:
+        >>> from phytorch.waveform import lte_grid
+        >>> round(approximate_alamouti_ser(lte_grid(128, ports=2))(noise_var=0.1)["ser"].item(), 3)
+        0.034
+    """
+    return Formula(
+        lambda noise_var: {"ser": theory.ser_alamouti(noise_var / grid.data_energy, True)}
+    )
 
 
 def tracking_limit(grid: ResourceGrid, channel: ChannelStatistics) -> Formula:
-    """`tap_mse` of a causal Wiener filter of infinite length, behind LS on an orthogonal comb."""
+    """The least error with which a causal filter can track a channel's taps from symbol to symbol.
+
+    That is the error of a Wiener filter of infinite length, behind a least-squares estimate from
+    each orthogonal comb of pilots.
+
+    Args:
+        grid: The resource grid, with pilots in at least two symbols. The distance between its first
+            two combs is taken for that of all.
+        channel: The true statistics, which must have Jakes's Doppler spectrum.
+
+    Returns:
+        A curve with the error per tap as `tap_mse`.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import lte_grid
+        >>> curve = tracking_limit(lte_grid(128), make_channel(n_taps=3, doppler=1e-4))
+        >>> round(curve(noise_var=0.1)["tap_mse"].item(), 4)
+        0.0039
+    """
     components, combs = channel.components, grid.combs()
     if len(components) > 1 or not isinstance(components[0].spectrum, JakesSpectrum):
         raise ParameterError("channel.spectrum", "…", "the limit is known here for jakes alone")
@@ -103,8 +172,8 @@ def tracking_limit(grid: ResourceGrid, channel: ChannelStatistics) -> Formula:
     powers = channel.tap_covariance.diagonal().real.clamp_min(1e-30)
     energy = float(grid.pilot_energies()[combs[0].place].sum())
     return Formula(
-        lambda noise: {
-            "tap_mse": (powers * theory.wiener_limit(doppler, noise / energy / powers)).mean()
+        lambda noise_var: {
+            "tap_mse": (powers * theory.wiener_limit(doppler, noise_var / energy / powers)).mean()
         }
     )
 

@@ -1,4 +1,4 @@
-"""Curves that are computed from a link's draws."""
+"""Curves that are computed from the draws of a `BlockLink`. Put them among its `receivers`."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,19 @@ from phytorch.waveform import PilotLayout, Waveform
 
 
 class EstimationBound(Measure):
-    """A bound on `bem_mse` for each drawn channel; with the modelling error, one on `nmse`."""
+    """A lower bound on the error of an unbiased channel estimator, on each drawn channel.
+
+    The metric `bem_mse` is the bound on the coefficients of the basis expansion model. `nmse` adds
+    the part of the channel that the model cannot represent, and is per sample.
+
+    Args:
+        bound: A `BlueBound` or a `CramerRaoBound` for the link's waveform and pilots.
+
+    Examples:
+        ```sh
+        phytorch experiment=ofdm_estimators curves=crb
+        ```
+    """
 
     needs_snr = True
 
@@ -33,7 +45,21 @@ class EstimationBound(Measure):
 
 
 class ConditionNumbers(Measure):
-    """`cdf`: the share of channels on which `κ(P H)` is at most each threshold."""
+    r"""The distribution of the condition number that an iterative equalizer meets.
+
+    The metric `cdf` is the share of channels on which $\kappa(P H)$ is at most each threshold.
+    $\kappa$ is the condition number, $H$ the channel matrix among the data subcarriers and $P$ the
+    equalizer's preconditioner. It forms dense matrices, so it suits short blocks.
+
+    Args:
+        equalizer: It gives the preconditioner.
+        thresholds: The condition numbers at which the distribution is evaluated.
+
+    Examples:
+        ```sh
+        phytorch experiment=condition_numbers
+        ```
+    """
 
     needs_snr = True
     _thresholds: Tensor
@@ -54,9 +80,26 @@ class ConditionNumbers(Measure):
 
 
 class PeakPower(Measure):
-    """`ccdf`: the share of blocks whose peak passes the mean power by each threshold.
+    """The distribution of a waveform's peak-to-average power ratio.
 
-    `oversampling` also finds the peaks between the samples.
+    The metric `ccdf` is the share of blocks whose peak exceeds the mean power by each threshold.
+
+    Args:
+        waveform: The link's waveform.
+        pilots: The link's layout of pilots and data.
+        thresholds_db: The thresholds, in dB above the mean power.
+        oversampling: The factor by which a block is interpolated, to find the peaks between its
+            samples.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.links import BlockLink
+        >>> from phytorch.modem import Constellation
+        >>> from phytorch.waveform import Ofdm
+        >>> curves = {"ofdm": PeakPower(Ofdm(64), PilotLayout(64), thresholds_db=[3, 12])}
+        >>> link = BlockLink(Constellation("qpsk"), Ofdm(64), make_channel("awgn"), curves)
+        >>> link(20, 0, torch.Generator().manual_seed(0))["ofdm"]["ccdf"].mean(0).tolist()
+        [1.0, 0.0]
     """
 
     _ratios: Tensor
@@ -85,9 +128,29 @@ class PeakPower(Measure):
 
 
 class Interference(Measure):
-    """`interference_power`: what arrives on the tones beside each tone's own symbol.
+    """The power that arrives on an OFDM subcarrier from anything but its own symbol.
 
-    That is ICI, and with a short prefix also the blocks beside it. `channel` times the window.
+    The metric `interference_power` counts the inter-carrier interference, and with too short a
+    cyclic prefix also the neighbouring blocks. `doppler_interference` and `prefix_interference` are
+    its closed forms.
+
+    Args:
+        waveform: The link's waveform, which must be OFDM with a cyclic prefix.
+        pilots: The link's layout of pilots and data.
+        channel: The link's statistics, by which it times the FFT window behind a short prefix. None
+            takes the window to begin at the end of the prefix.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.links import BlockLink
+        >>> from phytorch.modem import Constellation
+        >>> from phytorch.waveform import Ofdm
+        >>> ofdm, channel = Ofdm(64, cp=5), make_channel(doppler=0.1 / 64)
+        >>> curves = {"ici": Interference(ofdm, PilotLayout(64))}
+        >>> link = BlockLink(Constellation("qpsk"), ofdm, channel, curves)
+        >>> found = link(200, 0, torch.Generator().manual_seed(0))
+        >>> round(found["ici"]["interference_power"].mean().item(), 2)
+        0.02
     """
 
     def __init__(
@@ -112,7 +175,24 @@ class Interference(Measure):
 
 
 class DiagonalPowers(Measure):
-    """`entry_power`: the mean power on each cyclic diagonal of the frequency-domain channel."""
+    """How the drawn channels spread a subcarrier's power over its neighbours.
+
+    The metric `entry_power` is the mean power of an entry on each cyclic diagonal of the
+    frequency-domain channel matrix, from `-(n // 2)` up. `diagonal_powers` is its closed form.
+
+    Args:
+        n: The number of subcarriers.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.links import BlockLink
+        >>> from phytorch.modem import Constellation
+        >>> from phytorch.waveform import Ofdm
+        >>> static = make_channel("awgn")
+        >>> link = BlockLink(Constellation(), Ofdm(4), static, {"x": DiagonalPowers(4)})
+        >>> link(1, 0, torch.Generator().manual_seed(0))["x"]["entry_power"].round().tolist()
+        [[0.0, 0.0, 1.0, 0.0]]
+    """
 
     def __init__(self, n: int) -> None:
         super().__init__()

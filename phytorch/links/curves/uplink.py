@@ -1,4 +1,4 @@
-"""Curves of an uplink that are not one of its receivers."""
+"""Closed forms and measures for an `Uplink`. The equation numbers are those of Lam 2007."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,14 +23,33 @@ from phytorch.waveform import Multicarrier
 
 
 class EqualizerTheory(Measure):
-    """`mse` and uncoded `ber` of a single carrier's LMMSE equalizer, on each drawn channel.
+    r"""The errors that theory predicts for the linear equalizer of DFT-spread OFDM.
+
+    It is a `Measure` of an `Uplink`, which gives `mse` and the uncoded `ber` of the linear minimum
+    mean square error equalizer on each drawn channel. With a known channel, and no pilots among the
+    data,
+
+    $$J = \frac{1}{M} \sum_{k=1}^{M} \frac{\sigma^2}{|H_k|^2 + \sigma^2}$$
+
+    is the mean squared error, where $H_k$ is the frequency response on the $M$ subcarriers and
+    $\sigma^2$ the noise variance. The bit error rate takes the error to be Gaussian, and is given
+    for BPSK and Gray-labelled QAM.
 
     Args:
-        frame: a precoded one.
-        constellation: the data's.
-        channel: the true statistics.
-        estimator: None for perfect CSI, which gives eq. 4.17.
-        form: `analytic` (eq. 3.12), `gain` (3.17) or `semi_analytic` (3.18).
+        frame: The link's frame, which must have precoding.
+        constellation: The constellation of the data.
+        channel: The true statistics of the channel.
+        estimator: The estimator whose mean squared error is allowed for. None means a known channel
+            (Lam 2007, eq. 4.17).
+        form: How that error enters. `analytic` is eq. 3.12. `gain` also allows for the equalizer's
+            gain in the bit error rate (eq. 3.17). `semi_analytic` draws Gaussian errors (eq. 3.18).
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> frame, qpsk, awgn = Multicarrier(16), Constellation("qpsk"), make_channel("awgn")
+        >>> link = Uplink(qpsk, frame, awgn, {"theory": EqualizerTheory(frame, qpsk, awgn)})
+        >>> round(link(1, 10, torch.Generator().manual_seed(0))["theory"]["mse"].item(), 4)
+        0.0909
     """
 
     needs_snr, allows_for = True, ()
@@ -79,7 +98,20 @@ class EqualizerTheory(Measure):
 
 
 class ErrorDistribution(Measure):
-    """`cdf` of the real part of an estimator's error."""
+    """The distribution of a channel estimator's error, as a `Measure` of an `Uplink`.
+
+    The metric `cdf` is the share of the frequency response on which the real part of the error is
+    at most each level. `gaussian_errors` gives the Gaussian curve to compare it with.
+
+    Args:
+        estimator: The estimator, for the link's frame.
+        levels: The errors at which the distribution is evaluated.
+
+    Examples:
+        ```sh
+        phytorch experiment=gmc_theory
+        ```
+    """
 
     needs_snr = True
     _levels: Tensor
@@ -101,7 +133,25 @@ class ErrorDistribution(Measure):
 def gaussian_errors(
     estimator: UplinkEstimator, channel: ChannelStatistics, levels: Sequence[float]
 ) -> Formula:
-    """That `cdf` if the error were Gaussian."""
+    r"""The distribution that `ErrorDistribution` would find if the error were Gaussian.
+
+    $$F(x) = \Phi\left(x / \sqrt{\sigma_e^2 / 2}\right)$$
+
+    $\Phi$ is the standard normal distribution, and $\sigma_e^2$ the estimator's mean squared error.
+
+    Args:
+        estimator: The estimator of an `Uplink`.
+        channel: The true statistics of the channel.
+        levels: The errors $x$ at which the distribution is evaluated.
+
+    Returns:
+        A curve with the metric `cdf` at each level.
+
+    Examples:
+        ```sh
+        phytorch experiment=gmc_theory
+        ```
+    """
     points = check.vector("levels", levels)
 
     def values(noise_var: float) -> dict[str, Tensor]:
@@ -112,7 +162,24 @@ def gaussian_errors(
 
 
 def estimator_theory(estimator: UplinkEstimator, channel: ChannelStatistics) -> Formula:
-    """`nmse` in closed form."""
+    """The mean squared error of an uplink's linear channel estimator, in closed form.
+
+    Args:
+        estimator: The estimator of an `Uplink`.
+        channel: The true statistics of the channel.
+
+    Returns:
+        A curve with the error of the frequency response as `nmse`.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.estimation.uplink import LineFit, SeparableEstimator, frequency_wiener
+        >>> from phytorch.waveform import TonePilots
+        >>> frame, channel = Multicarrier(32, pilots=TonePilots("fet", 4)), make_channel(n_taps=2)
+        >>> estimator = SeparableEstimator(frame, frequency_wiener(frame, channel), LineFit())
+        >>> round(estimator_theory(estimator, channel)(noise_var=0.1)["nmse"].item(), 3)
+        0.024
+    """
     return Formula(lambda noise_var: {"nmse": estimator.mse(channel, noise_var)})
 
 
@@ -128,7 +195,30 @@ def known_channel(
     code: Code | None = None,
     impairments: Impairments | None = None,
 ) -> Uplink:
-    """A link with perfect CSI and its own `scheme`: a `SoftDfe`, or its `theory`."""
+    """Build an `Uplink` whose receiver knows the channel, to show what a pilot scheme costs.
+
+    Args:
+        frame: The frame, whose pilot scheme is replaced.
+        constellation: The constellation of the data.
+        channel: The true statistics of the channel.
+        scheme: The scheme of `TonePilots`: `none`, `fet`, `fdspt` or `tdm`.
+        iterations: The feedback iterations of the `SoftDfe`. With 0 it is a linear equalizer.
+        cancellations: How often that equalizer restores the data under the pilots from its
+            decisions.
+        theory: Give the linear equalizer's `EqualizerTheory` in place of a receiver.
+        metrics: The metrics of an `Uplink`.
+        code: A channel code. None sends uncoded bits.
+        impairments: The hardware. None means ideal hardware.
+
+    Returns:
+        A link whose one curve is named `link`.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> link = known_channel(Multicarrier(16), Constellation(), make_channel("awgn"), "fet")
+        >>> link(3, 30, torch.Generator().manual_seed(0))["link"]["ber"].tolist()
+        [0.0, 0.0, 0.0]
+    """
     frame = frame.replace(pilots=replace(frame.pilots, scheme=scheme))
     receiver: UplinkReceiver | Measure = (
         EqualizerTheory(frame, constellation, channel)

@@ -55,26 +55,44 @@ def waveform_curve(
     guard: str | None = None,
     n_rx: int = 1,
 ) -> BlockLink:
-    """The link of `waveform(kind=kind)`.
+    """Build the link of one waveform, with a receiver that is made alike for every waveform.
+
+    The parts that depend on the waveform are given as functions that build them, so that all curves
+    of a comparison can share the same arguments.
 
     Args:
-        kind: see `matched_waveform`.
-        waveform: builds it.
-        constellation: the data's.
-        channel: the true statistics, which the receiver knows.
-        pilots: `pilots(waveform=…)` gives the layout. Without one, the channel is known.
-        iterative: `iterative(waveform=…, pilots=…)` gives the equalizer of an
-            `IterativeReceiver`. Without it, the receiver equalizes once.
-        passes: of that receiver; they use the code and estimate again.
-        metrics: see `BlockLink`, also for the next two.
-        code: any.
-        impairments: the hardware.
-        one_pass: builds the equalizer of a receiver without `iterative`; by default the exact
-            LMMSE one. On a frame of OFDM symbols, both work symbol by symbol.
-        estimation: from the pilots: `lmmse` on the whole block, `sparse` or `threshold`.
-        guard: replaces the `waveform`'s own.
-        n_rx: receive antennas. Several need `iterative`, whose passes and damping a
-            `DiversityEqualizer` takes over.
+        kind: The name of the waveform, as in `matched_waveform`.
+        waveform: Builds it when called as `waveform(kind=kind)`.
+        constellation: The constellation of the data.
+        channel: The true statistics of the channel, which the receiver knows.
+        pilots: Builds the pilots when called as `pilots(waveform=...)`; see `embedded_pilots`. With
+            None, the receiver knows the channel itself.
+        iterative: Builds the equalizer of an `IterativeReceiver` when called with `waveform` and
+            `pilots` by name. With None, the receiver equalizes once.
+        passes: That receiver's passes after the first, in which it decodes and estimates again.
+        metrics: The metrics of a `BlockLink`.
+        code: A channel code. None sends uncoded bits.
+        impairments: The hardware. None means ideal hardware.
+        one_pass: Builds the equalizer if there is no `iterative`. None gives the `ExactEqualizer`.
+            In a frame of OFDM symbols, either equalizer works symbol by symbol.
+        estimation: How the channel is estimated from the pilots: `lmmse` for the `LmmseEstimator`
+            on the whole block, `sparse` for the `SparseEstimator`, or `threshold` for the
+            `ThresholdEstimator`.
+        guard: A guard of `matched_waveform` to use in place of the one that `waveform` has.
+        n_rx: The number of receive antennas. Several need an `EpEqualizer` as `iterative`, whose
+            passes and damping a `DiversityEqualizer` then takes over.
+
+    Returns:
+        A link whose one curve is named `link`.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.links import matched_waveform
+        >>> channel = make_channel(n_taps=3, doppler=0.004)
+        >>> build = partial(matched_waveform, channel, 64)
+        >>> link = waveform_curve("otfs", build, Constellation("qpsk"), channel)
+        >>> link(4, snr_db=20, generator=torch.Generator().manual_seed(0))["link"]["ber"].shape
+        torch.Size([4])
     """
     own = waveform(kind=kind) if guard is None else waveform(kind=kind, guard=guard)
     check.choice("estimation", estimation, ("lmmse", "sparse", "threshold"))
@@ -109,17 +127,8 @@ def waveform_curve(
         receiver = Receiver(equalizer, estimator)
     else:
         receiver = IterativeReceiver(equalizer, constellation, estimator, refiner, passes)
-    parts = (
-        constellation,
-        own,
-        channel,
-        {"link": receiver},
-        layout,
-        metrics,
-        None,
-        code,
-        impairments,
-    )
+    curves = {"link": receiver}
+    parts = constellation, own, channel, curves, layout, metrics, None, code, impairments
     return _WithAntennas(n_rx, *parts) if several else BlockLink(*parts)
 
 
@@ -129,11 +138,29 @@ def bound_curve(
     constellation: Constellation,
     channel: ChannelStatistics,
 ) -> BlockLink:
-    """The matched-filter bound on the uncoded `ber` of that waveform, on the same draws.
+    """The matched-filter bound on the uncoded bit error rate of a waveform.
 
-    Each symbol is detected with all others and the channel known, and so with all of its energy
-    that arrives. No detector does better. It takes a waveform that spreads its symbols evenly over
-    their samples, as a single carrier, OTFS and AFDM do.
+    Each symbol is detected with the channel and all other symbols known, and so with all of its
+    energy that arrives. No detector does better. The bound is evaluated on the same draws as the
+    `waveform_curve`.
+
+    Args:
+        kind: `single_carrier`, `otfs` or `afdm`, which spread each symbol evenly over its samples.
+        waveform: Builds the waveform when called as `waveform(kind=kind)`. It may have any guard
+            but `overlap_add`.
+        constellation: The constellation of the data.
+        channel: The true statistics of the channel.
+
+    Returns:
+        A link whose one curve is named `link`, with the metric `ber`.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.links import matched_waveform
+        >>> awgn = make_channel("awgn")
+        >>> link = bound_curve("otfs", partial(matched_waveform, awgn, 16), Constellation(), awgn)
+        >>> round(link(1, 0, torch.Generator().manual_seed(0))["link"]["ber"].item(), 4)  # Q(1)
+        0.1587
     """
     own = waveform(kind=check.choice("kind", kind, ("single_carrier", "otfs", "afdm")))
     if own.size < own.span:
@@ -150,7 +177,29 @@ def peak_curve(
     oversampling: int = 4,
     pilots: Callable[..., PilotLayout] | None = None,
 ) -> BlockLink:
-    """The `ccdf` of that waveform's PAPR."""
+    """The distribution of a waveform's peak-to-average power ratio, as `PeakPower` measures it.
+
+    Args:
+        kind: The name of the waveform, as in `matched_waveform`.
+        waveform: Builds it when called as `waveform(kind=kind)`.
+        constellation: The constellation of the data.
+        channel: The link's channel, which does not change the result.
+        thresholds_db: The thresholds, in dB above the mean power.
+        oversampling: The factor by which a block is interpolated, to find the peaks between its
+            samples.
+        pilots: Builds the pilots when called as `pilots(waveform=...)`. None sends data alone.
+
+    Returns:
+        A link whose one curve is named `link`, with the metric `ccdf` at each threshold.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.links import matched_waveform
+        >>> awgn = make_channel("awgn")
+        >>> build = partial(matched_waveform, awgn, 64)
+        >>> peak_curve("ofdm", build, Constellation("qpsk"), awgn, [6, 9]).axis("link")
+        ('threshold_db', [6.0, 9.0])
+    """
     own = waveform(kind=kind)
     layout = PilotLayout(own.n) if pilots is None else pilots(waveform=own)
     peaks = PeakPower(own, layout, thresholds_db, oversampling)
@@ -187,7 +236,7 @@ class _WithAntennas(BlockLink):
 
 
 class _OnEachAntenna(DataAidedEstimator):
-    """For `received [..., rx, span]`, whose antennas all carry the same data."""
+    """A data-aided estimator for `received [..., rx, span]`, with the same data on each antenna."""
 
     def forward(
         self, received: Tensor, noise_var: float | Tensor, mean: Tensor, variance: Tensor

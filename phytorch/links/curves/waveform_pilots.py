@@ -1,4 +1,4 @@
-"""Pilots that cost every waveform the same positions and energy."""
+"""Pilots that cost every waveform the same number of positions and the same energy."""
 
 from collections.abc import Callable
 from functools import partial
@@ -38,21 +38,35 @@ def embedded_pilots(
     impulses: int | None = None,
     power: float = 1.0,
 ) -> PilotLayout | Callable[..., PilotLayout]:
-    """Impulses among guard zeros, on exactly `count` positions of any waveform.
+    """Place impulses among guard zeros, on exactly `count` positions of any waveform.
 
-    The guard takes the positions nearest to an impulse. With OTFS it first spans the channel's
-    delays on both sides, and then widens in Doppler.
+    With the same count and power, different waveforms pay the same for their pilots. The zeros take
+    the positions nearest to an impulse. With OTFS they first span the channel's delays on both
+    sides, and then widen in Doppler.
 
     Args:
-        waveform: with its domain. Where it is not built yet, as in a comparison of waveforms, the
-            result is a function that takes it.
-        channel: sets the defaults.
-        count: pilot positions, zeros included; by default as many as FDKD takes on this channel. In
-            a frame of symbols it is `2 · n_taps − 1` for each, which guards every Doppler bin.
-        impulses: evenly spaced. By default OFDM has one for each cluster of FDKD, a single carrier
-            one for each BEM function that the channel needs, OCDM one for each tap, and the others
-            one. In a frame, a single carrier has one for each symbol, and OFDM has no zeros.
-        power: mean energy per pilot position.
+        waveform: The waveform, in whose domain the pilots lie. If it is None or not built yet, as
+            in a comparison of waveforms, the result is a function that takes it.
+        channel: The statistics, which set the defaults.
+        count: The number of pilot positions, zeros included. None takes as many as `matched_fdkd`
+            does. In a frame of symbols, None takes `2 * n_taps - 1` for each symbol, which guards
+            every Doppler bin.
+        impulses: The number of evenly spaced impulses. With None, OFDM has one for each cluster of
+            `matched_fdkd`, a single carrier one for each basis function that the channel needs,
+            OCDM one for each tap, and the others one in all. In a frame of symbols, a single
+            carrier has one for each symbol, and OFDM one on every pilot position.
+        power: The mean energy of a pilot position, zeros included.
+
+    Returns:
+        The layout of pilots and data, or a function that builds it when called with `waveform` by
+        name.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import SingleCarrier
+        >>> pilots = embedded_pilots(SingleCarrier(16), make_channel(n_taps=2), count=3, impulses=1)
+        >>> pilots.positions.tolist(), (pilots.values != 0).tolist()
+        ([7, 8, 9], [False, True, False])
     """
     if not isinstance(waveform, Waveform):
         return partial(_later, channel, count, impulses, power)
@@ -104,7 +118,7 @@ def _later(
 
 
 def _comb(frame: OfdmFrame, count: int, impulses: int, power: float) -> PilotLayout:
-    """The same subcarriers in every symbol: evenly spaced pilots, and zeros beside them."""
+    """Evenly spaced pilots with zeros beside them, on the same subcarriers in every symbol."""
     n, symbols = frame.symbol.n, frame.segments
     for name, value in (("count", count), ("impulses", impulses)):
         if value % symbols:
@@ -118,5 +132,6 @@ def _comb(frame: OfdmFrame, count: int, impulses: int, power: float) -> PilotLay
 
 
 def _around(index: torch.Tensor, places: torch.Tensor, period: int) -> torch.Tensor:
+    """The cyclic distance `[len(index), len(places)]` from each index to each place."""
     ahead = (index[:, None] - places) % period
     return ahead.minimum(period - ahead)

@@ -1,11 +1,13 @@
 """Training through a simulated link."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch._batches import part_sizes
 from phytorch.bem import Bem
 from phytorch.block import one_pass
 from phytorch.channel import snr_db_to_noise_var
@@ -23,18 +25,35 @@ _PART = 64  # validation blocks that are evaluated at once
 
 
 class LinkLoss(Objective):
-    """The mean of a link's metrics, in dB, as a loss for whatever is trainable in it.
+    r"""A loss that trains pilots, windows or networks through a simulated link.
 
-    Several curves, metrics and SNRs are averaged in dB, on the same draws.
+    $$\mathcal{L} = \frac{1}{K} \sum_{k=1}^{K} 10 \log_{10} \bar{m}_k$$
+
+    $\bar{m}_k$ is the mean of one metric over a batch of trials, and $k$ runs over all of the
+    link's curves and metrics at all SNRs. They share the same draws. Give the loss to `train`, or
+    call it with a generator in a loop of your own.
 
     Args:
-        link: with differentiable metrics, such as `mse`, `nmse` or `cross_entropy`.
-        snr_db: one or several.
-        blocks: channel draws per step.
-        validation_blocks: draws by which the best step is chosen.
-        warm_up: another loss of the same parameters, for the first half of the steps. The MSE at a
-            high SNR suits a window: noise leaves poor local minima, and a cross-entropy rests on
-            few rare fades.
+        link: A link with trainable parts and differentiable metrics, such as `mse`, `nmse` or
+            `cross_entropy`. Error rates have no gradient, and are refused.
+        snr_db: One SNR in dB, or a list of them.
+        blocks: The trials in each training step.
+        validation_blocks: The trials by which the best step is chosen.
+        warm_up: Another loss of the same parameters, for the first half of the steps. For a window,
+            the mean squared error at a high SNR suits: noise leaves poor local minima, and a
+            cross-entropy rests on a few rare fades. None uses this loss throughout.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.equalization import OneTapEqualizer
+        >>> from phytorch.links import BlockLink
+        >>> from phytorch.modem import Constellation
+        >>> from phytorch.waveform import Ofdm
+        >>> ofdm, channel = Ofdm(64), make_channel("awgn")
+        >>> receivers = {"one_tap": Receiver(OneTapEqualizer(ofdm))}
+        >>> link = BlockLink(Constellation("qpsk"), ofdm, channel, receivers, metrics=["mse"])
+        >>> round(LinkLoss(link, snr_db=20)(torch.Generator().manual_seed(0)).item())
+        -20
     """
 
     def __init__(
@@ -48,6 +67,9 @@ class LinkLoss(Objective):
         super().__init__()
         if counts_bits(metrics := getattr(link, "metrics", ())):
             raise ParameterError("link.metrics", metrics, "ber has no gradient; use cross_entropy")
+        if {"bler", "throughput", "goodput"} & set(metrics):
+            remedy = "block errors have no gradient; use cross_entropy"
+            raise ParameterError("link.metrics", metrics, remedy)
         self.link, self.noise_vars = link, one_or_more("snr_db", snr_db, snr_db_to_noise_var)
         self.warm_up = warm_up
         self.blocks = check.integer("blocks", blocks, 1)
@@ -63,27 +85,38 @@ class LinkLoss(Objective):
 
     def validate(self, generator: torch.Generator) -> Tensor:
         total = self.validation_blocks
-        sizes = [min(_PART, total - start) for start in range(0, total, _PART)]
-        sums = torch.stack([self._sums(size, generator) for size in sizes])
+        sums = torch.stack([self._sums(size, generator) for size in part_sizes(total, _PART)])
         return decibels(sums.sum(0) / total).mean()
 
     def adjust(self, progress: float, draws: Callable[[], torch.Generator]) -> bool:
+        """End the warm-up halfway, and return true when the loss has just changed."""
         before = self._warming_up
         self._warming_up = progress < 0.5 and self.warm_up is not None
         return before != self._warming_up
 
     def get_extra_state(self) -> bool:
+        """Whether the warm-up is running, which a checkpoint stores."""
         return self._warming_up
 
     def set_extra_state(self, state: bool) -> None:
+        """Restore the stage of training from a checkpoint.
+
+        Args:
+            state: What `get_extra_state` returned.
+        """
         self._warming_up = state
+
+    def _noise_vars_of_step(self, blocks: int, generator: torch.Generator) -> Sequence[Any]:
+        """The noise variances at which one batch of draws is evaluated."""
+        return self.noise_vars
 
     @one_pass()
     def _sums(self, blocks: int, generator: torch.Generator) -> Tensor:
+        """The sum over new draws, for each noise variance, curve and metric."""
         link, draw = self.link, self.link.draw(blocks, generator)
         sums = [
             values.sum().double()
-            for noise_var in self.noise_vars
+            for noise_var in self._noise_vars_of_step(blocks, generator)
             for metrics in link.evaluate(draw, noise_var, link.curves).values()
             for metric, values in metrics.items()
             if metric != "diverged"
@@ -99,10 +132,26 @@ def trainable_receiver(
     equalizer: Callable[..., Equalizer],
     order: int = 4,
 ) -> Receiver:
-    """A receiver whose pilots, at their present energy, and whose estimator's window are trainable.
+    """Build a receiver whose pilot values and estimator window can be trained together.
 
-    They start as copies of `pilots` and of the window of `bem`; see `cosine_window` for
-    `order`. Give the link `receiver.equalizer.sent_pilots`.
+    The pilots keep their present energy. Give the link `receiver.equalizer.sent_pilots`, so that it
+    sends the pilots that are being trained.
+
+    Args:
+        waveform: The link's waveform.
+        pilots: The pilots to start from. They are copied.
+        bem: The estimator's basis expansion model. Training starts from a copy of its window.
+        estimator: Builds the estimator when called as `estimator(pilots=..., bem=...)`.
+        equalizer: Builds the equalizer when called as `equalizer(pilots=...)`.
+        order: The order of the trainable `cosine_window`.
+
+    Returns:
+        The receiver, whose parameters are the pilot values and the window's shape.
+
+    Examples:
+        ```sh
+        phytorch experiment=joint_training
+        ```
     """
     learned = pilots.trainable()
     window = cosine_window(waveform.size, order, bem.window, train_loading=False)

@@ -1,4 +1,4 @@
-"""Training of a whole slot: a pilot and a data amplitude on each element."""
+"""The training of a whole slot, with a pilot value and a data amplitude on each element."""
 
 from collections.abc import Callable
 
@@ -15,32 +15,48 @@ from phytorch.links.curves._pattern_rates import PatternRates
 from phytorch.modem import Constellation
 from phytorch.waveform import Slot
 
-_APART = 4.0  # the last weight of the overlap of pilots and data, in bits per element
+_OVERLAP_WEIGHT = 4.0  # the final penalty on pilots that share elements with data, in bits
 
 
 class SlotLoss(Objective):
-    """Minus the bits per element of a slot, as a loss for its pilots and data amplitudes.
+    r"""A loss that designs the pilots and the data amplitudes of a whole slot.
 
-    The slot's mean energy stays 1 for an element. The first steps follow a closed form of the
-    rate. Then the data leaves the elements where it has become faint, and the last steps follow the
-    cross-entropy of the ICI-aware receiver's LLRs, which also chooses the best step. The layers
-    have their own pilots and share the amplitudes.
+    $$\mathcal{L} = -R + \mu P$$
+
+    $R$ is the rate in bits per resource element, $P$ the slot's peak-to-average power ratio (PAPR)
+    in dB, and $\mu$ is `papr_weight`. Unlike the other losses, this one is in bits and not in dB.
+    The mean energy of an element stays 1. The layers have pilots of their own, and share the data
+    amplitudes.
+
+    In the first steps, $R$ is a closed form. Then the data leaves the elements where it has become
+    faint. In the last steps, and for choosing the best step, $R$ comes from the cross-entropy of a
+    simulated receiver that is aware of inter-carrier interference. `result` gives the `Design`,
+    which `NrTransmitter` sends and `GoodputLink` rates.
 
     Args:
-        slot: it gives the timing, the subcarriers and the layers, but not the start.
-        channel: the statistics, which the receiver knows.
-        constellation: of the data while training.
-        snr_db: one, or several to average over.
-        doppler_spacings: one largest Doppler shift in subcarrier spacings, or several to average
-            over; by default the channel's.
-        n_rx: receive antennas.
-        apart: keep the pilots off the elements with data.
-        papr_weight: bits per element that a dB of the slot's peak-to-average power ratio costs.
-        train_constellation: also move the constellation's points, in the steps through the link.
-        link_share: the share of the steps that go through the link.
-        blocks: slots in each of those.
-        validation_blocks: slots by which the best step is chosen.
-        seed: of the first pilots.
+        slot: It gives the timing, the subcarriers and the layers. Training does not start from its
+            pilots.
+        channel: The statistics of the channel, which the receiver knows.
+        constellation: The constellation of the data during training.
+        snr_db: One SNR in dB, or a list to average over.
+        doppler_spacings: The largest Doppler shift in subcarrier spacings, or a list to average
+            over. None takes the channel's.
+        n_rx: The number of receive antennas.
+        apart: Keep the pilots off the elements that carry data.
+        papr_weight: The bits per element that one dB of PAPR costs.
+        train_constellation: Also move the constellation's points, in the simulated steps.
+        link_share: The fraction of the steps that simulate the link, which are the last ones.
+        blocks: The slots in each of those steps.
+        validation_blocks: The slots by which the best step is chosen.
+        seed: The seed of the initial pilots.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import nr_slot
+        >>> slot, channel = nr_slot(resource_blocks=1), make_channel(n_taps=2, doppler=1e-3)
+        >>> loss = SlotLoss(slot, channel, Constellation("16qam"), snr_db=15)
+        >>> loss.result().slot.pilots.shape  # [layers, symbols, subcarriers], not yet trained
+        torch.Size([1, 14, 12])
     """
 
     def __init__(
@@ -88,19 +104,22 @@ class SlotLoss(Objective):
         if self._through_link():
             return self._simulated(pattern, self.blocks, generator)
         rates = [
-            each.predicted(pattern, noise) for each in self._rates for noise in self.noise_vars
+            each.predicted(pattern, noise_var)
+            for each in self._rates
+            for noise_var in self.noise_vars
         ]
         loss = self._penalty(pattern, self.blocks, generator) - torch.stack(rates).mean()
         if self.apart:
             pilots, data = squared_magnitude(pattern.pilots).sum(0), pattern.amplitudes.square()
             overlap = pilots * data.sum(0) / (pilots + data.sum(0) + 1e-6)
-            loss = loss + _APART * self._progress**2 * overlap.mean()
+            loss = loss + _OVERLAP_WEIGHT * self._progress**2 * overlap.mean()
         return loss
 
     def validate(self, generator: torch.Generator) -> Tensor:
         return self._simulated(self.pattern.sent(self.apart), self.validation_blocks, generator)
 
     def adjust(self, progress: float, draws: Callable[[], torch.Generator]) -> bool:
+        """Switch to the simulated link when its steps begin, and return true at that moment."""
         before, self._progress = self._through_link(), progress
         if switched := self._through_link() and not before:
             self.pattern.settle(self.apart)
@@ -108,6 +127,7 @@ class SlotLoss(Objective):
 
     @torch.no_grad()
     def result(self) -> Design:
+        """The design so far, with its slot and any trained constellation."""
         slot = self._rates[0].slot.with_pattern(*self.pattern.sent(self.apart)[:2]).cpu()
         if not self.train_constellation:
             return Design(domain="frequency", slot=slot)
@@ -115,9 +135,15 @@ class SlotLoss(Objective):
         return Design(domain="frequency", slot=slot, constellation=points)
 
     def get_extra_state(self) -> float:
+        """The progress of training, from 0 to 1, which a checkpoint stores."""
         return self._progress
 
     def set_extra_state(self, state: float) -> None:
+        """Restore the stage of training from a checkpoint.
+
+        Args:
+            state: What `get_extra_state` returned.
+        """
         self._progress = state
 
     def _through_link(self) -> bool:

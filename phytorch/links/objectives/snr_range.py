@@ -6,7 +6,6 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.block import one_pass
 from phytorch.errors import ParameterError
 from phytorch.links.base import Link
 from phytorch.links.chains.block import BlockLink
@@ -15,15 +14,30 @@ from phytorch.links.objectives.link import LinkLoss
 
 
 class SnrRangeLoss(LinkLoss):
-    """A `LinkLoss` in which each example of a batch has an SNR of its own.
+    """A `LinkLoss` in which each trial of a batch has an SNR of its own.
 
-    With a `MixedChannel` in the link, each has its own speed and delay spread too.
+    It trains one network for a whole range of SNRs. With a `MixedChannel` in the link, each trial
+    also has its own speed and delay spread. The metrics are averaged over the batch before they are
+    converted to dB.
 
     Args:
-        link: a `BlockLink` or a `SlotLink`, with differentiable metrics.
-        snr_db: the lowest and the highest. Between them it is drawn uniformly in dB.
-        blocks: examples per step.
-        validation_blocks: those by which the best step is chosen.
+        link: A `BlockLink` or a `SlotLink`, with differentiable metrics such as `cross_entropy`.
+        snr_db: The lowest and the highest SNR. Each trial's is drawn between them, uniformly in dB.
+        blocks: The trials in each training step.
+        validation_blocks: The trials by which the best step is chosen.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.equalization import OneTapEqualizer
+        >>> from phytorch.links import Receiver
+        >>> from phytorch.modem import Constellation
+        >>> from phytorch.waveform import Ofdm
+        >>> ofdm, channel = Ofdm(64), make_channel("awgn")
+        >>> receivers = {"one_tap": Receiver(OneTapEqualizer(ofdm))}
+        >>> link = BlockLink(Constellation("qpsk"), ofdm, channel, receivers, metrics=["mse"])
+        >>> loss = SnrRangeLoss(link, snr_db=[10, 30])
+        >>> -30 < loss(torch.Generator().manual_seed(0)).item() < -10
+        True
     """
 
     def __init__(
@@ -36,22 +50,10 @@ class SnrRangeLoss(LinkLoss):
             raise ParameterError(
                 "snr_db", snr_db, "give the lowest and the highest, as in [10, 30]"
             )
-        if {"bler", "throughput"} & set(link.metrics):
-            remedy = "block errors have no gradient; use cross_entropy"
-            raise ParameterError("link.metrics", link.metrics, remedy)
         super().__init__(link, snr_db[0], blocks, validation_blocks)
         self.snr_db = [check.snr_db(snr) for snr in snr_db]
 
-    @one_pass()
-    def _sums(self, blocks: int, generator: torch.Generator) -> Tensor:
-        link, draw = self.link, self.link.draw(blocks, generator)
-        shares = torch.rand(blocks, generator=generator, dtype=torch.float64, device=link.device)
-        low, high = self.snr_db
-        noise_var = (10 ** (-(low + (high - low) * shares) / 10)).to(link.dtype.to_real())
-        sums = [
-            values.sum().double()
-            for metrics in link.evaluate(draw, noise_var, link.curves).values()  # type: ignore[arg-type]
-            for metric, values in metrics.items()
-            if metric != "diverged"
-        ]
-        return torch.stack(sums) + 1e-30
+    def _noise_vars_of_step(self, blocks: int, generator: torch.Generator) -> list[Tensor]:
+        (low, high), link = self.snr_db, self.link
+        uniform = torch.rand(blocks, generator=generator, dtype=torch.float64, device=link.device)
+        return [(10 ** (-(low + (high - low) * uniform) / 10)).to(link.dtype.to_real())]

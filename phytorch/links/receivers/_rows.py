@@ -1,4 +1,4 @@
-"""Choosing and replacing examples in nested results, whose tensors begin with one batch axis."""
+"""Picking and replacing examples in nested results, whose tensors begin with one batch axis."""
 
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
@@ -12,9 +12,9 @@ Tree = TypeVar("Tree")
 
 
 def map_rows(function: Callable[..., Tensor], tree: Tree, *others: Any) -> Tree:
-    """`tree` with `function` applied to each tensor, and to its counterparts in `others`.
+    """Apply `function` to each tensor in `tree`, together with its counterparts in `others`.
 
-    What one of them lacks is left out.
+    A part that is None in any of them is None in the result.
     """
     first: Any = tree
     if any(other is None for other in others):
@@ -31,7 +31,7 @@ def map_rows(function: Callable[..., Tensor], tree: Tree, *others: Any) -> Tree:
 
 
 def _map_channels(function: Callable[..., Tensor], channels: list[SlotChannel]) -> SlotChannel:
-    """Channels on different modes are first brought to the same ones."""
+    """`map_rows` for channels. Those on different modes are first brought to the same ones."""
     forms = {
         (x.coefficients.shape[-2], x.delay_modes and id(x.delay_modes.responses)) for x in channels
     }

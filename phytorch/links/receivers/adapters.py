@@ -1,4 +1,4 @@
-"""The estimators and equalizers of the other links, as blocks of a `SlotReceiver`."""
+"""Adapters that let the estimators and equalizers of the other links work in a `SlotReceiver`."""
 
 import torch
 from torch import Tensor, nn
@@ -18,18 +18,29 @@ from phytorch.waveform._symbol_modes import modes_needed
 
 
 class GridEstimatorAdapter(Block):
-    """An estimator of a resource grid, such as LTE's, as a `SlotEstimator`.
+    """Makes a `SlotEstimator` of the estimator of a resource grid, such as one for LTE.
 
-    It sees no ICI, whose mean power counts as noise. So does the estimator's own error, if it has
-    one in closed form. A prior on the data is not used.
+    Such an estimator does not model inter-carrier interference, so the adapter counts its mean
+    power as noise. It also reports the estimator's own error, if that is known in closed form.
+    Feedback from a decoder is not used.
 
     Args:
-        slot: the `grid_slot` of the estimator's grid.
-        estimator: it is run on each receive antenna.
+        slot: The `grid_slot` of the estimator's grid.
+        estimator: The estimator, which is run on each pair of antennas.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.estimation.grid import LinearInterpolator
+        >>> from phytorch.waveform import grid_slot, lte_grid
+        >>> grid = lte_grid(128)
+        >>> slot, channel = grid_slot(grid), make_channel(n_taps=2)
+        >>> adapter = GridEstimatorAdapter(slot, LinearInterpolator(grid, channel))
+        >>> adapter(slot.pilots, noise_var=0.01).channel.coefficients.shape
+        torch.Size([1, 1, 14, 1, 73])
     """
 
     _columns: Tensor
-    _turns: Tensor
+    _phase_ramp: Tensor
 
     def __init__(self, slot: Slot, estimator: GridEstimator) -> None:
         super().__init__()
@@ -41,41 +52,65 @@ class GridEstimatorAdapter(Block):
         self._table("_columns", columns)
         # The estimator's taps begin with the precursors of a sinc, and the slot's with a path.
         self._table(
-            "_turns", steering(torch.tensor([estimator.channel.lead]).double(), grid.tones, grid.n)
+            "_phase_ramp",
+            steering(torch.tensor([estimator.channel.lead]).double(), grid.tones, grid.n),
         )
-        self._ici = float(theory.ici_power(estimator.channel, slot.n))
+        self._ici_power = float(theory.ici_power(estimator.channel, slot.n))
 
     def forward(
         self, grid: Tensor, noise_var: float | Tensor, prior: SoftSymbols | None = None
     ) -> SlotEstimate:
-        """See `SlotEstimator`."""
+        """Estimate the channel of a slot.
+
+        Args:
+            grid: The received resource elements, `[..., rx, symbols, subcarriers]`.
+            noise_var: The noise variance: a number, or one for each example, `[...]`.
+            prior: It is ignored.
+
+        Returns:
+            A channel that is constant within each symbol, with its error variance.
+        """
         self.slot.checked_grid(grid)
-        turns = self._turns.to(grid.dtype)
-        level, own = noise_var + self._ici, grid[..., self._columns] * turns
-        ports = [self.estimator(own, level, port).response for port in range(self.slot.n_tx)]
-        response = (torch.stack(ports, -3) * turns.conj())[..., None, :]
+        phase_ramp = self._phase_ramp.to(grid.dtype)
+        check.noise_var(noise_var)
+        noise_var, own = noise_var + self._ici_power, grid[..., self._columns] * phase_ramp
+        ports = [self.estimator(own, noise_var, port).response for port in range(self.slot.n_tx)]
+        response = (torch.stack(ports, -3) * phase_ramp.conj())[..., None, :]
         whole = response.new_zeros(*response.shape[:-1], grid.shape[-1])
         channel = SlotChannel(self.slot, whole.index_copy(-1, self._columns, response))
-        mean = level.mean() if isinstance(level, Tensor) else level
-        return SlotEstimate(channel, (self._error(mean) + self._ici).to(grid.real.dtype))
+        mean = noise_var.mean() if isinstance(noise_var, Tensor) else noise_var
+        return SlotEstimate(channel, (self._error(mean) + self._ici_power).to(grid.real.dtype))
 
     @precomputed
-    def _error(self, level: float | Tensor) -> Tensor:
+    def _error(self, noise_var: float | Tensor) -> Tensor:
         if not self.estimator.linear:
             return self._anchor.new_zeros(())
-        return self.estimator.errors(level).error.mean()
+        return self.estimator.errors(noise_var).error.mean()
 
 
 class BlockEstimatorAdapter(Block):
-    """An estimator of a block's or a frame's taps, such as a BEM's, as a `SlotEstimator`.
+    """Makes a `SlotEstimator` of an estimator of the taps of a block or a frame.
 
-    A prior on the data is not used.
+    With it, an estimator on a basis expansion model, such as `LmmseEstimator`, serves a receiver
+    with several antennas. Feedback from a decoder is not used.
 
     Args:
-        slot: the `frame_slot` of the estimator's waveform and pilots.
-        estimator: a module `(received [..., blocks · n], noise_var) -> ChannelEstimate`. It is
+        slot: The `frame_slot` of the estimator's waveform and pilots.
+        estimator: A module `(received [..., blocks * n], noise_var) -> ChannelEstimate`, which is
             run on each receive antenna.
-        channel: the statistics, which say how many modes in time the taps need.
+        channel: The statistics, which say how many modes in time the taps need.
+
+    Examples:
+        >>> from phytorch.bem import make_bem
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.estimation import LmmseEstimator
+        >>> from phytorch.waveform import Ofdm, fdkd_pilots, frame_slot
+        >>> ofdm, pilots = Ofdm(32, cp=1), fdkd_pilots(32, count=2, width=5)
+        >>> slot, channel = frame_slot(ofdm, pilots), make_channel(n_taps=2, doppler=0.002)
+        >>> estimator = LmmseEstimator(ofdm, pilots, make_bem("poly", 32, channel, 2), channel)
+        >>> found = BlockEstimatorAdapter(slot, estimator, channel)(slot.pilots, noise_var=0.01)
+        >>> found.channel.taps(2).shape
+        torch.Size([1, 1, 32, 2])
     """
 
     def __init__(self, slot: Slot, estimator: nn.Module, channel: ChannelStatistics) -> None:
@@ -88,7 +123,16 @@ class BlockEstimatorAdapter(Block):
     def forward(
         self, grid: Tensor, noise_var: float | Tensor, prior: SoftSymbols | None = None
     ) -> SlotEstimate:
-        """See `SlotEstimator`."""
+        """Estimate the channel of a slot.
+
+        Args:
+            grid: The received resource elements, `[..., rx, symbols, subcarriers]`.
+            noise_var: The noise variance: a number, or one for each example, `[...]`.
+            prior: It is ignored.
+
+        Returns:
+            The estimated taps as a slot's channel, with the estimator's error variance.
+        """
         self.slot.checked_grid(grid)
         found = self.estimator(_blocks(self.slot, grid, self._lead).flatten(-2), noise_var)
         taps = found.taps[..., None, :, :]
@@ -97,14 +141,26 @@ class BlockEstimatorAdapter(Block):
 
 
 class EqualizerAdapter(Block):
-    """An equalizer of one OFDM block as a `SlotDetector`, for one antenna at each end.
+    """Makes a `SlotDetector` of the equalizer of one OFDM block, for one antenna at each end.
 
-    A prior on the data is not used.
+    It equalizes each symbol of the slot on its own. Feedback from a decoder is not used.
 
     Args:
-        slot: a `frame_slot`, whose symbols all have the equalizer's layout.
-        equalizer: any.
-        channel: the statistics, which give the number of taps.
+        slot: A `frame_slot` whose symbols all have the equalizer's layout of pilots and data.
+        equalizer: Any equalizer of one block.
+        channel: The statistics, which give the number of taps.
+
+    Examples:
+        >>> from phytorch.channel import SlotFading, make_channel
+        >>> from phytorch.equalization import OneTapEqualizer
+        >>> from phytorch.waveform import Ofdm, frame_slot
+        >>> ofdm, statistics = Ofdm(16, cp=1), make_channel(n_taps=2)
+        >>> slot = frame_slot(ofdm)
+        >>> channel = SlotFading(slot, statistics)((5,), torch.Generator().manual_seed(0))
+        >>> grid = channel.matvec(slot.to_grid(torch.ones(5, 1, 16) + 0j))
+        >>> adapter = EqualizerAdapter(slot, OneTapEqualizer(ofdm), statistics)
+        >>> adapter(grid, SlotEstimate(channel), noise_var=0.01).symbols.shape
+        torch.Size([5, 1, 16])
     """
 
     _order: Tensor
@@ -128,18 +184,28 @@ class EqualizerAdapter(Block):
         noise_var: float | Tensor,
         prior: SoftSymbols | None = None,
     ) -> Equalized:
-        """See `SlotDetector`."""
+        """Equalize the data of a slot.
+
+        Args:
+            grid: The received resource elements of one antenna, `[..., 1, symbols, subcarriers]`.
+            estimate: The channel, whose error the equalizer counts as noise.
+            noise_var: The noise variance: a number, or one for each example, `[...]`.
+            prior: It is ignored.
+
+        Returns:
+            The data `[..., 1, n_data]` in the slot's order, with its error variances.
+        """
         slot, batch = self.slot, self.slot.checked_grid(grid)
         if grid.shape[-3] != 1:
             remedy = "an equalizer of blocks has one antenna; use SlotLmmseDetector"
             raise ParameterError("n_rx", grid.shape[-3], remedy)
-        noise = check.per_example("noise_var", noise_var, batch)
+        noise_var = check.per_example("noise_var", noise_var, batch)
         taps = estimate.channel.taps(*self._taps)[..., 0, :, :].unflatten(-2, (-1, slot.n))
         error = estimate.error_var
         found = self.equalizer(
             _blocks(slot, grid, self._taps[1]),
             taps,
-            noise.view(*batch, 1, 1) if isinstance(noise, Tensor) else noise,
+            noise_var.view(*batch, 1, 1) if isinstance(noise_var, Tensor) else noise_var,
             csi_error=None if error is None else error.expand(grid.shape).mean(-1),
             variance=True,
         )
@@ -152,5 +218,5 @@ def _require_frame(slot: Slot) -> None:
 
 
 def _blocks(slot: Slot, grid: Tensor, lead: int) -> Tensor:
-    """Each symbol's samples, `lead` late, as behind a filter whose precursors come first."""
+    """The samples of each symbol, delayed by the `lead` taps that precede the first path."""
     return torch.fft.ifft(slot.to_bins(grid), norm="ortho").roll(lead, -1)

@@ -1,4 +1,4 @@
-"""A receiver: where its channel knowledge comes from, and how it equalizes."""
+"""The receiver of a block: a channel estimator and an equalizer."""
 
 from torch import Tensor, nn
 
@@ -20,15 +20,30 @@ _EQUALIZERS = Equalizer | FrameEqualizer | SlidingEqualizer
 
 
 class Receiver(FeedbackLoop[ChannelEstimate, Equalized]):
-    """An equalizer behind an estimator.
+    """The receiver of a block or a frame: a channel estimator, and an equalizer behind it.
+
+    It is a curve of a `BlockLink` or a `StreamLink`, and also works alone. `IterativeReceiver` adds
+    feedback of its decisions.
 
     Args:
-        equalizer: any, or a module of your own that is called as an `Equalizer` is; None if
-            only the channel estimate is scored.
-        estimator: a module `(received, noise_var) -> ChannelEstimate`; None for perfect CSI.
-        count_csi_error: let the equalizer count the estimate's error as noise. Without that, it
-            amplifies this error at high SNR.
-        demapper: a `Demapper`, whose LLRs a link then decides on, decodes and scores.
+        equalizer: Any equalizer, or a module of your own that is called as an `Equalizer` is. None
+            suits a link that scores only the channel estimate.
+        estimator: A module `(received, noise_var) -> ChannelEstimate`. With None, a link gives the
+            receiver the true channel.
+        count_csi_error: Let the equalizer count the error of the channel state information (CSI) as
+            noise. Otherwise it amplifies that error at a high SNR.
+        demapper: A `Demapper`, whose log-likelihood ratios a link then decides on, decodes and
+            scores. None gives those of the constellation for Gaussian errors.
+
+    Examples:
+        >>> import torch
+        >>> from phytorch.equalization import OneTapEqualizer
+        >>> from phytorch.waveform import Ofdm
+        >>> ofdm, taps = Ofdm(4), torch.full((4, 1), 2 + 0j)
+        >>> received = 2 * ofdm(torch.tensor([1, -1, 1, 1]) + 0j)
+        >>> found = Receiver(OneTapEqualizer(ofdm))(received, 1e-9, ChannelEstimate(taps))
+        >>> found.symbols.real.round(decimals=4)
+        tensor([ 1., -1.,  1.,  1.])
     """
 
     def __init__(
@@ -59,12 +74,23 @@ class Receiver(FeedbackLoop[ChannelEstimate, Equalized]):
         estimate: ChannelEstimate | None = None,
         variance: bool = False,
     ) -> Equalized:
-        """Equalize `received [..., n]` with `estimate`, or else with the estimator's."""
-        estimate = self._estimate(received, noise_var, estimate)
-        return self._run(Observation(received, noise_var, variance=variance), estimate, 0)[1]
+        """Estimate the channel and equalize.
 
-    def workspace(self, n_taps: int, variance: bool) -> int:
-        """About how many complex numbers a trial takes, if the equalizer tells."""
+        Args:
+            received: The samples of a block or a frame without their guards, `[..., samples]`.
+            noise_var: The noise variance per sample: a number, or one for each example, `[...]`.
+            estimate: The channel to equalize with, as in `ChannelEstimate(taps)`. None runs the
+                estimator.
+            variance: Also find the error variance of each symbol, which soft decisions need.
+
+        Returns:
+            The equalized data, `[..., n_data]`.
+        """
+        estimate = self._estimate(received, noise_var, estimate)
+        return self._run(Observation(received, noise_var, needs_variance=variance), estimate, 0)[1]
+
+    def _workspace(self, n_taps: int, variance: bool) -> int:
+        """About how many complex numbers a trial takes, or 0 if the equalizer does not say."""
         tell = getattr(self.equalizer, "workspace", None)
         return 0 if tell is None else tell(n_taps, variance or self.demapper is not None)
 
@@ -87,7 +113,7 @@ class Receiver(FeedbackLoop[ChannelEstimate, Equalized]):
             estimate.taps,
             seen.noise_var,
             csi_error=estimate.csi_error if self.count_csi_error else None,
-            variance=seen.variance or not last or self.demapper is not None,
+            variance=seen.needs_variance or not last or self.demapper is not None,
             **({} if prior is None or prior.llr is None else {"prior": prior.llr}),
         )
         if not isinstance(equalized, Equalized):

@@ -14,14 +14,15 @@ from phytorch.modem import Constellation
 
 @dataclass(frozen=True)
 class Detection:
-    """All that a receiver knows once it has equalized.
+    """All that a receiver knows once it has equalized, which is the input of a `Demapper`.
 
     Attributes:
-        symbols: the unbiased data `[..., n]`, in the order of their bits.
-        variance: of their errors, `[..., n]`.
-        received: a block's `[..., span]`, or a slot's `[..., rx, symbols, subcarriers]`.
-        estimate: the channel that they were equalized on.
-        noise_var: a number, or one for each example.
+        symbols: The unbiased estimates of the data, `[..., n]`, in the order of their bits.
+        variance: The variance of each one's error, `[..., n]`.
+        received: The samples of a block, `[..., samples]`, or the grid of a slot,
+            `[..., rx, symbols, subcarriers]`.
+        estimate: The channel estimate that the equalizer used.
+        noise_var: The noise variance: a number, or one for each example.
     """
 
     symbols: Tensor
@@ -32,12 +33,23 @@ class Detection:
 
 
 class Demapper(Protocol):
-    """Any module with this call can be the `demapper` of a receiver of blocks or of slots."""
+    """The call that turns equalized symbols into log-likelihood ratios (LLRs).
+
+    Any module with the call `(detection) -> llr` can be the `demapper` of a `Receiver` or a
+    `SlotReceiver`, and need not inherit from this class. It takes a `Detection` of `n` symbols, and
+    returns real LLRs `[..., n * bits_per_symbol]`, positive for a 1. Without a demapper, a receiver
+    takes `constellation.llr(detection.symbols, detection.variance)`. `CalibratedDemapper` is a
+    short example.
+    """
 
     def __call__(self, detection: Detection) -> Tensor:
-        """LLRs `[..., n · bits_per_symbol]`; a positive one means 1.
+        """Compute the LLRs of the detected symbols.
 
-        Without a demapper they are `constellation.llr(detection.symbols, detection.variance)`.
+        Args:
+            detection: The equalized symbols `[..., n]`, and what they came from.
+
+        Returns:
+            Real LLRs `[..., n * bits_per_symbol]`. A positive one means that the bit is 1.
         """
 
 
@@ -49,7 +61,7 @@ class Demapped(Equalized):
 
 
 def check_demapper(demapper: object) -> None:
-    """Refuse what cannot be one."""
+    """Refuse a demapper that is neither a module nor None."""
     if not isinstance(demapper, nn.Module | None):
         raise ParameterError("demapper", demapper, "give a module, or null")
 
@@ -62,7 +74,7 @@ def llr_of(constellation: Constellation, equalized: Equalized) -> Tensor:
 
 
 def checked_llr(llr: object, symbols: Tensor, constellation: Constellation) -> Tensor:
-    """What a demapper returned, if it is a real number for each bit of the symbols."""
+    """Return a demapper's output, after checking that it has a real number for each bit."""
     shape = (*symbols.shape[:-1], symbols.shape[-1] * constellation.bits_per_symbol)
     if not isinstance(llr, Tensor) or llr.shape != shape or not llr.is_floating_point():
         found = f"{llr.dtype} {list(llr.shape)}" if isinstance(llr, Tensor) else type(llr).__name__

@@ -1,4 +1,4 @@
-"""A receiver that uses its own decisions."""
+"""The receiver of a block that feeds its own soft decisions back."""
 
 from dataclasses import dataclass
 
@@ -24,28 +24,52 @@ class _Undecoded(SoftSymbols):
 
 @dataclass(frozen=True)
 class _Refined(Equalized):
-    """The outcome of a later pass, which hands those on."""
+    """The outcome of a later pass, which hands the first pass's symbols and variances on."""
 
     first: tuple[Tensor, ...] = ()
 
 
 class IterativeReceiver(Receiver):
-    """Equalizes, and then in each pass takes soft symbols, estimates again and equalizes again.
+    r"""A `Receiver` that estimates the channel and equalizes again, from its own soft symbols.
 
-    With a code in the loop, the soft symbols are the decoder's, and an `EpEqualizer` also
-    gets its extrinsic LLRs. Without one, the whole loop is differentiable. Its soft symbols then
-    tend to confirm the estimate that they came from. So where variances are asked for, the result
-    is drawn back towards the first pass, by as much as the demapper was in doubt.
+    With a code in the loop, the soft symbols come from the decoder, and an `EpEqualizer` also gets
+    the decoder's extrinsic log-likelihood ratios. Without a code they come from the demapper, and
+    the whole loop is differentiable.
+
+    The demapper's soft symbols tend to confirm the channel estimate that they came from. So if
+    variances are asked for, the last pass corrects each unbiased symbol $z$:
+
+    $$z' = m + \frac{z - m}{1 - h}, \qquad z'' = (1 - \lambda) z' + \lambda z_1$$
+
+    $m$ is the soft symbol that was fed back, and $h \le 1/2$ its leverage on the channel estimate.
+    $z_1$ is the symbol of the first pass. $\lambda \le 1$ is the mean ratio of the soft symbols'
+    variances to the equalizer's error variances. The variances are mixed with the same weight.
 
     Args:
-        equalizer: of one block.
-        constellation: the data's.
-        estimator: for the first pass; None for perfect CSI.
-        refiner: for the others; None keeps the first estimate.
-        passes: after the first equalization. They need a refiner, or a code and an
-            `EpEqualizer`. Without either there are none, and a chosen number warns.
-        decodes: put the link's code in the loop, if it has one with a soft output.
-        count_csi_error: see `Receiver`.
+        equalizer: The equalizer of one block.
+        constellation: The constellation of the data.
+        estimator: The estimator of the first pass. With None, a link gives the true channel.
+        refiner: The estimator of the later passes. None keeps the first estimate.
+        passes: The passes after the first. They need a refiner, or else a code and an
+            `EpEqualizer`. Without either, the receiver equalizes once, and warns if you have
+            changed this number.
+        decodes: Put the link's code in the loop, if its decoder has a soft output.
+        count_csi_error: Let the equalizer count the error of the channel estimate as noise.
+
+    Examples:
+        >>> import torch
+        >>> from phytorch.bem import make_bem
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.equalization import ExactEqualizer
+        >>> from phytorch.estimation import LmmseEstimator
+        >>> from phytorch.waveform import Ofdm, fdkd_pilots
+        >>> ofdm, pilots = Ofdm(32, cp=1), fdkd_pilots(32, count=2, width=5)
+        >>> channel = make_channel(n_taps=2, doppler=0.005)
+        >>> parts = ofdm, pilots, make_bem("dkl", 32, channel, order=2), channel
+        >>> estimators = LmmseEstimator(*parts), DataAidedEstimator(*parts)
+        >>> receiver = IterativeReceiver(ExactEqualizer(ofdm, pilots), Constellation(), *estimators)
+        >>> receiver(ofdm.to_time(pilots(torch.ones(22) + 1j)), noise_var=0.01).symbols.shape
+        torch.Size([22])
     """
 
     def __init__(
@@ -76,7 +100,7 @@ class IterativeReceiver(Receiver):
         estimate: ChannelEstimate | None = None,
         variance: bool = False,
     ) -> Equalized:
-        """The data of `iterate`, without a code."""
+        """Run the loop without a code, and return its data. The arguments are a `Receiver`'s."""
         return self.iterate(received, noise_var, estimate, variance)[1]
 
     def iterate(
@@ -88,7 +112,20 @@ class IterativeReceiver(Receiver):
         code: Code | None = None,
         scrambler: Tensor | None = None,
     ) -> tuple[ChannelEstimate, Equalized]:
-        """The last estimate, and the data equalized on it."""
+        """Run the loop, with a decoder in it if a code is given.
+
+        Args:
+            received: The samples of a block without its guard, `[..., samples]`.
+            noise_var: The noise variance per sample: a number, or one for each example, `[...]`.
+            estimate: The channel of the first pass. None runs the estimator.
+            variance: Also find the error variance of each symbol.
+            code: The code whose codeword the block carries. None feeds back the demapper's symbols.
+            scrambler: The bits that were added to the codeword, `[..., n_data * bits_per_symbol]`.
+                None if there were none.
+
+        Returns:
+            The last channel estimate, and the data `[..., n_data]` that was equalized with it.
+        """
         code = code if self.decodes and code is not None and code.soft_output else None
         passes = self.passes
         if passes and self.refiner is None and (code is None or not self._takes_prior):
@@ -105,7 +142,7 @@ class IterativeReceiver(Receiver):
     def _detect(
         self, seen: Observation, estimate: ChannelEstimate, prior: SoftSymbols | None, last: bool
     ) -> Equalized:
-        soft = seen.variance and isinstance(prior, _Undecoded)
+        soft = seen.needs_variance and isinstance(prior, _Undecoded)
         if not soft or estimate.csi_error is None:
             return super()._detect(seen, estimate, prior, last)
         assert isinstance(prior, _Undecoded)
@@ -113,17 +150,21 @@ class IterativeReceiver(Receiver):
         found = super()._detect(seen, estimate, prior, last=False)
         if not last:
             return _Refined(**vars(found), first=prior.first)
-        # Each soft symbol has pulled the estimate its own way, which must not count twice.
-        (symbols, variance), (before, known) = found.unbiased(), prior.first
-        noise = check.per_example("noise_var", seen.noise_var, symbols.shape[:-1])
-        noise = noise.view(*symbols.shape[:-1], 1) if isinstance(noise, Tensor) else noise
+        (symbols, variance), (first_symbols, first_variance) = found.unbiased(), prior.first
+        batch, dtype = symbols.shape[:-1], first_variance.dtype
+        noise_var = check.per_example("noise_var", seen.noise_var, batch)
+        noise_var = noise_var.view(*batch, 1) if isinstance(noise_var, Tensor) else noise_var
         power = self.refiner.channel_power if self.refiner is not None else 1.0
-        disturbance = noise + power * prior.variance.mean(-1, keepdim=True)
-        pull = estimate.csi_error[..., None] * squared_magnitude(prior.mean) / disturbance
-        symbols = prior.mean + (symbols - prior.mean) / (1 - pull.clamp_max(0.5).to(known.dtype))
-        # So far as the demapper removed none of the doubt, the new estimate only echoes the first.
-        echo = (prior.variance / variance).mean(-1, keepdim=True).clamp_max(1)
-        symbols, variance = symbols + echo * (before - symbols), variance.lerp(known, echo)
+        disturbance = noise_var + power * prior.variance.mean(-1, keepdim=True)
+        # Each soft symbol has pulled the channel estimate towards itself, by its leverage
+        # h = csi_error · |mean|² / disturbance. Its residual over 1 − h leaves that pull out.
+        leverage = estimate.csi_error[..., None] * squared_magnitude(prior.mean) / disturbance
+        symbols = prior.mean + (symbols - prior.mean) / (1 - leverage.clamp_max(0.5).to(dtype))
+        # The weight of the first pass is the share of the error variance that the demapper left.
+        # If it left all, the new channel estimate only repeats the first.
+        weight = (prior.variance / variance).mean(-1, keepdim=True).clamp_max(1)
+        symbols = symbols + weight * (first_symbols - symbols)
+        variance = variance.lerp(first_variance, weight)
         return Equalized(symbols / (1 + variance), variance / (1 + variance), None, found.diverged)
 
     def _feed_back(self, seen: Observation, outcome: Equalized) -> SoftSymbols:
@@ -134,8 +175,8 @@ class IterativeReceiver(Receiver):
             )
         llr = self.constellation.llr(*outcome.unbiased())
         posterior = seen.code.posterior(llr, seen.scrambler)
-        added = (posterior - llr).clamp(-40, 40) if _has_prior(self.equalizer) else None
-        return SoftSymbols(*self.constellation.soft_symbols(posterior), added)
+        extrinsic = (posterior - llr).clamp(-40, 40) if _has_prior(self.equalizer) else None
+        return SoftSymbols(*self.constellation.soft_symbols(posterior), extrinsic)
 
     def _refine(
         self, seen: Observation, soft: SoftSymbols, estimate: ChannelEstimate

@@ -1,4 +1,4 @@
-"""The one feedback loop, of which every receiver is a case."""
+"""The feedback loop, of which every receiver is a case."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -14,22 +14,23 @@ from phytorch.modem import Code, SoftSymbols
 
 @dataclass(frozen=True)
 class Observation:
-    """What stays the same in all passes.
+    """The inputs of a receiver, which stay the same in all passes.
 
     Attributes:
-        received: in the layout that the receiver's blocks take.
-        noise_var: a number, or one for each example.
-        code: the one whose decoder takes part, with the frame's `scrambler`.
-        variance: whether the last pass must find its error variances too.
-        version: the redundancy version of a transport block.
-        earlier: the soft buffer of its earlier transmissions.
+        received: The signal, in the layout that the receiver's estimator and detector take.
+        noise_var: A number, or one for each example.
+        code: The code whose decoder takes part in the loop.
+        scrambler: The bits that were added to its codeword.
+        needs_variance: Whether the last pass must find its error variances too.
+        version: The redundancy version of a transport block.
+        earlier: The soft buffer of its earlier transmissions.
     """
 
     received: Tensor
     noise_var: float | Tensor
     code: Code | None = None
     scrambler: Tensor | None = None
-    variance: bool = True
+    needs_variance: bool = True
     version: int = 0
     earlier: Tensor | None = None
 
@@ -39,10 +40,10 @@ Outcome = TypeVar("Outcome")
 
 
 class FeedbackLoop(Block, ABC, Generic[Estimate, Outcome]):
-    """Detect on a first estimate; then, in each pass, feed back, estimate again and detect again.
+    """Detects with a first estimate, and in each pass feeds back, estimates and detects again.
 
-    A receiver gives those three steps for its own layout. One without feedback gives only the
-    detection, and makes no pass.
+    A receiver defines `_detect`, `_feed_back` and `_refine` for its own layout. One without
+    feedback defines only `_detect`, and runs with no further pass.
     """
 
     def _run(
@@ -53,7 +54,10 @@ class FeedbackLoop(Block, ABC, Generic[Estimate, Outcome]):
         prior: SoftSymbols | None = None,
         before: Outcome | None = None,
     ) -> tuple[Estimate, Outcome]:
-        """The last estimate and what was detected on it, for each example."""
+        """Detect, and make up to `passes` more passes. Return each example's last results.
+
+        `prior` is what was fed back to this pass, and `before` the outcome of the pass before.
+        """
         outcome = self._detect(seen, estimate, prior, last=not passes)
         if not passes:
             return estimate, outcome
@@ -81,22 +85,24 @@ class FeedbackLoop(Block, ABC, Generic[Estimate, Outcome]):
     def _detect(
         self, seen: Observation, estimate: Estimate, prior: SoftSymbols | None, last: bool
     ) -> Outcome:
-        """The data on this estimate. Unless it is the `last` pass, the outcome is fed back."""
+        """Detect the data with this estimate. Unless the pass is the `last`, it is fed back."""
 
     def _feed_back(self, seen: Observation, outcome: Outcome) -> SoftSymbols:
+        """The soft symbols that the next pass starts from."""
         raise NotImplementedError
 
     def _refine(self, seen: Observation, soft: SoftSymbols, estimate: Estimate) -> Estimate:
+        """Estimate the channel again, with the soft symbols as further pilots."""
         return estimate
 
     def _conclude(
         self, first: tuple[Estimate, Outcome], last: tuple[Estimate, Outcome]
     ) -> tuple[Estimate, Outcome]:
-        """What a loop that can tell when it has settled returns, of its first and last passes."""
+        """Choose what to return from the first and the last pass, in a loop that can settle."""
         return last
 
     def _settled(self, outcome: Outcome, before: Outcome | None) -> Tensor | None:
-        """`[examples]`, true where a further pass is of no use; None if that cannot be told."""
+        """`[examples]`, true where a further pass is of no use. None if the receiver can't tell."""
         return None
 
 

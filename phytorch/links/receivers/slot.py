@@ -1,4 +1,4 @@
-"""The receiver of a slot: from anyone's samples to bits."""
+"""The receiver of a slot, which turns samples from any source into bits."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,21 +19,26 @@ from phytorch.links.receivers.demapping import Demapper, Detection, check_demapp
 from phytorch.links.receivers.loop import FeedbackLoop, Observation
 from phytorch.modem import SoftSymbols
 
-_LEAST_PROGRESS = 0.97  # a pass that leaves more than this share of the doubt is the last
+# A pass is the last if it leaves more than this share of the Bhattacharyya parameter.
+_LEAST_PROGRESS = 0.97
 
 
 @dataclass(frozen=True)
 class Reception:
-    """What a `SlotReceiver` found, in the last pass that each example needed.
+    """What a `SlotReceiver` found in each slot.
 
-    Where a CRC fails in the end, all but the bits and the checks are those of the first pass.
+    The values are those of the last pass that the slot took. If its cyclic redundancy check (CRC)
+    still fails in the end, `llr`, `equalized` and `estimate` are those of the first pass, because a
+    loop that fails is too sure of its errors.
 
     Attributes:
-        bits: the message, `[..., *message_shape]`, uint8.
-        crc_ok: `[...]`, or `[..., users]`; None for a code without a check.
-        llr: `[..., coded_bits]`, in front of the decoder. A positive one means 1.
-        equalized: the data `[..., layers, n_data]`, with its error variances.
-        estimate: the channel.
+        bits: The decoded message, `[..., *message_shape]`, uint8.
+        crc_ok: Whether the CRC holds, `[...]` or `[..., users]`. None for a code without one.
+        llr: The log-likelihood ratios that went into the decoder, `[..., coded_bits]`. A positive
+            one means that the bit is 1.
+        equalized: The detected data `[..., layers, n_data]`, with its error variances.
+        estimate: The channel estimate, with the noise variance and the offsets if the estimator has
+            found them.
     """
 
     bits: Tensor
@@ -45,28 +50,62 @@ class Reception:
 
 @dataclass(frozen=True)
 class _Pass:
+    """What one pass has detected and decoded. `posterior` holds the decoder's LLRs."""
+
     bits: Tensor
     crc_ok: Tensor | None
     llr: Tensor
     equalized: Equalized
     posterior: Tensor | None
-    doubt: Tensor | None  # the bits' mean Bhattacharyya parameter: 0 if all are sure, 1 if none
+    bhattacharyya: Tensor | None
 
 
 class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
-    """Demodulator, estimator, detector, demapper and decoder, with feedback from the last.
+    r"""The receiver of a slot: demodulator, channel estimator, detector, demapper and decoder.
 
-    In each pass, the decoder's soft symbols serve the estimator as further pilots and the detector
-    to cancel interference. A slot takes no further pass once its check holds, or
-    once a pass has not made its bits surer. Without a decoder that
-    has a soft output, the soft symbols are the demapper's, and serve the estimator alone.
+    It needs only the samples and a description of the transmitter, so it also runs on recordings
+    and on the signals of other simulators. The usual receivers are these:
+
+    | Receiver | `estimator` | `passes` |
+    |---|---|---|
+    | conventional | `SlotLmmseEstimator` with `ici=False` | 0 |
+    | aware of inter-carrier interference (ICI) | `SlotLmmseEstimator` | 0 |
+    | iterative | `SlotLmmseEstimator` | up to about 10 |
+    | told nothing of the channel or the noise | `SlotAdaptiveEstimator` | any |
+    | told the true channel | None | 0 |
+
+    Each further pass feeds the decoder's soft symbols back. The estimator uses them as further
+    pilots, and the detector cancels interference with what the decoder has added. A slot takes no
+    further pass once its cyclic redundancy check (CRC) holds, or once a pass lowers
+
+    $$B = \frac{1}{N} \sum_{i=1}^{N} e^{-|L_i| / 2}$$
+
+    by less than 3%. $B$ is the Bhattacharyya parameter of the $N$ coded bits, and $L_i$ is the
+    decoder's log-likelihood ratio (LLR) of bit $i$. A code without a CRC takes all passes. If the
+    decoder has no soft output, the soft symbols come from the demapper and serve only the
+    estimator.
 
     Args:
-        transmitter: the description of what was sent.
-        estimator: any `SlotEstimator`; None for perfect knowledge of the channel.
-        detector: any `SlotDetector`; by default the `SlotLmmseDetector`.
-        passes: the most after the first.
-        demapper: any `Demapper`, in place of the constellation's Gaussian LLRs.
+        transmitter: The `SlotTransmitter` or `NrTransmitter` that describes what was sent.
+        estimator: Any `SlotEstimator` for the transmitter's slot. With None, each call must bring
+            the channel as its `estimate`.
+        detector: Any `SlotDetector`. None gives the `SlotLmmseDetector`.
+        passes: The most passes after the first.
+        demapper: Any `Demapper`. None gives the constellation's LLRs for Gaussian errors.
+
+    Examples:
+        >>> from phytorch.channel import SlotFading, make_channel
+        >>> from phytorch.estimation.slot import SlotLmmseEstimator
+        >>> from phytorch.links import NrTransmitter
+        >>> from phytorch.modem import random_bits
+        >>> rng, send = torch.Generator().manual_seed(0), NrTransmitter(resource_blocks=2, mcs=10)
+        >>> statistics = make_channel(n_taps=3, n=send.slot.n, doppler_spacings=0.1)
+        >>> message = random_bits((3, *send.message_shape), rng)
+        >>> samples = SlotFading(send.slot, statistics, n_rx=2)((3,), rng).filter(send(message))
+        >>> receive = SlotReceiver(send, SlotLmmseEstimator(send.slot, statistics), passes=2)
+        >>> found = receive(samples, noise_var=0.01)
+        >>> found.crc_ok, torch.equal(found.bits, message)
+        (tensor([True, True, True]), True)
     """
 
     def __init__(
@@ -98,15 +137,21 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
         version: int = 0,
         earlier: Tensor | None = None,
     ) -> Reception:
-        """Receive one slot of each example. A large batch is worked through in parts.
+        """Receive one slot for each example. A large batch is worked through in parts.
 
         Args:
-            samples: `[..., rx, n_samples]`, from the start of the first symbol's prefix.
-            noise_var: per sample; a number, or one for each example, `[...]`. An estimator that
-                finds the noise itself needs none.
-            estimate: replaces the estimator's first one. Without an estimator it is required.
-            version: the transport block's redundancy version.
-            earlier: the transmitter's `soft_buffer` of its earlier transmissions, `[..., any]`.
+            samples: Complex, `[..., rx, n_samples]`, from the start of the first symbol's cyclic
+                prefix. There must be at least as many receive antennas as layers.
+            noise_var: The noise variance per sample: a number, or one for each example, `[...]`.
+                None suits only an estimator that finds it, such as `SlotAdaptiveEstimator`.
+            estimate: A channel to use in the first pass, in place of the estimator's. A receiver
+                without an estimator needs it: give `SlotEstimate(channel)`.
+            version: The redundancy version with which the transport block was sent.
+            earlier: For a retransmission, what the transmitter's `soft_buffer` gave for the earlier
+                ones, `[..., buffer]`.
+
+        Returns:
+            The bits, their checks and the soft values, with the batch axes of `samples`.
         """
         slot = self.transmitter.slot
         if samples.ndim < 2 or samples.shape[-2] < slot.n_layers or not samples.is_complex():
@@ -119,10 +164,10 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
         def flat(x: Tensor) -> Tensor:
             return x.reshape(count, *x.shape[len(batch) :])
 
-        noise: Any = None if noise_var is None else check.per_example("noise_var", noise_var, batch)
-        seen = Observation(flat(samples), noise, version=version, earlier=map_rows(flat, earlier))
+        each: Any = None if noise_var is None else check.per_example("noise_var", noise_var, batch)
+        seen = Observation(flat(samples), each, version=version, earlier=map_rows(flat, earlier))
         given = None if estimate is None else map_rows(flat, _batched(estimate))
-        size = max(1, budget(samples.device) // self.workspace(samples.shape[-2]))
+        size = max(1, budget(samples.device) // self._workspace(samples.shape[-2]))
         size = math.ceil(count / math.ceil(count / size))
 
         def part(start: int) -> Reception:
@@ -135,8 +180,8 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
         whole = parts[0] if len(parts) == 1 else map_rows(lambda *xs: torch.cat(xs), *parts)
         return map_rows(lambda x: x.reshape((*batch, *x.shape[1:])), whole)
 
-    def workspace(self, n_rx: int) -> int:
-        """About how many complex numbers one slot takes, with so many receive antennas."""
+    def _workspace(self, n_rx: int) -> int:
+        """About how many complex numbers one slot takes with this many receive antennas."""
         slot = self.transmitter.slot
         return 8 * n_rx * slot.n_tx * slot.n_samples
 
@@ -172,8 +217,8 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
             llr = self.demapper(Detection(symbols, variance, seen.received, estimate, noise_var))
             llr = checked_llr(llr, symbols, sender.constellation)
         bits, crc_ok, posterior = sender.decode(llr, seen.version, seen.earlier, soft=not last)
-        doubt = None if posterior is None else (posterior.abs().clamp_max(40) * -0.5).exp().mean(-1)
-        return _Pass(bits, crc_ok, llr, equalized, posterior, doubt)
+        bhattacharyya = None if posterior is None else _bhattacharyya(posterior)
+        return _Pass(bits, crc_ok, llr, equalized, posterior, bhattacharyya)
 
     def _feed_back(self, seen: Observation, outcome: _Pass) -> SoftSymbols:
         sender = self.transmitter
@@ -194,7 +239,7 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
     def _conclude(
         self, first: tuple[SlotEstimate, _Pass], last: tuple[SlotEstimate, _Pass]
     ) -> tuple[SlotEstimate, _Pass]:
-        """A loop that fails has talked itself into errors, so only its first LLRs are honest."""
+        """Keep the first pass's soft values where the CRC fails: the later ones are too sure."""
         bits, crc_ok = last[1].bits, last[1].crc_ok
         assert crc_ok is not None
         passed = crc_ok.view(len(bits), -1).all(-1)
@@ -209,13 +254,18 @@ class SlotReceiver(FeedbackLoop[SlotEstimate, _Pass]):
         if outcome.crc_ok is None:
             return None
         passed = outcome.crc_ok.view(len(outcome.llr), -1).all(-1)
-        if before is None or before.doubt is None or outcome.doubt is None:
+        if before is None or before.bhattacharyya is None or outcome.bhattacharyya is None:
             return passed
-        return passed | (outcome.doubt > _LEAST_PROGRESS * before.doubt)
+        return passed | (outcome.bhattacharyya > _LEAST_PROGRESS * before.bhattacharyya)
+
+
+def _bhattacharyya(llr: Tensor) -> Tensor:
+    """The mean of `exp(−|LLR| / 2)`, which is 0 if all bits are certain and 1 if none is."""
+    return (llr.abs().clamp_max(40) * -0.5).exp().mean(-1)
 
 
 def _batched(estimate: SlotEstimate) -> SlotEstimate:
-    """With an error for each example, so that examples can be chosen."""
+    """Give the estimate's error variance a batch axis, so that examples can be picked."""
     if not isinstance(estimate, SlotEstimate):
         raise ParameterError("estimate", type(estimate).__name__, "give a SlotEstimate")
     coefficients, slot = estimate.channel.coefficients, estimate.channel.slot
@@ -226,9 +276,11 @@ def _batched(estimate: SlotEstimate) -> SlotEstimate:
 
 
 def _delayed(estimate: SlotEstimate, late: Tensor) -> SlotEstimate:
-    """An estimate from FFT windows that were `late [b]`, with the delays that the slot has."""
+    """Refer an estimate to the slot's own timing, if its FFT windows were `late [b]` samples."""
     channel, slot = estimate.channel.on_subcarriers(), estimate.channel.slot
-    turns = steering(late.double(), slot.subcarriers, slot.n).to(channel.coefficients.dtype)
-    channel = replace(channel, coefficients=channel.coefficients * turns[:, None, None, None, None])
+    phase_ramp = steering(late.double(), slot.subcarriers, slot.n).to(channel.coefficients.dtype)
+    channel = replace(
+        channel, coefficients=channel.coefficients * phase_ramp[:, None, None, None, None]
+    )
     timing = None if estimate.timing_offset is None else estimate.timing_offset + late
     return replace(estimate, channel=channel, timing_offset=timing)

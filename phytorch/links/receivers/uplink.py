@@ -1,4 +1,4 @@
-"""The receiver of an uplink, with its loop of decisions."""
+"""The receiver of an `Uplink`, which can feed its decisions back."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ FEEDBACK = ("equalizer", "decoder", "soft_decoder")
 
 
 class UplinkDraw(NamedTuple):
-    """The data, the channel and what arrived."""
+    """The trials that an `Uplink` has drawn: the data, the channel and what arrived."""
 
     bits: Tensor  # [trials, frames, n_data · bits_per_symbol]
     data: Tensor  # [trials, frames, n_data]
@@ -31,18 +31,33 @@ class UplinkDraw(NamedTuple):
 
 
 class UplinkReceiver(FeedbackLoop[Tensor, Equalized | None]):
-    """Estimates and equalizes, and then repeats both with its own decisions (Lam 2007, Fig. 5.1).
+    """The receiver of an `Uplink`. It estimates and equalizes, and repeats both with its decisions.
 
-    As in the source, the equalizer takes an estimate for the true channel.
+    This is the loop of Lam 2007, Fig. 5.1. As there, the equalizer treats the estimate as if it
+    were the true channel.
 
     Args:
-        equalizer: its frame must be the link's.
-        estimator: None for perfect CSI.
-        refiner: estimates again in each pass.
-        passes: after the first equalization. They need a refiner, or a cancellation and a decoder.
-            Without either there are none, and a chosen number warns.
-        feedback: the `equalizer`'s hard decisions, the `decoder`'s, encoded again, or the
-            `soft_decoder`'s soft symbols.
+        equalizer: The decision feedback equalizer, for the same frame as the link.
+        estimator: The estimator of the first pass, from the pilots. None uses the true channel.
+        refiner: The estimator of the later passes, from the decisions. None keeps the first
+            estimate.
+        passes: The passes after the first. They need a refiner, or else an equalizer with
+            `cancellations` and feedback from a decoder. Without either, the receiver equalizes
+            once, and warns if you have changed this number.
+        feedback: `equalizer` feeds back the equalizer's hard decisions, `decoder` the decoded
+            message after encoding it again, and `soft_decoder` the decoder's soft symbols.
+
+    Examples:
+        >>> import torch
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.links import Uplink
+        >>> from phytorch.modem import Constellation
+        >>> frame, qpsk = Multicarrier(16, cp=2), Constellation("qpsk")
+        >>> link = Uplink(qpsk, frame, make_channel(n_taps=3), {})
+        >>> draw = link.draw(5, torch.Generator().manual_seed(0))
+        >>> response, equalized = UplinkReceiver(SoftDfe(frame, qpsk))(draw, noise_var=0.01)
+        >>> response.shape, equalized.symbols.shape
+        (torch.Size([5, 1, 1, 16]), torch.Size([5, 1, 16]))
     """
 
     def __init__(
@@ -68,7 +83,13 @@ class UplinkReceiver(FeedbackLoop[Tensor, Equalized | None]):
             report_unused(UplinkReceiver, {"passes": int(passes)}, {"passes": reason})
 
     def check_link(self, name: str, frame: Multicarrier, code: Code | None) -> None:
-        """Refuse a link that this receiver, the curve `name`, is not made for."""
+        """Raise a `ParameterError` if this receiver does not fit a link. `Uplink` calls it.
+
+        Args:
+            name: The name of the receiver's curve, for the message.
+            frame: The link's frame, which all of the receiver's blocks must share.
+            code: The link's code, which feedback from a decoder needs.
+        """
         if any(
             x is not None and x.frame is not frame
             for x in (self.equalizer, self.estimator, self.refiner)
@@ -82,10 +103,23 @@ class UplinkReceiver(FeedbackLoop[Tensor, Equalized | None]):
     def forward(
         self, draw: UplinkDraw, noise_var: float, code: Code | None = None, detect: bool = True
     ) -> tuple[Tensor, Equalized | None]:
-        """The last estimate of the response and, with `detect`, the data equalized on it."""
+        """Add the noise to drawn trials, and receive them.
+
+        Args:
+            draw: What the link's `draw` returned.
+            noise_var: The noise variance on each subcarrier.
+            code: The link's code, for feedback from its decoder.
+            detect: Equalize in the last pass too. False saves that where only the channel estimate
+                is scored.
+
+        Returns:
+            The last estimate of the frequency response, `[trials, frames, blocks, subcarriers]`,
+            and the data that was equalized with it, `[trials, frames, n_data]`, or None without
+            `detect`.
+        """
         received = add_noise(draw.signal, draw.noise, noise_var)
         scrambler = code.explain(draw.bits)[1] if code is not None and self.passes else None
-        seen = Observation(received, noise_var, code, scrambler, variance=detect)
+        seen = Observation(received, noise_var, code, scrambler, needs_variance=detect)
         return self._run(seen, self._first_estimate(draw, received, noise_var), self.passes)
 
     def _first_estimate(self, draw: UplinkDraw, received: Tensor, noise_var: float) -> Tensor:
@@ -94,7 +128,7 @@ class UplinkReceiver(FeedbackLoop[Tensor, Equalized | None]):
     def _detect(
         self, seen: Observation, estimate: Tensor, prior: SoftSymbols | None, last: bool
     ) -> Equalized | None:
-        if last and not seen.variance:
+        if last and not seen.needs_variance:
             return None
         return self.equalizer(seen.received, estimate, seen.noise_var, prior and prior.mean)
 
@@ -119,7 +153,24 @@ class UplinkReceiver(FeedbackLoop[Tensor, Equalized | None]):
 
 
 class GaussianErrorReceiver(UplinkReceiver):
-    """In place of the estimate, the channel plus white noise of the same MSE (section 3.3)."""
+    r"""A receiver whose channel estimate is modelled as the true channel plus white noise.
+
+    $$\hat{H} = H + e$$
+
+    $H$ is the frequency response, and $e$ is independent Gaussian noise whose variance is the mean
+    squared error of a real estimator. This is the model of Lam 2007, section 3.3. Compare it with
+    an `UplinkReceiver` of the same estimator to see how well the model holds.
+
+    Args:
+        equalizer: The equalizer, for the same frame as the link.
+        estimator: The estimator whose error is modelled. It is not run on the signal.
+        channel: The true statistics, on which that error is computed.
+
+    Examples:
+        ```sh
+        phytorch experiment=gmc_theory
+        ```
+    """
 
     draws_errors = True
 
@@ -131,7 +182,14 @@ class GaussianErrorReceiver(UplinkReceiver):
 
     @precomputed
     def error_var(self, noise_var: float) -> Tensor:
-        """The estimator's MSE."""
+        """The variance of the modelled error.
+
+        Args:
+            noise_var: The noise variance on each subcarrier.
+
+        Returns:
+            The estimator's mean squared error, as a scalar.
+        """
         assert self.estimator is not None
         return self.estimator.mse(self._modes, noise_var)
 
