@@ -1,8 +1,30 @@
-"""Channel statistics, fading, the time-varying FIR filter and noise."""
+"""Channel models, their random realisations, noise and hardware impairments.
+
+Most programs need four names, in this order:
+
+1. `make_channel` describes a channel by its name, such as `"tdl_c"`, and its speed. It returns
+   `ChannelStatistics`, which estimators also take as their prior.
+2. `Fading` draws realisations of that channel, as taps `[..., n, n_taps]` that change with every
+   sample.
+3. `TimeVaryingFir` passes a signal through the taps.
+4. `Awgn` adds noise, whose variance `snr_db_to_noise_var` gives.
+
+| For | Use |
+|---|---|
+| an NR or LTE slot | `SlotFading`, which draws a `SlotChannel` in place of taps |
+| several antennas | `MimoFading`, `MimoFir` and `nr_correlation` |
+| your own power delay profile | `DelayProfile`; `standard_profiles` has the built-in ones |
+| measured or ray-traced channels | `GivenTaps`, `ResampledTaps` and `taps_from_sionna` |
+| fixed paths, with gradients | `PathChannel` |
+| training over many speeds or delay spreads | `mixed_channel` |
+| amplifiers, frequency offsets and phase noise | `make_impairments` |
+
+Every channel has unit mean power. The argument `doppler` is always the maximum Doppler shift times
+the sample period; `make_channel` also takes a speed or a shift in hertz.
+"""
 
 from phytorch.channel.antennas import MimoFading, MimoFir, nr_correlation
 from phytorch.channel.cir import taps_from_sionna
-from phytorch.channel.drawn_shifts import DrawnShifts
 from phytorch.channel.fading import Fading
 from phytorch.channel.fir import TimeVaryingFir
 from phytorch.channel.given import GivenTaps, estimate_statistics
@@ -35,7 +57,6 @@ from phytorch.channel.spectra import (
 )
 from phytorch.channel.statistics import ChannelStatistics, Component
 from phytorch.channel.tones import ToneFading
-from phytorch.channel.train import Track, TrainChannel
 
 __all__ = [
     "Awgn",
@@ -45,7 +66,6 @@ __all__ = [
     "Component",
     "DelayProfile",
     "DopplerSpectrum",
-    "DrawnShifts",
     "Fading",
     "FlatSpectrum",
     "FrequencyOffset",
@@ -66,8 +86,6 @@ __all__ = [
     "TabulatedSpectrum",
     "TimeVaryingFir",
     "ToneFading",
-    "Track",
-    "TrainChannel",
     "WhitePhaseNoise",
     "WienerPhaseNoise",
     "complex_normal",

@@ -1,4 +1,4 @@
-"""The matrix among the subcarriers of one OFDM symbol."""
+"""The channel matrix of one OFDM symbol, with its inter-carrier interference (ICI)."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,11 @@ from phytorch.waveform._symbol_modes import SymbolModes
 
 @dataclass(frozen=True)
 class IciMatrix:
-    """`y_r = Σ_t Σ_q T_q (gains[..., r, t, q, :] · x_t)`, with the `T_q` of `modes`."""
+    """The matrix `H` of `y_r = Σ_t Σ_q T_q (gains[..., r, t, q, :] · x_t)`.
+
+    `r` and `t` count the receive and transmit antennas. `T_q` is the matrix by which the time mode
+    `q` of `modes` spreads each subcarrier over the others.
+    """
 
     gains: Tensor  # [..., rx, tx, modes, subcarriers]
     modes: SymbolModes

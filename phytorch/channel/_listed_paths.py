@@ -15,21 +15,21 @@ from phytorch.linalg import low_rank_factor
 
 
 class ListedPaths:
-    """Each path as a steady and a scattered part, grouped by how they move.
+    """Splits each path into a specular and a scattered part, and groups parts that move alike.
 
     Args:
-        profile: see `DelayProfile` for what its lists mean.
-        doppler: the channel's, for the paths that list none.
-        sight_ratio: the share of it by which a steady part without a shift of its own is shifted.
-        rate: samples per second.
+        profile: The paths; `DelayProfile` says what its lists mean.
+        doppler: The channel's maximum Doppler shift, for the paths that list none.
+        los_doppler_ratio: The shift of a specular part that lists none, as a share of `doppler`.
+        rate: Samples per second.
 
     Attributes:
-        doppler: the largest shift of any part.
-        follows_doppler: whether any part moves with the channel's `doppler`.
+        doppler: The largest Doppler shift of any part, in cycles per sample.
+        follows_doppler: Whether any part moves with the channel's `doppler`.
     """
 
     def __init__(
-        self, profile: DelayProfile, doppler: float, sight_ratio: float, rate: float
+        self, profile: DelayProfile, doppler: float, los_doppler_ratio: float, rate: float
     ) -> None:
         self._profile, self.follows_doppler = profile, False
         rays = profile.k_factors is None and profile.spreads_hz is None
@@ -43,7 +43,9 @@ class ListedPaths:
             width = profile.spreads_hz[path] / rate if profile.spreads_hz else width
             tied = not rays and not profile.shifts_hz
             if factor > 0:
-                self._steady.setdefault(sight_ratio * width if tied else shift, []).append(path)
+                self._steady.setdefault(los_doppler_ratio * width if tied else shift, []).append(
+                    path
+                )
             if factor < math.inf:
                 name = profile.spectra[path] if profile.spectra else None
                 self._scattered.setdefault((name, 0 if factor else shift, width), []).append(path)
@@ -55,7 +57,7 @@ class ListedPaths:
             raise ParameterError("profile", profile.source, f"{remedy}; check its unit")
 
     def components(self, taps: Tensor, spectrum: DopplerSpectrum) -> list[Component]:
-        """For paths that are spread over `taps [paths, n_taps]`."""
+        """The components, given each path's weight on each tap as `taps [paths, n_taps]`."""
         profile, largest = self._profile, self.doppler or 1
         columns = (profile.powers.sqrt()[:, None] * taps).mT
         steady, components = columns * (1 - self._scattered_share).sqrt(), []

@@ -16,7 +16,10 @@ def n_gauss_nodes(cycles: float) -> int:
 
 
 def panels(edges: np.ndarray, cycles: float) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights for a function that is smooth between `edges`, times such a tone."""
+    """Gauss-Legendre nodes and weights for the integral of `g(f) · exp(2πi · cycles · f)`.
+
+    The function `g` must be smooth between neighbouring `edges`.
+    """
     cuts = [
         np.linspace(low, high, 1 + max(1, math.ceil((high - low) * cycles / _PANEL_CYCLES)))[:-1]
         for low, high in pairwise(edges)

@@ -1,4 +1,4 @@
-"""A few paths that have a given frequency response."""
+"""Fits a few discrete paths to a measured frequency response."""
 
 import torch
 from torch import Tensor
@@ -13,15 +13,16 @@ _MOST_ROWS = 4096  # that the delay profile is taken from
 
 
 def paths_of_response(response: Tensor) -> tuple[Tensor, Tensor]:
-    """Gains `[..., paths]` for `response [..., tones]`, and their delays.
+    """The gains `[..., paths]` and the delays of paths that have `response [..., subcarriers]`.
 
-    The tones ascend in equal steps, with the carrier on `tones // 2`. Those that are 0 throughout
-    count as not measured. Delays are in units of one over the step, and may be negative.
+    The subcarriers ascend in equal steps, with the carrier at the index `subcarriers // 2`. Those
+    that are 0 in every row count as not measured. Delays are in units of one over the subcarrier
+    spacing, and may be negative.
     """
     count = response.shape[-1]
     rows = response.flatten(0, -2)
     sample = rows[:: 1 + len(rows) // _MOST_ROWS].to(torch.complex128)
-    tones = (torch.arange(count) - count // 2).double()
+    frequencies = (torch.arange(count) - count // 2).double()
     measured = (rows != 0).any(0)
 
     plain = squared_magnitude(torch.fft.ifft(sample)).sum(0)
@@ -39,7 +40,7 @@ def paths_of_response(response: Tensor) -> tuple[Tensor, Tensor]:
     if len(delays) ** 2 * count > _MOST_WORK:  # so many paths hold a sinc's tails anyway
         bins = (delays * (high + 1 - low)).round().long().unique()[: high + 1 - low]
         return _inverse_dft(response, low, high + 1, bins)
-    steering = torch.exp(-2j * torch.pi * delays[:, None] * tones) * measured
+    steering = torch.exp(-2j * torch.pi * delays[:, None] * frequencies) * measured
     # Without the loading, noise would grow without bound in the gap.
     loading = (1e-6 + float(powers.quantile(0.25) / powers.sum())) * int(measured.sum())
     gram = steering @ steering.mH + loading * torch.eye(len(delays))
@@ -47,7 +48,7 @@ def paths_of_response(response: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _inverse_dft(response: Tensor, start: int, stop: int, bins: Tensor) -> tuple[Tensor, Tensor]:
-    """The paths on these `bins` of the tones from `start` to `stop`."""
+    """The paths at these `bins` of the inverse DFT of the subcarriers `start` to `stop − 1`."""
     delays = bins.double() / (stop - start)
     turn = torch.exp(2j * torch.pi * delays * (start - response.shape[-1] // 2))
     taps = torch.fft.ifft(response[..., start:stop])[..., bins % (stop - start)]
@@ -55,7 +56,7 @@ def _inverse_dft(response: Tensor, start: int, stop: int, bins: Tensor) -> tuple
 
 
 def _extent(present: Tensor) -> tuple[int, int]:
-    """The ends of the shortest cyclic stretch with all that is `present`, nearest to delay 0."""
+    """The ends of the shortest cyclic run of bins that holds all `present` ones, near delay 0."""
     size, bins = len(present), present.nonzero()[:, 0]
     gap = int(bins.diff(append=bins[:1] + size).argmax())
     first, last = int(bins[(gap + 1) % len(bins)]), int(bins[gap])

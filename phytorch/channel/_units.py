@@ -1,4 +1,4 @@
-"""Physical units, turned into samples, and values that seem to be in another unit."""
+"""Converts physical units into samples, and warns of values that seem to be in another unit."""
 
 import warnings
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _WIDE_SPACINGS_KHZ = (240, 312.5, 480, 960)
 
 
 def doubt_unit(name: str, value: float, suspicious: bool, advice: str) -> None:
-    """Point out a `suspicious` value, which is then used as it is."""
+    """Warn, if `suspicious`, that the value seems to be in the wrong unit. It is still used."""
     if suspicious:
         message = f"{name}={value:g} seems to be in the wrong unit: {advice}"
         warnings.warn(message, SetupWarning, stacklevel=3)
@@ -41,7 +41,7 @@ class Units:
             doubt_unit("subcarrier_spacing_hz", spacing, narrow, "give hertz, as in 15e3")
 
     def need(self, name: str) -> float:
-        """The field `name`, which must have been given."""
+        """The value of the field `name`; raises `ParameterError` if it was not given."""
         if (value := getattr(self, name)) is None:
             raise ParameterError(name, None, "physical units cannot do without it")
         return value
@@ -52,7 +52,7 @@ class Units:
         return self.need("n") * self.need("subcarrier_spacing_hz")
 
     def doppler(self, name: str, value: float | None) -> float:
-        """Cycles per sample, from the `value` of one of the `DOPPLER_KEYS`."""
+        """The Doppler shift in cycles per sample, from the `value` of one of `DOPPLER_KEYS`."""
         if name == "speed_kmh":
             shift_hz = check.number(name, value, 0) / LIGHT_KMH * self.need("carrier_hz")
             if shift_hz > self.rate / 2:

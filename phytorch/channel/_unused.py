@@ -1,4 +1,4 @@
-"""How a function says that its other arguments leave one without effect."""
+"""Warnings about arguments that have no effect, given the values of the others."""
 
 import inspect
 import warnings
@@ -32,7 +32,10 @@ def report_unused(
 
 @contextmanager
 def collecting_unused(function: Callable[..., Any]) -> Iterator[dict[str, str]]:
-    """Its reasons by argument, for a caller that knows which of them its user chose."""
+    """Collect, in place of warnings, the reason why `function` ignores each argument.
+
+    This serves a caller that passes every argument, and knows which of them its user chose.
+    """
     reasons: dict[str, str] = {}
     token = _listener.set((function, reasons))
     try:

@@ -12,12 +12,12 @@ from phytorch.channel.train import TRACKS
 def unused_by_profile(
     profile: str | DelayProfile, source: str, channel: ChannelStatistics, given: Mapping[str, Any]
 ) -> dict[str, str]:
-    """The reasons by argument. `source` is the argument that set the Doppler of `channel`."""
+    """The reason for each ignored argument. `source` names the one that set the Doppler shift."""
     table = profile if isinstance(profile, DelayProfile) else None
     name = "" if table else profile
     train, counted = name in TRACKS, name in ("exponential", "uniform")
     fades, moves = counted or table is not None, name not in ("awgn", "paths")
-    sighted = given["k_factor_db"] is not None or bool(
+    has_los = given["k_factor_db"] is not None or bool(
         table and table.los_doppler_ratio is not None
     )
     satellite = given["altitude_km"] is not None and not train
@@ -36,7 +36,7 @@ def unused_by_profile(
         (not (table and table.normalized), ["delay_spread_ns"], "this profile does not scale"),
         (own_spectra, ["spectrum"], "this profile has its own"),
         (not channel.doppler, ["spectrum", "los_doppler_ratio"], "there is no Doppler"),
-        (not sighted, ["los_doppler_ratio"], "there is no line of sight without k_factor_db"),
+        (not has_los, ["los_doppler_ratio"], "there is no line of sight without k_factor_db"),
         (not fades, ["spectrum", "k_factor_db", "los_doppler_ratio"], "this profile does not fade"),
         (not off_grid, ["sinc_margin", "rolloff"], "no path is spread over several taps"),
         (counted or name == "awgn", ["interpolation"], "this profile's paths lie on samples"),

@@ -1,4 +1,4 @@
-"""Several antennas. Only these blocks know their axes; to all others they are batch axes."""
+"""Channels between several antennas. To all other blocks, antenna axes are batch axes."""
 
 import math
 from collections.abc import Sequence
@@ -18,25 +18,34 @@ Correlation = complex | str | Tensor | Sequence[Sequence[complex]]
 
 
 class MimoFading(Block):
-    """A channel of unit mean power between each pair of antennas (Ancora 2010, eq. 1.30).
+    r"""Draws the taps between every pair of antennas of a multiple-input multiple-output link.
 
-    Space is separable from delay and time: `E h_rt h*_sq` is `R_rx[r, s] · R_tx[t, q]` times
-    the covariance of one channel. A line of sight gets its own phase on each pair. Of
-    `GivenTaps`, each pair gets another record; `ResampledTaps` bring their own
-    antennas.
+    Each pair has the statistics of `channel`, with unit mean power. The antennas are correlated by
+    the Kronecker model (Ancora 2010, eq. 1.30):
+
+    $$E\, h_{rt}[m, l]\, h_{sq}^*[m', l']
+    = R_{rx}[r, s]\, R_{tx}[t, q]\, E\, h[m, l]\, h^*[m', l']$$
+
+    Here $h_{rt}[m, l]$ is tap $l$ at sample $m$ from transmit antenna $t$ to receive antenna $r$,
+    and $h$ is the channel of one pair. A line of sight gets its own phase on each pair. With
+    `GivenTaps`, each pair replays another record, while `ResampledTaps` bring their own antennas;
+    neither takes a correlation.
 
     Args:
-        channel: the statistics of each pair.
-        n: see `Fading`.
-        n_rx: receive antennas.
-        n_tx: transmit antennas.
-        rx_correlation: a matrix with ones on its diagonal, or the number ρ for `ρ^(r − s)` below
-            it.
-        tx_correlation: the same.
+        channel: The statistics of each pair of antennas.
+        n: The number of samples in a realisation, or their ascending times as a tensor `[n]`.
+        n_rx: The number of receive antennas.
+        n_tx: The number of transmit antennas.
+        rx_correlation: $R_{rx}$, as a matrix `[n_rx, n_rx]` with ones on its diagonal. A number
+            $\rho$ stands for the Hermitian matrix with $\rho^{r - s}$ below the diagonal.
+            `nr_correlation` gives the matrices of 5G NR.
+        tx_correlation: $R_{tx}$, as a matrix `[n_tx, n_tx]` or a number likewise.
 
-    >>> fading = MimoFading(ChannelStatistics.rayleigh([1, 1], doppler=0.004), 64, n_rx=4, n_tx=2)
-    >>> fading((10,), torch.Generator().manual_seed(0)).shape
-    torch.Size([10, 4, 2, 64, 2])
+    Examples:
+        >>> channel = ChannelStatistics.rayleigh([1, 1], doppler=0.004)
+        >>> fading = MimoFading(channel, 64, n_rx=4, n_tx=2)
+        >>> fading((10,), torch.Generator().manual_seed(0)).shape
+        torch.Size([10, 4, 2, 64, 2])
     """
 
     _mixing: Tensor
@@ -56,7 +65,7 @@ class MimoFading(Block):
             check.integer("n_tx", n_tx, 1, 1024),
         )
         if isinstance(channel, GivenTaps):
-            channel = channel.for_antennas(self.n_rx, self.n_tx)
+            channel = channel._for_antennas(self.n_rx, self.n_tx)
         self._fading = Fading(channel, n)
         receive = _root("rx_correlation", rx_correlation, self.n_rx)
         mixing = torch.kron(receive, _root("tx_correlation", tx_correlation, self.n_tx))
@@ -66,7 +75,15 @@ class MimoFading(Block):
             raise channel.refusal("correlated antennas would mix its taps; set correlations to 0")
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
-        """Independent draws `[*batch_shape, n_rx, n_tx, n, n_taps]`."""
+        """Draw independent realisations.
+
+        Args:
+            batch_shape: The leading axes of the result.
+            generator: The source of randomness, on the block's device.
+
+        Returns:
+            Taps `[*batch_shape, n_rx, n_tx, n, n_taps]`, as `MimoFir` takes them.
+        """
         rows = self._fading((math.prod(batch_shape), self.n_rx * self.n_tx), generator).mT
         rows = rows.view(*batch_shape, *rows.shape[1:])
         if self.correlated:
@@ -75,28 +92,62 @@ class MimoFading(Block):
 
 
 class MimoFir(TimeVaryingFir):
-    """Each receive antenna gets the sum of all transmit antennas, each through its own filter."""
+    r"""The time-varying channel filter between several transmit and receive antennas.
+
+    $$y_r[m] = \sum_t \sum_l h_{rt}[m, l]\, x_t[m - l]$$
+
+    Receive antenna $r$ gets the sum of the signals $x_t$ of all transmit antennas, each through its
+    own taps $h_{rt}$.
+
+    Examples:
+        >>> signal, taps = torch.tensor([[1.0, 2.0], [10.0, 20.0]]), torch.ones(1, 2, 2, 1)
+        >>> MimoFir()(signal, taps)
+        tensor([[11., 22.]])
+    """
 
     def forward(self, signal: Tensor, taps: Tensor, history: Tensor | None = None) -> Tensor:
-        """`signal [..., tx, n]` through `taps [..., rx, tx, n, l]` to `[..., rx, n]`."""
+        """Filter the signals of all transmit antennas.
+
+        Args:
+            signal: The sent samples, `[..., tx, n]`.
+            taps: The channel, `[..., rx, tx, n, n_taps]`.
+            history: The samples `[..., tx, any]` that were sent just before, oldest first. None
+                means silence.
+
+        Returns:
+            The received samples, `[..., rx, n]`.
+        """
         check.axis("taps", taps, signal.shape[-2], -3)
         before = None if history is None else history[..., None, :, :]
         return super().forward(signal[..., None, :, :], taps, before).sum(-2)
 
 
 def nr_correlation(level: str, n_rx: int, n_tx: int, uplink: bool = True) -> tuple[Tensor, Tensor]:
-    """The receive and transmit correlation matrices of NR's linear arrays.
+    r"""The antenna correlation matrices of the 5G NR performance tests, for linear arrays.
 
-    Each is `ρ^(((i − j) / (n − 1))²)`, with the ρ of the base station or of the terminal.
+    $$R[i, k] = \rho^{\left((i - k) / (N - 1)\right)^2}$$
+
+    $N$ is the number of antennas, and $\rho$ the correlation between the outermost two.
+
+    | Level | Receiver's $\rho$ | Transmitter's $\rho$ |
+    |---|---|---|
+    | `low` | 0 | 0 |
+    | `medium` | 0.9 | 0.3 |
+    | `high` | 0.9 | 0.9 |
+    | `medium_a`, downlink only | 0.3874 | 0.3 |
 
     Args:
-        level: `low`, `medium` or `high`; a downlink also has `medium_a`.
-        n_rx: receive antennas.
-        n_tx: transmit antennas.
-        uplink: the levels of 3GPP TS 38.104, or else those of TS 38.101-4.
+        level: A row of the table.
+        n_rx: The number of receive antennas.
+        n_tx: The number of transmit antennas.
+        uplink: Offer the levels of 3GPP TS 38.104; if false, those of TS 38.101-4.
 
-    >>> nr_correlation("medium", 2, 2)[0].tolist()
-    [[1.0, 0.9], [0.9, 1.0]]
+    Returns:
+        The matrices `[n_rx, n_rx]` and `[n_tx, n_tx]`, for `MimoFading` or `SlotFading`.
+
+    Examples:
+        >>> nr_correlation("medium", 2, 2)[0].tolist()
+        [[1.0, 0.9], [0.9, 1.0]]
     """
     levels = {"low": (0.0, 0.0), "medium": (0.9, 0.3), "high": (0.9, 0.9)}
     if not check.flag("uplink", uplink):
@@ -112,6 +163,7 @@ def nr_correlation(level: str, n_rx: int, n_tx: int, uplink: bool = True) -> tup
 
 
 def _root(name: str, correlation: Correlation, size: int) -> Tensor:
+    """The Hermitian square root of a correlation matrix, which may be given as one number."""
     matrix = check.constant(name, correlation).cpu() + 0j
     if matrix.ndim == 0:
         powers = torch.cat([matrix.new_ones(1), matrix.repeat(size - 1)]).cumprod(0)

@@ -1,4 +1,4 @@
-"""Taps from path gains and delays in the layout of Sionna, which is not imported."""
+"""Taps from a channel impulse response in Sionna's layout. Sionna itself is not imported."""
 
 import math
 from collections.abc import Sequence
@@ -19,28 +19,34 @@ def taps_from_sionna(
     max_delay_s: float | None = None,
     sinc_margin: int = 6,
 ) -> Tensor:
-    """`h[n, l] = Σ_p a_p[n] · sinc(l − sinc_margin − tau_p · sample_rate_hz)`.
+    r"""Convert the path gains and delays of a Sionna channel into the taps of a filter.
 
-    These are the taps of Sionna's `cir_to_time_channel` with the lags of its
-    `time_lag_discrete_time_channel`. They are not scaled, and are differentiable in both inputs.
+    $$h[m, l] = \sum_p a_p[m]\, \operatorname{sinc}(l - l_0 - \tau_p f_s)$$
+
+    $a_p[m]$ is the gain of path $p$ at sample $m$, $\tau_p$ its delay, $f_s$ the sample rate and
+    $l_0$ the `sinc_margin`. These are the taps of Sionna's `cir_to_time_channel` with the lags of
+    its `time_lag_discrete_time_channel`. They are not normalised, and are differentiable in gains
+    and delays.
 
     Args:
-        a: gains `[..., rx, rx_ant, tx, tx_ant, paths, time]` of a TDL or CDL model or of the ray
-            tracer's `Paths.cir`, or their real and imaginary parts as a pair. Have Sionna take
-            its time steps at `sample_rate_hz`, or just one for a static channel.
-        tau: delays in seconds, `[..., rx, tx, paths]` or with the antenna axes of `a`. A
-            negative one marks a path that does not exist.
-        sample_rate_hz: Sionna's `bandwidth`.
-        max_delay_s: the latest delay that the filter holds; later paths are cut off. By default it
-            is read from `tau`, which makes the host wait for a GPU.
-        sinc_margin: taps kept before delay 0 and after the latest delay.
+        a: The gains `[..., rx, rx_ant, tx, tx_ant, paths, time]` of a tapped or clustered delay
+            line (TDL, CDL) model or of the ray tracer's `Paths.cir`, or their real and imaginary
+            parts as a pair. Have Sionna take its time steps at `sample_rate_hz`, or just one step
+            for a static channel.
+        tau: The delays in seconds, `[..., rx, tx, paths]` or with the antenna axes of `a`. A
+            negative delay marks a path that does not exist.
+        sample_rate_hz: What Sionna calls `bandwidth`.
+        max_delay_s: The longest delay that the filter holds; later paths are cut off. None reads it
+            from `tau`, which makes the host wait for a GPU.
+        sinc_margin: The number of taps kept before delay 0 and after the longest delay.
 
     Returns:
-        `[..., rx, rx_ant, tx, tx_ant, time, n_taps]`. `flatten(0, -3)` makes a set of them for
-        `GivenTaps`.
+        Taps `[..., rx, rx_ant, tx, tx_ant, time, n_taps]`. After `flatten(0, -3)` they are a set of
+            records for `GivenTaps`.
 
-    >>> taps_from_sionna(torch.ones(1, 1, 1, 1, 2, 50), torch.tensor([[[0, 25e-8]]]), 1e7).shape
-    torch.Size([1, 1, 1, 1, 50, 16])
+    Examples:
+        >>> taps_from_sionna(torch.ones(1, 1, 1, 1, 2, 50), torch.tensor([[[0, 25e-8]]]), 1e7).shape
+        torch.Size([1, 1, 1, 1, 50, 16])
     """
     rate = check.positive("sample_rate_hz", sample_rate_hz)
     if isinstance(a, list | tuple) and len(a) == 2:

@@ -1,7 +1,7 @@
-"""What a transmitter's signal asks of its amplifier, and what it spills beside its band.
+"""Measures of a transmitted signal: its peak power, and the power that leaks out of its band.
 
-Signals are `[..., samples]` at `oversampling` times their bandwidth, which is the unit of
-frequency here.
+Signals are `[..., samples]`, sampled at `oversampling` times their bandwidth. Frequencies are in
+units of that bandwidth, so the band runs from −0.5 to 0.5.
 """
 
 from collections.abc import Callable
@@ -18,13 +18,20 @@ _MOST_BACKOFF_DB = 24
 
 
 def power_ccdf(blocks: Tensor, thresholds_db: Tensor, per_block: bool = False) -> Tensor:
-    """`[..., thresholds]`: the share of samples above each of the ascending thresholds.
+    """The complementary cumulative distribution function (CCDF) of a signal's power.
 
-    `blocks` is `[..., blocks, samples]`, and 0 dB is their mean power. `per_block` counts
-    each block's peak alone, and so gives the distribution of the PAPR.
+    Args:
+        blocks: The signal, `[..., blocks, samples]`.
+        thresholds_db: Ascending power levels `[thresholds]`, in dB above the signal's mean power.
+        per_block: Count only each block's peak, which gives the distribution of the peak-to-average
+            power ratio (PAPR).
 
-    >>> power_ccdf(torch.tensor([[0.0, 0, 0, 2]]), torch.tensor([3.0, 9.0]))
-    tensor([0.2500, 0.0000], dtype=torch.float64)
+    Returns:
+        The share of the samples, or of the blocks, above each level, as `[..., thresholds]`.
+
+    Examples:
+        >>> power_ccdf(torch.tensor([[0.0, 0, 0, 2]]), torch.tensor([3.0, 9.0]))
+        tensor([0.2500, 0.0000], dtype=torch.float64)
     """
     power = squared_magnitude(blocks)
     power = power / power.mean((-2, -1), keepdim=True)
@@ -36,9 +43,21 @@ def power_ccdf(blocks: Tensor, thresholds_db: Tensor, per_block: bool = False) -
 
 
 def power_spectrum(signal: Tensor, oversampling: int, resolution: int = 64) -> Tensor:
-    """Welch's density `[..., resolution · oversampling]`, with a Hann window and unit area.
+    """The power spectral density by Welch's method, with a Hann window, scaled to unit area.
 
-    Bin `k` is at the frequency `(k − bins // 2) / resolution`.
+    Args:
+        signal: The samples `[..., samples]`; at least `resolution · oversampling` of them.
+        oversampling: The sample rate over the bandwidth.
+        resolution: The number of frequency bins within one bandwidth.
+
+    Returns:
+        The density `[..., bins]`, with `bins = resolution · oversampling`. Bin `k` lies at the
+            frequency `(k − bins // 2) / resolution`.
+
+    Examples:
+        >>> density = power_spectrum(torch.ones(64) + 0j, oversampling=2, resolution=8)
+        >>> density.shape, int(density.argmax())
+        (torch.Size([16]), 8)
     """
     size = resolution * oversampling
     if signal.shape[-1] < check.integer("resolution", resolution, 2) * oversampling:
@@ -49,7 +68,21 @@ def power_spectrum(signal: Tensor, oversampling: int, resolution: int = 64) -> T
 
 
 def out_of_band_power(signal: Tensor, oversampling: int, edge: float = 0.6) -> Tensor:
-    """`[...]`: the share of the power further than `edge` from the centre."""
+    """The share of a signal's power that lies beyond a frequency on either side.
+
+    Args:
+        signal: The samples, `[..., samples]`.
+        oversampling: The sample rate over the bandwidth. It must exceed `2 · edge`.
+        edge: The distance from the centre, in bandwidths, beyond which power counts.
+
+    Returns:
+        The linear share, `[...]`.
+
+    Examples:
+        >>> inside_and_outside = 1 + torch.exp(2j * torch.pi * torch.arange(64) / 4)
+        >>> out_of_band_power(inside_and_outside, oversampling=4)
+        tensor(0.5000)
+    """
     if check.number("edge", edge, 0) >= oversampling / 2:
         raise ParameterError("oversampling", oversampling, f"it must exceed twice the edge, {edge}")
     density = _periodogram(signal)
@@ -66,9 +99,29 @@ def required_backoff(
     limit: float,
     edge: float = 0.6,
 ) -> Tensor:
-    """`[...]`: the least input back-off in dB that keeps the power out of band within `limit`.
+    """The least input back-off at which an amplifier keeps the out-of-band power within a limit.
 
-    `amplifier` saturates at 1. The search halves the range from 0 to 24 dB ten times.
+    It is found by ten steps of bisection between 0 and 24 dB, and so to within 0.03 dB.
+
+    Args:
+        signal: The samples `[..., samples]`, at any scale.
+        amplifier: A function from samples to samples of the same shape that saturates at an
+            amplitude of 1, such as `Rapp(backoff_db=0)`.
+        oversampling: The sample rate over the bandwidth.
+        limit: The largest `out_of_band_power` allowed, as a linear share.
+        edge: The distance from the centre, in bandwidths, beyond which power counts.
+
+    Returns:
+        The back-off in dB, `[...]`.
+
+    Raises:
+        LinAlgError: If even 24 dB does not meet the limit.
+
+    Examples:
+        >>> from phytorch.channel import Rapp
+        >>> two_carriers = torch.cos(2 * torch.pi * torch.arange(256) / 16) + 0j
+        >>> required_backoff(two_carriers, Rapp(0), oversampling=4, limit=1e-4).round()
+        tensor(7.)
     """
     limit = check.positive("limit", limit)
     signal = signal * squared_magnitude(signal).mean(-1, keepdim=True).rsqrt()

@@ -8,12 +8,14 @@ from phytorch.channel.statistics import ChannelStatistics
 
 
 class ChannelFactors(Block):
-    """The pairs of `ChannelStatistics.factors`, held as buffers.
+    """The pairs of matrices that `ChannelStatistics.factors` returns, held as buffers.
 
-    `n` is the number of samples, or the ascending times of those to keep.
+    Args:
+        channel: The statistics.
+        n: The number of samples, or the ascending times `[n]` of those to keep.
 
     Attributes:
-        time: all time factors side by side, `[n, Σ r]`.
+        time: The time factors of all components side by side, `[n, Σ r]`.
     """
 
     time: Tensor

@@ -1,4 +1,4 @@
-"""The time-varying FIR filter."""
+"""The time-varying finite impulse response (FIR) filter."""
 
 import torch
 from torch import Tensor
@@ -12,18 +12,31 @@ from phytorch.linalg.inverse_diagonal import suits_kernel
 
 
 class TimeVaryingFir(Block):
-    """`y[n] = Σ_l h[n, l] x[n − l]` (Tang 2007, eq. 2.11): linear, not cyclic.
+    r"""Passes a signal through a channel: a time-varying finite impulse response (FIR) filter.
 
-    >>> taps = torch.tensor([1.0, 0.5]).expand(3, 2)
-    >>> TimeVaryingFir()(torch.tensor([2.0, 0.0, 0.0]), taps, history=torch.tensor([4.0]))
-    tensor([4., 1., 0.])
+    $$y[m] = \sum_l h[m, l]\, x[m - l]$$
+
+    $x$ is the sent signal, $y$ the received one, and $h[m, l]$ the tap with a delay of $l$ samples
+    at the time $m$ (Tang 2007, eq. 2.11). The convolution is linear, not cyclic, and its output is
+    cut to the length of its input.
+
+    Examples:
+        >>> taps = torch.tensor([1.0, 0.5]).expand(3, 2)
+        >>> TimeVaryingFir()(torch.tensor([2.0, 0.0, 0.0]), taps, history=torch.tensor([4.0]))
+        tensor([4., 1., 0.])
     """
 
     def forward(self, signal: Tensor, taps: Tensor, history: Tensor | None = None) -> Tensor:
-        """Filter `signal [..., n]` by `taps [..., n, l]`.
+        """Filter a signal.
 
-        `history [..., any]` is what was sent just before, oldest sample first. Before that, and
-        by default, there was silence.
+        Args:
+            signal: The sent samples, `[..., n]`.
+            taps: The channel at each of these samples, `[..., n, n_taps]`.
+            history: The samples `[..., any]` that were sent just before, oldest first. Before them,
+                and if this is None, there was silence.
+
+        Returns:
+            The received samples, `[..., n]`.
         """
         check.axis("taps", taps, signal.shape[-1], -2)
         memory = taps.shape[-1] - 1

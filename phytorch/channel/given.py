@@ -1,8 +1,7 @@
-"""Channels that are given as taps, such as measured ones, and the statistics of those."""
+"""Channels that are given as taps, such as measured ones, and their estimated statistics."""
 
 import copy
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +10,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.block import Block
+from phytorch.channel._sampler import Sampler
 from phytorch.channel._spectrum_fit import SpectrumFit, fit_spectrum
 from phytorch.channel.spectra import LineSpectrum, TabulatedSpectrum
 from phytorch.channel.statistics import ChannelStatistics, Component
@@ -22,25 +21,30 @@ _CHUNK = 2**20  # values that are widened to double precision at a time
 
 
 class GivenTaps(ChannelStatistics):
-    """A set of taps that `Fading` replays, with the statistics that they show.
+    """Measured or simulated taps that `Fading` replays, with statistics estimated from them.
 
-    The whole set is scaled once, to unit mean power. The statistics are the mean of `h hᴴ` and
-    one Doppler spectrum for all taps. A mean that the records clearly share is a `fixed`
-    component; any other stays in the second moments.
+    Use it wherever a `ChannelStatistics` is expected. Each trial then gets a random stretch of a
+    random record, and estimators get the estimated statistics as their prior. The rows must be at
+    the link's sample rate; `ResampledTaps` takes any other rate and any delays.
+
+    The whole set is scaled once, to unit mean power. The statistics are the mean of $h h^H$ over
+    all rows $h$, and one Doppler spectrum for all taps. A mean that the records clearly share
+    becomes a `fixed` component; any other stays in the second moments.
 
     Args:
-        taps: `[taps]`, `[time, taps]` or `[records, time, taps]`, a row for each sample.
-            Records of one row stand still, for any length of time.
-        source: the file that they come from, for messages.
+        taps: `[taps]`, `[time, taps]` or `[records, time, taps]`, with a row for each sample.
+            Records of one row are static, and last for any length of time.
+        source: The file that the taps come from, for error messages.
 
     Attributes:
-        taps: `[records, time, taps]`, scaled, on the CPU.
-        power: their mean power as they were given.
-        white_share: the share of it that is independent from sample to sample, as measurement
-            noise is. It is replayed, but the Doppler spectrum leaves it out.
+        taps: The scaled taps `[records, time, taps]`, on the CPU.
+        power: Their mean power before the scaling.
+        white_share: The share of the power that is independent from sample to sample, as
+            measurement noise is. It is replayed, but the Doppler spectrum leaves it out.
 
-    >>> GivenTaps(torch.tensor([3.0, 4.0]))
-    GivenTaps(records=1, samples=1, n_taps=2, estimated doppler=0, scaled by -14.0 dB)
+    Examples:
+        >>> GivenTaps(torch.tensor([3.0, 4.0]))
+        GivenTaps(records=1, samples=1, n_taps=2, estimated doppler=0, scaled by -14.0 dB)
     """
 
     drawn_from_components = False
@@ -72,25 +76,40 @@ class GivenTaps(ChannelStatistics):
         super().__init__(components, fit.doppler * step, (delays - lead, by_path), lead)
 
     def by_path(self) -> tuple[ChannelStatistics, Tensor]:
-        """Each tap as a path. Tones that count from the lower band edge negate every other one."""
+        """Each tap as a path, with the delays `[n_taps]` in samples.
+
+        Every other tap is negated, since users of this form count subcarriers from the lower band
+        edge, while the given taps are centred on the carrier.
+        """
         return self._from_lower_edge, torch.arange(self.n_taps, dtype=torch.float64) - self.lead
 
-    def sampler(self, n: int | Tensor) -> Block:
+    def _sampler(self, n: int | Tensor) -> Sampler:
         return Replay(self, n)
 
     def refusal(self, remedy: str) -> ParameterError:
-        """The error for a use that these taps cannot serve."""
+        """Build the error for a use that these taps cannot serve.
+
+        Args:
+            remedy: What is wrong, and what the user can do about it.
+
+        Returns:
+            An error that names the file, or else the shape of the taps. The caller raises it.
+        """
         if self.source:
             return ParameterError("channel.file", self.source, remedy)
         return ParameterError("channel.taps.shape", list(self.taps.shape), remedy)
 
-    def for_antennas(self, n_rx: int, n_tx: int) -> "GivenTaps":
-        """The channel whose draws along the second batch axis are the pairs of these antennas."""
+    def _for_antennas(self, n_rx: int, n_tx: int) -> "GivenTaps":
+        """The channel to draw from when the second batch axis counts pairs of these antennas."""
         self.require_records(n_rx * n_tx)
         return self
 
     def require_records(self, count: int) -> None:
-        """Refuse more channels at once than there are records."""
+        """Raise `ParameterError` if the set has too few records.
+
+        Args:
+            count: How many channels one trial needs, one for each pair of antennas or each user.
+        """
         if count > len(self.taps):
             raise self.refusal(
                 f"{count} antenna pairs or users need a realisation each, and there are "
@@ -122,16 +141,29 @@ class GivenTaps(ChannelStatistics):
 
 
 def estimate_statistics(taps: Tensor | np.ndarray) -> ChannelStatistics:
-    """The statistics of `GivenTaps` alone: a prior, or a law to draw new channels from."""
+    """Estimate a channel's statistics from its taps, as `GivenTaps` does, without the replay.
+
+    Use the result as an estimator's prior, or to draw new realisations that resemble the taps.
+
+    Args:
+        taps: `[taps]`, `[time, taps]` or `[records, time, taps]`, with a row for each sample.
+
+    Returns:
+        The tap covariance and the Doppler spectrum, scaled to unit mean power.
+
+    Examples:
+        >>> estimate_statistics(torch.tensor([3.0, 4.0])).tap_covariance.diagonal().real
+        tensor([0.3600, 0.6400], dtype=torch.float64)
+    """
     given = GivenTaps(taps)
     return given.with_doppler(given.doppler)
 
 
-class Replay(Block):
-    """Stretches of given taps, each from a random record and a random start in it.
+class Replay(Sampler):
+    """Draws stretches of given taps, each from a random record and a random start in it.
 
-    The first batch axis counts trials. Draws along the others, such as the antennas of one trial,
-    come from different records. `n` is as for `Fading`; times are rounded to samples.
+    The antennas of one trial get different records. `n` is as for `Fading`, and times are rounded
+    to whole samples.
     """
 
     _taps: Tensor
@@ -152,20 +184,13 @@ class Replay(Block):
         self._table("_taps", channel.taps)
         self._table("_times", times)
 
-    def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
-        """`[*batch_shape, n, n_taps]`, tap-major in memory."""
-        trials, count = math.prod(batch_shape[:1]), math.prod(batch_shape[1:])
-        self._channel.require_records(count)
-
-        def below(high: int, columns: int) -> Tensor:
-            return torch.randint(high, (trials, columns), generator=generator, device=self.device)
-
-        # One record from each of `count` arcs of the set, which is turned at random.
-        arc = len(self._taps) // max(1, count)
-        picks = arc * torch.arange(count, device=self.device) + below(arc, count)
-        records = (picks + below(len(self._taps), 1)) % len(self._taps)
-        taps = self._taps[records[..., None], below(self._starts, count)[..., None] + self._times]
-        return taps.to(self.dtype).mT.contiguous().mT.view(*batch_shape, *taps.shape[-2:])
+    def _draw(self, trials: int, antennas: int, generator: torch.Generator) -> Tensor:
+        self._channel.require_records(antennas)
+        count, shape = len(self._taps), (trials, antennas)
+        records = self._distinct(count, shape, generator)
+        records = (records + self._integers(count, (trials, 1), generator)) % count
+        starts = self._integers(self._starts, shape, generator)
+        return self._taps[records[..., None], starts[..., None] + self._times].to(self.dtype).mT
 
 
 def _as_records(taps: Tensor | np.ndarray) -> Tensor:
@@ -191,6 +216,7 @@ def _moments(records: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _estimate(records: Tensor, mean: Tensor, moment: Tensor) -> tuple[list[Component], SpectrumFit]:
+    """The components of scaled records with these two `_moments`, and their Doppler spectrum."""
     fit = SpectrumFit(0.0, torch.ones(2), 0.0)
     fixed = [Component(mean[:, None], LineSpectrum([0]), gain="fixed")]
     rest = 1 - float(squared_magnitude(mean).sum())

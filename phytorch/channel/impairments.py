@@ -16,14 +16,21 @@ from phytorch.linalg import squared_magnitude
 
 
 class Rapp(Block):
-    """An amplifier `x / (1 + (|x| / V)^2p)^(1/2p)` that keeps the phase (eq. 7.13).
+    r"""Rapp's model of a power amplifier, which compresses the amplitude and keeps the phase.
+
+    $$y = \frac{x}{\left(1 + (|x| / V)^{2p}\right)^{1 / (2p)}}$$
+
+    $x$ is an input sample, $V$ the saturation amplitude and $p$ the smoothness (Lam 2007, eq.
+    7.13).
 
     Args:
-        backoff_db: of a unit input power from the saturation power `V²`.
-        smoothness: `p`. None clips hard at `V`, which is the limit of a large `p`.
+        backoff_db: The input back-off: how far the saturation power $V^2$ lies above an input power
+            of 1.
+        smoothness: $p$, at least 0.5. None clips hard at $V$, which is the limit of a large $p$.
 
-    >>> Rapp(backoff_db=0, smoothness=1)(torch.tensor([1j])).imag
-    tensor([0.7071])
+    Examples:
+        >>> Rapp(backoff_db=0, smoothness=1)(torch.tensor([1j])).imag
+        tensor([0.7071])
     """
 
     def __init__(self, backoff_db: float = 7.0, smoothness: float | None = 2.0) -> None:
@@ -34,7 +41,14 @@ class Rapp(Block):
         )
 
     def forward(self, signal: Tensor) -> Tensor:
-        """Amplify each sample."""
+        """Amplify each sample by itself.
+
+        Args:
+            signal: Samples of any shape. The back-off holds if their mean power is 1.
+
+        Returns:
+            The amplified samples, in the same shape.
+        """
         drive = squared_magnitude(signal) * 10 ** (-self.backoff_db / 10)
         over = drive.clamp_min(1)
         if self.smoothness is None:
@@ -49,22 +63,56 @@ class Rapp(Block):
 
 
 class Clipper(Rapp):
-    """Limits the power to `level_db` above a unit input power, and keeps the phase."""
+    """Clips each sample's amplitude at a level, and keeps its phase.
+
+    Args:
+        level_db: The largest output power, in dB above an input power of 1.
+
+    Examples:
+        >>> Clipper(level_db=0)(torch.tensor([0.5, -2.0]))
+        tensor([ 0.5000, -1.0000])
+    """
 
     def __init__(self, level_db: float = 7.0) -> None:
         super().__init__(check.number("level_db", level_db, -60, 100), None)
 
 
 class Oscillator(Block, ABC):
-    """A phase error between transmitter and receiver."""
+    r"""The base class of phase errors between the oscillators of transmitter and receiver.
+
+    `Impairments` multiplies the signal by $e^{j \phi(t)}$, where $\phi$ is the sum of the phases
+    that its oscillators draw. A subclass gives `forward`.
+    """
 
     @abstractmethod
     def forward(self, shape: Sequence[int], times: Tensor, generator: torch.Generator) -> Tensor:
-        """Radians that broadcast to `[*shape, t]`, at the ascending `times [t]` in samples."""
+        """Draw the phase error.
+
+        Args:
+            shape: The leading axes, along which the draws are independent.
+            times: The ascending times `[t]` in samples, as floating-point numbers.
+            generator: The source of randomness.
+
+        Returns:
+            Phases in radians, in a shape that broadcasts to `[*shape, t]`.
+        """
 
 
 class FrequencyOffset(Oscillator):
-    """An `offset` in cycles per sample, plus a Gaussian one of deviation `spread` per draw."""
+    r"""A carrier frequency offset, with a fixed and a random part.
+
+    $$\phi(t) = 2 \pi (f_0 + \sigma_f z)\, t$$
+
+    $t$ is the time in samples, and $z$ a standard normal number that is new in each draw.
+
+    Args:
+        offset: The fixed part $f_0$, in cycles per sample.
+        spread: The standard deviation $\sigma_f$ of the random part, in cycles per sample.
+
+    Examples:
+        >>> FrequencyOffset(0.25)((), torch.arange(3.0), torch.Generator()) / torch.pi
+        tensor([0.0000, 0.5000, 1.0000])
+    """
 
     def __init__(self, offset: float = 0.0, spread: float = 0.0) -> None:
         super().__init__()
@@ -77,9 +125,20 @@ class FrequencyOffset(Oscillator):
 
 
 class WienerPhaseNoise(Oscillator):
-    """A random walk from 0, whose variance grows by `2π · linewidth` per sample.
+    r"""The phase noise of a free-running oscillator: a random walk that starts at 0.
 
-    `linewidth` is the carrier's full width at half power, times the sample period.
+    $$E\, (\phi(t) - \phi(s))^2 = 2 \pi \beta\, |t - s|$$
+
+    $\phi$ is the phase, and $t$ and $s$ are times in samples.
+
+    Args:
+        linewidth: $\beta$, the carrier's full width at half power in hertz, times the sample
+            period.
+
+    Examples:
+        >>> phases = WienerPhaseNoise(1e-4)((2,), torch.arange(50.0), torch.Generator())
+        >>> phases.shape, bool((phases[:, 0] == 0).all())
+        (torch.Size([2, 50]), True)
     """
 
     def __init__(self, linewidth: float) -> None:
@@ -92,7 +151,15 @@ class WienerPhaseNoise(Oscillator):
 
 
 class WhitePhaseNoise(Oscillator):
-    """An independent Gaussian phase on each sample, with this `variance` in rad²."""
+    """Phase noise that is Gaussian and independent from sample to sample.
+
+    Args:
+        variance: The variance of the phase, in rad².
+
+    Examples:
+        >>> WhitePhaseNoise(0.01)((2,), torch.arange(50.0), torch.Generator()).shape
+        torch.Size([2, 50])
+    """
 
     def __init__(self, variance: float) -> None:
         super().__init__()
@@ -103,12 +170,23 @@ class WhitePhaseNoise(Oscillator):
 
 
 class Impairments(Block):
-    """The hardware of a link. No receiver is told of it, not even one with perfect CSI.
+    """The imperfect hardware of a link: an amplifier, a timing offset and oscillators.
+
+    Give it to a link as `impairments`; `make_impairments` builds it from plain numbers. It has no
+    `forward`, since the link applies `amplify`, `delay` and `rotation` each at its own place. No
+    receiver is told of the impairments, not even one that knows the channel.
 
     Args:
-        amplifier: a module without memory, which is given samples of unit mean power.
-        timing_offset: samples by which the signal is late; it may be negative or fractional.
-        oscillators: their phases add up.
+        amplifier: A module without memory, such as `Rapp`, which is given samples of unit mean
+            power. None is a linear amplifier.
+        timing_offset: The number of samples by which the signal is late. It may be negative or
+            fractional.
+        oscillators: The sources of phase error, whose phases add up.
+
+    Examples:
+        >>> late = Impairments(timing_offset=1).delay(torch.tensor([1, 2, 3, 4]) + 0j)
+        >>> late.real.round()
+        tensor([4., 1., 2., 3.])
     """
 
     def __init__(
@@ -122,14 +200,28 @@ class Impairments(Block):
         self.timing_offset = check.number("timing_offset", timing_offset)
 
     def amplify(self, stream: Tensor) -> Tensor:
-        """Amplify `[..., t]`. The back-off counts from each stream's own mean power."""
+        """Pass a signal through the amplifier, with the back-off counted from its own mean power.
+
+        Args:
+            stream: The samples `[..., t]`, at any scale.
+
+        Returns:
+            The amplified samples `[..., t]`, at the same scale.
+        """
         if self.amplifier is None:
             return stream
         level = squared_magnitude(stream).mean(-1, keepdim=True).clamp_min(1e-30).sqrt()
         return self.amplifier(stream / level) * level
 
     def delay(self, stream: Tensor) -> Tensor:
-        """Delay `[..., t]`, with its end standing in for what came before, and the reverse."""
+        """Delay a signal cyclically by the timing offset, so that its two ends wrap around.
+
+        Args:
+            stream: The complex samples `[..., t]`; at least twice as many as the offset.
+
+        Returns:
+            The delayed samples, `[..., t]`.
+        """
         if not self.timing_offset:
             return stream
         if abs(self.timing_offset) > stream.shape[-1] / 2:
@@ -140,7 +232,16 @@ class Impairments(Block):
         return torch.fft.ifft(torch.fft.fft(stream) * ramp)
 
     def rotation(self, shape: Sequence[int], times: Tensor, generator: torch.Generator) -> Tensor:
-        """Factors `[*shape, t]` for the samples at `times`. The ends agree at the first."""
+        r"""Draw the rotation by all oscillators. Time counts from the first sample.
+
+        Args:
+            shape: The leading axes, along which the draws are independent.
+            times: The ascending times `[t]`, in samples.
+            generator: The source of randomness.
+
+        Returns:
+            The factors $e^{j \phi}$ by which to multiply the samples, `[*shape, t]`.
+        """
         times = (times - times[0]).double()
         phase = sum((each(shape, times, generator) for each in self.oscillators), 0 * times)
         return torch.complex(phase.cos(), phase.sin()).to(self.dtype).expand(*shape, -1)
@@ -162,18 +263,26 @@ def make_impairments(
     linewidth: float = 0.0,
     phase_variance: float = 0.0,
 ) -> Impairments | None:
-    """The named impairments, or None if there are none.
+    """Build a link's `Impairments` from plain numbers.
 
     Args:
-        n: tones per block.
-        backoff_db: of a `Rapp` amplifier.
-        smoothness: its `p`.
-        clip_db: the level of a `Clipper` in front of it.
-        frequency_offset: in subcarrier spacings.
-        offset_spread: the deviation of a random offset, in the same unit.
-        timing_offset: see `Impairments`.
-        linewidth: of `WienerPhaseNoise`.
-        phase_variance: of `WhitePhaseNoise`.
+        n: The number of subcarriers in a block, which relates their spacing to the sample rate.
+        backoff_db: The input back-off of a `Rapp` amplifier. None leaves the amplifier out.
+        smoothness: That amplifier's smoothness $p$.
+        clip_db: The level of a `Clipper` in front of the amplifier. None leaves it out.
+        frequency_offset: A fixed carrier frequency offset, in subcarrier spacings.
+        offset_spread: The standard deviation of a random frequency offset, in subcarrier spacings.
+        timing_offset: The number of samples by which the signal is late.
+        linewidth: The linewidth of `WienerPhaseNoise`, in hertz times the sample period.
+        phase_variance: The variance of `WhitePhaseNoise`, in rad².
+
+    Returns:
+        The impairments, or None if the arguments ask for none.
+
+    Examples:
+        >>> hardware = make_impairments(256, backoff_db=7, frequency_offset=0.1)
+        >>> hardware.amplifier[0], hardware.oscillators[0].offset * 256
+        (Rapp(backoff_db=7, smoothness=2.0), 0.1)
     """
     n = check.integer("n", n, 1)
     offset = check.number("frequency_offset", frequency_offset, -n / 2, n / 2) / n

@@ -1,4 +1,4 @@
-"""Channel statistics by name. This is the one place where physical units become samples."""
+"""Channel statistics by name, from physical units or from units of samples."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -53,50 +53,78 @@ def make_channel(
     position_m: float | None = None,
     one_shift_per_path: bool | None = None,
 ) -> ChannelStatistics:
-    """The statistics of a named channel, scaled to unit mean power.
+    r"""The statistics of a named channel, scaled to unit mean power.
 
-    An argument that the others leave without effect, or that seems to be in the wrong unit, gets
-    a `SetupWarning`.
+    Give the result to `Fading` or a link to draw realisations, and to an estimator as its prior.
+    Arguments in physical units, and every standard profile, need the sample rate, which is
+    `n · subcarrier_spacing_hz`. A speed $v$ sets the normalised Doppler shift
+
+    $$\nu = \frac{v}{c} \frac{f_c}{f_s}$$
+
+    where $c$ is the speed of light, $f_c$ the carrier frequency and $f_s$ the sample rate. An
+    argument that the others leave without effect, or that seems to be in the wrong unit, gets a
+    `SetupWarning`.
 
     Args:
-        profile: `exponential`, `uniform`, `awgn`, `paths`, the name of one of the
-            `standard_profiles` (case and punctuation do not count), or a profile itself.
-            `hst_single_tap`, `hst_dps` and `hst_sfn` give a `TrainChannel`.
-        n_taps: for `exponential` and `uniform`. The others' length follows from their delays.
-        decay: for `exponential`: tap `l` has power `∝ exp(−l / decay)`.
-        doppler: the maximum Doppler shift times the sample period.
-        spectrum: `jakes`, `flat`, `bell`, `gauss1`, `gauss2`, `rounded`,
-            `offset` (all at `doppler`), samples of a density from `−doppler` to
-            `doppler`, or a spectrum itself.
-        paths: for `paths`: rows of gain, delay in samples and Doppler shift in cycles per sample.
-            Each draw gives each path a new uniform phase; `PathChannel` keeps them fixed.
-        speed_kmh: if given, it sets `doppler`, with `carrier_hz` and the sample rate.
-        doppler_hz: the maximum shift in hertz. It replaces a speed.
-        doppler_spacings: the maximum shift in subcarrier spacings. It replaces all the others.
-        delay_spread_ns: the rms delay spread of a TDL profile; 100 by default.
-        carrier_hz: the carrier frequency.
-        subcarrier_spacing_hz: times `n`, this is the sample rate.
-        n: tones per block.
-        interpolation: `sinc` or `nearest`, for paths off the sample grid.
-        sinc_margin: taps that `sinc` keeps before the first and after the last path.
-        rolloff: of a raised-cosine pulse in place of the sinc.
-        covariance: for `exponential` and `uniform`. `diagonal` makes the taps independent.
-            `projected` spreads the power over all delays from 0 to `n_taps`, and keeps the
-            first `n_taps` of the `n` tones' inverse DFT (Şenol 2006, eq. 2.10 and section 4.5).
-        k_factor_db: Rice's K: the power of a line of sight, at the first delay, over that of all
-            other paths. It replaces the profile's own line of sight.
-        los_doppler_ratio: the shift of the line of sight as a share of the maximum; by default
-            the profile's, or else 0.7.
-        shift_hz: a further shift of all paths. The result's `doppler` includes it.
-        altitude_km: of a satellite, whose shift is added to that; see `satellite_shift_hz`.
-        elevation_deg: of the satellite; 50 by default.
-        mast_spacing_m: for a train: 300 with the single tap, and else 700.
-        mast_distance_m: of the masts from the track: 2 with the single tap, and else 150.
-        position_m: of the train as a trial begins, past a mast; by default anywhere.
-        one_shift_per_path: draw one shift for each path of a fading profile: `DrawnShifts`.
+        profile: The power delay profile. It is `exponential`, `uniform`, `awgn` (no fading),
+            `paths`, the name of one of the `standard_profiles`, or a `DelayProfile`. Case and
+            punctuation do not count, so `TDL-C` is `tdl_c`. The high-speed train of 3GPP TS
+            38.101-4, annex B.3, is `hst_single_tap` (one path), `hst_dps` (dynamic point selection:
+            the nearest mast) or `hst_sfn` (a single-frequency network of the four nearest masts).
+        n_taps: The length of an `exponential` or `uniform` profile. That of the others follows from
+            their delays.
+        decay: The decay constant of `exponential`, whose tap `l` has a power proportional to
+            `exp(−l / decay)`.
+        doppler: $\nu$, the maximum Doppler shift times the sample period. It may be None if one of
+            the other three ways to give the shift is used.
+        spectrum: The Doppler spectrum. It is `jakes`, `flat`, `bell`, `gauss1` or `gauss2` (COST
+            207), `rounded` (IEEE 802.16), `offset` (all power at `+doppler`), a list of samples of
+            a density from `−doppler` to `doppler`, or a `DopplerSpectrum`.
+        paths: For the profile `paths`, rows of gain, delay in samples and Doppler shift in cycles
+            per sample. Each realisation gives each path a new uniform phase; `PathChannel` keeps
+            the phases fixed.
+        speed_kmh: The terminal's speed. It replaces `doppler`, and needs `carrier_hz`.
+        doppler_spacings: The maximum Doppler shift in subcarrier spacings. It replaces `doppler`,
+            `speed_kmh` and `doppler_hz`.
+        doppler_hz: The maximum Doppler shift in hertz. It replaces `doppler` and `speed_kmh`.
+        delay_spread_ns: The rms delay spread of a profile that scales, such as the tapped delay
+            lines `tdl_a` to `tdl_e`. None means 100 ns.
+        carrier_hz: The carrier frequency, for a speed, a satellite or a train.
+        subcarrier_spacing_hz: Times `n`, this is the sample rate.
+        n: The FFT size. If it is given, the channel may not have more taps than that.
+        interpolation: What becomes of a delay between two samples. `sinc` spreads the path over
+            neighbouring taps, and `nearest` rounds the delay.
+        sinc_margin: The number of taps that `sinc` keeps before the first and after the last path.
+        rolloff: The roll-off, from 0 to 1, of a raised-cosine pulse in place of the sinc.
+        covariance: For `exponential` and `uniform`. `diagonal` makes the taps independent.
+            `projected` spreads the power over all delays from 0 to `n_taps`, and keeps the first
+            `n_taps` of the inverse DFT over `n` subcarriers (Şenol 2006, eq. 2.10 and section 4.5).
+        k_factor_db: The Rician K-factor: the power of a line of sight at the first delay, over that
+            of all other paths. It replaces the profile's own line of sight, which None keeps.
+        los_doppler_ratio: The Doppler shift of the line of sight as a share of the maximum. None
+            takes the profile's own, or else 0.7.
+        shift_hz: A further Doppler shift that all paths share. The result's `doppler` includes it.
+        altitude_km: The altitude of a satellite, whose `satellite_shift_hz` is added to `shift_hz`.
+        elevation_deg: The elevation of that satellite. None means 50.
+        mast_spacing_m: The distance between a train's masts. None means 300 for `hst_single_tap`,
+            and 700 for the others.
+        mast_distance_m: The distance of the masts from the track. None means 2 for
+            `hst_single_tap`, and 150 for the others.
+        position_m: How far the train is past a mast as a trial begins. None draws a position for
+            each trial.
+        one_shift_per_path: Give each path of a fading profile one Gaussian gain and one shift that
+            is drawn from the Doppler spectrum, as papers on orthogonal time frequency space (OTFS)
+            modulation do. The second moments stay the same, but each realisation is sparse in delay
+            and Doppler. None means false.
 
-    >>> make_channel("tdl_c", n=256, subcarrier_spacing_hz=30e3, speed_kmh=500, carrier_hz=28e9)
-    ChannelStatistics(n_taps=20, doppler=0.001689)
+    Returns:
+        The statistics, with the length of the filter as `n_taps` and $\nu$ as `doppler`.
+
+    Examples:
+        >>> make_channel(n_taps=6, doppler=0.004)
+        ChannelStatistics(n_taps=6, doppler=0.004)
+        >>> make_channel("TDL-C", n=256, subcarrier_spacing_hz=30e3, speed_kmh=500, carrier_hz=28e9)
+        ChannelStatistics(n_taps=20, doppler=0.001689)
     """
     given = dict(locals())
     n = None if n is None else check.integer("n", n, 1)
@@ -131,10 +159,10 @@ def make_channel(
     rays = None
     single = one_shift_per_path is not None and check.flag("one_shift_per_path", one_shift_per_path)
     if isinstance(profile, DelayProfile):
-        sighted = profile.with_line_of_sight(k_factor_db, los_doppler_ratio)
+        with_los = profile.with_line_of_sight(k_factor_db, los_doppler_ratio)
         scale_ns = (delay_spread_ns or 100.0) if profile.normalized else 1.0
         samples_per_ns = 1e-9 * units.need("n") * units.need("subcarrier_spacing_hz")
-        delays = check.vector("delays", sighted.delays) * scale_ns * samples_per_ns
+        delays = check.vector("delays", with_los.delays) * scale_ns * samples_per_ns
         grid = TapGrid(delays, *pulse)
         if profile.normalized:
             fit("delay_spread_ns", scale_ns, grid.n_taps)
@@ -142,18 +170,20 @@ def make_channel(
             fit("subcarrier_spacing_hz", subcarrier_spacing_hz, grid.n_taps)
             last = float(max(profile.delays))
             doubt_unit("the last delay", last, 0 < last < 1e-2, "give nanoseconds")
-        group = partial(_components, sighted)
+        group = partial(_components, with_los)
         if single:
-            rays = _components(sighted, grid.spread(delays), spectrum, merged=False)
+            rays = _components(with_los, grid.spread(delays), spectrum, merged=False)
         if profile.lists_motion:
-            listed = ListedPaths(profile, doppler, _sight_ratio(los_doppler_ratio), units.rate)
+            listed = ListedPaths(
+                profile, doppler, _los_doppler_ratio(los_doppler_ratio), units.rate
+            )
             group, doppler = partial(listed.components), listed.doppler
             if not listed.follows_doppler:
                 own_motion = dict.fromkeys(DOPPLER_KEYS, "the profile lists how each path moves")
         rows = torch.eye(len(delays), dtype=delays.dtype)
         by_path = (
             delays,
-            (_components(sighted, rows, spectrum, False) if single else group(rows, spectrum)),
+            (_components(with_los, rows, spectrum, False) if single else group(rows, spectrum)),
         )
         components = group(grid.spread(delays), spectrum)
         exact = by_path if interpolation == "sinc" else None
@@ -197,6 +227,7 @@ def make_channel(
 
 
 def _look_up(profile: str | DelayProfile) -> str | DelayProfile:
+    """A standard profile, or our spelling of another name. Case and punctuation do not count."""
     if isinstance(profile, DelayProfile):
         return profile
     simple = {name: name for name in ("exponential", "uniform", "awgn", "paths")}
@@ -217,8 +248,8 @@ def _require_plain_fading(profile: str | DelayProfile, given: Mapping[str, Any])
         raise ParameterError("one_shift_per_path", True, remedy)
 
 
-def _sight_ratio(los_doppler_ratio: float | None) -> float:
-    """The given share of the largest shift, or the usual one."""
+def _los_doppler_ratio(los_doppler_ratio: float | None) -> float:
+    """The line of sight's share of the maximum Doppler shift: the given one, or the default."""
     ratio = DelayProfile([0], [0]).with_line_of_sight(0, los_doppler_ratio).los_doppler_ratio
     assert ratio is not None
     return ratio
@@ -230,7 +261,7 @@ def _rician(
     """`channel` with a line of sight on its first tap."""
     k_factor_db = check.number("k_factor_db", k_factor_db, -100, 100)
     factor = torch.eye(channel.n_taps, 1, dtype=torch.float64) * 10 ** (k_factor_db / 20)
-    line = Component(factor, LineSpectrum([_sight_ratio(los_doppler_ratio)]), gain="specular")
+    line = Component(factor, LineSpectrum([_los_doppler_ratio(los_doppler_ratio)]), gain="specular")
     return ChannelStatistics([line, *channel.components], channel.doppler)
 
 
@@ -260,7 +291,10 @@ def _with_shift(
 def _components(
     profile: DelayProfile, taps: Tensor, spectrum: DopplerSpectrum, merged: bool = True
 ) -> list[Component]:
-    """Group the paths `taps [paths, n_taps]` by their spectrum; `merged` lowers the rank."""
+    """Group the paths, with weights `taps [paths, n_taps]`, by their Doppler spectrum.
+
+    `merged` reduces each group to its rank; without it, each path keeps its own column.
+    """
     columns = (profile.powers.sqrt()[:, None] * taps).mT
     components, first = [], 0
     if profile.los_doppler_ratio is not None:

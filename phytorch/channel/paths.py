@@ -1,4 +1,4 @@
-"""Channels with nothing random left: lists of paths, and realisations that go on."""
+"""Channels with nothing random left: lists of paths, and realisations over many blocks."""
 
 import math
 from abc import ABC, abstractmethod
@@ -17,12 +17,19 @@ INTERPOLATIONS = ("sinc", "nearest")
 
 
 class TapGrid:
-    """The FIR taps that hold paths with the given delays, in samples.
+    """The taps of a filter that holds paths with the given delays.
 
-    `nearest` rounds each delay. `sinc` spreads a path over `sinc(l − lead − delay)`; unless
-    all paths lie on the grid, the filter gets `sinc_margin` more taps at each end, and so is
-    `lead = sinc_margin` samples late. A `rolloff` makes the sinc a raised-cosine pulse.
-    `max_delay` makes room for paths that move, anywhere from 0 to there.
+    Args:
+        delays: The paths' delays in samples, in any shape.
+        interpolation: `nearest` rounds each delay. `sinc` spreads a path over the taps `l` as
+            `sinc(l − lead − delay)`.
+        sinc_margin: The taps that `sinc` adds at each end, unless all delays are whole numbers.
+        rolloff: The roll-off of a raised-cosine pulse in place of the sinc.
+        max_delay: Make room for paths that move anywhere from 0 to this delay.
+
+    Attributes:
+        n_taps: The length of the filter.
+        lead: The tap of a path with delay 0, which is `sinc_margin` or 0.
     """
 
     def __init__(
@@ -59,7 +66,7 @@ class TapGrid:
         return (delays >= -slack) & (delays <= last + slack)
 
     def spread(self, delays: Tensor) -> Tensor:
-        """Each path's share of each tap: `[..., paths]` to `[..., paths, n_taps]`."""
+        """Each path's weight on each tap, from delays `[..., paths]` to `[..., paths, n_taps]`."""
         taps = torch.arange(self.n_taps, device=delays.device) - self.lead
         if self.interpolation == "nearest":
             return (taps == (delays[..., None] + 0.5).floor()).to(delays.dtype)
@@ -71,30 +78,55 @@ class TapGrid:
         return torch.sinc(time) * taper * (torch.pi / 4)
 
 
-class _SumOfTones(Block, ABC):
+class _SumOfSinusoids(Block, ABC):
+    """Taps that are sums of complex sinusoids, and so can be evaluated at any time."""
+
     horizon: int | None = None
 
     @abstractmethod
-    def _tones(self) -> tuple[Tensor, Tensor]:
-        """Gains `[..., tones, n_taps]` and Doppler shifts `[..., tones]`."""
+    def _sinusoids(self) -> tuple[Tensor, Tensor]:
+        """The gains `[..., sinusoids, n_taps]` and the Doppler shifts `[..., sinusoids]`."""
 
     def forward(self, n: int, start: int = 0) -> Tensor:
-        """The taps `[..., n, n_taps]` of the samples from `start` on."""
+        """Evaluate the taps on a stretch of samples.
+
+        Args:
+            n: The number of samples.
+            start: The time of the first one.
+
+        Returns:
+            Taps `[..., n, n_taps]`.
+        """
         n, start = check.integer("n", n, 1), check.integer("start", start)
         if self.horizon is not None and start + n > self.horizon:
             remedy = f"{n} samples from there pass the horizon of {self.horizon}; draw a longer one"
             raise ParameterError("start", start, remedy)
-        gains, dopplers = self._tones()
+        gains, dopplers = self._sinusoids()
         # Late in a long stream, single precision cannot hold the phase.
         time = torch.arange(start, start + n, dtype=torch.float64, device=self.device)
         rotation = torch.exp(2j * torch.pi * (dopplers[..., None] * time))
         return (gains.mT.to(self.dtype) @ rotation.to(self.dtype)).mT
 
 
-class Realization(_SumOfTones):
-    """One draw of a fading channel that continues over many blocks; see `Fading.realize`.
+class Realization(_SumOfSinusoids):
+    r"""Realisations of a fading channel that continue over many blocks, from `Fading.realize`.
 
-    Call it with `(n, start)` for the taps of any stretch within its `horizon`, in any order.
+    $$h[m, l] = \sum_i g_{il}\, e^{j 2 \pi f_i m}$$
+
+    Tap $l$ at the sample $m$ is a sum of sinusoids. Call the block with `(n, start)` for the taps
+    of any stretch within its horizon, in any order.
+
+    Args:
+        gains: The complex gains $g$, `[..., sinusoids, n_taps]`.
+        dopplers: The shifts $f$ in cycles per sample, `[sinusoids]`.
+        horizon: The number of samples over which the statistics hold. Later ones are refused.
+
+    Examples:
+        >>> from phytorch.channel import Fading, make_channel
+        >>> fading = Fading(make_channel(n_taps=3, doppler=0.004), 64)
+        >>> realization = fading.realize((10,), torch.Generator().manual_seed(0), horizon=640)
+        >>> realization(64, start=128).shape
+        torch.Size([10, 64, 3])
     """
 
     gains: Tensor
@@ -106,32 +138,38 @@ class Realization(_SumOfTones):
         self.register_buffer("gains", gains)
         self.register_buffer("dopplers", dopplers)
 
-    def _tones(self) -> tuple[Tensor, Tensor]:
+    def _sinusoids(self) -> tuple[Tensor, Tensor]:
         return self.gains, self.dopplers
 
 
-class PathChannel(_SumOfTones):
-    """`h[n, l] = Σ_p gain_p · exp(2πi · doppler_p · n) · sinc(l − lead − delay_p)`.
+class PathChannel(_SumOfSinusoids):
+    r"""A deterministic channel of discrete paths, differentiable in gains, delays and shifts.
 
-    This is Tang 2007, eq. 2.10. Call it with `(n, start)` for taps `[..., n, n_taps]`. The
-    gains are used as given, and the taps are differentiable in gains, delays and shifts.
+    $$h[m, l] = \sum_p g_p\, e^{j 2 \pi f_p m}\, \operatorname{sinc}(l - l_0 - \tau_p)$$
+
+    $h[m, l]$ is tap $l$ at the sample $m$, and $l_0$ is `lead` (Tang 2007, eq. 2.10). Call the
+    block with `(n, start)` for taps `[..., n, n_taps]`. The gains are not normalised.
 
     Args:
-        gains: complex, `[..., paths]`.
-        delays: in samples; broadcasts against `gains`.
-        dopplers: in cycles per sample; broadcasts against `gains`.
-        interpolation: `sinc` or `nearest`, for delays off the sample grid.
-        sinc_margin: taps kept before the first and after the last delay, if any is off the grid.
-        max_delay: the longest delay that the filter has room for; by default the longest given.
-            A delay that is trained out of the filter is refused. Loaded ones get a longer filter.
+        gains: The complex gains $g_p$, `[..., paths]`.
+        delays: The delays $\tau_p$ in samples, `[..., paths]`. The leading axes broadcast against
+            those of `gains`.
+        dopplers: The Doppler shifts $f_p$ in cycles per sample, `[..., paths]` likewise.
+        interpolation: `sinc`, or `nearest` to round each delay to a whole sample.
+        sinc_margin: The taps kept before the first and after the last delay, if any delay lies
+            between samples.
+        max_delay: The longest delay that the filter has room for; None takes the longest given. A
+            delay that training moves out of the filter raises `ParameterError`. Delays from a state
+            dict get a longer filter if they need one.
 
     Attributes:
-        n_taps: the filter's length.
-        lead: the tap of a path with delay 0.
+        n_taps: The length of the filter.
+        lead: The tap of a path with delay 0.
 
-    >>> paths = PathChannel([1, 0.5], delays=[0, 2], dopplers=[0, 0.5], interpolation="nearest")
-    >>> paths(2).real.tolist()
-    [[1.0, 0.0, 0.5], [1.0, 0.0, -0.5]]
+    Examples:
+        >>> paths = PathChannel([1, 0.5], delays=[0, 2], dopplers=[0, 0.5], interpolation="nearest")
+        >>> paths(2).real.tolist()
+        [[1.0, 0.0, 0.5], [1.0, 0.0, -0.5]]
     """
 
     gains: Tensor
@@ -180,6 +218,6 @@ class PathChannel(_SumOfTones):
         elif not inside.all():
             raise ParameterError("delays", "…", remedy)
 
-    def _tones(self) -> tuple[Tensor, Tensor]:
+    def _sinusoids(self) -> tuple[Tensor, Tensor]:
         self._require_delays_inside()
         return self.gains[..., None] * self._grid.spread(self.delays), self.dopplers

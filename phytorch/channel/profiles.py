@@ -21,22 +21,33 @@ _OWN_MOTION = {"k_factors": 0, "phases_deg": -math.inf, "shifts_hz": -math.inf, 
 
 @dataclass(frozen=True)
 class DelayProfile:
-    """Paths with their mean powers.
+    """A power delay profile: the delays and mean powers of a channel's paths.
+
+    Give it to `make_channel` as the `profile`. Only the first two fields are needed, and then every
+    path has Rayleigh fading. Each list has one entry for each path. The last four fields describe
+    paths that each move in their own way, as a ray tracer's do; such a path has a specular part, of
+    constant magnitude, and a scattered part, which fades.
 
     Attributes:
-        delays: in nanoseconds, or in units of the rms delay spread if `normalized`.
-        powers_db: at any common scale.
-        normalized: see `delays`.
-        los_doppler_ratio: if given, the first path is a line of sight, whose Doppler shift is this
+        delays: In nanoseconds, or in units of the rms delay spread if `normalized`.
+        powers_db: The mean powers, relative to any common level.
+        normalized: Whether the delays are scaled by the `delay_spread_ns` of `make_channel`.
+        los_doppler_ratio: If given, the first path is a line of sight, whose Doppler shift is this
             share of the maximum.
-        spectra: the name of each path's Doppler spectrum; None leaves it to the channel.
-        doppler_ratios: each path's maximum Doppler shift as a share of the channel's.
-        source: where the numbers come from.
-        k_factors: each path's steady power over its scattered power, linear; `inf` is a line of
-            sight. Without these and `spreads_hz`, paths with phases or shifts are wholly steady.
-        phases_deg: of each path's steady part as a trial begins; None draws them anew each time.
-        shifts_hz: the Doppler shift of each path's steady part, or else of its scattered one.
-        spreads_hz: the largest shift within each path's scattered part, in place of the channel's.
+        spectra: The name of each path's Doppler spectrum. None leaves it to `make_channel`.
+        doppler_ratios: Each path's maximum Doppler shift as a share of the channel's. None means 1.
+        source: Where the numbers come from.
+        k_factors: Each path's specular power over its scattered power, linear; `inf` is a line of
+            sight. Without these and `spreads_hz`, paths with phases or shifts are wholly specular.
+        phases_deg: The phase of each specular part as a trial begins. None draws them for each
+            trial.
+        shifts_hz: The Doppler shift of each path's specular part or, if it has none, the centre of
+            its scattered part's spectrum.
+        spreads_hz: The maximum Doppler shift within each scattered part, in place of the channel's.
+
+    Examples:
+        >>> DelayProfile(delays=[0, 200], powers_db=[0, 0]).rms_delay_spread
+        100.0
     """
 
     delays: Sequence[float]
@@ -77,13 +88,13 @@ class DelayProfile:
 
     @property
     def powers(self) -> Tensor:
-        """Linear powers that sum to 1."""
+        """The linear powers `[paths]`, scaled to a sum of 1."""
         linear = 10 ** (torch.tensor(self.powers_db, dtype=torch.float64) / 10)
         return linear / linear.sum()
 
     @property
     def rms_delay_spread(self) -> float:
-        """In the unit of `delays`."""
+        """The root mean square delay spread, in the unit of `delays`."""
         delays = torch.tensor(self.delays, dtype=torch.float64)
         return float(self.powers @ (delays - self.powers @ delays).square()) ** 0.5
 
@@ -92,12 +103,16 @@ class DelayProfile:
     ) -> "DelayProfile":
         """The profile with a line of sight at its first delay, in place of any that it has.
 
-        Normalized delays are scaled to keep the rms delay spread (TR 38.901, section 7.7.6).
+        Normalised delays are scaled to keep the rms delay spread (3GPP TR 38.901, section 7.7.6).
 
         Args:
-            k_factor_db: its power over that of all other paths. None keeps what there is.
-            los_doppler_ratio: its shift as a share of the largest; by default the profile's own,
-                or else 0.7.
+            k_factor_db: The power of the line of sight over that of all other paths. None keeps the
+                profile's own line of sight, or its lack of one.
+            los_doppler_ratio: Its Doppler shift as a share of the maximum. None takes the profile's
+                own, or else 0.7.
+
+        Returns:
+            The changed profile; this one stays as it is.
         """
         ratio = _LOS_DOPPLER_RATIO if self.los_doppler_ratio is None else self.los_doppler_ratio
         if los_doppler_ratio is not None:
@@ -110,7 +125,7 @@ class DelayProfile:
             return replace(self, los_doppler_ratio=ratio) if first else self
         scattered_db = 10 * math.log10(sum(10 ** (db / 10) for db in self.powers_db[first:]))
         power_db = scattered_db + check.number("k_factor_db", k_factor_db, -100, 100)
-        sighted = replace(
+        with_los = replace(
             self,
             delays=[min(self.delays), *self.delays[first:]],
             powers_db=[power_db, *self.powers_db[first:]],
@@ -118,27 +133,59 @@ class DelayProfile:
             spectra=self.spectra and [None, *self.spectra[first:]],
             doppler_ratios=self.doppler_ratios and [1.0, *self.doppler_ratios[first:]],
         )
-        if not self.normalized or not sighted.rms_delay_spread:
-            return sighted
-        stretch = self.rms_delay_spread / sighted.rms_delay_spread
-        return replace(sighted, delays=[stretch * delay for delay in sighted.delays])
+        if not self.normalized or not with_los.rms_delay_spread:
+            return with_los
+        stretch = self.rms_delay_spread / with_los.rms_delay_spread
+        return replace(with_los, delays=[stretch * delay for delay in with_los.delays])
 
 
 def standard_profiles() -> dict[str, DelayProfile]:
-    """The 3GPP, ITU, COST 207, WINNER and SUI profiles by name.
+    """The built-in power delay profiles, by the names that `make_channel` takes.
 
-    >>> round(standard_profiles()["etu"].rms_delay_spread)
-    991
+    | Names | Models |
+    |---|---|
+    | `tdl_a` to `tdl_e` | 3GPP's tapped delay lines, scaled by `delay_spread_ns` |
+    | `ntn_tdl_a` to `ntn_tdl_d` | those for non-terrestrial networks |
+    | `tdla30`, `tdlb100`, `tdlc300` | the channels of NR's performance tests |
+    | `epa`, `eva`, `etu` | LTE's extended pedestrian A, vehicular A and typical urban |
+    | `itu_peda`, `itu_pedb`, `itu_veha`, `itu_vehb` | the ITU's pedestrian and vehicular |
+    | `cost207_tu6`, `cost207_tu6alt`, `cost207_tu12` | COST 207's typical urban |
+    | `winner_c2_nlos`, `urban_macro_18`, `urban_macro_20` | urban macrocells |
+    | `sui_5` | Stanford University Interim channel 5, for fixed links |
+
+    Returns:
+        A `DelayProfile` for each name. Its `source` says where the numbers come from.
+
+    Examples:
+        >>> round(standard_profiles()["etu"].rms_delay_spread)
+        991
     """
     table = json.loads((files("phytorch.channel") / "profiles.json").read_text(encoding="utf-8"))
     return {name: DelayProfile(**entry) for name, entry in table.items()}
 
 
 def projected_covariance(n: int, n_taps: int, slope: float) -> Tensor:
-    """`Fᴴ C_H F / n²` for a power `∝ exp(−slope · τ)` over the delays `0 ≤ τ ≤ n_taps`.
+    r"""The tap covariance of a channel whose power is spread over a continuum of delays.
 
-    `C_H` is the covariance of the tones `0 … n − 1`. The result lacks the power that falls on
-    other taps. The integral over τ is a Gauss-Legendre sum, so no n×n matrix is needed.
+    $$C = \frac{1}{n^2} F^H C_H F$$
+
+    $C_H$ is the covariance of the subcarriers $0, \dots, n - 1$ for a power proportional to
+    $e^{-a \tau}$ at the delays $0 \le \tau \le L$. $F$ holds the first $L$ columns of the DFT
+    matrix, with entries of unit magnitude (Şenol 2006, eq. 2.10 and section 4.5). The integral over
+    $\tau$ is a Gauss-Legendre sum, so no n×n matrix is needed.
+
+    Args:
+        n: The number of subcarriers.
+        n_taps: $L$, the number of taps, and the longest delay in samples.
+        slope: $a$, the decay of the power per sample. 0 gives a uniform profile.
+
+    Returns:
+        $C$, as `[n_taps, n_taps]`. Its trace is below 1 by the power that falls on other taps.
+
+    Examples:
+        >>> covariance = projected_covariance(64, n_taps=4, slope=0.5)
+        >>> covariance.shape, bool(covariance.trace().real < 1)
+        (torch.Size([4, 4]), True)
     """
     reach = min(n_taps, 40 / slope) if slope else n_taps  # beyond it, nothing is left
     count = math.ceil(2 * reach + slope * reach) + 24

@@ -1,4 +1,4 @@
-"""Given taps on a grid of their own, as sounders and simulators save them."""
+"""Given taps at their own delays and rate, as channel sounders and simulators save them."""
 
 import copy
 import math
@@ -10,12 +10,13 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.block import Block
+from phytorch.channel._sampler import Sampler, sample_times
 from phytorch.channel.given import GivenTaps
 from phytorch.channel.paths import TapGrid
 from phytorch.errors import ParameterError, SetupWarning
 
-# The kernel in time, a sinc under Kaiser's window, errs by −75 dB up to 0.39 cycles a snapshot.
+# Time is interpolated by a sinc under a Kaiser window. Its error is −75 dB for Doppler shifts of up
+# to 0.39 cycles per snapshot.
 _HALF_WIDTH, _KAISER_BETA = 12, 8.0
 _HISTORY = 32  # snapshots from which those beyond a record's end are predicted
 _ON_GRID = 2e-3  # samples; a step typed with a few digits still means the link's own
@@ -23,29 +24,32 @@ _CHUNK = 2**22  # values of the pulses that are held at a time
 
 
 class ResampledTaps(GivenTaps):
-    """Gains over time at any delays and any rate, which `Fading` replays on a link's grid.
+    """Measured or ray-traced path gains at any delays and any rate, replayed at a link's rate.
 
-    Each gain is a path, which is spread over the link's taps once. The snapshots stay as they are,
-    and a draw interpolates only the samples that it needs.
+    This is `GivenTaps` for data that is not sampled as the link is, or that has antenna axes. Each
+    path is spread over the link's taps once. The snapshots in time stay as they are, and `Fading`
+    interpolates only the samples that a realisation needs.
 
     Args:
-        gains: `[records, rx, tx, snapshots, paths]`. Records of one snapshot stand still.
-        delays: in the link's samples, `[paths]` or of any shape that broadcasts to `gains`.
-        step: snapshots per sample of the link.
-        source: the file that they come from, for messages.
-        interpolation: `sinc` or `nearest`; see `TapGrid`, also for the next two.
-        sinc_margin: taps kept before the first and after the last path.
-        rolloff: of a raised-cosine pulse in place of the sinc.
+        gains: The complex gains, `[records, rx, tx, snapshots, paths]`. Records of one snapshot are
+            static.
+        delays: In samples of the link, as `[paths]` or in any shape that broadcasts to `gains`.
+        step: The snapshot rate over the link's sample rate.
+        source: The file that the gains come from, for error messages.
+        interpolation: `sinc`, or `nearest` to round each delay to a whole sample.
+        sinc_margin: The taps that `sinc` keeps before the first and after the last path.
+        rolloff: The roll-off of a raised-cosine pulse in place of the sinc.
 
     Attributes:
-        taps: `[records · rx · tx, snapshots, n_taps]`, scaled, on the CPU.
-        antennas: `(rx, tx)`. `MimoFading` takes neighbouring ones, from one record and
-            one time, so that their correlation is kept.
+        taps: The scaled taps `[records · rx · tx, snapshots, n_taps]`, on the CPU.
+        antennas: The sizes `(rx, tx)`. `MimoFading` takes neighbouring antennas, from one record
+            and one time, so that their correlation is kept.
 
-    >>> turning = torch.exp(2j * torch.pi * 0.1 * torch.arange(200)).view(1, 1, 1, 200, 1)
-    >>> channel = ResampledTaps(turning, delays=[2.5], step=0.01)
-    >>> channel.n_taps, round(channel.doppler, 3)
-    (16, 0.001)
+    Examples:
+        >>> turning = torch.exp(2j * torch.pi * 0.1 * torch.arange(200)).view(1, 1, 1, 200, 1)
+        >>> channel = ResampledTaps(turning, delays=[2.5], step=0.01)
+        >>> channel.n_taps, round(channel.doppler, 3)
+        (16, 0.001)
     """
 
     def __init__(
@@ -70,12 +74,12 @@ class ResampledTaps(GivenTaps):
         self._margin = 0 if self.taps.shape[1] == 1 or self.step % 1 == 0 else _HALF_WIDTH
         self._keep(self._with_predicted_ends() if self._margin else self.taps)
 
-    def for_antennas(self, n_rx: int, n_tx: int) -> "ResampledTaps":
+    def _for_antennas(self, n_rx: int, n_tx: int) -> "ResampledTaps":
         other = copy.copy(self)
         other._array = n_rx, n_tx
         return other
 
-    def sampler(self, n: int | Tensor) -> Block:
+    def _sampler(self, n: int | Tensor) -> Sampler:
         return Interpolation(self, n)
 
     def __repr__(self) -> str:
@@ -107,12 +111,11 @@ class ResampledTaps(GivenTaps):
         return torch.cat([before.to(self.taps.dtype), self.taps, after.to(self.taps.dtype)], 1)
 
 
-class Interpolation(Block):
-    """Stretches of `ResampledTaps`, each from a random record and a random snapshot on.
+class Interpolation(Sampler):
+    """Draws stretches of `ResampledTaps`, each from a random record and a random start in it.
 
-    `n` is as for `Fading`. The first batch axis counts trials. Draws along the others are
-    antennas of the set as far as it has them, and else come from other records. Where those run
-    out too, they come from times far apart.
+    `n` is as for `Fading`. The antennas of one trial are those of the set, as far as it has them.
+    Further antennas come from other records and, where those run out too, from times far apart.
     """
 
     _rows: Tensor
@@ -122,7 +125,7 @@ class Interpolation(Block):
 
     def __init__(self, channel: ResampledTaps, n: int | Tensor) -> None:
         super().__init__()
-        times = (n - n[0]).cpu().double() if isinstance(n, Tensor) else torch.arange(n).double()
+        times = sample_times(n - n[0] if isinstance(n, Tensor) else n)
         length = channel.taps.shape[1]
         places = times * (channel.step if length > 1 else 0)
         self._channel, self._n = channel, len(times)
@@ -153,26 +156,22 @@ class Interpolation(Block):
             )
             warnings.warn(message, SetupWarning, stacklevel=2)
 
-    def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
-        """`[*batch_shape, n, n_taps]`, tap-major in memory."""
-        trials, (rx, tx) = math.prod(batch_shape[:1]), self._channel.antennas
-        arrays = math.prod(batch_shape[1:]) // self._members.shape[1]
+    def _draw(self, trials: int, antennas: int, generator: torch.Generator) -> Tensor:
+        (rx, tx), arrays = self._channel.antennas, antennas // self._members.shape[1]
         count = arrays * self._copies
         self._require(count)
-
-        def below(high: int, columns: int = count) -> Tensor:
-            return torch.randint(high, (trials, columns), generator=generator, device=self.device)
-
-        # All starts of all records form a circle, on which the copies lie evenly.
+        shape = (trials, count)
+        # The starts of all records form a circle, on which the copies of the array lie evenly.
         circle = self._records * self._starts
-        order = torch.arange(count, device=self.device)
-        place = (below(circle, 1) + order * circle // max(1, count)) % circle
+        steps = torch.arange(count, device=self.device) * circle // max(1, count)
+        place = (self._integers(circle, (trials, 1), generator) + steps) % circle
         record, start = place // self._starts, place % self._starts
-        if count <= self._records:
-            arc = self._records // max(1, count)
-            record = (record[:, :1] + arc * order + below(arc)) % self._records
-            start = below(self._starts)
-        first = (record * rx + below(self._shifts[0])) * tx + below(self._shifts[1])
+        if count <= self._records:  # each copy can have a record of its own
+            others = self._distinct(self._records, shape, generator)
+            record = (record[:, :1] + others) % self._records
+            start = self._integers(self._starts, shape, generator)
+        first_rx, first_tx = (self._integers(high, shape, generator) for high in self._shifts)
+        first = (record * rx + first_rx) * tx + first_tx
         first, start = (
             x.view(trials, arrays, self._copies)[..., self._members[0]] for x in (first, start)
         )
@@ -180,8 +179,7 @@ class Interpolation(Block):
         near = self._rows[pairs, start[..., None, None] + self._snapshots].to(self.dtype)
         parts = torch.view_as_real(near).flatten(-2)
         parts = (self._weights.to(parts.dtype) @ parts).flatten(-3, -2)[..., : self._n, :]
-        taps = torch.view_as_complex(parts.unflatten(-1, (near.shape[-1], 2)))
-        return taps.mT.contiguous().mT.view(*batch_shape, *taps.shape[-2:])
+        return torch.view_as_complex(parts.unflatten(-1, (near.shape[-1], 2))).mT
 
     def _require(self, count: int) -> None:
         if count > self._records * self._starts:
@@ -192,10 +190,11 @@ class Interpolation(Block):
 
 
 def _kernels(places: Tensor, half: int) -> tuple[Tensor, Tensor]:
-    """The rows `[groups, rows]` that groups of times need, and `[groups, times, rows]`.
+    """The interpolation of snapshots at `places`, with `half` snapshots on each side.
 
-    Times that are close share their rows, so that a draw is a few dense products. The rows count
-    from `half` before a record's first.
+    Times that are close form a group and share their snapshots, so that a draw is a few dense
+    products. Returns each group's snapshots `[groups, rows]`, which count from `half` before a
+    record's first, and their weights `[groups, times, rows]`.
     """
     if not half:
         return places.round().long()[:, None], torch.ones(len(places), 1, 1, dtype=torch.float64)

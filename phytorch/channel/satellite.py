@@ -15,17 +15,26 @@ _EARTH_GM = 3.986004418e14  # m³/s²
 
 
 def satellite_shift_hz(carrier_hz: float, altitude_km: float, elevation_deg: float = 50) -> float:
-    """The Doppler shift of a satellite that passes overhead (3GPP TR 38.811, section 6.9.2).
+    r"""The Doppler shift of a satellite that passes overhead (3GPP TR 38.811, section 6.9.2).
 
-    The orbit is a circle, and the Earth does not turn.
+    $$f_d = \frac{f_c}{c} \sqrt{\frac{G M}{R + h}}\, \frac{R}{R + h} \cos \alpha$$
+
+    $c$ is the speed of light, $R$ the Earth's radius and $G M$ its gravitational parameter. The
+    orbit is a circle, and the Earth does not turn. `make_channel` adds this shift to all paths when
+    it is given `altitude_km`.
 
     Args:
-        carrier_hz: the carrier frequency.
-        altitude_km: above the ground.
-        elevation_deg: from 0 where it rises, through 90 overhead, to 180 where it sets.
+        carrier_hz: The carrier frequency $f_c$.
+        altitude_km: The altitude $h$ above the ground.
+        elevation_deg: The angle $\alpha$, from 0 where the satellite rises, through 90 overhead, to
+            180 where it sets.
 
-    >>> round(satellite_shift_hz(2e9, altitude_km=600, elevation_deg=0), -2)
-    46100.0
+    Returns:
+        The shift $f_d$ in hertz, positive while the satellite approaches.
+
+    Examples:
+        >>> round(satellite_shift_hz(2e9, altitude_km=600, elevation_deg=0), -2)
+        46100.0
     """
     altitude_km = check.positive("altitude_km", altitude_km)
     doubt_unit("altitude_km", altitude_km, altitude_km > 1e5, "give kilometres, as in 600")

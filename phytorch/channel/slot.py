@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from phytorch import _checks as check
-from phytorch.channel._ici import IciMatrix
+from phytorch.channel._ici import IciMatrix, summed
 from phytorch.channel.tones import steering
 from phytorch.errors import ParameterError
 from phytorch.linalg import squared_magnitude
@@ -21,13 +21,13 @@ _SINC_MARGIN = 32  # samples on each side of a symbol that its off-grid paths ma
 
 @dataclass(frozen=True)
 class DelayModes:
-    """Functions of delay, shared by a whole batch. Each is a mix of paths.
+    """The basis in delay of a `SlotChannel`, shared by a whole batch. Each mode mixes paths.
 
     Attributes:
-        responses: `[modes, subcarriers]`, the frequency response of each.
-        delays: `[paths]`, in samples; None where only the responses are known.
-        weights: `[modes, paths]`; None if each mode is one path.
-        extent: the earliest and the latest delay.
+        responses: The frequency response of each mode, `[modes, subcarriers]`.
+        delays: The paths' delays `[paths]` in samples; None where only the responses are known.
+        weights: Each path's weight in each mode, `[modes, paths]`; None if each mode is one path.
+        extent: The earliest and the latest delay.
     """
 
     responses: Tensor
@@ -38,23 +38,34 @@ class DelayModes:
 
 @dataclass(frozen=True)
 class SlotChannel:
-    """Drawn or estimated channels between all antennas, as coefficients on a few modes.
+    r"""The channels between all antennas over one slot, as a few coefficients for each symbol.
 
-    Within one symbol the channel is `Σ_q diag(b_q) · C_q`. `b_q` is the polynomial of degree q
-    in time, and `C_q` a filter that stands still. So `b_0 = 1` carries the usual response of
-    each subcarrier, and the others carry the inter-carrier interference (ICI). Three or four modes
-    do for most speeds, and a product costs that many FFTs.
+    `SlotFading` draws channels in this form, and a `SlotEstimator` estimates them in it. Within one
+    OFDM symbol, the frequency response of a pair of antennas is
+
+    $$H(t, k) = \sum_q \sum_d c_{qd}\, b_q(t)\, g_d(k)$$
+
+    at the sample $t$ and the subcarrier $k$. The time mode $b_q$ is a polynomial of degree $q$;
+    these are orthogonal, and have unit power over the symbol. The delay mode $g_d$ is the frequency
+    response of a path, or of a mix of paths. As $b_0 = 1$, it carries each subcarrier's usual gain,
+    and the other time modes carry the inter-carrier interference (ICI). Three or four time modes
+    suffice at most speeds, and applying the channel costs that many FFTs, whatever its delay
+    spread.
+
+    In the shapes below, a *grid* has the last axes `[symbols, subcarriers]`.
 
     Attributes:
-        slot: the symbols and subcarriers that it is for.
-        coefficients: `[..., rx, tx, symbols, modes in time, modes in delay]`.
-        delay_modes: what the last axis stands for; None if it is the subcarriers themselves.
+        slot: The slot whose symbols and subcarriers the channel covers.
+        coefficients: $c$, as `[..., rx, tx, symbols, time modes, delay modes]`.
+        delay_modes: The functions $g_d$, as `SlotFading` and the estimators supply them. None means
+            that the last axis of `coefficients` is the subcarriers themselves.
 
-    >>> from phytorch.waveform import nr_slot
-    >>> slot = nr_slot(resource_blocks=1)
-    >>> doubling = SlotChannel(slot, torch.full((1, 1, 14, 1, 12), 2 + 0j))
-    >>> doubling.matvec(torch.ones(1, 14, 12))[0, 0, :2]
-    tensor([2.+0.j, 2.+0.j])
+    Examples:
+        >>> from phytorch.waveform import nr_slot
+        >>> slot = nr_slot(resource_blocks=1)
+        >>> doubling = SlotChannel(slot, torch.full((1, 1, 14, 1, 12), 2 + 0j))
+        >>> doubling.matvec(torch.ones(1, 14, 12))[0, 0, :2]
+        tensor([2.+0.j, 2.+0.j])
     """
 
     slot: Slot
@@ -71,13 +82,17 @@ class SlotChannel:
 
     @classmethod
     def from_taps(cls, slot: Slot, taps: Tensor, modes: int, lead: int = 0) -> "SlotChannel":
-        """The best fit with so many `modes` in time to the taps of an FIR filter.
+        """Fit a slot channel to the taps of a time-varying filter, by least squares.
 
         Args:
-            slot: what the channel is for.
-            taps: `[..., rx, tx, symbols · n, n_taps]`, at the samples behind the prefixes.
-            modes: in time, for each symbol.
-            lead: the tap that has no delay.
+            slot: The slot that the taps belong to.
+            taps: The taps `[..., rx, tx, symbols · n, n_taps]`, without the samples of the cyclic
+                prefixes.
+            modes: The number of time modes in each symbol.
+            lead: The tap that has no delay.
+
+        Returns:
+            The channel, with one delay mode for each tap.
         """
         check.axis("taps", taps, slot.n_symbols * slot.n, -2)
         times = torch.arange(slot.n, device=taps.device)
@@ -88,54 +103,103 @@ class SlotChannel:
         return cls(slot, basis.to(taps.dtype) @ taps.unflatten(-2, (slot.n_symbols, -1)), paths)
 
     def response(self) -> Tensor:
-        """Each element's own gain, `[..., rx, tx, symbols, subcarriers]`."""
+        """Each resource element's own gain, without ICI: `[..., rx, tx, symbols, subcarriers]`."""
         return self._expand(self.coefficients[..., 0, :])
 
     def on_subcarriers(self, modes: int | None = None) -> "SlotChannel":
-        """The same channel without modes in delay, and padded to so many `modes` in time."""
+        """The same channel with a coefficient for each subcarrier, in place of delay modes.
+
+        Args:
+            modes: The number of time modes, to which the channel's are padded with zeros or cut.
+                None keeps them.
+
+        Returns:
+            A channel with coefficients `[..., rx, tx, symbols, modes, subcarriers]`.
+        """
         more = 0 if modes is None else modes - self.coefficients.shape[-2]
         return SlotChannel(self.slot, pad(self._expand(self.coefficients), (0, 0, 0, more)))
 
     def matvec(self, grid: Tensor) -> Tensor:
-        """The grid `[..., rx, symbols, subcarriers]` that arrives for `[..., tx, …]`.
+        """Apply the channel to a grid, with its inter-carrier interference.
 
-        This takes the prefixes to cover all delays; `filter` does not.
+        This assumes that the cyclic prefixes cover all delays; `filter` does not.
+
+        Args:
+            grid: What is sent, `[..., tx, symbols, subcarriers]`.
+
+        Returns:
+            What arrives without noise, `[..., rx, symbols, subcarriers]`.
         """
         return self.matrices().matvec(self._by_symbol(grid, self.slot.n_tx)).transpose(-3, -2)
 
     def rmatvec(self, grid: Tensor) -> Tensor:
-        """The adjoint of `matvec`, from `[..., rx, symbols, subcarriers]`."""
+        """Apply the adjoint of `matvec`, which is the matched filter.
+
+        Args:
+            grid: What was received, `[..., rx, symbols, subcarriers]`.
+
+        Returns:
+            The filter's output, `[..., tx, symbols, subcarriers]`.
+        """
         received = self._by_symbol(grid, self.coefficients.shape[-5])
         return self.matrices().rmatvec(received).transpose(-3, -2)
 
     def diagonals(self, reach: int) -> Tensor:
-        """What subcarrier k leaves on `k + d`, for `d = −reach … reach`.
+        """The central diagonals of each symbol's channel matrix among the subcarriers.
 
-        The shape is `[..., rx, tx, symbols, 2 · reach + 1, subcarriers]`.
+        Args:
+            reach: The number of diagonals on each side of the main one.
+
+        Returns:
+            The gain from subcarrier `k` to `k + d` at the index `[reach + d, k]`, as
+                `[..., rx, tx, symbols, 2 · reach + 1, subcarriers]`.
         """
         reach = check.integer("reach", reach, 0, self.slot.n // 2)
         return self.matrices().diagonals(reach).movedim(-5, -3)
 
     def matrices(self, symbols: list[int] | None = None) -> IciMatrix:
-        """The matrices of these symbols, or of all, with the symbols as the last batch axis."""
+        """Each symbol's channel matrix among the subcarriers, as an operator for detectors.
+
+        Args:
+            symbols: The indices of the symbols to take. None takes all.
+
+        Returns:
+            An operator whose `matvec` maps `[..., symbols, tx, subcarriers]` to
+                `[..., symbols, rx, subcarriers]`. It also has `rmatvec` and `diagonals`.
+        """
         chosen = self.coefficients.movedim(-3, -5)
         chosen = chosen if symbols is None else chosen[..., index_for(chosen, symbols), :, :, :, :]
         return IciMatrix(self._expand(chosen), self.slot.modes)
 
     def arrival(self, grid: Tensor) -> Tensor:
-        """The samples `[..., rx, n_samples]` for a sent grid, if the prefixes cover all delays.
+        """The received samples for a sent grid, if the cyclic prefixes cover all delays.
 
-        Each prefix, which a receiver discards, is only a copy of its symbol's end.
+        This is faster than `filter`. Each prefix of the result, which a receiver discards, is only
+        a copy of its symbol's end.
+
+        Args:
+            grid: What is sent, `[..., tx, symbols, subcarriers]`, as from `Slot.to_grid`.
+
+        Returns:
+            The samples without noise, `[..., rx, n_samples]`.
         """
         slot = self.slot
-        parts = _mixed(self._expand(self.coefficients), slot.turned(grid))
+        parts = _mixed(self._expand(self.coefficients), slot._with_phases(grid))
         return slot.serialize(slot.modes.to_time(slot.to_bins(parts)))
 
     def filter(self, samples: Tensor, before: Tensor | None = None) -> Tensor:
-        """Any `samples [..., tx, n_samples]` through the channel, to `[..., rx, n_samples]`.
+        """Pass any samples through the channel, as a linear time-varying filter.
 
-        This is the linear filter, so paths beyond a prefix make the symbols interfere. `before
-        [..., tx, any]` was sent just before the slot; by default there was silence.
+        Paths beyond the cyclic prefix then cause interference between symbols. The channel must
+        know its paths' delays, as one from `SlotFading` or `from_taps` does.
+
+        Args:
+            samples: What is sent, `[..., tx, n_samples]`.
+            before: The samples `[..., tx, any]` that were sent just before the slot. None means
+                silence.
+
+        Returns:
+            The received samples without noise, `[..., rx, n_samples]`.
         """
         slot, modes = self.slot, self.delay_modes
         if modes is None or modes.delays is None:
@@ -161,10 +225,16 @@ class SlotChannel:
         )
 
     def taps(self, n_taps: int, lead: int = 0) -> Tensor:
-        """The FIR filter `[..., rx, tx, symbols · n, n_taps]` at the samples behind the prefixes.
+        """The channel as the taps of a time-varying filter.
 
-        Tap `lead` has no delay. Paths off the sample grid get the taps that fit them best on the
-        subcarriers in use.
+        Paths between two samples get the taps that fit them best on the subcarriers in use.
+
+        Args:
+            n_taps: The length of the filter.
+            lead: The tap that has no delay.
+
+        Returns:
+            Taps `[..., rx, tx, symbols · n, n_taps]`, without the samples of the cyclic prefixes.
         """
         slot, device = self.slot, self.coefficients.device
         delays = torch.arange(check.integer("n_taps", n_taps, 1), device=device).double() - lead
@@ -174,13 +244,27 @@ class SlotChannel:
         return (basis.mT.to(parts.dtype) @ parts).flatten(-3, -2)
 
     def distance(self, other: "SlotChannel") -> Tensor:
-        """The mean squared difference `[..., rx, tx]` per element, ICI included."""
+        """The mean squared difference from another channel per resource element, ICI included.
+
+        Args:
+            other: A channel over the same slot, such as the true one if this is an estimate.
+
+        Returns:
+            The difference for each pair of antennas, `[..., rx, tx]`.
+        """
         modes = max(x.coefficients.shape[-2] for x in (self, other))
         ours, theirs = (x.on_subcarriers(modes).coefficients for x in (self, other))
         return squared_magnitude(ours - theirs).mean((-3, -2, -1)) * modes
 
     def to(self, dtype: torch.dtype) -> "SlotChannel":
-        """The same channel with coefficients of this complex `dtype`."""
+        """Change the precision.
+
+        Args:
+            dtype: `torch.complex64` or `torch.complex128`.
+
+        Returns:
+            The same channel with coefficients of that type.
+        """
         return replace(self, coefficients=self.coefficients.to(dtype))
 
     def _on(self, responses: Tensor) -> Tensor:
@@ -199,5 +283,4 @@ class SlotChannel:
 
 def _mixed(gains: Tensor, spectra: Tensor) -> Tensor:
     """`Σ_tx` of `gains [..., rx, tx, symbols, modes, f] · spectra [..., tx, symbols, f]`."""
-    parts = gains * spectra[..., None, :, :, None, :]
-    return parts[..., 0, :, :, :] if parts.shape[-4] == 1 else parts.sum(-4)
+    return summed(gains * spectra[..., None, :, :, None, :], -4)

@@ -1,4 +1,4 @@
-"""Random draws of a channel over a slot, and its statistics in the same terms."""
+"""Random realisations of a channel over a slot, and its statistics in the same form."""
 
 import math
 from collections.abc import Sequence
@@ -24,16 +24,17 @@ _SINC_REACH = 48
 
 
 class SlotPaths:
-    """A channel's paths as a slot sees them: at a few times in each symbol, fitted by its modes.
+    """A channel's paths over a slot: sampled a few times in each symbol, and fitted by time modes.
 
     Attributes:
-        statistics: with a row for each path.
-        delays: `[paths]`, in samples.
-        times: where to sample them, ascending.
-        fit: `[modes, times in a symbol]`, from those samples to the coefficients.
-        covered: whether all paths lie within every prefix.
-        leak: `[symbols]`, the power that turns into interference in a linear filter. Beside the
-            paths outside the prefix, that is a little of those off the sample grid.
+        statistics: The channel's statistics, with a row for each path in place of each tap.
+        delays: The paths' delays `[paths]`, in samples.
+        times: The ascending times at which to sample the paths.
+        fit: The matrix `[modes, times in a symbol]` from those samples to the coefficients.
+        covered: Whether all paths lie within every cyclic prefix.
+        interference: The share `[symbols]` of the power that a linear filter turns into
+            interference. It comes from the paths outside the prefix, and a little from those
+            between two samples.
     """
 
     def __init__(self, slot: Slot, channel: ChannelStatistics) -> None:
@@ -55,16 +56,16 @@ class SlotPaths:
         self.times = (torch.tensor(slot.starts)[:, None] + nodes.long()).flatten()
         self.fit = torch.linalg.pinv(slot.modes.at(nodes, count).mT) + 0j
         powers = squared_magnitude(self.statistics.tap_factor).sum(-1)
-        by_prefix = {cp: _leak(slot, self.delays, cp) @ powers for cp in set(slot.prefixes)}
-        self.leak = torch.stack([by_prefix[cp] for cp in slot.prefixes])
+        by_prefix = {cp: _interference(slot, self.delays, cp) @ powers for cp in set(slot.prefixes)}
+        self.interference = torch.stack([by_prefix[cp] for cp in slot.prefixes])
         self.covered = bool(self.delays.min() >= 0 and self.delays.max() <= min(slot.prefixes))
 
 
-def _leak(slot: Slot, delays: Tensor, prefix: int) -> Tensor:
-    """The interference `[paths]` that each causes on a subcarrier, as a sinc-shaped FIR filter.
+def _interference(slot: Slot, delays: Tensor, prefix: int) -> Tensor:
+    """The interference power `[paths]` that each path causes on a subcarrier, as a sinc filter.
 
-    The m-th sample from either end of the window takes all taps beyond that end from another
-    symbol. Their response is lost to its own symbol, and comes from the other.
+    At the m-th sample from either end of the FFT window, all taps that reach beyond that end act on
+    another symbol. Their response is missing from the symbol itself, and comes from the other.
     """
     reach = _SINC_REACH + math.ceil(max(0, float(delays.max()) - prefix, -float(delays.min())))
     steps = torch.arange(1, reach + 1).double()
@@ -73,7 +74,7 @@ def _leak(slot: Slot, delays: Tensor, prefix: int) -> Tensor:
     for taps in (prefix + steps.flip(0), -steps.flip(0)):
         turns = steering(taps, frequencies, slot.n).mT
         errors = (torch.sinc(taps - delays[:, None, None]) * turns).cumsum(-1) * turns.conj()
-        # Those of a sinc's tail alternate in sign, and so fall mostly into the guard band.
+        # The errors of a sinc's tail alternate in sign, and so fall mostly into the guard band.
         onto_band = steering(taps, slot.subcarriers.cpu().double(), slot.n)
         total += ((errors @ (onto_band @ onto_band.mH)) * errors.conj()).real.sum(-1).mean(-1)
     return (2 * total / slot.n**2).clamp(0, 2)
@@ -82,30 +83,35 @@ def _leak(slot: Slot, delays: Tensor, prefix: int) -> Tensor:
 class SlotFading(Block):
     """Draws the channels between all antennas over one slot, each of unit mean power.
 
-    Delays off the sample grid are exact, and the cost does not depend on their size.
+    It is to a `Slot` what `Fading` is to a block, but returns a `SlotChannel` in place of taps.
+    Delays between samples are exact, and the cost does not depend on the delay spread. The maximum
+    Doppler shift may be up to 4 subcarrier spacings.
 
     Args:
-        slot: it gives the times, the subcarriers and the transmit antennas.
-        channel: the statistics of each pair of antennas. Or a list, for users who share the
-            transmit antennas evenly, each with its own paths and speed.
-        n_rx: receive antennas.
-        rx_correlation: see `MimoFading` and `nr_correlation`.
-        tx_correlation: the same, among the antennas of one user.
-        offsets: draw several slots of one channel that goes on, which begin at these samples. The
-            coefficients then have one more axis, after those of the batch.
+        slot: It gives the times, the subcarriers and the transmit antennas.
+        channel: The statistics of each pair of antennas, at the slot's sample rate. Or a list of
+            them, for users who share the transmit antennas evenly, each with its own paths and
+            speed.
+        n_rx: The number of receive antennas.
+        rx_correlation: Their correlation, as a matrix `[n_rx, n_rx]` or a number; see `MimoFading`
+            and `nr_correlation`.
+        tx_correlation: The correlation among one user's transmit antennas, as a matrix or a number.
+        offsets: Draw several slots of one continuing channel, which begin at these samples. The
+            coefficients then have one more axis, after those of the batch. None draws one slot.
 
     Attributes:
-        covered: whether all paths lie within every prefix.
+        covered: Whether all paths lie within every cyclic prefix.
 
-    >>> from phytorch.channel import make_channel
-    >>> from phytorch.waveform import nr_slot
-    >>> channel = make_channel("tdl_c", n=1024, subcarrier_spacing_hz=15e3, doppler_spacings=0.2)
-    >>> drawn = SlotFading(nr_slot(), channel, n_rx=2)((10,), torch.Generator().manual_seed(0))
-    >>> drawn.coefficients.shape
-    torch.Size([10, 2, 1, 14, 4, 24])
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import nr_slot
+        >>> channel = make_channel("tdl_c", n=1024, subcarrier_spacing_hz=15e3, doppler_hz=3000)
+        >>> drawn = SlotFading(nr_slot(), channel, n_rx=2)((10,), torch.Generator().manual_seed(0))
+        >>> drawn.coefficients.shape
+        torch.Size([10, 2, 1, 14, 4, 24])
     """
 
-    _leak: Tensor
+    _interference: Tensor
     _delays: Tensor
     _responses: Tensor
 
@@ -121,8 +127,11 @@ class SlotFading(Block):
         super().__init__()
         self.slot, self.n_rx = slot, check.integer("n_rx", n_rx, 1)
         users = [SlotPaths(slot, each) for each in by_user(slot, channel)]
+        if offsets is not None and not len(offsets):
+            raise ParameterError("offsets", offsets, "give the start of at least one slot, or None")
         self._slots = () if offsets is None else (len(offsets),)
-        starts = torch.tensor([check.integer("offsets", offset) for offset in offsets or [0]])
+        given = [0] if offsets is None else offsets
+        starts = torch.tensor([check.integer("offsets", offset) for offset in given])
         if (starts.diff() < slot.n_samples).any():
             raise ParameterError("offsets", offsets, f"keep them {slot.n_samples} or more apart")
         antennas = n_rx, slot.n_tx // len(users), rx_correlation, tx_correlation
@@ -136,16 +145,24 @@ class SlotFading(Block):
         # Users on the same paths share the modes in delay.
         self._apart = any(not paths.delays.equal(users[0].delays) for paths in users)
         delays = torch.cat([paths.delays for paths in users]) if self._apart else users[0].delays
-        leak = torch.stack([paths.leak for paths in users])
+        interference = torch.stack([paths.interference for paths in users])
         self.covered = all(paths.covered for paths in users)
         self._extent = float(delays.min()), float(delays.max())
-        self._table("_leak", leak.repeat_interleave(antennas[1], 0))
+        self._table("_interference", interference.repeat_interleave(antennas[1], 0))
         self._table("_delays", delays)
         self._table("_responses", steering(delays, slot.subcarriers.cpu(), slot.n))
         self.to(slot.device)
 
     def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> SlotChannel:
-        """Independent draws, of coefficients `[*batch_shape, rx, tx, symbols, modes, paths]`."""
+        """Draw independent realisations.
+
+        Args:
+            batch_shape: The leading axes of the coefficients.
+            generator: The source of randomness, on the block's device.
+
+        Returns:
+            A channel with coefficients `[*batch_shape, rx, tx, symbols, time modes, paths]`.
+        """
         users, before = [], 0
         for user, fading in enumerate(self._users):
             gains = fading((math.prod(batch_shape),), generator).mT
@@ -158,13 +175,24 @@ class SlotFading(Block):
         return self.channel_of(whole.view(*batch_shape, *self._slots, *whole.shape[2:]))
 
     def channel_of(self, coefficients: Tensor) -> SlotChannel:
-        """The channel that the `coefficients` of some draws stand for."""
+        """Rebuild a channel from coefficients that were drawn here, such as a slice of a batch.
+
+        Args:
+            coefficients: `[..., rx, tx, symbols, time modes, paths]`.
+
+        Returns:
+            The channel with these coefficients on this block's paths.
+        """
         paths = DelayModes(self._responses, self._delays, None, self._extent)
         return SlotChannel(self.slot, coefficients, paths)
 
     def interference(self) -> Tensor:
-        """`[symbols, 1]`: its mean power on an element, behind `SlotChannel.filter`."""
-        return (self.slot.energies().mean(-1) * self._leak).sum(0)[:, None]
+        """The mean interference between symbols that `SlotChannel.filter` causes.
+
+        Returns:
+            Its power on one resource element of each symbol, `[symbols, 1]`.
+        """
+        return (self.slot.energies().mean(-1) * self._interference).sum(0)[:, None]
 
 
 def by_user(

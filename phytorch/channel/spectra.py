@@ -14,27 +14,49 @@ from phytorch.errors import ParameterError
 
 
 class DopplerSpectrum(ABC):
-    """A distribution of Doppler shifts, of unit power."""
+    """The base class of Doppler spectra: distributions of the Doppler shift, of unit power.
+
+    Frequencies are shares of the maximum Doppler shift, from −1 to 1, so one spectrum serves every
+    speed. `make_channel` takes an instance, or a name, as `spectrum`. A subclass gives `lines`.
+    """
 
     @abstractmethod
     def lines(self, cycles: float) -> tuple[Tensor, Tensor]:
-        """Frequencies and powers, each `[J]`, of spectral lines that stand in for the spectrum.
+        """A few spectral lines that stand in for the spectrum over a limited time.
 
-        Their autocorrelation is exact, to rounding, for all lags with `doppler · lag ≤ cycles`.
+        Args:
+            cycles: The longest lag times the maximum Doppler shift. Up to it, the lines have the
+                spectrum's autocorrelation to rounding error.
+
+        Returns:
+            Their frequencies `[lines]` from −1 to 1, and their powers `[lines]`, which sum to 1.
         """
 
     def autocorrelation(self, cycles: Tensor) -> Tensor:
-        """`E h[m + lag] h*[m]` at `cycles = doppler · lag`; differentiable in `cycles`."""
+        r"""The autocorrelation $E\, h[m + k]\, h^*[m]$ of a tap $h$ of unit power, at the lag $k$.
+
+        Args:
+            cycles: The lags times the maximum Doppler shift, in any shape.
+
+        Returns:
+            Complex values in the same shape, differentiable in `cycles`.
+        """
         frequencies, powers = self.lines(float(cycles.detach().abs().max()))
         phases = 2j * torch.pi * cycles.double()[..., None] * frequencies.to(cycles.device)
         return (phases.exp() * powers.to(cycles.device)).sum(-1)
 
 
 class JakesSpectrum(DopplerSpectrum):
-    """Scatterers all around a moving antenna: autocorrelation `J0(2π · doppler · lag)`.
+    r"""The classical spectrum of Clarke and Jakes, for scatterers all around a moving antenna.
 
-    >>> JakesSpectrum().autocorrelation(torch.tensor([0.0, 0.5])).real
-    tensor([ 1.0000, -0.3042], dtype=torch.float64)
+    $$E\, h[m + k]\, h^*[m] = J_0(2 \pi \nu k)$$
+
+    $h$ is a tap of unit power, $k$ the lag in samples, $\nu$ the channel's `doppler`, and $J_0$ the
+    Bessel function of order 0.
+
+    Examples:
+        >>> JakesSpectrum().autocorrelation(torch.tensor([0.0, 0.5])).real
+        tensor([ 1.0000, -0.3042], dtype=torch.float64)
     """
 
     def lines(self, cycles: float) -> tuple[Tensor, Tensor]:
@@ -44,7 +66,12 @@ class JakesSpectrum(DopplerSpectrum):
 
 
 class LineSpectrum(DopplerSpectrum):
-    """Discrete shifts, such as that of a line of sight. `powers` are equal by default."""
+    """A spectrum of discrete Doppler shifts, such as the single one of a line of sight.
+
+    Args:
+        frequencies: The shifts as shares of the maximum, from −1 to 1.
+        powers: The power of each, at any scale. None makes them equal.
+    """
 
     def __init__(self, frequencies: Sequence[float], powers: Sequence[float] | None = None) -> None:
         self._frequencies = check.vector("frequencies", check.constant("frequencies", frequencies))
@@ -76,7 +103,12 @@ class _DensitySpectrum(DopplerSpectrum):
 
 
 class TabulatedSpectrum(_DensitySpectrum):
-    """A given spectrum: `density` at equal steps from −1 to 1, joined by straight lines."""
+    """A Doppler spectrum from samples of its density, joined by straight lines.
+
+    Args:
+        density: Two or more samples `[points]` at any scale, in equal steps from the most negative
+            Doppler shift to the most positive.
+    """
 
     def __init__(self, density: Sequence[float] | Tensor) -> None:
         self._samples = check.powers("density", density).numpy(force=True)
@@ -89,17 +121,25 @@ class TabulatedSpectrum(_DensitySpectrum):
 
 
 class FlatSpectrum(TabulatedSpectrum):
-    """Equal power at all shifts: autocorrelation `sinc(2 · doppler · lag)`."""
+    r"""A Doppler spectrum with equal power at all shifts up to the maximum.
+
+    $$E\, h[m + k]\, h^*[m] = \operatorname{sinc}(2 \nu k)$$
+
+    $h$ is a tap of unit power, $k$ the lag in samples, and $\nu$ the channel's `doppler`.
+    """
 
     def __init__(self) -> None:
         super().__init__([1.0, 1.0])
 
 
 class BellSpectrum(_DensitySpectrum):
-    """Moving scatterers between fixed antennas (Tang 2007, eq. 2.19).
+    r"""The bell-shaped spectrum of moving scatterers between fixed antennas (Tang 2007, eq. 2.19).
 
-    The source leaves the scatterers' speeds open. Here they are uniform, and the fastest gives the
-    shift `doppler`: the autocorrelation is `∫₀¹ J0²(π · doppler · lag · v) dv`.
+    $$E\, h[m + k]\, h^*[m] = \int_0^1 J_0^2(\pi \nu k v)\, dv$$
+
+    $h$ is a tap of unit power, $k$ the lag in samples, and $J_0$ the Bessel function of order 0.
+    The source leaves the scatterers' speeds $v$ open. Here they are uniform, and the fastest gives
+    the shift $\nu$, the channel's `doppler`.
     """
 
     # The density has a logarithmic peak at 0, which panels of shrinking width resolve.
@@ -114,7 +154,7 @@ class BellSpectrum(_DensitySpectrum):
 
 
 class _RoundedSpectrum(_DensitySpectrum):
-    """That of the fixed links of IEEE 802.16.3c-01/29r4."""
+    """The rounded spectrum of fixed wireless links, from IEEE 802.16.3c-01/29r4."""
 
     def _density(self, f: np.ndarray) -> np.ndarray:
         return 1 - 1.72 * f**2 + 0.785 * f**4

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.block import Block
+from phytorch.channel._sampler import Sampler, sample_times
 from phytorch.channel.spectra import DopplerSpectrum, SpectrumLike, as_spectrum
 from phytorch.errors import ParameterError
 from phytorch.linalg import low_rank_factor, squared_magnitude
@@ -15,19 +15,21 @@ from phytorch.linalg import low_rank_factor, squared_magnitude
 # The share of the power that a low-rank factor may leave out: 100 dB down.
 _TOLERANCE = 1e-10
 # A receiver takes a tap with this share of the strongest one's power for a path.
-_NOTICED = 0.1
+_PATH_THRESHOLD = 0.1
 
 
 @dataclass(frozen=True)
 class Component:
-    """Paths that share a Doppler spectrum.
+    """The paths of a channel that share a Doppler spectrum; a part of `ChannelStatistics`.
 
     Attributes:
-        tap_factor: `U` of shape `[n_taps, rank]`; the paths add `U Uᴴ` to the tap covariance.
-        spectrum: their Doppler spectrum.
-        doppler_ratio: their maximum Doppler shift as a share of the channel's.
-        gain: the law of each column's gain on each spectral line. `rayleigh` is Gaussian;
-            `specular` has a fixed magnitude and a uniform phase; `fixed` is not random.
+        tap_factor: A matrix $U$ of shape `[n_taps, rank]`. The paths add $U U^H$ to the covariance
+            of the taps.
+        spectrum: Their Doppler spectrum.
+        doppler_ratio: Their maximum Doppler shift as a share of the channel's.
+        gain: The distribution of each column's gain on each spectral line. `rayleigh` is complex
+            Gaussian, `specular` has a fixed magnitude and a uniform phase, and `fixed` is not
+            random.
     """
 
     tap_factor: Tensor
@@ -41,23 +43,30 @@ class Component:
 
 
 class ChannelStatistics:
-    """`E h[n, l] h*[m, k] = Σ γ(n − m) · (U Uᴴ)[l, k]`, summed over independent components.
+    r"""The second-order statistics of a channel that varies in time and in frequency.
 
-    This one object is the law that `Fading` draws from, the source of the DKL basis and the
-    prior of an LMMSE estimator. It is scaled to unit mean power, lives on the CPU in double
-    precision, and does not change: blocks copy what they need from it when they are built. Most
-    channels are easier to get from `make_channel` or `rayleigh`.
+    $$E\, h[m, l]\, h^*[m', l'] = \sum_c \gamma_c(m - m')\, (U_c U_c^H)[l, l']$$
+
+    $h[m, l]$ is tap $l$ at the sample $m$. Each independent component $c$ has the autocorrelation
+    $\gamma_c$ of its Doppler spectrum, and a factor $U_c$ of its covariance among the taps.
+
+    This one object is what `Fading` draws from, the source of a Karhunen-Loève basis, and the prior
+    of an estimator. It is scaled to unit mean power, lives on the CPU in double precision, and does
+    not change: blocks copy what they need from it when they are built. Most channels are easier to
+    get from `make_channel` or `rayleigh` than from this constructor.
 
     Args:
-        components: one for most channels; a line of sight or a second spectrum adds another.
-        doppler: the maximum Doppler shift times the sample period.
-        paths: where the taps interpolate paths, their delays in samples and components with a row
-            for each; see `by_path`.
-        lead: the tap of a path with delay 0. Those before it hold the precursors of a sinc.
+        components: One for most channels; a line of sight or a second Doppler spectrum adds
+            another.
+        doppler: The maximum Doppler shift times the sample period.
+        paths: If the taps interpolate paths between samples, those paths' delays `[paths]` in
+            samples and components with a row for each path; see `by_path`. None means that each tap
+            is a path.
+        lead: The tap of a path with delay 0. The taps before it hold the precursors of a sinc.
 
     Attributes:
-        drawn_from_components: whether the components are the whole law of a draw. If not, they
-            give only its second moments, and `Fading` draws from `sampler`.
+        drawn_from_components: Whether the components describe a realisation in full. For given
+            taps, trains, mixtures and one shift per path, they give only its second moments.
     """
 
     drawn_from_components = True
@@ -90,10 +99,20 @@ class ChannelStatistics:
         doppler: float,
         spectrum: SpectrumLike = "jakes",
     ) -> "ChannelStatistics":
-        """Gaussian taps with a full covariance `[n_taps, n_taps]` or with powers `[n_taps]`.
+        """A channel with Rayleigh fading, whose taps share one Doppler spectrum.
 
-        >>> ChannelStatistics.rayleigh([3, 1], doppler=0.004).tap_covariance.diagonal().real
-        tensor([0.7500, 0.2500], dtype=torch.float64)
+        Args:
+            tap_covariance: The covariance `[n_taps, n_taps]` of the taps, or the powers `[n_taps]`
+                of independent ones, at any scale.
+            doppler: The maximum Doppler shift times the sample period.
+            spectrum: The Doppler spectrum, in any form that `make_channel` takes.
+
+        Returns:
+            The statistics, scaled to unit mean power.
+
+        Examples:
+            >>> ChannelStatistics.rayleigh([3, 1], doppler=0.004).tap_covariance.diagonal().real
+            tensor([0.7500, 0.2500], dtype=torch.float64)
         """
         matrix = check.constant("tap_covariance", tap_covariance)
         if matrix.ndim != 2:
@@ -115,54 +134,80 @@ class ChannelStatistics:
 
     @property
     def n_taps(self) -> int:
-        """The length of the FIR filter."""
+        """The length of the channel's filter."""
         return len(self.components[0].tap_factor)
 
     @property
     def tap_factor(self) -> Tensor:
-        """Those of all components side by side, `[n_taps, Σ rank]`."""
+        """The factors $U_c$ of all components side by side, `[n_taps, Σ rank]`."""
         return torch.cat([component.tap_factor for component in self.components], -1)
 
     @property
     def tap_covariance(self) -> Tensor:
-        """`[n_taps, n_taps]`, with trace 1."""
+        """The covariance `[n_taps, n_taps]` of the taps at one time. Its trace is 1."""
         return self.tap_factor @ self.tap_factor.mH
 
     def with_doppler(self, doppler: float) -> "ChannelStatistics":
-        """The same paths at another speed."""
+        """The same paths at another speed.
+
+        Args:
+            doppler: The new maximum Doppler shift times the sample period.
+
+        Returns:
+            New statistics; these stay as they are.
+        """
         return ChannelStatistics(self.components, doppler, self._paths, self.lead)
 
     def by_path(self) -> tuple["ChannelStatistics", Tensor]:
-        """Statistics with a path in place of each tap, and the delays in samples.
+        r"""The channel in terms of its paths, before they are spread over taps.
 
-        The response `Σ c exp(−2πi f delay)` of these is free of the error of a truncated sinc.
+        The frequency response $\sum_p c_p e^{-j 2 \pi f \tau_p}$ of paths with the gains $c_p$ and
+        the delays $\tau_p$ is free of the error of a truncated sinc.
+
+        Returns:
+            Statistics with a path in place of each tap, and the delays `[paths]` in samples.
         """
         if self._paths is None:
             return self, torch.arange(self.n_taps, dtype=torch.float64)
         return ChannelStatistics(self._paths[1], self.doppler), self._paths[0]
 
-    def sampler(self, n: int | Tensor) -> Block:
-        """What draws the taps where the components do not; it is called as `Fading` is."""
+    def _sampler(self, n: int | Tensor) -> Sampler:
+        """The block that draws for `Fading(self, n)`, unless `drawn_from_components` holds."""
         raise NotImplementedError("a channel that is not drawn from its components needs a sampler")
 
     def window_start(self, guard: int) -> int:
-        """The tap on which a receiver with `guard` samples of prefix times its FFT window.
+        """The tap on which a receiver should time its FFT window, for a prefix of a given length.
 
-        The guard then covers this tap and the next `guard`. It is the choice that leaves the
-        least interference, but is never later than the first path.
+        The cyclic prefix then covers this tap and the next `guard`. It is the choice that leaves
+        the least interference, but is never later than the first path.
 
-        >>> ChannelStatistics.rayleigh([1e-4, 1e-2, 1, 1, 1e-2, 1e-4], 0).window_start(guard=3)
-        1
+        Args:
+            guard: The length of the cyclic prefix, in samples.
+
+        Returns:
+            The index of the tap, which is 0 if the prefix covers the whole filter.
+
+        Examples:
+            >>> ChannelStatistics.rayleigh([1e-4, 1e-2, 1, 1, 1e-2, 1e-4], 0).window_start(guard=3)
+            1
         """
         powers = squared_magnitude(self.tap_factor).sum(-1)
-        first_path = max(self.lead, int((powers >= _NOTICED * powers.max()).nonzero()[0]))
+        first_path = max(self.lead, int((powers >= _PATH_THRESHOLD * powers.max()).nonzero()[0]))
         latest = min(first_path, max(0, self.n_taps - 1 - check.integer("guard", guard)))
         offsets = torch.arange(self.n_taps) - torch.arange(latest + 1)[:, None]
         outside = offsets - offsets.clamp(0, guard)
         return int((outside.abs() * powers).sum(-1).argmin())
 
     def lines(self, n: int) -> list[tuple[Tensor, Tensor]]:
-        """Each component's spectral lines for `n` samples: cycles per sample, and amplitudes."""
+        """The sinusoids whose sum stands in for each component's Doppler spectrum.
+
+        Args:
+            n: The number of samples over which the autocorrelation must be exact.
+
+        Returns:
+            For each component, frequencies `[lines]` in cycles per sample, and amplitudes
+                `[lines]`.
+        """
         result = []
         for component in self.components:
             doppler = self.doppler * component.doppler_ratio
@@ -174,30 +219,53 @@ class ChannelStatistics:
         return result
 
     def factors(self, n: int | Tensor) -> list[tuple[Tensor, Tensor]]:
-        """Each component as `(S [n, r], U [n_taps, k])`, with taps `S Z Uᵀ` for white Z.
+        """Low-rank factors of each component's covariance, in time and among the taps.
 
-        `n` is the number of samples, or their ascending times.
+        A realisation of a component is $S Z U^T$, for a matrix $Z$ of independent gains.
+
+        Args:
+            n: The number of samples, or their ascending times `[n]`.
+
+        Returns:
+            For each component, $S$ as `[n, r]` and $U$ as `[n_taps, rank]`.
         """
         if not isinstance(n, Tensor) and n in self._factors:
             return self._factors[n]
         factors = [
-            (low_rank_factor(tones, _TOLERANCE) if c.gain == "rayleigh" else tones, c.tap_factor)
-            for c, tones in zip(self.components, self._tones(n), strict=True)
+            (
+                low_rank_factor(sinusoids, _TOLERANCE) if c.gain == "rayleigh" else sinusoids,
+                c.tap_factor,
+            )
+            for c, sinusoids in zip(self.components, self._sinusoids(n), strict=True)
         ]
         return factors if isinstance(n, Tensor) else self._factors.setdefault(n, factors)
 
     def time_factor(self, n: int | Tensor) -> Tensor:
-        """`S [n, r]` with `S Sᴴ = Σ_l E h_l h_lᴴ`, the time covariance, exact to rounding."""
+        r"""A factor $S$ of the covariance in time, exact to rounding error.
+
+        $$S S^H = \sum_l E\, h_l h_l^H$$
+
+        The vector $h_l$ holds the samples of tap $l$.
+
+        Args:
+            n: The number of samples, or their ascending times `[n]`.
+
+        Returns:
+            $S$, as `[n, r]`.
+        """
         weights = [torch.linalg.matrix_norm(component.tap_factor) for component in self.components]
-        return torch.cat([w * tones for w, tones in zip(weights, self._tones(n), strict=True)], -1)
+        return torch.cat(
+            [w * sinusoids for w, sinusoids in zip(weights, self._sinusoids(n), strict=True)], -1
+        )
 
     def __repr__(self) -> str:
         return f"ChannelStatistics(n_taps={self.n_taps}, doppler={self.doppler:.4g})"
 
-    def _tones(self, n: int | Tensor) -> list[Tensor]:
+    def _sinusoids(self, n: int | Tensor) -> list[Tensor]:
+        """Each component's `lines` at the sample times, `[n, lines]`."""
         count = len(n) if isinstance(n, Tensor) else check.integer("n", n, 1)
         span = int(n[-1]) + 1 if isinstance(n, Tensor) else count
         n_bytes = 64 * count * (4 * self.doppler * span + 16)
         check.memory("n", span, n_bytes, "shorten it or lower the Doppler")
-        time = (n.cpu() if isinstance(n, Tensor) else torch.arange(count)).double()[:, None]
+        time = sample_times(n if isinstance(n, Tensor) else count)[:, None]
         return [a * torch.exp(2j * torch.pi * f * time) for f, a in self.lines(span)]

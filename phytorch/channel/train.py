@@ -1,8 +1,8 @@
-"""The high-speed train of 3GPP TS 38.101-4, annex B.3: steady paths from a row of masts."""
+"""The high-speed train of 3GPP TS 38.101-4, annex B.3: lines of sight to a row of masts."""
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.block import Block
 from phytorch.channel import _quadrature
+from phytorch.channel._sampler import Sampler, sample_times
 from phytorch.channel._units import LIGHT_M_PER_S
 from phytorch.channel.paths import TapGrid
 from phytorch.channel.spectra import DopplerSpectrum
@@ -31,11 +31,11 @@ _STEADY_DELAY = 0.05  # samples; delays that drift by less within a draw are hel
 class Track:
     """Where the masts stand, and which of them a train hears. Position 0 is beside a mast.
 
-    ==================  ==========================================================================
-    `hst_single_tap`  one path; the train passes a mast, and returns after half of the spacing
-    `hst_dps`         dynamic point selection: the nearest mast alone
-    `hst_sfn`         single-frequency network: the four nearest, with powers ∝ 1 / distance²
-    ==================  ==========================================================================
+    | Profile | Paths |
+    |---|---|
+    | `hst_single_tap` | one; the train passes a mast, and returns after half of the spacing |
+    | `hst_dps` | dynamic point selection: the nearest mast alone |
+    | `hst_sfn` | single-frequency network: the four nearest, with powers ∝ 1 / distance² |
     """
 
     profile: str
@@ -62,7 +62,7 @@ class Track:
 
         `position [...]` in metres gives three tensors `[..., n_paths]`.
         """
-        ahead, distance = self._sight(position)
+        ahead, distance = self._mast_offsets(position)
         cosine = ahead / distance
         if self.profile == "hst_single_tap":
             cosine = cosine * self._direction(position)
@@ -72,11 +72,14 @@ class Track:
     def approach(self, position: Tensor) -> Tensor:
         """`[..., n_paths]`: the integral of each path's share of the shift over the position."""
         gained = math.hypot(self.mast_spacing_m * self.n_paths / 2, self.mast_distance_m)
-        metres = gained - self._sight(position)[1]
+        metres = gained - self._mast_offsets(position)[1]
         return metres * self._direction(position) if self.profile == "hst_single_tap" else metres
 
-    def _sight(self, position: Tensor) -> tuple[Tensor, Tensor]:
-        """How far ahead each mast is, and how far away. A new mast takes the path of the last."""
+    def _mast_offsets(self, position: Tensor) -> tuple[Tensor, Tensor]:
+        """How far ahead along the track each mast is, and how far away, as `[..., n_paths]`.
+
+        When a mast falls out of reach behind the train, the next one ahead takes over its path.
+        """
         reach = self.mast_spacing_m * self.n_paths / 2
         masts = self.mast_spacing_m * torch.arange(self.n_paths).to(position)
         ahead = reach - (position[..., None] - masts + reach) % (2 * reach)
@@ -87,22 +90,22 @@ class Track:
 
 
 class TrainChannel(ChannelStatistics):
-    """A train on a `Track`. `Fading` draws its trajectory; see `Journeys`.
+    """The channel of a train on a `Track`, which `make_channel` builds from a profile's name.
 
-    The components hold the second moments over all places on the track, or else those at the
-    given one as a trial begins. Delays count from the first path, which a receiver follows.
-    `make_channel` builds this from the name of a profile.
+    `Fading` draws the train's trajectory, by `Journeys`. The components hold the second moments
+    over all positions on the track or, if a position is given, those at the start of a trial.
+    Delays count from the first path, on which a receiver keeps its timing.
 
     Args:
-        track: the masts.
-        doppler: the largest shift times the sample period. The standard gives it apart from the
-            speed, which only sets how fast the geometry changes.
-        speed_kmh: of the train.
-        sample_rate_hz: samples per second.
-        position_m: where each trial begins; None draws a place for each.
-        interpolation: `sinc` or `nearest`; see `TapGrid`, also for the next two.
-        sinc_margin: taps kept before the first and after the last path.
-        rolloff: of a raised-cosine pulse in place of the sinc.
+        track: The masts.
+        doppler: The maximum Doppler shift times the sample period. The standard gives it apart from
+            the speed, which only sets how fast the geometry changes.
+        speed_kmh: The speed of the train.
+        sample_rate_hz: Samples per second.
+        position_m: Where each trial begins. None draws a position for each.
+        interpolation: `sinc`, or `nearest` to round each delay to a whole sample.
+        sinc_margin: The taps that `sinc` keeps before the first and after the last path.
+        rolloff: The roll-off of a raised-cosine pulse in place of the sinc.
     """
 
     drawn_from_components = False
@@ -121,7 +124,7 @@ class TrainChannel(ChannelStatistics):
         rate = check.positive("sample_rate_hz", sample_rate_hz)
         self.track, self.speed_kmh = track, check.number("speed_kmh", speed_kmh, 0)
         self.position_m = None if position_m is None else check.number("position_m", position_m)
-        # A phase is a distance divided by this, so a train at rest must creep.
+        # Phases are distances divided by this, so it must not be 0 for a train at rest.
         self._metres_per_sample = max(self.speed_kmh / 3.6 / rate, 1e-9)
         self._samples_per_metre = rate / LIGHT_M_PER_S
         self._longest = track.longest_m * self._samples_per_metre
@@ -131,21 +134,21 @@ class TrainChannel(ChannelStatistics):
         self._set_rows(grid.spread, doppler, grid.lead)
 
     def with_doppler(self, doppler: float) -> "TrainChannel":
-        """The same journeys, with another largest shift."""
+        """The same track and speed, with another maximum Doppler shift."""
         other = copy.copy(self)
         vars(other).pop("_as_paths", None)
         ChannelStatistics.__init__(other, self.components, doppler, lead=self.lead)
         return other
 
     def by_path(self) -> tuple[ChannelStatistics, Tensor]:
-        """The same with a row for each delay. A draw keeps the delays that it begins with.
+        """The channel with a row for each delay. A realisation keeps the delays of its start.
 
-        Where the place is drawn, they are rounded to a quarter of a sample.
+        If the position is drawn, the delays are rounded to a quarter of a sample.
         """
         paths = self._as_paths if self._longest and self._path_delays is None else self
         return paths, torch.zeros(1).double() if paths._path_delays is None else paths._path_delays
 
-    def sampler(self, n: int | Tensor) -> Block:
+    def _sampler(self, n: int | Tensor) -> Sampler:
         return Journeys(self, n)
 
     def __repr__(self) -> str:
@@ -175,7 +178,7 @@ class TrainChannel(ChannelStatistics):
         return (nearest == torch.arange(len(rows), device=delays.device)).to(delays.dtype)
 
     def _set_rows(self, spread: Callable[[Tensor], Tensor], doppler: float, lead: int) -> None:
-        """Find the components, for rows among which `spread` shares each delay."""
+        """Compute the components. `spread` gives a delay's weights on the taps, or on paths."""
         positions, weights = self._places()
         powers, cosines, excess = self.track.paths(positions)
         powers, cosines, excess = (
@@ -185,7 +188,8 @@ class TrainChannel(ChannelStatistics):
         )
         columns = powers.sqrt() * spread(excess * self._samples_per_metre).mT
         arriving = squared_magnitude(columns).sum(0)
-        # A delay goes with a shift, so late paths are separable only within narrow groups.
+        # A late path's delay and Doppler shift both follow from the position. They can be
+        # taken as independent only within a narrow group of shifts.
         groups = torch.where(excess == 0, math.inf, (cosines / _SHIFT_BIN).floor())
         if self.position_m is not None:
             groups = torch.arange(len(groups))
@@ -218,33 +222,30 @@ class TrainChannel(ChannelStatistics):
         return torch.cat([-nodes, nodes]), weights.repeat(2) / (2 * half)
 
 
-class Journeys(Block):
-    """Draws of a `TrainChannel`. `n` is as for `Fading`.
+class Journeys(Sampler):
+    """Draws realisations of a `TrainChannel`. `n` is as for `Fading`.
 
-    The first batch axis counts trials, each with its own place and its own phase of each mast.
-    Draws along the others, such as the antennas of one train, differ only by a common phase.
+    Each trial has its own position and its own phase for each mast. The antennas of one trial
+    differ only by a phase that is common to all paths.
     """
 
     _travel: Tensor
 
     def __init__(self, channel: TrainChannel, n: int | Tensor) -> None:
         super().__init__()
-        times = n.cpu().double() if isinstance(n, Tensor) else torch.arange(n).double()
         self._channel = channel
-        self._table("_travel", times * channel._metres_per_sample)
+        self._table("_travel", sample_times(n) * channel._metres_per_sample)
         drift = 2 * float(self._travel[-1] - self._travel[0]) * channel._samples_per_metre
         self._steady = drift < _STEADY_DELAY or channel._path_delays is not None
 
-    def forward(self, batch_shape: Sequence[int], generator: torch.Generator) -> Tensor:
-        """`[*batch_shape, n, n_taps]`, tap-major in memory."""
+    def _draw(self, trials: int, antennas: int, generator: torch.Generator) -> Tensor:
         channel, track = self._channel, self._channel.track
-        trials, count = math.prod(batch_shape[:1]), math.prod(batch_shape[1:])
         place, mast_phases, own_phases = torch.rand(
-            (trials, 1 + track.n_paths + count),
+            (trials, 1 + track.n_paths + antennas),
             generator=generator,
             dtype=torch.float64,
             device=self.device,
-        ).split([1, track.n_paths, count], -1)
+        ).split([1, track.n_paths, antennas], -1)
         start = 2 * track.mast_spacing_m * place
         if channel.position_m is not None:
             start = torch.full_like(place, channel.position_m)
@@ -259,12 +260,11 @@ class Journeys(Block):
         else:
             rows = (gains[..., None] * channel._spread(delays).to(self.dtype)).sum(-2).mT
         turns = torch.exp(2j * torch.pi * own_phases).to(self.dtype)
-        rows = turns[..., None, None] * rows.contiguous()[:, None]
-        return rows.view(*batch_shape, *rows.shape[-2:]).mT
+        return turns[..., None, None] * rows.contiguous()[:, None]
 
 
 class _ManyLines(DopplerSpectrum):
-    """Many shifts, which fewer lines stand in for over a short time."""
+    """A spectrum of many discrete shifts, for which fewer lines stand in over a short time."""
 
     def __init__(self, frequencies: Tensor, powers: Tensor) -> None:
         self._frequencies, self._powers = frequencies, powers / powers.sum()

@@ -1,4 +1,24 @@
-"""Waveforms with their guards, receiver windows and pilot layouts."""
+"""Waveforms, pilot layouts and slots: how data symbols become samples.
+
+Start from the row that describes your link.
+
+| Link | Start with | Pilots |
+|---|---|---|
+| a 5G NR slot, with antennas and guard bands | `nr_slot`, which returns a `Slot` | `Dmrs` |
+| one block at a time | `Ofdm`, `SingleCarrier`, `Otfs` or `Afdm` | `fdkd_pilots`, `PilotLayout` |
+| several blocks with one channel estimate | the same waveforms | `frame_pilots` |
+| an LTE downlink on a slow channel | `lte_grid`, which returns a `ResourceGrid` | built in |
+| a DFT-spread uplink with several users | `Multicarrier` and `Allocation` | `TonePilots` |
+| a single carrier without blocks | `StreamLayout` | `cluster_pilots` |
+
+The block waveforms are orthogonal frequency division multiplexing (OFDM), single carrier,
+orthogonal time frequency space (OTFS) and affine frequency division multiplexing (AFDM). They share
+the interface of `Waveform`: call one to modulate, and give it to an equalizer or an estimator.
+`Padded` replaces its cyclic prefix by zeros, and `Window` is a receiver window for it. `grid_slot`
+and `frame_slot` turn a resource grid or OFDM blocks into a `Slot`, for the slot's receivers.
+
+Where a name says `tones`, it means subcarriers.
+"""
 
 from phytorch.waveform.afdm import Afdm, Ocdm
 from phytorch.waveform.alamouti import alamouti_encode, alamouti_model
@@ -14,7 +34,7 @@ from phytorch.waveform.multicarrier import Multicarrier
 from phytorch.waveform.nr import nr_slot
 from phytorch.waveform.ofdm import Ofdm
 from phytorch.waveform.otfs import Otfs
-from phytorch.waveform.padded import Padded
+from phytorch.waveform.padded import Padded, ZeroPaddedOtfs
 from phytorch.waveform.pilots import PilotLayout, comb_pilots, fdkd_pilots
 from phytorch.waveform.selection import PilotSelector
 from phytorch.waveform.sequences import chu, pilot_family, walsh
@@ -22,7 +42,7 @@ from phytorch.waveform.single_carrier import SingleCarrier
 from phytorch.waveform.slot import Slot
 from phytorch.waveform.slots import frame_slot, grid_slot
 from phytorch.waveform.stream import StreamLayout
-from phytorch.waveform.symbol_frames import OfdmFrame, ZeroPaddedOtfs
+from phytorch.waveform.symbol_frames import OfdmFrame
 from phytorch.waveform.tone_pilots import TonePilots
 from phytorch.waveform.window import Window, named_window
 

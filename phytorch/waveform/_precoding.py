@@ -1,4 +1,4 @@
-"""What a slot may do to its data before it goes onto the elements."""
+"""The precodings that a slot may apply to its data before mapping it to resource elements."""
 
 import torch
 from torch import Tensor
@@ -8,13 +8,13 @@ from phytorch.waveform.alamouti import alamouti_encode
 
 
 class Precoding:
-    """None: each layer has its own antenna, and each data symbol its own element.
+    """No precoding: each layer has its own antenna, and each data symbol its own resource element.
 
     All methods work on `[..., layers or tx, n_data]`.
 
     Args:
-        n_tx: transmit antennas.
-        counts: the data elements of each OFDM symbol that has any.
+        n_tx: The number of transmit antennas.
+        counts: The number of data elements in each OFDM symbol that has any.
     """
 
     def __init__(self, n_tx: int, counts: list[int]) -> None:
@@ -25,7 +25,7 @@ class Precoding:
         return data
 
     def variances(self, variance: Tensor) -> Tensor:
-        """The variances of that, from those of independent data."""
+        """The variances of what the antennas send, from those of independent data symbols."""
         return variance
 
     def despread(self, values: Tensor) -> Tensor:
@@ -62,7 +62,7 @@ class TransformPrecoding(Precoding):
 
 
 class AlamoutiPrecoding(Precoding):
-    """One layer on two antennas, with a codeword on each two data elements in a row."""
+    """One layer on two antennas, with a codeword on each pair of consecutive data elements."""
 
     def __init__(self, n_tx: int, counts: list[int]) -> None:
         super().__init__(1, counts)

@@ -1,4 +1,4 @@
-"""The ways in which a channel can change within one OFDM symbol, and the ICI that each causes."""
+"""A basis for a channel's change within one OFDM symbol, and the interference that it causes."""
 
 import numpy as np
 import torch
@@ -12,7 +12,7 @@ MOST_MODES = 24
 
 
 def modes_needed(doppler_spacings: float, tolerance: float) -> int:
-    """How many modes hold all but `tolerance` of a path with this shift, in spacings."""
+    """How many modes hold all but `tolerance` of the power of a path with this Doppler shift."""
     order = np.arange(4 * MOST_MODES)
     held = np.cumsum((2 * order + 1) * spherical_jn(order, np.pi * doppler_spacings) ** 2)
     return 1 + int((1 - held > tolerance).sum())
@@ -38,7 +38,7 @@ class SymbolModes(Block):
         self._table("_values", self.at(torch.arange(n), self.most))
 
     def at(self, times: Tensor, count: int) -> Tensor:
-        """The first modes `[count, t]` at `times [t]`, in samples from the prefix's end."""
+        """The first `count` modes `[count, t]` at `times [t]`, in samples from the prefix's end."""
         # The recurrence of the discrete Chebyshev polynomials, scaled to unit power.
         centred = times.double() - (self.n - 1) / 2
         rows, step = [torch.zeros_like(centred), torch.ones_like(centred)], 0.0
@@ -77,18 +77,24 @@ class SymbolModes(Block):
 
     @precomputed
     def leak_spectra(self, count: int) -> Tensor:
-        """The real FFTs `[count, n // 2 + 1]` of the powers `|T_q[d, 0]|²`, which are even."""
+        """The real FFTs `[count, n // 2 + 1]` of each mode's ICI power `|T_q[d, 0]|²` over `d`.
+
+        Those powers are even in the distance `d` between subcarriers, so the FFTs are real.
+        """
         powers = squared_magnitude(torch.fft.fft(self._values[:count], norm="forward"))
         return torch.fft.rfft(powers).real
 
     def smear(self, powers: Tensor, spectrum: Tensor) -> Tensor:
-        """Where `powers [..., width]` arrive, for a mix `spectrum` of `leak_spectra`."""
+        """The power `[..., width]` that arrives on each subcarrier when `powers` are sent.
+
+        `spectrum` is the sum of the `leak_spectra`, weighted by the channel's power in each mode.
+        """
         product = torch.fft.rfft(powers, self.n) * spectrum.to(powers.dtype)
         return torch.fft.irfft(product, self.n)[..., : self.width].clamp_min(0)
 
     @precomputed
     def bit_reversed(self, count: int, dtype: torch.dtype) -> Tensor:
-        """The first modes over n, `[count, n]`, in the order of an FFT that does not sort."""
+        """The first modes divided by `n`, as `[count, n]` with time in bit-reversed order."""
         order = torch.arange(self.n).view([2] * (self.n.bit_length() - 1))
         return self._scaled(0, count, 1, dtype)[
             :, order.permute(*range(order.ndim)[::-1]).flatten()
@@ -96,7 +102,7 @@ class SymbolModes(Block):
 
     @precomputed
     def _scaled(self, start: int, stop: int, power: float, dtype: torch.dtype) -> Tensor:
-        """Those modes with the FFTs' scale `n^−power`, which so costs no pass of its own."""
+        """The modes `start` to `stop − 1` times `n^−power`, which saves scaling the FFTs."""
         return (self._values[start:stop] / self.n**power).to(dtype)
 
 

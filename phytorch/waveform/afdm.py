@@ -9,31 +9,43 @@ from phytorch.waveform.base import Waveform
 
 
 class Afdm(Waveform):
-    """AFDM: each symbol rides on a chirp that sweeps the whole band.
+    r"""Affine frequency division multiplexing (AFDM): each symbol rides on a chirp over the band.
 
-    `x[t] = Σ_m s[m] exp(2πi (c1 t² + c2 m² + t m / n)) / √n`. The prefix is that sum at negative
-    `t`, which is chirp-periodic; it is cyclic if `2 n c1` and `n² c1` are whole. A path of
-    delay `l` and of a Doppler shift of `a` spacings moves the symbols by `a − 2 n c1 l`, so
-    paths stay apart once `2 n c1` exceeds twice the largest shift.
+    $$x[t] = \frac{1}{\sqrt{n}} \sum_m s[m]\, e^{j 2 \pi (c_1 t^2 + c_2 m^2 + t m / n)}$$
 
-    >>> Afdm(4, c1=0, c2=0).to_time(torch.tensor([2.0, 0, 0, 0])).real
-    tensor([1., 1., 1., 1.])
+    $s[m]$ are the symbols and $x[t]$ the samples. The prefix is the same sum at negative $t$, which
+    is chirp-periodic; it is cyclic if $2 n c_1$ and $n^2 c_1$ are whole numbers. A path with a
+    delay of $l$ samples and a Doppler shift of $a$ subcarrier spacings moves the symbols by
+    $a - 2 n c_1 l$. So paths stay apart once $2 n c_1$ exceeds twice the maximum shift.
+    `matched_waveform` chooses $c_1$ for a channel.
+
+    Args:
+        n: The number of symbols, and of samples, in a block.
+        c1: The chirp rate $c_1$ in time. With both rates 0, the waveform is `Ofdm`.
+        c2: The chirp rate $c_2$ over the symbols, which only turns each symbol's phase.
+        cp: The length of the prefix, in samples.
+        rolloff: The length of the raised-cosine ramps, in samples; see `Waveform`.
+
+    Examples:
+        >>> Afdm(4, c1=0, c2=0).to_time(torch.tensor([2.0, 0, 0, 0])).real
+        tensor([1., 1., 1., 1.])
     """
 
     domain = "affine"
-    _outer: Tensor
-    _inner: Tensor
+    _time_chirp: Tensor
+    _symbol_chirp: Tensor
     _wrap: Tensor
 
     def __init__(self, n: int, c1: float, c2: float = 0.0, cp: int = 0, rolloff: int = 0) -> None:
         super().__init__(n, cp, rolloff)
         self.c1, self.c2 = check.number("c1", c1), check.number("c2", c2)
         index = torch.arange(self.n, dtype=torch.float64)
-        self._table("_outer", _turn(self.c1 * index.square()))
-        self._table("_inner", _turn(self.c2 * index.square()))
-        # x[t − n] over x[t], and then x[t + n] over x[t].
+        self._table("_time_chirp", _phasor(self.c1 * index.square()))
+        self._table("_symbol_chirp", _phasor(self.c2 * index.square()))
+        # The ratios x[t − n] / x[t] and x[t + n] / x[t], for the prefix and the suffix.
         self._table(
-            "_wrap", _turn(self.c1 * self.n * torch.stack([self.n - 2 * index, self.n + 2 * index]))
+            "_wrap",
+            _phasor(self.c1 * self.n * torch.stack([self.n - 2 * index, self.n + 2 * index])),
         )
         self._cyclic = bool((self._wrap - 1).abs().max() < 1e-7)
 
@@ -43,12 +55,14 @@ class Afdm(Waveform):
 
     def to_time(self, symbols: Tensor) -> Tensor:
         dtype = symbols.real.dtype.to_complex()
-        return torch.fft.ifft(symbols * self._inner.to(dtype), norm="ortho") * self._outer.to(dtype)
+        return torch.fft.ifft(
+            symbols * self._symbol_chirp.to(dtype), norm="ortho"
+        ) * self._time_chirp.to(dtype)
 
     def from_time(self, samples: Tensor) -> Tensor:
         dtype = samples.real.dtype.to_complex()
-        tones = torch.fft.fft(samples * self._outer.conj().to(dtype), norm="ortho")
-        return tones * self._inner.conj().to(dtype)
+        spectrum = torch.fft.fft(samples * self._time_chirp.conj().to(dtype), norm="ortho")
+        return spectrum * self._symbol_chirp.conj().to(dtype)
 
     def forward(self, symbols: Tensor) -> Tensor:
         """Modulate `[..., n]` symbols to `[..., cp + n + rolloff]` samples."""
@@ -70,11 +84,22 @@ class Afdm(Waveform):
 
 
 class Ocdm(Afdm):
-    """Orthogonal chirp division multiplexing (Ouyang and Zhao 2016): `c1 = c2 = −1 / 2n`.
+    r"""Orthogonal chirp division multiplexing (OCDM; Ouyang and Zhao 2016).
 
-    Symbol `m` rides on `exp(−πi (t − m)² / n)`, the one chirp delayed by `m` samples. A delay
-    of one sample and a Doppler shift of one spacing both move the symbols by one, so paths do not
-    stay apart. The arguments are those of `Waveform`.
+    $$x[t] = \frac{1}{\sqrt{n}} \sum_m s[m]\, e^{-j \pi (t - m)^2 / n}$$
+
+    Symbol $s[m]$ rides on one common chirp, delayed by $m$ samples. This is `Afdm` with
+    $c_1 = c_2 = -1 / (2 n)$. A delay of one sample and a Doppler shift of one subcarrier spacing
+    both move the symbols by one place, so paths do not stay apart.
+
+    Args:
+        n: The number of symbols, and of samples, in a block.
+        cp: The length of the prefix, in samples.
+        rolloff: The length of the raised-cosine ramps, in samples; see `Waveform`.
+
+    Examples:
+        >>> Ocdm(4, cp=1)(torch.tensor([2.0, 0, 0, 0])).abs()
+        tensor([1., 1., 1., 1., 1.])
     """
 
     def __init__(self, n: int, cp: int = 0, rolloff: int = 0) -> None:
@@ -82,5 +107,5 @@ class Ocdm(Afdm):
         super().__init__(n, rate, rate, cp, rolloff)
 
 
-def _turn(cycles: Tensor) -> Tensor:
+def _phasor(cycles: Tensor) -> Tensor:
     return torch.exp(2j * torch.pi * (cycles % 1))

@@ -7,11 +7,23 @@ from phytorch import _checks as check
 
 
 def alamouti_encode(symbols: Tensor) -> Tensor:
-    """`[..., 2]` symbols to `[..., slot, antenna]`: `[[x₁, x₂], [−x₂*, x₁*]]`.
+    r"""Encode pairs of symbols in Alamouti's code for two transmit antennas.
 
-    >>> alamouti_encode(torch.tensor([1 + 1j, 2 + 3j]))
-    tensor([[ 1.+1.j,  2.+3.j],
-            [-2.+3.j,  1.-1.j]])
+    $$X = \begin{pmatrix} x_1 & x_2 \\ -x_2^* & x_1^* \end{pmatrix}$$
+
+    Each column of $X$ is an antenna. Each row is one of two channel uses, which may be neighbours
+    in time or in frequency.
+
+    Args:
+        symbols: The pairs $(x_1, x_2)$, as `[..., 2]`.
+
+    Returns:
+        The codewords $X$, as `[..., channel use, antenna]`.
+
+    Examples:
+        >>> alamouti_encode(torch.tensor([1 + 1j, 2 + 3j]))
+        tensor([[ 1.+1.j,  2.+3.j],
+                [-2.+3.j,  1.-1.j]])
     """
     check.axis("symbols", symbols, 2)
     first, second = symbols.conj().unbind(-1)
@@ -19,14 +31,27 @@ def alamouti_encode(symbols: Tensor) -> Tensor:
 
 
 def alamouti_model(received: Tensor, gains: Tensor) -> tuple[Tensor, Tensor]:
-    """`y` and `H` of `y = H x + noise` (Ancora 2010, eq. 3.54).
+    r"""Write a received Alamouti codeword as the model $y = H x + w$ (Ancora 2010, eq. 3.54).
+
+    $$y = \begin{pmatrix} r_1 \\ r_2^* \end{pmatrix}, \quad
+    H = \begin{pmatrix} h_{11} & h_{12} \\ h_{22}^* & -h_{21}^* \end{pmatrix}$$
+
+    $x$ is the pair of symbols and $w$ the noise. The columns of $H$ are orthogonal if the channel
+    is the same in both channel uses.
 
     Args:
-        received: `[..., slot]`.
-        gains: `[..., slot, antenna]`; they may differ between the slots.
+        received: The values $r_i$ in the two channel uses, `[..., 2]`.
+        gains: The gain $h_{ia}$ in channel use $i$ from antenna $a$, `[..., 2, 2]`.
 
     Returns:
-        `[..., 2]` and `[..., 2, 2]`. The rows of several receive antennas can be stacked.
+        $y$ as `[..., 2]` and $H$ as `[..., 2, 2]`. The rows of several receive antennas can be
+            stacked.
+
+    Examples:
+        >>> symbols, gains = torch.tensor([1 + 1j, 2j]), torch.tensor([[1, 2j], [1, 3j]])
+        >>> y, matrix = alamouti_model((gains * alamouti_encode(symbols)).sum(-1), gains)
+        >>> torch.allclose(y, matrix @ symbols)
+        True
     """
     check.axis("received", received, 2)
     check.axis("gains", gains, 2)

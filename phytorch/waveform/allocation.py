@@ -1,4 +1,4 @@
-"""Which tones each user of an uplink gets (Lam 2007, section 6.2)."""
+"""Which subcarriers each user of an uplink gets (Lam 2007, section 6.2)."""
 
 from collections.abc import Sequence
 
@@ -7,17 +7,23 @@ from phytorch.errors import ParameterError
 
 
 class Allocation:
-    """Users on disjoint tones out of `0 … n − 1`.
+    """Divides the subcarriers `0 … n − 1` of an uplink among its users, for `Multicarrier`.
 
     Args:
-        n: tones in the band.
-        users: how many take turns along the band, each with `width` tones in a row. A width of 1
-            is IFDMA, a few is block IFDMA or chunks, and None gives each user one stretch.
-        width: see `users`.
-        tones: or each user's tones, in full.
+        n: The number of subcarriers in the band.
+        users: The number of users, who take turns along the band.
+        width: How many adjacent subcarriers a user gets in each turn. A width of 1 is interleaved
+            frequency division multiple access (IFDMA), and a few is block IFDMA. None gives each
+            user one contiguous stretch.
+        tones: A list of subcarriers for each user, in place of `users` and `width`. The lists must
+            not overlap.
 
-    >>> Allocation(10, users=2, width=2).tones
-    [[0, 1, 4, 5, 8, 9], [2, 3, 6, 7]]
+    Attributes:
+        tones: The ascending subcarriers of each user.
+
+    Examples:
+        >>> Allocation(10, users=2, width=2).tones
+        [[0, 1, 4, 5, 8, 9], [2, 3, 6, 7]]
     """
 
     def __init__(
@@ -40,7 +46,9 @@ class Allocation:
             and tones
             and all(isinstance(x, Sequence) and x for x in tones)
         ):
-            raise ParameterError("tones", tones, "give a list of one or more tones for each user")
+            raise ParameterError(
+                "tones", tones, "give a list of one or more subcarriers for each user"
+            )
         self.tones = [
             sorted(check.integer("tones", t, 0, self.n - 1) for t in own) for own in tones
         ]

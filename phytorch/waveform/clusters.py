@@ -17,17 +17,28 @@ def cluster_pilots(
     power: float = 1.0,
     seed: int = 0,
 ) -> PilotLayout:
-    """Evenly spaced runs of pseudo-random QPSK pilots.
+    r"""Evenly spaced clusters of pseudo-random QPSK pilots in time, for a single carrier.
 
     Args:
-        n: samples per block.
-        count: clusters. As many as the BEM has functions identify a channel of any length.
-        width: samples in each.
-        trim: the receiver's Δ. If `width > 2Δ`, each cluster begins with Δ zeros, so that it
-            meets theorem 7.1. Otherwise no cluster can, and there are none.
-        offset: of the first cluster; by default each lies in the middle of its share of the block.
-        power: mean energy per pilot, zeros included.
-        seed: of the values.
+        n: The number of samples in a block.
+        count: The number of clusters. As many as the basis expansion model has functions identify a
+            channel of any length.
+        width: The number of samples in each cluster.
+        trim: The number $\Delta$ of samples that the estimator leaves out at the edges of a cluster
+            (Tang 2007, chapter 7). If `width` exceeds $2 \Delta$, each cluster begins with $\Delta$
+            zeros, so that it meets the condition of theorem 7.1 for identifying the channel.
+            Otherwise no cluster can meet it, and there are no zeros.
+        offset: The first sample of the first cluster. None puts each cluster in the middle of its
+            share of the block.
+        power: The mean energy per pilot position, zeros included.
+        seed: The seed of the pilots' values.
+
+    Returns:
+        The layout of one block.
+
+    Examples:
+        >>> cluster_pilots(16, count=2, width=4).positions.tolist()
+        [2, 3, 4, 5, 10, 11, 12, 13]
     """
     positions, trim = _positions(n, count, width, offset), check.integer("trim", trim)
     sent = torch.arange(positions.shape[1]) >= (trim if positions.shape[1] > 2 * trim else 0)
@@ -38,12 +49,24 @@ def cluster_pilots(
 def tdkd_pilots(
     n: int, count: int, n_taps: int, offset: int | None = None, power: float = 1.0
 ) -> PilotLayout:
-    """Time-domain Kronecker deltas: one pilot with `n_taps − 1` zeros on each side.
+    """Time-domain Kronecker delta (TDKD) pilots: impulses with `n_taps − 1` zeros on each side.
 
-    Each shows the whole impulse response, free of data. See `cluster_pilots` for the rest.
+    Each impulse shows the whole impulse response of the channel, free of data.
 
-    >>> tdkd_pilots(10, count=2, n_taps=2).known_symbols.real.square().round().tolist()
-    [0.0, 0.0, 3.0, 0.0, 0.0, 0.0, 0.0, 3.0, 0.0, 0.0]
+    Args:
+        n: The number of samples in a block.
+        count: The number of impulses.
+        n_taps: The length of the channel.
+        offset: The first sample of the first cluster. None puts each cluster in the middle of its
+            share of the block.
+        power: The mean energy per pilot position, zeros included.
+
+    Returns:
+        The layout of one block.
+
+    Examples:
+        >>> tdkd_pilots(10, count=2, n_taps=2).known_symbols.real.square().round().tolist()
+        [0.0, 0.0, 3.0, 0.0, 0.0, 0.0, 0.0, 3.0, 0.0, 0.0]
     """
     n_taps = check.integer("n_taps", n_taps, 1)
     positions = _positions(n, count, 2 * n_taps - 1, offset)

@@ -21,21 +21,27 @@ def comb_grid(
     antenna_energy: float = 1.0,
     scored: Sequence[int] | None = None,
 ) -> ResourceGrid:
-    """QPSK pilots on the tones `0, spacing, …` of each symbol, as in Şenol 2006.
+    """A resource grid with the same comb of QPSK pilots in every symbol, as in Şenol 2006.
 
     Args:
-        n: tones, all in use.
-        spacing: Δ.
-        cp: samples of prefix.
-        symbols: in the grid; with the code in time, pairs of them.
-        code: None for one antenna. `frequency` or `time` for two, whose pilots and data are
-            Alamouti codewords on neighbouring tones or symbols.
-        power: a pilot's energy relative to the data's.
-        antenna_energy: what each antenna sends. The source has 1; ½ keeps the total of two at 1.
-        scored: see `ResourceGrid`. With the code in time, the first of each pair by default.
+        n: The number of subcarriers, which are all in use.
+        spacing: The pilots lie on the subcarriers `0, spacing, …`.
+        cp: The length of the cyclic prefix, in samples.
+        symbols: The number of OFDM symbols or, with the code in time, of pairs of them.
+        code: None for one transmit antenna. `frequency` or `time` for two, whose pilots and data
+            are Alamouti codewords on neighbouring subcarriers or symbols.
+        power: A pilot's energy relative to a data symbol's.
+        antenna_energy: The energy of a data symbol on each antenna. The source has 1, while ½ keeps
+            the total of two antennas at 1.
+        scored: The symbols on which errors count. None means all or, with the code in time, the
+            first of each pair.
 
-    >>> comb_grid(8, spacing=4, code="frequency").data_elements
-    tensor([2, 3, 6, 7])
+    Returns:
+        The grid, with one antenna port or two.
+
+    Examples:
+        >>> comb_grid(8, spacing=4, code="frequency").data_elements
+        tensor([2, 3, 6, 7])
     """
     n, symbols = check.integer("n", n, 2), check.integer("symbols", symbols, 1)
     check.memory("n", n, 256 * n * symbols, "lower it, or use fewer symbols")
@@ -55,7 +61,7 @@ def comb_grid(
         scored = range(0, 2 * symbols, 2) if scored is None else scored
     else:
         if spacing % 2 or spacing < 4 or n % 2:
-            remedy = "pairs of tones need an even n, and an even spacing of at least 4"
+            remedy = "pairs of subcarriers need an even n, and an even spacing of at least 4"
             raise ParameterError("spacing", spacing, remedy)
         slots = (comb[:, None] + torch.arange(2)).flatten()
         pilots = words.new_zeros(2, symbols, n).index_copy(-1, slots, words.flatten(-2))
@@ -66,7 +72,21 @@ def comb_grid(
 
 
 def repeated_grid(grid: ResourceGrid, count: int, period: int, settle: int = 0) -> ResourceGrid:
-    """The first symbol of `grid`, every `period` samples; all but `settle` are scored."""
+    """A grid that repeats one OFDM symbol at a fixed interval, for estimators that track a channel.
+
+    Args:
+        grid: The grid whose first symbol, with its pilots, is repeated.
+        count: The number of repetitions.
+        period: The number of samples from one to the next; at least the FFT size.
+        settle: How many symbols at the start are not scored, so that an estimator can converge.
+
+    Returns:
+        A grid of `count` symbols.
+
+    Examples:
+        >>> repeated_grid(comb_grid(8, spacing=4), count=3, period=100, settle=1).scored
+        tensor([1, 2])
+    """
     count, period = check.integer("count", count, 1), check.integer("period", period, grid.n)
     check.memory("count", count, 64 * count * period, "lower it")
     pilots, scored = (

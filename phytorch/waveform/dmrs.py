@@ -8,9 +8,10 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.errors import ParameterError
-from phytorch.waveform.lte import gold_sequence
+from phytorch.waveform._gold import gold_qpsk
 
-# By mapping type and length: up to a duration, the further symbols for 1, 2 and 3 additional ones.
+# For each mapping type and DMRS length, and for allocations of up to so many symbols: the pilot
+# symbols after the first, with 1, 2 and 3 additional positions.
 _FURTHER: dict[tuple[str, int], dict[int, tuple[tuple[int, ...], ...]]] = {
     ("A", 1): {
         7: ((), (), ()),
@@ -33,25 +34,31 @@ _FURTHER: dict[tuple[str, int], dict[int, tuple[tuple[int, ...], ...]]] = {
 
 @dataclass(frozen=True)
 class Dmrs:
-    """The demodulation reference signal (DMRS): where NR's pilots lie, and what they are.
+    """The demodulation reference signal (DMRS) of 5G NR: the positions and values of its pilots.
 
-    Two antenna ports share the subcarriers of a code-division multiplexing (CDM) group, and are
-    told apart by their signs; four do with double symbols.
+    Give it to `nr_slot`. It follows 3GPP TS 38.211, section 6.4.1.1. Two antenna ports share the
+    subcarriers of a code-division multiplexing (CDM) group, and are told apart by their signs. With
+    double symbols, four ports share a group.
 
     Attributes:
-        type: 1 gives a group every second subcarrier; 2 gives it two of every six.
-        additional: positions after the first, from 0 to 3.
-        length: 1, or 2 for double symbols.
-        mapping: `A` counts positions from the slot's start, `B` from the allocation's.
-        first_symbol: of mapping A: 2 or 3.
-        groups_without_data: the CDM groups that carry no data in a pilot symbol. The pilots' power
-            is this many times the data's.
-        ports: one for each layer; by default 0, 1, ….
-        scrambling_id: N_ID of the sequence; by default the cell's identity.
-        sequence: n_SCID, 0 or 1.
+        type: The configuration type. Type 1 gives a CDM group every second subcarrier, and type 2
+            gives it two of every six.
+        additional: The number of pilot positions after the first, from 0 to 3. A faster channel
+            needs more.
+        length: 1 for single pilot symbols, or 2 for double symbols.
+        mapping: The mapping type. `A` counts positions from the start of the slot, and `B` from the
+            start of the allocation.
+        first_symbol: The first pilot symbol of mapping A, 2 or 3.
+        groups_without_data: The number of CDM groups that carry no data in a pilot symbol. A
+            pilot's power is this many times a data symbol's.
+        ports: The antenna port of each layer. None means 0, 1, ….
+        scrambling_id: The standard's $N_{ID}$, which seeds the sequence. None takes the cell's
+            identity.
+        sequence: The standard's $n_{SCID}$, 0 or 1, which also enters the seed.
 
-    >>> Dmrs(additional=2).symbols(0, 14)
-    [2, 7, 11]
+    Examples:
+        >>> Dmrs(additional=2).symbols(0, 14)
+        [2, 7, 11]
     """
 
     type: int = 1
@@ -80,7 +87,15 @@ class Dmrs:
             raise ParameterError("additional", 3, "NR allows that only with first_symbol=2")
 
     def symbols(self, start: int, count: int) -> list[int]:
-        """The slot's pilot symbols, for an allocation of `count` symbols from `start` on."""
+        """Look up which OFDM symbols carry the pilots.
+
+        Args:
+            start: The first symbol of the allocation.
+            count: The number of symbols in the allocation.
+
+        Returns:
+            The pilot symbols, counted from the start of the slot.
+        """
         first, origin = (self.first_symbol, 0) if self.mapping == "A" else (0, start)
         if self.mapping == "A" and start:
             remedy = "an uplink of mapping A begins with symbol 0; use dmrs.mapping=B"
@@ -92,11 +107,11 @@ class Dmrs:
         positions = (first, *(rows[self.additional - 1] if self.additional else ()))
         return [origin + position + k for position in positions for k in range(self.length)]
 
-    def keeps_free(self, n_subcarriers: int) -> Tensor:
+    def _without_data(self, n_subcarriers: int) -> Tensor:
         """`[subcarriers]`: true where a pilot symbol carries no data."""
         return self._group_of(n_subcarriers) < self.groups_without_data
 
-    def values(self, sequences: Tensor, layers: int) -> Tensor:
+    def _pilots(self, sequences: Tensor, layers: int) -> Tensor:
         """The pilots `[layers, pilot symbols, subcarriers]`, for data of unit amplitude.
 
         `sequences [pilot symbols, m]` has a value for each subcarrier of a CDM group.
@@ -111,16 +126,18 @@ class Dmrs:
             pilots[layer][:, group_of == rest // 2] = sequences * over_time * over_frequency
         return pilots * self.groups_without_data**0.5
 
-    def gold_values(self, symbol: int, cell_id: int, first_block: int, blocks: int) -> Tensor:
-        """The sequence of one symbol, counted within the radio frame, on these resource blocks."""
+    def _gold_sequence(self, symbol: int, cell_id: int, first_block: int, blocks: int) -> Tensor:
+        """The pilot sequence on these resource blocks. `symbol` counts within the radio frame."""
         identity = int(cell_id if self.scrambling_id is None else self.scrambling_id)
         seed = (2**17 * (symbol + 1) * (2 * identity + 1) + 2 * identity + self.sequence) % 2**31
         per_block = 12 // self._groups
-        signs = 1 - 2 * gold_sequence(seed, 2 * per_block * (first_block + blocks)).double()
-        return torch.view_as_complex(signs.view(-1, 2))[per_block * first_block :] / 2**0.5
+        return gold_qpsk(seed, per_block * (first_block + blocks))[per_block * first_block :]
 
-    def low_papr_values(self, cell_id: int, blocks: int) -> Tensor:
-        """The sequence for transform precoding, without hopping (TS 38.211, section 5.2.2)."""
+    def _low_papr_sequence(self, cell_id: int, blocks: int) -> Tensor:
+        """The sequence of low peak power for transform precoding (TS 38.211, section 5.2.2).
+
+        There is no group or sequence hopping.
+        """
         if (self.type, self.groups_without_data) != (1, 2):
             remedy = "transform precoding takes type 1 with groups_without_data=2"
             raise ParameterError("dmrs.type", self.type, remedy)
@@ -136,7 +153,17 @@ class Dmrs:
         )
 
     def checked_ports(self, layers: int) -> list[int]:
-        """The port of each layer, if the standard allows them with these settings."""
+        """Check that the standard allows these settings for a number of layers.
+
+        Args:
+            layers: The number of layers.
+
+        Returns:
+            The antenna port of each layer.
+
+        Raises:
+            ParameterError: If there are too few ports, or a port's pilots would lie on data.
+        """
         given = range(layers) if self.ports is None else self.ports
         if not isinstance(given, Sequence) or len(given) != layers or len(set(given)) < layers:
             raise ParameterError("dmrs.ports", given, f"list {layers} different ones, one a layer")
@@ -161,15 +188,17 @@ class Dmrs:
 
 @dataclass(frozen=True)
 class Ptrs:
-    """The phase-tracking reference signal (PT-RS): one pilot in some resource blocks of a symbol.
+    """The phase-tracking reference signal (PT-RS) of 5G NR: sparse pilots against phase noise.
 
-    Port 0 sends it at the data's power, and repeats the first DMRS symbol's sequence. The other
-    layers leave its elements empty.
+    Give it to `nr_slot`. It puts one pilot into some resource blocks of the symbols between those
+    of the demodulation reference signal (DMRS). Port 0 sends it at the data's power, with the
+    values of the first DMRS symbol. The other layers leave its resource elements empty.
 
     Attributes:
-        every_block: it lies in every second resource block, or in every fourth.
-        every_symbol: 1, 2 or 4; each DMRS symbol restarts the count.
-        offset: from 0 to 3; it chooses the subcarrier in a block.
+        every_block: 2 or 4, for a pilot in every second or every fourth resource block.
+        every_symbol: 1, 2 or 4, the step between its symbols. Each DMRS symbol restarts the count.
+        offset: The standard's resource element offset, from 0 to 3, which chooses the subcarrier
+            within a resource block.
     """
 
     every_block: int = 2
@@ -183,7 +212,7 @@ class Ptrs:
                 raise ParameterError(name, getattr(self, name), remedy)
         check.integer("offset", self.offset, 0, 3)
 
-    def symbols(self, count: int, dmrs_symbols: Sequence[int]) -> list[int]:
+    def _symbols(self, count: int, dmrs_symbols: Sequence[int]) -> list[int]:
         """Its symbols among `count`, with both counted from the allocation's start."""
         marks = [max((0, *(s for s in dmrs_symbols if s <= symbol))) for symbol in range(count)]
         return [
@@ -192,7 +221,7 @@ class Ptrs:
             if symbol not in dmrs_symbols and (symbol - mark) % self.every_symbol == 0
         ]
 
-    def subcarriers(self, dmrs: Dmrs, blocks: int, rnti: int) -> list[int]:
+    def _subcarriers(self, dmrs: Dmrs, blocks: int, rnti: int) -> list[int]:
         """Its subcarriers among those of `blocks` resource blocks, for the user `rnti`."""
         step = int(self.every_block)
         within = ((0, 2, 6, 8), (0, 1, 6, 7))[dmrs.type - 1][int(self.offset)]

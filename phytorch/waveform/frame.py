@@ -11,7 +11,8 @@ from phytorch.errors import ParameterError
 from phytorch.waveform.base import Waveform
 from phytorch.waveform.pilots import PilotLayout, fdkd_pilots
 
-# Blocks, the step between those with pilots, clusters, their width, shift, and the scored blocks.
+# For each scheme: the number of blocks, the step between those with pilots, the number of
+# clusters, their width and their shift, and the scored blocks.
 _SCHEMES = {
     "comb": (8, 1, 8, 3, 4, (3, 4)),
     "block": (8, 3, 16, 4, 0, (4, 5)),
@@ -21,19 +22,27 @@ _SCHEMES = {
 
 
 class FrameLayout(Block):
-    """One layout for each block of a frame, for estimators that fit one BEM to all of them.
+    """The pilots of a frame of consecutive blocks, with one `PilotLayout` for each block.
 
-    Signals and taps of a frame are those of its blocks, guards removed, one after the other.
+    An estimator that is given it fits one basis expansion model (BEM) to the whole frame, so that
+    not every block needs pilots. The signals and taps of a frame are those of its blocks, without
+    guards, one after the other. `frame_pilots` builds the usual frames.
 
     Args:
-        waveform: of every block.
-        layouts: in the order of sending.
-        scored: the blocks whose data is detected; by default all that have any. A BEM is worst at
-            its ends, so a receiver would slide the frame along and keep its middle.
+        waveform: The waveform of every block.
+        layouts: The layout of each block, in the order of sending.
+        scored: The blocks whose data is detected. None means all that have data. A BEM is least
+            accurate at its ends, so a receiver would slide the frame along and keep its middle.
 
     Attributes:
-        length: samples from the start of the frame to its end, guards included.
-        times: where on that axis each kept sample lies.
+        length: The number of samples in the frame, guards included.
+        times: The time of each kept sample within the frame, `[blocks · span]`.
+
+    Examples:
+        >>> from phytorch.waveform import Ofdm
+        >>> frame = FrameLayout(Ofdm(4, cp=1), [PilotLayout(4, [0, 1, 2, 3]), PilotLayout(4)])
+        >>> frame.scored, frame.times.tolist()
+        ([1], [1, 2, 3, 4, 6, 7, 8, 9])
     """
 
     times: Tensor
@@ -60,7 +69,7 @@ class FrameLayout(Block):
 
     @property
     def layouts(self) -> list[PilotLayout]:
-        """Of each block."""
+        """The layout of each block."""
         return [layout for layout in self._layouts if isinstance(layout, PilotLayout)]
 
     def extra_repr(self) -> str:
@@ -78,26 +87,36 @@ def frame_pilots(
     power: float = 1.0,
     scored: Sequence[int] | None = None,
 ) -> FrameLayout:
-    """FDKD clusters over a frame. The defaults are those of Tang 2007, section 5.5, for 64 tones.
+    """A frame of OFDM blocks with the pilot clusters of `fdkd_pilots` in some or all of them.
 
-    ======  ============  =====  =====  =====  ======
-    scheme  pilot blocks  count  width  shift  scored
-    ======  ============  =====  =====  =====  ======
-    comb    all 8         8      3      4      3, 4
-    block   0, 3, 6       16     n/16   0      4, 5
-    mixed   0, 2, 4, 6    16     3      0      3, 4
-    single  the only one  8      3      0      0
-    ======  ============  =====  =====  =====  ======
+    The defaults are those of Tang 2007, section 5.5, for 64 subcarriers:
+
+    | `scheme` | Blocks with pilots | `count` | `width` | `shift` | `scored` |
+    |---|---|---|---|---|---|
+    | `comb` | all 8 | 8 | 3 | 4 | 3, 4 |
+    | `block` | 0, 3, 6 of 8 | 16 | n / 16 | 0 | 4, 5 |
+    | `mixed` | 0, 2, 4, 6 of 8 | 16 | 3 | 0 | 3, 4 |
+    | `single` | the only one | 8 | 3 | 0 | 0 |
 
     Args:
-        waveform: of every block.
-        scheme: see the table.
-        blocks: in the frame. If it is given, all blocks with data are scored by default.
-        count: clusters in a block with pilots.
-        width: tones in a cluster.
-        shift: tones by which every other block with pilots is moved.
-        power: mean energy per pilot tone.
-        scored: see `FrameLayout`.
+        waveform: The waveform of every block.
+        scheme: A row of the table, which gives the value of each argument that is None.
+        blocks: The number of blocks in the frame. If it is given, all blocks with data are scored
+            by default.
+        count: The number of clusters in a block with pilots.
+        width: The number of subcarriers in a cluster.
+        shift: The number of subcarriers by which the clusters move in every other block with
+            pilots.
+        power: The mean energy per pilot subcarrier, zeros included.
+        scored: The blocks whose data is detected.
+
+    Returns:
+        The layout of the frame.
+
+    Examples:
+        >>> from phytorch.waveform import Ofdm
+        >>> [block.n_data for block in frame_pilots(Ofdm(64, cp=4), "mixed").layouts]
+        [16, 64, 16, 64, 16, 64, 16, 64]
     """
     n = waveform.n
     size, every, *defaults, middle = _SCHEMES[check.choice("scheme", scheme, _SCHEMES)]

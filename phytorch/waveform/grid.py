@@ -1,4 +1,4 @@
-"""A grid of OFDM symbols and tones, with the pilots of one or more antenna ports."""
+"""A grid of OFDM symbols and subcarriers, with the pilots of one or more antenna ports."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,33 +17,52 @@ PAIRINGS = ("frequency", "time")
 
 
 class Comb(NamedTuple):
-    """The raw estimates of one port in one symbol: their place among all, and where they lie."""
+    """The pilots of one antenna port in one OFDM symbol.
+
+    Attributes:
+        symbol: The index of the symbol.
+        place: Their slice of the raw estimates that `ResourceGrid.observe` returns.
+        tones: Their indices among the grid's subcarriers.
+    """
 
     symbol: int
     place: slice
-    tones: Tensor  # indices into the grid's tones
+    tones: Tensor  # indices into the grid's subcarriers
 
 
 class ResourceGrid(Block):
-    """Places data among the pilots. With several ports, the first two carry it in Alamouti's code.
+    """A grid of OFDM symbols and subcarriers that places data among the pilots of antenna ports.
 
-    An *element* is one tone of one symbol; they are numbered symbol by symbol.
+    It serves `GridLink` and the estimators that interpolate between pilots. `lte_grid` and
+    `comb_grid` build the usual grids, and `grid_slot` turns one into a `Slot`. With several ports,
+    the first two carry the data in Alamouti's code. A resource *element* is one subcarrier of one
+    symbol; the elements are numbered symbol by symbol.
 
     Args:
-        n: the FFT size.
-        tones: those in use, by ascending frequency. They may be negative.
-        pilots: `[ports, symbols, tones]`, zero where a port sends none.
-        prefixes: samples in front of each symbol.
-        unused: `[symbols, tones]`, true where neither pilots nor data are sent.
-        pairing: `frequency` or `time`: where the two slots of a codeword lie.
-        shared_pilots: the ports' pilots are codewords on the same elements, and not apart.
-        data_energy: of a data symbol on each antenna.
-        scored: the symbols on which errors count; all by default.
+        n: The FFT size.
+        tones: The subcarriers in use, as ascending integers `[subcarriers]`. They may be negative.
+        pilots: The pilots' values `[ports, symbols, subcarriers]`, zero where a port sends none.
+        prefixes: The length of each symbol's cyclic prefix, in samples.
+        unused: A mask `[symbols, subcarriers]` that is true where no data may be sent. With None,
+            data fills every element without a pilot.
+        pairing: `frequency` or `time`, the axis along which the two elements of a codeword lie.
+        shared_pilots: Whether the ports' pilots are Alamouti codewords on the same elements.
+            Otherwise each port has elements of its own.
+        data_energy: The energy of a data symbol on each antenna.
+        scored: The symbols on which errors count. None means all.
 
     Attributes:
-        times: the middle sample of each symbol.
-        data_elements: `[n_data]`; in a code, each two in a row are a codeword's slots.
-        n_data_ports: 1, or 2 for the code.
+        times: The middle sample of each symbol, `[symbols]`.
+        data_elements: The elements `[n_data]` that carry data. With Alamouti's code, each
+            consecutive pair holds a codeword.
+        n_data_ports: The number of ports that send data, 1 or 2.
+
+    Examples:
+        >>> pilots = torch.tensor([[[5, 0, 5, 0], [0, 0, 0, 0]]])
+        >>> grid = ResourceGrid(8, torch.arange(-2, 2), pilots, prefixes=[2, 2])
+        >>> grid(torch.ones(grid.n_data) + 0j).real
+        tensor([[5., 1., 5., 1.],
+                [1., 1., 1., 1.]])
     """
 
     tones: Tensor
@@ -106,13 +125,18 @@ class ResourceGrid(Block):
 
     @property
     def n_data(self) -> int:
-        """Data symbols per grid."""
+        """The number of data symbols in the grid."""
         return len(self.data_elements)
 
     def forward(self, data: Tensor) -> Tensor:
-        """Data `[..., n_data]` to `[..., symbols, tones]`; with several ports, to each of them.
+        """Place data among the pilots.
 
-        The result is then `[..., ports, symbols, tones]`.
+        Args:
+            data: Symbols of unit energy, `[..., n_data]`.
+
+        Returns:
+            The grid `[..., symbols, subcarriers]` or, with several ports,
+                `[..., ports, symbols, subcarriers]`.
         """
         check.axis("data", data, self.n_data)
         values = (data * self.data_energy**0.5).to(data.real.dtype.to_complex())[..., None, :]
@@ -124,10 +148,17 @@ class ResourceGrid(Block):
         return grid if self.n_ports > 1 else grid[..., 0, :, :]
 
     def observe(self, received: Tensor, port: int = 0) -> Tensor:
-        """Raw estimates `[..., p]` of a port's channel, from `[..., symbols, tones]`.
+        """Raw least-squares estimates of one port's channel, at its pilots.
 
-        A pilot is divided out. Shared pilots go through the combiner of Şenol 2006, eq. 4.16, which
-        takes the channel to be the same in both slots.
+        Each received pilot is divided by the sent one. Shared pilots go through the combiner of
+        Şenol 2006, eq. 4.16, which assumes the same channel on both elements of a codeword.
+
+        Args:
+            received: The received grid, `[..., symbols, subcarriers]`.
+            port: The antenna port.
+
+        Returns:
+            The estimates `[..., pilots]`, symbol by symbol.
         """
         check.axis("received", received, self.n_tones)
         check.axis("received", received, self.n_symbols, -2)
@@ -137,29 +168,65 @@ class ResourceGrid(Block):
         return seen.sum(-1) if elements.shape[1] > 1 else seen[..., 0]
 
     def pilot_energies(self, port: int = 0) -> Tensor:
-        """`[p]`: a raw estimate's noise variance is `noise_var` over this."""
+        """The pilot energy behind each raw estimate of `observe`.
+
+        Args:
+            port: The antenna port.
+
+        Returns:
+            The energies `[pilots]`. A raw estimate's noise variance is `noise_var` over its energy.
+        """
         return self._combiner(port)[2]
 
     def combs(self, port: int = 0) -> list[Comb]:
-        """One for each symbol in which this port has pilots."""
+        """Where a port's pilots lie, symbol by symbol.
+
+        Args:
+            port: The antenna port.
+
+        Returns:
+            A named tuple for each symbol with pilots of this port. It holds the `symbol`, the slice
+                `place` of the raw estimates, and the indices `tones` among the grid's subcarriers.
+        """
         tones = self._combiner(port)[0][:, 0] % self.n_tones
         return [Comb(t, slice(a, b), tones[a:b]) for t, a, b in self._combs[port]]
 
     @precomputed
     def response_matrix(self, n_taps: int) -> Tensor:
-        """`[n_taps, tones]`, from taps to the frequency response."""
+        """The matrix that turns taps into their frequency response on the grid's subcarriers.
+
+        Args:
+            n_taps: The length of the channel.
+
+        Returns:
+            The matrix `[n_taps, subcarriers]`, by which taps `[..., n_taps]` are multiplied.
+        """
         turns = torch.arange(n_taps, device=self.device)[:, None] * self.tones % self.n
         return torch.exp(-2j * torch.pi / self.n * turns.double())
 
     def to_samples(self, grid: Tensor) -> Tensor:
-        """Modulate `[..., symbols, tones]`, and put each symbol's prefix in front of it."""
+        """Modulate a grid, and put each symbol's cyclic prefix in front of it.
+
+        Args:
+            grid: The values to send, `[..., symbols, subcarriers]`.
+
+        Returns:
+            The samples of all symbols in a row, `[..., samples]`.
+        """
         check.axis("grid", grid, self.n_tones)
         check.axis("grid", grid, self.n_symbols, -2)
         spectra = grid.new_zeros(*grid.shape[:-1], self.n).index_copy(-1, self.tones % self.n, grid)
         return take(torch.fft.ifft(spectra, norm="ortho").flatten(-2), self.get_buffer("_samples"))
 
     def from_samples(self, samples: Tensor) -> Tensor:
-        """The inverse of `to_samples`."""
+        """Drop the cyclic prefixes and demodulate; the inverse of `to_samples`.
+
+        Args:
+            samples: The received samples, `[..., samples]`.
+
+        Returns:
+            The received grid, `[..., symbols, subcarriers]`.
+        """
         check.axis("samples", samples, len(self.get_buffer("_samples")))
         index = self.times[:, None] - self.n // 2 + torch.arange(self.n, device=self.device)
         blocks = take(samples, index.flatten()).unflatten(-1, index.shape)
@@ -171,6 +238,7 @@ class ResourceGrid(Block):
 
     @precomputed
     def _combiner(self, port: int) -> tuple[Tensor, Tensor, Tensor]:
+        """For each raw estimate: its one or two elements, their weights, and their pilot energy."""
         port = check.integer("port", port, 0, self.n_ports - 1)
         elements = self.get_buffer(f"_elements_{port}")
         values = self.pilots[port].flatten()[elements].to(torch.complex128)

@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 
 import torch
-from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.errors import ParameterError
-from phytorch.modem.sequences import gold_sequence
+from phytorch.modem.sequences import gold_sequence as gold_sequence  # a released import path
+from phytorch.waveform._gold import gold_qpsk
 from phytorch.waveform.grid import ResourceGrid
 
-# Resource blocks of 12 tones for each FFT size: 1.4, 3, 5, 10, 15 and 20 MHz.
+# Resource blocks of 12 subcarriers for each FFT size: 1.4, 3, 5, 10, 15 and 20 MHz.
 RESOURCE_BLOCKS = {128: 6, 256: 15, 512: 25, 1024: 50, 1536: 75, 2048: 100}
 _MOST_BLOCKS = 110
-# The prefixes of a slot at n = 2048.
+# The cyclic prefixes of a slot at n = 2048.
 _PREFIXES = {"normal": (160, *[144] * 6), "extended": (512,) * 6}
-# Of the UE-specific signal: the spacing of its tones, and each symbol with its shift.
+# The UE-specific signal: the spacing of its subcarriers, and each of its symbols with its offset.
 _UE_PATTERNS = {
     "normal": (4, ((3, 0), (6, 2), (9, 0), (12, 2))),
     "extended": (3, ((4, 0), (7, 2), (10, 0))),
@@ -32,22 +32,29 @@ def lte_grid(
     boost_db: float = 0.0,
     scored: Sequence[int] | None = None,
 ) -> ResourceGrid:
-    """A downlink grid with cell-specific reference signals, and data on all other elements.
+    """An LTE downlink grid with cell-specific reference signals, and data on all other elements.
 
-    There are no control or synchronisation channels. The data has unit energy over all ports.
+    It follows 3GPP TS 36.211, but has no control or synchronisation channels. The subcarrier on the
+    carrier stays empty. A data symbol has unit energy over all ports.
 
     Args:
-        n: the FFT size, which sets the bandwidth: 128, 256, 512, 1024, 1536 or 2048.
-        prefix: `normal`, with 14 symbols in a subframe, or `extended`, with 12.
-        ports: 1, 2 or 4.
-        cell_id: from 0 to 503. It seeds the sequence and shifts its tones.
-        subframe: where the grid starts in the radio frame, from 0 to 9.
-        symbols: how many; one subframe by default.
-        boost_db: of the reference signals.
-        scored: see `ResourceGrid`.
+        n: The FFT size. 128, 256, 512, 1024, 1536 and 2048 give bandwidths of 1.4, 3, 5, 10, 15 and
+            20 MHz.
+        prefix: The cyclic prefix: `normal`, with 14 symbols in a subframe, or `extended`, with 12.
+        ports: The number of antenna ports: 1, 2 or 4.
+        cell_id: The cell's identity, from 0 to 503. It seeds the pilots and shifts their
+            subcarriers.
+        subframe: Where the grid starts in the radio frame, from 0 to 9.
+        symbols: The number of OFDM symbols. None means one subframe.
+        boost_db: The pilots' power, in dB above 1.
+        scored: The symbols on which errors count. None means all.
 
-    >>> lte_grid(1024, ports=4)
-    ResourceGrid(n=1024, tones=600, symbols=14, pilots=[400, 400, 200, 200])
+    Returns:
+        The grid, with the pilots of every port.
+
+    Examples:
+        >>> lte_grid(1024, ports=4)
+        ResourceGrid(n=1024, tones=600, symbols=14, pilots=[400, 400, 200, 200])
     """
     if isinstance(n, list) or n not in RESOURCE_BLOCKS:
         sizes = ", ".join(map(str, RESOURCE_BLOCKS))
@@ -70,7 +77,7 @@ def lte_grid(
             1024 * (7 * (slot + 1) + place + 1) * (2 * cell + 1) + 2 * cell + (prefix == "normal")
         )
         for port in shifts.keys() & range(len(pilots)):
-            values = _qpsk(seed, _MOST_BLOCKS + blocks)[_MOST_BLOCKS - blocks :]
+            values = gold_qpsk(seed, _MOST_BLOCKS + blocks)[_MOST_BLOCKS - blocks :]
             pilots[port, symbol, (shifts[port] + cell) % 6 :: 6] = values
     pilots *= 10 ** (check.number("boost_db", boost_db, -40, 40) / 20)
     tones = torch.cat([torch.arange(-6 * blocks, 0), torch.arange(1, 6 * blocks + 1)])
@@ -88,26 +95,37 @@ def lte_ue_grid(
     cell_id: int = 0,
     subframe: int = 0,
 ) -> ResourceGrid:
-    """One subframe of one user's resource blocks, with its UE-specific reference signal (port 5).
+    """One user's part of an LTE subframe, with the reference signal of its beam (antenna port 5).
 
-    The user sees one port, the beam that carries both this signal and its data. The elements of the
-    cell's `ports` stay empty. The other arguments are those of `lte_grid`.
+    The user equipment (UE) sees one port: the beam that carries both its UE-specific reference
+    signal and its data. The elements of the cell-specific reference signals stay empty.
+
+    Args:
+        n: The FFT size, as for `lte_grid`.
+        first_block: The user's first resource block, counted from the lower band edge.
+        blocks: The number of the user's resource blocks, each of 12 subcarriers.
+        rnti: The user's radio network temporary identifier, which seeds its pilots.
+        prefix: The cyclic prefix, `normal` or `extended`.
+        ports: The number of the cell's own antenna ports: 1, 2 or 4.
+        cell_id: The cell's identity, from 0 to 503.
+        subframe: The subframe's number in the radio frame, from 0 to 9.
+
+    Returns:
+        A grid with one port, on the user's subcarriers.
+
+    Examples:
+        >>> lte_ue_grid(128, blocks=2)
+        ResourceGrid(n=128, tones=24, symbols=14, pilots=[24])
     """
     cell = lte_grid(n, prefix, ports, cell_id, subframe)
     first = check.integer("first_block", first_block, 0, cell.n_tones // 12 - 1)
     blocks = check.integer("blocks", blocks, 1, cell.n_tones // 12 - first)
     own, (spacing, rows) = slice(12 * first, 12 * (first + blocks)), _UE_PATTERNS[prefix]
     seed = (subframe + 1) * (2 * cell_id + 1) * 2**16 + check.integer("rnti", rnti, 0, 2**16 - 1)
-    values = _qpsk(seed, len(rows) * 12 * blocks // spacing).view(len(rows), -1)
+    values = gold_qpsk(seed, len(rows) * 12 * blocks // spacing).view(len(rows), -1)
     pilots = values.new_zeros(1, cell.n_symbols, 12 * blocks)
     for (symbol, shift), row in zip(rows, values, strict=True):
         pilots[0, symbol, (shift + int(cell_id) % 3) % spacing :: spacing] = row
     return ResourceGrid(
         n, cell.tones[own], pilots, cell.prefixes, (cell.pilots != 0).any(0)[:, own]
     )
-
-
-def _qpsk(seed: int, length: int) -> Tensor:
-    """Ancora 2010, eq. 2.1."""
-    signs = 1 - 2 * gold_sequence(seed, 2 * length).double()
-    return torch.view_as_complex(signs.view(-1, 2)) / 2**0.5

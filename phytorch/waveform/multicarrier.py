@@ -17,12 +17,19 @@ from phytorch.waveform.tone_pilots import TonePilots
 
 
 class BlockGroup(NamedTuple):
-    """Blocks of one shape: `lead` known samples and then data, on `size` tones."""
+    """The blocks of a frame that have the same layout: those without pilots, or those with them.
+
+    Attributes:
+        blocks: The number of blocks.
+        size: The number of subcarriers that carry data in each.
+        lead: The number of known samples in front of the data, with time-multiplexed pilots.
+        start: Where the group's subcarriers begin among all that carry data in the frame.
+    """
 
     blocks: int
     size: int
     lead: int
-    start: int  # of its tones among the frame's data tones
+    start: int  # where its subcarriers begin among all that carry data in the frame
 
     @property
     def n_data(self) -> int:
@@ -31,31 +38,40 @@ class BlockGroup(NamedTuple):
 
 
 class Multicarrier(Block):
-    """One user's frame: data `[..., n_data]` to tones `[..., blocks, n_tones]`.
+    """One user's uplink frame of DFT-spread or plain OFDM blocks, with its pilots.
 
-    The data fill the blocks without pilots first.
+    This is the generalized multicarrier signal of Lam 2007, sections 2.3 and 4.2, which `Uplink`
+    sends. With precoding, each block's data symbols pass through a DFT before they go onto the
+    user's subcarriers. That makes a single carrier with a low peak power, as in single-carrier
+    frequency division multiple access (SC-FDMA). The data fills the blocks without pilots first.
 
     Args:
-        allocation: the band and its users; a number means one user on that many tones.
-        blocks: in a frame.
-        cp: samples of prefix at the rate of the band. It need not be whole.
-        precoding: a DFT in front of the tones, which makes a single carrier; else OFDM.
-        pilots: by default there are none.
-        user: whose frame this is.
-        frames: how many follow each other on one channel, for estimators that span them.
-        frame_period: blocks from the start of one frame to the next; by default `blocks`.
-        oversampling: of the time signal.
-        rolloff: the length of the raised-cosine ramps, as a share of a block without its prefix.
+        allocation: The band and its users. A number means one user on that many subcarriers.
+        blocks: The number of blocks in a frame.
+        cp: The length of the cyclic prefix, in samples at the rate of the band. It need not be
+            whole.
+        precoding: Spread the data by a DFT. Without that, the blocks are plain OFDM.
+        pilots: How pilots share the blocks with the data. None means no pilots.
+        user: The index of this user in the allocation.
+        frames: How many frames follow each other on one channel, for estimators that span them.
+        frame_period: The number of blocks from the start of one frame to the next. None means
+            `blocks`.
+        oversampling: The sample rate of `to_time` and `to_stream`, over the width of the band.
+        rolloff: The length of the raised-cosine ramps of `to_stream`, as a share of a block without
+            its prefix.
 
     Attributes:
-        tones: the user's, out of `0 … n − 1`.
-        times: `[frames, blocks]`, the start of each block in samples.
-        pilot_blocks: see `TonePilots`.
-        pilot_frequencies: in tones, of the raw estimates that `observe` gives.
+        tones: The user's subcarriers `[n_tones]` out of `0 … n − 1`, from the lower band edge.
+        n_data: The number of data symbols in a frame.
+        groups: The blocks without pilots and those with them, as far as they carry data.
+        times: The start of each block in samples, `[frames, blocks]`.
+        pilot_blocks: The indices of the blocks that have pilots.
+        pilot_frequencies: Where the raw estimates of `observe` lie, in subcarriers, `[pilots]`.
 
-    >>> frame = Multicarrier(16, blocks=2, pilots=TonePilots("fet", spacing=4, blocks=[0]))
-    >>> frame.n_data, frame(torch.ones(28)).shape
-    (28, torch.Size([2, 16]))
+    Examples:
+        >>> frame = Multicarrier(16, blocks=2, pilots=TonePilots("fet", spacing=4, blocks=[0]))
+        >>> frame.n_data, frame(torch.ones(28)).shape
+        (28, torch.Size([2, 16]))
     """
 
     tones: Tensor
@@ -109,27 +125,55 @@ class Multicarrier(Block):
         self._lay_out_data()
 
     def replace(self, **changes: Any) -> "Multicarrier":
-        """A frame with other values for some of the constructor's arguments."""
+        """Build a frame that differs in some of the constructor's arguments.
+
+        Args:
+            **changes: The new values, by the arguments' names.
+
+        Returns:
+            The new frame, on the CPU.
+        """
         names = (
             "allocation blocks cp precoding pilots user frames frame_period oversampling rolloff"
         )
         return Multicarrier(**{name: getattr(self, name) for name in names.split()} | changes)
 
     def forward(self, data: Tensor) -> Tensor:
-        """The tones, with their pilots."""
+        """Map a frame's data to its subcarriers, and add the pilots.
+
+        Args:
+            data: The data symbols, `[..., n_data]`.
+
+        Returns:
+            The values on the user's subcarriers, `[..., blocks, n_tones]`.
+        """
         tones = self.data_tones(data)
         if self.pilots.scheme == "fdspt":
             tones = tones * self.data_gain().to(tones.real.dtype)
         return tones + self.known().to(tones.dtype) if len(self.pilot_blocks) else tones
 
     def data_tones(self, data: Tensor) -> Tensor:
-        """The data's own part of them, before `alpha`."""
+        """The data's own part of the subcarriers, without the pilots and without `data_gain`.
+
+        Args:
+            data: The data symbols, `[..., n_data]`.
+
+        Returns:
+            The values on the user's subcarriers, `[..., blocks, n_tones]`.
+        """
         check.axis("data", data, self.n_data)
         parts = self.split(data.to(torch.promote_types(data.dtype, torch.complex64)))
         return self._placed([self.spread(g, x) for g, x in zip(self.groups, parts, strict=True)])
 
     def tone_variances(self, variances: Tensor) -> Tensor:
-        """Each tone's variance, for independent data symbols with `variances [..., n_data]`."""
+        """The variance on each subcarrier, from those of independent data symbols.
+
+        Args:
+            variances: The data symbols' variances, `[..., n_data]`.
+
+        Returns:
+            The variances `[..., blocks, n_tones]`, with `data_gain` applied.
+        """
         parts = self.split(variances)
         if self.precoding:
             parts = [
@@ -140,7 +184,7 @@ class Multicarrier(Block):
 
     @precomputed
     def known(self) -> Tensor:
-        """`[blocks, n_tones]`: what the pilots add to the tones."""
+        """What the pilots add to the subcarriers, `[blocks, n_tones]`."""
         values = self.beta * self.values
         if self.pilots.scheme == "tdm":
             index = torch.arange(-self._guard, len(values), device=self.device) % len(values)
@@ -152,31 +196,69 @@ class Multicarrier(Block):
 
     @precomputed
     def data_gain(self) -> Tensor:
-        """`[blocks, n_tones]`: `alpha` where a pilot is superimposed, and else 1."""
+        """The data's amplitude `[blocks, n_tones]`: `alpha` under a superimposed pilot, else 1."""
         marks = self.alpha.new_zeros(self.n_tones).index_fill(0, self._pilot_tones, 1)
         return 1 + self._in_pilot_blocks(marks) * (self.alpha - 1) * (self.pilots.scheme == "fdspt")
 
     def split(self, data: Tensor) -> list[Tensor]:
-        """`[..., n_data]` as the `[..., blocks, symbols]` of each of the `groups`."""
+        """Divide a frame's data among its `groups` of blocks.
+
+        Args:
+            data: A value for each data symbol, `[..., n_data]`.
+
+        Returns:
+            For each group, the values `[..., its blocks, data symbols in a block]`.
+        """
         parts = data.split([group.n_data for group in self.groups], -1)
         return [x.unflatten(-1, (g.blocks, -1)) for g, x in zip(self.groups, parts, strict=True)]
 
     def pick(self, group: BlockGroup, tones: Tensor) -> Tensor:
-        """Out of a frame's tones, the `[..., blocks, size]` that carry a group's data."""
+        """Take the subcarriers that carry one group's data out of a frame.
+
+        Args:
+            group: One of `groups`.
+            tones: The whole frame, `[..., blocks, n_tones]`.
+
+        Returns:
+            The group's subcarriers, `[..., group.blocks, group.size]`.
+        """
         elements = self._elements[group.start : group.start + group.blocks * group.size]
         return take(tones.flatten(-2), elements).unflatten(-1, (group.blocks, group.size))
 
     def spread(self, group: BlockGroup, symbols: Tensor) -> Tensor:
-        """A group's symbols to its tones."""
+        """Precode the data symbols of one group, if the frame has precoding.
+
+        Args:
+            group: One of `groups`.
+            symbols: Its data, `[..., group.blocks, group.size − group.lead]`.
+
+        Returns:
+            Its subcarriers, `[..., group.blocks, group.size]`.
+        """
         symbols = pad(symbols, (group.lead, 0)) if group.lead else symbols
         return torch.fft.fft(symbols, norm="ortho") if self.precoding else symbols
 
     def despread(self, group: BlockGroup, tones: Tensor) -> Tensor:
-        """The adjoint of `spread`."""
+        """Undo the precoding of one group; the adjoint of `spread`.
+
+        Args:
+            group: One of `groups`.
+            tones: Its subcarriers, `[..., group.blocks, group.size]`.
+
+        Returns:
+            Its data symbols, `[..., group.blocks, group.size − group.lead]`.
+        """
         return torch.fft.ifft(tones, norm="ortho")[..., group.lead :] if self.precoding else tones
 
     def observe(self, received: Tensor) -> Tensor:
-        """Raw estimates `[..., pilot blocks, pilots]` of the response: the pilots divided out."""
+        """Raw estimates of the frequency response: the received pilots over the sent ones.
+
+        Args:
+            received: The received subcarriers, `[..., blocks, n_tones]`.
+
+        Returns:
+            The estimates at the `pilot_frequencies`, `[..., pilot blocks, pilots]`.
+        """
         check.axis("received", received, self.n_tones)
         check.axis("received", received, self.blocks, -2)
         rows = received[..., self.pilot_blocks, :]
@@ -188,24 +270,46 @@ class Multicarrier(Block):
         return seen * (1 / (self.beta * self.values)).to(seen.dtype)
 
     def raw_noise(self, noise_var: float | Tensor) -> Tensor:
-        """`[pilots]`: the raw estimates' variance, with the data under superimposed pilots."""
+        """The error variance of the raw estimates. Data under superimposed pilots counts as noise.
+
+        Args:
+            noise_var: The noise variance, as a number or a tensor that broadcasts against
+                `[pilots]`.
+
+        Returns:
+            The variances, `[..., pilots]`.
+        """
         data = self.alpha.square() * (self.pilots.scheme == "fdspt")
         return (noise_var + data) / (self.beta * self.values).abs().square()
 
     def energy(self) -> float:
-        """The mean energy of a frame, with its prefixes."""
+        """The mean energy of a frame, with its pilots and cyclic prefixes."""
         data = self.tone_variances(torch.ones(self.n_data, device=self.device)).detach().sum()
         return float(data + self.known().detach().abs().square().sum()) * (1 + self.cp / self.n)
 
     def to_time(self, tones: Tensor) -> Tensor:
-        """`[..., n_tones]` to `[..., n · oversampling]` samples, centred and of unit power."""
+        """Modulate blocks, with the band centred on the carrier and without a cyclic prefix.
+
+        Args:
+            tones: The values on the user's subcarriers, `[..., n_tones]`.
+
+        Returns:
+            The samples `[..., n · oversampling]`, of unit power for values of unit energy.
+        """
         size = self.n * self.oversampling
         band = tones.new_zeros(*tones.shape[:-1], size)
         band = band.index_copy(-1, (self.tones - self.n // 2) % size, tones * self.n_tones**-0.5)
         return torch.fft.ifft(band, norm="forward")
 
     def to_stream(self, tones: Tensor) -> Tensor:
-        """`[..., blocks, n_tones]` to one signal, with prefixes and the transmit window."""
+        """Modulate a frame into one signal, with cyclic prefixes and raised-cosine ramps.
+
+        Args:
+            tones: The values on the user's subcarriers, `[..., blocks, n_tones]`.
+
+        Returns:
+            The oversampled signal, `[..., samples]`.
+        """
         size, cp = self.n * self.oversampling, round(self.cp * self.oversampling)
         shaper = SingleCarrier(size, cp, min(cp, round(self.rolloff * size))).to(tones.device)
         return shaper.serialize(shaper(self.to_time(tones)))
@@ -221,7 +325,7 @@ class Multicarrier(Block):
         if pilots.scheme == "tdm":
             steps = self.tones.diff().unique()
             if not self.precoding or len(steps) != 1:
-                remedy = "this needs precoding, and evenly spaced tones"
+                remedy = "this needs precoding, and evenly spaced subcarriers"
                 raise ParameterError("pilots.scheme", "tdm", remedy)
             stretch = self.n_tones * int(steps[0])
             guard = math.ceil(self.cp * stretch / self.n) if pilots.guard is None else pilots.guard

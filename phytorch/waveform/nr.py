@@ -32,32 +32,44 @@ def nr_slot(
     rnti: int = 1,
     extended_prefix: bool = False,
 ) -> Slot:
-    """One user's allocation in an NR slot, centred on the carrier, with its pilots.
+    """One user's allocation in a 5G New Radio (NR) uplink slot, with its pilots.
 
-    Each layer has an antenna of its own, and a data element has unit energy over all of them.
+    The slot is that of the physical uplink shared channel (PUSCH) in 3GPP TS 38.211, centred on the
+    carrier. Each layer has an antenna of its own, and a resource element with data has unit energy
+    over all antennas. The sample rate is `n · subcarrier_spacing_hz`.
 
     Args:
-        resource_blocks: of 12 subcarriers each, from 1 to 275.
+        resource_blocks: The bandwidth in resource blocks of 12 subcarriers, from 1 to 275.
         subcarrier_spacing_hz: 15e3 times a power of two, up to 960e3.
-        layers: streams of data. One user has up to 4, and several users as many as there are ports.
-        dmrs: the pilots; by default type 1 on the symbols 2, 5, 8 and 11.
-        ptrs: further pilots, against phase noise.
-        precoding: `none`; `transform`, which is DFT-spread OFDM with its own pilots of low
-            peak power; or `alamouti`, which is not in the standard and uses two pilot ports.
-        n: the FFT size, a multiple of 128. By default it is the smallest power of two, from 128 on,
-            of which the subcarriers fill at most 85%.
-        carrier_hz: if given, each symbol gets the standard's phase compensation (section 5.4).
-        slot_number: within the radio frame of 10 ms. It sets the pilots and the longer prefixes.
-        start_symbol: the allocation's first. The returned slot holds the allocation's symbols only.
-        symbols: how many it has; by default all up to the slot's end.
-        first_block: the common resource block where it begins, from which the pilots count.
-        cell_id: from 0 to 1007; it seeds the pilots.
-        rnti: the user's identity, which places the PT-RS.
-        extended_prefix: 12 symbols with a prefix of n/4, at 60 kHz only.
+        layers: The number of data streams. One user has up to 4, and several users together as many
+            as there are pilot ports.
+        dmrs: The demodulation reference signal (DMRS). None means type 1 on the symbols 2, 5, 8 and
+            11.
+        ptrs: The phase-tracking reference signal (PT-RS), against phase noise. None sends none.
+        precoding: `none`; `transform`, which is DFT-spread OFDM with its own pilots of low peak
+            power; or `alamouti`, which is not in the standard and sends one layer from two ports.
+        n: The FFT size, a multiple of 128. None takes the smallest power of two, from 128 on, of
+            which the subcarriers fill at most 85%.
+        carrier_hz: If given, each symbol gets the standard's phase compensation for this carrier
+            frequency (section 5.4).
+        slot_number: The slot's number within the radio frame of 10 ms. It seeds the pilots, and
+            decides which symbols have the longer cyclic prefix.
+        start_symbol: The allocation's first OFDM symbol. The returned slot holds only the
+            allocation's symbols.
+        symbols: The number of symbols in the allocation. None means all up to the slot's end.
+        first_block: The common resource block at which the allocation begins. It selects the
+            stretch of the pilot sequence.
+        cell_id: The cell's identity, from 0 to 1007, which seeds the pilots.
+        rnti: The user's radio network temporary identifier, which places the PT-RS.
+        extended_prefix: Use 12 symbols with a cyclic prefix of `n / 4`; only at 60 kHz.
 
-    >>> slot = nr_slot(51, 30e3)
-    >>> slot.n, slot.n_samples, slot.prefixes[:3], slot.n_data
-    (1024, 15360, [88, 72, 72], 6120)
+    Returns:
+        The slot, which maps data `[..., layers, n_data]` to samples `[..., tx, n_samples]`.
+
+    Examples:
+        >>> slot = nr_slot(51, 30e3)
+        >>> slot.n, slot.n_samples, slot.prefixes[:3], slot.n_data
+        (1024, 15360, [88, 72, 72], 6120)
     """
     blocks = check.integer("resource_blocks", resource_blocks, 1, _MOST_BLOCKS)
     first_block = check.integer("first_block", first_block, 0, 2199 + _MOST_BLOCKS)
@@ -74,21 +86,23 @@ def nr_slot(
     in_frame = number * per_slot + start
     if check.choice("precoding", precoding, ("none", "transform", "alamouti")) == "transform":
         _check_transform(blocks, layers, ptrs)
-        sequences = [dmrs.low_papr_values(cell_id, blocks)] * len(rows)
+        sequences = [dmrs._low_papr_sequence(cell_id, blocks)] * len(rows)
     else:
-        sequences = [dmrs.gold_values(in_frame + row, cell_id, first_block, blocks) for row in rows]
+        sequences = [
+            dmrs._gold_sequence(in_frame + row, cell_id, first_block, blocks) for row in rows
+        ]
     if precoding == "alamouti" and layers != 1:
-        raise ParameterError("layers", layers, "Alamouti's code carries one")
+        raise ParameterError("layers", layers, "Alamouti's code carries one layer")
     n_tx = 2 if precoding == "alamouti" else layers
     pilots = torch.zeros(n_tx, count, 12 * blocks, dtype=torch.complex128)
-    pilots[:, rows] = dmrs.values(torch.stack(sequences), n_tx)
+    pilots[:, rows] = dmrs._pilots(torch.stack(sequences), n_tx)
     amplitudes = torch.ones(count, 12 * blocks, dtype=torch.float64)
-    amplitudes[rows] = (~dmrs.keeps_free(12 * blocks)).double()
+    amplitudes[rows] = (~dmrs._without_data(12 * blocks)).double()
     if ptrs is not None:
         if dmrs.checked_ports(n_tx)[0] != 0:
             raise ParameterError("dmrs.ports", dmrs.ports, "PT-RS goes with port 0; list it first")
-        columns = ptrs.subcarriers(dmrs, blocks, check.integer("rnti", rnti))
-        for row in ptrs.symbols(count, rows):
+        columns = ptrs._subcarriers(dmrs, blocks, check.integer("rnti", rnti))
+        for row in ptrs._symbols(count, rows):
             pilots[0, row, columns], amplitudes[row, columns] = pilots[0, rows[0], columns].sgn(), 0
     if not amplitudes.any():
         raise ParameterError("symbols", count, "the pilots leave no room for data; give more")

@@ -7,15 +7,24 @@ from phytorch.waveform.base import Waveform
 
 
 class Ofdm(Waveform):
-    """CP-OFDM: `A` is the unitary inverse DFT (Tang 2007, section 2.3.1).
+    r"""Orthogonal frequency division multiplexing (OFDM) with a cyclic prefix.
 
-    Tones are in FFT order: tone 0 is DC and the band edge lies at `n/2`. Null tones and pilots
-    are placed by a `PilotLayout`.
+    $$x[t] = \frac{1}{\sqrt{n}} \sum_k s[k]\, e^{j 2 \pi k t / n}$$
 
-    >>> ofdm = Ofdm(n=8, cp=2)
-    >>> symbols = torch.arange(8.0) + 0j
-    >>> ofdm(symbols).shape, torch.allclose(ofdm.demodulate(ofdm(symbols)), symbols, atol=1e-6)
-    (torch.Size([10]), True)
+    $s[k]$ is the symbol on subcarrier $k$, and $x[t]$ are the samples (Tang 2007, section 2.3.1).
+    Subcarriers are in FFT order: subcarrier 0 lies on the carrier, and the band edge at `n / 2`. A
+    `PilotLayout` places pilots and null subcarriers.
+
+    Args:
+        n: The number of subcarriers, which is the FFT size.
+        cp: The length of the cyclic prefix, in samples. `n_taps − 1` covers a channel.
+        rolloff: The length of the raised-cosine ramps, in samples; see `Waveform`.
+
+    Examples:
+        >>> ofdm = Ofdm(n=8, cp=2)
+        >>> symbols = torch.arange(8.0) + 0j
+        >>> ofdm(symbols).shape, torch.allclose(ofdm.demodulate(ofdm(symbols)), symbols, atol=1e-6)
+        (torch.Size([10]), True)
     """
 
     domain = "frequency"

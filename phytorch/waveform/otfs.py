@@ -9,20 +9,29 @@ from phytorch.waveform.base import Waveform
 
 
 class Otfs(Waveform):
-    """OTFS with a rectangular pulse.
+    r"""Orthogonal time frequency space (OTFS) modulation, with a rectangular pulse.
 
-    Symbol `l · N + k` lies at the delay `l` and the Doppler `k` of an M×N grid, and
-    `x[m · M + l] = Σ_k s[l · N + k] exp(2πi k m / N) / √N`.
+    $$x[m M + l] = \frac{1}{\sqrt{N}} \sum_k s[l N + k]\, e^{j 2 \pi k m / N}$$
+
+    The symbols $s$ lie on a grid of $M$ delay bins $l$ by $N$ Doppler bins $k$. The samples $x$
+    form $N$ OTFS symbols $m$, of $M$ samples each. Every data symbol is spread over the whole block
+    in time and frequency, and so sees all of the channel's diversity.
 
     Args:
-        n: `M · N`.
-        doppler_bins: `N`; by default the largest divisor of `n` up to `√n`.
-        cp: samples in each prefix.
-        prefix: one per `frame`, or one per `symbol` of `M` samples.
-        rolloff: see `Waveform`; only with one prefix.
+        n: The number of data symbols, and of samples, in a block: $M N$.
+        doppler_bins: $N$, which must divide `n`. None takes the largest divisor up to $\sqrt{n}$.
+        cp: The length of each cyclic prefix, in samples.
+        prefix: `frame` for one cyclic prefix in front of the block, or `symbol` for one in front of
+            every $M$ samples.
+        rolloff: The length of the raised-cosine ramps, in samples; see `Waveform`. It needs
+            `prefix="frame"`.
 
-    >>> Otfs(4, doppler_bins=2).to_time(torch.tensor([0, 0, 0, 2**0.5])).real.round()
-    tensor([ 0.,  1.,  0., -1.])
+    Attributes:
+        delay_bins: $M$.
+
+    Examples:
+        >>> Otfs(4, doppler_bins=2).to_time(torch.tensor([0, 0, 0, 2**0.5])).real.round()
+        tensor([ 0.,  1.,  0., -1.])
     """
 
     domain = "delay_doppler"

@@ -9,26 +9,59 @@ from torch.nn.functional import pad
 from phytorch import _checks as check
 from phytorch.errors import ParameterError
 from phytorch.waveform.base import Waveform
+from phytorch.waveform.otfs import Otfs
 from phytorch.waveform.sequences import chu
 
 
-class Padded(Waveform):
-    """ZP-OFDM and known-prefix OFDM, or the same guards on any waveform (Tang 2007, section 2.3.2).
+class _TrailingGuard(Waveform):
+    """A waveform whose guard follows the samples of `inner`, and is kept by the receiver.
 
-    Each block ends as the one before did, so the channel is cyclic over all `n + length` samples
-    and none is discarded. By default receivers work at that size, with the longer FFT. Overlap-add
-    folds the last samples onto the first instead: receivers then see `n` tones as with a cyclic
-    prefix, but twice the noise on the folded samples, and on a changing channel taps that jump.
+    A subclass sets `inner` and `_core`, and gives `cyclic_block`.
+    """
+
+    inner: Waveform
+    _core: Waveform
+
+    @property
+    def core(self) -> Waveform:
+        return self._core
+
+    def to_time(self, symbols: Tensor) -> Tensor:
+        return self.inner.to_time(symbols)
+
+    def from_time(self, samples: Tensor) -> Tensor:
+        return self.inner.from_time(samples)
+
+    def forward(self, symbols: Tensor) -> Tensor:
+        """Modulate `[..., n]` symbols to `[..., period]` samples, the guard included."""
+        check.axis("symbols", symbols, self.n)
+        return self.cyclic_block(symbols)
+
+    def remove_guard(self, samples: Tensor, dim: int = -1) -> Tensor:
+        """Return all `period` samples, since the receiver uses those of the guard too."""
+        check.axis("samples", samples, self.period, dim)
+        return samples
+
+
+class Padded(_TrailingGuard):
+    """A waveform with zero padding or a known sequence after each block, in place of a prefix.
+
+    On `Ofdm` this gives zero-padded and known-prefix OFDM (Tang 2007, section 2.3.2). Each block
+    ends as the one before did, so the channel is cyclic over all `n + length` samples, and none is
+    discarded. By default, receivers work at that size, with a longer FFT.
 
     Args:
-        waveform: the map from symbols to samples, without a prefix of its own.
-        length: samples of guard; it is kept as `cp`.
-        known: fill the guard with a Chu sequence of unit power, not with zeros.
-        overlap_add: see above.
+        waveform: The map from symbols to samples, without a cyclic prefix of its own.
+        length: The length of the guard in samples, which is kept as `cp`.
+        known: Fill the guard with a Chu sequence of unit power, not with zeros.
+        overlap_add: Have receivers add the guard's samples onto the first ones of the block. They
+            then see `n` subcarriers, as with a cyclic prefix. The price is twice the noise on those
+            samples and, on a changing channel, taps that jump.
 
-    >>> from phytorch.waveform import Ofdm
-    >>> Padded(Ofdm(4), length=2)(torch.tensor([2.0, 0, 0, 0])).real
-    tensor([1., 1., 1., 1., 0., 0.])
+    Examples:
+        >>> from phytorch.waveform import Ofdm
+        >>> Padded(Ofdm(4), length=2)(torch.tensor([2.0, 0, 0, 0])).real
+        tensor([1., 1., 1., 1., 0., 0.])
     """
 
     _guard: Tensor
@@ -49,30 +82,10 @@ class Padded(Waveform):
         self._core = waveform if self.size == self.n else _WithGuard(waveform, self.cp)
         self._table("_guard", chu(self.cp) * known)
 
-    @property
-    def core(self) -> Waveform:
-        return self._core
-
-    def to_time(self, symbols: Tensor) -> Tensor:
-        return self.inner.to_time(symbols)
-
-    def from_time(self, samples: Tensor) -> Tensor:
-        return self.inner.from_time(samples)
-
-    def forward(self, symbols: Tensor) -> Tensor:
-        """Modulate `[..., n]` symbols to `[..., n + length]` samples."""
-        check.axis("symbols", symbols, self.n)
-        return self.cyclic_block(symbols)
-
     def cyclic_block(self, symbols: Tensor, guard: bool = True) -> Tensor:
         x = self.to_time(symbols)
         x = x if x.is_complex() else x + 0j
         return torch.cat([x, (self._guard * guard).to(x.dtype).expand(*x.shape[:-1], -1)], -1)
-
-    def remove_guard(self, samples: Tensor, dim: int = -1) -> Tensor:
-        """Nothing is removed."""
-        check.axis("samples", samples, self.period, dim)
-        return samples
 
     def fold(self, samples: Tensor) -> Tensor:
         if not self.overlap_add:
@@ -89,6 +102,47 @@ class Padded(Waveform):
 
     def extra_repr(self) -> str:
         return f"n={self.n}, length={self.cp}, known={self.known}, overlap_add={self.overlap_add}"
+
+
+class ZeroPaddedOtfs(_TrailingGuard):
+    """Orthogonal time frequency space (OTFS) modulation with zeros in place of cyclic prefixes.
+
+    Each OTFS symbol is followed by `length` zeros (Thaj and Viterbo 2020). That equals an `Otfs` on
+    a larger grid whose last delay bins stay empty, and receivers work on all of that grid.
+
+    Args:
+        delay_bins: The number of delay bins that carry data, in the order of `Otfs`.
+        doppler_bins: The number of Doppler bins, which is also that of the OTFS symbols in time.
+        length: The number of zeros after each OTFS symbol, which is kept as `cp`.
+
+    Examples:
+        >>> import torch
+        >>> ZeroPaddedOtfs(2, 2, length=1)(torch.tensor([0, 0, 0, 2**0.5])).real.round()
+        tensor([ 0.,  1.,  0.,  0., -1.,  0.])
+    """
+
+    domain = "delay_doppler"
+
+    def __init__(self, delay_bins: int, doppler_bins: int, length: int) -> None:
+        delays = check.integer("delay_bins", delay_bins, 1)
+        bins = check.integer("doppler_bins", doppler_bins, 1)
+        super().__init__(delays * bins, check.integer("length", length, 0, delays))
+        self.inner, self._core = Otfs(self.n, bins), Otfs(self.n + bins * self.cp, bins)
+        self.span = self.size = self._core.n
+
+    @property
+    def period(self) -> int:
+        return self.span
+
+    def powers_to_time(self, powers: Tensor) -> Tensor:
+        """The variances `[..., span]` of the samples, the zeros included."""
+        return self._core.powers_to_time(pad(powers, (0, self.span - self.n)))
+
+    def cyclic_block(self, symbols: Tensor, guard: bool = True) -> Tensor:
+        return self._core.to_time(pad(symbols, (0, self.span - self.n)))
+
+    def extra_repr(self) -> str:
+        return f"{self.inner.delay_bins}×{self.inner.doppler_bins}, length={self.cp}"
 
 
 class _WithGuard(Waveform):

@@ -17,26 +17,34 @@ Positions = Tensor | Sequence[int]
 
 
 class PilotLayout(Block):
-    """Places data among pilots and null tones.
+    """Says which positions of a block carry pilots, which stay empty, and which carry data.
+
+    A position is an index into a waveform's symbols: a subcarrier for `Ofdm`, and a sample for
+    `SingleCarrier`. Give the same layout to the link, its estimator and its equalizer.
+    `fdkd_pilots`, `comb_pilots`, `cluster_pilots` and `tdkd_pilots` build the usual ones.
 
     Args:
-        n: positions per block.
-        positions: of the pilots, guard zeros included, from 0 to `n − 1`.
-        values: one complex value per position; all ones by default.
-        power: if given, `values` are scaled to this mean energy per pilot position, also while
-            they are trained.
-        nulls: the unused positions, or how many to leave unused at the band edge, around `n/2`.
-        trainable: make `values` a parameter.
-        data_energy: of a data symbol, where a design has moved energy between data and pilots. The
-            SNR still refers to unit energy, and equalizers return the data at unit energy.
+        n: The number of positions in a block.
+        positions: The pilots' positions `[pilots]`, from 0 to `n − 1`, with any zeros that guard
+            them.
+        values: The complex values `[pilots]` at these positions. None means all ones.
+        power: If given, `values` are scaled to this mean energy per pilot position, also while they
+            are trained.
+        nulls: The positions `[nulls]` that stay empty, or the number to leave empty at the band
+            edge, around `n / 2`.
+        trainable: Make `values` a parameter.
+        data_energy: The energy of a data symbol, where a design has moved energy between data and
+            pilots. The SNR still refers to unit energy, and equalizers return the data at unit
+            energy.
 
     Attributes:
-        data_positions: ascending.
-        known_positions: pilots and nulls, ascending.
+        data_positions: The ascending positions of the data, `[n_data]`.
+        known_positions: The ascending positions of pilots and nulls, `[n − n_data]`.
 
-    >>> layout = PilotLayout(6, positions=[1], values=[2j], nulls=[3])
-    >>> layout(torch.ones(4) + 0j)
-    tensor([1.+0.j, 0.+2.j, 1.+0.j, 0.+0.j, 1.+0.j, 1.+0.j])
+    Examples:
+        >>> layout = PilotLayout(6, positions=[1], values=[2j], nulls=[3])
+        >>> layout(torch.ones(4) + 0j)
+        tensor([1.+0.j, 0.+2.j, 1.+0.j, 0.+0.j, 1.+0.j, 1.+0.j])
     """
 
     positions: Tensor
@@ -63,7 +71,9 @@ class PilotLayout(Block):
         self.register_buffer("nulls", _null_positions(nulls, self.n))
         known = torch.cat([self.positions, self.nulls])
         if len(known.unique()) < len(known):
-            raise ParameterError("positions", positions, "a pilot overlaps a null tone; move it")
+            raise ParameterError(
+                "positions", positions, "a pilot overlaps a null subcarrier; move it"
+            )
         count = len(self.positions)
         given = check.vector("values", torch.ones(count) if values is None else values)
         if len(given) != count:
@@ -80,17 +90,17 @@ class PilotLayout(Block):
 
     @property
     def layouts(self) -> list["PilotLayout"]:
-        """A block is a frame of one; see `FrameLayout`."""
+        """This layout alone in a list, so that a block can stand in for a `FrameLayout`."""
         return [self]
 
     @property
     def scored(self) -> list[int]:
-        """See `layouts`."""
+        """The blocks whose data is detected, as in a `FrameLayout`: only block 0."""
         return [0]
 
     @property
     def n_data(self) -> int:
-        """Data symbols per block."""
+        """The number of data symbols in a block."""
         return len(self.data_positions)
 
     @property
@@ -105,23 +115,23 @@ class PilotLayout(Block):
 
     @property
     def data_amplitude(self) -> float | Tensor:
-        """What the data is multiplied by."""
+        """The factor on the data symbols, which is the square root of `data_energy`."""
         return math.sqrt(self.data_energy)
 
     @property
     def data_mask(self) -> Tensor:
-        """`[n]`, true where there is data."""
+        """A mask `[n]` that is true at the positions of the data."""
         mask = torch.zeros(self.n, dtype=torch.bool, device=self.device)
         return mask.index_fill(0, self.data_positions, True)
 
     @property
     def energies(self) -> Tensor:
-        """`[n]`: the mean energy that is sent at each position."""
+        """The mean energy `[n]` that is sent at each position."""
         data = self.data_mask.double() * self.data_amplitude**2
         return data + squared_magnitude(self.known_symbols)
 
     def trainable(self) -> "PilotLayout":
-        """A copy whose values are a parameter, and keep their present energy."""
+        """A copy whose pilot values are a parameter, and keep their present energy in training."""
         values = self.known_symbols[self.positions].detach().cpu()
         if not values.any():
             raise ParameterError(
@@ -134,12 +144,26 @@ class PilotLayout(Block):
         return copy.to(self.device)
 
     def scale_data(self, x: Tensor) -> Tensor:
-        """`x` times `data_amplitude`, at no cost if that is 1."""
+        """Multiply by `data_amplitude`, at no cost if that is 1.
+
+        Args:
+            x: A tensor of any shape.
+
+        Returns:
+            The product, in the same shape.
+        """
         amplitude = self.data_amplitude
         return x * amplitude if isinstance(amplitude, Tensor) or amplitude != 1 else x
 
     def forward(self, data: Tensor) -> Tensor:
-        """Data `[..., n_data]` to a whole block `[..., n]`."""
+        """Place data among the pilots and nulls.
+
+        Args:
+            data: Symbols of unit energy, `[..., n_data]`.
+
+        Returns:
+            The whole block `[..., n]`, ready for the waveform.
+        """
         check.axis("data", data, self.n_data)
         data = self.scale_data(data)
         if self.n_data == self.n:
@@ -149,7 +173,14 @@ class PilotLayout(Block):
         return block.index_copy(-1, self.data_positions, data.to(dtype))
 
     def extract(self, block: Tensor) -> Tensor:
-        """The data `[..., n_data]` of a block `[..., n]`."""
+        """Take the data positions out of a block. Nothing is scaled.
+
+        Args:
+            block: A value for every position, `[..., n]`.
+
+        Returns:
+            The values at the data positions, `[..., n_data]`.
+        """
         check.axis("block", block, self.n)
         return block if self.n_data == self.n else take(block, self.data_positions)
 
@@ -171,14 +202,28 @@ def fdkd_pilots(
     trainable: bool = False,
     offset: int = 0,
 ) -> PilotLayout:
-    """Frequency-domain Kronecker delta clusters: one pilot in the middle of zeros.
+    """Frequency-domain Kronecker delta (FDKD) pilots: clusters of one pilot amid zeros.
 
-    Cluster `m` starts at the `offset + floor(m · U / count)`-th of the `U` tones that are not
-    null. A channel of `L` taps and BEM order `Q` needs `L` clusters of `2Q + 1` tones (Tang
-    2007, sections 4.5 and 5.4). The other arguments are those of `PilotLayout`.
+    The zeros keep the data's inter-carrier interference away from the pilot, and show the pilot's
+    own. A channel of $L$ taps with a basis expansion model of order $Q$ needs $L$ clusters of
+    $2 Q + 1$ subcarriers (Tang 2007, sections 4.5 and 5.4). Among the `U` subcarriers that are not
+    null, cluster `m` starts at the index `offset + floor(m · U / count)`.
 
-    >>> fdkd_pilots(n=12, count=2, width=3).known_symbols.real.square().round().tolist()
-    [0.0, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0, 3.0, 0.0, 0.0, 0.0, 0.0]
+    Args:
+        n: The number of subcarriers.
+        count: The number of clusters.
+        width: The number of subcarriers in each cluster.
+        power: The mean energy per subcarrier of a cluster, so that its pilot has `width · power`.
+        nulls: The null subcarriers `[nulls]`, or their number at the band edge.
+        trainable: Make the pilots' values a parameter.
+        offset: The number of subcarriers by which all clusters are moved up.
+
+    Returns:
+        The layout of one block.
+
+    Examples:
+        >>> fdkd_pilots(n=12, count=2, width=3).known_symbols.real.square().round().tolist()
+        [0.0, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0, 3.0, 0.0, 0.0, 0.0, 0.0]
     """
     used = used_tones(n, nulls)
     count, width = check.integer("count", count, 1), check.integer("width", width, 1)
@@ -200,16 +245,33 @@ def comb_pilots(
     nulls: int | Positions = 0,
     trainable: bool = False,
 ) -> PilotLayout:
-    """A pilot on the tones `offset, offset + spacing, …` that are not null, with no guard zeros.
+    """Single pilots on evenly spaced subcarriers, with no zeros around them.
 
-    The values are a fixed pseudo-random QPSK sequence: equal values would add up to an impulse
-    train in time. The other arguments are those of `PilotLayout`.
+    The values are a fixed pseudo-random QPSK sequence, since equal values would add up to a train
+    of impulses in time.
+
+    Args:
+        n: The number of subcarriers.
+        spacing: The pilots lie on the subcarriers `offset, offset + spacing, …` that are not null.
+        offset: The first of these, below `spacing`.
+        power: The energy of a pilot.
+        nulls: The null subcarriers `[nulls]`, or their number at the band edge.
+        trainable: Make the pilots' values a parameter.
+
+    Returns:
+        The layout of one block.
+
+    Examples:
+        >>> comb_pilots(12, spacing=4, offset=1).positions
+        tensor([1, 5, 9])
     """
     used = used_tones(n, nulls)
     spacing = check.integer("spacing", spacing, 2, max(2, n))
     positions = used[used % spacing == check.integer("offset", offset, 0, spacing - 1)]
     if len(positions) in (0, len(used)):
-        raise ParameterError("spacing", spacing, "the tones in use must hold both pilots and data")
+        raise ParameterError(
+            "spacing", spacing, "the subcarriers in use must hold both pilots and data"
+        )
     values = random_qpsk(positions.shape, seed=0)
     return PilotLayout(n, positions, values, check.positive("power", power), nulls, trainable)
 

@@ -1,4 +1,4 @@
-"""Lower peaks by the choice of the pilot sequence (Lam 2007, chapter 7)."""
+"""Lowers a signal's peak power by the choice of its pilot sequence (Lam 2007, chapter 7)."""
 
 import torch
 from torch import Tensor
@@ -13,19 +13,30 @@ from phytorch.waveform.sequences import pilot_family
 
 
 class PilotSelector(Block):
-    """Gives each block with pilots the candidate sequence that suits its data best.
+    r"""Lowers the peak power of each block with pilots, by choosing among several pilot sequences.
 
-    The data are transformed once, and each candidate's signal is added to them in time. A receiver
-    would have to be told the choice.
+    The data is transformed to time once, and each candidate's signal is added to it there. A
+    receiver would have to be told the choice. For the samples $x$ of a block, the rule `peak`
+    minimises $\max_t |x[t]|^2$, and the rule `sse` the sum of squared errors
+
+    $$\sum_t \max(|x[t]| - \kappa V, 0)^2$$
+
+    where $V$ is the amplifier's saturation amplitude (Lam 2007, chapter 7).
 
     Args:
-        frame: with `fet` or `fdspt` pilots.
-        family: `chu_shifts`, `chu_roots` or `walsh`.
-        count: candidates.
-        rule: `peak` takes the lowest peak; `sse` the least squared excess of the amplitude
-            over `kappa` times the saturation level, which is `backoff_db` above the mean power.
-        kappa: see `rule`.
-        backoff_db: see `rule`.
+        frame: A frame whose pilots have the scheme `fet` or `fdspt`.
+        family: The candidates' `pilot_family`: `chu_shifts`, `chu_roots` or `walsh`.
+        count: The number of candidates.
+        rule: `peak` or `sse`.
+        kappa: $\kappa$, from 0 to 1, for the rule `sse`.
+        backoff_db: How far $V^2$ lies above the mean power, for the rule `sse`.
+
+    Examples:
+        >>> from phytorch.waveform import TonePilots
+        >>> frame = Multicarrier(16, blocks=2, pilots=TonePilots("fet", spacing=4, blocks=[0]))
+        >>> subcarriers, choice = PilotSelector(frame, count=4)(frame(torch.ones(5, 28)))
+        >>> subcarriers.shape, choice.shape
+        (torch.Size([5, 2, 16]), torch.Size([5, 1]))
     """
 
     _candidates: Tensor
@@ -53,7 +64,15 @@ class PilotSelector(Block):
         self._table("_candidates", rows)
 
     def forward(self, tones: Tensor) -> tuple[Tensor, Tensor]:
-        """A frame's tones with the best pilots in place of its own, and each block's choice."""
+        """Replace a frame's pilots by the best candidates.
+
+        Args:
+            tones: The frame's subcarriers with its own pilots, `[..., blocks, n_tones]`.
+
+        Returns:
+            The subcarriers `[..., blocks, n_tones]` with the chosen pilots, and the index of each
+                choice, `[..., pilot blocks]`.
+        """
         frame = self.frame
         data = (tones - frame.known().to(tones.dtype))[..., frame.pilot_blocks, :]
         signals = self._signals().to(tones.dtype)
@@ -67,7 +86,14 @@ class PilotSelector(Block):
         return tones.index_copy(-2, frame.pilot_blocks, chosen), choice
 
     def cost(self, samples: Tensor) -> Tensor:
-        """What the rule makes of each block `[..., samples]`; it has a gradient."""
+        """The quantity that the rule minimises. It is differentiable.
+
+        Args:
+            samples: Blocks in time, `[..., samples]`, of unit mean power.
+
+        Returns:
+            The cost of each block, `[...]`.
+        """
         power = squared_magnitude(samples)
         if self.rule == "peak":
             return power.amax(-1)

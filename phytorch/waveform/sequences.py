@@ -12,10 +12,22 @@ FAMILIES = ("chu_shifts", "chu_roots", "walsh")
 
 
 def chu(n: int, root: int = 1) -> Tensor:
-    """Chu's sequence `[n]`. Its spectrum is flat too, and its cyclic shifts are orthogonal.
+    r"""A Chu (Zadoff-Chu) sequence, of constant magnitude in time and in frequency.
 
-    >>> torch.fft.fft(chu(3), norm="ortho").abs()
-    tensor([1.0000, 1.0000, 1.0000], dtype=torch.float64)
+    $$c[k] = e^{j \pi u k (k + (n \bmod 2)) / n}$$
+
+    Its cyclic shifts are orthogonal to each other.
+
+    Args:
+        n: The length.
+        root: The root $u$, which must share no factor with `n`.
+
+    Returns:
+        The sequence `[n]`, in complex128.
+
+    Examples:
+        >>> torch.fft.fft(chu(3), norm="ortho").abs()
+        tensor([1.0000, 1.0000, 1.0000], dtype=torch.float64)
     """
     k, period = torch.arange(check.integer("n", n)), 2 * max(n, 1)
     if math.gcd(check.integer("root", root, 1), max(n, 1)) != 1:
@@ -25,7 +37,18 @@ def chu(n: int, root: int = 1) -> Tensor:
 
 
 def walsh(n: int) -> Tensor:
-    """The `n` orthogonal rows of Sylvester's Hadamard matrix."""
+    """The Walsh sequences: the orthogonal rows of Sylvester's Hadamard matrix.
+
+    Args:
+        n: Their length and their number, a power of two.
+
+    Returns:
+        The matrix `[n, n]` of +1 and −1, in float64.
+
+    Examples:
+        >>> walsh(2).tolist()
+        [[1.0, 1.0], [1.0, -1.0]]
+    """
     if check.integer("n", n, 1) & (n - 1):
         raise ParameterError("n", n, f"a Walsh sequence's length must be a power of two, not {n}")
     rows = torch.ones(1, 1, dtype=torch.float64)
@@ -35,9 +58,23 @@ def walsh(n: int) -> Tensor:
 
 
 def pilot_family(family: str, n: int, count: int) -> Tensor:
-    """`[count, n]`: the values on `n` pilot tones of a family's first members.
+    """The first members of a family of pilot sequences, as values on the pilot subcarriers.
 
-    Chu sequences are transformed, and Walsh rows go straight onto the tones.
+    Chu sequences pass through a unitary DFT, while Walsh sequences go straight onto the
+    subcarriers.
+
+    Args:
+        family: `chu_shifts` for the cyclic shifts of one Chu sequence, `chu_roots` for Chu
+            sequences of different roots, or `walsh`.
+        n: The number of pilot subcarriers.
+        count: The number of sequences.
+
+    Returns:
+        Complex values `[count, n]` of unit magnitude.
+
+    Examples:
+        >>> pilot_family("walsh", 4, count=2).real.tolist()
+        [[1.0, 1.0, 1.0, 1.0], [1.0, -1.0, 1.0, -1.0]]
     """
     check.choice("family", family, FAMILIES)
     roots = [root for root in range(1, max(n, 2)) if math.gcd(root, n) == 1]

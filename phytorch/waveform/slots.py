@@ -1,4 +1,4 @@
-"""The layouts of the other links as slots, so that they meet ICI and several antennas."""
+"""Resource grids and OFDM blocks as slots, for the slot's channels and receivers."""
 
 import torch
 
@@ -12,17 +12,22 @@ from phytorch.waveform.slot import Slot
 
 
 def grid_slot(grid: ResourceGrid) -> Slot:
-    """A resource grid, such as an LTE subframe, as a slot with the same samples.
+    """Turn a resource grid, such as an LTE subframe, into a `Slot` with the same samples.
 
-    A subcarrier that the grid skips, as LTE does the one on the carrier, stays empty.
+    A `SlotLink` can then send it through a channel with inter-carrier interference. A subcarrier
+    that the grid skips, as LTE does the one on the carrier, stays empty.
 
     Args:
-        grid: with one antenna port, or with two that send Alamouti's code over subcarriers.
+        grid: A grid with one antenna port, or with two that send Alamouti's code over subcarriers.
 
-    >>> from phytorch.waveform import lte_grid
-    >>> slot = grid_slot(lte_grid(128))
-    >>> slot.n_subcarriers, slot.pilot_symbols
-    (73, [0, 4, 7, 11])
+    Returns:
+        The slot, with a transmit antenna for each port.
+
+    Examples:
+        >>> from phytorch.waveform import lte_grid
+        >>> slot = grid_slot(lte_grid(128))
+        >>> slot.n_subcarriers, slot.pilot_symbols
+        (73, [0, 4, 7, 11])
     """
     if grid.n_ports > 2 or (grid.n_ports == 2 and grid.pairing != "frequency"):
         remedy = "give a grid with one port, or with two and pairing=frequency"
@@ -41,18 +46,23 @@ def grid_slot(grid: ResourceGrid) -> Slot:
 
 
 def frame_slot(waveform: Waveform, pilots: PilotLayout | FrameLayout | None = None) -> Slot:
-    """One OFDM block, or a frame of them, as a slot on all n subcarriers.
+    """Turn one OFDM block, or a frame of them, into a `Slot` on all `n` subcarriers.
 
-    The slot orders them by frequency, from `−n // 2` up, and fills them with data in that order.
+    A `SlotLink` can then send it with a code and to several antennas. The slot orders the
+    subcarriers by frequency, from `−(n // 2)` up, and fills them with data in that order.
 
     Args:
-        waveform: OFDM with a cyclic prefix and no roll-off.
-        pilots: the layout of a block or of a frame; by default one block of data.
+        waveform: An `Ofdm` waveform without roll-off.
+        pilots: The layout of a block or of a frame. None means one block of data.
 
-    >>> from phytorch.waveform import Ofdm, frame_pilots
-    >>> ofdm = Ofdm(64, cp=4)
-    >>> frame_slot(ofdm, frame_pilots(ofdm, "block")).pilot_symbols
-    [0, 3, 6]
+    Returns:
+        The slot, with one transmit antenna and an OFDM symbol for each block.
+
+    Examples:
+        >>> from phytorch.waveform import Ofdm, frame_pilots
+        >>> ofdm = Ofdm(64, cp=4)
+        >>> frame_slot(ofdm, frame_pilots(ofdm, "block")).pilot_symbols
+        [0, 3, 6]
     """
     check.ofdm(waveform)
     check.same_length(waveform.n, pilots=pilots)

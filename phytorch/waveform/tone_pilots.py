@@ -17,21 +17,34 @@ SCHEMES = ("none", "fet", "fdspt", "tdm")
 
 @dataclass(frozen=True)
 class TonePilots:
-    """How pilots share a user's blocks with the data.
+    r"""How pilots share the blocks of a `Multicarrier` frame with the data.
+
+    | `scheme` | Name | Pilots |
+    |---|---|---|
+    | `fet` | frequency expanding technique | have their own subcarriers, between the data's |
+    | `fdspt` | frequency-domain superimposed pilot technique | are added to the data |
+    | `tdm` | time division multiplexing | are a Chu sequence at the start of the block |
+    | `none` | | are not sent |
+
+    With `fet`, a shorter DFT of data fills the subcarriers between the pilots. With `fdspt`, a
+    pilot subcarrier sends $\alpha D + \beta P$, for the data $D$ and the pilot $P$. With `tdm`, the
+    sequence has as many samples as the others have pilot subcarriers, and a cyclic prefix of its
+    own. See Lam 2007, sections 2.5 and 4.2.
 
     Attributes:
-        scheme: `fet` expands the spectrum: a shorter DFT of data fills the tones between the
-            pilots. `fdspt` superimposes: a pilot tone sends `alpha · data + beta · pilot`.
-            `tdm` starts a precoded block with a Chu sequence of as many samples as the others
-            have pilot tones, behind a cyclic prefix of its own. Or `none`.
-        spacing: K; the pattern repeats after this many of the user's own tones.
-        offsets: the pilots' places within that period.
-        blocks: those of a frame that have pilots; None means all.
-        alpha: see `scheme`. It may be a parameter, as may `beta` and `values`.
-        beta: the pilots' amplitude, in every scheme.
-        root: of the Chu sequence whose DFT gives the pilot tones.
-        values: other values for them.
-        guard: samples of the `tdm` prefix; by default as many as the block's own prefix spans.
+        scheme: A row of the table.
+        spacing: The pattern repeats after this many of the user's own subcarriers; the source's
+            $K$.
+        offsets: The pilots' places within that period.
+        blocks: The blocks of a frame that have pilots. None means all.
+        alpha: $\alpha$, the data's amplitude under a superimposed pilot: a number from 0 to 1, or a
+            scalar parameter.
+        beta: $\beta$, the pilots' amplitude in every scheme: a number or a scalar parameter.
+        root: The root of the Chu sequence whose DFT gives the pilots' values.
+        values: Values `[pilots]` in place of those, which may be a parameter. None takes the Chu
+            sequence's.
+        guard: The length in samples of the `tdm` sequence's prefix. None makes it last as long as
+            the block's own cyclic prefix.
     """
 
     scheme: str = "fet"
@@ -53,21 +66,44 @@ class TonePilots:
             check.positive("beta", self.beta)
 
     def blocks_among(self, count: int) -> Tensor:
-        """Those of a frame's `count` blocks that have pilots."""
+        """Find the blocks of a frame that have pilots.
+
+        Args:
+            count: The number of blocks in the frame.
+
+        Returns:
+            Their ascending indices, `[pilot blocks]`.
+        """
         blocks = range(count) if self.blocks is None else self.blocks
         chosen = [] if self.scheme == "none" else _indices("pilots.blocks", blocks, count)
         return torch.tensor(chosen, dtype=torch.int64)
 
     def places_among(self, count: int) -> Tensor:
-        """Those of a user's `count` tones that have pilots."""
+        """Find the subcarriers of a user that have pilots.
+
+        Args:
+            count: The number of the user's subcarriers.
+
+        Returns:
+            Their ascending indices among the user's subcarriers, `[pilots]`.
+        """
         index = torch.arange(count)
         places = index[torch.isin(index % self.spacing, torch.tensor(self.offsets))]
         if not len(places):
-            raise ParameterError("pilots.offsets", self.offsets, "they lie beyond the user's tones")
+            raise ParameterError(
+                "pilots.offsets", self.offsets, "they lie beyond the user's subcarriers"
+            )
         return places
 
     def sequence(self, count: int) -> Tensor:
-        """The complex values of `count` pilot tones, before `beta`."""
+        """The pilots' values, before they are scaled by `beta`.
+
+        Args:
+            count: The number of pilot subcarriers.
+
+        Returns:
+            Complex values, `[count]`.
+        """
         if self.values is None:
             with check.renamed(root="pilots.root"):
                 return torch.fft.fft(chu(count, self.root), norm="ortho")

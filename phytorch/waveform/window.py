@@ -14,16 +14,24 @@ NAMED_WINDOWS = ("rectangular", "hann", "hamming", "blackman", "bartlett", "kais
 
 
 class Window(Block):
-    """Multiplies the `n` samples of a block by `w`, scaled to `‖w‖² = n`.
+    r"""A receiver window, which concentrates inter-carrier interference on nearby subcarriers.
+
+    $$z[t] = w[t]\, y[t], \qquad \sum_t |w[t]|^2 = n$$
+
+    It multiplies the $n$ received samples $y$ of a block before the FFT, so that a banded equalizer
+    misses less of the interference. `named_window` gives the textbook windows, and `make_window`
+    those that are designed for a channel.
 
     Args:
-        shape: `[n]`, at any scale.
-        trainable: make `shape` a parameter.
-        relative_loading: the loading that a banded equalizer should use behind this window, as a
-            multiple of the mean band error. A trained window brings its own.
+        shape: The window $w$ as `[n]`, at any scale.
+        trainable: Make `shape` a parameter.
+        relative_loading: The diagonal loading that a banded equalizer should use with this window,
+            as a multiple of the mean power that its band leaves out. None leaves it to the
+            equalizer. A trained window brings its own.
 
-    >>> Window([1.0, 7.0])(torch.ones(2))
-    tensor([0.2000, 1.4000])
+    Examples:
+        >>> Window([1.0, 7.0])(torch.ones(2))
+        tensor([0.2000, 1.4000])
     """
 
     shape: Tensor
@@ -46,17 +54,24 @@ class Window(Block):
 
     @property
     def weights(self) -> Tensor:
-        """`w`: `[n]`, in double precision."""
+        """The scaled window $w$, as `[n]` in double precision."""
         shape = self.shape.to(torch.promote_types(self.shape.dtype, torch.float64))
         return shape * (math.sqrt(self.n) / torch.linalg.vector_norm(shape))
 
     @property
     def relative_loading(self) -> float | Tensor | None:
-        """See the class."""
+        """The diagonal loading that this window asks of a banded equalizer, or None."""
         return self._relative_loading
 
     def forward(self, samples: Tensor) -> Tensor:
-        """Window `[..., n]` samples."""
+        """Apply the window.
+
+        Args:
+            samples: A received block without its guard, `[..., n]`.
+
+        Returns:
+            The windowed samples, `[..., n]`.
+        """
         check.axis("samples", samples, self.n)
         weights = self.weights
         real = samples.real.dtype
@@ -64,15 +79,23 @@ class Window(Block):
 
 
 def named_window(name: str, n: int, parameter: float | None = None) -> Window:
-    """A textbook window: rectangular, hann, hamming, blackman, bartlett, kaiser or tukey.
+    r"""A textbook window, as a receiver window.
 
-    It is sampled at the middle of each sample interval, so that it is symmetric and, unlike the
+    It is sampled at the middle of each sample interval. So it is symmetric and, unlike with the
     usual sampling, has no zero that would erase a sample.
 
     Args:
-        name: which window.
-        n: its length.
-        parameter: Kaiser's β (default 5), or the tapered share of a Tukey window (default 0.5).
+        name: `rectangular`, `hann`, `hamming`, `blackman`, `bartlett`, `kaiser` or `tukey`.
+        n: The length in samples.
+        parameter: The $\beta$ of a Kaiser window, where None means 5, or the tapered share of a
+            Tukey window, where None means 0.5. The others take none.
+
+    Returns:
+        The window, scaled to a mean power of 1.
+
+    Examples:
+        >>> named_window("hann", 4).weights.round(decimals=2).tolist()
+        [0.24, 1.39, 1.39, 0.24]
     """
     from scipy.signal import get_window  # slow to import, and seldom needed
 
