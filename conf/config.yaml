@@ -34,19 +34,19 @@ mc: # the Monte Carlo simulation
 n: 256 # the subcarriers or samples of a block
 cp: null # samples of cyclic prefix; null covers the channel
 null_tones: 0 # unused subcarriers: a number of them at the band edge, or a list
-modulation: qpsk # or bpsk, 16qam, 64qam, 256qam
+modulation: qpsk # bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, 1024qam, 16apsk, 32apsk
 carrier_hz: 3.5e9
 subcarrier_spacing_hz: 15e3
 
 channel:
   _target_: phytorch.channel.make_channel
-  profile: exponential # or uniform, awgn, paths, tdl_c, etu, hst_sfn, ..., or the path of a table
+  profile: exponential # a name, such as uniform, awgn, tdl_c, etu, hst_sfn, or the path of a table
   n_taps: 6 # of the exponential and uniform profiles
   decay: 10 # taps over which the exponential profile falls by a factor of e
   doppler: 0.004 # the largest Doppler shift times the sample period
-  speed_kmh: null # replaces doppler
-  doppler_hz: null # the largest Doppler shift; replaces both keys above
-  doppler_spacings: null # the same in subcarrier spacings; replaces all three
+  speed_kmh: null # sets the Doppler shift, together with carrier_hz
+  doppler_hz: null # the largest Doppler shift; replaces doppler and speed_kmh
+  doppler_spacings: null # the largest Doppler shift in subcarrier spacings; replaces the others
   delay_spread_ns: null # of a tapped delay line (TDL) profile; null means 100
   spectrum: jakes # the Doppler spectrum; or flat, bell, offset, or samples of a density
   one_shift_per_path: null # true draws one Doppler shift for each path, as papers on OTFS do
@@ -99,7 +99,7 @@ constellation:
 
 waveform:
   _target_: phytorch.links.matched_waveform
-  kind: ofdm # or single_carrier, otfs, afdm, ocdm
+  kind: ofdm # ofdm, single_carrier, otfs, afdm, ocdm
   n: ${n}
   symbols: null # in the waveform experiments, a frame has so many symbols of n subcarriers
   cp: ${cp}

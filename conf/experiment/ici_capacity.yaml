@@ -1,5 +1,5 @@
 # @package _global_
-# Mutual information of those receivers after one to three iterations
+# Mutual information of the ICI cancellers after one to three iterations
 # Topic: OFDM on fast channels
 #
 # This is ici_receivers at a Doppler shift of 0.256 subcarrier spacings, as in Ancora 2010, Figs.

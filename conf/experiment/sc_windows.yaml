@@ -1,5 +1,5 @@
 # @package _global_
-# The shapes of the receiver windows that those equalizers use
+# The shapes of the receiver windows that sc_equalizers uses
 # Topic: Single carrier without a guard
 #
 # They are designed for several weights of the interference between blocks, as in Tang 2007, Figs.

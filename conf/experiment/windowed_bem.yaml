@@ -1,5 +1,5 @@
 # @package _global_
-# How well such bases describe a fading tap behind a receiver window
+# How well the bases of bem_fit describe a fading tap behind a receiver window
 # Topic: Channels, hardware and theory
 #
 # The basis is plain or takes the window in: options (i) and (ii) of Tang 2007, Fig. 4.4. The window

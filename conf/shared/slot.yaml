@@ -27,7 +27,7 @@ detector:
 link:
   _target_: phytorch.links.SlotLink
   channel: '@channels'
-  metrics: [bler] # also throughput, ber, nmse, mse, cross_entropy, variance_ratio
+  metrics: [bler] # any of bler, throughput, ber, nmse, mse, cross_entropy, variance_ratio
   n_rx: 2 # receive antennas
   correlation: low # of the antennas; or medium, high
 
