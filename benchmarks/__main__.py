@@ -18,6 +18,7 @@ NAMES = (
     "parallel",
     "launches",
     "start",
+    "first_numbers",
     "solver",
     "scaling",
     "estimators",

@@ -23,9 +23,11 @@ check() {
     grep -q ofdm_link help.log
     env/bin/phytorch out=main >first.log
     grep -q "data saved to '$PWD" first.log
+    test "$(grep -c "compiling the CPU kernels" main/run.log)" = 1
+    grep -q "provisional ber" main/run.log
     env/bin/phytorch channel.profile=tdl_c snr_db=20 mc.blocks=64 out=profile >second.log
     grep -q "data loaded from '$PWD" second.log
-    if grep "data saved" second.log; then
+    if grep -e "data saved" -e "compiling" second.log profile/run.log; then
         echo "the kernels were compiled a second time" >&2
         exit 1
     fi

@@ -1,42 +1,37 @@
 """One run, from a composed config to a result folder."""
 
+import io
 import time
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
-from dataclasses import replace
+from collections.abc import Mapping
+from contextlib import ExitStack, closing, redirect_stdout
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
-from rich import progress as bars
 
 from phytorch import _checks as check
-from phytorch.errors import ParameterError, SetupWarning, SimulationError, suggestion
+from phytorch.errors import SetupWarning, SimulationError, suggestion
+from phytorch.run._interrupts import second_interrupt_exits
+from phytorch.run._sweep import Sweep, follow, meet, stage_kinds
 from phytorch.run.config._doppler import describe_doppler
 from phytorch.run.config._long_runs import long_runs
 from phytorch.run.config._no_effect import idle_sweeps
-from phytorch.run.config.study import Job, Setting, prepare
+from phytorch.run.config.study import Setting, prepare
 from phytorch.run.display import targets
+from phytorch.run.display._compiling import Compilation
 from phytorch.run.display._log import log, logged_to, terminal
+from phytorch.run.display._progress import progress_display
 from phytorch.run.display.board import Board
 from phytorch.run.display.present import output, present
-from phytorch.run.display.tables import crossing_table
-from phytorch.run.monte_carlo.ranks import Ranks, join
-from phytorch.run.monte_carlo.simulation import OnProgress
-from phytorch.run.store import _archive
+from phytorch.run.display.tables import crossing_table, metric_table
+from phytorch.run.monte_carlo.ranks import join
 from phytorch.run.store._new_curves import new_places
-from phytorch.run.store._progress import Progress
 from phytorch.run.store.files import write_whole
-from phytorch.run.store.folder import ResultFolder, difference, identity
+from phytorch.run.store.folder import ResultFolder, identity
 from phytorch.run.store.matlab import save_design_mat, save_results_mat
-from phytorch.run.store.results import Result
-from phytorch.run.store.weights import save_weights
-from phytorch.run.training.trainer import train
-
-_BOARD_SECONDS = 1.0
+from phytorch.run.store.results import Result, by_metric
 
 
 def run_experiment(
@@ -44,8 +39,17 @@ def run_experiment(
 ) -> list[Result]:
     """Run `config`, or continue it, print its tables and fill the folder `out`.
 
-    `command` goes into the record: the `overrides` and the `choices` of config groups. Under
-    torchrun, the first rank trains and writes, and all ranks simulate.
+    If it is interrupted, it prints and stores what it has as partial results, and then raises the
+    `KeyboardInterrupt` again. Under torchrun, the first rank trains and writes, and all simulate.
+
+    Args:
+        config: The composed config of an experiment.
+        out: The result folder.
+        command: For the record, the command line's `overrides` and its `choices` of config groups.
+            With it the process belongs to the run, so that a second Ctrl-C may end it at once.
+
+    Returns:
+        The rows of `results.csv`.
     """
     start = time.perf_counter()
     ranks, mat = join(config.backend), check.flag("mat", config.mat)
@@ -56,28 +60,29 @@ def run_experiment(
     first = settings[0]
     run = identity(plain, {k: path for s in settings for k, path in s.files.items()}, first.device)
     if ranks.rank > 0:
-        return _follow(settings, run, ranks)
+        return follow(settings, run, ranks)
 
     folder, console = ResultFolder(out, run, partial(new_places, config, settings)), terminal()
+    notes = {**(command or {}), "built": [setting.description for setting in settings]}
     with ExitStack() as stack:
+        if command is not None:
+            stack.enter_context(second_interrupt_exits())
         stack.enter_context(logged_to(console))
         stack.enter_context(folder.claimed())
         stack.enter_context(logged_to(out / "run.log"))
-        _meet(ranks, run, folder.progress)
+        stack.enter_context((compilation := Compilation()).watched())
+        meet(ranks, run, folder.progress)
         board = stack.enter_context(closing(Board(out / "tensorboard")))
         cautions = [str(warning.message) for warning in caught]
         _introduce(settings, cautions, folder)
-        columns = (*bars.Progress.get_default_columns(), bars.TimeElapsedColumn())
-        with bars.Progress(*columns, console=console) as bar:
-            where = f"on {first.device}" + (f", {ranks.size} ranks" if ranks.size > 1 else "")
-            task = bar.add_task(where, total=len(settings))
-            results = _lead(
-                settings, folder, ranks, board, lambda done: bar.update(task, completed=done)
-            )
+        log.info(f"running on {first.device}" + (f", {ranks.size} ranks" if ranks.size > 1 else ""))
+        display = progress_display(stage_kinds(settings), compilation, console)
+        save_partial = partial(folder.save_partial, device=first.device, notes=notes)
+        sweep = Sweep(folder, ranks, display, board.estimates, save_partial)
+        results = _lead(sweep, settings, folder, notes)
         if not results:
             raise SimulationError(f"{', '.join(first.curves.names)}: no value in this setting")
-        built = [setting.description for setting in settings]
-        folder.finish(results, first.device, {**(command or {}), "built": built})
+        folder.finish(results, first.device, notes)
         if mat:
             save_results_mat(out / "results.mat", results)
             for job in (job for setting in settings for job in setting.trainings):
@@ -97,13 +102,30 @@ def run_experiment(
     return results
 
 
-def _meet(ranks: Ranks, run: Any, progress: Progress) -> Progress:
-    """The first rank's progress, once it is clear that all ranks run the same."""
-    runs, stored = zip(*ranks.gather([run, progress.to_json()]), strict=True)
-    for rank, other in enumerate(runs):
-        if key := difference(runs[0], other) or difference(other, runs[0]):
-            raise ParameterError("rank", rank, f"it has another {key}; give all ranks the same")
-    return Progress(stored[0])
+def _lead(
+    sweep: Sweep, settings: list[Setting], folder: ResultFolder, notes: Mapping[str, Any]
+) -> list[Result]:
+    """All results of the sweep. An interrupt first leaves those so far as partial results."""
+    try:
+        return sweep.run(settings)
+    except KeyboardInterrupt:
+        folder.checkpoint(now=True)
+        results = folder.save_partial(sweep.results(), settings[0].device, notes)
+        _present_partial(results, settings[0], folder)
+        raise
+
+
+def _present_partial(results: list[Result], first: Setting, folder: ResultFolder) -> None:
+    if not results:
+        log.info("stopped before there was any new result")
+        return
+    for metric, rows in by_metric(results).items():
+        terminal(stderr=False).print(metric_table(metric, rows, partial=True))
+    log.info("stopping: drawing the partial plots; a second Ctrl-C ends at once")
+    # The tables are printed above, marked and in a way that outlasts a broken pipe.
+    with folder.partial.plots() as drafts, redirect_stdout(io.StringIO()):
+        present(results, drafts, first.curves.names, **first.plot, partial=True)
+    log.info(f"partial results are in {folder.partial.table}, with their plots beside it")
 
 
 def _introduce(settings: list[Setting], cautions: list[str], folder: ResultFolder) -> None:
@@ -116,95 +138,6 @@ def _introduce(settings: list[Setting], cautions: list[str], folder: ResultFolde
         log.warning(message)
     if folder.progress.begun:
         log.info(f"continuing from the checkpoint in {folder.path}")
-
-
-def _lead(
-    settings: list[Setting],
-    folder: ResultFolder,
-    ranks: Ranks,
-    board: Board,
-    show: Callable[[float], None],
-) -> list[Result]:
-    results: list[Result] = []
-    for index, setting in enumerate(settings):
-        width = 1 / (len(setting.trainings) + 1)
-        stages = (partial(_advance, show, index + k * width, width) for k in count())
-        for job in setting.trainings:
-            _train(job, setting.seed, folder.path, next(stages))
-            if ranks.size > 1:
-                ranks.gather_bytes(_archive.pack(job.objective.state_dict()))
-        watch = _watcher(setting, folder, board, next(stages))
-        results += (own := _simulate(setting, index, folder.progress, ranks, watch))
-        board.estimates(own)
-        show(index + 1)
-    return results
-
-
-def _follow(settings: list[Setting], run: Any, ranks: Ranks) -> list[Result]:
-    progress, results = _meet(ranks, run, Progress()), []
-    for index, setting in enumerate(settings):
-        for job in setting.trainings:
-            job.training.cast(job.objective)
-            state = _archive.unpack(ranks.gather_bytes(b"")[0], setting.device)
-            job.objective.load_state_dict(state)
-        results += _simulate(setting, index, progress, ranks, None)
-    return results
-
-
-def _advance(show: Callable[[float], None], start: float, width: float, share: float) -> None:
-    show(start + width * share)
-
-
-def _train(job: Job, seed: int, out: Path, advance: Callable[[float], None]) -> None:
-    outcome = train(
-        job.objective,
-        job.training,
-        out,
-        job.name,
-        seed,
-        job.config,
-        lambda step, _: advance(step / max(1, job.training.steps)),
-        seed_layers=bool(job.networks),
-    )
-    resumed = f", resumed at step {outcome.resumed_at}" if outcome.resumed_at else ""
-    files = [] if outcome.file is None else [f"the design is in {outcome.file}"]
-    for key, network in job.networks.items():
-        save_weights(network, file := out / "weights" / f"{key}{job.suffix}.safetensors")
-        files.append(f"the weights of {key} are in {file}")
-    log.info(
-        f"{job.name}: loss {outcome.first_loss:.3f} to {outcome.best_loss:.3f}, best at step "
-        f"{outcome.best_step}{'; '.join([resumed, *files])}"
-    )
-
-
-def _watcher(
-    setting: Setting, folder: ResultFolder, board: Board, advance: Callable[[float], None]
-) -> OnProgress:
-    last_logged = time.perf_counter()
-
-    def on_progress(share: float, so_far: Callable[[], list[Result]]) -> None:
-        nonlocal last_logged
-        advance(share)
-        folder.checkpoint()
-        if time.perf_counter() - last_logged > _BOARD_SECONDS:
-            board.estimates(_labelled(setting, so_far()))
-            last_logged = time.perf_counter()
-
-    return on_progress
-
-
-def _simulate(
-    setting: Setting, index: int, progress: Progress, ranks: Ranks, watch: OnProgress | None
-) -> list[Result]:
-    curves = setting.rebuild() if setting.trainings else setting.curves
-    counts = partial(progress.counts, index)
-    return _labelled(
-        setting, curves.evaluate(setting.snr_db, setting.mc, setting.seed, counts, ranks, watch)
-    )
-
-
-def _labelled(setting: Setting, results: list[Result]) -> list[Result]:
-    return [replace(result, swept={**setting.swept, **result.swept}) for result in results]
 
 
 def _show_targets(settings: list[Setting], results: list[Result], out: Path) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 import torch
 
 from phytorch.equalization import OneTapEqualizer
+from phytorch.links import ClosedForm
 
 # Eight chunks, the last one cut, and points that stop after different numbers of them.
 STUDY = (
@@ -20,7 +21,12 @@ STUDY = (
 
 
 class Faulty(OneTapEqualizer):
-    """``FAULT="SIGKILL 7"`` sends that at the 7th call; ``FAULT="memory 20"`` limits the batch."""
+    """A one-tap equalizer that does what the variable ``FAULT`` says.
+
+    ``SIGKILL 7`` sends that signal at the 7th call. There, ``torchrun 7`` has the first rank
+    interrupt its launcher, and ``twice 7`` sends two Ctrl-Cs and keeps its thread busy.
+    ``memory 20`` and ``allocator 20`` run out of memory on a batch of more than 20.
+    """
 
     batches: list  # set by the tests that look at it
     calls = 0
@@ -38,7 +44,21 @@ class Faulty(OneTapEqualizer):
         if kind.startswith("SIG") and Faulty.calls == int(number) and _first_time():
             os.kill(os.getpid(), getattr(signal, kind))
             time.sleep(5)
+        if (kind, Faulty.calls, os.environ.get("RANK")) == ("torchrun", int(number), "0"):
+            os.kill(os.getppid(), signal.SIGINT)
+            time.sleep(20)
+        if (kind, Faulty.calls) == ("twice", int(number)):
+            for pause in (1, 1000):
+                os.kill(os.getpid(), signal.SIGINT)
+                time.sleep(pause)
         return super().solve(received, channel, noise_var, variance)
+
+
+class Falling(ClosedForm):
+    """A closed form to go beside the study's curves."""
+
+    def forward(self, noise_var):
+        return {"ber": torch.tensor(noise_var / 4)}
 
 
 def _first_time():

@@ -10,19 +10,34 @@ from rich.text import Text
 from phytorch.run.display._labels import LABELS
 from phytorch.run.display.targets import Crossing
 from phytorch.run.store.results import Result, format_value
+from phytorch.run.store.stored import _PARTIAL_RESULTS
 
 _MOST_ROWS = 60
 
 
-def metric_table(metric: str, results: Sequence[Result]) -> Table:
-    """A row per point and a column per curve. ± is the interval's wider side."""
+def metric_table(metric: str, results: Sequence[Result], partial: bool = False) -> Table:
+    """Lay out the results of one metric, with a row for each point and a column for each curve.
+
+    A simulated value is followed by ± and the wider side of its 95% confidence interval, as a share
+    of the value. Where that would be 100% or more, it is followed by < and the interval's upper
+    limit. If no error was seen, that limit stands alone.
+
+    Args:
+        metric: The name in the title.
+        results: The results of that metric. Points beyond the first 60 are left out.
+        partial: Whether they come from an unfinished run, which the title then says.
+
+    Returns:
+        A table for a Rich console to print.
+    """
     keys = list(dict.fromkeys(key for result in results for key in result.point))
     curves = list(dict.fromkeys(result.curve for result in results))
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     for result in results:
         point = tuple(format_value(result.point.get(key, "")) for key in keys)
         rows.setdefault(point, {})[result.curve] = _cell(result)
-    table = Table(title=Text(metric), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    title = Text(f"{metric} (partial)" if partial else metric)
+    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
     for key in keys:
         table.add_column(Text(key), justify="right", overflow="fold")
     for curve in curves:
@@ -30,7 +45,8 @@ def metric_table(metric: str, results: Sequence[Result]) -> Table:
     for point, cells in list(rows.items())[:_MOST_ROWS]:
         table.add_row(*map(Text, point), *(cells.get(curve, "") for curve in curves))
     if len(rows) > _MOST_ROWS:
-        table.caption = f"{len(rows) - _MOST_ROWS} more rows in results.csv"
+        file = _PARTIAL_RESULTS if partial else "results.csv"
+        table.caption = f"{len(rows) - _MOST_ROWS} more rows in {file}"
     return table
 
 

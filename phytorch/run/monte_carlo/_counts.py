@@ -3,9 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phytorch.run.monte_carlo.intervals import Tally
+
+if TYPE_CHECKING:
+    from phytorch.run.monte_carlo.simulation import MonteCarlo
 
 
 class Sums(NamedTuple):
@@ -49,6 +52,31 @@ class Count:
             new.add(sums.stop - sums.start, *numbers)
         return Count(sums.stop, tallies, self if sums.cut else None)
 
+    def is_finished(self, mc: "MonteCarlo") -> bool:
+        """Whether the point has all its draws, or is as precise as `mc` asks."""
+        if self.blocks >= mc.blocks or mc.rel_error is None or self.blocks < mc.min_blocks:
+            return self.blocks >= mc.blocks
+        return all(tally.is_precise(mc.rel_error) for tally in self._deciding_tallies())
+
+    def expected_blocks(self, mc: "MonteCarlo") -> float:
+        """About how many draws the point will have at its end.
+
+        An interval narrows with the square root of the number of draws.
+        """
+        if mc.rel_error is None or not self.blocks:
+            return mc.blocks
+        needed = float(max(self.blocks, mc.min_blocks))
+        for tally in self._deciding_tallies():
+            low, high = tally.interval()
+            if high - low > (allowed := 2 * mc.rel_error * tally.mean):
+                excess = (high - low) / allowed if allowed > 0 else math.inf
+                needed = max(needed, self.blocks * excess * excess)
+        return min(needed, mc.blocks)
+
+    def _deciding_tallies(self) -> list[Tally]:
+        """`diverged` is only a report, and keeps no point running."""
+        return [tally for (metric, _), tally in self.tallies.items() if metric != "diverged"]
+
     def to_json(self) -> dict[str, Any]:
         rows = [
             [*key, None if math.isinf(tally.limit) else tally.limit, *astuple(tally)[1:]]
@@ -77,6 +105,14 @@ class Counts:
 
     chunk: int | None = None
     points: dict[tuple[float | None, str], Count] = field(default_factory=dict)
+
+    def draws(self) -> int:
+        """The draws so far, added up over the points."""
+        return sum(count.blocks for count in self.points.values())
+
+    def expected_draws(self, mc: "MonteCarlo") -> float:
+        """About what `draws` will be at the end."""
+        return sum(count.expected_blocks(mc) for count in self.points.values())
 
     def to_json(self) -> dict[str, Any]:
         points = [

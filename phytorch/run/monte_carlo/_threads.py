@@ -8,6 +8,8 @@ from typing import TypeVar
 
 import torch
 
+from phytorch.run.display._log import log
+
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
 
@@ -43,5 +45,10 @@ def in_threads(
                     yield waiting.popleft().result()
             while waiting:
                 yield waiting.popleft().result()
+        except KeyboardInterrupt:
+            log.info(
+                "stopping: waiting for the steps that are running; a second Ctrl-C ends at once"
+            )
+            raise
         finally:
             pool.shutdown(cancel_futures=True)

@@ -122,7 +122,7 @@ class Simulation:
                 self._points[key] = count.before
         # Of each point that still runs, the sums that came early, by their first draw.
         self._open: dict[tuple[float | None, str], dict[int, Sums]] = {
-            key: {} for key, count in self._points.items() if not self._finished(count)
+            key: {} for key, count in self._points.items() if not count.is_finished(self._mc)
         }
         self._failure: str | None = None
 
@@ -223,15 +223,8 @@ class Simulation:
                 self._failure = self._failure or due.failure
                 return
             self._points[key] = self._points[key].plus(due, self._link.limits)
-            if self._finished(self._points[key]):
+            if self._points[key].is_finished(self._mc):
                 del self._open[key]
-
-    def _finished(self, count: Count) -> bool:
-        mc = self._mc
-        if count.blocks >= mc.blocks or mc.rel_error is None or count.blocks < mc.min_blocks:
-            return count.blocks >= mc.blocks
-        tallies = (tally for (metric, _), tally in count.tallies.items() if metric != "diverged")
-        return all(tally.is_precise(mc.rel_error) for tally in tallies)
 
     def _share(self) -> float:
         left = sum(1 - self._points[key].blocks / self._mc.blocks for key in self._open)

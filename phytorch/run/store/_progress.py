@@ -37,7 +37,7 @@ class Progress:
 
     @property
     def begun(self) -> bool:
-        return any(x.blocks for counts in self._counts.values() for x in counts.points.values())
+        return any(counts.draws() for counts in self._counts.values())
 
     def to_json(self) -> dict[str, Any]:
         return {key: counts.to_json() for key, counts in self._counts.items()}
@@ -50,10 +50,13 @@ class ProgressFile:
         self._out, self.path = out, out / "checkpoints" / "progress.json"
         self._due = -math.inf
 
-    def save(self, run: Mapping[str, Any], progress: Progress, now: bool = True) -> None:
-        """Write it, with what identifies the `run`. Unless `now`, only every few seconds."""
-        if not now and time.monotonic() < self._due:
-            return
+    @property
+    def due(self) -> bool:
+        """Whether the last save is a few seconds old."""
+        return time.monotonic() >= self._due
+
+    def save(self, run: Mapping[str, Any], progress: Progress) -> None:
+        """Write the progress, together with the identity of its `run`."""
         start = time.monotonic()
         content = {"run": run, "simulations": progress.to_json()}
         header = {"format": FORMAT, "version": FORMAT_VERSION, "sha256": _digest(content)}

@@ -18,6 +18,7 @@ from phytorch.errors import ParameterError
 from phytorch.run.config.migration import curve_names, migrated, with_present_targets
 from phytorch.run.display._log import log
 from phytorch.run.store._new_curves import wiring
+from phytorch.run.store._partial import PartialFiles
 from phytorch.run.store._progress import Place, Progress, ProgressFile
 from phytorch.run.store.files import write_whole
 from phytorch.run.store.results import Result, to_csv
@@ -56,7 +57,8 @@ class ResultFolder:
             this one. Without it, the curves must be the same.
 
     Attributes:
-        progress: once the folder is claimed, what has been counted there.
+        progress: What has been counted there, once the folder is claimed.
+        partial: The files of the run while it is unfinished.
     """
 
     def __init__(
@@ -67,7 +69,7 @@ class ResultFolder:
     ) -> None:
         self.path, self._run, self._file = path, run, ProgressFile(path)
         self._new_places = new_places
-        self.progress = Progress()
+        self.progress, self.partial = Progress(), PartialFiles(path)
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
@@ -93,19 +95,40 @@ class ResultFolder:
                 with suppress(OSError):  # the last checkpoint stays whole, and the cause is told
                     if isinstance(error, Exception) and not self.progress.begun:
                         self._file.path.unlink()  # leaves the folder to a corrected config
+                        self.partial.remove()
                     else:
                         self._file.save(self._run, self.progress)
                 raise
 
-    def checkpoint(self) -> None:
-        """Save the progress, if it is time to."""
-        self._file.save(self._run, self.progress, now=False)
+    def checkpoint(self, now: bool = False) -> bool:
+        """Save the progress `now`, or if the last save is seconds old. Return whether it did."""
+        if due := now or self._file.due:
+            self._file.save(self._run, self.progress)
+        return due
+
+    def save_partial(
+        self, results: Sequence[Result], device: torch.device, notes: Mapping[str, Any]
+    ) -> list[Result]:
+        """As `finish`, but into the partial files. Returns their rows; see `PartialFiles.save`."""
+        marked = {**notes, "partial": True}
+        return self.partial.save(results, lambda: self._config_file(device, marked))
 
     def finish(
         self, results: Sequence[Result], device: torch.device, notes: Mapping[str, Any]
     ) -> None:
-        """Write `results.csv`, and `config.yaml` with a record of how they came about."""
+        """Write `results.csv` and `config.yaml`, and delete the partial files.
+
+        Args:
+            results: All results of the run.
+            device: Where they were computed.
+            notes: Further entries for the `record` in `config.yaml`.
+        """
         self._file.save(self._run, self.progress)
+        write_whole(self.path / "config.yaml", self._config_file(device, notes))
+        write_whole(self.path / "results.csv", to_csv(results).encode())
+        self.partial.remove()
+
+    def _config_file(self, device: torch.device, notes: Mapping[str, Any]) -> bytes:
         record = {
             "format_version": FORMAT_VERSION,
             "device": str(device),
@@ -119,9 +142,7 @@ class ResultFolder:
             "wiring": self._run.get("wiring"),
             **notes,
         }
-        config = yaml.safe_dump({**self._run["config"], "record": record}, sort_keys=False)
-        write_whole(self.path / "config.yaml", config.encode())
-        write_whole(self.path / "results.csv", to_csv(results).encode())
+        return yaml.safe_dump({**self._run["config"], "record": record}, sort_keys=False).encode()
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
@@ -144,7 +165,11 @@ class ResultFolder:
         finished = (self.path / "results.csv").exists()
         if config is None and (finished or (self.path / "config.yaml").exists()):
             raise self._refusal("it holds files of another program;")
-        if stored is None and config is not None and finished:
+        if stored is None and self.partial.table.exists():
+            config = read_config(self.path, partial=True)
+        elif not finished:
+            config = None
+        if stored is None and config is not None:  # results whose checkpoint has been deleted
             record = config["record"]
             old = {"config": config, "inputs": record["inputs"], "device": record["device"]}
             stored = _as_json(old | {"device": torch.device(old["device"]).type}), Progress()

@@ -11,17 +11,19 @@ from faults import STUDY, process
 from phytorch.errors import SimulationError
 from phytorch.run.config.study import _device
 from phytorch.run.monte_carlo import ranks
+from phytorch.run.store.stored import load_run
 
 
-def torchrun(line, cwd):
+def torchrun(line, cwd, **variables):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     options = (
         f"--nproc-per-node 2 --master-addr 127.0.0.1 --local-addr 127.0.0.1 --master-port {port}"
     )
-    return process(f"torch.distributed.run {options} -m phytorch {line}", cwd)
+    return process(f"torch.distributed.run {options} -m phytorch {line}", cwd, **variables)
 
 
+@pytest.mark.slow
 def test_two_ranks_continue_a_run_of_one_and_count_the_same(phytorch, tmp_path, unbroken):
     assert phytorch(f"{STUDY} mc.blocks=30").status == 0
     shared = torchrun(f"out=out {STUDY}", tmp_path)
@@ -31,6 +33,17 @@ def test_two_ranks_continue_a_run_of_one_and_count_the_same(phytorch, tmp_path, 
     assert (tmp_path / "out" / "results.csv").read_bytes() == unbroken
 
 
+@pytest.mark.slow
+def test_interrupted_ranks_leave_partial_results(phytorch, tmp_path, unbroken):
+    stopped = torchrun(f"out=out {STUDY}", tmp_path, FAULT="torchrun 9")
+    assert stopped.stdout.count("ber (partial)") == 1, stopped.stderr
+    assert load_run(tmp_path / "out").partial
+    assert (tmp_path / "out" / "ber.partial.png").exists()
+    assert phytorch(STUDY).status == 0
+    assert (tmp_path / "out" / "results.csv").read_bytes() == unbroken
+
+
+@pytest.mark.slow
 def test_all_ranks_simulate_the_design_that_the_first_one_trained(phytorch, tmp_path):
     line = (
         "experiment=window_training n=32 channel.n_taps=2 channel.doppler=0.01 snr_db=30 "
@@ -45,6 +58,7 @@ def test_all_ranks_simulate_the_design_that_the_first_one_trained(phytorch, tmp_
     assert read_rows(results.parent) == phytorch(f"{line} mc.blocks=250").rows
 
 
+@pytest.mark.slow
 def test_joblib_runs_each_job_and_tells_which_failed(tmp_path, unbroken):
     pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     done = process(f"phytorch out=out {STUDY} cluster=joblib seed=-1,0", tmp_path)
@@ -54,6 +68,7 @@ def test_joblib_runs_each_job_and_tells_which_failed(tmp_path, unbroken):
     assert (tmp_path / "out" / "1" / "results.csv").read_bytes() == unbroken
 
 
+@pytest.mark.slow
 def test_a_submitit_job_that_times_out_is_requeued_and_continues(tmp_path, unbroken):
     pytest.importorskip("submitit")
     line = f"phytorch {STUDY} cluster=slurm_local hydra.launcher.timeout_min=5"

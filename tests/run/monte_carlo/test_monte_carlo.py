@@ -1,4 +1,7 @@
+import json
 import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -10,8 +13,10 @@ from phytorch.equalization import Equalized, OneTapEqualizer
 from phytorch.errors import SimulationError
 from phytorch.links import BlockLink, Receiver
 from phytorch.modem import Constellation
-from phytorch.run.monte_carlo import MonteCarlo, chunk_size, simulate
+from phytorch.run.monte_carlo import MonteCarlo, Simulation, chunk_size, simulate
+from phytorch.run.monte_carlo._counts import Counts
 from phytorch.run.monte_carlo.intervals import Tally
+from phytorch.run.monte_carlo.ranks import Ranks
 from phytorch.run.monte_carlo.streams import stream
 from phytorch.theory import ber_awgn, ber_rayleigh
 from phytorch.waveform import Ofdm
@@ -30,8 +35,8 @@ def one_tap_link(profile="uniform", n_taps=1, equalizer=OneTapEqualizer):
     [
         (1, MonteCarlo(30, None)),
         (1, MonteCarlo(500, None)),
-        (4, MonteCarlo(500, None)),
-        (1, MonteCarlo(3000, 0.3)),
+        pytest.param(4, MonteCarlo(500, None), marks=pytest.mark.slow),
+        pytest.param(1, MonteCarlo(3000, 0.3), marks=pytest.mark.slow),
     ],
     ids=["few flat draws", "flat", "selective", "early stop"],
 )
@@ -70,6 +75,38 @@ def test_each_point_stops_by_itself():
     low, high = simulate(one_tap_link(), [0, 20], MonteCarlo(100_000, 0.1))
     assert low.blocks < high.blocks < 100_000
     assert all(r.ci_high - r.ci_low <= 0.2 * r.value for r in (low, high))
+
+
+def test_early_counts_foretell_how_many_draws_a_run_takes():
+    link, counts, mc = one_tap_link(), Counts(), MonteCarlo(100_000, 0.05, chunk=128)
+    Simulation(link, [0, 10], MonteCarlo(512, None, chunk=128), 0, False, counts).run()
+    foretold = counts.expected_draws(mc)
+    taken = sum(result.blocks for result in simulate(link, [0, 10], mc))
+    assert taken > 4 * counts.draws()
+    assert foretold == pytest.approx(taken, rel=0.3)  # a variance from 512 skewed draws
+
+
+def test_two_ranks_share_the_work_and_count_what_one_does():
+    """Threads stand in for the processes, which test_clusters.py starts."""
+    barrier, sent, steps = threading.Barrier(2, timeout=60), [None, None], [0, 0]
+
+    class Threads(Ranks):
+        def gather(self, value):
+            sent[self.rank] = json.dumps(value)
+            steps[self.rank] += len(value)
+            barrier.wait()
+            received = list(map(json.loads, sent))
+            barrier.wait()
+            return received
+
+    def run(ranks=None):
+        return simulate(
+            one_tap_link(), [0, 10, 30], MonteCarlo(1000, 0.15, 20, chunk=64), ranks=ranks
+        )
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(run, [Threads(0, 2), Threads(1, 2)])) == [run()] * 2
+    assert min(steps) > 0
 
 
 def test_a_result_depends_on_the_seed_but_not_on_other_points_curves_or_the_batch():

@@ -12,18 +12,11 @@ import numpy as np
 import pytest
 import torch
 from command import read_rows
-from faults import STUDY, Faulty, process
+from faults import STUDY, process
 from filelock import FileLock
 
 from phytorch.run.store import _archive, _progress
-
-
-@pytest.fixture
-def batches(monkeypatch):
-    """The size of each batch that the faulty equalizer is given."""
-    monkeypatch.setattr(Faulty, "calls", 0)
-    monkeypatch.setattr(Faulty, "batches", [], raising=False)
-    return Faulty.batches
+from phytorch.run.store.stored import load_run
 
 
 def contents(folder):
@@ -62,11 +55,15 @@ def test_signals_lose_no_finished_step(phytorch, monkeypatch, batches, unbroken)
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 
+@pytest.mark.slow
 def test_kill_9_loses_only_the_last_seconds(phytorch, tmp_path, batches, unbroken):
     killed = process(f"phytorch out=out {STUDY}", tmp_path, FAULT="SIGKILL 12")
     assert killed.returncode == -signal.SIGKILL
     saved = saved_draws(tmp_path / "out")
     assert saved > 0
+    left = load_run(tmp_path / "out")
+    assert left.partial
+    assert sum(result.blocks for result in left.results if result.curve == "one_tap") == saved
     assert "another seed" in phytorch(f"{STUDY} seed=1").stderr
     assert "continuing" in phytorch(STUDY).stderr
     assert (tmp_path / "out" / "results.csv").read_bytes() == unbroken
@@ -124,11 +121,12 @@ def test_a_refused_run_changes_nothing(phytorch, monkeypatch, batches):
         assert file.read_text() == changed
 
 
-def test_a_full_disk_leaves_the_last_checkpoint_whole(phytorch, monkeypatch, unbroken):
+def test_a_full_disk_leaves_the_last_checkpoint_whole(phytorch, monkeypatch, tmp_path, unbroken):
     written, real = [], os.fsync
+    draft = tmp_path / "out" / "checkpoints" / ".progress.json.part"
 
     def fsync(descriptor):
-        if len(written) == 6:
+        if len(written) >= 12 and draft.exists():
             os.ftruncate(descriptor, 100)
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         written.append(real(descriptor))
