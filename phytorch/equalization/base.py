@@ -10,39 +10,54 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch._batches import budget, in_batches
+from phytorch._batches import in_batches
 from phytorch._foreign import on_double_signals
 from phytorch._transforms import unwrapped
 from phytorch.block import Block, precomputed
-from phytorch.equalization._inputs import mean_power, total_noise
+from phytorch.equalization._inputs import mean_power, total_noise_var
+from phytorch.equalization._variances.inverse import (  # noqa: F401, for their released paths
+    SHORT_BLOCK,
+    VARIANCE_CHUNK,
+    inverse_columns,
+    inverse_entries,
+    per_position,
+)
 from phytorch.errors import ParameterError
-from phytorch.linalg import BandMatrix, solve_banded, squared_magnitude
-from phytorch.linalg.dense import take, unit_vectors
-from phytorch.linalg.factored import FactoredCyclicBand
+from phytorch.linalg import BandMatrix, squared_magnitude
+from phytorch.linalg.dense import unit_vectors
 from phytorch.linalg.hermitian import SINGLE_PRECISION_NOISE
 from phytorch.waveform import Ofdm, PilotLayout, Waveform
 
-# Symbols whose error variance is found in one solve.
-VARIANCE_CHUNK = 32
-# Up to so many symbols, every equalizer finds each one's variance exactly, whatever that costs.
-SHORT_BLOCK = 320  # 256 and a guard
 # Domains whose symbols each span the whole band.
-_SPREAD = ("time", "affine", "delay_doppler")
+_WIDEBAND_DOMAINS = ("time", "affine", "delay_doppler")
 # A noise variance above this hints at strong gains, and so says nothing of the SNR.
-_LOUDEST_NOISE = 1e3
+_LARGEST_NOISE_VAR = 1e3
 
 
 @dataclass(frozen=True)
 class Equalized:
-    """Estimates `ŝ = gain · s + disturbance` of the data, `[..., n_data]`.
+    r"""An equalizer's result: the estimates of the data, and how reliable they are.
+
+    $$\hat{s} = g \, s + d$$
+
+    $s$ is a data symbol of unit energy, $g$ the gain, and $d$ the disturbance: noise and the
+    interference that is left. A linear minimum mean square error (LMMSE) estimate has $g < 1$, so
+    call `unbiased` before you decide on amplitudes or compute log-likelihood ratios.
 
     Attributes:
-        symbols: `ŝ`.
-        error_var: `E |ŝ − s|²` given the channel, if it was asked for.
-        gain: None means `1 − error_var`, as for every LMMSE estimate.
-        diverged: `[...]`, from an iteration that can diverge: true where it did.
-        disturbance_var: `E |ŝ − gain · s|²`. None means `error_var − |1 − gain|²`, which loses
-            its digits where the gain is far from 1.
+        symbols: $\hat{s}$, `[..., n_data]`.
+        error_var: $E |\hat{s} - s|^2$ given the channel, `[..., n_data]`. It may be None unless the
+            equalizer was called with `variance=True`.
+        gain: $g$, `[..., n_data]`. None means `1 − error_var`, as for every LMMSE estimate.
+        diverged: `[...]`, true for each block on which an iteration diverged. None if the method
+            cannot diverge.
+        disturbance_var: $E |d|^2$, `[..., n_data]`. None means `error_var − |1 − gain|²`, which
+            loses its digits where the gain is far from 1.
+
+    Examples:
+        >>> equalized = Equalized(torch.tensor([0.8, -0.8]), error_var=torch.full((2,), 0.2))
+        >>> equalized.unbiased()
+        (tensor([ 1., -1.]), tensor([0.2500, 0.2500]))
     """
 
     symbols: Tensor
@@ -52,53 +67,92 @@ class Equalized:
     disturbance_var: Tensor | None = None
 
     def map(self, function: Callable[[Tensor], Tensor]) -> "Equalized":
-        """The same, with `function` applied to each field that has a value for every symbol.
+        """Apply a function to each field that has a value for every symbol, as to select some.
 
-        >>> Equalized(torch.ones(4), torch.zeros(4)).map(lambda x: x[:2]).error_var
-        tensor([0., 0.])
+        Args:
+            function: Takes such a field, `[..., n_data]`, to its new value.
+
+        Returns:
+            A new result. `diverged`, and fields that are None, are as before.
+
+        Examples:
+            >>> Equalized(torch.ones(4), torch.zeros(4)).map(lambda x: x[:2]).error_var
+            tensor([0., 0.])
         """
         fields = {k: x for k, x in vars(self).items() if x is not None and k != "diverged"}
         return replace(self, **{name: function(x) for name, x in fields.items()})
 
     def unbiased(self) -> tuple[Tensor, Tensor]:
-        """`ŝ / gain` and the variance of its error: the arguments of `Constellation.llr`."""
+        r"""Divide by the gain, which gives the arguments of `Constellation.llr`.
+
+        Returns:
+            The estimates $\hat{s} / g$ and the variances $E |d|^2 / |g|^2$ of their errors, each
+            `[..., n_data]`.
+
+        Raises:
+            ValueError: The equalizer was called without `variance=True`.
+        """
         if self.error_var is None:
             raise ValueError("call the equalizer with variance=True to get unbiased symbols")
         if self.gain is None:
             gain = (1 - self.error_var).clamp_min(1e-7)
             return self.symbols / gain, self.error_var / gain
-        power, rest = squared_magnitude(self.gain).clamp_min(1e-20), self.disturbance_var
-        if rest is None:
-            rest = self.error_var - squared_magnitude(1 - self.gain)
-        return self.symbols * self.gain.conj() / power, rest.clamp_min(1e-14) / power
+        power, disturbance_var = squared_magnitude(self.gain).clamp_min(1e-20), self.disturbance_var
+        if disturbance_var is None:
+            disturbance_var = self.error_var - squared_magnitude(1 - self.gain)
+        return self.symbols * self.gain.conj() / power, disturbance_var.clamp_min(1e-14) / power
 
     def sinr(self) -> Tensor:
-        """Each symbol's signal-to-interference-and-noise ratio (Ancora 2010, eq. 3.52)."""
+        """Each symbol's signal-to-interference-and-noise ratio (Ancora 2010, eq. 3.52).
+
+        Returns:
+            $|g|^2 / E |d|^2$ as a linear ratio, `[..., n_data]`.
+        """
         return 1 / self.unbiased()[1].clamp_min(1e-20)
 
     def mutual_information(self) -> Tensor:
-        """The mean of `log2(1 + SINR)` over the symbols, `[...]` (Ancora 2010, eq. 3.53)."""
+        r"""The rate of Gaussian symbols behind this equalizer (Ancora 2010, eq. 3.53).
+
+        Returns:
+            The mean of $\log_2(1 + \mathrm{SINR})$ over the symbols, in bits per symbol, `[...]`.
+        """
         return torch.log2(1 + self.sinr()).mean(-1)
 
 
 class Equalizer(Block, ABC):
-    """Recovers the data of `y = H A s + noise`. A subclass gives `solve`.
+    """The base class of equalizers for one block.
+
+    $$y = H A s + w$$
+
+    $s$ holds the block's pilots and data, $A$ is the waveform, $H$ the time-varying channel, $w$
+    white noise and $y$ the received block. `forward` checks the inputs, cancels the pilots, chooses
+    the scale and the precision, and splits a large batch. A subclass gives only `solve`.
 
     Args:
-        waveform: with its guard.
-        pilots: the layout, whose pilots are cancelled first. By default all symbols are data.
+        waveform: The map from symbols to samples, with its guard.
+        pilots: Where the pilots, null subcarriers and data lie. By default all symbols are data.
 
     Attributes:
-        waveform: the unitary `A` that `solve` works with, the given waveform's `core`.
-        pilots: its layout. Samples of a guard that is not removed count as null positions.
-        n: their size.
-        sent_pilots: the layout as it was given.
-        whitens: whether `solve` takes rows scaled to equal noise where overlap-add doubles
-            it. Otherwise it gets the mean noise, and a static channel stays circulant.
+        waveform: The unitary $A$ that `solve` works with, which is the given waveform's `core`.
+        pilots: The layout of that core. Samples of a guard that is not removed count as nulls.
+        n: The size of that core.
+        sent_pilots: The layout as it was given.
+        whitens: Overlap-add doubles the noise on some samples. If true, `solve` gets those samples
+            and their taps scaled to equal noise. If false, it gets the mean noise variance, and a
+            static channel stays circulant.
+
+    Examples:
+        >>> class Matched(Equalizer):
+        ...     def solve(self, received, channel, noise_var, variance):
+        ...         symbols = self.waveform.from_time(channel.rmatvec(received))
+        ...         return Equalized(self.pilots.extract(symbols))
+        >>> Matched(Ofdm(8))(torch.ones(3, 8), torch.ones(3, 8, 1), noise_var=0.1).symbols.shape
+        torch.Size([3, 8])
     """
 
     whitens = True
-    _scale_free = False  # whether solve itself takes gains that are far from 1
+    _scale_free = False  # whether `solve` itself copes with gains that are far from 1
+    _antenna_axes = 0  # 1 if the inputs have an axis of receive antennas behind their batch axes
 
     def __init__(self, waveform: Waveform, pilots: PilotLayout | None = None) -> None:
         super().__init__()
@@ -123,18 +177,23 @@ class Equalizer(Block, ABC):
     ) -> Equalized:
         """Equalize a block as `Waveform.remove_guard` leaves it.
 
-        The gains may have any scale, also one for each block: `solve` gets them at unit mean
-        power. The result has the inputs' precision. The work is done in double where single would
-        lose accuracy, above an SNR of 40 dB. A GPU cannot read the SNR without making the host
-        wait, so there it is double unless `noise_var` is a number from 1e-4 to 1e3. A batch that
-        would take much memory is worked through in parts.
+        The channel's gains may have any scale, also another in each block. The result has the
+        inputs' precision, but above an SNR of 40 dB the work is done in double. A GPU cannot read
+        the SNR without making the host wait, so there the work is in double unless `noise_var` is a
+        number from 1e-4 to 1e3.
 
         Args:
-            received: `[..., span]`, without a window.
-            taps: `[..., span, l]`, without a window.
-            noise_var: a number, or one value per block, as `[...]` or `[..., 1]`.
-            csi_error: power that is counted as further noise, in the same forms.
-            variance: also find each symbol's error variance.
+            received: The samples `[..., span]`, without a receiver window. `span` is the
+                waveform's.
+            taps: `[..., span, n_taps]`, the channel at each of those samples, without a window.
+            noise_var: The noise variance per sample: a number, or one value for each block, as
+                `[...]` or `[..., 1]`.
+            csi_error: The error power of estimated taps, which counts as further noise, in the same
+                shapes. None means that the taps are exact.
+            variance: Also find each symbol's error variance, which `Equalized.unbiased` needs.
+
+        Returns:
+            The estimates of the data, `[..., n_data]`.
         """
         return self._equalize(received, taps, noise_var, csi_error, variance, [])
 
@@ -145,19 +204,21 @@ class Equalizer(Block, ABC):
         noise_var: float | Tensor,
         csi_error: Tensor | None,
         variance: bool,
-        more: list[Tensor],
+        extras: list[Tensor],
     ) -> Equalized:
-        """`more` are further arguments `[..., k]` of a subclass's `solve`."""
-        span = self._guarded.span
+        """The work of `forward`. `extras` are further arguments `[..., k]` of `solve`."""
+        span, axes = self._guarded.span, 1 + self._antenna_axes
         check.axis("received", received, span)
         check.axis("taps", taps, span, -2)
         check.noise_var(noise_var)
         if not 1 <= taps.shape[-1] <= self.n:
             raise ParameterError("taps.shape", list(taps.shape), f"give 1 to {self.n} taps")
         dtype = torch.promote_types(torch.result_type(received, taps), torch.complex64)
-        batch = np.broadcast_shapes(received.shape[:-1], taps.shape[:-2])
-        noise = total_noise(noise_var, csi_error, batch, received)
-        power, double = self._scale_and_precision(taps, noise_var, noise, batch)
+        batch = np.broadcast_shapes(received.shape[:-axes], taps.shape[: -axes - 1])
+        total_var = total_noise_var(noise_var, csi_error, batch, received)
+        power, double = self._scale_and_precision(
+            taps.flatten(-axes - 1, -2), noise_var, total_var, batch
+        )
         work = torch.complex128 if double else dtype
 
         def cast(x: Tensor | None) -> Tensor | None:
@@ -165,12 +226,12 @@ class Equalizer(Block, ABC):
                 return x
             return x.to(dtype if x.is_complex() else dtype.to_real())
 
-        def run(y: Tensor, rows: Tensor, level: Tensor, *rest: Tensor) -> list[Tensor | None]:
+        def run(y: Tensor, rows: Tensor, noise_var: Tensor, *extras: Tensor) -> list[Tensor | None]:
             y, rows = y.to(work), rows.to(work)
             if power is not None:
-                factor, rest = rest[-1].to(work), rest[:-1]
-                y, rows = y * factor, rows * factor[..., None]
-            given: tuple[Any, ...] = *self._cyclic_model(y, rows, level), variance, *rest
+                scale, extras = extras[-1].to(work).view(-1, *[1] * axes), extras[:-1]
+                y, rows = y * scale, rows * scale[..., None]
+            given: tuple[Any, ...] = *self._cyclic_model(y, rows, noise_var), variance, *extras
             if work == torch.complex128:
                 result = on_double_signals(self, lambda own: own.solve(*given))
             else:
@@ -178,76 +239,103 @@ class Equalizer(Block, ABC):
             return [cast(x) for x in vars(result).values()]
 
         if power is not None:
-            noise, more = noise / power, [*more, power.rsqrt()[..., None]]
-        batch = np.broadcast_shapes(batch, noise.shape) if noise.ndim else batch
+            total_var, extras = total_var / power, [*extras, power.rsqrt()[..., None]]
+        batch = np.broadcast_shapes(batch, total_var.shape) if total_var.ndim else batch
         inputs = (
-            received.expand(*batch, -1),
-            taps.mT.expand(*batch, -1, -1),
-            noise.to(work.to_real()).expand(batch)[..., None],
-            *(x.expand(*batch, -1) for x in more),
+            received.expand(*batch, *[-1] * axes),
+            taps.mT.expand(*batch, *[-1] * (axes + 1)),
+            total_var.to(work.to_real()).expand(batch)[..., None],
+            *(x.expand(*batch, -1) for x in extras),
         )
-        symbols, *extras = in_batches(run, inputs, batch, self.workspace(taps.shape[-1], variance))
+        workspace = self.workspace(taps.shape[-1], variance) * received.shape[-axes:-1].numel()
+        symbols, *others = in_batches(run, inputs, batch, workspace)
         assert symbols is not None
-        return Equalized(symbols, *extras)
+        return Equalized(symbols, *others)
 
     @abstractmethod
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        """Estimate the data `[b, n_data]` once the pilots are cancelled.
+        """Estimate the data from the inputs that `forward` has prepared.
 
-        `received [b, n]`, `channel`, which is `H`, and `noise_var [b, 1]` have one batch
-        axis and the same precision. The channel has about unit mean power.
+        The inputs have one batch axis and the same precision.
+
+        Args:
+            received: The block `[b, n]`, with its pilots cancelled.
+            channel: $H$, with diagonals `[b, n_taps, n]`, at about unit mean power.
+            noise_var: `[b, 1]`, at the same scale. It includes `csi_error`.
+            variance: Also find each symbol's error variance.
+
+        Returns:
+            The estimates of the data, `[b, n_data]`.
         """
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
-        """Whether single precision could lose accuracy at this noise level, for unit power."""
+        """Whether `solve` should run in double precision.
+
+        Args:
+            noise_var: The noise variance over the channel's power: a number, or a tensor of any
+                shape.
+
+        Returns:
+            True if single precision could lose accuracy, which by default is above an SNR of 40 dB.
+        """
         if not isinstance(noise_var, Tensor):
             return noise_var < SINGLE_PRECISION_NOISE
         least = unwrapped(noise_var).min()
         return noise_var.device.type != "cpu" or bool(least < SINGLE_PRECISION_NOISE)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
-        """About how many complex numbers a call holds per block; it sizes batches."""
+        """Estimate the memory of a call, by which large batches are split.
+
+        Args:
+            n_taps: The channel's length.
+            variance: Whether the call finds error variances.
+
+        Returns:
+            About how many complex numbers the call holds for each block.
+        """
         return self.n * (2 * n_taps + 6)
 
     def _seconds(self, n_taps: int, variance: bool) -> float:
-        """Roughly what a block takes on one core, if that grows faster than n, and otherwise 0."""
+        """The rough time for a block on one core, if that grows faster than n, and otherwise 0."""
         return 0.0
 
     def _per_symbol(self, values: Tensor) -> Tensor:
-        """The mean `[b, n_data]` of `values [b, n]` over the tones that carry each symbol."""
+        """The mean `[b, n_data]` of `values [b, n]` over the subcarriers that carry each symbol."""
         if isinstance(self.waveform, Ofdm):
             return self.pilots.extract(values)
-        if self.n > SHORT_BLOCK and self._guarded.domain in _SPREAD:
+        if self.n > SHORT_BLOCK and self._guarded.domain in _WIDEBAND_DOMAINS:
             return values.mean(-1, keepdim=True).expand(-1, self.pilots.n_data)
-        return values @ self._shares().to(values.dtype)
+        return values @ self._energy_by_subcarrier().to(values.dtype)
 
     @precomputed
-    def _shares(self) -> Tensor:
-        """`[n, n_data]`: how each symbol's energy is spread over the tones."""
+    def _energy_by_subcarrier(self) -> Tensor:
+        """`[n, n_data]`: how each symbol's energy is divided among the subcarriers."""
         units = unit_vectors(self.pilots.data_positions, self.n, torch.complex128)
         return squared_magnitude(self.waveform.to_tones(units)).mT
 
     def _scale_and_precision(
-        self, taps: Tensor, noise_var: float | Tensor, noise: Tensor, batch: Sequence[int]
+        self, taps: Tensor, noise_var: float | Tensor, total_var: Tensor, batch: Sequence[int]
     ) -> tuple[Tensor | None, bool]:
-        """The power to divide by, if any, and whether to work in double precision."""
+        """The channel power to divide by, if any, and whether to work in double precision."""
         if taps.device.type != "cpu":
-            double = self.needs_double(noise_var) or bool(noise_var > _LOUDEST_NOISE)
-            return None if self._scale_free and not double else mean_power(taps, noise)[0], double
-        power, drawn = mean_power(taps, noise)
+            double = self.needs_double(noise_var) or bool(noise_var > _LARGEST_NOISE_VAR)
+            unscaled = self._scale_free and not double
+            return None if unscaled else mean_power(taps, total_var)[0], double
+        power, measured = mean_power(taps, total_var)
         if isinstance(noise_var, Tensor):
             noise_var = check.aligned("noise_var", noise_var, batch)
         # Gains that are strong, though not enough to be scaled, raise the SNR all the same.
-        least = max(1, drawn / 2) if power is None else power.clamp_min(drawn / 2)
-        share = noise_var / least
-        return power, self.needs_double(unwrapped(share) if isinstance(share, Tensor) else share)
+        signal = max(1, measured / 2) if power is None else power.clamp_min(measured / 2)
+        relative = noise_var / signal
+        relative = unwrapped(relative) if isinstance(relative, Tensor) else relative
+        return power, self.needs_double(relative)
 
     def _cyclic_model(
-        self, received: Tensor, rows: Tensor, noise: Tensor
+        self, received: Tensor, rows: Tensor, noise_var: Tensor
     ) -> tuple[Tensor, BandMatrix, Tensor]:
-        """Cancel what is known, and fold the rest to the core's size."""
+        """Cancel the pilots and a known guard, and fold the rest to a cyclic block of `n`."""
         waveform = self._guarded
         whole = waveform.channel_matrix(rows)
         if len(self.sent_pilots.positions) or waveform.span > waveform.n:
@@ -257,52 +345,8 @@ class Equalizer(Block, ABC):
         if waveform.span > self.n:
             received, rows = waveform.fold(received), waveform.fold_taps(rows)
             if self.whitens:
-                scale = waveform.fold(noise.new_ones(waveform.span)).rsqrt()
+                scale = waveform.fold(noise_var.new_ones(waveform.span)).rsqrt()
                 received, rows = received * scale, rows * scale
             else:
-                noise = noise * (waveform.span / self.n)
-        return received, BandMatrix(rows, segments=whole.segments), noise
-
-
-def per_position(
-    function: Callable[[Tensor], Tensor],
-    positions: Tensor,
-    like: Tensor,
-    size: int = VARIANCE_CHUNK,
-) -> Tensor:
-    """A real value `[b, positions]` from a `function` that takes a few positions at a time."""
-    # Results that are gathered in a list would pin the freed memory between them.
-    result = like.real.new_empty(len(like), len(positions))
-    for group in groups(len(positions), like, size):
-        result[:, group] = function(positions[group])
-    return result
-
-
-def groups(count: int, like: Tensor, size: int = VARIANCE_CHUNK) -> list[slice]:
-    """Parts of `count` positions, for work that holds vectors `like` these for each."""
-    if like.device.type != "cpu":  # launches cost more there than a pass over memory
-        size = max(size, budget(like.device) // max(1, 16 * len(like) * like.shape[-1]))
-    return [slice(start, start + size) for start in range(0, count, size)]
-
-
-def inverse_columns(waveform: Waveform, bands: Tensor, positions: Tensor) -> Tensor:
-    """Columns of `Aᴴ M⁻¹ A`, stored as rows, for the Hermitian band `M`."""
-    signals = waveform.to_time(unit_vectors(positions, waveform.n, bands.dtype))
-    return waveform.from_time(solve_banded(bands, signals, segments=waveform.segments))
-
-
-def inverse_entries(waveform: Waveform, bands: Tensor, positions: Tensor) -> Tensor:
-    """The diagonal `[b, positions]` of that matrix."""
-    return factored_entries(waveform, FactoredCyclicBand(bands, waveform.segments), positions)
-
-
-def factored_entries(waveform: Waveform, band: FactoredCyclicBand, positions: Tensor) -> Tensor:
-    """The same from a factor that serves other solves too."""
-    if band.kept and isinstance(waveform, Ofdm):
-        return take(band.tone_diagonal(), positions)
-
-    def entries(group: Tensor) -> Tensor:
-        return band.forms(waveform.to_time(unit_vectors(group, waveform.n, band.bands.dtype)))
-
-    # The CPU's kernel keeps no solution, so a larger group costs little memory.
-    return per_position(entries, positions, band.bands, VARIANCE_CHUNK * (8 if band.kept else 1))
+                noise_var = noise_var * (waveform.span / self.n)
+        return received, BandMatrix(rows, segments=whole.segments), noise_var

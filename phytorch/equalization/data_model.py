@@ -17,41 +17,47 @@ KINDS = ("odm", "edm", "edm_paper")
 
 
 class DataModel(Block):
-    """`length` received samples, taken for a cyclic block of `size` whose channel is banded.
+    """How a window of a single-carrier stream is taken for a cyclic block with a banded channel.
 
-    Its taps are sums of `band + 1` exponentials of period `size`, fitted to the windowed ones.
-    What the fit misses is the band error; what other blocks add is inter-block interference (IBI).
-    With N for `length`, K for `size` and L for `n_taps − 1`:
+    A stream without a cyclic prefix has no cyclic blocks, so an equalizer in the frequency domain
+    needs a model. It takes N received samples for a block of K samples whose taps are sums of Q + 1
+    exponentials of period K, fitted to the windowed true taps. What the fit misses is the *band
+    error*, and what symbols outside the block add is *inter-block interference* (IBI). The channel
+    has L + 1 taps.
 
-    =============  =========  =======================  ========================================
-    kind           size       tap `l` is fitted on   IBI
-    =============  =========  =======================  ========================================
-    `odm`        K = N      all N samples            earlier symbols, less the last L
-    `edm`        K ≥ N + L  `l` to `l + N − L`   earlier symbols, and the last L
-    `edm_paper`  K ≥ N + L  all N samples            earlier symbols
-    =============  =========  =======================  ========================================
+    | `kind` | Size | Tap l is fitted on | IBI |
+    |---|---|---|---|
+    | `odm` | K = N | all N samples | earlier symbols, less the last L |
+    | `edm` | K ≥ N + L | samples l to l + N − L | earlier symbols, and the last L |
+    | `edm_paper` | K ≥ N + L | all N samples | earlier symbols |
 
-    The original data model (ODM) is section 6.3. The extended ones (EDM) append zeros, so that the
-    exponentials need not be periodic in N: section 6.4, and section 4 of Tang and Leus.
+    The original data model (ODM) is section 6.3 of Tang 2007. The extended data models (EDM) append
+    zeros, so that the exponentials need not be periodic in N. `edm` is section 6.4 there, and
+    `edm_paper` section 4 of Tang and Leus.
 
     Args:
-        kind: see the table.
-        size: K, of the DFT and of the `Window`, whose first N samples are applied.
-        channel: the statistics.
-        band: Q, even.
-        length: N. By default K for the ODM; else the source's 158/256 of K, or K − L if less.
-        guard: samples between blocks, L_z.
-        guard_kind: `zero`, `known` or `cyclic`. A cyclic one helps only the ODM.
+        kind: `odm`, `edm` or `edm_paper`.
+        size: K, the size of the DFT and of the `Window`, whose first N samples are applied.
+        channel: The channel's statistics.
+        band: Q, the even number of diagonals beside the main one.
+        length: N. None means K for the ODM, and for an EDM the source's 158/256 of K, or K − L if
+            that is less.
+        guard: The number of samples between blocks; 0 for a stream without guards.
+        guard_kind: What those samples hold: `zero`, `known` symbols, or a `cyclic` prefix, which
+            helps only the ODM.
 
     Attributes:
-        n_symbols: that a window can estimate.
-        block_length: symbols between two guards, such that the guards lie where the model wants.
-        ibi_profile: `[length]`, the diagonal of `R_ε` (eqs. 6.28 and 6.64).
+        n_symbols: The number of symbols that one window can estimate.
+        block_length: The number of symbols between two guards, chosen so that the guards lie where
+            the model needs them.
+        ibi_profile: `[length]`, the mean power that reaches each sample from symbols outside the
+            block and its guards (eqs. 6.28 and 6.64).
 
-    >>> from phytorch.channel import make_channel
-    >>> model = DataModel("odm", 256, make_channel(n_taps=31, doppler=0.004), band=2)
-    >>> round(model.band_error(None).item(), 6)
-    0.056028
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> model = DataModel("odm", 256, make_channel(n_taps=31, doppler=0.004), band=2)
+        >>> round(model.band_error(None).item(), 6)
+        0.056028
     """
 
     ibi_profile: Tensor
@@ -91,7 +97,14 @@ class DataModel(Block):
         self._table("_fit", self._fit_table())
 
     def weights(self, window: Window | None) -> Tensor:
-        """All `size` weights, scaled so that the first `length` have unit mean power."""
+        """Scale a window so that the samples which are applied have unit mean power.
+
+        Args:
+            window: A receiver window of `size` samples. None is rectangular.
+
+        Returns:
+            All its weights, `[size]`.
+        """
         if window is None:
             return self.ibi_profile.new_ones(self.size)
         check.axis("window", window.weights, self.size)
@@ -99,21 +112,36 @@ class DataModel(Block):
         return weights * squared_magnitude(weights[: self.length]).mean().rsqrt()
 
     def analysis(self, weights: Tensor) -> Tensor:
-        """`[n_taps or 1, length, band + 1]`: from each unwindowed tap to its coefficients."""
+        """The least-squares map from an unwindowed tap to the coefficients of its fit.
+
+        Args:
+            weights: `[size]`, from `weights`.
+
+        Returns:
+            `[n_taps, length, band + 1]` for the `edm`. For the other kinds all taps have the same
+            map, and the first axis has size 1.
+        """
         return self._fit * weights[: self.length, None]
 
     def exponentials(self) -> Tensor:
-        """`[band + 1, size]`: from coefficients to the model's taps."""
+        """The exponentials `[band + 1, size]` that turn coefficients into the model's taps."""
         return dft_rows(self.band // 2 - torch.arange(self.band + 1, device=self.device), self.size)
 
     def modelled(self) -> Tensor:
-        """`[n_taps, length]`, true where the fit stands for a true tap and not a virtual one."""
+        """A mask `[n_taps, length]`, true where the fit stands for a tap that is not virtual."""
         lag = torch.arange(self.n_taps, device=self.device)[:, None]
         source = torch.arange(self.length, device=self.device) - lag * (self.kind == "edm")
         return (source >= 0) & (source < self.n_symbols)
 
     def band_residuals(self, weights: Tensor) -> Tensor:
-        """`[..., m]`, linear in `weights [..., length]`, with the band error's energy."""
+        """What the fit misses, in a form that is linear in the window, for designing one.
+
+        Args:
+            weights: The window's applied samples, `[..., length]`.
+
+        Returns:
+            A vector `[..., m]` whose energy is `length` times the band error.
+        """
         parts = []
         shifted = weights.unfold(-1, self.n_symbols, 1)  # the fading's law is the same at any time
         for (time, _), powers in zip(self._factors.pairs(), self._tap_powers, strict=True):
@@ -123,12 +151,30 @@ class DataModel(Block):
         return torch.cat(parts, -1)
 
     def band_error(self, window: Window | None) -> Tensor:
-        """`E ‖H_f − Ĥ_f‖² / N` (eqs. 6.26 and 6.59)."""
+        r"""The mean power per sample that the band misses (Tang 2007, eqs. 6.26 and 6.59).
+
+        $$E \| H_f - \hat{H}_f \|^2 / N$$
+
+        $H_f$ is the windowed channel's matrix in the frequency domain, and $\hat{H}_f$ its band.
+
+        Args:
+            window: A receiver window of `size` samples. None is rectangular.
+
+        Returns:
+            A scalar, which is differentiable in the window.
+        """
         residuals = self.band_residuals(self.weights(window)[: self.length])
         return squared_magnitude(residuals).sum() / self.length
 
     def ibi_powers(self, window: Window | None) -> Tensor:
-        """The mean IBI power `[length]` at each sample (theorems 6.1 and 6.3)."""
+        """The mean power of the inter-block interference (Tang 2007, theorems 6.1 and 6.3).
+
+        Args:
+            window: A receiver window of `size` samples. None is rectangular.
+
+        Returns:
+            The power at each sample behind the window, `[length]`.
+        """
         power = squared_magnitude(self.weights(window)[: self.length])
         return power * self.ibi_profile * (2 if self.kind == "odm" else 1)
 

@@ -12,13 +12,30 @@ from phytorch.waveform import PilotLayout, Waveform
 
 
 class DenseEqualizer(Equalizer):
-    """LMMSE or zero forcing on the dense matrix `G = H A`, in O(n³) and in double precision.
+    r"""The textbook equalizers on the dense channel matrix, as a reference for the others.
+
+    $$\hat{s} = (G^H G + \sigma^2 I)^{-1} G^H y$$
+
+    $G$ holds the data's columns of $H A$, for the channel $H$ and the waveform $A$. $y$ is the
+    received block less its pilots, and $\sigma^2$ the noise variance. This is the linear minimum
+    mean square error (LMMSE) estimate (Tang 2007, eq. 3.10); zero forcing leaves out $\sigma^2 I$.
+    The cost is O(n³), always in double precision. `ExactEqualizer` gives the LMMSE estimate faster.
 
     Args:
-        waveform: any.
-        pilots: the layout; `G` keeps the data's columns.
-        criterion: `lmmse` for `(Gᴴ G + σ² I)⁻¹ Gᴴ y` (Tang 2007, eq. 3.10), or `zf` for
-            `G⁺ y`, which raises `LinAlgError` on a singular channel.
+        waveform: The map from symbols to samples, with its guard.
+        pilots: Where the pilots, null subcarriers and data lie. By default all symbols are data.
+        criterion: `lmmse`, or `zf` for zero forcing, which raises `torch.linalg.LinAlgError` on a
+            singular channel.
+
+    Examples:
+        >>> import torch
+        >>> from phytorch.waveform import Ofdm
+        >>> ofdm, symbols = Ofdm(8), torch.tensor([1, -1, -1, 1, 1, 1, -1, 1]) + 0j
+        >>> taps = torch.linspace(0.5, 1.5, 8)[:, None]  # one tap, which grows during the block
+        >>> received = taps[:, 0] * ofdm(symbols)
+        >>> equalized = DenseEqualizer(ofdm, criterion="zf")(received, taps, 0.01)
+        >>> equalized.symbols.real[:4].round(decimals=4)
+        tensor([ 1., -1., -1.,  1.])
     """
 
     def __init__(

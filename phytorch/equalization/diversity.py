@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
 from phytorch import _checks as check
@@ -15,17 +14,33 @@ from phytorch.waveform import PilotLayout, Waveform
 
 
 class DiversityEqualizer(EpEqualizer):
-    """The `EpEqualizer` for several receive antennas; with one pass, their joint LMMSE.
+    r"""The `EpEqualizer` for several receive antennas.
 
-    The antennas' `HᴴH` and `Hᴴy` add up, so the band and its solves stay those of one antenna.
+    With one pass it is their joint linear minimum mean square error (LMMSE) equalizer:
+
+    $$\hat{s} = A^H \Big( \sum_r H_r^H H_r + \sigma^2 I \Big)^{-1} \sum_r H_r^H y_r$$
+
+    $A$ is the waveform, $H_r$ and $y_r$ are the channel and the received block of antenna $r$, and
+    $\sigma^2$ is the noise variance at each antenna. The sums have the band of one antenna, so
+    further antennas add nothing to the cost of a pass.
 
     Args:
-        waveform: any whose symbols are not tones. OFDM has antennas as a `frame_slot`.
-        constellation: the data's.
-        pilots: the layout.
-        passes: linear estimates.
-        damping: the share of the last soft symbols and variances that a pass keeps.
+        waveform: Any but OFDM, which takes several antennas as a `frame_slot`.
+        constellation: The points that the data symbols are drawn from.
+        pilots: Where the pilots, null subcarriers and data lie. By default all symbols are data.
+        passes: The number of linear estimates.
+        damping: The weight, from 0 to 0.99, that a pass's prior keeps in the next.
+
+    Examples:
+        >>> import torch
+        >>> from phytorch.waveform import SingleCarrier
+        >>> equalizer = DiversityEqualizer(SingleCarrier(4), Constellation("bpsk"), passes=1)
+        >>> received, taps = torch.ones(2, 4), torch.ones(2, 4, 1)  # two antennas
+        >>> equalizer(received, taps, noise_var=0.1).sinr().round()
+        tensor([20., 20., 20., 20.])
     """
+
+    _antenna_axes = 1
 
     def __init__(
         self,
@@ -50,52 +65,47 @@ class DiversityEqualizer(EpEqualizer):
         variance: bool = False,
         prior: Tensor | None = None,
     ) -> Equalized:
-        """The data `[..., n_data]`, with its variances.
+        """Equalize a block from all antennas together.
 
         Args:
-            received: `[..., rx, span]`.
-            taps: `[..., rx, span, l]`.
-            noise_var: of each antenna: a number, or one value per block.
-            csi_error: counts as noise: a scalar, `[...]`, or `[..., rx]`, which is averaged.
-            variance: has no effect.
-            prior: see `EpEqualizer.forward`.
+            received: `[..., rx, span]`, as `Waveform.remove_guard` leaves it.
+            taps: `[..., rx, span, n_taps]`, the channel to each antenna.
+            noise_var: The noise variance at each antenna: a number, or one value for each block,
+                `[...]`.
+            csi_error: The error power of estimated taps, which counts as further noise: a scalar,
+                `[...]`, or `[..., rx]`, which is averaged over the antennas.
+            variance: Has no effect, since the variances are always found.
+            prior: Log-likelihood ratios of the data's bits, `[..., n_data · bits_per_symbol]`, such
+                as a decoder's extrinsic ones. None means that all points are equally likely.
+
+        Returns:
+            The estimates of the data, `[..., n_data]`, with their error variances.
         """
+        check.axis("received", received, self._guarded.span)
+        check.axis("taps", taps, self._guarded.span, -2)
         if received.ndim < 2 or taps.ndim < 3 or taps.shape[-3] != received.shape[-2]:
             remedy = "give received [..., rx, span] and taps [..., rx, span, l]"
             raise ParameterError("taps.shape", list(taps.shape), remedy)
-        check.axis("received", received, self._guarded.span)
-        check.axis("taps", taps, self._guarded.span, -2)
-        batch = torch.broadcast_shapes(received.shape[:-2], taps.shape[:-3])
-        noise = check.per_example("noise_var", noise_var, batch)
-        dtype = torch.promote_types(torch.result_type(received, taps), torch.complex64)
-        work = torch.complex128 if self.needs_double(noise_var) else dtype
-        level = received.new_zeros(batch.numel(), 1, dtype=work.to_real())
-        level = level + (
-            noise.reshape(-1, 1).to(level.dtype) if isinstance(noise, Tensor) else noise
+        n_batch_axes = max(received.ndim - 2, taps.ndim - 3)
+        if isinstance(csi_error, Tensor) and csi_error.ndim > n_batch_axes:
+            csi_error = csi_error.mean(-1)
+        return super().forward(
+            received, taps, noise_var, csi_error=csi_error, variance=variance, prior=prior
         )
-        if csi_error is not None:
-            mean = csi_error.mean(-1) if csi_error.ndim > len(batch) else csi_error
-            level = level + mean.expand(batch).reshape(-1, 1).to(level.dtype)
-        if prior is not None:
-            check.axis("prior", prior, self.pilots.n_data * self.constellation.bits_per_symbol)
-            prior = prior.expand(*batch, -1).reshape(len(level), -1)
-        samples = received.to(work).expand(*batch, -1, -1).reshape(-1, received.shape[-1])
-        rows = taps.to(work).mT.expand(*batch, -1, -1, -1).flatten(0, -3)
-        samples, each, level = self._cyclic_model(samples, rows, level)
-        matched = each.rmatvec(samples).unflatten(0, (len(level), -1)).sum(1)
-        stacked = _Stacked(each.diagonals.unflatten(0, (len(level), -1)), segments=each.segments)
-        found = self.solve(matched, stacked, level, True, prior)
-        return found.map(
-            lambda x: x.reshape(*batch, -1).to(dtype if x.is_complex() else dtype.to_real())
-        )
+
+    def _cyclic_model(
+        self, received: Tensor, rows: Tensor, noise_var: Tensor
+    ) -> tuple[Tensor, BandMatrix, Tensor]:
+        received, each, noise_var = super()._cyclic_model(received, rows, noise_var)
+        return received, _Stacked(each.diagonals, segments=each.segments), noise_var
 
 
 @dataclass(frozen=True)
 class _Stacked(BandMatrix):
-    """The antennas' channels `[b, rx, l, n]`, for a signal that is behind `Hᴴ` already."""
+    """The antennas' channels `[b, rx, l, n]` as one tall matrix, whose products add up."""
 
     def rmatvec(self, y: Tensor) -> Tensor:
-        return y
+        return super().rmatvec(y).sum(1)
 
     def gram(self) -> Tensor:
-        return BandMatrix(self.diagonals, segments=self.segments).gram().sum(1)
+        return super().gram().sum(1)

@@ -5,13 +5,14 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch._batches import filled_lanes
-from phytorch.equalization._exact_ways import AmongSymbols, InTime
-from phytorch.equalization._filter_errors import from_parts
-from phytorch.equalization.base import SHORT_BLOCK, VARIANCE_CHUNK, Equalized, Equalizer
+from phytorch.equalization._lmmse.exact import BandSolver, DenseSolver
+from phytorch.equalization._variances.filters import from_parts
+from phytorch.equalization._variances.inverse import SHORT_BLOCK, VARIANCE_CHUNK
+from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.linalg import BandMatrix, banded_least_squares, squared_magnitude
 from phytorch.waveform import PilotLayout, Waveform
 
-# Seconds for each symbol. Below that, an estimate by FFTs would not be much faster.
+# Below these seconds for each symbol, an estimate by FFTs would not be much faster.
 _CHEAP = 2e-6
 
 
@@ -58,27 +59,37 @@ class ExactEqualizer(Equalizer):
         if not (variance or self._n_constraints or self._is_dense(n_taps, variance)):
             samples = banded_least_squares(channel, received, noise_var)
             return Equalized(pilots.extract(self.waveform.from_time(samples)))
-        normal = self._factored(channel, noise_var, variance)
-        data = pilots.extract(normal.solve(channel.rmatvec(received)))
+        solver = self._solver(channel, noise_var, variance)
+        data = pilots.extract(solver.solve(channel.rmatvec(received)))
         if not variance:
             return Equalized(data)
-        error_var = (noise_var * normal.diagonal(pilots.data_positions)).clamp(0, 1)
+        error_var = (noise_var * solver.diagonal(pilots.data_positions)).clamp(0, 1)
         if self.constrain or pilots.n_data == self.n:
             return Equalized(data, error_var)
         # That counts interference from the known positions, which send none.
-        columns = normal.columns(pilots.known_positions)
-        absent = pilots.extract(squared_magnitude(columns).sum(-2)) * noise_var.square()
-        return from_parts(data, 1 - error_var, (error_var * (1 - error_var) - absent).clamp_min(0))
+        columns = solver.columns(pilots.known_positions)
+        absent_var = pilots.extract(squared_magnitude(columns).sum(-2)) * noise_var.square()
+        return from_parts(
+            data, 1 - error_var, (error_var * (1 - error_var) - absent_var).clamp_min(0)
+        )
 
     def error_var(self, channel: BandMatrix, noise_var: Tensor) -> Tensor:
-        """The error variances `[..., n_data]` alone; the arguments are those of `solve`."""
+        """Find the error variances alone, which do not depend on the received signal.
+
+        Args:
+            channel: $H$, with diagonals `[..., n_taps, n]`.
+            noise_var: Broadcasts to `[..., 1]`.
+
+        Returns:
+            The mean square error of each data symbol, `[..., n_data]`.
+        """
         *batch, n_taps, n = channel.diagonals.shape
         flat = BandMatrix(
             channel.diagonals.reshape(-1, n_taps, n), channel.offset, channel.segments
         )
-        noise = noise_var.expand(*batch, 1).reshape(-1, 1)
-        diagonal = self._factored(flat, noise, True).diagonal(self.pilots.data_positions)
-        return (noise * diagonal).clamp(0, 1).view(*batch, self.pilots.n_data)
+        noise_var = noise_var.expand(*batch, 1).reshape(-1, 1)
+        diagonal = self._solver(flat, noise_var, True).diagonal(self.pilots.data_positions)
+        return (noise_var * diagonal).clamp(0, 1).view(*batch, self.pilots.n_data)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
         if self._is_dense(n_taps, variance):
@@ -102,22 +113,22 @@ class ExactEqualizer(Equalizer):
         return super().workspace(n_taps, variance) + 2 * self.n * columns
 
     def _costs(self, n_taps: int, variance: bool) -> tuple[float, float]:
-        """Of the band and of the dense matrix. They depend on neither the batch nor the device."""
-        n, zeros, variances = self.n, self._n_constraints, variance * self.pilots.n_data
+        """Seconds for the band and for the dense matrix, whatever the batch and the device."""
+        n, n_known, variances = self.n, self._n_constraints, variance * self.pilots.n_data
         lanes = filled_lanes(self._band_workspace(n_taps, variance))
-        columns = n - self.pilots.n_data if variance else zeros
-        in_time = InTime.seconds(n, n_taps, columns, variances, lanes)
-        return in_time, AmongSymbols.seconds(n, n_taps, n - zeros, variances)
+        columns = n - self.pilots.n_data if variance else n_known
+        band = BandSolver.seconds(n, n_taps, columns, variances, lanes)
+        return band, DenseSolver.seconds(n, n_taps, n - n_known, variances)
 
     def _is_dense(self, n_taps: int, variance: bool) -> bool:
         band, dense = self._costs(n_taps, variance)
         return dense < band
 
-    def _factored(
+    def _solver(
         self, channel: BandMatrix, noise_var: Tensor, variance: bool
-    ) -> InTime | AmongSymbols:
+    ) -> BandSolver | DenseSolver:
         parts, known = (self.waveform, channel, noise_var), self.pilots.known_positions
         if not self._is_dense(channel.diagonals.shape[-2], variance):
-            return InTime(*parts, known[: self._n_constraints], variance)
+            return BandSolver(*parts, known[: self._n_constraints], variance)
         every = torch.arange(self.n, device=known.device)
-        return AmongSymbols(*parts, self.pilots.data_positions if self.constrain else every)
+        return DenseSolver(*parts, self.pilots.data_positions if self.constrain else every)

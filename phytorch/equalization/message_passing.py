@@ -5,35 +5,56 @@ from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch._transforms import transformed
-from phytorch.equalization._delay_doppler import by_source, from_unbiased, otfs_grid
-from phytorch.equalization._messages_cpu import pass_messages
+from phytorch.equalization._otfs.grid import by_source, otfs_grid
+from phytorch.equalization._otfs.messages_cpu import pass_messages
+from phytorch.equalization._variances.filters import from_unbiased
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.linalg import BandMatrix, squared_magnitude
 from phytorch.modem import Constellation
 from phytorch.waveform import PilotLayout, Waveform
 
-_SURE = 0.99  # a symbol has converged once one point is this likely
-_SETBACK = 0.2  # a frame stops once its share of such symbols is this far below its best
+_CONVERGED = 0.99  # a symbol has converged once one point is this likely
+_SETBACK = 0.2  # a frame stops once its fraction of such symbols is this far below its best
 
 
 class MessagePassingEqualizer(Equalizer):
-    """The detector of Raviteja et al. 2018: belief propagation with Gaussian interference.
+    r"""Message passing on the delay-Doppler grid of orthogonal time frequency space (OTFS).
 
-    Each received cell tells each symbol in it the mean and variance of the others' interference,
-    and each symbol answers with its probabilities, given all its other cells. No link is dropped:
-    with fractional Doppler a cell holds every Doppler bin of every tap, so an iteration costs
-    `n · n_taps · doppler_bins`. A frame keeps the iteration in which most symbols were sure, and
-    stops when all are, or when their share has fallen by 0.2. The graph has short cycles, so the
-    variances are too small where it has not converged. There is no gradient.
+    This is the detector of Raviteja et al. 2018: belief propagation in which the interference is
+    taken to be Gaussian. Each received cell $d$ tells each symbol $c$ in it the mean and the
+    variance of the others' interference:
+
+    $$
+    \mu_{dc} = \sum_{e \ne c} H_{de} \, m_{ed}, \qquad
+    \sigma_{dc}^2 = \sigma^2 + \sum_{e \ne c} |H_{de}|^2 v_{ed}
+    $$
+
+    $H$ is the channel on the grid and $\sigma^2$ the noise variance. Each symbol $e$ answers with
+    its mean $m_{ed}$ and variance $v_{ed}$ on the constellation, given all its cells but $d$.
+
+    No entry of $H$ is dropped. With fractional Doppler a cell holds every Doppler bin of every tap,
+    so an iteration costs `n · n_taps · doppler_bins`. A symbol has converged once one point has a
+    probability of 0.99. A frame keeps the iteration in which most had, and stops when all have, or
+    when their fraction has fallen by 0.2. The graph has short cycles, so the variances are too
+    small where it has not converged. There is no gradient.
 
     Args:
-        waveform: OTFS with one prefix or one for each symbol, or a `ZeroPaddedOtfs`.
-        constellation: the data's.
-        pilots: the layout.
-        iterations: the most. QPSK in single precision has a kernel for the CPU, which is far faster
-            and spends nothing on frames that have stopped.
-        damping: the share of its last probabilities that a message keeps, the paper's `1 − Δ`.
-            The paper has 0.3, which leaves twice the errors on a channel of few taps.
+        waveform: An `Otfs` with a cyclic prefix for the frame or for each symbol, or a
+            `ZeroPaddedOtfs`.
+        constellation: The points that the data symbols are drawn from.
+        pilots: Where the pilots, null subcarriers and data lie. By default all symbols are data.
+        iterations: The most iterations. QPSK in single precision has a kernel for the CPU, which is
+            far faster and spends nothing on frames that have stopped.
+        damping: The weight that a message's last probabilities keep, the paper's 1 − Δ. The paper
+            has 0.3, which leaves twice the errors on a channel of few taps.
+
+    Examples:
+        >>> from phytorch.waveform import Otfs
+        >>> otfs, bpsk = Otfs(8, doppler_bins=2), Constellation("bpsk")
+        >>> sent = otfs(bpsk(torch.tensor([0, 1, 1, 0, 0, 0, 1, 0])))
+        >>> received, taps = sent + 0.5 * sent.roll(1), torch.tensor([1, 0.5]).expand(8, 2)
+        >>> bpsk.decide(MessagePassingEqualizer(otfs, bpsk)(received, taps, 0.01).symbols).int()
+        tensor([0, 1, 1, 0, 0, 0, 1, 0], dtype=torch.int32)
     """
 
     def __init__(
@@ -56,38 +77,40 @@ class MessagePassingEqualizer(Equalizer):
         bins, points = self._grid.doppler_bins, self.constellation.points.to(received.dtype)
         cells = self._grid.from_time(received).unflatten(-1, (-1, bins)).mT.contiguous()
         mask = self.pilots.data_mask.view(-1, bins).mT
-        links = self._links(channel) * mask
-        graph = links, cells, noise_var.clamp_min(1e-12), mask
+        edges = self._edge_gains(channel) * mask
+        graph = edges, cells, noise_var.clamp_min(1e-12), mask
         on_cpu = cells.device.type == "cpu" and not transformed()
         if on_cpu and cells.dtype == torch.complex64 and self.constellation.modulation == "qpsk":
-            symbols, spread = pass_messages(*graph, self.iterations, self.damping, _SURE, _SETBACK)
+            symbols, error_var = pass_messages(
+                *graph, self.iterations, self.damping, _CONVERGED, _SETBACK
+            )
         else:
             settings = self.constellation, points, self.iterations, self.damping
-            symbols, spread = _on_any_device(*graph, *settings)
-        return from_unbiased(*(self.pilots.extract(x.mT.flatten(1)) for x in (symbols, spread)))
+            symbols, error_var = _on_any_device(*graph, *settings)
+        return from_unbiased(*(self.pilots.extract(x.mT.flatten(1)) for x in (symbols, error_var)))
 
     def workspace(self, n_taps: int, variance: bool) -> int:
         return 12 * self.n * n_taps * self._grid.doppler_bins
 
-    def _links(self, channel: BandMatrix) -> Tensor:
-        """`[b, lag, Doppler received, Doppler sent, delay sent]`."""
+    def _edge_gains(self, channel: BandMatrix) -> Tensor:
+        """From symbol to cell: `[b, lag, Doppler received, Doppler sent, delay sent]`."""
         bins, delays = self._grid.doppler_bins, self._grid.delay_bins
         shifts = torch.fft.fft(by_source(channel, bins), dim=2, norm="forward")
         index = torch.arange(bins, device=shifts.device)
-        links = shifts[:, :, index[:, None] - index]
+        edges = shifts[:, :, index[:, None] - index]
         if channel.segments > 1:
-            return links
+            return edges
         # Without a prefix in between, a late echo arrives in a later symbol.
-        lags, sent = (torch.arange(size, device=index.device) for size in (links.shape[1], delays))
+        lags, sent = (torch.arange(size, device=index.device) for size in (edges.shape[1], delays))
         later = ((lags[:, None] + sent) // delays)[:, None, None]
         turns = (later * index[:, None, None]).double() / bins
-        return links * torch.exp(-2j * torch.pi * turns).to(links.dtype)
+        return edges * torch.exp(-2j * torch.pi * turns).to(edges.dtype)
 
 
 def _on_any_device(
-    links: Tensor,
+    edges: Tensor,
     cells: Tensor,
-    noise: Tensor,
+    noise_var: Tensor,
     mask: Tensor,
     constellation: Constellation,
     points: Tensor,
@@ -95,36 +118,49 @@ def _on_any_device(
     damping: float,
 ) -> tuple[Tensor, Tensor]:
     """Unbiased symbols and their variances, `[b, Doppler, delay]`, like the `cells`."""
-    powers, lags = squared_magnitude(links), range(links.shape[1])
+    powers, lags = squared_magnitude(edges), range(edges.shape[1])
     # Damping a message's probabilities damps its first two moments alike.
-    mean, energy = torch.zeros_like(links), torch.ones_like(powers)
+    mean, energy = torch.zeros_like(edges), torch.ones_like(powers)
     best = torch.zeros_like(cells), torch.ones_like(cells.real)
-    record = torch.full_like(noise[..., None], -1)
-    going = torch.ones_like(record, dtype=torch.bool)
+    most_converged = torch.full_like(noise_var[..., None], -1)
+    running = torch.ones_like(most_converged, dtype=torch.bool)
 
     def into_cells(x: Tensor) -> Tensor:
         return torch.stack([x[:, lag].sum(2).roll(lag, -1) for lag in lags]).sum(0)
 
-    def onto_links(x: Tensor) -> Tensor:
+    def onto_edges(x: Tensor) -> Tensor:
         return torch.stack([x.roll(-lag, -1) for lag in lags], 1)[:, :, :, None]
 
     for _ in range(iterations):
-        signal, doubt = links * mean, powers * (energy - squared_magnitude(mean)).clamp_min(0)
-        others = (onto_links(into_cells(doubt)) - doubt).clamp_min(0) + noise[..., None, None, None]
-        evidence = links.conj() * (onto_links(cells - into_cells(signal)) + signal) / others
-        precision = powers / others
-        total, weight = evidence.sum((1, 2)), precision.sum((1, 2)).clamp_min(1e-20)
+        signal, edge_var = edges * mean, powers * (energy - squared_magnitude(mean)).clamp_min(0)
+        interference_var = (onto_edges(into_cells(edge_var)) - edge_var).clamp_min(0) + noise_var[
+            ..., None, None, None
+        ]
+        evidence = (
+            edges.conj() * (onto_edges(cells - into_cells(signal)) + signal) / interference_var
+        )
+        precision = powers / interference_var
+        total, total_precision = evidence.sum((1, 2)), precision.sum((1, 2)).clamp_min(1e-20)
         scores = 2 * (total[..., None] * points.conj()).real
-        chances = (scores - weight[..., None] * squared_magnitude(points)).softmax(-1)
-        sure = ((chances.amax(-1) >= _SURE) & mask).sum((1, 2), keepdim=True) / mask.sum()
-        better = going & (sure > record)
-        best = (total / weight).where(better, best[0]), weight.reciprocal().where(better, best[1])
-        record = record.maximum(sure)
-        going = going & (sure < 1) & (sure >= record - _SETBACK)
-        if cells.device.type == "cpu" and not going.any():
+        probabilities = (scores - total_precision[..., None] * squared_magnitude(points)).softmax(
+            -1
+        )
+        converged = ((probabilities.amax(-1) >= _CONVERGED) & mask).sum(
+            (1, 2), keepdim=True
+        ) / mask.sum()
+        better = running & (converged > most_converged)
+        best = (
+            (total / total_precision).where(better, best[0]),
+            total_precision.reciprocal().where(better, best[1]),
+        )
+        most_converged = most_converged.maximum(converged)
+        running = running & (converged < 1) & (converged >= most_converged - _SETBACK)
+        if cells.device.type == "cpu" and not running.any():
             break
-        rest = (weight[:, None, None] - precision).clamp_min(1e-20)
-        new = constellation.posterior((total[:, None, None] - evidence) / rest, 1 / rest)
+        extrinsic_precision = (total_precision[:, None, None] - precision).clamp_min(1e-20)
+        new = constellation.posterior(
+            (total[:, None, None] - evidence) / extrinsic_precision, 1 / extrinsic_precision
+        )
         mean = torch.lerp(new[0], mean, damping)
         energy = torch.lerp(new[1] + squared_magnitude(new[0]), energy, damping)
     return best

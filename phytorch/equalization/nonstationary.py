@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.equalization import _local
+from phytorch.equalization._lmmse import local_filters
 from phytorch.equalization.base import Equalized
 from phytorch.equalization.tones import ToneEqualizer, idft
 from phytorch.linalg import BandMatrix, cholesky, squared_magnitude
@@ -13,21 +13,43 @@ from phytorch.waveform import PilotLayout, Waveform
 
 
 class NonstationaryEqualizer(ToneEqualizer):
-    """`ŝ ← ŝ + P_k (y − H ŝ)`, where `P_k` is the best local filter for the error that is left.
+    r"""Iterative cancellation of inter-carrier interference, with a new filter in each stage.
 
-    With one branch this is ID-P-IT (Ancora 2010, eq. 3.50). With two, and a final Wiener
-    combination of the stages on each tone, it is NS-P-BEM (eqs. 3.24-3.31). The error never rises,
-    but can settle above that of the LMMSE equalizer. Each stage needs n×n statistics.
+    $$\hat{s} \leftarrow \hat{s} + P_k (y - H \hat{s})$$
+
+    $y$ is the received block and $H$ the channel from the subcarriers to the samples. $P_k$ is the
+    Wiener filter that estimates each subcarrier's remaining error from a few neighbours. The error
+    never rises, but can settle above that of `ExactEqualizer`. Each stage needs n×n statistics, so
+    this equalizer suits short blocks only.
+
+    With one branch it is the receiver that Ancora 2010 calls ID-P-IT (eq. 3.50). With two branches
+    and `combine` it is NS-P-BEM (eqs. 3.24-3.31).
 
     Args:
-        waveform: with its guard.
-        pilots: the layout.
-        iterations: stages after the first; the source's `K − 1`.
-        fir_length: neighbours in each branch, the tone itself included.
-        branches: polynomial windows through which the block is seen; the first is constant.
-        combine: weigh the stages (eq. 3.29), and not just add them.
-        printed: as eqs. 3.26-3.27 have it, subtract only the latest stage and aim each stage at the
-            symbols, not at their remaining error. That gains little over the first stage.
+        waveform: The map from symbols to samples, with one guard for the whole block.
+        pilots: Where the pilots, null subcarriers and data lie. By default all symbols are data.
+        iterations: The number of stages after the first, which is the source's K − 1.
+        fir_length: The number of adjacent subcarriers that a filter combines in each branch, the
+            estimated one included.
+        branches: The number of polynomial windows through which the block is seen; the first is
+            constant.
+        combine: Weigh the stages by a Wiener filter on each subcarrier (eq. 3.29), instead of
+            adding them.
+        printed: Follow eqs. 3.26-3.27 as published: subtract only the latest stage, and aim each
+            stage at the symbols, not at their remaining error. That gains little over the first
+            stage. It implies `combine`.
+
+    Examples:
+        >>> import torch
+        >>> from phytorch.waveform import Ofdm
+        >>> ofdm, symbols = Ofdm(8), torch.tensor([1, -1, -1, 1, 1, 1, -1, 1]) + 0j
+        >>> taps = torch.linspace(0.5, 1.5, 8)[:, None]  # one tap, which grows during the block
+        >>> received = taps[:, 0] * ofdm(symbols)
+        >>> for iterations in (0, 2):
+        ...     equalizer = NonstationaryEqualizer(ofdm, iterations=iterations)
+        ...     print(f"{equalizer(received, taps, 0.01, variance=True).error_var.mean():.3f}")
+        0.052
+        0.015
     """
 
     _windows: Tensor
@@ -47,7 +69,7 @@ class NonstationaryEqualizer(ToneEqualizer):
         self.fir_length = check.integer("fir_length", fir_length, 1, self.n)
         self._table(
             "_windows",
-            _local.branch_windows(self.n, check.integer("branches", branches, 1, self.n)),
+            local_filters.branch_windows(self.n, check.integer("branches", branches, 1, self.n)),
         )
         self.printed = check.flag("printed", printed)
         self.combine = check.flag("combine", combine) or printed
@@ -58,46 +80,50 @@ class NonstationaryEqualizer(ToneEqualizer):
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        if self._tones_are_independent or not variance:
+        if self._subcarriers_are_independent or not variance:
             return super().solve(received, channel, noise_var, variance)
         estimate, _, root = self._stages(received, channel, noise_var)
         rows = torch.linalg.solve_triangular(root.mH, estimate[:, :-1].conj(), upper=True).mT
-        return self._followed(estimate[:, -1], channel, noise_var, lambda x: (x @ rows, None))
+        return self._with_exact_errors(
+            estimate[:, -1], channel, noise_var, lambda x: (x @ rows, None)
+        )
 
     def solve_tones(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        estimate, best, _ = self._stages(received, channel, noise_var)
+        estimate, lmmse, _ = self._stages(received, channel, noise_var)
         if not variance:
             return Equalized(estimate[:, -1])
         # What even the LMMSE estimate leaves, plus the distance from it.
-        excess = squared_magnitude(estimate[:, :-1] - best) - squared_magnitude(best)
-        gain = (estimate[:, :-1] * best.conj()).sum(1)
+        excess = squared_magnitude(estimate[:, :-1] - lmmse) - squared_magnitude(lmmse)
+        gain = (estimate[:, :-1] * lmmse.conj()).sum(1)
         return Equalized(estimate[:, -1], (1 + excess.sum(1)).clamp_min(0), gain)
 
     def _stages(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
-        """The estimate with its responses, the responses of the LMMSE estimate, and `L`."""
+        """The estimate with its responses, the LMMSE estimate's responses, and `L` of `y = L z`."""
         # Write y = L z with white z. Every signal is then known by its n responses to z, which ride
         # along, in the rows 0..n−1, with the actual signal in row n.
         shared, mask = channel.for_each_vector(), self.tone_mask
         eye = torch.eye(self.n, dtype=received.dtype, device=received.device)
         matrix = shared.matvec(idft(eye * mask)).mT
         root = cholesky(matrix @ matrix.mH + (noise_var[..., None] + 1e-14) * eye)
-        best = whiten(root, matrix).conj().resolve_conj()
+        lmmse = whiten(root, matrix).conj().resolve_conj()
         signals = residual = torch.cat([root.mT, received[:, None]], 1)
-        estimate, target = torch.zeros_like(signals), best
+        estimate, target = torch.zeros_like(signals), lmmse
         stages: list[Tensor] = []
         for stage in range(self.iterations + 1):
             if stage:
                 residual = signals - shared.matvec(idft(stages[-1] if self.printed else estimate))
-                target = best if self.printed else best - estimate[:, :-1]
-            stages.append(_wiener(_local.observe(residual, self._windows), target, self.fir_length))
+                target = lmmse if self.printed else lmmse - estimate[:, :-1]
+            stages.append(
+                _wiener(local_filters.observe(residual, self._windows), target, self.fir_length)
+            )
             estimate = estimate + stages[-1]
         if self.combine:
-            estimate = _wiener(torch.stack(stages, 1), best, 1)
-        return estimate, best, root
+            estimate = _wiener(torch.stack(stages, 1), lmmse, 1)
+        return estimate, lmmse, root
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
         # Longer filters on several branches lean on nearly dependent observations.
@@ -113,4 +139,6 @@ class NonstationaryEqualizer(ToneEqualizer):
 
 def _wiener(branches: Tensor, target: Tensor, length: int) -> Tensor:
     """Design the local filters on the responses, and apply them to the actual signal as well."""
-    return _local.apply_filter(_local.sampled_wiener(branches[:, :, :-1], target, length), branches)
+    return local_filters.apply_filter(
+        local_filters.sampled_wiener(branches[:, :, :-1], target, length), branches
+    )

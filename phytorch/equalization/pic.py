@@ -4,9 +4,10 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.equalization._block_propagation import propagated
-from phytorch.equalization._filter_errors import from_parts
-from phytorch.equalization._tone_band import ToneBand
+from phytorch.equalization._ep.block import propagate_block
+from phytorch.equalization._inputs import placed
+from phytorch.equalization._variances.filters import from_parts
+from phytorch.equalization._variances.ici import IciBand
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.equalization.one_tap import scalar_wiener
 from phytorch.equalization.stationary import StationaryEqualizer
@@ -18,19 +19,41 @@ from phytorch.waveform import Ofdm, PilotLayout, Waveform
 
 
 class PicEqualizer(ToneEqualizer):
-    """Decides, subtracts the ICI of those decisions, and equalizes by one tap (Ancora 2010, 3.33).
+    r"""Parallel interference cancellation (PIC) with hard decisions.
 
-    It throws away the energy that the ICI carries, so it can end worse than it starts. No gradient
-    passes through the decisions. The error variance counts the ICI that wrong ones leave; they are
-    judged by the passes of an `EpEqualizer`, which run only if it is asked for.
+    $$
+    \hat{s}_k = \frac{H_{kk}^*}{|H_{kk}|^2 + \sigma^2}
+    \Big( y_k - \sum_{j \ne k} H_{kj} \, \bar{s}_j \Big)
+    $$
+
+    $H$ is the channel among the subcarriers, $y$ the received subcarriers, $\sigma^2$ the noise
+    variance, and $\bar{s}$ the decisions on the previous estimate (Ancora 2010, eq. 3.33). This
+    throws away the energy that the inter-carrier interference carries, so it can end worse than it
+    starts; `EpEqualizer` keeps that energy.
+
+    No gradient passes through the decisions. The error variance counts the interference that wrong
+    ones leave. They are judged by expectation propagation, which runs only with `variance=True`.
 
     Args:
-        waveform: with its guard.
-        pilots: the layout.
-        constellation: the data's.
-        iterations: rounds of decisions.
-        start: gives the first decisions; by default the first stage of S-P-BEM.
-        fir_length: of that default.
+        waveform: The map from symbols to samples, with one guard for the whole block.
+        pilots: Where the pilots, null subcarriers and data lie. By default all symbols are data.
+        constellation: The points that the data symbols are drawn from.
+        iterations: The number of rounds of decisions.
+        start: The equalizer that gives the first decisions, with the same waveform and pilots. None
+            means the first stage of a `StationaryEqualizer` with two branches.
+        fir_length: The number of subcarriers in each branch of that default.
+
+    Examples:
+        >>> import torch
+        >>> from phytorch.waveform import Ofdm
+        >>> ofdm, symbols = Ofdm(8), torch.tensor([1, -1, -1, 1, 1, 1, -1, 1]) + 0j
+        >>> taps = torch.linspace(0.5, 1.5, 8)[:, None]  # one tap, which grows during the block
+        >>> received = taps[:, 0] * ofdm(symbols)
+        >>> from phytorch.equalization import OneTapEqualizer
+        >>> bpsk, start = Constellation("bpsk"), OneTapEqualizer(ofdm)
+        >>> equalizer = PicEqualizer(ofdm, constellation=bpsk, start=start)
+        >>> equalizer(received, taps, 0.01).symbols.real[:4]
+        tensor([ 0.9901, -0.9901, -0.9901,  0.9901])
     """
 
     def __init__(
@@ -58,22 +81,24 @@ class PicEqualizer(ToneEqualizer):
     def solve(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor, variance: bool
     ) -> Equalized:
-        amplitudes = not self.constellation.decides_by_sign
+        needs_gain = not self.constellation.decides_by_sign
         result = self.start.solve(
-            received, channel, noise_var, amplitudes or (variance and not self.iterations)
+            received, channel, noise_var, needs_gain or (variance and not self.iterations)
         )
         varying = BandMatrix(channel.diagonals - channel.diagonals.mean(-1, keepdim=True))
         for remaining in reversed(range(self.iterations)):
-            bits = self.constellation.decide(result.unbiased()[0] if amplitudes else result.symbols)
+            bits = self.constellation.decide(result.unbiased()[0] if needs_gain else result.symbols)
             decided = self.constellation(bits).to(received.dtype)
             cleaned = received - varying.matvec(self.waveform.to_time(self._placed(decided)))
-            result = super().solve(cleaned, channel, noise_var, amplitudes or variance)
+            result = super().solve(cleaned, channel, noise_var, needs_gain or variance)
             if variance and not remaining:
-                model = received, channel, noise_var.clamp_min(1e-12)
-                mean, spread = self.constellation.posterior(
-                    *propagated(self, self.constellation, model)
+                extrinsic = propagate_block(
+                    self, self.constellation, received, channel, noise_var.clamp_min(1e-12)
                 )
-                return self._with_ici(result, channel, varying, noise_var, mean - decided, spread)
+                mean, error_var = self.constellation.posterior(*extrinsic)
+                return self._with_ici(
+                    result, channel, varying, noise_var, mean - decided, error_var
+                )
         return result
 
     def solve_tones(
@@ -88,36 +113,38 @@ class PicEqualizer(ToneEqualizer):
         channel: BandMatrix,
         varying: BandMatrix,
         noise_var: Tensor,
-        missed: Tensor,
-        spread: Tensor,
+        error_mean: Tensor,
+        error_var: Tensor,
     ) -> Equalized:
-        """`result`, given the mean and the variance of what the decisions have `missed`."""
+        """Add to `result` the interference that the decisions' errors leave."""
         assert result.error_var is not None
         static = channel.diagonals.mean(-1, keepdim=True)
         response, one = torch.fft.fft(static[..., 0], self.n), noise_var.new_ones(())
         weights = scalar_wiener(one, response, noise_var, False).symbols
-        ici = dft(varying.matvec(self.waveform.to_time(self._placed(missed))))
-        on_tones = isinstance(self.waveform, Ofdm)
-        doubt = self._placed(spread) if on_tones else spread.sum(-1, keepdim=True) / self.n
-        unsure = ToneBand(varying, 2).interference(doubt.expand(ici.shape))
-        left = self.to_data(Equalized(weights * ici, squared_magnitude(weights) * unsure))
+        ici = dft(varying.matvec(self.waveform.to_time(self._placed(error_mean))))
+        is_ofdm = isinstance(self.waveform, Ofdm)
+        powers = self._placed(error_var) if is_ofdm else error_var.sum(-1, keepdim=True) / self.n
+        ici_var = IciBand(varying, 2).interference(powers.expand(ici.shape))
+        residual_ici = self.to_data(Equalized(weights * ici, squared_magnitude(weights) * ici_var))
         gain = (1 - result.error_var).clamp_min(1e-7)
-        rest = gain * result.error_var
-        if not self._tones_are_independent:
+        disturbance_var = gain * result.error_var
+        if not self._subcarriers_are_independent:
 
             def adjoint(units: Tensor) -> tuple[Tensor, Tensor]:
-                shares = squared_magnitude(units).mT
-                return idft(weights.conj()[:, None] * units), (weights * response).real @ shares
+                energies = squared_magnitude(units).mT
+                return idft(weights.conj()[:, None] * units), (weights * response).real @ energies
 
-            still = BandMatrix(static.expand_as(channel.diagonals))
-            followed = self._followed(ici, still, noise_var, adjoint).disturbance_var
-            rest = rest if followed is None else followed
-        assert left.error_var is not None
-        rest = rest + left.error_var + squared_magnitude(left.symbols)
-        return from_parts(result.symbols, gain, rest)
+            static_channel = BandMatrix(static.expand_as(channel.diagonals))
+            exact = self._with_exact_errors(ici, static_channel, noise_var, adjoint).disturbance_var
+            disturbance_var = disturbance_var if exact is None else exact
+        assert residual_ici.error_var is not None
+        disturbance_var = (
+            disturbance_var + residual_ici.error_var + squared_magnitude(residual_ici.symbols)
+        )
+        return from_parts(result.symbols, gain, disturbance_var)
 
     def _placed(self, data: Tensor) -> Tensor:
-        return data.new_zeros(len(data), self.n).index_copy(-1, self.pilots.data_positions, data)
+        return placed(data, self.pilots.data_positions, self.n)
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
         return self.start.needs_double(noise_var)

@@ -5,7 +5,8 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from phytorch import _checks as check
-from phytorch.equalization._delay_doppler import by_source, from_unbiased, otfs_grid
+from phytorch.equalization._otfs.grid import by_source, otfs_grid
+from phytorch.equalization._variances.filters import from_unbiased
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, squared_magnitude
@@ -14,24 +15,36 @@ from phytorch.waveform import PilotLayout, Waveform, ZeroPaddedOtfs
 
 
 class RakeEqualizer(Equalizer):
-    """Maximum-ratio combining with decision feedback, in delay and time (Thaj and Viterbo 2020).
+    r"""The rake receiver for zero-padded orthogonal time frequency space (OTFS) modulation.
 
-    A sweep takes the delays in turn. It combines the echoes of one delay in what the other
-    decisions leave of the signal, decides its symbols, and cancels them anew. The first decisions
-    come from a one-tap equalizer on each symbol in time. A frame keeps the sweep that left the
-    least of its signal unexplained. The variances follow from that remainder, and are too small
-    where wrong decisions confirm each other. There is no gradient.
+    This is maximum-ratio combining with decision feedback (Thaj and Viterbo 2020). A sweep takes
+    the delays $m$ in turn, and updates what was sent at that delay in each symbol in time:
+
+    $$x_m \leftarrow x_m + \frac{\sum_l h_{m,l}^* \, r_{m+l}}{\sum_l |h_{m,l}|^2}$$
+
+    $h_{m,l}$ is the gain of its echo on tap $l$, and $r$ is what the present decisions leave
+    unexplained of the received signal. A DFT of $x_m$ gives the symbols of that delay, which are
+    decided and cancelled anew. The first decisions come from a one-tap equalizer on each symbol in
+    time. A frame keeps the sweep that left the smallest $r$. The variances follow from that
+    residual, and are too small where wrong decisions confirm each other. There is no gradient.
 
     Args:
-        waveform: a `ZeroPaddedOtfs` whose zeros cover the channel.
-        constellation: the data's.
-        pilots: the layout.
-        iterations: the most sweeps. The CPU ends once no frame has gained in two of them.
-        weight: the share of the decision in what is fed back; the rest is the undecided estimate.
-            Below 1, dense constellations converge more often.
-        loading: the paper divides each combined sample by its own gain, which lifts the noise where
-            that fades within the frame. This adds so much of the mean gain to it, and halves the
-            errors on a channel of few taps; 0 is the paper's rule.
+        waveform: A `ZeroPaddedOtfs` with at least `n_taps − 1` zeros behind each symbol.
+        constellation: The points that the data symbols are drawn from.
+        pilots: Where the pilots, null subcarriers and data lie. By default all symbols are data.
+        iterations: The most sweeps. The CPU ends once no frame has gained in two of them.
+        weight: The decision's weight, from 0 to 1, in what is fed back; the rest is the undecided
+            estimate. Below 1, dense constellations converge more often.
+        loading: Adds this multiple of its mean over the frame to the denominator. 0 is the paper's
+            rule, which amplifies the noise where the channel fades within the frame; the default
+            halves the errors on a channel of few taps.
+
+    Examples:
+        >>> otfs, bpsk = ZeroPaddedOtfs(4, 2, 1), Constellation("bpsk")
+        >>> sent = otfs(bpsk(torch.tensor([0, 1, 1, 0, 0, 0, 1, 0])))
+        >>> received, taps = sent + 0.5 * sent.roll(1), torch.tensor([1, 0.5]).expand(10, 2)
+        >>> bpsk.decide(RakeEqualizer(otfs, bpsk)(received, taps, 0.01).symbols).int()
+        tensor([0, 1, 1, 0, 0, 0, 1, 0], dtype=torch.int32)
     """
 
     def __init__(
@@ -72,30 +85,34 @@ class RakeEqualizer(Equalizer):
         start = self._decided(self._one_tap(received, channel, noise_var)[:delays]) * mask
         sent = torch.fft.ifft(start, norm="ortho")
         whole = pad(sent.permute(1, 2, 0), (0, zeros)).flatten(1)
-        left = self._by_delay(received - channel.matvec(whole))
+        residual = self._by_delay(received - channel.matvec(whole))
         best, estimate = torch.zeros_like(sent), torch.empty_like(sent)
-        least, idle = torch.full_like(noise_var, torch.inf), 0
+        least_power, idle_sweeps = torch.full_like(noise_var, torch.inf), 0
         for _ in range(self.iterations):
             for delay in range(delays):
-                echoes = left[delay : delay + n_taps]
+                echoes = residual[delay : delay + n_taps]
                 combined = sent[delay] + (combiners[delay] * echoes).sum(0)
                 estimate[delay] = symbols = torch.fft.fft(combined, norm="ortho")
-                fed = torch.lerp(symbols, self._decided(symbols), self.weight) * mask[delay]
-                new = torch.fft.ifft(fed, norm="ortho")
+                feedback = torch.lerp(symbols, self._decided(symbols), self.weight) * mask[delay]
+                new = torch.fft.ifft(feedback, norm="ortho")
                 echoes -= gains[delay] * (new - sent[delay])
                 sent[delay] = new
-            power = squared_magnitude(left).mean((0, 2))[:, None]
-            better = ~(power >= least)
-            best, least = torch.where(better, estimate, best), least.minimum(power)
-            idle = idle + 1 if received.device.type == "cpu" and not better.any() else 0
-            if idle == 2:
+            power = squared_magnitude(residual).mean((0, 2))[:, None]
+            better = ~(power >= least_power)
+            best, least_power = torch.where(better, estimate, best), least_power.minimum(power)
+            idle_sweeps = (
+                idle_sweeps + 1 if received.device.type == "cpu" and not better.any() else 0
+            )
+            if idle_sweeps == 2:
                 break
-        spread = least.maximum(noise_var) * (strength * scale.square()).mean(-1, keepdim=True)
-        symbols, spread = (
-            self.sent_pilots.extract(x.expand(best.shape).transpose(0, 1).flatten(1))
-            for x in (best, spread)
+        error_var = least_power.maximum(noise_var) * (strength * scale.square()).mean(
+            -1, keepdim=True
         )
-        return from_unbiased(symbols, spread)
+        symbols, error_var = (
+            self.sent_pilots.extract(x.expand(best.shape).transpose(0, 1).flatten(1))
+            for x in (best, error_var)
+        )
+        return from_unbiased(symbols, error_var)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
         return self.n * (4 * n_taps + 10)

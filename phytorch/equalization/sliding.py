@@ -15,22 +15,36 @@ from phytorch.waveform import PilotLayout, StreamLayout
 
 
 class SlidingEqualizer(Block):
-    """Equalizes overlapping windows, and takes each symbol from the one that it is central in.
+    """Equalizes a whole single-carrier stream, in overlapping windows.
 
-    Without a guard, windows follow each other every `keep` samples, and the symbols at the two
-    ends of the stream come from the edges of the first and the last one. With a guard, there is one
-    window per block. All windows form one batch, so memory grows with `length / keep` times the
-    stream.
+    A window's estimates are best in its middle, so each symbol is taken from the window in which it
+    is central. Without a guard, windows follow each other every `keep` samples, and the symbols at
+    the two ends of the stream come from the edges of the first and the last window. With a guard,
+    there is one window for each block. All windows form one batch, so memory grows with
+    `length / keep` times the stream.
 
     Args:
-        equalizer: for one window. Its model gives the guard.
-        keep: the most central symbols per window; None means all that it estimates.
-        pilots: the layout of each block. They and a known guard are cancelled first.
+        equalizer: The equalizer of one window. Its `DataModel` gives the length and the guard.
+        keep: The number of central symbols that are taken from a window. None means all that it
+            estimates.
+        pilots: The layout that repeats in each block. Its pilots, and a known guard, are cancelled
+            first. None means that all symbols are data.
 
     Attributes:
-        layout: what the transmitter must send. It is taken to have run before time 0 too.
-        first: the first central symbol of a window.
-        hop: samples from one window to the next.
+        layout: The `StreamLayout` that the transmitter must send. The stream is taken to have run
+            before time 0 too.
+        first: The index of a window's first central symbol.
+        hop: The number of samples from one window to the next.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.equalization import DataModel, TimeDomainEqualizer
+        >>> model = DataModel("odm", 16, make_channel(n_taps=2))
+        >>> sliding = SlidingEqualizer(TimeDomainEqualizer(model), keep=8)
+        >>> sliding(torch.ones(40), torch.ones(40, 2), noise_var=0.1).symbols.shape
+        torch.Size([40])
+        >>> sliding.central(40)[[0, -1]]
+        tensor([ 3, 34])
     """
 
     def __init__(
@@ -68,10 +82,20 @@ class SlidingEqualizer(Block):
         variance: bool = False,
         start: int = 0,
     ) -> Equalized:
-        """The data at `times` from `received [..., t]` and `taps [..., t, l]`.
+        """Equalize a stretch of the stream, at least one window long.
 
-        `start` is the time of the first sample; with a guard, that of a block's first symbol. The
-        other arguments are those of an `Equalizer`.
+        Args:
+            received: The samples, `[..., t]`.
+            taps: `[..., t, n_taps]`, the channel at each sample.
+            noise_var: The noise variance per sample: a number, or one value for each stream,
+                `[...]`.
+            csi_error: The error power of estimated taps, which counts as further noise, `[...]`.
+            variance: Also find each symbol's error variance.
+            start: The time of the first sample, in samples. With a guard it must be that of a
+                block's first symbol.
+
+        Returns:
+            The estimates `[..., n_data]` of the data at the samples that `times` lists.
         """
         model, layout, total = self.equalizer.model, self.layout, received.shape[-1]
         check.axis("taps", taps, total, -2)
@@ -90,44 +114,67 @@ class SlidingEqualizer(Block):
             index = starts[:, None] + torch.arange(model.length, device=self.device)
             return take(x, index.flatten()).unflatten(-1, index.shape)
 
-        def per_window(name: str, level: Tensor) -> Tensor:
+        def per_window(name: str, variances: Tensor) -> Tensor:
             batch = np.broadcast_shapes(received.shape[:-1], taps.shape[:-2])
-            level = check.aligned(name, level, batch)
-            return level[(*[None] * (len(batch) - level.ndim), ..., None)]
+            variances = check.aligned(name, variances, batch)
+            return variances[(*[None] * (len(batch) - variances.ndim), ..., None)]
 
-        more = {}
+        options = {}
         if variance and isinstance(self.equalizer, DataModelEqualizer):
             reach = torch.arange(model.length + taps.shape[-1] - 1, device=self.device)
-            more["unknown"] = layout.unknown(times)[starts[:, None] + reach]
+            options["unknown"] = layout.unknown(times)[starts[:, None] + reach]
         result = self.equalizer(
             windows(received),
             windows(rows).movedim(-3, -1),
             per_window("noise_var", noise_var) if isinstance(noise_var, Tensor) else noise_var,
             csi_error=None if csi_error is None else per_window("csi_error", csi_error),
             variance=variance,
-            **more,
+            **options,
         )
         return result.map(lambda x: take(x.flatten(-2), picks))
 
     def times(self, total: int, start: int = 0) -> Tensor:
-        """Which of `total` samples carry the data that is returned, counted from the first.
+        """Find the samples whose data `forward` returns.
 
-        That is all data, except for what follows the last whole block, and for the thesis's EDM the
-        last `n_taps − 1` symbols.
+        That is all data, except for what follows the last whole block and, with the `edm`, the last
+        `n_taps − 1` symbols.
+
+        Args:
+            total: The number of received samples.
+            start: The time of the first, as in `forward`.
+
+        Returns:
+            Their indices among the received samples, `[n_data]`.
         """
         return self._plan(total, start)[2]
 
     def central(self, total: int, start: int = 0) -> Tensor:
-        """The indices, into `times`, of the symbols that were central in their window."""
+        """Find the estimates that come from the middle of a window, not from the stream's ends.
+
+        Args:
+            total: The number of received samples.
+            start: The time of the first, as in `forward`.
+
+        Returns:
+            Their indices `[k]` into the result of `forward`, and into `times`.
+        """
         return self._plan(total, start)[3]
 
     def workspace(self, n_taps: int, variance: bool) -> int:
-        """See `Equalizer.workspace`."""
+        """Estimate the memory of a call, in which each window counts as a block.
+
+        Args:
+            n_taps: The channel's length.
+            variance: Whether the call finds error variances.
+
+        Returns:
+            About how many complex numbers the call holds for each block.
+        """
         return self.equalizer.workspace(n_taps, variance)
 
     @precomputed
     def _plan(self, total: int, start: int) -> tuple[Tensor, ...]:
-        """The windows' starts; each symbol's place among their outputs; its time; the centres."""
+        """The windows' starts, each symbol's place among their outputs, `times` and `central`."""
         model, layout = self.equalizer.model, self.layout
         if total < model.length:
             remedy = f"a stream needs at least one window, {model.length} samples"

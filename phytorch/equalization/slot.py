@@ -8,7 +8,8 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.channel._ici import IciMatrix
-from phytorch.equalization._slot_system import AlamoutiSystem, SymbolSystem
+from phytorch.equalization._lmmse.symbol_system import AlamoutiSystem, SymbolSystem
+from phytorch.equalization._variances.filters import from_unbiased
 from phytorch.equalization.base import Equalized
 from phytorch.errors import ParameterError
 from phytorch.estimation.slot import SlotEstimate
@@ -17,12 +18,19 @@ from phytorch.linalg.dense import index_for
 from phytorch.modem import SoftSymbols
 from phytorch.waveform import Slot
 
-_LEAST_VARIANCE = 1e-2  # of a prior; a symbol's own share cannot be taken out of a surer one
+# A symbol's own prior could not be taken out of its estimate if it had a smaller variance.
+_LEAST_PRIOR_VAR = 1e-2
 _SINGLE_SNR = 2e4  # beyond it, normal equations in single precision err as much as the noise does
 
 
 class SlotDetector(Protocol):
-    """Any module with this call can be the detector of a `SlotReceiver`."""
+    """The protocol of a slot's detector: any module with this call fits into a `SlotReceiver`.
+
+    It is called as `detector(grid, estimate, noise_var, prior)`, with the arguments of
+    `SlotLmmseDetector.forward`. It returns an `Equalized` with the data, `[..., layers, n_data]`,
+    and their error variances. Each symbol's estimate must leave out its own prior, as a decoder
+    needs it.
+    """
 
     def __call__(
         self,
@@ -31,37 +39,42 @@ class SlotDetector(Protocol):
         noise_var: float | Tensor,
         prior: SoftSymbols | None = None,
     ) -> Equalized:
-        """Estimate the data `[..., layers, n_data]`, with the variances of its errors.
-
-        Args:
-            grid: what was received, `[..., rx, symbols, subcarriers]`.
-            estimate: the channel, and the error to count as further noise.
-            noise_var: a number, or one for each example, `[...]`.
-            prior: what is known of the data; None in the first pass. Each symbol's estimate must
-                leave out its own prior, as a decoder needs it.
-        """
+        """Estimate the data of a slot; see `SlotLmmseDetector.forward`."""
 
 
 class SlotLmmseDetector(Block):
-    """The LMMSE estimate of all layers and subcarriers of a symbol together, in O(n log n).
+    r"""Detects all layers and subcarriers of each OFDM symbol of a slot together, in O(n log n).
 
-    It solves `(HᴴH / σ² + I) x = Hᴴy / σ²` by conjugate gradients, with the channel's exact
-    product. The preconditioner is the same matrix for the ICI between near subcarriers alone, and
-    its factor also gives the error variances. What the solver leaves is counted as noise. For an
-    estimate without ICI, this is the usual LMMSE combiner on each element.
+    It finds the linear minimum mean square error (LMMSE) estimate under inter-carrier interference
+    (ICI):
+
+    $$\hat{x} = m + (H^H W H + V^{-1})^{-1} H^H W (y - H m)$$
+
+    $y$ holds the received subcarriers of all antennas, and $H$ is the channel from all layers and
+    subcarriers to them. The diagonal $W$ is one over the noise variance plus the channel estimate's
+    error. $m$ and the diagonal $V$ are the prior means and variances of what was sent: the pilots
+    are known, and the data have mean 0 unless a `prior` says more.
+
+    Conjugate gradients solve this with the channel's exact product. The preconditioner is the same
+    matrix for the ICI between near subcarriers alone, and its factor also gives the error
+    variances. What the solver leaves is counted as noise. For a channel estimate without ICI, this
+    is the usual LMMSE combiner on each resource element.
 
     Args:
-        slot: with its pilots, which are cancelled first.
-        reach: the neighbours on each side of a subcarrier in that model. By default it follows the
-            estimate's modes in time, and is wider where no receive antenna is to spare.
-        steps: the most steps of conjugate gradients. A CPU stops as soon as they have converged.
+        slot: The layout of pilots and data, with the layers and their precoding.
+        reach: The neighbours on each side of a subcarrier that the preconditioner holds. With None
+            it follows the number of the estimate's modes in time, and is wider where there are no
+            more receive antennas than layers.
+        steps: The most steps of conjugate gradients. A CPU stops as soon as they have converged.
 
-    >>> from phytorch.channel import SlotChannel
-    >>> from phytorch.waveform import nr_slot
-    >>> slot = nr_slot(resource_blocks=1)
-    >>> flat = SlotEstimate(SlotChannel(slot, torch.ones(2, 1, 14, 1, 12) + 0j))
-    >>> SlotLmmseDetector(slot)(torch.ones(2, 14, 12) + 0j, flat, 0.1).sinr()[0, :2]
-    tensor([20.0000, 20.0000])
+    Examples:
+        >>> from phytorch.channel import SlotChannel
+        >>> from phytorch.waveform import nr_slot
+        >>> slot = nr_slot(resource_blocks=1)
+        >>> flat = SlotEstimate(SlotChannel(slot, torch.ones(2, 1, 14, 1, 12) + 0j))
+        >>> grid = torch.ones(2, 14, 12) + 0j  # two antennas, which double the SNR
+        >>> SlotLmmseDetector(slot)(grid, flat, noise_var=0.1).sinr()[0, :2]
+        tensor([20.0000, 20.0000])
     """
 
     _offsets: Tensor
@@ -83,7 +96,21 @@ class SlotLmmseDetector(Block):
         noise_var: float | Tensor,
         prior: SoftSymbols | None = None,
     ) -> Equalized:
-        """See `SlotDetector`."""
+        """Estimate the data of a slot.
+
+        Args:
+            grid: The received resource grid, `[..., rx, symbols, subcarriers]`.
+            estimate: The channel, with the same batch axes and antennas. Its error counts as
+                further noise.
+            noise_var: The noise variance per resource element: a number, or one value for each
+                slot, `[...]`.
+            prior: The data's means and variances `[..., layers, n_data]`, as from a decoder. None
+                in the first pass.
+
+        Returns:
+            The estimates of the data, `[..., layers, n_data]`, with their error variances. Each
+            leaves out its own prior.
+        """
         slot, symbols, precoding = self.slot, self.slot.data_symbols, self.slot.precoder
         batch, dtype = slot.checked_grid(grid), grid.dtype
         if (shape := estimate.channel.coefficients.shape)[:-4] != grid.shape[:-2]:
@@ -95,15 +122,15 @@ class SlotLmmseDetector(Block):
             rows = x[..., index_for(x, symbols), :].transpose(-3, -2).expand(*batch, -1, -1, -1)
             return rows.reshape(-1, *rows.shape[-2:])
 
-        noise = check.per_example("noise_var", noise_var, batch)
-        noise = noise.view(*batch, 1, 1, 1) if isinstance(noise, Tensor) else noise
-        error = grid.real.new_zeros(()) if estimate.error_var is None else estimate.error_var
+        noise_var = check.per_example("noise_var", noise_var, batch)
+        noise_var = noise_var.view(*batch, 1, 1, 1) if isinstance(noise_var, Tensor) else noise_var
+        csi_error = grid.real.new_zeros(()) if estimate.error_var is None else estimate.error_var
         # No noise at all would make a singular matrix.
         least = 1e-12 * squared_magnitude(grid.detach()[..., ::16]).mean((-3, -2, -1), keepdim=True)
-        level = (error + noise).to(grid.real.dtype).maximum(least + 1e-36)
-        weights = 1 / by_symbol(level.expand(*level.shape[:-2], *grid.shape[-2:]))
+        total_var = (csi_error + noise_var).to(grid.real.dtype).maximum(least + 1e-36)
+        weights = 1 / by_symbol(total_var.expand(*total_var.shape[:-2], *grid.shape[-2:]))
         gains = estimate.channel.to(dtype).matrices(symbols).gains.flatten(0, -5)
-        if _needs_double(gains, weights, noise):
+        if _needs_double(gains, weights, noise_var):
             grid, gains, weights = (
                 grid.to(torch.complex128),
                 gains.to(torch.complex128),
@@ -112,7 +139,7 @@ class SlotLmmseDetector(Block):
 
         if prior is not None:
             given = torch.zeros_like(prior.mean.real) if prior.variance is None else prior.variance
-            prior = SoftSymbols(prior.mean, precoding.pooled(given).clamp_min(_LEAST_VARIANCE))
+            prior = SoftSymbols(prior.mean, precoding.pooled(given).clamp_min(_LEAST_PRIOR_VAR))
         known = None
         if prior is not None or not set(symbols).isdisjoint(slot.pilot_symbols):
             mean = slot.pilots if prior is None else slot.to_grid(prior.mean)
@@ -130,8 +157,8 @@ class SlotLmmseDetector(Block):
             return slot.extract(rows.movedim(-1, -3))
 
         change, *errors = map(to_data, system.solve(by_symbol(grid), known, self.steps))
-        error, excess = map(precoding.pooled, errors)
-        return _extrinsic(precoding.despread(change), error, excess, prior, dtype)
+        error_var, solver_var = map(precoding.pooled, errors)
+        return _extrinsic(precoding.despread(change), error_var, solver_var, prior, dtype)
 
     def _reach(self, gains: Tensor) -> int:
         n_rx, layers, modes = gains.shape[1], self.slot.n_layers, gains.shape[3]
@@ -148,12 +175,15 @@ def _needs_double(gains: Tensor, weights: Tensor, noise_var: float | Tensor) -> 
 
 
 def _extrinsic(
-    change: Tensor, error: Tensor, excess: Tensor, prior: SoftSymbols | None, dtype: torch.dtype
+    change: Tensor,
+    error_var: Tensor,
+    solver_var: Tensor,
+    prior: SoftSymbols | None,
+    dtype: torch.dtype,
 ) -> Equalized:
     """The estimates without each symbol's own prior, shrunk as for data of unit variance."""
-    gain = (1 - error).clamp_min(1e-6)
-    symbols, variance = change / gain, (error + excess / gain) / gain
+    gain = (1 - error_var).clamp_min(1e-6)
+    symbols, variance = change / gain, (error_var + solver_var / gain) / gain
     if prior is not None and prior.variance is not None:
         symbols, variance = prior.mean + prior.variance.sqrt() * symbols, prior.variance * variance
-    shrink = 1 / (1 + variance)
-    return Equalized((symbols * shrink).to(dtype), (variance * shrink).to(dtype.to_real()))
+    return from_unbiased(symbols.to(dtype), variance.to(dtype.to_real()))

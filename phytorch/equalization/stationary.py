@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
-from phytorch.equalization import _local
+from phytorch.equalization._lmmse import local_filters
 from phytorch.equalization.base import Equalized
 from phytorch.equalization.linear import Filter, LinearEqualizer
 from phytorch.equalization.tones import dft, idft
@@ -18,33 +18,53 @@ _RUNAWAY = 1e8
 
 
 class StationaryEqualizer(LinearEqualizer):
-    """`ŝ ← ŝ + P (y − H ŝ)` from `ŝ = P y` (Ancora 2010, eq. 3.40), with no n×n matrix.
+    r"""Iterative cancellation of inter-carrier interference, with the same filter in every stage.
 
-    ========  ==============  ========
-    method    preconditioner  branches
-    ========  ==============  ========
-    IT-ZF     `none`
-    P-ZF      `diagonal`
-    P-IT-ZF   `local`       1
-    S-P-BEM   `local`       2
-    ========  ==============  ========
+    $$\hat{s} \leftarrow \hat{s} + P (y - H \hat{s})$$
 
-    The limit, if there is one, is zero forcing. A block counts as `diverged` if its last
+    $y$ is the received block, $H$ the channel from the subcarriers to the samples, and $P$ the
+    preconditioner. The first estimate is $P y$ (Ancora 2010, eq. 3.40). No n×n matrix is formed.
+    The source's receivers are these cases:
+
+    | Name | `preconditioner` | `branches` |
+    |---|---|---|
+    | IT-ZF | `none` | |
+    | P-ZF | `diagonal` | |
+    | P-IT-ZF | `local` | 1 |
+    | S-P-BEM | `local` | 2 |
+
+    The limit, if there is one, is zero forcing (ZF). A block counts as `diverged` if its last
     correction is larger than its first one, or than its first estimate; over a few iterations that
-    includes growth that would pass. One that runs away is stopped before it can overflow.
+    includes growth that would pass. A block that runs away is stopped before it can overflow.
 
     Args:
-        waveform: with its guard.
-        pilots: the layout. The local filters are designed as if all tones carried data.
-        iterations: corrections after the first estimate; the source's `K − 1`.
-        preconditioner: `diagonal` inverts the diagonal of the frequency-domain channel; `local`
-            is each tone's Wiener filter on its neighbours (eqs. 3.21 and 3.49).
-        fir_length: neighbours in each branch, the tone itself included.
-        branches: polynomial windows through which the block is seen; the first is constant.
-        sir_threshold_db: give the full filter only to tones whose signal-to-ICI ratio is lower;
-            the others get one tap.
-        selected_tones: or give it only to this many, the worst. Either selection shows what the
-            source's cheaper receivers achieve; a batch saves no time by it.
+        waveform: The map from symbols to samples, with one guard for the whole block.
+        pilots: Where the pilots, null subcarriers and data lie. By default all symbols are data,
+            and the local filters are always designed as if they were.
+        iterations: The number of corrections after the first estimate, which is the source's K − 1.
+        preconditioner: `none` is the DFT alone, and `diagonal` also divides by each subcarrier's
+            own gain. `local` is each subcarrier's Wiener filter on its neighbours (eqs. 3.21 and
+            3.49).
+        fir_length: The number of adjacent subcarriers that a filter combines in each branch, the
+            estimated one included.
+        branches: The number of polynomial windows through which the block is seen; the first is
+            constant.
+        sir_threshold_db: Give the local filter only to subcarriers whose signal-to-interference
+            ratio is lower, and one tap to the others. None gives it to all.
+        selected_tones: Instead, give it only to this many subcarriers, the worst. Either selection
+            shows what the source's cheaper receivers achieve; a batch saves no time by it.
+
+    Examples:
+        >>> import torch
+        >>> from phytorch.waveform import Ofdm
+        >>> ofdm, symbols = Ofdm(8), torch.tensor([1, -1, -1, 1, 1, 1, -1, 1]) + 0j
+        >>> taps = torch.linspace(0.5, 1.5, 8)[:, None]  # one tap, which grows during the block
+        >>> received = taps[:, 0] * ofdm(symbols)
+        >>> for iterations in (0, 6):
+        ...     equalizer = StationaryEqualizer(ofdm, None, iterations, preconditioner="diagonal")
+        ...     print(f"{(equalizer(received, taps, 0.01).symbols - symbols).abs().max():.2f}")
+        0.43
+        0.00
     """
 
     _windows: Tensor
@@ -68,7 +88,7 @@ class StationaryEqualizer(LinearEqualizer):
         self.fir_length = check.integer("fir_length", fir_length, 1, self.n)
         self._table(
             "_windows",
-            _local.branch_windows(self.n, check.integer("branches", branches, 1, self.n)),
+            local_filters.branch_windows(self.n, check.integer("branches", branches, 1, self.n)),
         )
         if sir_threshold_db is not None:
             sir_threshold_db = check.number("sir_threshold_db", sir_threshold_db, -300, 300)
@@ -108,13 +128,25 @@ class StationaryEqualizer(LinearEqualizer):
         return Equalized(symbols[:, 0], diverged=diverged[:, 0, 0]), apply
 
     def condition_number(self, taps: Tensor, noise_var: float) -> Tensor:
-        """`κ(P H)` on the data tones of `taps [b, span, l]`; this forms the dense matrices."""
+        """Measure how well the preconditioner inverts the channel, by forming the dense matrices.
+
+        Args:
+            taps: `[b, span, n_taps]`, with exactly one batch axis.
+            noise_var: The noise variance for which the local filters are designed.
+
+        Returns:
+            The condition number of $P H$ on the subcarriers with data, `[b]`. At best it is 1.
+        """
         rows = taps.mT.to(torch.complex128)
-        noise = rows.real.new_full((len(rows), 1), noise_var)
-        _, channel, noise = self._cyclic_model(rows[:, 0], rows, noise)
-        tones = self.tone_positions
-        columns = channel.for_each_vector().matvec(idft(unit_vectors(tones, self.n, rows.dtype)))
-        return torch.linalg.cond(self._preconditioner(channel, noise)(columns)[..., tones])
+        noise_var = rows.real.new_full((len(rows), 1), noise_var)
+        _, channel, noise_var = self._cyclic_model(rows[:, 0], rows, noise_var)
+        subcarriers = self.tone_positions
+        columns = channel.for_each_vector().matvec(
+            idft(unit_vectors(subcarriers, self.n, rows.dtype))
+        )
+        return torch.linalg.cond(
+            self._preconditioner(channel, noise_var)(columns)[..., subcarriers]
+        )
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
         return self.preconditioner == "local" or super().needs_double(noise_var)
@@ -132,21 +164,23 @@ class StationaryEqualizer(LinearEqualizer):
         mask = self.tone_mask
         if self.preconditioner == "none":
             return lambda y: dft(y) * mask
-        own = channel.fourier_diagonals(0, 0)
+        diagonal = channel.fourier_diagonals(0, 0)
         if self.preconditioner == "diagonal":
-            inverse = own.conj() * mask / squared_magnitude(own).clamp_min(1e-12)
+            inverse = diagonal.conj() * mask / squared_magnitude(diagonal).clamp_min(1e-12)
             return lambda y: dft(y) * inverse
         covariance = BandMatrix.from_hermitian(normal_bands(channel.adjoint(), noise_var))
-        weights = _local.banded_wiener(covariance, channel, self._windows, self.fir_length)
+        weights = local_filters.banded_wiener(covariance, channel, self._windows, self.fir_length)
         if self.sir_threshold_db is not None or self.selected_tones is not None:
             total = covariance.fourier_diagonals(0, 0).real.clamp_min(1e-100)
             single = torch.zeros_like(weights)
-            single[:, 0, (self.fir_length - 1) // 2] = (own.conj() / total)[:, 0]
-            signal = squared_magnitude(own)
+            single[:, 0, (self.fir_length - 1) // 2] = (diagonal.conj() / total)[:, 0]
+            signal = squared_magnitude(diagonal)
             ici = (total - noise_var[..., None] - signal).clamp_min(1e-100)
             weights = torch.where(self._selected(signal / ici, mask)[:, None], weights, single)
         weights = weights * mask
-        return lambda y: _local.apply_filter(weights, _local.observe(y, self._windows))
+        return lambda y: local_filters.apply_filter(
+            weights, local_filters.observe(y, self._windows)
+        )
 
     def _selected(self, sir: Tensor, mask: Tensor) -> Tensor:
         if self.sir_threshold_db is not None:

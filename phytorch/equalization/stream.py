@@ -6,10 +6,11 @@ from torch.nn.functional import pad
 
 from phytorch import _checks as check
 from phytorch.block import precomputed
-from phytorch.equalization._band_model import FLOOR, BandModel, noise_diagonals
-from phytorch.equalization._filter_errors import with_errors
-from phytorch.equalization._stream_errors import window_responses
-from phytorch.equalization.base import VARIANCE_CHUNK, Equalized, Equalizer, per_position
+from phytorch.equalization._lmmse.band_model import FLOOR, BandModel, noise_diagonals
+from phytorch.equalization._variances.filters import with_errors
+from phytorch.equalization._variances.inverse import VARIANCE_CHUNK, per_position
+from phytorch.equalization._variances.stream import window_responses
+from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.equalization.data_model import DataModel
 from phytorch.equalization.tones import dft, idft
 from phytorch.errors import ParameterError
@@ -26,17 +27,21 @@ from phytorch.linalg.dense import project, unit_vectors
 from phytorch.waveform import SingleCarrier, Window
 from phytorch.waveform.pilots import random_qpsk
 
-# The noise of a sample that has none, relative to the others': less would not factor.
+# The relative noise variance of a sample that has no noise. With less, the matrix would not factor.
 _SILENCE = 1e-6
 
 
 class StreamEqualizer(Equalizer):
-    """Estimates the first `model.n_symbols` symbols behind `model.length` received samples.
+    """The base class of equalizers for one window of a single-carrier stream.
 
-    Known symbols must be cancelled first. `SlidingEqualizer` does that, on a whole stream.
+    It takes `model.length` received samples, and estimates the first `model.n_symbols` symbols in
+    them. Known symbols must be cancelled first. `SlidingEqualizer` does that, on a whole stream.
+
+    Args:
+        model: Gives the window's length and the stream's guard.
 
     Attributes:
-        skips_known: whether it wants the taps that act on known symbols set to zero.
+        skips_known: Whether the taps that act on known symbols should be set to zero for it.
     """
 
     skips_known = False
@@ -60,10 +65,25 @@ class StreamEqualizer(Equalizer):
 
 
 class TimeDomainEqualizer(StreamEqualizer):
-    """The LMMSE estimate given the true channel and the leaking symbols (Tang 2007, on eq. 6.6).
+    r"""The best linear equalizer for one window of a single-carrier stream.
 
-    It costs O(N L²), and no linear receiver of the same samples has a lower MSE. `model` gives
-    only the window's length and the guard.
+    $$\hat{s} = (H^H H + \sigma^2 I)^{-1} H^H y$$
+
+    $y$ holds the window's N samples, and $\sigma^2$ is the noise variance. $H$ is the true channel
+    from all symbols that reach the window, the earlier ones included (Tang 2007, on eq. 6.6). No
+    linear receiver of the same samples has a lower mean square error, so this is the reference for
+    `DataModelEqualizer`. It costs O(N L²) for L taps.
+
+    Args:
+        model: Gives only the window's length and the stream's guard.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> model = DataModel("odm", 16, make_channel(n_taps=2))
+        >>> received, taps = torch.ones(16), torch.tensor([0.8, 0.6]).expand(16, 2)
+        >>> equalized = TimeDomainEqualizer(model)(received, taps, 0.01, variance=True)
+        >>> equalized.error_var[[0, 8]]  # an earlier symbol disturbs the first
+        tensor([0.2550, 0.0332])
     """
 
     skips_known = True
@@ -99,24 +119,39 @@ class TimeDomainEqualizer(StreamEqualizer):
 
 
 class DataModelEqualizer(StreamEqualizer):
-    """The block LMMSE equalizer of the ODM or an EDM: `Ĥᴴ (Ĥ Ĥᴴ + R)⁻¹ D(w) y`.
+    r"""The linear equalizer for one window of a single-carrier stream, as a `DataModel` sees it.
 
-    As printed (Tang 2007, eqs. 6.22 and 6.47), `R` holds only the noise, and past about 20 dB the
-    error rate rises with the SNR. Loading adds what the model misses. Where `Ĥ` and `R` are
-    both banded in frequency the cost is O(K Q²). Otherwise the same system is solved in time, at
-    O(K L²). The error variance is that of this filter on the true channel, with the symbols that
-    leak in, and costs O(N K L).
+    $$\hat{s} = \hat{H}^H (\hat{H} \hat{H}^H + R)^{-1} D(w) \, y$$
+
+    $y$ holds the N received samples, padded with zeros to the model's size K, and $D(w)$ is the
+    receiver window. $\hat{H}$ is the model's cyclic channel, and $R$ the covariance of the
+    disturbance. As published (Tang 2007, eqs. 6.22 and 6.47), $R$ holds only the noise, and past
+    about 20 dB the error rate rises with the SNR. Diagonal loading adds what the model misses.
+
+    Where $\hat{H}$ and $R$ both have Q + 1 diagonals in frequency, the cost is O(K Q²). Otherwise
+    the same system is solved in time, at O(K L²) for L taps. The error variance is that of this
+    filter on the true channel, with the symbols that leak in, and costs O(N K L).
 
     Args:
-        model: with the band and the guard.
-        window: of `model.size` samples; rectangular by default. Its `relative_loading`, if it
-            has one, scales the band error.
-        loading: `sample` adds the band error, and the IBI power of each sample. `mean` adds
-            their mean, which keeps `R` banded. `none` is the printed form.
-        full: use the true taps in place of their fit (eq. 6.20).
-        exact_noise: use the noise's true covariance (eq. 6.49). By default it is the banded one of
-            eq. 6.54, as if the appended zeros were noisy too, which serves an EDM better.
-        virtual_symbols: `zero` or `random`: what the thesis's EDM takes to follow the block.
+        model: The original or an extended data model, with its band and its guard.
+        window: The receiver window of `model.size` samples, as from `data_model_window`. None is
+            rectangular. Its `relative_loading`, if it has one, scales the band error in the
+            loading.
+        loading: `sample` adds the band error, and each sample's power of inter-block interference.
+            `mean` adds their mean, which keeps $R$ banded. `none` is the published form.
+        full: Use the true taps in place of their fit (eq. 6.20).
+        exact_noise: Use the noise's true covariance (eq. 6.49). By default it is the banded one of
+            eq. 6.54, as if the appended zeros were noisy too, which serves an extended model
+            better.
+        virtual_symbols: What the model `edm` takes to follow the block: `zero`, or `random` QPSK.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> model = DataModel("odm", 16, make_channel(n_taps=2))
+        >>> received, taps = torch.ones(16), torch.tensor([0.8, 0.6]).expand(16, 2)
+        >>> equalized = DataModelEqualizer(model)(received, taps, 0.01, variance=True)
+        >>> equalized.error_var[[0, 8]]  # the window's middle is the more reliable
+        tensor([0.3298, 0.0336])
     """
 
     _virtual: Tensor
@@ -163,10 +198,22 @@ class DataModelEqualizer(StreamEqualizer):
         variance: bool = False,
         unknown: Tensor | None = None,
     ) -> Equalized:
-        """See `Equalizer.forward`.
+        """Equalize one window, from which the known symbols have been cancelled.
 
-        `unknown [..., n_taps − 1 + length]` covers the symbols that reach the window, and is true
-        where they are not cancelled. Only the variances use it; by default it follows the guard.
+        Args:
+            received: `[..., length]`, without the receiver window.
+            taps: `[..., length, n_taps]`, the channel at each sample, without the receiver window.
+            noise_var: The noise variance per sample: a number, or one value for each block, as
+                `[...]` or `[..., 1]`.
+            csi_error: The error power of estimated taps, which counts as further noise, in the same
+                shapes. None means that the taps are exact.
+            variance: Also find each symbol's error variance.
+            unknown: `[..., n_taps − 1 + length]`, true for each symbol that reaches the window and
+                has not been cancelled. Only the variances use it. With None it follows the model's
+                guard.
+
+        Returns:
+            The estimates `[..., n_symbols]` of the window's first symbols.
         """
         if unknown is not None:
             check.axis("unknown", unknown, self.model.n_taps - 1 + self.n)
@@ -181,11 +228,23 @@ class DataModelEqualizer(StreamEqualizer):
         variance: bool,
         unknown: Tensor | None = None,
     ) -> Equalized:
+        """Estimate the symbols from the inputs that `forward` has prepared.
+
+        Args:
+            received: The window's samples, `[b, length]`.
+            channel: The true taps as diagonals `[b, n_taps, length]`, at about unit mean power.
+            noise_var: `[b, 1]`, which includes `csi_error`.
+            variance: Also find each symbol's error variance.
+            unknown: As in `forward`, `[b, n_taps − 1 + length]`.
+
+        Returns:
+            The estimates `[b, n_symbols]`.
+        """
         model, rows = self.model, channel.diagonals
         check.axis("taps", rows.mT, model.n_taps)
         tables = self._tables()
         weights, analysis, noise_band = (x.to(received.dtype) for x in tables[:3])
-        noise, loading = (x.to(noise_var.dtype) for x in tables[3:])
+        unit_noise, loading = (x.to(noise_var.dtype) for x in tables[3:])
         if len(analysis) == 1:
             coefficients = project(rows, analysis[0])
         else:
@@ -200,21 +259,23 @@ class DataModelEqualizer(StreamEqualizer):
             padded = padded + added
         if self._banded and not variance:
             disturbance = noise_var * noise_band + pad(loading[:1], (0, model.band))
-            tones = BandModel(coefficients, model.size).equalize(dft(padded), disturbance)
-            return Equalized(idft(tones)[:, : model.n_symbols])
+            estimate = BandModel(coefficients, model.size).equalize(dft(padded), disturbance)
+            return Equalized(idft(estimate)[:, : model.n_symbols])
 
         taps = right_multiply(coefficients, model.exponentials())
         if self.full:
             true = pad(rows * weights, (0, model.size - model.length))
             taps = torch.where(pad(model.modelled(), (0, model.size - model.length)), true, taps)
-        scale = (noise_var * noise + loading).rsqrt()
+        scale = (noise_var * unit_noise + loading).rsqrt()
         fitted = BandMatrix(taps * scale[:, None])
         result = self._whitened(fitted.diagonals, padded * scale, False)
         if not variance:
             return result
-        front = scale[:, : model.length] * weights
+        sample_weights = scale[:, : model.length] * weights
         offset = None if added is None else added * scale
-        responses = window_responses(model, fitted, front, offset, rows, noise_var, unknown)
+        responses = window_responses(
+            model, fitted, sample_weights, offset, rows, noise_var, unknown
+        )
         positions = torch.arange(model.n_symbols, device=self.device)
         return with_errors(result.symbols, positions, responses)
 
@@ -229,16 +290,16 @@ class DataModelEqualizer(StreamEqualizer):
 
     @precomputed
     def _tables(self) -> tuple[Tensor, ...]:
-        """The weights, the fit, unit noise by diagonal and by sample, and the loading by sample."""
+        """The window, the fit, unit noise by diagonal and by sample, and the loading."""
         model, window = self.model, self.window
         weights, appended = model.weights(window), (0, model.size - model.length)
-        noise = squared_magnitude(weights)
-        band = noise_diagonals(noise, model.band)
+        unit_noise = squared_magnitude(weights)
+        band = noise_diagonals(unit_noise, model.band)
         if self.exact_noise:
-            noise = pad(noise[: model.length], appended, value=_SILENCE)
+            unit_noise = pad(unit_noise[: model.length], appended, value=_SILENCE)
         elif self._banded:  # what the band stands for, if the window has more exponentials
-            noise = (2 * torch.fft.ifft(band, model.size, norm="forward") - band[0]).real
-        loading = torch.zeros_like(noise)
+            unit_noise = (2 * torch.fft.ifft(band, model.size, norm="forward") - band[0]).real
+        loading = torch.zeros_like(unit_noise)
         if self.loading != "none":
             scale = (
                 1.0
@@ -252,4 +313,4 @@ class DataModelEqualizer(StreamEqualizer):
                 tails = pad(model.ibi_profile, appended).roll(model.length)
                 loading = loading + tails * squared_magnitude(weights)
             loading = loading + (0 if self.full else scale * model.band_error(window))
-        return weights[: model.length], model.analysis(weights), band, noise, loading + FLOOR
+        return weights[: model.length], model.analysis(weights), band, unit_noise, loading + FLOOR

@@ -1,5 +1,24 @@
-"""Cyclic band matrices, their solver, conjugate gradients and Hermitian helpers."""
+"""Batched, differentiable linear algebra for the band matrices of time-varying channels.
 
+The equalizers and estimators are built on this package. You need it only to write your own.
+
+- **Start with** `BandMatrix`, which holds a channel by its diagonals, and `banded_least_squares`,
+  which is the linear minimum mean square error (LMMSE) estimate behind it.
+- **To solve other banded systems,** build a Hermitian band with `normal_bands` and give it to
+  `solve_banded`. `solve_with_diagonal` and `inverse_forms` also find error variances, and
+  `solve_normal` takes coloured noise.
+- **Without a matrix,** use `conjugate_gradient`; `inverse_factor` makes a preconditioner for it.
+- **On a GPU,** call `raise_failures` before you use the results of a loop of your own.
+
+The remaining names are small helpers for dense matrices.
+
+A *diagonal loading* is what is added to the main diagonal of a matrix before it is inverted. In an
+LMMSE estimate it is the noise variance over the symbols' prior variance, and so simply `noise_var`
+for symbols of unit energy.
+"""
+
+# The private modules that end in `_cpu` are Numba kernels, built on the vector types of `_simd`.
+# Those that end in `_torch` run on any device, and `_solve_triton` on a GPU.
 from phytorch.linalg._failures import raise_failures
 from phytorch.linalg.approximate_inverse import inverse_factor
 from phytorch.linalg.band import BandMatrix, dft_rows

@@ -1,4 +1,7 @@
-"""The factor of a cyclic band, kept in the packs of `._factor_cpu`, and its uses."""
+"""The factor of a cyclic band on the CPU, kept for several solves and for parts of the inverse.
+
+Its layout is that of `_factor_cpu`, with one matrix of the batch in each SIMD lane.
+"""
 
 import numpy as np
 import torch
@@ -54,7 +57,7 @@ class CyclicFactor:
         _forms(*self._parts(), as_real_array(vectors), result.numpy())
         return result
 
-    def tone_diagonal(self) -> Tensor:
+    def subcarrier_diagonal(self) -> Tensor:
         sums, least = self._like.new_empty(self._like.shape), torch.finfo(self._like.dtype).eps
         work = empty_packs(sums, self._factors.shape[1]), self._column
         _lag_sums(
@@ -62,12 +65,17 @@ class CyclicFactor:
         )
         return 2 * torch.fft.fft(sums, norm="forward").real
 
-    def tone_block(self, tones: Tensor) -> Tensor:
-        n, block = len(self._row), self._like.new_empty(len(self._like), len(tones), len(tones))
+    def subcarrier_block(self, subcarriers: Tensor) -> Tensor:
+        n, block = (
+            len(self._row),
+            self._like.new_empty(len(self._like), len(subcarriers), len(subcarriers)),
+        )
         turns = twiddles(n, self._row.dtype)
-        waves = turns[tones.numpy()[:, None] * np.arange(n) % n].reshape(len(tones), -1)
+        waves = turns[subcarriers.numpy()[:, None] * np.arange(n) % n].reshape(len(subcarriers), -1)
         times = np.arange(n).reshape([2] * (n.bit_length() - 1)).T.ravel()  # bit-reversed
-        _tone_block(*self._parts(), waves / n, turns, times, tones.numpy(), as_real_array(block))
+        _subcarrier_block(
+            *self._parts(), waves / n, turns, times, subcarriers.numpy(), as_real_array(block)
+        )
         return block.mT
 
     def _parts(self) -> tuple[np.ndarray, int, np.ndarray, np.ndarray]:
@@ -128,7 +136,7 @@ def _solve_each(
 
 
 @kernel
-def _tone_block(
+def _subcarrier_block(
     factors: np.ndarray,
     width: int,
     row: np.ndarray,
@@ -136,10 +144,10 @@ def _tone_block(
     waves: np.ndarray,
     turns: np.ndarray,
     times: np.ndarray,
-    tones: np.ndarray,
+    subcarriers: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    n, count, picked = len(row), len(tones), row[: len(tones)].copy()
+    n, count, picked = len(row), len(subcarriers), row[: len(subcarriers)].copy()
     clear(group)
     for index in range(len(factors)):
         for start in range(0, count, GROUP):
@@ -149,7 +157,7 @@ def _tone_block(
                     simd.store(row, i, simd.load(group, GROUP * fold(times[i], n) + k))
                 from_time(row, turns)
                 for i in range(count):
-                    simd.store(picked, i, simd.load(row, tones[i]))
+                    simd.store(picked, i, simd.load(row, subcarriers[i]))
                 from_lanes(picked, out, index * row.shape[2], start + k)
 
 
@@ -193,7 +201,7 @@ def _lag_sums(
     """Add up `Z = M⁻¹` along its cyclic diagonals, with one of each two mirrored entries.
 
     Above its diagonal `Lᴴ Z` is zero, so a column follows upwards from its entries in the band.
-    It ends where its power has fallen to the share `least` of the diagonal's.
+    It ends where its power has fallen to the fraction `least` of the diagonal's.
     """
     n, real = len(sums), sums.dtype.type
     times = np.empty(n + GROUP, np.int64)

@@ -27,7 +27,7 @@ _open: dict[tuple[torch.device, str], _Check] = {}
 
 
 def check_later(condition: Tensor, error: Exception) -> None:
-    """Unless all of `condition` holds, a later check or `raise_failures` raises this."""
+    """Unless all of `condition` holds, a later check or `raise_failures` raises the `error`."""
     passed = condition.all()
     if passed.is_meta:
         return
@@ -51,8 +51,17 @@ def raise_failures() -> None:
     """Wait for the GPU, and raise the error of a check that has failed there since the last call.
 
     A forward pass never waits, so a matrix that cannot be factored gives NaN at first, and its
-    `LinAlgError` only in a later pass. Call this before you use the results of a loop of your
-    own; `simulate` and `train` do. On the CPU, errors are raised at once.
+    error only in a later pass. Call this before you use the results of a loop of your own;
+    `simulate` and `train` do. On the CPU, errors are raised at once, and this does nothing.
+
+    Raises:
+        torch.linalg.LinAlgError: A matrix could not be factored. Other checks raise their own
+            error.
+
+    Examples:
+        >>> from phytorch.linalg import cholesky
+        >>> factor = cholesky(torch.eye(2))  # on a GPU, a failure would not show yet
+        >>> raise_failures()
     """
     checks = list(_open.values())
     _open.clear()

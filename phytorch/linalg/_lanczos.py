@@ -18,15 +18,17 @@ def converge_with_diagonal(
     tolerance: Tensor,
     steps: int,
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """As `.cg.converge` on `[b, n]`, given the `diagonal` of the preconditioner `K⁻¹`.
+    """Solve `M x = residual` on `[b, n]` as `cg.converge` does, and estimate the diagonal of `M⁻¹`.
 
-    The steps explore the few directions in which `K` is far from `M`. The directions `p` are
-    conjugate under `M`, and the smoothed residuals `z` span the same space and are conjugate
-    under `K`. So `K⁻¹ + Σ p pᴴ / pᴴMp − Σ z zᴴ / zᴴKz` has the inverse of `M` within that
-    space. Rounding would bring a direction up again, so each residual is cleared of the earlier.
+    `diagonal` is that of the preconditioner `K⁻¹`. The steps explore the few directions in which
+    `K` is far from `M`. The search directions `p` are conjugate under `M`, and the preconditioned
+    residuals `z` span the same space and are conjugate under `K`. So
+    `K⁻¹ + Σ p pᴴ / pᴴMp − Σ z zᴴ / zᴴKz` is the inverse of `M` within that space. Rounding would
+    bring a direction up again, so each residual is made orthogonal to the earlier ones.
 
     Returns:
-        The solution, the diagonal of that matrix, and a guess at what the solution still lacks.
+        The solution, the diagonal of that matrix, and an estimate of the solution's remaining
+        error.
     """
     parts = matvec, residual, precondition, diagonal, tolerance, min(steps, residual.shape[-1])
     run: Callable[..., tuple[Tensor, Tensor, Tensor]] = _in_torch
@@ -34,8 +36,8 @@ def converge_with_diagonal(
         from phytorch.linalg import _lanczos_cpu  # only the CPU needs Numba
 
         run = _lanczos_cpu.converge_with_diagonal
-    x, corrected, rest = run(*parts)
-    return x, corrected.maximum(torch.finfo(diagonal.dtype).eps * diagonal), rest
+    x, corrected, remainder = run(*parts)
+    return x, corrected.maximum(torch.finfo(diagonal.dtype).eps * diagonal), remainder
 
 
 def _in_torch(
@@ -47,8 +49,8 @@ def _in_torch(
     steps: int,
 ) -> tuple[Tensor, Tensor, Tensor]:
     x, corrected = torch.zeros_like(residual), diagonal
-    direction = smoothed = precondition(residual)
-    energy = _real_inner(residual, smoothed)
+    direction = preconditioned = precondition(residual)
+    energy = _real_inner(residual, preconditioned)
     floor = tolerance + energy.detach().abs() * torch.finfo(energy.dtype).eps ** 2
     residuals = duals = residual.new_zeros(len(residual), 0, residual.shape[-1])
     active = torch.ones_like(energy, dtype=torch.bool)
@@ -58,15 +60,18 @@ def _in_torch(
             break
         product = matvec(direction)
         one = torch.ones_like(energy)
-        along, across = (_ratio(one, e, active) for e in (_real_inner(direction, product), energy))
-        corrected = torch.addcmul(corrected, along, squared_magnitude(direction))
-        corrected = torch.addcmul(corrected, across, squared_magnitude(smoothed), value=-1)
+        inverse_pmp = _ratio(one, _real_inner(direction, product), active)
+        inverse_zkz = _ratio(one, energy, active)
+        corrected = torch.addcmul(corrected, inverse_pmp, squared_magnitude(direction))
+        corrected = torch.addcmul(
+            corrected, inverse_zkz, squared_magnitude(preconditioned), value=-1
+        )
         residuals = torch.cat([residuals, residual[:, None]], 1)
-        duals = torch.cat([duals, (smoothed * across).conj()[:, None]], 1)
-        x = torch.addcmul(x, energy * along, direction)
-        residual = torch.addcmul(residual, energy * along, product, value=-1)
+        duals = torch.cat([duals, (preconditioned * inverse_zkz).conj()[:, None]], 1)
+        x = torch.addcmul(x, energy * inverse_pmp, direction)
+        residual = torch.addcmul(residual, energy * inverse_pmp, product, value=-1)
         residual = residual - (residual[:, None] @ duals.mT @ residuals)[:, 0]
-        smoothed = precondition(residual)
-        energy = _real_inner(residual, smoothed)
-        direction = torch.addcmul(smoothed, energy * across, direction)
-    return x, corrected, smoothed
+        preconditioned = precondition(residual)
+        energy = _real_inner(residual, preconditioned)
+        direction = torch.addcmul(preconditioned, energy * inverse_zkz, direction)
+    return x, corrected, preconditioned

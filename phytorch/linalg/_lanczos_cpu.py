@@ -1,4 +1,4 @@
-"""The vector work of `._lanczos` on the CPU, where each system stays in the cache for it."""
+"""The vector operations of `_lanczos` as CPU kernels, which keep each system in the cache."""
 
 import numpy as np
 import torch
@@ -27,33 +27,33 @@ def converge_with_diagonal(
     energy, active = np.full(len(x), np.inf), np.ones(len(x), bool)
     floor = tolerance.expand(len(x), 1)[:, 0].numpy(force=True)
     for step in range(steps + 1):
-        smoothed = as_real_array(rest := precondition(residual))
-        _turn(state[1], state[2], smoothed, energy, active)
+        preconditioned = as_real_array(remainder := precondition(residual))
+        _next_direction(state[1], state[2], preconditioned, energy, active)
         if not step:
-            floor = floor + abs(energy) * np.finfo(smoothed.dtype).eps ** 2
+            floor = floor + abs(energy) * np.finfo(preconditioned.dtype).eps ** 2
         active &= ~(energy <= floor)
         if step == steps or not active.any():
             break
         if step == len(state[3]):
             state[3] = np.concatenate([state[3], np.empty_like(state[3])])
         product = as_real_array(matvec(direction))
-        _advance(*state, step, smoothed, product, corrected.numpy(), energy, active)
-    return x, corrected, rest
+        _advance(*state, step, preconditioned, product, corrected.numpy(), energy, active)
+    return x, corrected, remainder
 
 
 @kernel
-def _turn(
+def _next_direction(
     residual: np.ndarray,
     direction: np.ndarray,
-    smoothed: np.ndarray,
+    preconditioned: np.ndarray,
     energy: np.ndarray,
     active: np.ndarray,
 ) -> None:
     for b in np.flatnonzero(active):
-        before, energy[b] = energy[b], _inner(smoothed[b], residual[b]).real
-        share = direction.dtype.type(energy[b] / before)
+        before, energy[b] = energy[b], _inner(preconditioned[b], residual[b]).real
+        beta = direction.dtype.type(energy[b] / before)
         for i in range(direction.shape[1]):
-            direction[b, i] = smoothed[b, i] + share * direction[b, i]
+            direction[b, i] = preconditioned[b, i] + beta * direction[b, i]
 
 
 @kernel
@@ -63,24 +63,24 @@ def _advance(
     direction: np.ndarray,
     history: np.ndarray,
     step: int,
-    smoothed: np.ndarray,
+    preconditioned: np.ndarray,
     product: np.ndarray,
     corrected: np.ndarray,
     energy: np.ndarray,
     active: np.ndarray,
 ) -> None:
     for b in np.flatnonzero(active):
-        p, z, r, real = direction[b], smoothed[b], residual[b], x.dtype.type
-        along, across = real(1 / _inner(p, product[b]).real), real(1 / energy[b])
+        p, z, r, real = direction[b], preconditioned[b], residual[b], x.dtype.type
+        inverse_pmp, inverse_zkz = real(1 / _inner(p, product[b]).real), real(1 / energy[b])
         for i in range(corrected.shape[1]):
-            gained = along * (p[2 * i] ** 2 + p[2 * i + 1] ** 2)
-            corrected[b, i] += gained - across * (z[2 * i] ** 2 + z[2 * i + 1] ** 2)
+            gained = inverse_pmp * (p[2 * i] ** 2 + p[2 * i + 1] ** 2)
+            corrected[b, i] += gained - inverse_zkz * (z[2 * i] ** 2 + z[2 * i + 1] ** 2)
         for i in range(len(r)):
             history[step, b, 0, i] = r[i]
         for i in range(len(r)):
-            history[step, b, 1, i] = across * z[i]
-        _subtract(x[b], complex(-energy[b] * along), p)
-        _subtract(r, complex(energy[b] * along), product[b])
+            history[step, b, 1, i] = inverse_zkz * z[i]
+        _subtract(x[b], complex(-energy[b] * inverse_pmp), p)
+        _subtract(r, complex(energy[b] * inverse_pmp), product[b])
         for earlier in range(step + 1):
             _subtract(r, _inner(history[earlier, b, 1], r), history[earlier, b, 0])
 

@@ -7,7 +7,7 @@ from phytorch._transforms import transformed
 
 
 def loaded(bands: Tensor, loading: Tensor) -> Tensor:
-    """`bands [..., w + 1, n]` with `loading` on the diagonal, and overwritten if it can be."""
+    """Add `loading` to the main diagonal of `bands [..., w + 1, n]`, in place where possible."""
     if transformed():  # under vmap, the loading may have a batch that the bands lack
         main = (bands[..., 0, :] + loading).to(bands.dtype)
         return torch.cat([main[..., None, :], bands[..., 1:, :]], -2)

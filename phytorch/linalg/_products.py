@@ -37,20 +37,20 @@ def band_of_outer(a: Tensor, b: Tensor, count: int, offset: int) -> Tensor:
 
 
 def outer_in_torch(a: Tensor, b: Tensor, count: int, offset: int) -> Tensor:
-    """The form for any device."""
+    """`band_of_outer` in torch's own operations, for any device."""
     shifted = _shifted(b.conj(), count, offset).unbind(-2)
     return torch.stack([(a * other).sum(-2) for other in reversed(shifted)], -2)
 
 
 def matvec_in_torch(diagonals: Tensor, x: Tensor, offset: int, adjoint: bool) -> Tensor:
-    """The form for any device."""
+    """`matvec` in torch's own operations, for any device."""
     if adjoint:
         diagonals, offset = adjoint_of(diagonals, offset)
     return sliding_product(diagonals, _extended(x, diagonals.shape[-2], offset)).contiguous()
 
 
 def gram_in_torch(diagonals: Tensor, offset: int) -> Tensor:
-    """The form for any device."""
+    """`gram` in torch's own operations, for any device."""
     count, n = diagonals.shape[-2:]
     columns = _columns(diagonals, offset)
     ahead = wrap(columns.conj(), 0, n + count - 1)

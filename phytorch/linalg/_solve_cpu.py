@@ -1,4 +1,4 @@
-"""The CPU back end of the banded solver, on the factor and in the packs of `._factor_cpu`."""
+"""The banded solver's CPU kernels, which factor and solve one matrix in each SIMD lane."""
 
 import numpy as np
 import torch
@@ -37,18 +37,17 @@ def solve(bands: Tensor, rhs: Tensor) -> Tensor:
     return solution
 
 
-def least_squares(diagonals: Tensor, y: Tensor, addend: Tensor, project: bool) -> Tensor:
-    """`(Mᴴ M + C)⁻¹ Mᴴ y`, on `[b, count, n]`, `[b, n]` and `C`'s diagonals `[b, k]`.
+def least_squares(diagonals: Tensor, y: Tensor, loading: Tensor, project: bool) -> Tensor:
+    """`(Mᴴ M + C)⁻¹ Mᴴ y`, for `diagonals [b, count, n]` and `y [b, n]`.
 
-    Unless `project`, the right-hand side is `y` itself.
+    `loading [b, k]` holds the diagonals of the circulant `C`. Unless `project`, the right-hand side
+    is `y` itself and not `Mᴴ y`.
     """
     count, solution = diagonals.shape[1], y.new_empty(y.shape)
     if solution.numel():
         inputs = as_strided_array(diagonals, count), as_strided_array(y, 1)
-        loads, work = as_real_array(addend), work_space(diagonals, n_rows=count + 1)
-        if not _least_squares(
-            *inputs, loads, project, as_real_array(solution[:, None]), count, *work
-        ):
+        out, work = as_real_array(solution[:, None]), work_space(diagonals, n_rows=count + 1)
+        if not _least_squares(*inputs, as_real_array(loading), project, out, count, *work):
             raise torch.linalg.LinAlgError(NOT_POSITIVE_DEFINITE)
     return solution
 
@@ -80,7 +79,7 @@ def _solve(
 def _least_squares(
     diagonals: Strided,
     y: Strided,
-    addend: np.ndarray,
+    loading: np.ndarray,
     project: bool,
     solution: np.ndarray,
     count: int,
@@ -106,9 +105,9 @@ def _least_squares(
         for d in range(count):
             for lane in range(lanes):
                 for part in range(2):
-                    given = 2 * d + part < addend.shape[1] and (d > 0 or part == 0)
+                    given = 2 * d + part < loading.shape[1] and (d > 0 or part == 0)
                     item = min(first + lane, batch - 1)
-                    column[d, part, lane] = -addend[item, 2 * d + part] if given else 0
+                    column[d, part, lane] = -loading[item, 2 * d + part] if given else 0
         for start in range(0, n, tile):
             stop = min(start + tile, n)
             for d in range(count):

@@ -31,7 +31,7 @@ def solve(bands: Tensor, rhs: Tensor) -> Tensor:
 
 
 def _agrees(width: int, sides: int, dtype: torch.dtype, device: torch.device) -> bool:
-    """On diagonally dominant matrices, and on one that is indefinite."""
+    """Whether the kernel solves definite systems as torch does, and flags an indefinite one."""
     from phytorch.linalg import _solve_triton
 
     drawn = partial(

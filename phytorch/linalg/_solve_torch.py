@@ -24,7 +24,10 @@ def inverse_diagonal(bands: Tensor) -> Tensor:
 
 @without_tf32
 def _in_parts(function: Callable[..., Tensor], workspace: int, *inputs: Tensor) -> Tensor:
-    """The blocks take many times the memory of the band. The CPU is here only for derivatives."""
+    """Split the batch, since the blocks take many times the memory of the band.
+
+    The CPU comes here only for derivatives, which would keep all parts alive anyway.
+    """
     if inputs[0].is_cpu:
         return function(*inputs)
     (result,) = in_batches(lambda *part: [function(*part)], inputs, [len(inputs[0])], workspace)

@@ -9,12 +9,26 @@ from phytorch.linalg.hermitian import squared_magnitude
 
 
 def inverse_factor(bands: Tensor) -> BandMatrix:
-    """A lower triangular `Z` with `Zᴴ Z ≈ M⁻¹`, from the band `[..., w + 1, n]` of `M`.
+    r"""Factor an approximate inverse of a Hermitian matrix, as a preconditioner.
 
-    Row `k` is the last row of the inverse Cholesky factor of `M[k − w..k, k − w..k]`. The band
-    need not be positive definite by itself, only these blocks; its wrapped entries are ignored.
-    With `M` read as a covariance, the rows are normalised prediction-error filters, and
-    Levinson's recursion finds all `n` at once. `w = 0` gives Jacobi's preconditioner.
+    $$Z^H Z \approx M^{-1}$$
+
+    $Z$ is lower triangular with the band's width $w$. Its row $k$ is the last row of the inverse
+    Cholesky factor of `M[k − w..k, k − w..k]`. The band need not be positive definite by itself,
+    only these blocks. With $M$ read as a covariance, the rows are normalised prediction-error
+    filters, and Levinson's recursion finds all $n$ at once. $w = 0$ gives Jacobi's preconditioner.
+
+    Args:
+        bands: The central diagonals of $M$, `[..., w + 1, n]`, laid out as for `solve_banded`.
+            Entries that wrap around are ignored.
+
+    Returns:
+        $Z$, with diagonals `[..., w + 1, n]`. `Z.rmatvec(Z.matvec(x))` applies the preconditioner.
+
+    Examples:
+        >>> inverse_factor(torch.tensor([[4.0, 16.0]])).to_dense()
+        tensor([[0.5000, 0.0000],
+                [0.0000, 0.2500]])
     """
     count, n = bands.shape[-2:]
     lag = torch.arange(count, device=bands.device)[:, None]

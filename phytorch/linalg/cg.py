@@ -20,26 +20,34 @@ def conjugate_gradient(
     gradient: str = "unrolled",
     method: str = "standard",
 ) -> Tensor:
-    """Approach the solution of `M x = rhs` from zero, for Hermitian positive definite `M`.
+    """Solve a Hermitian positive definite system by conjugate gradients, without its matrix.
 
-    The number of steps is fixed, so that the host never waits for the device. A system whose
-    residual has reached rounding level is frozen, in the backward pass too.
+    $$M x = b$$
+
+    The iteration starts from zero. Its number of steps is fixed, so that the host never waits for a
+    GPU. A system whose residual has reached rounding level is frozen, in the backward pass too.
 
     Args:
-        matvec: `x ↦ M x` on `[..., n]`.
-        rhs: `[..., n]`, with the full batch shape.
-        iterations: the number of steps.
-        preconditioner: a stand-in for `M⁻¹`.
-        gradient: `unrolled` differentiates the steps that were taken. `implicit`
-            differentiates the exact solution by one more run of CG; its memory does not grow with
-            `iterations`, but it is only as accurate as CG has converged.
-        method: `standard` needs a Hermitian positive definite preconditioner. `flexible` takes
-            any: it makes each direction conjugate to all earlier ones, and so must keep them.
-            `unchecked` runs the standard recursion, in complex numbers, on any; it may stall.
+        matvec: A function that takes $x$ to $M x$, both `[..., n]`.
+        rhs: $b$, `[..., n]`, with the full batch shape.
+        iterations: The number of steps.
+        preconditioner: A function on `[..., n]` that applies an approximation of $M^{-1}$. None is
+            the identity.
+        gradient: `unrolled` differentiates the steps that were taken. `implicit` differentiates the
+            exact solution by one more solve; its memory does not grow with `iterations`, but it is
+            accurate only once the iteration has converged.
+        method: `standard` needs a Hermitian positive definite preconditioner. `flexible` takes any:
+            it makes each direction conjugate to all earlier ones, and so must keep them.
+            `unchecked` runs the standard recursion, in complex numbers, with any preconditioner,
+            and may stall.
 
-    >>> weights = torch.tensor([1.0, 2.0, 4.0])
-    >>> conjugate_gradient(lambda x: weights * x, torch.ones(3), iterations=3)
-    tensor([1.0000, 0.5000, 0.2500])
+    Returns:
+        The approximation of $x$, `[..., n]`.
+
+    Examples:
+        >>> weights = torch.tensor([1.0, 2.0, 4.0])
+        >>> conjugate_gradient(lambda x: weights * x, torch.ones(3), iterations=3)
+        tensor([1.0000, 0.5000, 0.2500])
     """
     steps = check.integer("iterations", iterations, 1)
     check.choice("gradient", gradient, GRADIENTS)
@@ -63,13 +71,14 @@ def conjugate_gradient(
 def converge(
     matvec: Operator, rhs: Tensor, preconditioner: Operator, tolerance: float | Tensor, steps: int
 ) -> tuple[Tensor, Tensor]:
-    """Conjugate gradients that freeze each system once its error `eᴴ M e` is small enough.
+    """Conjugate gradients that freeze each system once its error `eᴴ M e` is below `tolerance`.
 
     On the CPU the loop ends when all are frozen. Other devices take all `steps`, so that the host
     need not wait, and get the same result. `tolerance` broadcasts to `[..., 1]`.
 
     Returns:
-        The solution, and the preconditioner's guess at what it still lacks; both `[..., n]`.
+        The solution, and the preconditioned residual, which estimates the remaining error `e`; both
+        `[..., n]`.
     """
     return _iterate(matvec, rhs, steps, preconditioner, _real_inner, tolerance)
 
@@ -83,7 +92,7 @@ def _iterate(
     tolerance: float | Tensor | None = None,
 ) -> tuple[Tensor, Tensor]:
     x = torch.zeros_like(residual)
-    direction = smoothed = precondition(residual)
+    direction = preconditioned = precondition(residual)
     energy = inner(residual, direction)
     floor = energy.detach().abs() * torch.finfo(energy.dtype).eps ** 2
     floor = floor if tolerance is None else floor + tolerance
@@ -97,10 +106,10 @@ def _iterate(
         x = torch.addcmul(x, alpha, direction)
         if step + 1 < steps or tolerance is not None:
             residual = torch.addcmul(residual, alpha, product, value=-1)
-            smoothed = precondition(residual)
-            previous, energy = energy, inner(residual, smoothed)
-            direction = torch.addcmul(smoothed, _ratio(energy, previous, active), direction)
-    return x, smoothed
+            preconditioned = precondition(residual)
+            previous, energy = energy, inner(residual, preconditioned)
+            direction = torch.addcmul(preconditioned, _ratio(energy, previous, active), direction)
+    return x, preconditioned
 
 
 def _flexible(matvec: Operator, residual: Tensor, steps: int, precondition: Operator) -> Tensor:

@@ -1,4 +1,4 @@
-"""Dense helpers: faster forms of three operations on a batch, and unit vectors."""
+"""Dense helpers: products and indexing that are faster on a batch, and unit vectors."""
 
 from typing import Any
 
@@ -12,7 +12,19 @@ _FEW_TERMS, _MANY_ROWS = 32, 64
 
 
 def right_multiply(x: Tensor, matrix: Tensor) -> Tensor:
-    """`x [..., k] @ matrix [k, n]`, complex and in the precision of `x`."""
+    """Multiply a batch of rows by one matrix; on the CPU faster than `@` if the rows are short.
+
+    Args:
+        x: The rows, `[..., k]`.
+        matrix: `[k, n]`, which is cast to the precision of `x`.
+
+    Returns:
+        `x @ matrix`, complex, `[..., n]`.
+
+    Examples:
+        >>> right_multiply(torch.tensor([[1.0, 2.0]]), torch.ones(2, 3)).real
+        tensor([[3., 3., 3.]])
+    """
     dtype = torch.promote_types(x.dtype, torch.complex64)
     flat, matrix = x.to(dtype).reshape(-1, x.shape[-1]), matrix.to(dtype)
     thin = flat.shape[1] == len(matrix) <= _FEW_TERMS and len(flat) >= _MANY_ROWS
@@ -37,7 +49,7 @@ def index_for(x: Tensor, positions: list[int]) -> Tensor:
 
 
 def unit_vectors(positions: Tensor, n: int, dtype: torch.dtype) -> Tensor:
-    """Those rows of the n×n identity."""
+    """The rows `[positions, n]` of the n×n identity matrix at these `positions`."""
     return (positions[:, None] == torch.arange(n, device=positions.device)).to(dtype)
 
 

@@ -13,8 +13,8 @@ from phytorch.linalg.solve import solve_banded
 class FactoredBand:
     """Hermitian positive definite matrices with a plain band, `bands [b, w + 1, n]`.
 
-    The layout is that of `solve_banded`, with zeros where the band would wrap around. The
-    CPU keeps the factor. Other devices, and calls that record a gradient, factor in each solve.
+    The layout is that of `solve_banded`, with zeros where the band would wrap around. The CPU keeps
+    the factor. Other devices, and calls that record a gradient, factor again in each solve.
     """
 
     def __init__(self, bands: Tensor) -> None:
@@ -42,10 +42,10 @@ class FactoredBand:
 
 
 class FactoredCyclicBand:
-    """The same for the cyclic `bands [b, w + 1, n]` and `segments` of `solve_banded`.
+    """As `FactoredBand`, for the cyclic `bands [b, w + 1, n]` and `segments` of `solve_banded`.
 
     Attributes:
-        kept: whether the factor is kept.
+        kept: Whether the factor is kept between solves.
     """
 
     def __init__(self, bands: Tensor, segments: int = 1) -> None:
@@ -69,23 +69,26 @@ class FactoredCyclicBand:
         return solve_banded(self.bands, vectors, segments=self._segments)
 
     def forms(self, vectors: Tensor) -> Tensor:
-        """`vᴴ M⁻¹ v` for each of those rows: real, `[b, r]`."""
+        """`vᴴ M⁻¹ v` for each row of `vectors [r, n]`: real, `[b, r]`."""
         if self.kept and suits_kernel(vectors):
             return torch.stack([f.forms(part) for f, part in self._by_segment(vectors)]).sum(0)
         return (vectors.conj() * self.solve_each(vectors)).real.sum(-1)
 
-    def tone_diagonal(self) -> Tensor:
+    def subcarrier_diagonal(self) -> Tensor:
         """The diagonal `[b, n]` of `F M⁻¹ Fᴴ`, for a kept factor of one segment.
 
         It costs n · w for each diagonal of `M⁻¹` that is above rounding level.
         """
         (factor,) = self._factors
-        return factor.tone_diagonal()
+        return factor.subcarrier_diagonal()
 
-    def tone_block(self, tones: Tensor) -> Tensor:
-        """Its rows and columns at these `tones [k]`, `[b, k, k]`, if n is a power of two."""
+    def subcarrier_block(self, subcarriers: Tensor) -> Tensor:
+        """The rows and columns `[b, k, k]` of `F M⁻¹ Fᴴ` at these `subcarriers [k]`.
+
+        This needs a kept factor of one segment, and an n that is a power of two.
+        """
         (factor,) = self._factors
-        return factor.tone_block(tones)
+        return factor.subcarrier_block(subcarriers)
 
     def _by_segment(self, x: Tensor) -> Iterator[tuple[Any, Tensor]]:
         return zip(self._factors, x.chunk(self._segments, -1), strict=True)

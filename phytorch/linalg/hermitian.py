@@ -15,13 +15,40 @@ NOT_POSITIVE_DEFINITE = (
 
 
 def squared_magnitude(x: Tensor) -> Tensor:
-    """`|x|²`, without the square root that makes `abs` slow and its gradient unsafe at 0."""
+    """Compute $|x|^2$, without the square root that makes `abs` slow and its gradient unsafe at 0.
+
+    Args:
+        x: Real or complex, of any shape.
+
+    Returns:
+        A real tensor of the same shape.
+
+    Examples:
+        >>> squared_magnitude(torch.tensor([3 + 4j]))
+        tensor([25.])
+    """
     x = x.resolve_conj() if transformed() else x  # vmap cannot take the imaginary part of that view
     return torch.addcmul(x.real.square(), x.imag, x.imag) if x.is_complex() else x.square()
 
 
 def cholesky(matrix: Tensor) -> Tensor:
-    """The lower Cholesky factor. A failure is an error; a GPU gives NaN, and the error later."""
+    """Factor a Hermitian positive definite matrix as $L L^H$, without making a GPU wait.
+
+    Args:
+        matrix: `[..., n, n]`.
+
+    Returns:
+        The lower triangular $L$, `[..., n, n]`.
+
+    Raises:
+        torch.linalg.LinAlgError: A matrix is not positive definite. On a GPU its result is NaN, and
+            the error comes later; see `raise_failures`.
+
+    Examples:
+        >>> cholesky(torch.tensor([[4.0, 2.0], [2.0, 10.0]]))
+        tensor([[2., 0.],
+                [1., 3.]])
+    """
     factor, info = torch.linalg.cholesky_ex(matrix)
     require(factored := info == 0, NOT_POSITIVE_DEFINITE)
     return factor if matrix.is_cpu else factor.where(factored[..., None, None], torch.nan)
@@ -57,10 +84,21 @@ def require(condition: Tensor, message: str) -> None:
 
 
 def low_rank_factor(factor: Tensor, tolerance: float) -> Tensor:
-    """The fewest orthogonal columns, strongest first, with the same `F Fᴴ` as `factor`.
+    """Shorten the factor $F$ of a covariance $F F^H$ to the fewest columns that keep it.
 
-    At most the share `tolerance` of the trace is left out. This reads values, so it belongs in
-    a constructor and not in a forward pass.
+    This reads values, so it belongs in a constructor and not in a forward pass.
+
+    Args:
+        factor: $F$, `[n, k]`, without batch axes.
+        tolerance: The largest fraction of the covariance's trace that may be left out.
+
+    Returns:
+        Orthogonal columns `[n, rank]`, the strongest first. Their phases are the same on every
+        machine.
+
+    Examples:
+        >>> low_rank_factor(torch.ones(3, 4), tolerance=1e-6).shape
+        torch.Size([3, 1])
     """
     left, singular, _ = torch.linalg.svd(factor, full_matrices=False)
     tail = singular.square().flip(0).cumsum(0)

@@ -10,15 +10,25 @@ from phytorch.linalg.band import from_segments, to_segments
 
 
 def solve_with_diagonal(bands: Tensor, rhs: Tensor, segments: int = 1) -> tuple[Tensor, Tensor]:
-    """`M⁻¹ rhs` and the real diagonal of `M⁻¹`, each `[..., n]`, in O(n w²).
+    """Solve a banded system, and find the diagonal of its inverse from the same factor.
 
-    `bands` and `segments` are those of `solve_banded`, and the leading axes of `rhs`
-    are theirs. Takahashi's recursion finds the inverse within the band alone. The CPU's kernel has
-    no gradient, so where one is wanted, the slower torch back end runs there too.
+    In a linear minimum mean square error estimate, that diagonal times the noise variance gives the
+    error variances. Takahashi's recursion finds the inverse within the band alone, in O(n w²). The
+    CPU's kernel has no gradient, so where one is wanted, a slower form in plain torch runs instead.
 
-    >>> bands = torch.tensor([[2.0, 2], [1, 0]])
-    >>> solve_with_diagonal(bands, torch.ones(2))[1]
-    tensor([0.6667, 0.6667])
+    Args:
+        bands: The Hermitian positive definite $M$ as `[..., w + 1, n]`: its main diagonal and the
+            `w` below it, laid out as for `solve_banded`.
+        rhs: The right-hand side $b$, `[..., n]`, with the same leading axes.
+        segments: Above 1, the matrix is block diagonal with this many equal, cyclic blocks.
+
+    Returns:
+        The solution $M^{-1} b$ and the real diagonal of $M^{-1}$, each `[..., n]`.
+
+    Examples:
+        >>> bands = torch.tensor([[2.0, 2], [1, 0]])  # the matrix [[2, 1], [1, 2]]
+        >>> solve_with_diagonal(bands, torch.ones(2))[1]
+        tensor([0.6667, 0.6667])
     """
     check.axis("rhs", rhs, bands.shape[-1])
     dtype = torch.promote_types(torch.result_type(bands, rhs), torch.complex64)
@@ -35,12 +45,24 @@ def solve_with_diagonal(bands: Tensor, rhs: Tensor, segments: int = 1) -> tuple[
 
 
 def inverse_forms(bands: Tensor, vectors: Tensor, segments: int = 1) -> Tensor:
-    """`vᴴ M⁻¹ v` for each row of `vectors [r, n]`, of about unit norm: real, `[..., r]`.
+    """Compute the quadratic forms $v^H M^{-1} v$ of a band matrix's inverse.
 
-    With the columns of a unitary `A`, that is the diagonal of `Aᴴ M⁻¹ A`.
+    With the columns of a waveform $A$ as the vectors, they are the diagonal of $A^H M^{-1} A$, from
+    which the symbols' error variances follow.
 
-    >>> inverse_forms(torch.tensor([[2.0, 2], [1, 0]]), torch.eye(2))
-    tensor([0.6667, 0.6667])
+    Args:
+        bands: The Hermitian positive definite $M$ as `[..., w + 1, n]`: its main diagonal and the
+            `w` below it, laid out as for `solve_banded`.
+        vectors: The vectors $v$ as rows, `[r, n]`, of about unit norm. They are the same for the
+            whole batch.
+        segments: Above 1, the matrix is block diagonal with this many equal, cyclic blocks.
+
+    Returns:
+        The real forms, `[..., r]`.
+
+    Examples:
+        >>> inverse_forms(torch.tensor([[2.0, 2], [1, 0]]), torch.eye(2))
+        tensor([0.6667, 0.6667])
     """
     check.axis("vectors", vectors, bands.shape[-1])
     dtype = torch.promote_types(torch.result_type(bands, vectors), torch.complex64)

@@ -12,15 +12,23 @@ _MOST_STEPS = 24
 
 @torch.no_grad()
 def reduce_lattice(basis: Tensor, steps: int = _MOST_STEPS) -> Tensor:
-    """The unimodular `T [..., 2, 2]` that makes the columns of `basis [..., m, 2] @ T` short.
+    """Find a short, nearly orthogonal basis of a complex lattice with two generators.
 
     This is Gauss's algorithm over the Gaussian integers (Ancora 2010, Fig. 3.17, with rounding and
-    with a stop at equal lengths). It ends after `steps` at the latest, and `T` is unimodular
-    however far it got. On a GPU it always takes them all, so that the host need not wait.
+    with a stop at equal lengths). There is no gradient.
 
-    >>> reduce_lattice(torch.tensor([[1.0, 3.0], [0.0, 2.0]])).real
-    tensor([[ 1., -3.],
-            [ 0.,  1.]], dtype=torch.float64)
+    Args:
+        basis: The two generators as columns, `[..., m, 2]`.
+        steps: The most steps. A GPU always takes them all, so that the host need not wait.
+
+    Returns:
+        The change of basis `[..., 2, 2]`, in complex128: the columns of `basis @ change` are short.
+        It is unimodular, however far the algorithm got.
+
+    Examples:
+        >>> reduce_lattice(torch.tensor([[1.0, 3.0], [0.0, 2.0]])).real
+        tensor([[ 1., -3.],
+                [ 0.,  1.]], dtype=torch.float64)
     """
     check.axis("basis", basis, 2)
     rows = basis.shape[-2]

@@ -17,30 +17,34 @@ from phytorch.linalg.dense import take
 
 
 def solve_banded(bands: Tensor, rhs: Tensor, *, segments: int = 1, backend: str = "auto") -> Tensor:
-    """Solve `M x = rhs` in O(n w²), for Hermitian positive definite `M` with a cyclic band.
+    r"""Solve a Hermitian positive definite system with a cyclic band, in O(n w²).
 
-    `M[(i + d) mod n, i] = bands[..., d, i]` for `d = 0..w`, and the upper half mirrors it.
-    Entries that land on the same place, as they do when `2w ≥ n`, add up. A plain band is a
-    cyclic one whose wrapped entries are zero. The backward pass is one more solve.
+    $$M x = b, \qquad M_{(i + d) \bmod n,\; i} = B_{d,i}, \qquad d = 0, \dots, w$$
+
+    $B$ holds the `bands`, and the upper half of $M$ mirrors the lower. Entries that land on the
+    same place, as they do when $2w \ge n$, add up. A plain band is a cyclic one whose wrapped
+    entries are zero. The backward pass is one more solve.
 
     Args:
-        bands: `[..., w + 1, n]`. The imaginary part of the main diagonal is ignored.
-        rhs: `[..., r, n]`: r right-hand sides that share one factorisation. The leading axes
-            broadcast against those of `bands`.
-        segments: the matrix is block diagonal, and cyclic within each of these equal parts.
-        backend: `auto` takes the Numba kernel on the CPU, a Triton kernel for narrow bands on
-            a GPU, and else block cyclic reduction; `torch` takes the last everywhere.
+        bands: $B$, `[..., w + 1, n]`. The imaginary part of the main diagonal is ignored.
+        rhs: $b$, `[..., r, n]`: r right-hand sides that share one factorisation. The leading axes
+            broadcast with those of `bands`.
+        segments: Above 1, the matrix is block diagonal with this many equal, cyclic blocks.
+        backend: `auto` takes the Numba kernel on the CPU, a Triton kernel for narrow bands on a
+            GPU, and otherwise block cyclic reduction in plain torch. `torch` takes the last
+            everywhere.
 
     Returns:
-        `[..., r, n]`, complex.
+        $x$, complex, `[..., r, n]`.
 
     Raises:
-        torch.linalg.LinAlgError: a matrix is not positive definite. On a GPU its solution is NaN,
-            and the error comes later; see `raise_failures`.
+        torch.linalg.LinAlgError: A matrix is not positive definite. On a GPU its result is NaN, and
+            the error comes later; see `raise_failures`.
 
-    >>> bands = torch.tensor([[4.0, 4, 4, 4], [1, 1, 1, 1]])
-    >>> solve_banded(bands, torch.full((1, 4), 6.0)).real.round(decimals=4)
-    tensor([[1., 1., 1., 1.]])
+    Examples:
+        >>> bands = torch.tensor([[4.0, 4, 4, 4], [1, 1, 1, 1]])
+        >>> solve_banded(bands, torch.full((1, 4), 6.0)).real.round(decimals=4)
+        tensor([[1., 1., 1., 1.]])
     """
     check.choice("backend", backend, ("auto", "torch"))
     if bands.ndim < 2 or rhs.ndim < 2:
@@ -62,15 +66,30 @@ def solve_banded(bands: Tensor, rhs: Tensor, *, segments: int = 1, backend: str 
 
 
 def solve_hermitian(matrix: Tensor, rhs: Tensor, loading: Tensor) -> Tensor:
-    """`(matrix [..., m, m] + diag loading [..., m])⁻¹ rhs [..., m]`, from the lower triangle.
+    r"""Solve many small, dense, Hermitian positive definite systems.
 
-    For many small matrices, a full band in the SIMD lanes is far faster than LAPACK on each.
+    $$x = (M + \mathrm{diag}(\lambda))^{-1} b$$
+
+    They are solved as full bands, side by side in the CPU's vector lanes, which is far faster than
+    LAPACK on each.
+
+    Args:
+        matrix: $M$, `[..., m, m]`. Only its lower triangle is read.
+        rhs: $b$, `[..., m]`.
+        loading: The diagonal loading $\lambda$, which broadcasts to `[..., m]`.
+
+    Returns:
+        $x$, complex, `[..., m]`.
+
+    Examples:
+        >>> solve_hermitian(torch.ones(2, 2), torch.ones(2), loading=torch.ones(2)).real
+        tensor([0.3333, 0.3333])
     """
     return solve_banded(hermitian_bands(matrix, loading), rhs[..., None, :])[..., 0, :]
 
 
 def hermitian_bands(matrix: Tensor, loading: Tensor) -> Tensor:
-    """That sum as a band that is as wide as the matrix."""
+    """`matrix [..., m, m] + diag(loading)` as a Hermitian band that is as wide as the matrix."""
     size = matrix.shape[-1]
     column = torch.arange(size, device=matrix.device)
     row = column[:, None] + column

@@ -7,7 +7,7 @@ from reference import assert_close, assert_mean, randn
 from phytorch.bem import make_bem
 from phytorch.channel import make_channel
 from phytorch.equalization import EpEqualizer, ExactEqualizer
-from phytorch.equalization._tone_step import ToneStep
+from phytorch.equalization._ep.subcarrier_step import SubcarrierStep
 from phytorch.estimation import DataAidedEstimator, LmmseEstimator
 from phytorch.linalg import BandMatrix, _solve_torch, normal_bands, solve_with_diagonal
 from phytorch.links import BlockLink, IterativeReceiver, Receiver, matched_waveform
@@ -90,7 +90,7 @@ def test_a_pass_on_ofdm_gives_each_tone_its_own_prior(rng):
     matrix, doubt = dense(waveform, taps), doubt.double()
     filters = torch.linalg.solve((matrix * doubt) @ matrix.mH + 0.125 * torch.eye(24), matrix).mH
     gains, noise = (filters @ matrix).diagonal().real, torch.full((1, 1), 0.125).double()
-    step = ToneStep(received[None], BandMatrix(taps.mT[None]), noise, 2)
+    step = SubcarrierStep(received[None], BandMatrix(taps.mT[None]), noise, 2)
     symbols, variance = step(mean[None], doubt[None])
     assert_close(symbols[0], mean + filters @ (received - matrix @ mean) / gains, 1e-8)
     assert_close(variance[0], 1 / gains - doubt, 1e-8)

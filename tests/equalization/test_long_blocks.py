@@ -10,7 +10,7 @@ from torch.nn.functional import softplus
 
 from phytorch import equalization as eq
 from phytorch.channel import make_channel
-from phytorch.equalization import _exact_ways
+from phytorch.equalization._lmmse import exact as solvers
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix, _cyclic_cpu, normal_bands
 from phytorch.linalg.factored import FactoredCyclicBand
@@ -134,7 +134,7 @@ def test_every_way_of_the_exact_equalizer_gives_the_same(
     monkeypatch.setattr(eq.ExactEqualizer, "_is_dense", lambda *_: False)
     expected = reference(*inputs, variance=True)
     monkeypatch.setattr(eq.ExactEqualizer, "_is_dense", lambda *_: way != "band")
-    monkeypatch.setattr(_exact_ways, "_building", lambda *_: (0, 1) if "col" in way else (1, 0))
+    monkeypatch.setattr(solvers, "_building_seconds", lambda *_: (0, 1) if "col" in way else (1, 0))
     found = equalizer(*inputs, variance=True)
     assert_close(found.symbols, expected.symbols)
     assert_close(found.error_var, expected.error_var)
@@ -142,11 +142,9 @@ def test_every_way_of_the_exact_equalizer_gives_the_same(
 
 
 def test_the_exact_equalizer_picks_its_way_by_the_sizes_and_factors_once(monkeypatch, rng):
-    factored, factor, cholesky = [], _cyclic_cpu._factor, _exact_ways.cholesky
+    factored, factor, cholesky = [], _cyclic_cpu._factor, solvers.cholesky
     monkeypatch.setattr(_cyclic_cpu, "_factor", lambda *x: factored.append("band") or factor(*x))
-    monkeypatch.setattr(
-        _exact_ways, "cholesky", lambda x: factored.append(len(x[0])) or cholesky(x)
-    )
+    monkeypatch.setattr(solvers, "cholesky", lambda x: factored.append(len(x[0])) or cholesky(x))
     for nulls, n_taps in ((8, 4), (200, 60)):
         equalizer = eq.ExactEqualizer(Ofdm(N), PilotLayout(N, nulls=nulls))
         equalizer(randn(rng, N), randn(rng, N, n_taps) / n_taps**0.5, 0.1, variance=True)
@@ -158,7 +156,7 @@ def test_the_inverse_s_diagonal_among_the_tones_is_that_of_the_dense_one(rng, n,
     bands = normal_bands(BandMatrix(randn(rng, 9, n_taps, n)), torch.tensor([0.1]))
     inverse = torch.linalg.inv(BandMatrix.from_hermitian(bands).to_dense())
     expected = torch.fft.ifft(torch.fft.fft(inverse, dim=-2)).diagonal(dim1=-2, dim2=-1).real
-    assert_close(FactoredCyclicBand(bands).tone_diagonal(), expected)
+    assert_close(FactoredCyclicBand(bands).subcarrier_diagonal(), expected)
 
 
 @pytest.mark.parametrize(("curves", "warns"), [("[exact]", True), ("[fast,pcg]", False)])

@@ -1,9 +1,8 @@
-"""The channel of OTFS, as the detectors that work delay by delay see it."""
+"""The channel on the delay-Doppler grid, for the detectors that work delay by delay."""
 
 import torch
 from torch import Tensor
 
-from phytorch.equalization.base import Equalized
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix
 from phytorch.waveform import Otfs, Waveform
@@ -18,13 +17,7 @@ def otfs_grid(waveform: Waveform) -> Otfs:
 
 
 def by_source(channel: BandMatrix, symbols: int) -> Tensor:
-    """The gains `[b, lag, symbol, delay]` that each *sent* sample meets."""
+    """The gains `[b, lag, symbol, delay]`, indexed by the sent sample and not the received one."""
     rows = channel.diagonals.unflatten(-1, (channel.segments, -1))
     moved = torch.stack([row.roll(-lag, -1) for lag, row in enumerate(rows.unbind(1))], 1)
     return moved.flatten(-2).unflatten(-1, (symbols, -1))
-
-
-def from_unbiased(symbols: Tensor, variance: Tensor) -> Equalized:
-    """Unbiased symbols and their variances, in the form of an LMMSE estimate."""
-    shrink = 1 / (1 + variance)
-    return Equalized(symbols * shrink, variance * shrink)

@@ -1,7 +1,7 @@
-"""Local Wiener filters: each tone is estimated from a few neighbours (Ancora 2010, eq. 3.21).
+"""Local Wiener filters, which estimate a subcarrier from its neighbours (Ancora 2010, eq. 3.21).
 
 The received block may be seen through several windows, the *branches*. A filter is stored as
-`[b, branches, length, n]`; entry `[p, j, k]` weighs tone `k + (length − 1) // 2 − j` of
+`[b, branches, length, n]`. Its entry `[p, j, k]` weighs subcarrier `k + (length − 1) // 2 − j` of
 branch `p`, so that each branch is a band matrix.
 """
 
@@ -15,7 +15,7 @@ from phytorch.linalg._products import band_of_outer
 from phytorch.linalg._shifts import wrap
 from phytorch.linalg.dense import take
 
-# Branches can be nearly dependent, and so are stages that have converged.
+# Relative diagonal loading: branches can be nearly dependent, as are stages that have converged.
 _RIDGES = {torch.complex64: 4e-6, torch.complex128: 1e-11}
 
 
@@ -43,7 +43,10 @@ def banded_wiener(
 
 
 def sampled_wiener(branches: Tensor, target: Tensor, length: int) -> Tensor:
-    """The filters from responses to white sources, `[b, branches, z, n]` and `[b, z, n]`."""
+    """The filters, from how the branches and the wanted signal respond to `z` white sources.
+
+    `branches` is `[b, branches, z, n]`, and `target` is `[b, z, n]`.
+    """
     each = branches.unbind(1)
 
     def moments(other: Tensor, first: int) -> Tensor:
@@ -55,7 +58,7 @@ def sampled_wiener(branches: Tensor, target: Tensor, length: int) -> Tensor:
 
 
 def observe(samples: Tensor, windows: Tensor) -> Tensor:
-    """`[b, m, n]` samples to the tones of each branch, `[b, branches, m, n]`."""
+    """From samples `[b, m, n]` to the subcarriers of each branch, `[b, branches, m, n]`."""
     if len(windows) == 1:
         return dft(samples)[:, None]
     return dft(samples[:, None] * windows[:, None].to(samples.dtype))
@@ -69,17 +72,17 @@ def apply_filter(weights: Tensor, branches: Tensor) -> Tensor:
 
 
 def _solve(covariances: Tensor, targets: Tensor) -> Tensor:
-    """Solve each tone's normal equations.
+    """Solve each subcarrier's normal equations.
 
     `covariances[b, p, q, d, k]` is `E y_p[k + d] y_q*[k]` for `d = 0..length − 1`, and
     `targets[b, p, a, k]` is `E y_p[k + a − length // 2] s*[k]`.
     """
     count, length, n = targets.shape[1:]
-    # With the unknowns ordered by tone, the lower triangle needs no negative d.
+    # With the unknowns ordered by subcarrier, the lower triangle needs no negative d.
     unknown = torch.arange(length * count, device=targets.device)
     a, p = unknown // count, unknown % count
-    tone = (torch.arange(n, device=a.device)[:, None, None] + a - length // 2) % n
-    place = ((p[:, None] * count + p) * length + (a[:, None] - a).clamp_min(0)) * n + tone
+    subcarrier = (torch.arange(n, device=a.device)[:, None, None] + a - length // 2) % n
+    place = ((p[:, None] * count + p) * length + (a[:, None] - a).clamp_min(0)) * n + subcarrier
     blocks = take(covariances.flatten(1), place.flatten()).unflatten(1, place.shape)
     powers, ridge = blocks.detach().diagonal(dim1=-2, dim2=-1).real, _RIDGES[blocks.dtype]
     loading = ridge * (powers + ridge * powers.amax(-1, True)) + 1e-30

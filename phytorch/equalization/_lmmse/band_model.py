@@ -1,4 +1,4 @@
-"""The LMMSE estimate of the tones behind a channel that is strictly banded in frequency."""
+"""The LMMSE estimate of the subcarriers, for a channel that is strictly banded among them."""
 
 import torch
 from torch import Tensor
@@ -10,9 +10,10 @@ FLOOR = 1e-13
 
 
 class BandModel:
-    """`Ĥ`, for the taps `Σ_q coefficients[b, l, q] · exp(2πi (q − Q/2) m / n)` at sample `m`.
+    """The banded matrix `Ĥ` among the subcarriers, for taps that are sums of exponentials.
 
-    Tones outside `mask` carry nothing.
+    Tap `l` at sample `m` is `Σ_q coefficients[b, l, q] · exp(2πi (q − Q/2) m / n)`. Subcarriers
+    outside `mask` carry nothing.
     """
 
     def __init__(self, coefficients: Tensor, n: int, mask: Tensor | None = None) -> None:
@@ -23,17 +24,17 @@ class BandModel:
         diagonals = right_multiply(rows, delays if mask is None else delays * mask)
         self.adjoint = BandMatrix(diagonals, -(count // 2))
 
-    def equalize(self, tones: Tensor, disturbance: Tensor) -> Tensor:
-        """`Ĥᴴ (Ĥ Ĥᴴ + R)⁻¹ tones`, for `R` with the diagonals `disturbance [b, Q + 1]`."""
-        return self.adjoint.matvec(solve_normal(self.adjoint, tones, disturbance))
+    def equalize(self, spectrum: Tensor, disturbance: Tensor) -> Tensor:
+        """`Ĥᴴ (Ĥ Ĥᴴ + R)⁻¹ spectrum`, where `R` has the diagonals `disturbance [b, Q + 1]`."""
+        return self.adjoint.matvec(solve_normal(self.adjoint, spectrum, disturbance))
 
-    def equalize_each(self, tones: Tensor, disturbance: Tensor) -> Tensor:
-        """The same for several vectors `[b, m, n]`."""
-        solved = solve_banded(self.adjoint.gram() + disturbance[..., None], tones)
+    def equalize_each(self, spectrum: Tensor, disturbance: Tensor) -> Tensor:
+        """`equalize` for several vectors `[b, m, n]` on each channel."""
+        solved = solve_banded(self.adjoint.gram() + disturbance[..., None], spectrum)
         return self.adjoint.for_each_vector().matvec(solved)
 
     def rows(self, units: Tensor, disturbance: Tensor) -> tuple[Tensor, Tensor]:
-        """That filter's adjoint on `units [m, n]`, and their gains `[b, m]` in this model."""
+        """The filter's adjoint on `units [m, n]`, and their gains `[b, m]` in this model."""
         columns = self.adjoint.for_each_vector().rmatvec(units)
         rows = solve_banded(self.adjoint.gram() + disturbance[..., None], columns)
         products = torch.view_as_real(columns) * torch.view_as_real(rows)
@@ -41,9 +42,9 @@ class BandModel:
 
 
 def noise_diagonals(power: Tensor, band: int) -> Tensor:
-    """The first `band + 1` diagonals of `F diag(power) Fᴴ`.
+    """The first `band + 1` diagonals of `F diag(power) Fᴴ`, the covariance of windowed noise.
 
-    If it has more, the main one is raised until the band is an upper bound.
+    If that matrix has more diagonals, the main one is raised until the band is an upper bound.
     """
     n, lags = len(power), torch.arange(band + 1, device=power.device)
     main, rows = (lags == 0).double(), dft_rows(lags, n)

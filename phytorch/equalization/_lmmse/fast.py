@@ -1,4 +1,4 @@
-"""A block as one OFDM symbol of a slot: its taps on a few modes in time, and the slot's system."""
+"""The LMMSE estimate of a block by the slot's solver, with the taps fitted to a few polynomials."""
 
 import torch
 from torch import Tensor
@@ -6,8 +6,9 @@ from torch import Tensor
 from phytorch._transforms import transformed
 from phytorch.block import Block, precomputed
 from phytorch.channel._ici import IciMatrix
-from phytorch.equalization._filter_errors import from_parts
-from phytorch.equalization._slot_system import SymbolSystem
+from phytorch.equalization._inputs import placed
+from phytorch.equalization._lmmse.symbol_system import SymbolSystem
+from phytorch.equalization._variances.filters import from_parts
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.equalization.tones import dft
 from phytorch.linalg import BandMatrix, squared_magnitude
@@ -21,15 +22,19 @@ from phytorch.waveform._symbol_modes import SymbolModes
 
 REACH, MODES = 8, 16
 _USUAL_STEPS = 64  # for a device that cannot stop early
-_FEW_MODES = 4  # they do for most channels, so the CPU tries them first
-_MISSED = 0.01  # of the noise: the power that the modes may leave out
+_FEW_MODES = 4  # enough for most channels, so the CPU tries them first
+_MODEL_ERROR = 0.01  # the power that the modes may leave out, relative to the noise variance
 _MARGIN = 8  # null subcarriers on each side whose leakage is observed too
 
 
-class ToneLmmse(Block):
-    """The work of `FastEqualizer`, which has the arguments. It has no state of its own."""
+class SubcarrierLmmse(Block):
+    """The work of `FastEqualizer`, which describes the arguments.
 
-    _tones: Tensor
+    It keeps neither the waveform nor the layout, so that other equalizers can use it without new
+    entries in their state dicts.
+    """
+
+    _subcarriers: Tensor
     _mask: Tensor
 
     def __init__(
@@ -41,61 +46,73 @@ class ToneLmmse(Block):
         modes: int = MODES,
     ) -> None:
         super().__init__()
-        n, on_tones = waveform.n, isinstance(waveform, Ofdm)
-        self._reach, self._steps, self._count = reach, steps, min(modes, n)
-        mask = pilots.data_mask.cpu() | (not on_tones)
+        n, is_ofdm = waveform.n, isinstance(waveform, Ofdm)
+        self._reach, self._steps, self._n_modes = reach, steps, min(modes, n)
+        mask = pilots.data_mask.cpu() | (not is_ofdm)
         used = mask.nonzero()[:, 0]
         gap, last = (int(x) for x in ((used.roll(-1) - used - 1) % n).max(0))
         margin = min(gap // 2, _MARGIN)
-        tones = (used[last] + 1 + gap - margin + torch.arange(min(n, n - gap + 2 * margin))) % n
-        self._table("_tones", tones)  # adjacent ones, from one end of the widest gap to the other
-        self._table("_mask", mask[tones])
-        self._modes = SymbolModes(n, len(tones))
+        # The solver takes adjacent subcarriers, from one end of the widest gap to the other.
+        first, width = used[last] + 1 + gap - margin, min(n, n - gap + 2 * margin)
+        subcarriers = (first + torch.arange(width)) % n
+        self._table("_subcarriers", subcarriers)
+        self._table("_mask", mask[subcarriers])
+        self._modes = SymbolModes(n, len(subcarriers))
         self.to(waveform.device)
 
     def forward(
         self, equalizer: Equalizer, received: Tensor, channel: BandMatrix, noise_var: Tensor
     ) -> Equalized:
-        """The data of an `equalizer`, with their errors, from the arguments of its `solve`."""
+        """The data of an `equalizer` with their errors, from the arguments of its `solve`."""
         waveform, pilots = equalizer.waveform, equalizer.pilots
-        # Where the symbols are not the tones, their pilots and nulls leave every tone less power.
+        # In waveforms other than OFDM, pilots and nulls leave every subcarrier less power.
         power = 1.0 if isinstance(waveform, Ofdm) else pilots.n_data / pilots.n
         gains, missed = self._on_modes(channel.diagonals, noise_var)
-        weights = (power / (noise_var + power * missed))[:, None].expand(-1, 1, len(self._tones))
+        weights = (power / (noise_var + power * missed))[:, None].expand(
+            -1, 1, len(self._subcarriers)
+        )
         scale = self._mask.to(weights.dtype).view(1, 1, 1, -1)
         system = _BlockSystem(IciMatrix(gains, self._modes), weights, scale, self._reach)
-        steps = self._steps or (len(self._tones) if scale.device.type == "cpu" else _USUAL_STEPS)
-        found = system.solve(take(dft(received), self._tones)[:, None], None, steps)
-        tones, error, excess = (
-            x.new_zeros(received.shape).index_copy(-1, self._tones, x) for x in found
+        steps = self._steps or (
+            len(self._subcarriers) if scale.device.type == "cpu" else _USUAL_STEPS
         )
-        error, excess = (equalizer._per_symbol(x) for x in (error.clamp_max(1), excess))
-        gain = (1 - error).clamp_min(1e-7)
+        found = system.solve(take(dft(received), self._subcarriers)[:, None], None, steps)
+        subcarriers, error_var, solver_var = (
+            placed(x, self._subcarriers, waveform.n) for x in found
+        )
+        error_var, solver_var = (
+            equalizer._per_symbol(x) for x in (error_var.clamp_max(1), solver_var)
+        )
+        gain = (1 - error_var).clamp_min(1e-7)
         return from_parts(
-            pilots.extract(waveform.from_tones(tones)), gain, power * gain * error + excess
+            pilots.extract(waveform.from_tones(subcarriers)),
+            gain,
+            power * gain * error_var + solver_var,
         )
 
     def workspace(self, n_taps: int) -> int:
         """See `Equalizer.workspace`."""
-        return self._modes.n * (n_taps + 3 * self._count + 10 * self._reach + _USUAL_STEPS)
+        return self._modes.n * (n_taps + 3 * self._n_modes + 10 * self._reach + _USUAL_STEPS)
 
     def _on_modes(self, rows: Tensor, noise_var: Tensor) -> tuple[Tensor, Tensor]:
-        """The gains `[b, 1, 1, modes, tones]`, and the power `[b, 1]` that they miss.
+        """The gains `[b, 1, 1, modes, subcarriers]`, and the channel power `[b, 1]` that they miss.
 
-        Each block takes as many modes as its own noise calls for.
+        Each block takes as many modes as its own noise variance calls for.
         """
-        reads = rows.device.type == "cpu" and not transformed() and len(rows) > 0
-        for count in (min(_FEW_MODES, self._count), self._count)[not reads :]:
+        can_read = rows.device.type == "cpu" and not transformed() and len(rows) > 0
+        for count in (min(_FEW_MODES, self._n_modes), self._n_modes)[not can_read :]:
             coefficients, total = _moments(rows, self._basis(count, noise_var.dtype))
-            left = total / rows.shape[-1] - squared_magnitude(coefficients).sum(-1).cumsum(-1)
-            enough = (left <= _MISSED * noise_var).cumsum(-1) > 0
-            if reads and enough[:, -1].all():
+            unexplained = total / rows.shape[-1] - squared_magnitude(coefficients).sum(-1).cumsum(
+                -1
+            )
+            enough = (unexplained <= _MODEL_ERROR * noise_var).cumsum(-1) > 0
+            if can_read and enough[:, -1].all():
                 break
         kept = torch.nn.functional.pad(~enough[:, :-1], (1, 0), value=True)
-        missed = left.gather(-1, kept.sum(-1, keepdim=True) - 1).clamp_min(0)
-        count = int(kept.sum(-1).max()) if reads else count
+        missed = unexplained.gather(-1, kept.sum(-1, keepdim=True) - 1).clamp_min(0)
+        count = int(kept.sum(-1).max()) if can_read else count
         responses = torch.fft.fft((coefficients * kept[..., None])[:, :count], self._modes.n)
-        return take(responses, self._tones)[:, None, None], missed
+        return take(responses, self._subcarriers)[:, None, None], missed
 
     @precomputed
     def _basis(self, count: int, dtype: torch.dtype) -> Tensor:
@@ -116,9 +133,10 @@ def _moments(rows: Tensor, basis: Tensor) -> tuple[Tensor, Tensor]:
 
 
 class _BlockSystem(SymbolSystem):
-    """With one antenna and no guard band, a fast channel can all but erase a mix of subcarriers.
+    """The system for one antenna, whose variances are corrected while it is solved.
 
-    The band model misses that mix, so its variances are corrected by what the solver has met.
+    With no guard band, a fast channel can all but erase a combination of subcarriers. The band
+    model misses that combination, but conjugate gradients come across it.
     """
 
     def _converge(
@@ -126,15 +144,15 @@ class _BlockSystem(SymbolSystem):
         normal: Operator,
         rhs: Tensor,
         model: FactoredBand,
-        error: Tensor,
+        error_var: Tensor,
         tolerance: Tensor,
         steps: int,
     ) -> tuple[Tensor, Tensor, Tensor]:
         # The model overrates such a mix by about the ICI beyond its reach, over the noise. The
         # residual looks smaller by as much, so the solver must go that much further.
         gains = self._channel.gains[:, 0, 0, 1:].detach()
-        beyond = squared_magnitude(gains).mean(-1) * self._share_beyond_reach().to(error.dtype)
+        beyond = squared_magnitude(gains).mean(-1) * self._power_beyond_reach().to(error_var.dtype)
         ratio = beyond.sum(-1, keepdim=True) * self._weights[:, :, 0].detach()
         # Where the model is nearly right, it needs no more care than with an antenna to spare.
         tolerance = tolerance * (1 / (1 + 100 * ratio.square()) + 50 / (1 + ratio) ** 6)
-        return converge_with_diagonal(normal, rhs, model.solve, error, tolerance, steps)
+        return converge_with_diagonal(normal, rhs, model.solve, error_var, tolerance, steps)

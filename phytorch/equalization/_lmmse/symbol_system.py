@@ -9,35 +9,37 @@ from phytorch.linalg import squared_magnitude
 from phytorch.linalg.cg import Operator, converge
 from phytorch.linalg.factored import FactoredBand, block_gram
 
-_TOLERANCE = 0.03  # of the error variance: what the solver may add to it
+_TOLERANCE = 0.03  # what the solver may add to an error variance, as a fraction of it
 
 
 class SymbolSystem:
     """`(I + Sᴴ Hᴴ W H S) z = Sᴴ Hᴴ W (y − H known)`, for unknowns `z` of unit variance.
 
-    They are ordered by subcarrier and then by layer, so that near ICI makes a plain band.
+    The unknowns are ordered by subcarrier and then by layer, so that the inter-carrier interference
+    between near subcarriers makes a plain band. That *band model* is the preconditioner.
 
     Args:
         channel: `H`, with one batch axis.
-        weights: the diagonal of `W`, one over the noise: `[b, rx or 1, subcarriers]`.
-        scale: that of `S`, the deviation of what is sent: `[b, tx, 1, subcarriers]`.
-        reach: the diagonals of `H` on each side of the main one that the band model holds.
+        weights: The diagonal of `W`, one over the noise variance: `[b, rx or 1, subcarriers]`.
+        scale: The diagonal of `S`, the prior standard deviation of what is sent:
+            `[b, tx, 1, subcarriers]`.
+        reach: The diagonals of `H` on each side of the main one that the band model holds.
     """
 
     def __init__(self, channel: IciMatrix, weights: Tensor, scale: Tensor, reach: int) -> None:
         self._channel, self._weights, self._scale = channel, weights, scale
-        n_rx, n_tx, self._count, self._width = channel.gains.shape[1:]
-        self._reach = min(reach, (self._width - 1) // 2) if self._count > 1 else 0
-        self._spare = n_rx > n_tx
+        n_rx, n_tx, self._n_modes, self._width = channel.gains.shape[1:]
+        self._reach = min(reach, (self._width - 1) // 2) if self._n_modes > 1 else 0
+        self._spare_antenna = n_rx > n_tx
 
     def solve(self, y: Tensor, known: Tensor | None, steps: int) -> tuple[Tensor, Tensor, Tensor]:
-        """`z`, its error variance, and what the solver adds to that: each `[b, unknowns]`."""
-        gains, (error, model) = self._channel.gains, self._models()
-        product = NormalProduct(gains, self._weights, self._channel.modes, self._count)
+        """`z`, its error variance, and the variance that the solver adds: each `[b, unknowns]`."""
+        gains, (error_var, model) = self._channel.gains, self._models()
+        product = NormalProduct(gains, self._weights, self._channel.modes, self._n_modes)
         scale = self._scale.to(gains.dtype)
         rhs = self._from_antennas(product(None if known is None else -known, y) * scale)
-        if self._count == 1:  # the model is the matrix
-            return model.solve(rhs), error, torch.zeros_like(error)
+        if self._n_modes == 1:  # the model is the matrix
+            return model.solve(rhs), error_var, torch.zeros_like(error_var)
 
         def normal(z: Tensor) -> Tensor:
             return z + self._from_antennas(product(self._to_antennas(z) * scale) * scale)
@@ -45,23 +47,29 @@ class SymbolSystem:
         # One direction that is barely seen can hold most of the error of many subcarriers. So the
         # more the variances differ, the fewer errors' worth the solver may leave. With no antenna
         # to spare, the model misplaces such directions, and so underrates what is left.
-        even = error.shape[-1] / (error.amax(-1, keepdim=True) * (1 / error).mean(-1, keepdim=True))
-        tolerance = _TOLERANCE * (1 + even.detach()) / (1 if self._spare else 50)
-        solution, error, rest = self._converge(normal, rhs, model, error, tolerance, steps)
-        return solution, error, squared_magnitude(rest)
+        largest, precision = (
+            error_var.amax(-1, keepdim=True),
+            (1 / error_var).mean(-1, keepdim=True),
+        )
+        evenness = error_var.shape[-1] / (largest * precision)
+        tolerance = _TOLERANCE * (1 + evenness.detach()) / (1 if self._spare_antenna else 50)
+        solution, error_var, remainder = self._converge(
+            normal, rhs, model, error_var, tolerance, steps
+        )
+        return solution, error_var, squared_magnitude(remainder)
 
     def _converge(
         self,
         normal: Operator,
         rhs: Tensor,
         model: FactoredBand,
-        error: Tensor,
+        error_var: Tensor,
         tolerance: Tensor,
         steps: int,
     ) -> tuple[Tensor, Tensor, Tensor]:
-        """The solution, its error variance, and a guess at what it still lacks."""
-        solution, rest = converge(normal, rhs, model.solve, tolerance, steps)
-        return solution, error, rest
+        """The solution, its error variance, and an estimate of its distance from the exact one."""
+        solution, remainder = converge(normal, rhs, model.solve, tolerance, steps)
+        return solution, error_var, remainder
 
     def _models(self) -> tuple[Tensor, FactoredBand]:
         """The diagonal of the band model's inverse, and a preconditioner.
@@ -72,16 +80,18 @@ class SymbolSystem:
         bands = self._near_bands()
         bands[:, 0] += 1
         model = FactoredBand(bands)
-        if self._count == 1 or not self._spare:
+        if self._n_modes == 1 or not self._spare_antenna:
             return model.inverse_diagonal(), model
-        beyond = self._share_beyond_reach().to(self._weights.dtype)
+        beyond = self._power_beyond_reach().to(self._weights.dtype)
         loaded = bands.clone()
-        loaded[:, 0] += self._seen(beyond @ squared_magnitude(self._channel.gains[..., 1:, :]))
+        loaded[:, 0] += self._diagonal_of_powers(
+            beyond @ squared_magnitude(self._channel.gains[..., 1:, :])
+        )
         return model.inverse_diagonal(), FactoredBand(loaded)
 
-    def _share_beyond_reach(self) -> Tensor:
-        """`[modes − 1]`: the share of each varying mode's power that the band model misses."""
-        held = self._channel.modes.diagonals(self._count, self._reach)[1:]
+    def _power_beyond_reach(self) -> Tensor:
+        """`[modes − 1]`: the fraction of each varying mode's power that the band model misses."""
+        held = self._channel.modes.diagonals(self._n_modes, self._reach)[1:]
         return (1 - squared_magnitude(held).sum(-1)).clamp_min(0)
 
     def _near_bands(self) -> Tensor:
@@ -91,10 +101,10 @@ class SymbolSystem:
         """The diagonals `[b, rx, tx, 2 · reach + 1, subcarriers]` of `√W H S`."""
         channel, reach = self._channel, self._reach
         roots = pad(self._weights.sqrt()[:, :, None], (reach, reach)).unfold(-1, self._width, 1)
-        near = channel.gains if self._count == 1 else channel.diagonals(reach)
+        near = channel.gains if self._n_modes == 1 else channel.diagonals(reach)
         return near * (roots * self._scale[:, None])
 
-    def _seen(self, powers: Tensor) -> Tensor:
+    def _diagonal_of_powers(self, powers: Tensor) -> Tensor:
         """What gains with these `powers [b, rx, tx, subcarriers]` add to the main diagonal."""
         each = (powers * self._weights[:, :, None]).sum(1)[:, :, None] * self._scale.square()
         return self._powers_from_antennas(each)
@@ -110,16 +120,15 @@ class SymbolSystem:
 
 
 class AlamoutiSystem(SymbolSystem):
-    """The same for Alamouti's code on pairs of subcarriers, with one data symbol on each.
+    """The system for Alamouti's code on pairs of subcarriers, with one data symbol on each.
 
     The code conjugates, so the system is linear over the real numbers only. Its unknowns are the
-    real and the imaginary parts, side by side.
+    real and the imaginary parts, side by side. The first four arguments are those of
+    `SymbolSystem`.
 
     Args:
         offsets: `[b, subcarriers]`, how far above each subcarrier the other of its pair lies.
-        farthest: the largest of those.
-
-    The other arguments are those of `SymbolSystem`.
+        farthest: The largest of those offsets.
     """
 
     def __init__(
@@ -132,13 +141,15 @@ class AlamoutiSystem(SymbolSystem):
         farthest: int,
     ) -> None:
         super().__init__(channel, weights, scale, reach)
-        self._spare, self._offsets, self._farthest = True, offsets, farthest
+        self._spare_antenna, self._offsets, self._farthest = True, offsets, farthest
         self._partners = offsets + torch.arange(self._width, device=offsets.device)
         self._first = offsets > 0
 
     def solve(self, y: Tensor, known: Tensor | None, steps: int) -> tuple[Tensor, Tensor, Tensor]:
-        z, error, excess = (x.real.unflatten(-1, (-1, 2)) for x in super().solve(y, known, steps))
-        return torch.complex(z[..., 0], z[..., 1]), error.mean(-1), excess.sum(-1)
+        z, error_var, solver_var = (
+            x.real.unflatten(-1, (-1, 2)) for x in super().solve(y, known, steps)
+        )
+        return torch.complex(z[..., 0], z[..., 1]), error_var.mean(-1), solver_var.sum(-1)
 
     def _near_bands(self) -> Tensor:
         near, far = pad(self._near(), (0, 0, self._farthest, self._farthest)), self._farthest

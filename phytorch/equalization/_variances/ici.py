@@ -1,4 +1,4 @@
-"""A channel among the tones: its central diagonals, and the power of all the others."""
+"""A channel among the subcarriers: its central diagonals, and the power of all the others."""
 
 import torch
 from torch import Tensor
@@ -7,14 +7,14 @@ from phytorch.linalg import BandMatrix, dft_rows, right_multiply, squared_magnit
 from phytorch.linalg.dense import take
 
 
-class ToneBand:
-    """`F H Fᴴ`, up to `reach` tones from its diagonal, in O(L n log n).
+class IciBand:
+    """The matrix `F H Fᴴ` up to `reach` subcarriers from its diagonal, in O(L n log n).
 
-    Further out a path's leakage falls off in the same way whatever its Doppler shift, so the power
-    there is a factor for the sending tone times one for the distance.
+    Further out, a path's inter-carrier interference falls off in the same way whatever its Doppler
+    shift. So the power there is a factor for the sending subcarrier times one for the distance.
 
     Attributes:
-        matrix: the central diagonals.
+        matrix: The central diagonals.
         missed: `[b, n]`, the power of each column outside them.
     """
 
@@ -28,19 +28,19 @@ class ToneBand:
         rows = [column.roll(d, -1) for d, column in enumerate(inside, -reach)]
         self.matrix = BandMatrix(torch.stack(rows, -2), -reach)
         by_distance = squared_magnitude(spectra).sum(-2) * ((index + reach) % n > 2 * reach)
-        by_tone = squared_magnitude(below) + squared_magnitude(above)
-        by_tone = by_tone + torch.finfo(by_tone.dtype).eps ** 2
-        self._by_tone = by_tone / by_tone.mean(-1, keepdim=True)
+        by_subcarrier = squared_magnitude(below) + squared_magnitude(above)
+        by_subcarrier = by_subcarrier + torch.finfo(by_subcarrier.dtype).eps ** 2
+        self._by_subcarrier = by_subcarrier / by_subcarrier.mean(-1, keepdim=True)
         self._by_distance = torch.fft.rfft(by_distance)
-        self.missed = self._by_tone * by_distance.sum(-1, keepdim=True)
+        self.missed = self._by_subcarrier * by_distance.sum(-1, keepdim=True)
 
     def leakage(self, powers: Tensor) -> Tensor:
-        """What each tone gets from outside the band, if the tones carry `powers [..., n]`."""
-        spectrum = torch.fft.rfft(self._by_tone * powers) * self._by_distance
+        """The power on each subcarrier from outside the band, if they carry `powers [..., n]`."""
+        spectrum = torch.fft.rfft(self._by_subcarrier * powers) * self._by_distance
         return torch.fft.irfft(spectrum, self.missed.shape[-1]).clamp_min(0)
 
     def interference(self, powers: Tensor) -> Tensor:
-        """What each tone gets from all other tones."""
+        """The power on each subcarrier from all the others, if they carry `powers [..., n]`."""
         total = self.leakage(powers)
         for d, row in enumerate(self.matrix.diagonals.unbind(-2), self.matrix.offset):
             if d:

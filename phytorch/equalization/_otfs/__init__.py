@@ -1,0 +1,1 @@
+"""The parts of the detectors for orthogonal time frequency space (OTFS) modulation."""
