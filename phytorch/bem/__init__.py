@@ -1,4 +1,13 @@
-"""Basis expansion models (BEMs): the variation of a tap over a block, in a few coefficients."""
+"""Basis expansion models (BEMs), which describe how a tap changes over a block in a few numbers.
+
+A channel that changes within a block has more unknowns than the block has samples. A BEM writes
+each tap as a sum of a few known functions of time, so that pilots can determine it.
+
+Start with `make_bem`, which builds a `Bem` by name, and by default takes its order from
+`sufficient_order`. The estimators of `phytorch.estimation` take that model. For a model of your
+own, give `Bem` any matrix, or one of `dkl_basis`, `dps_basis`, `fourier_basis`, `exponential_basis`
+and `polynomial_basis`. Equation numbers refer to Tang 2007.
+"""
 
 from phytorch.bem.bases import (
     dkl_basis,

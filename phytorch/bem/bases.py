@@ -11,9 +11,22 @@ from phytorch.errors import ParameterError
 
 
 def dkl_basis(n: int, order: int, channel: ChannelStatistics) -> Tensor:
-    """Discrete Karhunen-Loève: the leading eigenvectors of the time covariance (eq. 2.25).
+    """The discrete Karhunen-Loève (DKL) basis: the leading eigenvectors of the covariance in time.
 
-    No basis fits the channel better. Polynomials fill up where the channel has too few dimensions.
+    No basis of this order fits the channel with a smaller mean square error (Tang 2007, eq. 2.25).
+    Polynomials fill up the basis where the channel has too few dimensions.
+
+    Args:
+        n: The number of samples.
+        order: The model order $Q$, one less than the number of basis functions.
+        channel: The statistics, of which only the Doppler spectrum matters.
+
+    Returns:
+        Orthonormal columns `[n, order + 1]` in complex128, the strongest first.
+
+    Examples:
+        >>> dkl_basis(64, order=2, channel=ChannelStatistics.rayleigh([1], doppler=0.004)).shape
+        torch.Size([64, 3])
     """
     filler = 1e-13 * polynomial_basis(n, order)
     factor = torch.cat([channel.time_factor(n), filler], -1)
@@ -21,12 +34,41 @@ def dkl_basis(n: int, order: int, channel: ChannelStatistics) -> Tensor:
 
 
 def dps_basis(n: int, order: int, doppler: float) -> Tensor:
-    """Discrete prolate spheroidal sequences: the DKL basis of a flat spectrum (eq. 2.26)."""
+    """The discrete prolate spheroidal (DPS) sequences, also called Slepian sequences.
+
+    They are the `dkl_basis` of a flat Doppler spectrum, and so need only the largest shift (Tang
+    2007, eq. 2.26).
+
+    Args:
+        n: The number of samples.
+        order: The model order $Q$, one less than the number of basis functions.
+        doppler: The largest Doppler shift times the sample period.
+
+    Returns:
+        Orthonormal columns `[n, order + 1]` in complex128.
+
+    Examples:
+        >>> dps_basis(64, order=2, doppler=0.004).shape
+        torch.Size([64, 3])
+    """
     return dkl_basis(n, order, ChannelStatistics.rayleigh([1.0], doppler, "flat"))
 
 
 def exponential_basis(n: int, frequencies: Sequence[float] | Tensor) -> Tensor:
-    """Complex exponentials at any frequencies, in cycles per sample (eq. 2.28)."""
+    r"""Complex exponentials $e^{j 2 \pi f_q t}$ at any frequencies (Tang 2007, eq. 2.28).
+
+    Args:
+        n: The number of samples $t$.
+        frequencies: The frequencies $f_q$ in cycles per sample, of shape `[order + 1]`.
+
+    Returns:
+        Orthonormal columns `[n, order + 1]` in complex128, which span those exponentials.
+
+    Examples:
+        >>> exponential_basis(4, [0, 0.5]).real.mT
+        tensor([[ 0.5000,  0.5000,  0.5000,  0.5000],
+                [ 0.5000, -0.5000,  0.5000, -0.5000]], dtype=torch.float64)
+    """
     values = check.vector("frequencies", frequencies)
     if values.is_complex() or not 0 < len(values) <= check.integer("n", n, 1):
         raise ParameterError("frequencies", frequencies, f"give 1 to {n} real numbers")
@@ -35,9 +77,25 @@ def exponential_basis(n: int, frequencies: Sequence[float] | Tensor) -> Tensor:
 
 
 def fourier_basis(n: int, order: int, oversampling: float = 1.0) -> Tensor:
-    """Exponentials at `(q − order/2) / (oversampling · n)` cycles per sample.
+    r"""A basis of complex exponentials (CE) at evenly spaced frequencies around zero.
 
-    That is the critically sampled CE basis (eq. 2.30), or above 1 the oversampled one (eq. 2.33).
+    $$b_q[t] = \exp\left(j 2 \pi \frac{(q - Q/2) t}{\kappa n}\right), \qquad q = 0, \dots, Q$$
+
+    With $\kappa = 1$ this is the critically sampled CE basis (Tang 2007, eq. 2.30). Its functions
+    are periodic in the block, so it fits poorly at the edges. An oversampled basis does not have
+    that flaw (eq. 2.33).
+
+    Args:
+        n: The number of samples.
+        order: The model order $Q$, one less than the number of basis functions.
+        oversampling: $\kappa$, at least 1.
+
+    Returns:
+        Orthonormal columns `[n, order + 1]` in complex128, which span those exponentials.
+
+    Examples:
+        >>> fourier_basis(64, order=4, oversampling=2).shape
+        torch.Size([64, 5])
     """
     n, order = _sizes(n, order)
     step = 2j * torch.pi / (n * check.number("oversampling", oversampling, 1))
@@ -46,7 +104,22 @@ def fourier_basis(n: int, order: int, oversampling: float = 1.0) -> Tensor:
 
 
 def polynomial_basis(n: int, order: int) -> Tensor:
-    """Polynomials up to the degree `order` (eq. 2.34)."""
+    """A basis of the polynomials up to the degree `order` (Tang 2007, eq. 2.34).
+
+    It needs no statistics, and fits well where the channel changes slowly.
+
+    Args:
+        n: The number of samples.
+        order: The model order $Q$, one less than the number of basis functions.
+
+    Returns:
+        Orthonormal columns `[n, order + 1]` in complex128, by ascending degree.
+
+    Examples:
+        >>> polynomial_basis(4, order=1).real.mT
+        tensor([[ 0.5000,  0.5000,  0.5000,  0.5000],
+                [-0.6708, -0.2236,  0.2236,  0.6708]], dtype=torch.float64)
+    """
     n, order = _sizes(n, order)
     time = torch.linspace(-1, 1, n, dtype=torch.float64) + 0j
     return _krylov(torch.ones_like(time), time, order)

@@ -1,4 +1,22 @@
-"""Pilots, windows and observed tones that are chosen, or trained, for a channel."""
+"""Pilots, receiver windows and slots that are designed, or trained, for a channel.
+
+Some designs are computed directly. The others come from giving an `Objective` to `train`, which
+leaves a `Design`.
+
+- **Slots.** `SlotRate` is a slot's rate in closed form, differentiable in its pilots. `SlotLoss`
+  trains a slot with it.
+- **Receiver windows.** `exponential_window` designs the window for a `BandedEqualizer`, and
+  `make_window` gives any window by name. To train one, start from `cosine_window`, with `LinkLoss`
+  or `BandError` as the loss.
+- **Pilots on a channel that changes within a block.** `PilotError` trains their values and
+  positions. `best_margin` chooses how many subcarriers an estimator observes around them.
+- **A few pilots on one fading tap, or on a static channel.** `placement_problem` states the task,
+  and `PlacementSearch` solves it. `equispaced_placement`, `exhaustive_placement` and
+  `alternating_placement` are its baselines.
+- **Windows for single-carrier streams.** `data_model_window` gives the one for a `DataModel`.
+
+Equation numbers refer to Tang 2007.
+"""
 
 from phytorch.design.margins import best_margin, margin_range
 from phytorch.design.objective import Design, Objective

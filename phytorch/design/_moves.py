@@ -1,4 +1,4 @@
-"""Other positions, with values to match, for the same number of pilots."""
+"""The discrete moves of `PilotError`: other positions and values for as many pilots."""
 
 from collections.abc import Iterator
 
@@ -26,9 +26,9 @@ def regrouped(layout: PilotLayout, most: int) -> Iterator[tuple[Tensor, Tensor]]
 def nudged(
     layout: PilotLayout, count: int, generator: torch.Generator
 ) -> Iterator[tuple[Tensor, Tensor]]:
-    """In turn, a run shifted, and a pilot taken from the end of one run to the end of another.
+    """Moves that in turn shift a cluster, and pass a pilot from one cluster's end to another's.
 
-    Each move starts from the layout as it is then.
+    Each move starts from the layout as it is at that moment.
     """
     n, nulls = layout.n, set(layout.nulls.tolist())
     chances = torch.rand(count, 2, generator=generator, device=generator.device).tolist()

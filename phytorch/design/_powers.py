@@ -1,4 +1,4 @@
-"""The convex part of pilot placement: the best powers on given slots."""
+"""The convex part of pilot placement: the best powers for pilots at given positions."""
 
 import math
 from typing import NamedTuple
@@ -69,10 +69,10 @@ def best_shares(
 
 @torch.no_grad()
 def least_trace(rows: Tensor) -> float:
-    """A trace that no shares over all of `rows [slots, functions]` can beat; nearly the least.
+    """A tight lower bound on the trace, for any shares over all `rows [positions, functions]`.
 
-    The best shares use few slots. They are found on a working set, which the slots at the peaks of
-    the sensitivity join.
+    The best shares use few positions. They are found on a working set, which the positions at the
+    peaks of the sensitivity join.
     """
     pivots = scipy.linalg.qr(rows.mH.numpy(force=True), mode="r", pivoting=True)[1]
     chosen, floor = torch.tensor(pivots[: rows.shape[1]], device=rows.device).long(), 0.0
@@ -92,7 +92,10 @@ def least_trace(rows: Tensor) -> float:
 def _newton_step(
     rows: Tensor, shares: Tensor, slack: Tensor, slopes: Tensor, symmetric: bool
 ) -> tuple[Tensor, Tensor]:
-    """`slack` holds the multipliers of `shares ≥ 0`; `slopes` are relative to the trace."""
+    """One interior-point step on the shares, and on the multipliers `slack` of `shares ≥ 0`.
+
+    `slopes` are the sensitivities divided by the trace.
+    """
     inverse, trace = _inverse_factor(rows, shares, 0.0)
     once = rows @ inverse.mH
     twice = once @ inverse
@@ -100,9 +103,8 @@ def _newton_step(
     hessian = (hessian + hessian.flip(-2, -1)) / 2 if symmetric else hessian
     barrier = (0.1 * (shares * slack).mean(-1, keepdim=True)).clamp_min(1e-13) / shares
     sides = torch.stack([slopes + barrier, torch.ones_like(slopes)], -1)
-    free, along = torch.linalg.solve_ex(hessian + torch.diag_embed(slack / shares), sides)[
-        0
-    ].unbind(-1)
+    system = hessian + torch.diag_embed(slack / shares)
+    free, along = torch.linalg.solve_ex(system, sides).result.unbind(-1)
     move = free - along * (free.sum(-1, keepdim=True) / along.sum(-1, keepdim=True))
     move = (move + move.flip(-1)) / 2 if symmetric else move
     return _inside(shares, move), _inside(slack, barrier - slack - slack * move / shares)

@@ -12,9 +12,9 @@ from phytorch.errors import ParameterError
 from phytorch.linalg import squared_magnitude
 from phytorch.waveform import Dmrs, Ptrs, Slot, nr_slot
 
-_FIRST_PILOTS = 0.3  # their amplitude, over the data's
+_FIRST_PILOTS = 0.3  # the pilots' amplitude at the start of a training, relative to the data's
 _SHARES = (0.05, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3, 0.36, 0.43, 0.5)
-_FAINT = 0.1  # of the mean energy of data: an element with less is not worth its coded bits
+_FAINT = 0.1  # an element with less than this share of the data's mean energy loses its data
 
 
 class Pattern(NamedTuple):
@@ -26,14 +26,17 @@ class Pattern(NamedTuple):
 
     @classmethod
     def scaled(cls, pilots: Tensor, amplitudes: Tensor, name: str = "trained") -> "Pattern":
-        """From values at any scale."""
+        """The pattern with these values, scaled to a mean energy of 1."""
         amplitudes = amplitudes.expand(pilots.shape)
         scale = (squared_magnitude(pilots) + amplitudes.square()).sum(0).mean().rsqrt()
         return cls(pilots * scale, amplitudes * scale, name)
 
 
 def dmrs_patterns(slot: Slot) -> Iterator[Pattern]:
-    """Every demodulation reference signal that NR allows on this allocation, with PT-RS or none."""
+    """Every demodulation reference signal that NR allows on this allocation.
+
+    Each comes without a phase-tracking reference signal (PT-RS), and with two densities of it.
+    """
     places, layers = set(), slot.n_tx
     for kind, groups, length, additional, (mapping, first), step in product(
         (1, 2), (1, 2, 3), (1, 2), range(4), (("A", 2), ("A", 3), ("B", 2)), (1, 2)
@@ -104,7 +107,10 @@ def _shared(pattern: Pattern, share: float) -> Pattern:
 
 
 class TrainedPattern(Block):
-    """A pilot and a data amplitude on each element, from faint random pilots over even data."""
+    """A trainable pilot and data amplitude on each resource element.
+
+    Training starts from weak random pilots on top of data of equal amplitudes.
+    """
 
     pilots: Tensor
     amplitudes: Tensor
@@ -130,7 +136,7 @@ class TrainedPattern(Block):
         return Pattern.scaled(self.pilots * has_pilot, self.amplitudes.abs() * has_data)
 
     def settle(self, apart: bool) -> None:
-        """Take the data off elements where it is faint; with `apart`, leave each one role."""
+        """Take the data off elements where it is weak. With `apart`, none keeps data and pilot."""
         self.has_pilot, self.has_data = self._roles(apart)
 
     def _roles(self, apart: bool) -> tuple[Tensor, Tensor]:

@@ -1,4 +1,4 @@
-"""The search for the tones that an estimator should observe (Tang 2007, section 4.4.4)."""
+"""The search for the subcarriers that an estimator should observe (Tang 2007, section 4.4.4)."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -15,9 +15,24 @@ from phytorch.theory import BlueBound
 
 
 def margin_range(observation: PilotObservation) -> list[int]:
-    """The margins of eq. 4.56, rounded inwards.
+    """The values of an estimator's `margin` that are worth trying (Tang 2007, eq. 4.56).
 
-    The first gives as many observations as unknowns. After the last, clusters would overlap.
+    The first gives at least as many observations as unknowns. Beyond the last, the observations of
+    neighbouring pilot clusters would overlap.
+
+    Args:
+        observation: The pilots and the model, as in an estimator's `observation`. Its own margin
+            plays no part.
+
+    Returns:
+        The margins in subcarriers, ascending.
+
+    Examples:
+        >>> from phytorch.bem import Bem, fourier_basis
+        >>> from phytorch.waveform import Ofdm, fdkd_pilots
+        >>> pilots, bem = fdkd_pilots(32, count=2, width=5), Bem(fourier_basis(32, order=2))
+        >>> margin_range(PilotObservation(Ofdm(32, cp=1), pilots, bem, n_taps=2))
+        [-1, 0, 1, 2, 3, 4, 5]
     """
     o = observation
     size = partial(count_near_pilots, o.waveform, o.layouts, o.n_taps)
@@ -37,11 +52,33 @@ def best_margin(
     margins: Sequence[int] | None = None,
     draws: int = 32,
 ) -> BemEstimator:
-    """The estimator `make(margin=…)` with the least error at this SNR (eq. 4.53).
+    """Build an estimator with the `margin` that gives it the least error (Tang 2007, eq. 4.53).
 
-    Linear estimators are judged by their closed form, and BLUE by its bound on `draws` seeded
-    channels. Margins at which the estimator warns are passed over. `margins` is
-    `margin_range` by default.
+    A wider margin observes more of the pilots' energy, but also more of the data's interference. A
+    linear estimator is judged by its `coefficient_mse`, and `BlueEstimator` by `BlueBound`. Margins
+    at which the estimator warns are passed over.
+
+    Args:
+        make: A function that builds the estimator when called with the keyword `margin`.
+        snr_db: The SNR in dB at which the errors are compared.
+        margins: The margins to try. None takes `margin_range`.
+        draws: How many seeded channel realisations `BlueBound` is averaged over.
+
+    Returns:
+        The best estimator. Its `observation.margin` tells which margin won.
+
+    Examples:
+        Least squares does best on the inner subcarriers of each cluster:
+
+        >>> from phytorch.bem import make_bem
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.estimation import LsEstimator
+        >>> from phytorch.waveform import Ofdm, fdkd_pilots
+        >>> channel = make_channel(n_taps=2, doppler=0.02)
+        >>> pilots, bem = fdkd_pilots(32, count=2, width=5), make_bem("oce", 32, channel, order=2)
+        >>> make = partial(LsEstimator, Ofdm(32, cp=1), pilots, bem, channel)
+        >>> best_margin(make, snr_db=30).observation.margin
+        -1
     """
     noise_var, draws = snr_db_to_noise_var(snr_db), check.integer("draws", draws, 1)
     errors = {}

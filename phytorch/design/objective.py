@@ -21,14 +21,18 @@ Numbers = float | Sequence[float]
 
 @dataclass(frozen=True)
 class Design:
-    """Pilots, a receiver window, or both; or a whole slot.
+    """The result of a design or a training: pilots, a receiver window, both, or a whole slot.
+
+    `save_design` writes it to a file, and `load_design` reads it. A part that was not designed is
+    None.
 
     Attributes:
-        pilots: the layout.
-        window: with its loading, if that was trained.
-        domain: of the waveform that the pilots are for; None if any will do.
-        slot: with a pilot and a data amplitude on each element.
-        constellation: the slot's, if that was trained.
+        pilots: The pilot layout of a block.
+        window: The receiver window, with its diagonal loading if that was trained.
+        domain: The `domain` of the waveform that the pilots are for, such as `frequency` or `time`.
+            None means that any will do.
+        slot: A slot with a pilot value and a data amplitude on each resource element.
+        constellation: The slot's constellation, if that was trained.
     """
 
     pilots: PilotLayout | None = None
@@ -39,13 +43,21 @@ class Design:
 
     @property
     def empty(self) -> bool:
-        """Whether there is nothing to save."""
+        """Whether it has neither pilots, a window nor a slot, so that there is nothing to save."""
         return self.pilots is None and self.window is None and self.slot is None
 
     @classmethod
     @torch.no_grad()
     def of(cls, module: nn.Module) -> "Design":
-        """Fixed copies, on the CPU, of the trainable pilots and window anywhere in `module`."""
+        """Collect the trainable pilots and window from anywhere within a module.
+
+        Args:
+            module: A link, an objective or any other module.
+
+        Returns:
+            Copies on the CPU that no longer train. A part is None unless the module has exactly one
+            trainable part of that kind.
+        """
         parts = list(module.modules())
         trainable = [part for part in parts if any(p.requires_grad for p in part.parameters())]
         pilots, window = _only(PilotLayout, trainable), _only(Window, trainable)
@@ -57,35 +69,68 @@ class Design:
 
 
 class Objective(Block, ABC):
-    """A loss, with the parameters that it depends on. A subclass gives `forward`.
+    """The base of the losses that `train` minimises. It holds the parameters that they depend on.
 
-    The losses of this package are in dB, so that one learning rate suits every SNR.
+    A subclass implements `forward`, and may override the other methods. The losses of this package
+    are in dB, so that one learning rate suits every SNR.
+
+    Examples:
+        >>> class Distance(Objective):
+        ...     def __init__(self):
+        ...         super().__init__()
+        ...         self.x = nn.Parameter(torch.zeros(()))
+        ...
+        ...     def forward(self, generator):
+        ...         return (self.x - 3).square()
+        >>> Distance().validate(torch.Generator()).item()
+        9.0
     """
 
     @abstractmethod
     def forward(self, generator: torch.Generator) -> Tensor:
-        """The scalar loss, on draws from `generator` if it needs any."""
+        """Compute the loss for one step of training.
+
+        Args:
+            generator: The source of any random draws.
+
+        Returns:
+            The loss as a scalar, with its gradient.
+        """
 
     def validate(self, generator: torch.Generator) -> Tensor:
-        """The loss by which the best step is chosen."""
+        """Compute the loss by which the best step is chosen. By default it is the training loss.
+
+        Args:
+            generator: The source of any random draws.
+
+        Returns:
+            The loss as a scalar.
+        """
         return self(generator)
 
     def adjust(self, progress: float, draws: Callable[[], torch.Generator]) -> bool:
-        """Do what a gradient cannot, such as clamping or a discrete move.
+        """Change the parameters in ways that a gradient cannot, as by clamping or a discrete move.
 
-        It is called without gradients, before the first step and after each. `progress` runs from
-        0 to 1, and `draws()` gives the same fresh generator each time. Return true if the
-        optimizer should forget its history.
+        `train` calls it without gradients, before the first step and after each step. By default it
+        does nothing.
+
+        Args:
+            progress: The share of the training that is done, from 0 to 1.
+            draws: It returns a new generator with the same seed each time, so that candidates can
+                be compared on the same realisations.
+
+        Returns:
+            Whether the optimizer should forget its history, as it should after a jump.
         """
         return False
 
     def result(self) -> Design:
-        """The design so far."""
+        """The `Design` that the parameters stand for at present."""
         return Design.of(self)
 
 
 def decibels(power: Tensor) -> Tensor:
-    """`10 log10`."""
+    """A power ratio in dB."""
     return 10 * power.log10()
 
 

@@ -1,4 +1,4 @@
-"""Pilots for the doubly selective link, where data interferes with them."""
+"""Training the pilots of a block on a doubly selective channel, where data interferes with them."""
 
 import warnings
 from collections.abc import Callable
@@ -18,36 +18,68 @@ from phytorch.linalg import squared_magnitude
 from phytorch.theory import BlueBound
 from phytorch.waveform import PilotLayout, Waveform
 
-_SHAKE = 0.03  # of the values' size
+_SHAKE = 0.03  # the noise on the first values, relative to their root mean square
 
 
 def pilot_papr(waveform: Waveform, pilots: PilotLayout) -> Tensor:
-    """The peak-to-average power ratio of the pilots' own signal."""
+    """The peak-to-average power ratio (PAPR) of the pilots' own signal, without data.
+
+    Args:
+        waveform: The map from symbols to samples.
+        pilots: The layout, which may be trainable.
+
+    Returns:
+        The ratio as a scalar, linear and not in dB. It is differentiable in the pilots.
+
+    Examples:
+        Four equal pilots add up in phase:
+
+        >>> from phytorch.waveform import Ofdm, fdkd_pilots
+        >>> round(pilot_papr(Ofdm(64), fdkd_pilots(64, count=4, width=5)).item(), 6)
+        4.0
+    """
     power = squared_magnitude(waveform.to_time(pilots.known_symbols))
     return power.amax() / power.mean()
 
 
 class PilotError(Objective):
-    """The estimator's `nmse` as a function of the pilots, at a fixed count and total energy.
+    """A loss for the pilots of a block: the channel estimator's error, at a fixed pilot budget.
 
-    It is the closed form for LMMSE and LS, and for BLUE the mean of its bound over drawn channels.
-    Several SNRs or Dopplers are averaged in dB. Values follow the gradient. Positions are discrete:
-    first the pilots are regrouped into other numbers of clusters, and after each step runs are
-    shifted and single pilots are passed between them. A move stays if it lowers the loss.
-    The first values get a little noise: from a regular start, the gradient leads to a saddle.
+    The loss is the normalised mean square error (NMSE) in dB, averaged over the given SNRs and
+    Doppler shifts. A linear estimator has it in closed form. For `BlueEstimator` it is the mean of
+    `BlueBound` over drawn channels, plus the modelling error. The number of pilots and the total
+    energy stay fixed.
+
+    The pilots' values follow the gradient. They start with a little noise, since from a regular
+    start the gradient leads to a saddle point. The positions are discrete, and `adjust` searches
+    them. It first regroups the pilots into other numbers of clusters. After each step it shifts
+    clusters, and passes single pilots between them. A move is kept if it lowers the loss.
 
     Args:
-        pilots: the start, which also sets the count and the energy.
-        estimator: makes one, as `estimator(pilots=…, channel=…)`.
-        channel: the true statistics.
-        snr_db: one or several.
-        doppler: one or several, each with its own estimator; by default the channel's.
-        moves: tried after each step; 0 keeps the positions.
-        split: also share the energy between pilots and data. The `nmse` alone would leave the
-            data none, so the loss becomes the disturbance of a data symbol relative to its energy
-            `e`: `nmse + noise_var / e`, for LMMSE divided by `1 − nmse`.
-        papr_weight: dB of loss for each dB of `pilot_papr`.
-        blocks: channels that BLUE's bound is averaged over.
+        pilots: The layout to start from, which also sets the number of pilots and their energy.
+        estimator: A function that builds the estimator when called with the keywords `pilots` and
+            `channel`.
+        channel: The true statistics.
+        snr_db: The SNR in dB to design for, or a list of them.
+        doppler: The largest Doppler shift times the sample period, or a list of them. Each gets its
+            own estimator. None takes the channel's.
+        moves: How many moves are tried after each step. 0 keeps the positions.
+        split: Also train how pilots and data share the energy. The NMSE alone would leave the data
+            none, so the loss becomes `nmse + noise_var / e` for data of energy `e`. For
+            `LmmseEstimator` that is divided by `1 - nmse`.
+        papr_weight: How many dB of loss each dB of `pilot_papr` adds.
+        blocks: How many channel realisations the bound of `BlueEstimator` is averaged over.
+
+    Examples:
+        >>> from functools import partial
+        >>> from phytorch.bem import make_bem
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import Ofdm, fdkd_pilots
+        >>> channel = make_channel(n_taps=2, doppler=0.004)
+        >>> build = partial(LmmseEstimator, Ofdm(32, cp=1), bem=make_bem("dkl", 32, channel))
+        >>> loss = PilotError(fdkd_pilots(32, count=2, width=5), build, channel, snr_db=20)
+        >>> round(loss(torch.Generator()).item(), 1)  # before any training, in dB
+        -22.9
     """
 
     def __init__(
@@ -122,7 +154,7 @@ class PilotError(Objective):
             return float("inf")
 
     def _errors(self, quiet: bool = True) -> list[tuple[BemEstimator, Callable[..., Tensor]]]:
-        """For each Doppler, the estimator at today's positions, and its error."""
+        """For each Doppler shift, the estimator at the present positions, and its error."""
         key = self.layout.positions.tolist(), self.device
         if key != self._built[0]:
             with warnings.catch_warnings():

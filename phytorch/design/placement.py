@@ -1,4 +1,8 @@
-"""Where to put a few pilots on a channel with one gain per slot (Tang 2007, chapter 8)."""
+"""Where to put a few pilots, on a channel with one gain per position (Tang 2007, chapter 8).
+
+A position is a sample of a single carrier or a subcarrier of OFDM. The source calls it a slot, as
+the attribute `slots` does; it has nothing to do with a `Slot`.
+"""
 
 import copy
 import math
@@ -24,11 +28,12 @@ _CHUNK = 2**20
 
 @dataclass(frozen=True)
 class Placement:
-    """Pilots and their cost `J`; the LS estimate errs by `noise_var · J` per slot.
+    """The result of a search for pilots: their layout and its cost.
 
     Attributes:
-        pilots: with real values, since `J` does not depend on their phases.
-        cost: `J`.
+        pilots: The layout. Its values are real, since the cost does not depend on their phases.
+        cost: The cost $J$ of `PlacementProblem`. The least-squares channel estimate has the mean
+            square error `noise_var * cost` per position.
     """
 
     pilots: PilotLayout
@@ -36,32 +41,45 @@ class Placement:
 
 
 class PlacementProblem(Block):
-    """Minimise `J = tr (B_pᴴ diag(p) B_p)⁻¹ / slots` over the rows `B_p` and the powers `p`.
+    r"""The task of choosing the positions and powers of a few pilots for least-squares estimation.
 
-    `B` is orthonormal over the slots in use, without which eq. 8.17 is not the channel's error.
-    Searches name a layout by its *indices* among the allowed slots, which follow each other in time
-    or, from one band edge to the other, in frequency.
+    $$J = \frac{1}{N} \mathrm{tr} \left[ (B_p^H \mathrm{diag}(p) B_p)^{-1} \right]$$
+
+    The channel has one gain at each of $N$ positions, which are samples or subcarriers. The gains
+    lie in the span of a basis $B$, $B_p$ holds its rows at the pilots, and $p$ their powers. The
+    estimate's mean square error is $J$ times the noise variance (Tang 2007, eq. 8.17). That holds
+    only for an orthonormal $B$, so the basis is orthonormalised over the positions in use.
+
+    `placement_problem` builds the problem of a link, and `PlacementSearch` solves it. Use `place`
+    to rate positions of your own, and `bound` to see how good they are. The other methods serve the
+    searches. They name a pilot by its *index* among the allowed positions, which run in time, or
+    from one edge of the band to the other.
 
     Args:
-        basis: `[n, functions]`, spanning the gains of all slots.
-        count: of the pilots.
-        power: their mean energy.
-        equal_powers: give each exactly that.
-        symmetric: mirror positions and powers about the middle of the slots in use (eq. 8.20).
-        forbidden: slots that count in `J` but can hold no pilot.
-        nulls: slots that do neither; see `PilotLayout`.
-        domain: `time` or `frequency`.
+        basis: Columns `[n, functions]` that span the gains at all positions.
+        count: The number of pilots.
+        power: Their mean energy.
+        equal_powers: Give every pilot exactly that energy, so that only the positions are sought.
+        symmetric: Mirror positions and powers about the middle of the positions in use (eq. 8.20).
+        forbidden: Any number of positions that count in the cost, but may hold no pilot.
+        nulls: Null subcarriers, which neither count nor hold a pilot: their positions, or their
+            number at the band's edge.
+        domain: `time` if the positions are samples, or `frequency` if they are subcarriers in FFT
+            order.
 
     Attributes:
-        rows: of `B`, at the allowed slots.
-        slots: the position of each index.
-        n_choices: the indices that a free pilot can take: with symmetry, the lower half.
-        n_free: the pilots that can be placed freely: with symmetry, one of each pair.
+        rows: The rows of $B$ at the allowed positions, `[allowed, functions]`.
+        slots: The position that each index stands for, `[allowed]`.
+        n_choices: How many indices a free pilot can take. With symmetry these are the lower half.
+        n_free: How many pilots can be placed freely. With symmetry that is one of each pair.
 
-    >>> from phytorch.bem import fourier_basis
-    >>> problem = PlacementProblem(fourier_basis(16, order=2), count=4)
-    >>> round(problem.place([0, 4, 8, 12]).cost, 6), round(problem.bound(), 6)
-    (0.75, 0.75)
+    Examples:
+        On a periodic basis, evenly spaced pilots reach the bound:
+
+        >>> from phytorch.bem import fourier_basis
+        >>> problem = PlacementProblem(fourier_basis(16, order=2), count=4)
+        >>> round(problem.place([0, 4, 8, 12]).cost, 6), round(problem.bound(), 6)
+        (0.75, 0.75)
     """
 
     rows: Tensor
@@ -100,13 +118,27 @@ class PlacementProblem(Block):
         self._restrict(check.flag("symmetric", symmetric))
 
     def mirrored(self, symmetric: bool = True) -> "PlacementProblem":
-        """The same problem with the symmetry constraint, or without it."""
+        """Copy the problem, with or without the constraint of symmetry.
+
+        Args:
+            symmetric: Whether the copy has that constraint.
+
+        Returns:
+            The copy.
+        """
         problem = copy.deepcopy(self)
         problem._restrict(symmetric)
         return problem
 
     def complete(self, free: Tensor) -> Tensor:
-        """The indices `[..., count]` of all pilots, from the free ones `[..., n_free]`."""
+        """Add the mirror images of the free pilots, if the problem is symmetric.
+
+        Args:
+            free: The indices `[..., n_free]` of the free pilots.
+
+        Returns:
+            The indices `[..., count]` of all pilots.
+        """
         if not self.symmetric:
             return free
         last = len(self.rows) - 1
@@ -114,16 +146,29 @@ class PlacementProblem(Block):
         return torch.cat([free, middle, last - free.flip(-1)], -1)
 
     def cost(self, rows: Tensor, shares: Tensor, ridge: float = 0.0) -> Tensor:
-        """`J [...]` of `rows [..., count, functions]` with these shares of the total power.
+        """The cost $J$ of pilots, differentiable in their rows and powers.
 
-        It is infinite where they cannot identify the channel, unless there is a `ridge`.
+        Args:
+            rows: The basis at the pilots, `[..., count, functions]`.
+            shares: Each pilot's share of the total power, `[..., count]`. They sum to 1.
+            ridge: A small regularisation, which keeps the cost finite.
+
+        Returns:
+            The cost `[...]`. Without a ridge it is infinite where the pilots cannot identify the
+            channel.
         """
         return self._scale * _powers.trace_of_inverse(rows, shares, ridge / len(self._used))
 
     def best_of(self, layouts: Tensor | Iterable[Tensor]) -> tuple[Tensor, Tensor, float]:
-        """Indices, power shares and `J` of the best of `layouts [m, count]`, in any groups.
+        """Find the best of many layouts, each with its best powers (Tang 2007, section 8.3.1).
 
-        Each gets its best powers (the convex step, section 8.3.1), unless a bound rules it out.
+        A layout is dropped as soon as a bound shows that it cannot win.
+
+        Args:
+            layouts: The pilots' indices `[layouts, count]`, or an iterable of such tensors.
+
+        Returns:
+            The winner's indices `[count]`, its shares of the power `[count]`, and its cost.
         """
         best, size, rows = None, max(1, _CHUNK // self.count**2), self._on_cpu().rows
         for group in [layouts] if isinstance(layouts, Tensor) else layouts:
@@ -140,7 +185,18 @@ class PlacementProblem(Block):
         return best[0].to(self.device), best[1].to(self.device), self._scale * best[2]
 
     def placement(self, indices: Tensor, shares: Tensor) -> Placement:
-        """The layout with these indices and shares of the power."""
+        """Turn indices and shares of the power into a pilot layout.
+
+        Args:
+            indices: The pilots' indices `[count]`.
+            shares: Each pilot's share of the total power, `[count]`.
+
+        Returns:
+            The layout with its cost.
+
+        Raises:
+            ParameterError: If these pilots cannot identify the channel.
+        """
         positions, cost = self.slots[indices].cpu(), float(self.cost(self.rows[indices], shares))
         if not math.isfinite(cost):
             remedy = (
@@ -153,7 +209,15 @@ class PlacementProblem(Block):
         )
 
     def place(self, positions: Positions, refit: bool = True) -> Placement:
-        """Pilots at these positions, with their best powers if `refit`, or else equal ones."""
+        """Put the pilots at given positions.
+
+        Args:
+            positions: The samples or subcarriers, `[count]`. Each must be allowed.
+            refit: Give the pilots their best powers. False gives them equal ones.
+
+        Returns:
+            The layout with its cost.
+        """
         matches = checked_positions("positions", positions, self.n)[:, None] == self.slots.cpu()
         if len(matches) != self.count or not matches.any(1).all():
             raise ParameterError("positions", positions, f"give {self.count} allowed slots")
@@ -166,11 +230,12 @@ class PlacementProblem(Block):
 
     @precomputed
     def bound(self) -> float:
-        """A `J` that no pilots of this total power on the allowed slots can beat.
+        r"""A cost that no pilots of this total power on the allowed positions can beat.
 
-        For any powers `p` over all slots, with `φ_n = −∂J/∂p_n`, the Cauchy-Schwarz inequality
-        gives `J(q) ≥ J(p)² / Σ q_n φ_n` for all `q`. So the bound holds however far the search
-        for `p` has come. It ignores the count and `equal_powers`, and is loose where they bind.
+        Take any powers $p$ over all positions, and let $\phi_n = -\partial J / \partial p_n$. The
+        Cauchy-Schwarz inequality gives $J(q) \ge J(p)^2 / \sum_n q_n \phi_n$ for all other powers
+        $q$. So the bound holds however far the search for $p$ has come. It ignores the number of
+        pilots and `equal_powers`, and is loose where they matter.
         """
         return self._scale * _powers.least_trace(self._on_cpu().rows)
 
@@ -178,7 +243,7 @@ class PlacementProblem(Block):
         return f"count={self.count}, slots={len(self.rows)}, functions={self.rows.shape[1]}"
 
     def _on_cpu(self) -> "PlacementProblem":
-        """For the discrete searches, which decide at every step and would keep a GPU waiting."""
+        """The problem on the CPU: a discrete search reads values at every step, stalling a GPU."""
         return self if self.rows.is_cpu else self._copy_on_cpu()
 
     @precomputed
@@ -218,24 +283,48 @@ def placement_problem(
     forbidden: Positions | None = None,
     nulls: int | Positions = 0,
 ) -> PlacementProblem:
-    """The problem of a link; see `PlacementProblem`.
+    """Build the `PlacementProblem` of a link.
 
-    On a single carrier, the slots are the samples of one tap that follows `bem`. In OFDM, they
-    are the tones of a channel that stands still, and its taps are the unknowns (eqs. 8.4-5).
+    On a single carrier, the positions are the samples of one fading tap that follows `bem`. In OFDM
+    they are the subcarriers of a static channel, whose taps are the unknowns (Tang 2007, eqs.
+    8.4-5). For a channel that has both several taps and a Doppler spread, use `PilotError`.
+
+    Args:
+        waveform: A single carrier or OFDM, with a cyclic prefix.
+        channel: It gives the number of taps, which must be 1 on a single carrier.
+        bem: The basis expansion model of that tap. In OFDM its order must be 0.
+        count: The number of pilots.
+        power: Their mean energy.
+        equal_powers: Give every pilot exactly that energy, so that only the positions are sought.
+        symmetric: Mirror positions and powers about the middle of the positions in use (eq. 8.20).
+        forbidden: Any number of positions that count in the cost, but may hold no pilot.
+        nulls: Null subcarriers, which neither count nor hold a pilot: their positions, or their
+            number at the band's edge.
+
+    Returns:
+        The problem, to give to `PlacementSearch` or to one of its baselines.
+
+    Examples:
+        >>> from phytorch.bem import make_bem
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import Ofdm
+        >>> channel = make_channel(n_taps=3)
+        >>> placement_problem(Ofdm(16, cp=2), channel, make_bem("poly", 16, channel, 0), count=4)
+        PlacementProblem(count=4, slots=16, functions=3)
     """
     check.cyclic_prefix(waveform)
     if waveform.domain not in ("time", "frequency"):
-        remedy = "this search is for tones and samples; ofdm_pilot_design takes any waveform"
+        remedy = "this search is for OFDM and single carriers; ofdm_pilot_design takes any waveform"
         raise ParameterError("waveform", waveform.extra_repr(), remedy)
     if waveform.domain == "frequency":
         if bem.order:
-            raise ParameterError("bem.order", bem.order, "pilots on tones need 0: a static channel")
+            raise ParameterError("bem.order", bem.order, "pilots in OFDM need 0: a static channel")
         basis = dft_rows(torch.arange(channel.n_taps), waveform.n).mT
     elif channel.n_taps > 1:
-        remedy = "a time-selective channel has one tap; for pilots on tones, use domain=frequency"
+        remedy = "a time-selective channel has one tap; for pilots in OFDM, use domain=frequency"
         raise ParameterError("channel.n_taps", channel.n_taps, remedy)
     elif nulls:
-        raise ParameterError("nulls", nulls, "only tones can be null; use forbidden")
+        raise ParameterError("nulls", nulls, "only subcarriers can be null; use forbidden")
     else:
         basis = bem.basis
     domain = str(waveform.domain)

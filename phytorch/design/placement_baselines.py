@@ -18,13 +18,23 @@ _GROUP = 2**14  # layouts that the exhaustive search lists at once
 def equispaced_placement(
     problem: PlacementProblem, printed: bool = False, refit: bool = False
 ) -> Placement:
-    """Pilots at even steps over the allowed slots, from the first to the last.
+    """Place the pilots at even steps, from the first allowed position to the last.
 
     Args:
-        problem: the slots and the budget.
-        printed: start at the first, with steps of `⌈slots / count⌉` as in Tang 2007, Table 8.2.
-            That suits a periodic basis; on any other it leaves the end unobserved.
-        refit: give them their best powers in place of equal ones.
+        problem: The positions and the pilot budget.
+        printed: Take steps of `ceil(positions / count)` from the first position, as Tang 2007,
+            Table 8.2, does. That suits a periodic basis, but on any other it leaves the end
+            unobserved.
+        refit: Give the pilots their best powers, and not equal ones.
+
+    Returns:
+        The layout with its cost.
+
+    Examples:
+        >>> from phytorch.bem import fourier_basis
+        >>> problem = PlacementProblem(fourier_basis(32, order=2, oversampling=2), count=4)
+        >>> equispaced_placement(problem).pilots.positions
+        tensor([ 0, 10, 21, 31])
     """
     problem = problem._on_cpu()
     slots, count = len(problem.rows), problem.count
@@ -36,12 +46,23 @@ def equispaced_placement(
 
 
 def exhaustive_placement(problem: PlacementProblem, limit: int = 10_000_000) -> Placement:
-    """The best of all layouts, if there are at most `limit`.
+    """Find the best placement by trying every layout, each with its best powers.
 
-    >>> from phytorch.bem import fourier_basis
-    >>> problem = PlacementProblem(fourier_basis(32, order=2, oversampling=2), count=4)
-    >>> exhaustive_placement(problem).pilots.positions
-    tensor([ 0, 15, 16, 31])
+    Args:
+        problem: The positions and the pilot budget.
+        limit: The largest number of layouts to try.
+
+    Returns:
+        The best layout with its cost.
+
+    Raises:
+        ParameterError: If the problem has more layouts than `limit`.
+
+    Examples:
+        >>> from phytorch.bem import fourier_basis
+        >>> problem = PlacementProblem(fourier_basis(16, order=2, oversampling=2), count=4)
+        >>> exhaustive_placement(problem).pilots.positions
+        tensor([ 0,  7,  8, 15])
     """
     problem = problem._on_cpu()
     total = math.comb(problem.n_choices, problem.n_free)
@@ -61,17 +82,28 @@ def alternating_placement(
     generations: int | None = None,
     seed: int = 0,
 ) -> Placement:
-    """Alternate a genetic search for positions with the convex power step (Tang 2007, Table 8.1).
+    """Alternate a genetic search for the positions with a convex step for the powers.
 
-    The source calls it generalized Benders decomposition. It has no mutation, and leaves the first
-    pool open: here that is random layouts and the best so far.
+    This is the method of Tang 2007, Table 8.1, which calls it generalized Benders decomposition.
+    Its genetic search has no mutation. The source leaves the first generation open; here it
+    consists of random layouts and the best one so far.
 
     Args:
-        problem: the slots and the budget.
-        symmetric: search only symmetric layouts, as the source proposes, if the problem has any.
-        pool: layouts in a generation; by default 100 with symmetry and 250 without.
-        generations: in each round; by default 100 and 1,000.
-        seed: of the search.
+        problem: The positions and the pilot budget.
+        symmetric: Search only symmetric layouts, as the source proposes, if the problem has any.
+        pool: The number of layouts in a generation. None takes 100 with symmetry, and 250 without.
+        generations: Their number in each round. None takes 100 with symmetry, and 1,000 without.
+        seed: The seed of the random search.
+
+    Returns:
+        The best layout found, with its cost.
+
+    Examples:
+        >>> from phytorch.bem import fourier_basis
+        >>> problem = PlacementProblem(fourier_basis(16, order=2, oversampling=2), count=4)
+        >>> found = alternating_placement(problem, pool=20, generations=5)
+        >>> round(found.cost / problem.bound(), 2)
+        1.0
     """
     problem = problem._on_cpu()
     if check.flag("symmetric", symmetric):
@@ -117,11 +149,11 @@ def _genetic_step(
     for _ in range(generations + 1):
         rows = problem.rows[problem.complete(population.clamp_max(choices - 1))]
         valid = (population < choices).all(-1) & population.sort().values.diff().all(-1)
-        weakness = torch.where(valid, problem.cost(rows, shares).cpu(), math.inf)
-        fittest = int(weakness.argmin())
-        if weakness[fittest] < least:
-            least, best = float(weakness[fittest]), population[fittest].clone()
-        population[weakness.argmax()] = population[fittest].clone()
+        costs = torch.where(valid, problem.cost(rows, shares).cpu(), math.inf)
+        fittest = int(costs.argmin())
+        if costs[fittest] < least:
+            least, best = float(costs[fittest]), population[fittest].clone()
+        population[costs.argmax()] = population[fittest].clone()
         population = population[torch.randperm(pool, generator=generator)]
         first, second = population[:pairs], population[pairs : 2 * pairs]
         cuts = torch.randint(

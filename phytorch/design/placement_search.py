@@ -13,25 +13,36 @@ from phytorch.design.placement import Placement, PlacementProblem
 _RIDGE = 1e-9
 # Powers take larger steps than positions, at one learning rate.
 _POWER_RATE = 2.5
-# Polishing starts from this many layouts, and offers each pilot this many of the most useful slots.
+# Polishing starts from this many layouts, and offers each pilot this many promising positions.
 _POLISHED, _TARGETS = 3, 32
-# The share of the cost that a move must gain. Among many slots, moves are dear and it must be more.
+# The share of the cost that a move must gain. With many positions a move is slow, and needs more.
 _LEAST_GAIN = 1e-6
 
 
 class PlacementSearch(Objective):
-    """Pilots that slide between the slots, from many random starts at once.
+    """Solves a `PlacementProblem` by gradient descent, from many random starts at once.
 
-    A pilot between two slots sees their rows interpolated linearly, which suits any basis. Pilot k
-    starts in the k-th of equal cells. A result is the best start once positions are rounded and
-    powers refitted; that is also the validation loss.
+    The pilots slide between the positions, where they see the basis interpolated linearly. The
+    positions are cut into equal cells, and each pilot starts in its own. The loss is the cost in
+    dB, averaged over the starts. Give the search to `train`, and then read `placement`.
+
+    The result is the best start, once its positions are rounded and its powers are fitted again.
+    The cost of that result, in dB, is also the validation loss.
 
     Args:
-        problem: the slots and the budget.
-        restarts: searches that run side by side.
-        polish: after the last step, at most this many times move the one pilot that gains most.
-            Rounding alone can miss the optimum where slots are few.
-        seed: of the starts.
+        problem: The positions and the pilot budget.
+        restarts: How many searches run side by side.
+        polish: After the last step, move the one pilot that gains most, at most this many times.
+            Rounding alone can miss the optimum where positions are few.
+        seed: The seed of the starts.
+
+    Examples:
+        On a small problem, the best of the starts is close to the bound before any training:
+
+        >>> from phytorch.bem import fourier_basis
+        >>> problem = PlacementProblem(fourier_basis(16, order=2, oversampling=2), count=4)
+        >>> round(PlacementSearch(problem).placement().cost / problem.bound(), 1)
+        1.0
     """
 
     def __init__(
@@ -77,7 +88,7 @@ class PlacementSearch(Objective):
         return False
 
     def placement(self) -> Placement:
-        """The best result so far."""
+        """The best layout so far, with its cost."""
         problem = self.problem._on_cpu()
         return problem.placement(*problem.best_of(problem.complete(self._rounded()))[:2])
 
@@ -85,7 +96,7 @@ class PlacementSearch(Objective):
         return Design(self.placement().pilots, domain=self.problem.domain)
 
     def _rounded(self) -> Tensor:
-        """The distinct free layouts, on the CPU, with pilots that share a slot pushed apart."""
+        """The distinct rounded layouts on the CPU, with pilots on one position pushed apart."""
         choices, rank = self.problem.n_choices, torch.arange(self.problem.n_free)
         index = (
             (self.places.detach().cpu().clamp(0, 1) * (choices - 1)).round().long().sort().values

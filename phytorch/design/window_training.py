@@ -20,16 +20,25 @@ _FIRST_LOADING = 10.0
 
 
 class TrainableWindow(Window):
-    """A window in the span of a few real functions, and a loading, both as parameters.
+    """A receiver window whose shape and diagonal loading are parameters to train.
 
-    The loading is kept relative to the band error. The two must fall together, over many decades,
-    and an optimizer that moves them apart stalls.
+    The shape is a weighted sum of a few real functions. The loading is what a banded equalizer adds
+    to the noise variance for the interference outside its band. It is kept as a multiple of that
+    band error: the two must fall together over many decades, and an optimizer that moves them apart
+    stalls. `cosine_window` and `trainable_model_window` build the usual ones.
 
     Args:
-        space: `[n, functions]`, with orthonormal columns.
-        start: a window, which is projected on that span; rectangular by default.
-        train_shape: false trains the loading alone.
-        train_loading: false leaves it to the equalizer.
+        space: The functions, as orthonormal real columns `[n, functions]`.
+        start: The window to start from, which is projected onto the functions. None starts from the
+            rectangular window.
+        train_shape: Whether the shape is trained. False trains the diagonal loading alone.
+        train_loading: Whether the diagonal loading is trained. False leaves it to the equalizer.
+
+    Examples:
+        >>> from phytorch.bem import polynomial_basis
+        >>> window = TrainableWindow(polynomial_basis(16, order=2).real)
+        >>> {name: parameter.numel() for name, parameter in window.named_parameters()}
+        {'shape': 3, 'log_loading': 1}
     """
 
     _space: Tensor
@@ -57,10 +66,12 @@ class TrainableWindow(Window):
 
     @property
     def weights(self) -> Tensor:
+        """The window's samples `[n]`, scaled to a mean power of 1."""
         return self._space @ self.shape * (math.sqrt(self.n) / torch.linalg.vector_norm(self.shape))
 
     @property
     def relative_loading(self) -> Tensor | None:
+        """The loading over the mean band error, as a scalar; None if it is not trained."""
         return None if self.log_loading is None else self.log_loading.clamp(-30, 30).exp()
 
 
@@ -71,13 +82,27 @@ def cosine_window(
     train_shape: bool = True,
     train_loading: bool = True,
 ) -> TrainableWindow:
-    """A symmetric sum of `order + 1` exponentials, which keeps a band of `order` exact.
+    r"""A window to train that is a sum of cosines, and so keeps the noise covariance banded.
 
-    The band error is the same for a window and its mirror image, so the sines are left out. The
-    other arguments are those of `TrainableWindow`.
+    $$w[t] = \sum_{q=0}^{Q/2} a_q \cos\left(2 \pi q \frac{t + 1/2}{n}\right)$$
 
-    >>> cosine_window(4, order=2).weights.detach().round(decimals=9)
-    tensor([1., 1., 1., 1.], dtype=torch.float64)
+    The weights $a_q$ are trained. This is the form of `exponential_window` without the sines, since
+    a window and its mirror image have the same band error.
+
+    Args:
+        n: The window's length in samples.
+        order: $Q$, which must be even. Choose the equalizer's `band`.
+        start: The window to start from, which is projected onto the functions. None starts from the
+            rectangular window.
+        train_shape: Whether the shape is trained. False trains the diagonal loading alone.
+        train_loading: Whether the diagonal loading is trained. False leaves it to the equalizer.
+
+    Returns:
+        The window, to use in a link or in `BandError`.
+
+    Examples:
+        >>> cosine_window(4, order=2).weights.detach().round(decimals=9)
+        tensor([1., 1., 1., 1.], dtype=torch.float64)
     """
     order = check.band("order", order, check.integer("n", n, 1))
     space = exponential_space(n, order)[:, : order // 2 + 1]
@@ -85,10 +110,27 @@ def cosine_window(
 
 
 class BandError(Objective):
-    """The share of a windowed channel's power that lies outside `band + 1` diagonals.
+    r"""A loss for a window: the share of the channel's power that lies outside a band.
 
-    Its minimum is the window of `exponential_window` (Tang 2007, eq. 3.30). The valley is too
-    narrow for first-order optimizers; L-BFGS finds it. It does not depend on the loading.
+    $$10 \log_{10} \frac{E \| H_w - \mathrm{band}(H_w) \|_F^2}{n}$$
+
+    $H_w$ is the channel matrix among the $n$ subcarriers behind the window, and $\mathrm{band}$
+    keeps its `band + 1` central diagonals (Tang 2007, eq. 3.30). Its minimum is the window of
+    `exponential_window`. The valley is too narrow for first-order optimizers, but L-BFGS finds it.
+    The loss is a closed form, and does not depend on the window's loading.
+
+    Args:
+        window: The window to rate or to train, as from `cosine_window`.
+        channel: The statistics that the window is designed for. Only the Doppler spectrum matters.
+        band: How many diagonals beside the main one the equalizer keeps, half on each side. It must
+            be even.
+
+    Examples:
+        >>> from phytorch.design import exponential_window
+        >>> channel = ChannelStatistics.rayleigh([1], doppler=0.004)
+        >>> windows = cosine_window(256, order=4), exponential_window(256, channel, band=4)
+        >>> [round(BandError(w, channel, band=4)(torch.Generator()).item(), 1) for w in windows]
+        [-15.0, -41.1]
     """
 
     def __init__(self, window: Window, channel: ChannelStatistics, band: int) -> None:

@@ -19,15 +19,30 @@ _ROUNDING = 3e-15
 def exponential_window(
     n: int, channel: ChannelStatistics, band: int, order: int | None = None
 ) -> Window:
-    """The real sum of `order + 1` exponentials with the least band error (Tang 2007, eq. 3.31).
+    r"""The receiver window that best confines inter-carrier interference to a band.
 
-    The band error is the mean energy of the frequency-domain channel matrix outside its
-    `band + 1` central diagonals. Such a window keeps the noise covariance banded. `order` is
-    `band` by default, as in the source. Without Doppler the window is rectangular.
+    $$\min_w E \| H_w - \mathrm{band}(H_w) \|_F^2 \quad \text{with } \|w\|^2 = n$$
 
-    >>> channel = ChannelStatistics.rayleigh([1], doppler=0.004)
-    >>> exponential_window(256, channel, band=4).weights[[0, 128]]
-    tensor([0.0480, 1.6393], dtype=torch.float64)
+    $H_w$ is the channel matrix among the subcarriers behind the window $w$, and $\mathrm{band}$
+    keeps its `band + 1` central diagonals. This cost is called the band error. The window is a real
+    sum of `order + 1` complex exponentials, which keeps the noise covariance banded too (Tang 2007,
+    eq. 3.31). On a static channel it is rectangular.
+
+    Args:
+        n: The window's length in samples.
+        channel: The statistics that the window is designed for. Only the Doppler spectrum matters.
+        band: How many diagonals beside the main one the equalizer keeps, half on each side. It must
+            be even.
+        order: One less than the number of exponentials; it must be even. None takes `band`, as the
+            source does.
+
+    Returns:
+        The window, for a `BandedEqualizer` with the same `band`.
+
+    Examples:
+        >>> channel = ChannelStatistics.rayleigh([1], doppler=0.004)
+        >>> exponential_window(256, channel, band=4).weights[[0, 128]]  # the edge and the middle
+        tensor([0.0480, 1.6393], dtype=torch.float64)
     """
     band = check.band("band", band, check.integer("n", n, 1))
     order = band if order is None else check.band("order", order, n)
@@ -35,7 +50,7 @@ def exponential_window(
 
 
 def exponential_space(n: int, order: int) -> Tensor:
-    """`[n, order + 1]`, orthonormal: the constant, then the even functions, then the odd."""
+    """Orthonormal real columns `[n, order + 1]`: the constant, the cosines, and then the sines."""
     time = (torch.arange(n, dtype=torch.float64)[:, None] + 0.5) / n
     phases = 2 * torch.pi * time * torch.arange(order // 2 + 1)
     space = torch.cat([phases.cos(), phases[:, 1:].sin()], -1)
@@ -43,10 +58,25 @@ def exponential_space(n: int, order: int) -> Tensor:
 
 
 def unconstrained_window(n: int, channel: ChannelStatistics, band: int) -> Window:
-    """The real window of any shape with the least band error (Tang 2007, eq. 3.61).
+    """The real receiver window of any shape with the least band error (Tang 2007, eq. 3.61).
 
-    The optimum is as smooth as the highest frequency that the band and the Doppler reach together,
-    so the search runs over polynomials that hold it to rounding error, and needs no n×n matrix.
+    It minimises the cost of `exponential_window`, and reaches a lower value, but does not keep the
+    noise covariance banded. The optimum is smooth, so the search runs over polynomials that hold it
+    to rounding error, and needs no n×n matrix.
+
+    Args:
+        n: The window's length in samples.
+        channel: The statistics that the window is designed for. Only the Doppler spectrum matters.
+        band: How many diagonals beside the main one the equalizer keeps, half on each side. It must
+            be even.
+
+    Returns:
+        The window, scaled to a mean power of 1.
+
+    Examples:
+        >>> channel = ChannelStatistics.rayleigh([1], doppler=0.004)
+        >>> unconstrained_window(256, channel, band=4).weights[[0, 128]]  # the edge and the middle
+        tensor([0.0358, 1.6345], dtype=torch.float64)
     """
     band = check.band("band", band, check.integer("n", n, 1))
     radians = math.pi * (channel.doppler * n + band / 2)
@@ -62,15 +92,25 @@ def make_window(
     order: int | None = None,
     parameter: float | None = None,
 ) -> Window:
-    """A receiver window by name.
+    """Build a receiver window by name: one that is designed for a channel, or a classic one.
 
     Args:
-        kind: `exponential`, `unconstrained`, or a name that `named_window` knows.
-        n: its length.
-        channel: what the first two are designed for.
-        band: the band that they are designed for; by default about as wide as the Doppler spread.
-        order: see `exponential_window`.
-        parameter: see `named_window`.
+        kind: `exponential` for `exponential_window`, `unconstrained` for `unconstrained_window`, or
+            a name that `named_window` knows, such as `hamming`.
+        n: The window's length in samples.
+        channel: The statistics that the first two kinds are designed for.
+        band: The even number of diagonals beside the main one that they are designed for. None
+            takes twice the largest Doppler shift in whole subcarrier spacings, and at least 2.
+        order: For `exponential`, one less than the number of exponentials. None takes `band`.
+        parameter: The shape parameter of `kaiser` or `tukey`; see `named_window`.
+
+    Returns:
+        The window, scaled to a mean power of 1.
+
+    Examples:
+        >>> channel = ChannelStatistics.rayleigh([1], doppler=0.004)
+        >>> make_window("exponential", 256, channel, band=4).weights[[0, 128]]
+        tensor([0.0480, 1.6393], dtype=torch.float64)
     """
     check.choice("kind", kind, ("exponential", "unconstrained", *NAMED_WINDOWS))
     if kind in NAMED_WINDOWS:

@@ -1,4 +1,4 @@
-"""What a receiver sees of one block, on the tones or samples around its pilots."""
+"""What a receiver observes of one block, on the subcarriers or samples around its pilots."""
 
 import torch
 from torch import Tensor
@@ -25,31 +25,32 @@ def runs(pilots: PilotLayout, length: int) -> list[tuple[int, int]]:
 
 
 def near_pilots(waveform: Waveform, pilots: PilotLayout, n_taps: int, margin: int) -> Tensor:
-    """The observed tones or samples, ascending; see `PilotObservation`."""
+    """The observed subcarriers or samples, ascending; see `PilotObservation`."""
     n, size = waveform.n, waveform.size
     in_time = waveform.domain == "time"
-    on_tones = waveform.domain == "frequency"
-    length = n if on_tones else size
-    seen = torch.full((length,), len(pilots.positions) == length)
+    in_frequency = waveform.domain == "frequency"
+    length = n if in_frequency else size
+    observed = torch.full((length,), len(pilots.positions) == length)
     for start, stop in runs(pilots, length):
         first = start + in_time * (n_taps - 1) - margin
-        seen[(first + torch.arange(max(0, min(stop + margin - first, length)))) % length] = True
-    if on_tones:  # a longer FFT has more tones; each goes with the nearest of the layout's
-        seen = seen[(2 * n * torch.arange(size) + size) // (2 * size) % n]
-    return seen.nonzero()[:, 0]
+        observed[(first + torch.arange(max(0, min(stop + margin - first, length)))) % length] = True
+    if in_frequency:  # a longer FFT has more bins; each follows the nearest subcarrier
+        observed = observed[(2 * n * torch.arange(size) + size) // (2 * size) % n]
+    return observed.nonzero()[:, 0]
 
 
 def count_near_pilots(
     waveform: Waveform, layouts: list[PilotLayout], n_taps: int, margin: int
 ) -> int:
-    """How many of them a frame has."""
+    """How many subcarriers or samples are observed in all blocks of a frame."""
     return sum(len(near_pilots(waveform, layout, n_taps, margin)) for layout in layouts)
 
 
 class BlockObservation(Block):
-    """One block's share of `PilotObservation`. Signals and taps come already windowed.
+    """One block's part of a `PilotObservation`. Signals and taps come already windowed.
 
-    `tones` are the observed ones; on another waveform, its symbols take their place.
+    `tones` holds the observed positions: subcarriers in OFDM, and the waveform's own symbols
+    otherwise.
     """
 
     tones: Tensor
@@ -63,7 +64,7 @@ class BlockObservation(Block):
             raise ParameterError("margin", margin, "nothing is left to observe; raise it")
 
     def forward(self, samples: Tensor) -> Tensor:
-        """`[..., span]` to `[..., tones]`."""
+        """The observed values `[..., observations]` of the samples `[..., span]`."""
         folded = self.waveform.fold(samples)
         if self.waveform.domain == "frequency":
             return take(torch.fft.fft(folded, norm="ortho"), self.tones)
@@ -77,7 +78,7 @@ class BlockObservation(Block):
         return self.pilots.scale_data(self.waveform.cyclic_block(units, guard=False))
 
     def data_matrix(self, rows: Tensor) -> Tensor:
-        """`[..., tones, n_data]`: from data to tones, through taps `[..., l, span]`."""
+        """The map `[..., observations, n_data]` from the data, through taps `[..., l, span]`."""
         if not self.pilots.n_data:
             return rows.new_zeros(*rows.shape[:-2], len(self.tones), 0)
         return self(
@@ -92,7 +93,11 @@ class BlockObservation(Block):
         return torch.cat([self(part[:, None] * filtered) for part in parts]).flatten(0, 1).mT
 
     def data_covariance(self, time: Tensor, taps: Tensor) -> Tensor:
-        """In time it is `time @ time.mH` times, entry by entry, that of the filtered data."""
+        """See `PilotObservation.data_covariance`.
+
+        In the time domain it is the entrywise product of `time @ time.mH` with the covariance of
+        the filtered data.
+        """
         response, index = self._response(taps), torch.arange(len(time), device=self.device)
         circulant = isinstance(self.waveform, Ofdm)  # one column then stands for the whole matrix
         if circulant:
@@ -104,8 +109,10 @@ class BlockObservation(Block):
             data = sum((x.mT @ x.conj() for x in each), signals.new_zeros(()))
         else:
             signals = self.data_signals()
-            tones = torch.fft.ifft(torch.fft.fft(signals.mT @ signals.conj(), dim=0))
-            data = torch.fft.fft(torch.fft.ifft(tones * (response.mT @ response.conj()), dim=0))
+            in_frequency = torch.fft.ifft(torch.fft.fft(signals.mT @ signals.conj(), dim=0))
+            data = torch.fft.fft(
+                torch.fft.ifft(in_frequency * (response.mT @ response.conj()), dim=0)
+            )
         halves = []
         for rows in index.split(max(1, _CHUNK // len(time))):
             part = data[rows[:, None] - index] if circulant else data[rows]
@@ -113,7 +120,7 @@ class BlockObservation(Block):
         return self(torch.cat(halves).mH).mT
 
     def noise_covariance(self, weights: Tensor) -> Tensor:
-        """For unit noise in front of the window `weights [span]`."""
+        """The covariance that unit noise has behind the window `weights [span]`."""
         power = self.waveform.fold(squared_magnitude(weights))
         if self._in_time:
             return torch.diag(power[self.tones] + 0j)
@@ -122,8 +129,8 @@ class BlockObservation(Block):
         rows = self.waveform.core.to_time(unit_vectors(self.tones, len(power), torch.complex128))
         return (rows.conj() * power) @ rows.mT
 
-    def disturbance_bands(self, rows: Tensor, noise: Tensor) -> Tensor:
-        """In time, the band of `G Gᴴ + diag(noise [tones])`, for taps `[b, l, span]`."""
+    def disturbance_bands(self, rows: Tensor, noise_var: Tensor) -> Tensor:
+        """On a single carrier, the band of `G Gᴴ + diag(noise_var)`, for taps `[b, l, span]`."""
         n_taps, n = rows.shape[-2:]
         lags, size = torch.arange(n_taps, device=self.device)[:, None], len(self.tones)
         mask = pad(self.pilots.data_mask, (0, n - self.pilots.n))
@@ -133,7 +140,9 @@ class BlockObservation(Block):
         distance = (self.tones[later] - self.tones) % n
         bands = take(whole, (distance.clamp_max(n_taps - 1) * n + self.tones).flatten())
         bands = bands.unflatten(-1, distance.shape) * (distance < n_taps)
-        return loaded(bands, noise + (1e-14 * bands[:, 0].detach().real.amax(-1, True) + 1e-100))
+        return loaded(
+            bands, noise_var + (1e-14 * bands[:, 0].detach().real.amax(-1, True) + 1e-100)
+        )
 
     def _static(self, taps: Tensor) -> BandMatrix:
         """One time-invariant channel for each column of `taps [n_taps, k]`."""

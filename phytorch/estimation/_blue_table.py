@@ -1,4 +1,4 @@
-"""The fast form of a BLUE iteration, for one CP-OFDM block."""
+"""A fast iteration of the best linear unbiased estimator (BLUE), for one OFDM block."""
 
 import torch
 from torch import Tensor
@@ -24,11 +24,11 @@ class BlueTable:
     def __init__(self, observation: PilotObservation, matrix: Tensor) -> None:
         ((self._block, _),) = observation.blocks()
         self._bem, self._n_taps = observation.bem, observation.n_taps
-        noise = floored_cholesky(observation.noise_covariance())
-        whitened = whiten(noise, matrix)
+        noise_factor = floored_cholesky(observation.noise_covariance())
+        whitened = whiten(noise_factor, matrix)
         rest = torch.linalg.qr(whitened, mode="complete").Q[:, matrix.shape[1] :]
         # These rows cancel the pilots, and leave the noise white.
-        self._cancel = torch.linalg.solve_triangular(noise, rest.mH, upper=False, left=False)
+        self._cancel = torch.linalg.solve_triangular(noise_factor, rest.mH, upper=False, left=False)
         size, basis = len(self._cancel), self._bem.matrices()[0].mT
         column = torch.arange(size, device=matrix.device)
         lag = column[: size // 2 + 1, None]
@@ -54,7 +54,7 @@ class BlueTable:
         return single and size > observation.n_unknowns and entries <= _MOST_ENTRIES
 
     def interference(self, y: Tensor, coefficients: Tensor, noise_var: float | Tensor) -> Tensor:
-        """The expected `d [b, tones]` given `y`, for `coefficients [b, unknowns]`."""
+        """The expected interference `d [b, observations]`, given `y` and the coefficients."""
         c = coefficients.unflatten(-1, (-1, self._n_taps))
         correlations = [c[..., d:] @ c[..., : self._n_taps - d].mH for d in range(self._n_taps)]
         real = torch.view_as_real(torch.stack(correlations, 1)).flatten(1) @ self._entries
@@ -63,7 +63,7 @@ class BlueTable:
         weights = solve_banded(bands, (y @ self._cancel.mT)[:, None])[:, 0] @ self._cancel.conj()
         # d = G Gᴴ weights, without G.
         block, channel = self._block, BandMatrix(self._bem(c, windowed=True).mT)
-        tones = y.new_zeros(len(y), self._bem.n).index_copy(-1, block.tones, weights)
-        data = block.waveform.from_time(channel.rmatvec(block.waveform.to_time(tones)))
+        spectrum = y.new_zeros(len(y), self._bem.n).index_copy(-1, block.tones, weights)
+        data = block.waveform.from_time(channel.rmatvec(block.waveform.to_time(spectrum)))
         data = data * block.pilots.data_mask * block.pilots.data_energy
         return block(channel.matvec(block.waveform.to_time(data)))

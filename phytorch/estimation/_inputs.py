@@ -1,4 +1,4 @@
-"""What estimators do with their inputs: a noise level for each example, and a look at the scale."""
+"""How estimators treat their inputs: a noise variance for each example, and a check of scale."""
 
 import math
 import warnings
@@ -13,11 +13,11 @@ from phytorch._transforms import transformed, unwrapped
 from phytorch.errors import SetupWarning
 from phytorch.estimation.observation import Pilots
 
-# Fading does not take the mean power of a few draws this far from its expectation.
+# Fading does not move the mean power of a few realisations by this factor.
 _FAR = 100.0
-# One Rayleigh draw falls below this share of its mean power as rarely as that.
+# A Rayleigh gain falls below this share of its mean power with that same probability.
 _DEEPEST_FADE = 1e-8
-# The examples whose power is read.
+# The power is measured on at most this many examples.
 _SAMPLE = 32
 
 
@@ -30,15 +30,15 @@ def warn_of_scale(
 ) -> None:
     """Warn of a signal far stronger than prior and noise explain, or far weaker than the prior.
 
-    Noise can only add power, so no SNR is too low. The fewer the draws, the deeper a fade is let
-    pass. Only the CPU looks, since reading the power would stall a GPU.
+    Noise can only add power, so no SNR is too low. The fewer the realisations, the deeper a fade is
+    let pass. Only the CPU checks, since reading the power would stall a GPU.
 
     Args:
-        signal: its mean power should be `channel_power · gain + noise_var`.
-        noise_var: per entry of the signal; of a tensor, the largest counts.
-        channel_power: the estimator's argument of this name.
-        gain: the signal's power per entry when that is 1.
-        axes: those of one example. The first of the others counts independent draws.
+        signal: Its mean power should be `channel_power · gain + noise_var`.
+        noise_var: The noise variance of one entry. Of a tensor, the largest value counts.
+        channel_power: The estimator's argument of this name.
+        gain: The signal's power per entry on a channel of unit power.
+        axes: How many axes one example has. The first batch axis counts independent realisations.
     """
     if signal.device.type != "cpu" or not signal.numel() or transformed():
         return
@@ -46,13 +46,13 @@ def warn_of_scale(
     sample = signal.detach()[:: -(-draws // _SAMPLE)]
     parts = torch.view_as_real(sample.resolve_conj()) if sample.is_complex() else sample
     power = float(parts.double().square().sum()) / sample.numel()
-    noise = float(noise_var.detach().max()) if isinstance(noise_var, Tensor) else noise_var
+    noise_var = float(noise_var.detach().max()) if isinstance(noise_var, Tensor) else noise_var
     expected = channel_power * gain
     weak = 0 < power < expected * min(1 / _FAR, _DEEPEST_FADE ** (1 / draws))
     # Twice the noise lets its level be 3 dB off, and the rest is for the scatter of few samples.
-    strong = _FAR * expected + noise * (2 + 16 / sample.numel() ** 0.5) < power < math.inf
+    strong = _FAR * expected + noise_var * (2 + 16 / sample.numel() ** 0.5) < power < math.inf
     if weak or strong:
-        exponent = round(math.log10((power - noise * strong) / gain))
+        exponent = round(math.log10((power - noise_var * strong) / gain))
         message = (
             f"the received signal suggests a channel power near 1e{exponent}, "
             f"and the estimator's prior has channel_power={channel_power:g}. Give it the channel's "
@@ -74,29 +74,29 @@ def at_each_level(
     axes: int,
     workspace: int,
 ) -> Sequence[Tensor]:
-    """`function(noise_var, *inputs)`, which takes one level, for one level or one per example.
+    """Call `function(noise_var, *inputs)`, which takes one noise variance, for one or for many.
 
-    In the second case `vmap` builds the filters of many examples at once, and every result gets
-    the batch's axes. What does not depend on the noise is still built only once.
+    With one for each example, `vmap` builds the filters of many examples at once, and every result
+    gets the batch's axes. What does not depend on the noise is still built only once.
 
     Args:
-        function: gives tensors.
-        noise_var: a number, or a tensor as `per_example` takes it.
-        inputs: with the same batch axes.
-        axes: those of one example of the first input.
-        workspace: the complex numbers that it takes to build one example's filter.
+        function: It returns a sequence of tensors.
+        noise_var: A number, or a tensor as `per_example` takes it.
+        inputs: Tensors with the same batch axes.
+        axes: How many axes one example of the first input has.
+        workspace: How many complex numbers it takes to build one example's filter.
     """
     check.noise_var(noise_var)
     if not isinstance(noise_var, Tensor) or not noise_var.ndim:
         return function(noise_var, *inputs)
     batch = inputs[0].shape[: inputs[0].ndim - axes]
-    levels = check.per_example("noise_var", noise_var, batch)
-    assert isinstance(levels, Tensor)
-    if len(levels) and noise_var.numel() == 1:
-        return function(levels[0], *inputs)
-    if not len(levels):
+    noise_vars = check.per_example("noise_var", noise_var, batch)
+    assert isinstance(noise_vars, Tensor)
+    if len(noise_vars) and noise_var.numel() == 1:
+        return function(noise_vars[0], *inputs)
+    if not len(noise_vars):
         return function(1.0, *inputs)
     results = in_batches(
-        torch.func.vmap(function), [levels.double().reshape(batch), *inputs], batch, workspace
+        torch.func.vmap(function), [noise_vars.double().reshape(batch), *inputs], batch, workspace
     )
     return [x for x in results if x is not None]

@@ -1,4 +1,4 @@
-"""What every estimator returns, and what the estimators of BEM coefficients share."""
+"""What a block's estimator returns, and the base of those that use a basis expansion model."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -19,14 +19,16 @@ from phytorch.waveform import Waveform
 
 @dataclass(frozen=True)
 class ChannelEstimate:
-    """The result of `estimator(received [..., n], noise_var)`.
+    """What the channel estimator of a block returns.
 
     Attributes:
-        taps: `[..., n, l]`, without the receiver window.
-        csi_error: the power per sample of the received signal that these taps fail to explain, for
-            an equalizer to count as noise: a scalar or `[...]`, or None if it is not known.
-        coefficients: `[..., order + 1, l]`, if the estimator uses a BEM.
-        bem: that BEM, with the receiver window.
+        taps: The estimated channel `[..., n, n_taps]`, without the receiver window.
+        csi_error: The error of this channel state information (CSI): the received power per sample
+            that the taps fail to explain, which an equalizer counts as noise. It is a scalar or
+            `[...]`, or None if it is not known.
+        coefficients: The coefficients `[..., order + 1, n_taps]`, if the estimator uses a basis
+            expansion model.
+        bem: That model, with the receiver window.
     """
 
     taps: Tensor
@@ -36,20 +38,30 @@ class ChannelEstimate:
 
 
 class BemEstimator(Block, ABC):
-    """Estimates the BEM coefficients of a block, or of a frame, from what surrounds the pilots.
+    """The base of the estimators that fit a basis expansion model (BEM) to the pilots.
 
-    Whatever does not depend on the received signal is built in double precision, once per noise
-    level. While pilots or window are trained it is rebuilt in each call, and is differentiable in
-    both. A constructor warns if the pilots cannot identify the channel.
+    They observe $y = P c + d + v$ around the pilots of a block or a frame, and estimate the BEM
+    coefficients $c$; `PilotObservation` explains the terms. Use one of `LmmseEstimator`,
+    `LsEstimator` and `BlueEstimator`. Their constructors warn if the pilots cannot identify the
+    channel.
+
+    Whatever does not depend on the received signal is built in double precision, once for each
+    noise variance. While the pilots or the window are trained, it is rebuilt in each call and is
+    differentiable in both.
 
     Args:
-        waveform: any, with a guard that covers the channel.
-        pilots: the layout of a block or of a frame.
-        bem: the model. Its window is the receiver window.
-        channel: the statistics, which give the number of taps and the estimate's `csi_error`.
-        margin: tones observed on each side of the pilots; see `PilotObservation`.
-        channel_power: the channel's mean power, in the units of the signal and of `noise_var`.
-            Closed forms are relative to it. On the CPU, a signal that is far from it warns.
+        waveform: Any waveform whose guard interval covers the channel's delay spread.
+        pilots: The `PilotLayout` of one block, or the `FrameLayout` of several.
+        bem: The basis expansion model whose coefficients are estimated. Its window is the receiver
+            window.
+        channel: The statistics, which give the number of taps and the estimate's `csi_error`.
+        margin: How many subcarriers are observed on each side of each pilot cluster; see
+            `PilotObservation`.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, a signal that is far from it gives a `SetupWarning`.
+
+    Attributes:
+        observation: The `PilotObservation` that the estimator works on.
     """
 
     def __init__(
@@ -71,10 +83,16 @@ class BemEstimator(Block, ABC):
 
     @one_pass()
     def forward(self, received: Tensor, noise_var: float | Tensor) -> ChannelEstimate:
-        """Estimate from the kept samples `[..., bem.n]`, and their `noise_var`.
+        """Estimate the channel of a block or a frame.
 
-        That is a number, or one for each example, `[...]` or `[..., 1]`. The latter builds a
-        filter for each, which is far slower.
+        Args:
+            received: The samples `[..., bem.n]` that `Waveform.remove_guard` keeps, before any
+                receiver window.
+            noise_var: The noise variance per sample: a number, or one for each example, `[...]` or
+                `[..., 1]`. The latter builds a filter for each example, which is far slower.
+
+        Returns:
+            The taps `[..., bem.n, n_taps]`, with their error and their BEM coefficients.
         """
         observation, power = self.observation, self.channel_power
         observed, workspace = observation(received), 8 * observation.size**2
@@ -89,7 +107,7 @@ class BemEstimator(Block, ABC):
 
     @abstractmethod
     def _filter(self, noise_var: float | Tensor) -> Tensor:
-        """The estimator as a matrix, or a linear one that errs about as much."""
+        """The estimator as a matrix. A nonlinear one gives a matrix that errs about as much."""
 
     def _coefficients(self, observed: Tensor, filter: Tensor, noise_var: float | Tensor) -> Tensor:
         return observed @ filter.mT.to(observed.dtype)
@@ -102,7 +120,7 @@ class BemEstimator(Block, ABC):
         return self._coefficients(observed / amplitude, filter, noise_var) * amplitude, csi_error
 
     def _relative(self, noise_var: float | Tensor) -> float | Tensor:
-        """One level, as it is for a channel of unit power. Filters and errors are made for that."""
+        """The noise variance over `channel_power`; filters are made for a channel of unit power."""
         check.one_level(noise_var)
         return noise_var / self.channel_power
 
@@ -117,7 +135,22 @@ class BemEstimator(Block, ABC):
 
 
 class LinearEstimator(BemEstimator):
-    """An estimator that is one product, and so has its errors in closed form."""
+    r"""A `BemEstimator` that is one matrix, $\hat{c} = F y$, and so has its errors in closed form.
+
+    This is the base of `LmmseEstimator` and `LsEstimator`. The errors are relative to
+    `channel_power`, and differentiable in trainable pilots and windows.
+
+    Args:
+        waveform: Any waveform whose guard interval covers the channel's delay spread.
+        pilots: The `PilotLayout` of one block, or the `FrameLayout` of several.
+        bem: The basis expansion model whose coefficients are estimated. Its window is the receiver
+            window.
+        channel: The statistics, which give the number of taps and the errors.
+        margin: How many subcarriers are observed on each side of each pilot cluster; see
+            `PilotObservation`.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, a signal that is far from it gives a `SetupWarning`.
+    """
 
     @one_pass()
     def nmse(
@@ -126,10 +159,20 @@ class LinearEstimator(BemEstimator):
         channel: ChannelStatistics | None = None,
         windowed: bool = True,
     ) -> Tensor:
-        """`E Σ_l ‖w ⊙ (ĥ_l − h_l)‖² / n`, modelling error included; without `w` on request.
+        r"""The normalised mean square error (NMSE) of the taps, modelling error included.
 
-        In a frame it is the mean over the scored blocks. `channel` replaces the constructor's as
-        the true channel.
+        $$\mathrm{NMSE} = \frac{1}{n} \sum_l E \| w \odot (\hat{h}_l - h_l) \|^2$$
+
+        $h_l$ is tap $l$ over the $n$ samples of a block, and $w$ is the receiver window. In a frame
+        this is the mean over the blocks whose data is detected.
+
+        Args:
+            noise_var: The noise variance per sample, as a number or a scalar tensor.
+            channel: The true statistics, to study a mismatch. None takes the constructor's.
+            windowed: False leaves out $w$.
+
+        Returns:
+            The error as a scalar, linear and not in dB.
         """
         noise_var = self._relative(noise_var)
         errors = self._errors_on(channel).tap_errors(
@@ -144,9 +187,18 @@ class LinearEstimator(BemEstimator):
         channel: ChannelStatistics | None = None,
         exact_bem: bool = False,
     ) -> Tensor:
-        """`E ‖ĉ − c‖²` (Tang 2007, eq. 4.40): a sum over the samples of the windowed channel.
+        r"""The mean square error $E \| \hat{c} - c \|^2$ of the coefficients (Tang 2007, eq. 4.40).
 
-        With `exact_bem` the true channel is replaced by its BEM fit, as in eqs. 4.41 and 4.44.
+        The basis is orthonormal, so this is a sum over the samples of the windowed channel. Divide
+        it by their number to compare it with `nmse`.
+
+        Args:
+            noise_var: The noise variance per sample, as a number or a scalar tensor.
+            channel: The true statistics, to study a mismatch. None takes the constructor's.
+            exact_bem: Replace the true channel by its fit to the basis, as eqs. 4.41 and 4.44 do.
+
+        Returns:
+            The error as a scalar.
         """
         noise_var = self._relative(noise_var)
         model = self._errors_on(channel).linear_model(noise_var, exact_bem)

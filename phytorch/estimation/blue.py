@@ -1,4 +1,4 @@
-"""The iterative best linear unbiased estimator (BLUE) of BEM coefficients."""
+"""The iterative best linear unbiased estimator (BLUE) of a block's channel."""
 
 import torch
 from torch import Tensor
@@ -20,17 +20,42 @@ from phytorch.waveform import Waveform
 
 
 class BlueEstimator(BemEstimator):
-    """`ĉ ← (Pᴴ R⁻¹ P)⁻¹ Pᴴ R⁻¹ y`, where `R` is the disturbance that `ĉ` itself implies.
+    r"""The iterative best linear unbiased estimator (BLUE) of a channel that changes in a block.
 
-    This is Tang 2007, eqs. 4.45 and 5.23. The first iteration, from `ĉ = 0`, is weighted LS and
-    is far from the limit. Weak pilots need more iterations, and can lead to a bad fixed point. The
-    estimate does not depend on the channel's statistics; its `csi_error` is that of the BLUE for
-    their mean disturbance. Gradients pass through all iterations.
+    $$\hat{c} \leftarrow (P^H R(\hat{c})^{-1} P)^{-1} P^H R(\hat{c})^{-1} y$$
+
+    $y$ is what is observed around the pilots, $P$ is the pilot matrix, and $c$ holds the
+    coefficients of a basis expansion model. $R(c)$ is the covariance of the noise and of the data's
+    interference on the channel $c$ (Tang 2007, eqs. 4.45 and 5.23). Choose it where the channel's
+    statistics are unknown and `LsEstimator` suffers from that interference.
+
+    The first iteration, from $\hat{c} = 0$, is weighted least squares, and is far from the limit.
+    Weak pilots need more iterations, and can lead to a bad fixed point. Gradients pass through all
+    iterations. `BlueBound` gives the error that it would have with the true $R$.
 
     Args:
-        iterations: the first one included.
+        waveform: Any waveform whose guard interval covers the channel's delay spread.
+        pilots: The `PilotLayout` of one block, or the `FrameLayout` of several.
+        bem: The basis expansion model whose coefficients are estimated. Its window is the receiver
+            window.
+        channel: The statistics. They give only the number of taps and the estimate's `csi_error`,
+            which is that of the BLUE for their mean disturbance.
+        margin: How many subcarriers are observed on each side of each pilot cluster; see
+            `PilotObservation`.
+        iterations: How many there are, the first one included.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, a signal that is far from it gives a `SetupWarning`.
 
-    The other arguments are those of `BemEstimator`.
+    Examples:
+        >>> from phytorch.bem import make_bem
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import Ofdm, fdkd_pilots
+        >>> channel = make_channel(n_taps=2, doppler=0.004)
+        >>> pilots, bem = fdkd_pilots(32, count=2, width=5), make_bem("oce", 32, channel, order=2)
+        >>> estimator = BlueEstimator(Ofdm(32, cp=1), pilots, bem, channel)
+        >>> estimate = estimator(torch.ones(10, 32) + 0j, noise_var=0.01)
+        >>> estimate.taps.shape, estimate.coefficients.shape
+        (torch.Size([10, 32, 2]), torch.Size([10, 3, 2]))
     """
 
     _seen: Tensor
@@ -54,10 +79,10 @@ class BlueEstimator(BemEstimator):
         report = identifiability(self.observation)
         self._warn(*report.problems)
         matrix = self.observation.matrix().detach()
-        seen = torch.eye(report.unknowns, dtype=matrix.dtype, device=matrix.device)
+        identified = torch.eye(report.unknowns, dtype=matrix.dtype, device=matrix.device)
         if not report.identifiable:
-            seen = torch.linalg.svd(matrix, full_matrices=False).Vh[: report.rank].mH
-        self._table("_seen", seen)
+            identified = torch.linalg.svd(matrix, full_matrices=False).Vh[: report.rank].mH
+        self._table("_seen", identified)
 
     def _filter(self, noise_var: float | Tensor) -> Tensor:
         return unbiased_filter(
@@ -113,11 +138,11 @@ class BlueEstimator(BemEstimator):
         `P` itself can be too ill-conditioned for normal equations.
         """
         matrix = self.observation.matrix() @ self._seen
-        noise = floored_cholesky(self.observation.noise_covariance())
-        q, r = torch.linalg.qr(whiten(noise, matrix))
-        start = torch.linalg.solve_triangular(noise, q.mH, upper=False, left=False)
+        noise_factor = floored_cholesky(self.observation.noise_covariance())
+        q, r = torch.linalg.qr(whiten(noise_factor, matrix))
+        start = torch.linalg.solve_triangular(noise_factor, q.mH, upper=False, left=False)
         return (
-            noise @ q,
+            noise_factor @ q,
             start,
             torch.linalg.solve_triangular(r, self._seen, upper=True, left=False),
         )

@@ -1,4 +1,4 @@
-"""Estimating the BEM again, with soft symbols as further pilots."""
+"""Estimating a block's channel again, with soft symbols as further pilots."""
 
 from functools import partial
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from phytorch.channel import ChannelStatistics
 from phytorch.errors import ParameterError
 from phytorch.estimation._inputs import sent_power, warn_of_scale
 from phytorch.estimation.base import ChannelEstimate
-from phytorch.estimation.error_model import share_in_use
+from phytorch.estimation.error_model import kron, share_in_use
 from phytorch.linalg import (
     dft_rows,
     low_rank_factor,
@@ -31,28 +31,50 @@ class _Model(NamedTuple):
     """The channel as a sum of orthogonal modes, each with a white gain."""
 
     parts: list[tuple[Tensor, Tensor]]  # each component's factors in time and over the taps
-    turn: Tensor | None  # to the gains of their products, where there are several components
-    energies: Tensor  # of the modes, per sample or on each tone in use
+    rotation: Tensor | None  # to the gains of their products, where there are several components
+    energies: Tensor  # of the modes, per sample or per subcarrier in use
     missed: float  # the power that they lack
 
 
 class DataAidedEstimator(Block):
-    """The LMMSE estimate from all samples of a block, given each data symbol's mean and variance.
+    r"""Estimates the channel from all samples of a block, with soft symbols as further pilots.
 
-    The means join the pilots. What the variances leave open counts as further noise on the tones
-    (OFDM) or samples (otherwise) that the channel spreads it to, and is taken to be independent
-    between them. So does what the BEM misses. The system then has one row for each Gaussian gain of
-    the `channel` within the `bem`, and is never n×n. It has a gradient, and a window plays no
-    part. Its `csi_error` is the error that the data meets: at their energy, outside guard bands.
+    It is the `refiner` of an `IterativeReceiver`, which calls it after each detection. The estimate
+    has the linear minimum mean square error:
+
+    $$\hat{z} = (I + A^H W A)^{-1} A^H W y$$
+
+    $y$ is the received block, and $z$ holds the independent gains of the channel's modes within the
+    basis expansion model (BEM). A column of $A$ is what the pilots and the data's means give
+    through one mode. The diagonal matrix $W$ is one over the power of the disturbance on each
+    subcarrier in OFDM, and otherwise on each sample. That disturbance is the noise, the data's
+    remaining variance as the channel spreads it, and what the BEM misses.
+
+    The system has one row for each gain, and is never n×n. The estimate is differentiable, and a
+    receiver window plays no part in it.
 
     Args:
-        waveform: any, with a guard that covers the channel.
-        pilots: the layout of a block.
-        bem: the model.
-        channel: the prior.
-        tolerance: the weakest functions of time are left out, and count as noise, while their power
-            stays below this share of the noise's.
-        channel_power: see `BemEstimator`.
+        waveform: Any waveform whose guard interval covers the channel's delay spread.
+        pilots: The layout of one block.
+        bem: The model that the estimate is confined to.
+        channel: The statistics to assume.
+        tolerance: The weakest functions of time are left out, and count as noise, as long as their
+            power stays below this share of the noise variance.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, a signal that is far from it gives a `SetupWarning`.
+
+    Examples:
+        With all data known, it recovers a channel of two taps:
+
+        >>> from phytorch.bem import make_bem
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import Ofdm
+        >>> ofdm, channel, data = Ofdm(16, cp=1), make_channel(n_taps=2), torch.ones(16) + 0j
+        >>> bem = make_bem("dkl", 16, channel)
+        >>> estimator = DataAidedEstimator(ofdm, PilotLayout(16), bem, channel)
+        >>> received = 0.8 * ofdm.to_time(data) + 0.6 * ofdm.to_time(data).roll(1)
+        >>> estimator(received, 1e-4, mean=data, variance=torch.zeros(16)).taps[0].real
+        tensor([0.8000, 0.6000])
     """
 
     _spread: Tensor
@@ -96,27 +118,41 @@ class DataAidedEstimator(Block):
     def forward(
         self, received: Tensor, noise_var: float | Tensor, mean: Tensor, variance: Tensor
     ) -> ChannelEstimate:
-        """From `received [..., span]` and the data's `mean` and `variance [..., n_data]`.
+        """Estimate the channel, given what is known of the data.
 
-        `noise_var` is a number, or one for each example, `[...]` or `[..., 1]`.
+        Args:
+            received: The samples `[..., bem.n]` that `Waveform.remove_guard` keeps.
+            noise_var: The noise variance per sample: a number, or one for each example, `[...]` or
+                `[..., 1]`.
+            mean: The mean of each data symbol, `[..., n_data]`.
+            variance: The variance of each data symbol, `[..., n_data]`: 0 if it is certain, and 1
+                if it is unknown.
+
+        Returns:
+            The taps `[..., bem.n, n_taps]` and their BEM coefficients. `csi_error` is `[...]`, and
+            is the error that the data meets: at the data's energy, and outside any guard bands.
         """
         check.axis("received", received, self.bem.n)
         check.axis("variance", variance, self.pilots.n_data)
         batch, power = received.shape[:-1], self.channel_power
-        level = check.per_example("noise_var", noise_var, batch) / power
+        noise_var = check.per_example("noise_var", noise_var, batch)
         warn_of_scale(received, noise_var, power, self._sent_power)
-        if isinstance(level, Tensor):  # it cannot be read, so each example masks the whole model
-            model, dtype, level = self._model(0.0), torch.complex128, level.reshape(*batch, 1)
-            kept, left_out = self._kept(level.double())
-            masks, floor = [kept], (level + left_out + model.missed).clamp_min(1e-12)
+        noise_var = noise_var / power
+        if isinstance(noise_var, Tensor):  # each example masks the full model; no value is read
+            model, dtype = self._model(0.0), torch.complex128
+            noise_var = noise_var.reshape(*batch, 1)
+            kept, left_out = self._kept(noise_var.double())
+            masks, floor = [kept], (noise_var + left_out + model.missed).clamp_min(1e-12)
         else:
-            model, masks = self._model(level), []
-            dtype = torch.complex128 if level < SINGLE_PRECISION_NOISE else received.dtype
-            floor = received.new_full((), max(level + model.missed, 1e-12), dtype=dtype.to_real())
+            model, masks = self._model(noise_var), []
+            dtype = torch.complex128 if noise_var < SINGLE_PRECISION_NOISE else received.dtype
+            floor = received.new_full(
+                (), max(noise_var + model.missed, 1e-12), dtype=dtype.to_real()
+            )
         sent = self.waveform.cyclic_block(self.pilots(mean.to(dtype)))
-        noise = self._interference(variance.to(dtype.to_real())) + floor
+        disturbance_var = self._interference(variance.to(dtype.to_real())) + floor
         unit = received.to(dtype) if power == 1 else received.to(dtype) / power**0.5
-        inputs = [unit, sent.expand(*batch, -1), noise.expand(*batch, -1), *masks]
+        inputs = [unit, sent.expand(*batch, -1), disturbance_var.expand(*batch, -1), *masks]
         workspace = 16 * len(model.energies) * (self.bem.n + len(model.energies))
         taps, error = in_batches(partial(self._solve, model), inputs, batch, workspace)
         assert taps is not None
@@ -126,7 +162,7 @@ class DataAidedEstimator(Block):
         return ChannelEstimate(taps, error.to(taps.real.dtype), self.bem.fit(taps), self.bem)
 
     def _interference(self, variance: Tensor) -> Tensor:
-        """Its mean power `[..., span]` on each tone or sample."""
+        """The power `[..., span]` that the data's variance leaves on each subcarrier or sample."""
         waveform, pilots, n = self.waveform, self.pilots, self.bem.n
         powers = variance.new_zeros(*variance.shape[:-1], pilots.n)
         powers = powers.index_copy(-1, pilots.data_positions, variance * pilots.data_amplitude**2)
@@ -135,7 +171,7 @@ class DataAidedEstimator(Block):
         return torch.fft.irfft(spectrum * self._spread.to(spectrum.dtype), n).clamp_min(0)
 
     def _kept(self, noise_var: Tensor) -> tuple[Tensor, Tensor]:
-        """The whole model's gains that the levels `[..., 1]` keep, and the power of the rest."""
+        """A mask of the gains that are kept at `noise_var [..., 1]`, and the power of the rest."""
         parts, masks, left_out = self._model(0.0).parts, [], torch.zeros_like(noise_var)
         for time, taps in parts:
             powers = squared_magnitude(time).mean(0) * squared_magnitude(taps).sum()
@@ -150,7 +186,7 @@ class DataAidedEstimator(Block):
         model: _Model,
         received: Tensor,
         sent: Tensor,
-        noise: Tensor,
+        disturbance_var: Tensor,
         kept: Tensor | None = None,
     ) -> list[Tensor]:
         parts = [(time.to(sent.dtype), taps.to(sent.dtype)) for time, taps in model.parts]
@@ -162,22 +198,21 @@ class DataAidedEstimator(Block):
             )
         rows = columns[0] if len(columns) == 1 else torch.cat(columns, 1)
         rows = rows if kept is None else rows * kept[..., None]
-        rows = rows if model.turn is None else model.turn.mT.to(sent.dtype) @ rows
+        rows = rows if model.rotation is None else model.rotation.mT.to(sent.dtype) @ rows
         rows = torch.cat([rows, received[:, None]], 1)
-        rows = (torch.fft.fft(rows, norm="ortho") if self._on_tones else rows) * (
-            noise.rsqrt() + 0j
-        )[:, None]
+        rows = torch.fft.fft(rows, norm="ortho") if self._on_tones else rows
+        rows = rows * (disturbance_var.rsqrt() + 0j)[:, None]
         products = (rows @ rows.mH).mT
-        bands = hermitian_bands(products[:, :-1, :-1], noise.new_ones(()))
-        gains, left = solve_with_diagonal(bands, products[:, :-1, -1])
-        gains = gains if model.turn is None else gains @ model.turn.mT.to(sent.dtype)
+        bands = hermitian_bands(products[:, :-1, :-1], disturbance_var.new_ones(()))
+        gains, posterior_var = solve_with_diagonal(bands, products[:, :-1, -1])
+        gains = gains if model.rotation is None else gains @ model.rotation.mT.to(sent.dtype)
         pieces = [
             right_multiply(taps @ z.unflatten(-1, (taps.shape[1], -1)), time.mT)
             for (time, taps), z in zip(
                 parts, gains.split([x.shape[1] for x in columns], -1), strict=True
             )
         ]
-        return [sum(pieces[1:], pieces[0]), left @ model.energies.to(left.dtype)]
+        return [sum(pieces[1:], pieces[0]), posterior_var @ model.energies.to(posterior_var.dtype)]
 
     @precomputed
     def _model(self, noise_var: float) -> _Model:
@@ -191,17 +226,16 @@ class DataAidedEstimator(Block):
             missed -= sum(powers[:rank])
         nulls = self._on_tones and share_in_use(self.pilots) < 1
         each = [
-            (taps.mT[:, None, :, None] * time.mT[:, None]).flatten(2).flatten(0, 1)
-            for time, taps in ((t, self._on_used_tones(x) if nulls else x) for t, x in parts)
+            kron((self._on_used_subcarriers(x) if nulls else x).mT, time.mT) for time, x in parts
         ]
         modes = torch.cat(each) / self.bem.n**0.5
         if len(parts) == 1 and not nulls:
             return _Model(parts, None, squared_magnitude(modes).sum(-1), max(missed, 0))
-        energies, turn = torch.linalg.eigh(modes.conj() @ modes.mT)
-        return _Model(parts, turn, energies, max(missed, 0))
+        energies, rotation = torch.linalg.eigh(modes.conj() @ modes.mT)
+        return _Model(parts, rotation, energies, max(missed, 0))
 
-    def _on_used_tones(self, taps: Tensor) -> Tensor:
-        """`R taps`, where `‖R h‖²` is the mean power of the response outside the null tones."""
+    def _on_used_subcarriers(self, taps: Tensor) -> Tensor:
+        """`R taps`, where `‖R h‖²` is the response's mean power outside the null subcarriers."""
         used = torch.cat([self.pilots.data_positions, self.pilots.positions])
         response = dft_rows(used, self.pilots.n)[:, : len(taps)] / len(used) ** 0.5
         return torch.linalg.qr(response, mode="r").R @ taps

@@ -18,15 +18,16 @@ _UNKNOWN_SHARE = 0.01
 
 @dataclass(frozen=True)
 class Identifiability:
-    """What pilots can tell about BEM coefficients without a prior (Tang 2007, sections 5.4, 7.5).
+    """What pilots can tell of a channel without a prior, as `identifiability` reports it.
 
     Attributes:
-        rank: of `P`.
-        unknowns: its columns.
-        condition: its condition number within that rank.
-        problems: a sentence on each, with its remedy; empty if there is none.
-        guaranteed: on a single carrier, whether the clusters meet theorem 7.1, which promises full
-            rank on any of the named BEMs and for any values. Other pilots may have it too.
+        rank: The rank of the pilot matrix.
+        unknowns: The number of its columns, which are the coefficients to estimate.
+        condition: Its largest singular value over the smallest one that is not zero.
+        problems: A message on each problem, with its remedy. It is empty if there is none.
+        guaranteed: On a single carrier, whether the pilot clusters meet theorem 7.1 of Tang 2007.
+            That promises full rank on every basis of `make_bem` and for any pilot values, but other
+            pilots may have full rank too. It is None for other waveforms.
     """
 
     rank: int
@@ -37,20 +38,41 @@ class Identifiability:
 
     @property
     def identifiable(self) -> bool:
-        """Whether LS and BLUE have a unique solution."""
+        """Whether the rank is full, so that an unbiased estimator has a unique solution."""
         return self.rank == self.unknowns
 
 
 @torch.no_grad()
 def identifiability(observation: PilotObservation) -> Identifiability:
-    """Find the rank of `P`, and the rule that the pilots break if it is too low."""
+    """Check whether pilots can identify a channel, and if not, say which rule they break.
+
+    They can if the pilot matrix has full column rank (Tang 2007, sections 5.4 and 7.5).
+    `LsEstimator` and `BlueEstimator` make this check themselves, and warn of each problem.
+
+    Args:
+        observation: The pilots, the model and the observed positions; for example an estimator's
+            `observation`.
+
+    Returns:
+        The rank, and any problems with their remedies.
+
+    Examples:
+        Two pilot clusters are too few for three taps:
+
+        >>> from phytorch.bem import Bem, fourier_basis
+        >>> from phytorch.waveform import Ofdm, fdkd_pilots
+        >>> pilots, bem = fdkd_pilots(32, count=2, width=5), Bem(fourier_basis(32, order=2))
+        >>> report = identifiability(PilotObservation(Ofdm(32, cp=2), pilots, bem, n_taps=3))
+        >>> report.identifiable, report.rank, report.unknowns
+        (False, 6, 9)
+    """
     singular = torch.linalg.svdvals(observation.matrix())
     rank, unknowns = int((singular > RANK_TOLERANCE * singular[0]).sum()), observation.n_unknowns
     layouts, n_taps, functions = observation.layouts, observation.n_taps, observation.bem.order + 1
     sounded = int(torch.stack([layout.known_symbols != 0 for layout in layouts]).any(0).sum())
     known = sum(len(block.pilots.known_positions) for block, _ in observation.blocks())
     problems, in_time = [], observation.waveform.domain == "time"
-    sound = _sound_clusters(observation) if in_time else 0
+    clusters = _guarded_clusters(observation) if in_time else 0
     if rank < unknowns:
         if observation.size < unknowns and in_time:
             reason = (
@@ -60,10 +82,14 @@ def identifiability(observation: PilotObservation) -> Identifiability:
         elif in_time:
             reason = (
                 f"Q + 1 = {functions} clusters suffice if each is longer than 2Δ and begins or "
-                f"ends with Δ zeros, and {sound} do: raise pilots.count, or lower Δ or bem.order."
+                f"ends with Δ zeros, and {clusters} do: raise pilots.count, or lower Δ or "
+                "bem.order."
             )
         elif observation.size < unknowns:
-            reason = f"Only {observation.size} tones are observed: raise the margin, or add pilots."
+            reason = (
+                f"Only {observation.size} subcarriers are observed: raise the margin, or add "
+                "pilots."
+            )
         elif sounded < n_taps:
             reason = (
                 f"Non-zero pilots lie on only {sounded} different tones, and {n_taps} taps need "
@@ -72,25 +98,25 @@ def identifiability(observation: PilotObservation) -> Identifiability:
         else:
             reason = (
                 f"The pilots cannot tell {functions} basis functions apart. That takes non-zero "
-                f"pilots at least {functions} tones apart, or unequal ones and the tones between "
-                "them: change the pilots, raise the margin, or lower bem.order."
+                f"pilots at least {functions} subcarriers apart, or unequal ones and the "
+                "subcarriers between them: change the pilots, raise the margin, or lower bem.order."
             )
         problems.append(
             f"the pilots cannot identify the channel: the pilot matrix has rank {rank} for "
             f"{unknowns} unknowns, so the estimate is only the smallest that fits. {reason}"
         )
     elif known < unknowns:
-        what = "pilots" if in_time else "pilot and null tones"
+        what = "pilots" if in_time else "pilot and null subcarriers"
         problems.append(
             f"{known} {what} are fewer than the {unknowns} unknowns, so the data's interference "
             "leaves an error floor at any SNR. Raise pilots.width or lower bem.order."
         )
     condition = float(singular[0] / singular[rank - 1])
-    guaranteed = sound >= functions if in_time else None
+    guaranteed = clusters >= functions if in_time else None
     return Identifiability(rank, unknowns, condition, tuple(problems), guaranteed)
 
 
-def _sound_clusters(observation: PilotObservation) -> int:
+def _guarded_clusters(observation: PilotObservation) -> int:
     """The most clusters that meet condition C1 of theorem 7.1 with their zeros on the same side."""
     trim, size = max(0, observation.n_taps - 1 - observation.margin), observation.waveform.size
     leading = trailing = 0
@@ -106,12 +132,12 @@ def _sound_clusters(observation: PilotObservation) -> int:
 
 @torch.no_grad()
 def problem_with_prior(errors: ErrorModel) -> str | None:
-    """Why even the LMMSE estimate would stay poor without noise, if it would."""
-    observation, channel, quiet = errors.observation, errors.channel, 1e-9
-    tones = errors.tone_errors(errors.linear_model(quiet).lmmse(), quiet)
+    """A message if even the best linear estimate would stay poor without noise; else None."""
+    observation, channel, noise_var = errors.observation, errors.channel, 1e-9
+    mse = errors.tone_errors(errors.linear_model(noise_var).lmmse(), noise_var)
     in_time = observation.waveform.domain == "time"
-    on_tones = observation.waveform.domain == "frequency"
-    used = observation.layouts[observation.scored[0]].extract(tones) if on_tones else tones
+    in_frequency = observation.waveform.domain == "frequency"
+    used = observation.layouts[observation.scored[0]].extract(mse) if in_frequency else mse
     unknown = float(used.mean())
     if unknown <= _UNKNOWN_SHARE:
         return None
@@ -129,15 +155,15 @@ def problem_with_prior(errors: ErrorModel) -> str | None:
             f"{2 * channel.n_taps - 1} samples identify such a channel. Raise pilots.count and "
             "pilots.width, or lower the trim Δ."
         )
-    elif not on_tones:
+    elif not in_frequency:
         advice = _guard_advice(observation, order, unknown)
         remedy = f"It has {channel.n_taps} taps and needs BEM order {order}. {advice}"
     else:
         count = sum(len(layout.positions) for layout in observation.layouts)
         remedy = (
             f"It has {channel.n_taps} taps and needs BEM order {order}; up to {channel.n_taps} "
-            f"clusters of {2 * order + 1} tones identify such a channel, and the layout has "
-            f"{count} pilot tones. Raise pilots.count and pilots.width. If they do not fit, lower "
+            f"clusters of {2 * order + 1} subcarriers identify such a channel, and the layout has "
+            f"{count} pilots. Raise pilots.count and pilots.width. If they do not fit, lower "
             "the speed or the delay spread."
         )
     problem = f"even without noise, {unknown:.1%} of its power stays unknown"
@@ -145,7 +171,7 @@ def problem_with_prior(errors: ErrorModel) -> str | None:
 
 
 def _guard_advice(observation: PilotObservation, order: int, unknown: float) -> str:
-    """The embedded pilots whose guard holds the channel's response, and keeps the data off it."""
+    """Advice on embedded pilots, whose guard must hold the channel's response and no data."""
     waveform, n_taps = observation.waveform, observation.n_taps
     # Data that leaks past any guard leaves an error which falls as the pilots' energy grows.
     present = len(observation.layouts[0].positions)

@@ -13,20 +13,26 @@ RANK_TOLERANCE = 1e-10
 
 @dataclass(frozen=True)
 class LinearModel:
-    """`y = P z + d`, with white `z` and independent `d`, from which `c = T z` is wanted.
+    r"""The Bayesian linear model, with its best linear estimator and the error of any other.
 
-    The prior of `c` is `T Tᴴ`. It may be singular, and `z` may hold more than `c` does,
-    such as the part of a channel that its BEM misses.
+    $$y = P z + d, \qquad c = T z$$
+
+    $y$ is observed and $c$ is wanted. The latent vector $z$ is white with unit variance, and the
+    disturbance $d$ is independent of it. So the prior covariance of $c$ is $T T^H$, which may be
+    singular. $z$ may hold more than $c$ does, such as the part of a channel that a basis misses.
 
     Attributes:
-        matrix: `P`, `[..., observations, latent]`.
-        disturbance: the covariance of `d`, `[..., observations, observations]`.
-        target: `T`, `[..., unknowns, latent]`.
+        matrix: $P$, of shape `[..., observations, latent]`.
+        disturbance: The covariance $R_d$ of $d$, of shape `[..., observations, observations]`.
+        target: $T$, of shape `[..., unknowns, latent]`.
 
-    >>> one = torch.ones(1, 1, dtype=torch.float64)
-    >>> model = LinearModel(matrix=one, disturbance=3 * one, target=one)
-    >>> round(model.lmmse().item(), 6), round(model.error_covariance(model.lmmse()).item(), 6)
-    (0.25, 0.75)
+    Examples:
+        A value of variance 1 in noise of variance 3:
+
+        >>> one = torch.ones(1, 1, dtype=torch.float64)
+        >>> model = LinearModel(matrix=one, disturbance=3 * one, target=one)
+        >>> round(model.lmmse().item(), 6), round(model.error_covariance(model.lmmse()).item(), 6)
+        (0.25, 0.75)
     """
 
     matrix: Tensor
@@ -34,20 +40,48 @@ class LinearModel:
     target: Tensor
 
     def lmmse(self) -> Tensor:
-        """The filter `F [..., unknowns, observations]` with the least `E ‖F y − c‖²`."""
+        """The linear minimum mean square error filter $F = T P^H (P P^H + R_d)^{-1}$.
+
+        Returns:
+            $F$, of shape `[..., unknowns, observations]`. The estimate is $F y$.
+        """
         factor = floored_cholesky(self.matrix @ self.matrix.mH + self.disturbance)
         return torch.cholesky_solve(self.matrix @ self.target.mH, factor).mH
 
     def error_covariance(self, filter: Tensor) -> Tensor:
-        """`E (F y − c)(F y − c)ᴴ` for any linear `filter`, also one made for another model."""
+        """The covariance of the error $F y - c$ of any linear filter $F$.
+
+        Args:
+            filter: $F$, of shape `[..., unknowns, observations]`. It may be made for another model.
+
+        Returns:
+            $(F P - T)(F P - T)^H + F R_d F^H$, of shape `[..., unknowns, unknowns]`.
+        """
         bias = filter @ self.matrix - self.target
         return bias @ bias.mH + filter @ self.disturbance @ filter.mH
 
 
 def unbiased_filter(matrix: Tensor, disturbance: Tensor | None = None) -> Tensor:
-    """The filter for `c` in `y = P c + d` without a prior: LS, or the BLUE given `E d dᴴ`.
+    """The filter that estimates $c$ in $y = P c + d$ without a prior.
 
-    Where `P` lacks rank, it gives the smallest `c` that fits.
+    $$F = (P^H R_d^{-1} P)^{-1} P^H R_d^{-1}$$
+
+    This is the best linear unbiased estimator for a disturbance $d$ of covariance $R_d$. Where $P$
+    lacks full rank, it gives the smallest $c$ that fits.
+
+    Args:
+        matrix: $P$, of shape `[..., observations, unknowns]`.
+        disturbance: $R_d$, of shape `[..., observations, observations]`. None takes the identity,
+            which gives least squares.
+
+    Returns:
+        $F$, of shape `[..., unknowns, observations]`.
+
+    Examples:
+        Of two measurements, the one with a third of the variance counts three times as much:
+
+        >>> unbiased_filter(torch.ones(2, 1), torch.diag(torch.tensor([1.0, 3.0])))
+        tensor([[0.7500, 0.2500]])
     """
     if disturbance is None:
         return torch.linalg.pinv(matrix, rtol=RANK_TOLERANCE)

@@ -1,4 +1,4 @@
-"""The observed tones or samples of a block or a frame, and the terms of their linear model."""
+"""What is observed around the pilots of a block or a frame, and its linear model."""
 
 from collections.abc import Iterator
 
@@ -17,26 +17,42 @@ Pilots = PilotLayout | FrameLayout
 
 
 class PilotObservation(Block):
-    """`y = P c + d + v` around the pilots (Tang 2007, sections 4.3, 5.3 and 7.3).
+    r"""Picks the subcarriers or samples around the pilots, and gives their linear model.
 
-    `c` holds the BEM coefficients, ordered `q · n_taps + l`; `d` is the data's interference
-    and `v` the windowed noise. A frame's blocks without pilots are not observed. Matrices are
-    complex128.
+    $$y = P c + d + v$$
+
+    $y$ is the observation and $P$ the pilot matrix. $c$ holds the coefficients of a basis expansion
+    model (BEM), with function `q` of tap `l` at the index `q * n_taps + l`. $d$ is the data's
+    interference, and $v$ the windowed noise (Tang 2007, sections 4.3, 5.3 and 7.3).
+
+    Every `BemEstimator` builds one. Build it yourself to check pilots with `identifiability`, or to
+    write an estimator. Blocks without pilots are not observed. All matrices are complex128.
 
     Args:
-        waveform: any, with any guard. Beyond OFDM, what is observed are its own symbols.
-        pilots: the layout of a block or of a frame.
-        bem: over the kept samples of that block or frame. Its window is the receiver window.
-        n_taps: of the channel.
-        margin: tones observed on each side of each run of pilots, Tang's `−B_c`. A negative
-            margin leaves out that many tones at each end of the run. On a single carrier, samples
-            are observed, and the margin lies beside those that only pilots reach: it is Tang's
-            `L − Δ`, with `L = n_taps − 1`.
+        waveform: Any waveform, with any guard interval. Its own symbols are what is observed.
+        pilots: The `PilotLayout` of one block, or the `FrameLayout` of several.
+        bem: The model, over the kept samples of that block or frame. Its window is the receiver
+            window.
+        n_taps: The channel's length in samples.
+        margin: How many subcarriers are observed on each side of each pilot cluster (Tang's
+            $-B_c$). A negative margin leaves out that many at each end of the cluster. On a single
+            carrier, the margin lies beside the samples that only pilots reach (Tang's $L - \Delta$,
+            where $L$ is `n_taps - 1`).
 
     Attributes:
-        layouts: of each block.
-        scored: the blocks whose data is detected.
-        size: the number of observed tones or samples.
+        layouts: The `PilotLayout` of each block.
+        scored: The indices of the blocks whose data is detected.
+        size: The length of $y$.
+
+    Examples:
+        Two clusters of five subcarriers, and one more subcarrier on each side:
+
+        >>> from phytorch.bem import polynomial_basis
+        >>> from phytorch.waveform import Ofdm, fdkd_pilots
+        >>> pilots, bem = fdkd_pilots(32, count=2, width=5), Bem(polynomial_basis(32, order=2))
+        >>> observation = PilotObservation(Ofdm(32, cp=1), pilots, bem, n_taps=2, margin=1)
+        >>> observation(torch.ones(10, 32) + 0j).shape, observation.matrix().shape
+        (torch.Size([10, 14]), torch.Size([14, 6]))
     """
 
     def __init__(
@@ -66,40 +82,65 @@ class PilotObservation(Block):
 
     @property
     def n_unknowns(self) -> int:
-        """The length of `c`."""
+        """The length of $c$: the number of basis functions times the number of taps."""
         return (self.bem.order + 1) * self.n_taps
 
     def blocks(self) -> Iterator[tuple[BlockObservation, slice]]:
-        """Each observed block, with its place among the kept samples."""
+        """Yield each observed block's part of the model, with its slice of the kept samples."""
         span = self.waveform.span
         for index, block in zip(self._indices, self._blocks, strict=True):
             assert isinstance(block, BlockObservation)
             yield block, slice(index * span, (index + 1) * span)
 
     def forward(self, received: Tensor) -> Tensor:
-        """`y [..., size]` from the kept samples `[..., bem.n]`."""
+        """Apply the receiver window, and pick out the observation.
+
+        Args:
+            received: The samples `[..., bem.n]` that `Waveform.remove_guard` keeps.
+
+        Returns:
+            $y$, of shape `[..., size]`.
+        """
         check.axis("received", received, self.bem.n)
         windowed = self.bem.apply_window(received)
         return torch.cat([block(windowed[..., place]) for block, place in self.blocks()], -1)
 
     @precomputed
     def matrix(self) -> Tensor:
-        """`P [size, n_unknowns]`."""
+        """The pilot matrix $P$, of shape `[size, n_unknowns]`."""
         return self.pilot_matrix(self.bem.matrices()[0], torch.eye(self.n_taps, device=self.device))
 
     def pilot_matrix(self, time: Tensor, taps: Tensor) -> Tensor:
-        """`[size, r · k]`, for windowed taps `time [bem.n, r] @ Z @ taps [n_taps, k].mT`."""
+        """The pilot matrix of any channel whose windowed taps are `time @ Z @ taps.mT`.
+
+        Args:
+            time: Functions of time `[bem.n, r]`, with the receiver window applied.
+            taps: Functions of delay `[n_taps, k]`.
+
+        Returns:
+            The map `[size, r * k]` from the gains `Z.flatten()` to the pilots' part of $y$.
+        """
         return torch.cat([block.pilot_matrix(time[place], taps) for block, place in self.blocks()])
 
     def data_covariance(self, time: Tensor, taps: Tensor) -> Tensor:
-        """`E d dᴴ` for such a channel with white `Z` (appendix 4A)."""
+        """The covariance $E[d d^H]$ of the data's interference (Tang 2007, appendix 4A).
+
+        The windowed taps are `time @ Z @ taps.mT`, with independent gains `Z` of unit variance.
+
+        Args:
+            time: Functions of time `[bem.n, r]`, with the receiver window applied.
+            taps: Functions of delay `[n_taps, k]`.
+
+        Returns:
+            The covariance `[size, size]`.
+        """
         return torch.block_diag(
             *(block.data_covariance(time[at], taps) for block, at in self.blocks())
         )
 
     @precomputed
     def noise_covariance(self) -> Tensor:
-        """`E v vᴴ` for unit noise in front of the window (eq. 3.11)."""
+        """The covariance $E[v v^H]$, `[size, size]`, for a noise variance of 1 (eq. 3.11)."""
         weights = self.bem.weights[:, 0]
         return torch.block_diag(
             *(block.noise_covariance(weights[at]) for block, at in self.blocks())
@@ -108,28 +149,43 @@ class PilotObservation(Block):
     def disturbances(
         self, coefficients: Tensor, noise_var: float | Tensor
     ) -> Iterator[tuple[slice, Tensor, Tensor]]:
-        """For a known `c [b, n_unknowns]`: each block's observations, `L` and `G`.
+        """The covariance of $d + v$ on a known channel, block by block (Tang 2007, eq. 4.47).
 
-        `G [b, tones, n_data]` takes the block's data to `d`, and `L Lᴴ` is the covariance of
-        `d + v` (eq. 4.47).
+        Args:
+            coefficients: The channel's $c$, of shape `[b, n_unknowns]`.
+            noise_var: The noise variance per sample, as a number or a scalar tensor.
+
+        Yields:
+            For each observed block: its slice of $y$, of length `m`; the lower Cholesky factor
+            `[b, m, m]` of the covariance; and the matrix `[b, m, n_data]` that takes the block's
+            data to $d$.
         """
-        for block, own, rows, noise in self._given(coefficients, noise_var):
+        for block, own, rows, noise_covariance in self._given(coefficients, noise_var):
             data = block.data_matrix(rows)
-            yield own, floored_cholesky(data @ data.mH + noise), data
+            yield own, floored_cholesky(data @ data.mH + noise_covariance), data
 
     def disturbance_bands(
         self, coefficients: Tensor, noise_var: float | Tensor
     ) -> Iterator[tuple[slice, Tensor]]:
-        """On a single carrier that covariance is banded: each block's observations and band."""
-        for block, own, rows, noise in self._given(coefficients, noise_var):
-            yield own, block.disturbance_bands(rows, noise.diagonal().real)
+        """The covariance of $d + v$ on a single carrier, where it is a band matrix.
+
+        Args:
+            coefficients: The channel's $c$, of shape `[b, n_unknowns]`.
+            noise_var: The noise variance per sample, as a number or a scalar tensor.
+
+        Yields:
+            For each observed block: its slice of $y$, of length `m`, and the diagonals
+            `[b, min(n_taps, m), m]` of the covariance, as `solve_banded` takes them.
+        """
+        for block, own, rows, noise_covariance in self._given(coefficients, noise_var):
+            yield own, block.disturbance_bands(rows, noise_covariance.diagonal().real)
 
     def _given(
         self, coefficients: Tensor, noise_var: float | Tensor
     ) -> Iterator[tuple[BlockObservation, slice, Tensor, Tensor]]:
         rows = self.bem(coefficients.unflatten(-1, (-1, self.n_taps)), windowed=True).mT
-        noise, stop = noise_var * self.noise_covariance(), 0
+        noise_covariance, stop = noise_var * self.noise_covariance(), 0
         for block, place in self.blocks():
             own = slice(stop, stop + len(block.tones))
             stop = own.stop
-            yield block, own, rows[..., place], noise[own, own]
+            yield block, own, rows[..., place], noise_covariance[own, own]

@@ -1,4 +1,4 @@
-"""Few paths, anywhere between the grid's delays and Doppler shifts."""
+"""An estimator for channels of few paths, with fractional delays and Doppler shifts."""
 
 import math
 from functools import partial
@@ -13,6 +13,7 @@ from phytorch.block import Block, precomputed
 from phytorch.channel import ChannelStatistics
 from phytorch.estimation._inputs import at_each_level, sent_power, warn_of_scale
 from phytorch.estimation.base import ChannelEstimate
+from phytorch.estimation.error_model import kron
 from phytorch.estimation.observation import PilotObservation
 from phytorch.linalg import low_rank_factor, squared_magnitude
 from phytorch.linalg.hermitian import floored_cholesky
@@ -23,22 +24,43 @@ _TOLERANCE = 1e-7  # the share of the candidates' power that the model leaves ou
 
 
 class SparseEstimator(Block):
-    """Sparse Bayesian learning (Tipping 2001) of paths with fractional delays and Doppler shifts.
+    r"""Estimates a channel of few paths by sparse Bayesian learning (Tipping 2001).
 
-    Candidate paths lie far closer than a block can resolve, so that two neighbours stand for any
-    path between them. Each has a Gaussian gain, whose variance is learned from the block; most
-    shrink to nothing. Only the channel's largest shift and its span of delays are used. The data's
-    interference counts as noise, at its mean for paths that are spread evenly over those.
+    Candidate paths lie far closer in delay and Doppler shift than a block can resolve, so that two
+    neighbours stand for any path between them. Candidate $i$ has a Gaussian gain $g_i$, whose
+    variance $p_i$ is learned from the block. Most variances shrink to nothing:
+
+    $$C = I + \sum_i p_i a_i a_i^H, \qquad
+    p_i \leftarrow p_i \frac{|a_i^H C^{-1} y|^2}{a_i^H C^{-1} a_i}, \qquad
+    \hat{g}_i = p_i a_i^H C^{-1} y$$
+
+    $y$ is the observation around the pilots, and $a_i$ is the pilots' response to the candidate.
+    Both are whitened against the noise and the data's interference. That interference is taken at
+    its mean for a channel that spreads its power evenly over the candidates.
 
     Args:
-        waveform: any, with a guard that covers the channel.
-        pilots: the layout of a block.
-        channel: for that shift and that span. Without a sinc's precursors, paths lie on its taps.
-        oversampling: candidates per Doppler bin, which is one cycle per block.
-        iterations: of the variances. With 0 this is the LMMSE estimator for a flat prior.
-        margin: symbols observed on each side of the pilots; see `PilotObservation`.
-        channel_power: the channel's mean power, in the units of the signal and of `noise_var`.
-            On the CPU, a signal that is far from it warns.
+        waveform: Any waveform whose guard interval covers the channel's delay spread.
+        pilots: The layout of one block.
+        channel: It gives only the largest Doppler shift and the span of the delays. The candidates'
+            delays are fractional if its paths lie between the samples, and whole otherwise.
+        oversampling: The number of candidates per Doppler bin, which is one cycle per block.
+        iterations: How often the variances are updated. With 0 this is the linear minimum mean
+            square error estimator for a flat prior.
+        margin: How many symbols are observed on each side of the pilots; see `PilotObservation`.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, a signal that is far from it gives a `SetupWarning`.
+
+    Examples:
+        Of four taps, it finds the one that is there:
+
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import Otfs
+        >>> otfs, channel = Otfs(32, doppler_bins=4, cp=3), make_channel(n_taps=4, doppler=0.01)
+        >>> pilots = PilotLayout(32, range(28), torch.eye(28)[14])  # an impulse among zeros
+        >>> received = otfs.to_time(pilots.known_symbols).roll(2)
+        >>> taps = SparseEstimator(otfs, pilots, channel)(received, noise_var=0.01).taps
+        >>> taps.abs().mean(0).round(decimals=1)
+        tensor([0., 0., 1., 0.], dtype=torch.float64)
     """
 
     _time: Tensor
@@ -63,10 +85,10 @@ class SparseEstimator(Block):
         self.observation = PilotObservation(waveform, pilots, bem, channel.n_taps, margin)
         steps = channel.doppler * waveform.duration * check.integer("oversampling", oversampling, 1)
         shifts = channel.doppler * torch.linspace(-1, 1, 2 * math.ceil(steps) + 1).double()
-        tones = torch.exp(2j * torch.pi * bem.times.cpu().double()[:, None] * shifts)
-        time = low_rank_factor(tones / len(shifts) ** 0.5, _TOLERANCE)
+        exponentials = torch.exp(2j * torch.pi * bem.times.cpu().double()[:, None] * shifts)
+        time = low_rank_factor(exponentials / len(shifts) ** 0.5, _TOLERANCE)
         self._table("_time", time)
-        self._table("_shifts", torch.linalg.pinv(time) @ tones)
+        self._table("_shifts", torch.linalg.pinv(time) @ exponentials)
         taps, lead = torch.arange(channel.n_taps).double(), channel.lead
         last = max(lead, channel.n_taps - 1 - lead)
         delays = torch.linspace(lead, last, _DELAY_STEPS * (last - lead) + 1) if lead else taps
@@ -74,9 +96,15 @@ class SparseEstimator(Block):
         self.to(pilots.device)
 
     def forward(self, received: Tensor, noise_var: float | Tensor) -> ChannelEstimate:
-        """From `received [..., span]`.
+        """Estimate the channel of a block.
 
-        `noise_var` is a number, or one for each example, which is far slower.
+        Args:
+            received: The samples `[..., span]` that `Waveform.remove_guard` keeps.
+            noise_var: The noise variance per sample: a number, or one for each example, `[...]` or
+                `[..., 1]`. The latter builds a filter for each example, which is far slower.
+
+        Returns:
+            The taps `[..., span, n_taps]`, and each example's `csi_error`, of shape `[...]`.
         """
         observed, workspace = self.observation(received), 8 * self.observation.size**2
         flat, error = at_each_level(self._at_one_level, noise_var, [observed], 1, workspace)
@@ -89,49 +117,49 @@ class SparseEstimator(Block):
         return f"candidates={self._shifts.shape[1]}×{self._pulses.shape[1]}"
 
     def _at_one_level(self, noise_var: float | Tensor, observed: Tensor) -> tuple[Tensor, Tensor]:
-        whiten, atoms = self._whitened(noise_var / self.channel_power)
+        whitener, atoms = self._whitened(noise_var / self.channel_power)
         amplitude = self.channel_power**0.5
-        seen = (whiten @ observed.to(whiten.dtype)[..., None])[..., 0] / amplitude
+        whitened = (whitener @ observed.to(whitener.dtype)[..., None])[..., 0] / amplitude
         gains, error = in_batches(
-            partial(self._learn, atoms), [seen], seen.shape[:-1], 6 * atoms.numel()
+            partial(self._learn, atoms), [whitened], whitened.shape[:-1], 6 * atoms.numel()
         )
         assert gains is not None
         assert error is not None
         return gains * amplitude, error * self.channel_power
 
-    def _learn(self, atoms: Tensor, seen: Tensor) -> list[Tensor]:
-        """The gains `[b, functions · taps]` of `seen = atoms · paths + white noise`."""
+    def _learn(self, atoms: Tensor, whitened: Tensor) -> list[Tensor]:
+        """The gains `[b, functions · taps]` and their error, for `atoms · paths + white noise`."""
         size, count = atoms.shape
         eye = torch.eye(size, dtype=atoms.dtype, device=atoms.device)
         products = (atoms[:, None] * atoms.conj()).flatten(0, 1)
-        powers = seen.real.new_full((len(seen), count), 1 / count)
+        powers = whitened.real.new_full((len(whitened), count), 1 / count)
         for step in range(self.iterations + 1):
             covariance = ((powers + 0j) @ products.mT).unflatten(-1, (size, size)) + eye
             inverse = torch.linalg.inv_ex(covariance).inverse
-            match = (inverse @ seen[..., None])[..., 0] @ atoms.conj()
-            if step < self.iterations:  # MacKay's rule: the gain's power over its share of the fit
-                reach = (inverse.flatten(1) @ products.conj()).real
-                powers = powers * squared_magnitude(match) / reach.clamp_min(1e-30)
+            correlation = (inverse @ whitened[..., None])[..., 0] @ atoms.conj()
+            if step < self.iterations:  # MacKay's update: p ← p |aᴴ C⁻¹ y|² / (aᴴ C⁻¹ a)
+                precision = (inverse.flatten(1) @ products.conj()).real
+                powers = powers * squared_magnitude(correlation) / precision.clamp_min(1e-30)
         paths = self._paths()
         weights = squared_magnitude(self._time).mean(0).repeat_interleave(len(self._pulses))
         unit = paths * weights.sqrt()[:, None]
         cross = (powers[:, None] * atoms) @ unit.mH
         explained = (cross.conj() * (inverse @ cross)).real.sum((1, 2))
         error = (powers @ squared_magnitude(unit).sum(0) - explained).clamp_min(0)
-        return [(powers * match) @ paths.mT, error]
+        return [(powers * correlation) @ paths.mT, error]
 
     def _paths(self) -> Tensor:
-        """`[functions · taps, candidates]`."""
-        return torch.einsum("rf,ld->rlfd", self._shifts, self._pulses).flatten(2).flatten(0, 1)
+        """The candidates in the basis of time and taps: `[functions · taps, candidates]`."""
+        return kron(self._shifts, self._pulses)
 
     @precomputed
     def _whitened(self, noise_var: float | Tensor) -> tuple[Tensor, Tensor]:
-        """The map to the few directions that paths reach, at unit noise; and the paths there."""
+        """The whitening map onto the few directions that paths reach, and the candidates there."""
         matrix, interference = self._without_noise()
         factor = floored_cholesky(interference + noise_var * self.observation.noise_covariance())
         span, triangle = torch.linalg.qr(torch.linalg.solve_triangular(factor, matrix, upper=False))
-        whiten = torch.linalg.solve_triangular(factor, span.mH, upper=False, left=False)
-        return whiten, triangle @ self._paths()
+        whitener = torch.linalg.solve_triangular(factor, span.mH, upper=False, left=False)
+        return whitener, triangle @ self._paths()
 
     @precomputed
     def _without_noise(self) -> tuple[Tensor, Tensor]:

@@ -13,22 +13,38 @@ from phytorch.waveform import Otfs, PilotLayout, Waveform
 
 
 class ThresholdEstimator(Block):
-    """Takes each echo of an impulse that stands above the noise for a path (Raviteja et al. 2019).
+    r"""Reads the channel off the echoes of one pilot in the delay-Doppler grid.
 
-    An echo's place in the delay-Doppler grid gives the path's delay and its shift, in whole bins. A
-    fractional shift becomes several such paths. No statistics are used but the number of taps. The
-    `csi_error` is the noise on the kept echoes, and the power above the noise on the others.
+    This is the usual estimator for orthogonal time frequency space (OTFS) modulation (Raviteja et
+    al. 2019). Every echo that stands above the noise counts as a path:
+
+    $$\hat{g}_{l,k} = y_{l,k} / x_p \quad \text{if } |y_{l,k}| \ge \tau \sigma$$
+
+    $y_{l,k}$ is received $l$ delay bins and $k$ Doppler bins from the pilot $x_p$, $\tau$ is the
+    threshold, and $\sigma^2$ the noise variance. The other gains are 0. A fractional Doppler shift
+    becomes several such paths; `SparseEstimator` models it directly.
 
     Args:
-        waveform: OTFS with a cyclic prefix, or a `ZeroPaddedOtfs`.
-        pilots: one impulse among zeros that cover `n_taps − 1` delays on each side. If these do
+        waveform: An `Otfs` with a cyclic prefix, or a `ZeroPaddedOtfs`.
+        pilots: One impulse among zeros that cover `n_taps - 1` delays on each side. If the zeros do
             not span all Doppler bins, echoes are read within half their width.
-        channel: for its number of taps.
-        threshold: in standard deviations of the noise.
+        channel: It gives only the number of taps.
+        threshold: $\tau$, in standard deviations of the noise.
+
+    Examples:
+        The weaker of two paths is lost below the threshold:
+
+        >>> from phytorch.channel import make_channel
+        >>> otfs = Otfs(16, doppler_bins=4, cp=1)
+        >>> pilots = PilotLayout(16, range(12), torch.eye(12)[6])  # an impulse among zeros
+        >>> estimator = ThresholdEstimator(otfs, pilots, make_channel(n_taps=2))
+        >>> sent = otfs.to_time(pilots.known_symbols)
+        >>> estimator(0.05 * sent + 0.9 * sent.roll(1), noise_var=0.01).taps[0].abs()
+        tensor([0.0000, 0.9000], dtype=torch.float64)
     """
 
     _cells: Tensor
-    _tones: Tensor
+    _exponentials: Tensor
 
     def __init__(
         self,
@@ -57,23 +73,33 @@ class ThresholdEstimator(Block):
         times = torch.arange(waveform.span) if grid.kept_times is None else grid.kept_times
         length = waveform.span + (grid.cp * bins if grid.segments > 1 else 0)
         cycles = shifts[:, None] * (times - rows[..., None]).double() / length
-        self._table("_tones", torch.exp(2j * torch.pi * cycles))
+        self._table("_exponentials", torch.exp(2j * torch.pi * cycles))
         self.to(pilots.device)
 
     def forward(self, received: Tensor, noise_var: float | Tensor) -> ChannelEstimate:
-        """From `received [..., span]`; `noise_var` is a number, or one for each example."""
+        """Estimate the channel of a frame.
+
+        Args:
+            received: The samples `[..., span]` that `Waveform.remove_guard` keeps.
+            noise_var: The noise variance per sample: a number, or one for each example, `[...]` or
+                `[..., 1]`.
+
+        Returns:
+            The taps `[..., span, n_taps]`. Their `csi_error`, of shape `[...]`, is the noise on the
+            kept echoes plus the power above the noise on the others.
+        """
         check.axis("received", received, self.waveform.span)
-        noise = check.per_example("noise_var", noise_var, received.shape[:-1])
-        if isinstance(noise, Tensor):
-            noise = noise.reshape(*received.shape[:-1], 1, 1).to(received.real.dtype)
+        noise_var = check.per_example("noise_var", noise_var, received.shape[:-1])
+        if isinstance(noise_var, Tensor):
+            noise_var = noise_var.reshape(*received.shape[:-1], 1, 1).to(received.real.dtype)
         echoes = self.waveform.core.from_time(received)[..., self._cells]
         pilot = self.pilots.known_symbols[self._place].to(echoes.dtype)
         power = squared_magnitude(echoes)
-        kept = power >= self.threshold**2 * noise
+        kept = power >= self.threshold**2 * noise_var
         gains = echoes * kept / pilot
-        taps = torch.einsum("...lk,lkt->...lt", gains, self._tones.to(gains.dtype))
-        missed = ((power - noise) * ~kept).sum((-2, -1)).clamp_min(0)
-        error = (kept.to(power.dtype) * noise).sum((-2, -1)) + missed
+        taps = torch.einsum("...lk,lkt->...lt", gains, self._exponentials.to(gains.dtype))
+        missed = ((power - noise_var) * ~kept).sum((-2, -1)).clamp_min(0)
+        error = (kept.to(power.dtype) * noise_var).sum((-2, -1)) + missed
         return ChannelEstimate(taps.mT, error / squared_magnitude(pilot))
 
     def extra_repr(self) -> str:

@@ -10,9 +10,9 @@ from phytorch.channel.paths import TapGrid
 from phytorch.errors import SetupWarning
 from phytorch.linalg import low_rank_factor, squared_magnitude
 
-_PULSE, _ROLLOFF = 5, 0.3  # taps on each side, of a delay that is exact over 70% of the band
-_EXAMPLES = 32  # that the test looks at
-_NOTICED = 0.02  # of the pilots' power: a smaller misfit is let pass
+_PULSE, _ROLLOFF = 5, 0.3  # a pulse with so many taps on each side is exact on 70% of the band
+_EXAMPLES = 32  # the test looks at no more examples than this
+_NOTICED = 0.02  # a misfit below this share of the pilots' power is let pass
 
 
 def extra_taps(uncertainty: float) -> int:
@@ -21,9 +21,10 @@ def extra_taps(uncertainty: float) -> int:
 
 
 def widened(factor: Tensor, uncertainty: float) -> Tensor:
-    """A factor `[taps, rank]` of a covariance, for paths that all move by up to so many samples.
+    """Widen a covariance's square root `[taps, rank]` for a timing error of so many samples.
 
-    The shift is uniform. The result has `extra_taps` more at each end, and the same power.
+    All paths move by the same shift, which is uniformly distributed. The result has `extra_taps`
+    more taps at each end, and the same power.
     """
     if not uncertainty:
         return factor
@@ -38,25 +39,27 @@ def widened(factor: Tensor, uncertainty: float) -> Tensor:
 
 
 def warn_of_misfit(pilots: Tensor, noise_var: float, powers: Tensor, modes: Tensor) -> None:
-    """Warn if the LMMSE fit leaves far more of the pilots than prior and noise explain.
+    """Warn if the best linear fit leaves a far larger residual than prior and noise explain.
 
     Args:
-        pilots: the raw estimates `[..., p]` of one symbol, scaled to noise of one variance.
-        noise_var: that variance.
-        powers: `[p]`, the eigenvalues of their covariance under the prior.
-        modes: `[p, p]`, its eigenvectors.
+        pilots: One symbol's least-squares estimates `[..., p]`, scaled so that their noise is
+            white.
+        noise_var: The variance of that noise.
+        powers: The eigenvalues `[p]` of their covariance under the prior.
+        modes: Its eigenvectors `[p, p]`.
     """
     flat = pilots.detach().reshape(-1, pilots.shape[-1])
     flat = flat[:: -(-len(flat) // _EXAMPLES)].to(torch.complex128)
-    power, noise = float(squared_magnitude(flat).mean()), noise_var + 1e-9 * float(powers[-1])
-    left = noise / (powers + noise)  # of each mode
-    found = float(squared_magnitude(flat @ modes.conj() * left).mean())
-    expected, freedom = float(noise * left.mean()), len(flat) * left.sum().square() / (left @ left)
-    if not found > max((3 + 20 / float(freedom)) * expected, expected + _NOTICED * power):
+    power, noise_var = float(squared_magnitude(flat).mean()), noise_var + 1e-9 * float(powers[-1])
+    residual_share = noise_var / (powers + noise_var)  # what the fit leaves of each mode
+    residual = float(squared_magnitude(flat @ modes.conj() * residual_share).mean())
+    expected = float(noise_var * residual_share.mean())
+    freedom = len(flat) * residual_share.sum().square() / (residual_share @ residual_share)
+    if not residual > max((3 + 20 / float(freedom)) * expected, expected + _NOTICED * power):
         return
     # Where neighbours have little in common, the pilots are mostly noise under any prior.
-    likeness = float((flat[:, 1:] * flat[:, :-1].conj()).mean().abs()) / power
-    if likeness > max(0.5, 3 / flat.numel() ** 0.5):
+    coherence = float((flat[:, 1:] * flat[:, :-1].conj()).mean().abs()) / power
+    if coherence > max(0.5, 3 / flat.numel() ** 0.5):
         message = (
             "the pilots contradict the estimator's prior, so its estimate may be poor. Paths lie "
             "outside the prior's delays: give timing_uncertainty in samples, or a longer channel. "

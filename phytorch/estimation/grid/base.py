@@ -23,7 +23,13 @@ _CHUNK = 2**21  # entries of the responses that a closed form holds at once
 
 @dataclass(frozen=True)
 class GridEstimate:
-    """`response [..., symbols, tones]`, and `taps [..., symbols, l]` unless it has none."""
+    """What an estimator on a resource grid returns.
+
+    Attributes:
+        response: The channel's gain on each resource element, `[..., symbols, subcarriers]`.
+        taps: Its impulse response in each symbol, `[..., symbols, n_taps]`. It is None if the
+            estimator works without taps.
+    """
 
     response: Tensor
     taps: Tensor | None = None
@@ -31,13 +37,16 @@ class GridEstimate:
 
 @dataclass(frozen=True)
 class GridErrors:
-    """The second moments of an estimate `Ĥ` of `H` on the scored symbols.
+    r"""The second moments of an estimate $\hat{H}$ of the response $H$, on a grid's scored symbols.
+
+    `GridEstimator.errors` returns them. They are relative to the channel's mean power.
 
     Attributes:
-        error: `E |Ĥ − H|²`, `[scored, tones]`.
-        power: `E |H|²`, likewise.
-        cross: `E H Ĥ*`, likewise.
-        tap_mse: `E ‖ĥ − h‖² / n_taps`, or None for an estimator without taps.
+        error: $E |\hat{H} - H|^2$, of shape `[scored symbols, subcarriers]`.
+        power: $E |H|^2$, of the same shape.
+        cross: $E[H \hat{H}^*]$, of the same shape.
+        tap_mse: The mean square error of one tap, averaged over taps and symbols, as a scalar. It
+            is None if the estimator works without taps.
     """
 
     error: Tensor
@@ -47,28 +56,33 @@ class GridErrors:
 
     @property
     def nmse(self) -> Tensor:
-        """The error over the power, on the tones in use: Ancora's TNMSE (eq. 2.47)."""
+        """The normalised mean square error on the subcarriers in use (Ancora 2010, eq. 2.47)."""
         return self.error.sum() / self.power.sum()
 
 
 class GridEstimator(Block, ABC):
-    """Estimates one port's channel on every element. A subclass gives `coefficients`.
+    """The base of the estimators that find one antenna port's channel on every resource element.
 
-    Filters are built in double precision, once per noise level and port.
+    Call one as `estimator(received, noise_var)`, and ask `errors` for its error in closed form. A
+    subclass implements `coefficients`. Filters are built in double precision, once for each noise
+    variance and port.
+
+    On the CPU, an estimator with a prior warns of a signal that is far from `channel_power`, and of
+    pilots that contradict the prior.
 
     Args:
-        grid: with its pilots.
-        channel: the true statistics, for the number of taps and the closed forms.
-        channel_power: the channel's mean power, in the units of the signal and of `noise_var`. It
-            multiplies the prior, and closed forms are relative to it. On the CPU, an estimator with
-            a prior warns of a signal that is far from that.
-        timing_uncertainty: the samples by which all paths may come earlier or later than the prior
-            has them; None is 0. The response includes that shift, and `taps` keeps to the
-            channel's own. On the CPU, an estimator warns of pilots that contradict its prior.
+        grid: The resource grid with its pilots, as from `lte_grid` or `comb_grid`.
+        channel: The true statistics. They give the number of taps, and the channel on which
+            `errors` is evaluated.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. It
+            multiplies the prior, and closed forms are relative to it.
+        timing_uncertainty: By how many samples all paths may arrive earlier or later than the prior
+            has them. None means 0. The estimated response includes that shift, while the estimated
+            taps keep to the channel's own delays.
 
     Attributes:
-        linear: whether it is, and so has `errors`.
-        has_taps: if false, its coefficients are the response itself.
+        linear: Whether the estimate is linear in the pilots, which `errors` requires.
+        has_taps: Whether it estimates taps. If not, its coefficients are the response itself.
     """
 
     linear = has_taps = True
@@ -98,10 +112,16 @@ class GridEstimator(Block, ABC):
 
     @one_pass()
     def forward(self, received: Tensor, noise_var: float | Tensor, port: int = 0) -> GridEstimate:
-        """Estimate from `received [..., symbols, tones]` and their `noise_var`.
+        """Estimate the channel from one antenna port.
 
-        That is a number, or one for each example, `[...]` or `[..., 1]`. The latter builds a
-        filter for each, which is far slower.
+        Args:
+            received: The resource grid `[..., symbols, subcarriers]` of one receive antenna.
+            noise_var: The noise variance per sample: a number, or one for each example, `[...]` or
+                `[..., 1]`. The latter builds a filter for each example, which is far slower.
+            port: The antenna port, counted from 0.
+
+        Returns:
+            The response `[..., symbols, subcarriers]`, and the taps if the estimator has any.
         """
         raw, power = self.grid.observe(received, port), self.channel_power
 
@@ -121,10 +141,27 @@ class GridEstimator(Block, ABC):
 
     @abstractmethod
     def coefficients(self, raw: Tensor, noise_var: float | Tensor, port: int) -> Tensor:
-        """`[..., symbols, k]` from the raw estimates `[..., p]`; by default, the taps."""
+        """Estimate the channel's coefficients, which by default are its taps.
+
+        Args:
+            raw: The least-squares estimates `[..., p]` at the port's `p` pilots, from
+                `ResourceGrid.observe`.
+            noise_var: The noise variance over `channel_power`, as a number or a scalar tensor.
+            port: The antenna port, counted from 0.
+
+        Returns:
+            The `k` coefficients of each symbol, `[..., symbols, k]`.
+        """
 
     def expand(self, coefficients: Tensor) -> GridEstimate:
-        """What `coefficients` stand for."""
+        """Turn coefficients into the channel that they stand for.
+
+        Args:
+            coefficients: The result of `coefficients`, of shape `[..., symbols, k]`.
+
+        Returns:
+            The response, and the taps if the estimator has any.
+        """
         if not self.has_taps:
             return GridEstimate(coefficients)
         response = right_multiply(coefficients, self._response_matrix())
@@ -134,10 +171,22 @@ class GridEstimator(Block, ABC):
     def errors(
         self, noise_var: float | Tensor, channel: ChannelStatistics | None = None, port: int = 0
     ) -> GridErrors:
-        """Its errors in closed form, on `channel` if that is not the constructor's.
+        """The estimator's errors in closed form.
 
-        Channels and noise are sums of independent unit sources, so the moments are sums over the
-        estimator's responses to each. That holds for any mismatch, also between a codeword's slots.
+        The channels and the noise are sums of independent sources, so each moment is a sum over the
+        estimator's responses to them. That holds under any mismatch, and also where the channel
+        changes within an Alamouti codeword of pilots.
+
+        Args:
+            noise_var: The noise variance per sample, as a number or a scalar tensor.
+            channel: The true statistics, to study a mismatch. None takes the constructor's.
+            port: The antenna port, counted from 0.
+
+        Returns:
+            The moments on each resource element. Their `nmse` sums them up in one number.
+
+        Raises:
+            ParameterError: If the estimator is not linear.
         """
         if not self.linear:
             raise ParameterError("estimator", type(self).__name__, "only a linear one has this")
@@ -162,9 +211,16 @@ class GridEstimator(Block, ABC):
         return GridErrors(error, power, cross, tap_error if self.has_taps else None)
 
     def sources(self, port: int, channel: ChannelStatistics | None = None) -> tuple[Tensor, Tensor]:
-        """What each unit source of the channels adds to the raw estimates `[m, p]` of a port.
+        """Split the channel into independent sources of unit variance, as closed forms need it.
 
-        Those of the port's own channel come first, and also give their taps `[own, symbols, l]`.
+        Args:
+            port: The antenna port, counted from 0.
+            channel: The statistics to split. None takes the constructor's.
+
+        Returns:
+            What each source adds to the least-squares estimates at the port's `p` pilots,
+            `[sources, p]`; and the taps `[own, symbols, n_taps]` of the first `own` sources, which
+            make up the port's own channel. Further sources belong to a port that shares the pilots.
         """
         grid, factors = self.grid, self._factors
         if channel is not None and channel is not self.channel:
@@ -185,7 +241,7 @@ class GridEstimator(Block, ABC):
         return torch.cat(raw), taps
 
     def _assume(self, prior: Prior) -> Tensor:
-        """The `prior_factor`, on the grid's device. Signals are then held to its power."""
+        """Adopt `prior` for the checks of the signal, and return its covariance's square root."""
         factor = widened(prior_factor(prior, self.channel), self.timing_uncertainty)
         self._prior_power = float(squared_magnitude(factor).sum())
         self._assumed = factor
@@ -203,7 +259,7 @@ class GridEstimator(Block, ABC):
         return ChannelStatistics(parts, channel.doppler)
 
     def _response_matrix(self) -> Tensor:
-        """`[n_taps, tones]`. The taps of a timing uncertainty begin before the channel's."""
+        """From taps to subcarriers, `[n_taps, subcarriers]`. A timing error adds early taps."""
         matrix = self.grid.response_matrix(self.n_taps)
         return matrix * matrix[self._early].conj() if self._early else matrix
 
@@ -211,20 +267,20 @@ class GridEstimator(Block, ABC):
         return taps[..., self._early : self.n_taps - self._early] if self._early else taps
 
     def _check_fit(self, raw: Tensor, noise_var: float | Tensor, port: int) -> None:
-        """Only the CPU looks, since reading the pilots would stall a GPU."""
+        """Warn of pilots that contradict the prior. Only the CPU checks, as a GPU would stall."""
         if self._assumed is None or raw.device.type != "cpu" or not raw.numel() or transformed():
             return
         with torch.no_grad():
             place, scale, powers, modes = self._first_comb(port)
-            noise = float(noise_var.max()) if isinstance(noise_var, Tensor) else noise_var
-            warn_of_misfit(raw[..., place] * scale, noise, self.channel_power * powers, modes)
+            noise_var = float(noise_var.max()) if isinstance(noise_var, Tensor) else noise_var
+            warn_of_misfit(raw[..., place] * scale, noise_var, self.channel_power * powers, modes)
 
     @precomputed
     def _first_comb(self, port: int) -> tuple[slice, Tensor, Tensor, Tensor]:
-        """Its place, what whitens its noise, and the eigenpairs of its covariance after that."""
+        """The first comb's slice, the scale that whitens its noise, and its eigenpairs then."""
         assert self._assumed is not None
         comb = self.grid.combs(port)[0]
         scale = self.grid.pilot_energies(port)[comb.place].sqrt()
-        seen = (self._response_matrix()[:, comb.tones] * scale).mT @ self._assumed
-        powers, modes = torch.linalg.eigh(seen @ seen.mH)
+        whitened = (self._response_matrix()[:, comb.tones] * scale).mT @ self._assumed
+        powers, modes = torch.linalg.eigh(whitened @ whitened.mH)
         return comb.place, scale, powers.clamp_min(0), modes

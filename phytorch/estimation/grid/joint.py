@@ -1,4 +1,4 @@
-"""The MMSE estimator over time and frequency together."""
+"""The minimum mean square error estimator over time and frequency together."""
 
 import torch
 from torch import Tensor
@@ -13,22 +13,33 @@ from phytorch.waveform import ResourceGrid
 
 
 class JointMmseEstimator(GridEstimator):
-    """The LMMSE estimate of every element from all of a port's pilots; no linear one is better.
+    r"""The linear minimum mean square error estimate of a whole grid, from all of a port's pilots.
 
-    It estimates the channel's few Karhunen-Loève modes at each symbol with one product, and expands
-    them to the tones with another.
+    $$\hat{H} = R_{Hr} R_{rr}^{-1} r$$
+
+    $r$ holds the received pilots divided by the sent ones, and $H$ the response on every resource
+    element. The covariances $R_{Hr}$ and $R_{rr}$ follow from the power delay profile, the Doppler
+    spectrum and the noise variance. No linear estimator is better. One matrix product gives the
+    channel's few Karhunen-Loève coefficients in each symbol, and a second expands them to the
+    subcarriers.
 
     Args:
-        prior: statistics to assume in place of the true ones.
+        grid: The resource grid with its pilots, as from `lte_grid` or `comb_grid`.
+        channel: The true statistics. They give the number of taps, and the channel on which
+            `errors` is evaluated.
+        prior: The statistics to assume. None takes `channel`.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, a signal that is far from it gives a `SetupWarning`.
+        timing_uncertainty: By how many samples all paths may arrive earlier or later than the prior
+            has them. None means 0.
 
-    The other arguments are those of `GridEstimator`.
-
-    >>> from phytorch.channel import make_channel
-    >>> from phytorch.waveform import lte_grid
-    >>> channel = make_channel("etu", n=128, subcarrier_spacing_hz=15e3, doppler=1e-4)
-    >>> estimator = JointMmseEstimator(lte_grid(128), channel)
-    >>> estimator(torch.ones(10, 14, 72) + 0j, noise_var=0.1).response.shape
-    torch.Size([10, 14, 72])
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import lte_grid
+        >>> channel = make_channel("etu", n=128, subcarrier_spacing_hz=15e3, doppler=1e-4)
+        >>> estimator = JointMmseEstimator(lte_grid(128), channel)
+        >>> estimator(torch.ones(10, 14, 72) + 0j, noise_var=0.1).response.shape
+        torch.Size([10, 14, 72])
     """
 
     _modes: Tensor

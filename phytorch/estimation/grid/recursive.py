@@ -15,16 +15,35 @@ from phytorch.waveform import ResourceGrid
 
 
 class GaussSeidelEstimator(CombEstimator):
-    """Sweeps towards the solution of `(FᴴF + σ² C⁻¹) ĥ = Fᴴ raw` (Ancora 2010, eq. 2.52).
+    r"""Approaches the minimum mean square error estimate by Gauss-Seidel sweeps, with no inverse.
 
-    `C` is the diagonal of the prior. The sweeps converge the more slowly the higher the SNR.
+    $$(F^H D F + \sigma^2 C^{-1}) \hat{h} = F^H D r$$
+
+    This is the system of `CombMmseEstimator`, whose symbols it shares, but $C$ is only the diagonal
+    of the prior (Ancora 2010, eq. 2.52). Each symbol with pilots starts from the last estimate, and
+    holds its own until the next. The higher the SNR, the more slowly the sweeps converge.
 
     Args:
-        sweeps: at each symbol with pilots, from the last estimate.
-        first_sweeps: at the first one, from zero; by default as many.
-        prior: see `.priors`.
+        grid: The resource grid with its pilots, as from `lte_grid` or `comb_grid`.
+        channel: The true statistics. They give the number of taps, and the channel on which
+            `errors` is evaluated.
+        sweeps: How many sweeps are made in each symbol with pilots.
+        first_sweeps: How many are made in the first one, which starts from zero. None takes
+            `sweeps`.
+        prior: The tap covariance to assume: a `ChannelStatistics`, a matrix `[n_taps, n_taps]`, or
+            the taps' powers `[n_taps]`, as from `uniform_prior`. None takes that of `channel`.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, a signal that is far from it gives a `SetupWarning`.
+        timing_uncertainty: By how many samples all paths may arrive earlier or later than the prior
+            has them. None means 0.
 
-    The other arguments are those of `GridEstimator`.
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import lte_grid
+        >>> grid, channel = lte_grid(128), make_channel(n_taps=4)
+        >>> few, many = (GaussSeidelEstimator(grid, channel, sweeps) for sweeps in (1, 20))
+        >>> [round(estimator.errors(0.01).nmse.item(), 3) for estimator in (few, many)]
+        [0.045, 0.003]
     """
 
     causal = True
@@ -63,14 +82,36 @@ class GaussSeidelEstimator(CombEstimator):
 
 
 class KalmanEstimator(CombEstimator):
-    """Tracks taps that follow `h ← λ h + innovation` (Ancora 2010, eq. 2.62, corrected).
+    r"""A Kalman filter that tracks the taps from one symbol with pilots to the next.
+
+    $$h_t = \lambda h_{t-1} + u_t, \qquad r_t = F h_t + v_t$$
+
+    The innovation $u_t$ of the taps $h_t$ has the covariance $(1 - |\lambda|^2) C$, where $C$ is
+    the prior. The second equation is that of `CombModel`. This is Ancora 2010, eq. 2.62, corrected.
+    Each estimate is held until the next symbol with pilots.
 
     Args:
-        prior: the taps' covariance; see `.priors`. The source has `uniform_prior`.
-        correlation: λ between two symbols with pilots; by default the channel's own. A Jakes
-            channel drifts steadily, so the filter then lags, and a lower λ does better.
+        grid: The resource grid with its pilots, as from `lte_grid` or `comb_grid`.
+        channel: The true statistics. They give the number of taps, and the channel on which
+            `errors` is evaluated.
+        prior: The tap covariance to assume: a `ChannelStatistics`, a matrix `[n_taps, n_taps]`, or
+            the taps' powers `[n_taps]`, as from `uniform_prior`. None takes that of `channel`.
+        correlation: $\lambda$, from -1 to 1. None takes the channel's own correlation between the
+            two symbols. A Jakes channel drifts steadily, so the filter then lags, and a lower value
+            does better.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, a signal that is far from it gives a `SetupWarning`.
+        timing_uncertainty: By how many samples all paths may arrive earlier or later than the prior
+            has them. None means 0.
 
-    The other arguments are those of `GridEstimator`.
+    Examples:
+        On a static channel, the error falls with each of the four symbols that have pilots:
+
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import lte_grid
+        >>> errors = KalmanEstimator(lte_grid(128), make_channel(n_taps=4)).errors(0.1)
+        >>> errors.error[[0, 4, 7, 11]].mean(-1).round(decimals=3).tolist()
+        [0.03, 0.016, 0.011, 0.008]
     """
 
     causal = True
@@ -96,15 +137,15 @@ class KalmanEstimator(CombEstimator):
         prior, time = self._modes @ self._modes.mH, self._factors.time_factor()
         covariance = prior
         for index, comb in enumerate(combs):
-            factor = time[comb.symbol] @ time[combs[index - 1].symbol].conj()
-            factor = factor if self.correlation is None else eye[0, 0] * self.correlation
-            covariance = prior + squared_magnitude(factor) * (covariance - prior)
-            seen, noise = comb.matrix @ covariance, noise_var / comb.energies
-            innovation = floored_cholesky(seen @ comb.matrix.mH + torch.diag(noise))
-            gain = torch.cholesky_solve(seen, innovation).mH
+            correlation = time[comb.symbol] @ time[combs[index - 1].symbol].conj()
+            correlation = correlation if self.correlation is None else eye[0, 0] * self.correlation
+            covariance = prior + squared_magnitude(correlation) * (covariance - prior)
+            cross, noise_vars = comb.matrix @ covariance, noise_var / comb.energies
+            innovation = floored_cholesky(cross @ comb.matrix.mH + torch.diag(noise_vars))
+            gain = torch.cholesky_solve(cross, innovation).mH
             rest = eye - gain @ comb.matrix
-            covariance = rest @ covariance @ rest.mH + gain * noise @ gain.mH  # Joseph's form
-            yield factor * rest if index else None, gain
+            covariance = rest @ covariance @ rest.mH + gain * noise_vars @ gain.mH  # Joseph's form
+            yield correlation * rest if index else None, gain
 
 
 def _repeated(memory: Tensor, gain: Tensor, count: int) -> tuple[Tensor, Tensor]:

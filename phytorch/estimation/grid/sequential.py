@@ -18,7 +18,7 @@ from phytorch.waveform import ResourceGrid
 
 
 class _PilotByPilot(CombEstimator):
-    """`ĥ ← ĥ + κ_m (raw_m − F_m ĥ)`, from zero."""
+    """The recursion `ĥ ← ĥ + κ_m (r_m − F_m ĥ)` over the pilots `m`, from `ĥ = 0`."""
 
     def __init__(
         self,
@@ -33,7 +33,7 @@ class _PilotByPilot(CombEstimator):
 
     @abstractmethod
     def _gains(self, comb: CombModel, noise_var: float | Tensor) -> Iterator[Tensor]:
-        """`κ_m`, for each pilot in turn."""
+        """The gain vector `κ_m` of each pilot in turn."""
 
     def filter(self, comb: CombModel, noise_var: float | Tensor) -> Tensor:
         units = torch.eye(len(comb.matrix), dtype=comb.matrix.dtype, device=self.device)
@@ -44,16 +44,37 @@ class _PilotByPilot(CombEstimator):
 
 
 class SequentialEstimator(_PilotByPilot):
-    """The sequential MMSE estimator. After all pilots it is `CombMmseEstimator`.
+    r"""The minimum mean square error estimator, updated pilot by pilot with no matrix inverse.
 
-    The update of eq. 3.41 can lose positive definiteness and diverge. Here a square root of the
-    error covariance is updated, which cannot.
+    $$\hat{h} \leftarrow \hat{h} + \kappa_m (r_m - F_m \hat{h}), \qquad
+    \kappa_m = \frac{M F_m^H}{F_m M F_m^H + \sigma_m^2}$$
+
+    $r_m$ is the least-squares estimate at pilot $m$, $\sigma_m^2$ its noise variance, and $F_m$ its
+    row of the DFT. $M$ is the covariance of the error so far, which starts as the prior. After all
+    pilots of a symbol, the estimate is that of `CombMmseEstimator`.
+
+    The update of $M$ in Şenol 2006, eq. 3.41, can lose positive definiteness and diverge. Here a
+    square root of $M$ is updated, which cannot.
 
     Args:
-        prior: see `.priors`.
-        iterations: stop after this many pilots.
+        grid: The resource grid with its pilots, as from `lte_grid` or `comb_grid`.
+        channel: The true statistics. They give the number of taps, and the channel on which
+            `errors` is evaluated.
+        prior: The tap covariance to assume: a `ChannelStatistics`, a matrix `[n_taps, n_taps]`, or
+            the taps' powers `[n_taps]`, as from `uniform_prior`. None takes that of `channel`.
+        iterations: Stop after this many pilots of each symbol. None uses them all.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, a signal that is far from it gives a `SetupWarning`.
+        timing_uncertainty: By how many samples all paths may arrive earlier or later than the prior
+            has them. None means 0.
 
-    The other arguments are those of `GridEstimator`.
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import comb_grid
+        >>> grid, channel = comb_grid(32, spacing=4), make_channel(n_taps=4)
+        >>> early, full = (SequentialEstimator(grid, channel, iterations=k) for k in (4, None))
+        >>> [round(estimator.errors(0.01).nmse.item(), 3) for estimator in (early, full)]
+        [0.143, 0.005]
     """
 
     _modes: Tensor
@@ -75,10 +96,30 @@ class SequentialEstimator(_PilotByPilot):
 
 
 class RlsEstimator(_PilotByPilot):
-    """Recursive least squares, from the inverse correlation `start · I`.
+    r"""Recursive least squares (RLS) over the pilots of each symbol. It needs no statistics.
 
-    `forgetting` weighs each pilot against the next. See `SequentialEstimator` for the
-    rest.
+    It is the recursion of `SequentialEstimator`, with gains that minimise
+
+    $$\sum_{m=1}^{p} \lambda^{p-m} |r_m - F_m h|^2 + \lambda^p \|h\|^2 / \delta$$
+
+    after $p$ pilots. $r_m$ is the least-squares estimate at pilot $m$, $F_m$ its row of the DFT,
+    and $h$ holds the taps.
+
+    Args:
+        grid: The resource grid with its pilots, as from `lte_grid` or `comb_grid`.
+        channel: The true statistics. They give the number of taps, and the channel on which
+            `errors` is evaluated.
+        forgetting: $\lambda$, from 0.5 to 1: the weight of each pilot relative to the next.
+        start: $\delta$. The inverse correlation matrix starts as this multiple of the identity.
+        iterations: Stop after this many pilots of each symbol. None uses them all.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import comb_grid
+        >>> estimator = RlsEstimator(comb_grid(32, spacing=4), make_channel(n_taps=4))
+        >>> round(estimator.errors(noise_var=0.01).nmse.item(), 3)
+        0.005
     """
 
     def __init__(
@@ -100,9 +141,28 @@ class RlsEstimator(_PilotByPilot):
 
 
 class LmsEstimator(_PilotByPilot):
-    """Least mean squares, with the step `step / n_taps`; it is stable for a `step` below 2.
+    r"""The least mean squares (LMS) algorithm over the pilots of each symbol.
 
-    See `SequentialEstimator` for the other arguments.
+    $$\hat{h} \leftarrow \hat{h} + \frac{\mu}{L} F_m^H (r_m - F_m \hat{h})$$
+
+    $r_m$ is the least-squares estimate at pilot $m$, $F_m$ its row of the DFT, and $L$ the number
+    of taps. Each symbol starts from zero. It needs no statistics, and converges more slowly than
+    `RlsEstimator`.
+
+    Args:
+        grid: The resource grid with its pilots, as from `lte_grid` or `comb_grid`.
+        channel: The true statistics. They give the number of taps, and the channel on which
+            `errors` is evaluated.
+        step: The step size $\mu$, from 0 to 2. The recursion is stable below 2.
+        iterations: Stop after this many pilots of each symbol. None uses them all.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import comb_grid
+        >>> estimator = LmsEstimator(comb_grid(32, spacing=4), make_channel(n_taps=4))
+        >>> round(estimator.errors(noise_var=0.01).nmse.item(), 3)
+        0.113
     """
 
     def __init__(
@@ -121,13 +181,13 @@ class LmsEstimator(_PilotByPilot):
 
 
 def _kalman_gains(
-    root: Tensor, rows: Tensor, noises: Tensor, forgetting: float
+    root: Tensor, rows: Tensor, noise_vars: Tensor, forgetting: float
 ) -> Iterator[Tensor]:
-    """Potter's form, for the covariance `root @ root.mH`."""
-    for row, noise in zip(rows, noises, strict=True):
+    """The Kalman gains in Potter's square-root form, from the covariance `root @ root.mH`."""
+    for row, noise_var in zip(rows, noise_vars, strict=True):
         root = root / forgetting**0.5
-        seen = row @ root
-        total = squared_magnitude(seen).sum() + noise
-        gain = root @ seen.conj() / total
+        projected = row @ root
+        innovation_var = squared_magnitude(projected).sum() + noise_var
+        gain = root @ projected.conj() / innovation_var
         yield gain
-        root = root - gain[:, None] * seen / (1 + (noise / total).sqrt())
+        root = root - gain[:, None] * projected / (1 + (noise_var / innovation_var).sqrt())

@@ -25,9 +25,26 @@ class _Tracker(GridEstimator):
 
 
 class WienerTracker(_Tracker):
-    """The causal FIR Wiener filter of each tap, on its last `length` estimates (eq. 2.55).
+    r"""Improves another estimator's taps with a causal Wiener filter across time.
 
-    It allows for the bias and the noise of `estimator`, and predicts the symbols without pilots.
+    $$\hat{h}_l[t] = R_{hu} R_{uu}^{-1} u$$
+
+    $u$ holds the last `length` estimates of tap $l$ up to symbol $t$ (Ancora 2010, eq. 2.55). The
+    covariances $R_{hu}$ and $R_{uu}$ follow from the channel's statistics, and allow for the bias
+    and the noise of the inner estimator. Symbols without pilots are predicted.
+
+    Args:
+        estimator: One that estimates the taps from each symbol alone, such as `CombLsEstimator` or
+            `CombMmseEstimator`. It also gives the grid and the statistics.
+        length: How many symbols with pilots the filter spans.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.estimation.grid import CombLsEstimator
+        >>> from phytorch.waveform import comb_grid
+        >>> inner = CombLsEstimator(comb_grid(16, 4, symbols=8), make_channel(n_taps=2))
+        >>> [round(x.errors(0.1).nmse.item(), 3) for x in (inner, WienerTracker(inner, length=4))]
+        [0.05, 0.019]
     """
 
     def __init__(self, estimator: CombEstimator, length: int) -> None:
@@ -41,29 +58,48 @@ class WienerTracker(_Tracker):
 
     @precomputed
     def _weights(self, noise_var: float | Tensor, port: int) -> Tensor:
-        """`[n_taps, symbols, combs]`."""
+        """Each tap's filter for each symbol, `[n_taps, symbols, symbols with pilots]`."""
         raw, taps = self.sources(port, self._uncertain(self.channel))
-        seen = self.estimator.at_pilots(raw, noise_var, port).permute(2, 1, 0)
+        estimates = self.estimator.at_pilots(raw, noise_var, port).permute(2, 1, 0)
         taps = torch.nn.functional.pad(taps.permute(2, 1, 0), (0, len(raw) - len(taps)))
         combs, rows = self.estimator.models(port), []
         gains = [squared_magnitude(self.estimator.filter(comb, noise_var)) for comb in combs]
-        noise = [
+        noise_vars = [
             gain @ (noise_var / comb.energies) for gain, comb in zip(gains, combs, strict=True)
         ]
-        disturbance = torch.diag_embed(torch.stack(noise, -1))
+        disturbance = torch.diag_embed(torch.stack(noise_vars, -1))
         for symbol in range(self.grid.n_symbols):
             stop = max(1, sum(comb.symbol <= symbol for comb in combs))
             last = slice(max(0, stop - self.length), stop)
-            model = LinearModel(seen[:, last], disturbance[:, last, last], taps[:, symbol, None])
+            model = LinearModel(
+                estimates[:, last], disturbance[:, last, last], taps[:, symbol, None]
+            )
             rows.append(torch.nn.functional.pad(model.lmmse(), (last.start, len(combs) - stop)))
         return torch.cat(rows, 1)
 
 
 class NlmsTracker(_Tracker):
-    """Predicts each tap from its last `length` estimates, with weights that adapt (eqs. 2.58-60).
+    r"""Predicts each tap of another estimator with a normalised least mean squares (NLMS) filter.
 
-    It needs no statistics. With `u` those estimates and `e = ĥ − wᴴu`, each step is
-    `w += step · u e* / ‖u‖²`, from equal weights. The first `length` estimates pass unchanged.
+    $$\hat{h} = w^H u, \qquad w \leftarrow w + \mu \frac{u (\tilde{h} - \hat{h})^*}{\|u\|^2}$$
+
+    $u$ holds the inner estimator's last `length` estimates of a tap, and $\tilde{h}$ is its new one
+    (Ancora 2010, eqs. 2.58-60). The weights $w$ start equal, and the first `length` estimates pass
+    unchanged. It needs no statistics. It is not linear, so `errors` is not available.
+
+    Args:
+        estimator: One that estimates the taps from each symbol alone, such as `CombLsEstimator` or
+            `CombMmseEstimator`. It also gives the grid.
+        length: How many past estimates a prediction uses.
+        step: The step size $\mu$, from 0 to 2.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.estimation.grid import CombLsEstimator
+        >>> from phytorch.waveform import comb_grid
+        >>> inner = CombLsEstimator(comb_grid(16, 4, symbols=8), make_channel(n_taps=2))
+        >>> NlmsTracker(inner, length=3)(torch.ones(10, 8, 16) + 0j, noise_var=0.1).taps.shape
+        torch.Size([10, 8, 2])
     """
 
     linear = False

@@ -1,23 +1,15 @@
-"""A channel's statistics over a slot, on few modes."""
+"""A channel's statistics over a slot, reduced to a few Karhunen-Loève modes."""
 
-import math
 from collections.abc import Sequence
 
 import torch
-from scipy.special import roots_legendre
 from torch import Tensor
 from torch.nn.functional import pad
 
-from phytorch import _checks as check
 from phytorch.block import Block
 from phytorch.channel import (
     ChannelStatistics,
-    Component,
-    DopplerSpectrum,
-    FlatSpectrum,
-    JakesSpectrum,
 )
-from phytorch.channel.paths import TapGrid
 from phytorch.channel.slot import DelayModes
 from phytorch.channel.slot_fading import SlotPaths
 from phytorch.channel.tones import steering
@@ -26,62 +18,28 @@ from phytorch.linalg import low_rank_factor, squared_magnitude
 from phytorch.waveform import Slot
 
 
-def robust_statistics(max_delay: float, doppler: float, earliest: float = 0.0) -> ChannelStatistics:
-    """A prior that knows only bounds: the latest path and the largest Doppler shift.
-
-    It is flat in delay. In Doppler it is half flat and half Jakes', since a fast channel has much
-    of its power near the largest shift, which is where the pilots see it worst.
-
-    Args:
-        max_delay: the latest path, in samples.
-        doppler: the largest Doppler shift times the sample period.
-        earliest: the earliest path; below 0 it allows for an uncertain timing.
-
-    >>> robust_statistics(max_delay=20, doppler=1e-4)
-    ChannelStatistics(n_taps=33, doppler=0.0001)
-    """
-    earliest = check.number("earliest", earliest)
-    span = check.number("max_delay", max_delay, earliest) - earliest
-    check.memory("max_delay", max_delay, 400 * span**2, "lower it")
-    # Gauss-Legendre nodes stand in for the continuum, on any number of subcarriers.
-    nodes, weights = map(torch.from_numpy, roots_legendre(math.ceil(1.7 * span) + 8 if span else 1))
-    delays, amplitudes = earliest + span * (nodes + 1) / 2, weights.sqrt()
-    early = math.ceil(max(0.0, -earliest))
-    grid = TapGrid(delays + early, "sinc", 6)
-    taps = (amplitudes[:, None] * grid.spread(delays + early)).mT
-    paths = delays, [Component(torch.diag(amplitudes), _Bounded())]
-    return ChannelStatistics([Component(taps, _Bounded())], doppler, paths, grid.lead + early)
-
-
-class _Bounded(DopplerSpectrum):
-    """Half flat, and half Jakes'."""
-
-    def lines(self, cycles: float) -> tuple[Tensor, Tensor]:
-        frequencies, powers = zip(
-            FlatSpectrum().lines(cycles), JakesSpectrum().lines(cycles), strict=True
-        )
-        return torch.cat(frequencies), torch.cat(powers) / 2
-
-
 class SlotPrior(Block):
-    """Orthonormal modes in delay, each with its own covariance over the slot's time.
+    """Orthonormal modes in delay, each with its own covariance over the time of the slot.
 
     The modes are taken to be independent. That is exact where all paths share a Doppler spectrum.
-    Otherwise, as with a line of sight, it leaves some knowledge unused, and claims none.
+    Otherwise, as with a line of sight, some knowledge stays unused, but none is falsely claimed.
+    The tables are those of `Modes`.
 
     Args:
-        slot: what the prior is for.
-        channels: the statistics of each transmit antenna.
-        tolerance: the share of the power that the modes in delay leave out, and those in time.
+        slot: The symbols and subcarriers that the prior covers.
+        channels: The statistics of each transmit antenna.
+        tolerance: The share of the power that the modes in delay may leave out, and likewise those
+            in time.
 
     Attributes:
-        tails: `tails[q]` is the largest power that all modes from q on have together.
+        tails: `tails[q]` is the power of a symbol's modes in time from `q` on, at the transmit
+            antenna where it is largest.
     """
 
     responses: Tensor
     factor: Tensor
     powers: Tensor
-    overhang: Tensor
+    isi_power: Tensor
     _delays: Tensor
     _weights: Tensor
 
@@ -113,22 +71,25 @@ class SlotPrior(Block):
         self._table("responses", modes.contiguous())
         self._table("factor", factor)
         self._table("powers", powers)
-        leaks = [paths[id(c)].leak * (not paths[id(c)].covered) for c in channels]
-        self._table("overhang", torch.stack(leaks)[..., None])
+        isi = [paths[id(c)].interference * (not paths[id(c)].covered) for c in channels]
+        self._table("isi_power", torch.stack(isi)[..., None])
         self._table("_delays", delays)
         self._table("_weights", loads.mH @ gains / energies)
 
     def modes(self) -> Modes:
         """The prior as the normal equations take it."""
-        return Modes(self.responses, self.factor, self.powers, self.overhang)
+        return Modes(self.responses, self.factor, self.powers, self.isi_power)
 
     def delay_modes(self) -> DelayModes:
-        """Those of an estimate."""
+        """The modes in delay, as the `SlotChannel` of an estimate takes them."""
         return DelayModes(self.responses, self._delays, self._weights, self._extent)
 
 
 def _time_factor(paths: SlotPaths, loads: Tensor, n_symbols: int, tolerance: float) -> Tensor:
-    """`[delay modes, symbols, modes, rank]`, for the sources' powers `loads` on those modes."""
+    """A square root of each delay mode's covariance, `[delay modes, symbols, modes, rank]`.
+
+    `loads [sources, delay modes]` is the power that each independent source puts on each mode.
+    """
     times, taps = zip(*paths.statistics.factors(paths.times), strict=True)
     fitted = [(paths.fit @ time.unflatten(0, (n_symbols, -1))).flatten(0, 1) for time in times]
     shares = [part.sum(0) for part in loads.split([tap.shape[1] for tap in taps])]

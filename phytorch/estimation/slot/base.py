@@ -13,18 +13,23 @@ from phytorch.waveform import Slot
 
 @dataclass(frozen=True)
 class SlotEstimate:
-    """A channel, and how far it can be trusted.
+    """What the estimator of a slot returns: a channel, and how far it can be trusted.
+
+    Only `channel` is required. The last four fields are None unless the estimator measures them, as
+    `SlotAdaptiveEstimator` does.
 
     Attributes:
-        channel: with the batch axes of the received grid.
-        error_var: the power on each received element that this channel fails to explain, for a
-            detector to count as noise. It broadcasts to `[..., rx, symbols, subcarriers]`. None
-            means that the channel is exact.
-        noise_var: `[...]`, if the estimator has found it. A receiver then uses this one.
-        frequency_offset: `[..., users]`, the centre of the Doppler spectrum in cycles per sample,
-            if the estimator has found it. The channel includes it.
-        doppler_spread: likewise, the largest shift from that centre.
-        timing_offset: `[...]`, likewise the delay of the first strong path, in samples.
+        channel: The estimated channel, with the batch axes of the received grid.
+        error_var: The power on each received resource element that this channel fails to explain,
+            which a detector counts as noise. It broadcasts to `[..., rx, symbols, subcarriers]`.
+            None means that the channel is exact.
+        noise_var: The estimated noise variance `[...]`. A receiver uses it in place of the one that
+            it was given.
+        frequency_offset: The centre of each user's Doppler spectrum `[..., users]`, in cycles per
+            sample. `channel` already includes this offset.
+        doppler_spread: The largest Doppler shift from that centre `[..., users]`, in cycles per
+            sample.
+        timing_offset: The delay of the first strong path `[...]`, in samples.
     """
 
     channel: SlotChannel
@@ -36,9 +41,23 @@ class SlotEstimate:
 
 
 class SlotEstimator(Protocol):
-    """Any module with this call can be the estimator of a `SlotReceiver`.
+    """The call that a `SlotReceiver` makes to its channel estimator.
 
-    It may also have a method `window_start(grid)`; see `SlotAdaptiveEstimator`.
+    Any function or module with this call fits, and need not inherit from this class. It may also
+    have a method `window_start(grid)`, with which the receiver times its FFT window; see
+    `SlotAdaptiveEstimator`.
+
+    Examples:
+        An estimator that believes in a flat channel of gain 1:
+
+        >>> import torch
+        >>> from phytorch.waveform import nr_slot
+        >>> slot = nr_slot(resource_blocks=1)
+        >>> def flat(grid, noise_var, prior=None):
+        ...     gains = torch.ones_like(grid)[..., None, :, None, :]  # one tx, one mode in time
+        ...     return SlotEstimate(SlotChannel(slot, gains))
+        >>> flat(torch.ones(2, 14, 12) + 0j, 0.01).channel.response().shape
+        torch.Size([2, 1, 14, 12])
     """
 
     def __call__(
@@ -47,9 +66,15 @@ class SlotEstimator(Protocol):
         """Estimate the channel.
 
         Args:
-            grid: what was received, `[..., rx, symbols, subcarriers]`.
-            noise_var: a number, or one for each example, `[...]`.
-            prior: what is known of the data `[..., layers, n_data]`; None in the first pass.
+            grid: The received resource grid `[..., rx, symbols, subcarriers]`, from
+                `Slot.demodulate`.
+            noise_var: The noise variance per resource element: a number, or one for each example,
+                `[...]`.
+            prior: Soft symbols `[..., layers, n_data]` from an earlier pass of the receiver. None
+                means that the data is unknown.
+
+        Returns:
+            The estimate, with the batch axes of `grid`.
         """
 
 

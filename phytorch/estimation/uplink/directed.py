@@ -18,18 +18,42 @@ from phytorch.waveform import Multicarrier
 
 
 class DirectedEstimator(Block):
-    """Takes a raw estimate on every tone of every block, and smooths those along both axes.
+    """Decision-directed estimation: the detected data serves as pilots on every subcarrier.
 
-    A single carrier's spectrum `X` has nulls, where `Y / X` would be mostly noise.
+    It takes a raw estimate on each subcarrier of each block, and smooths those as
+    `SeparableEstimator` does. The spectrum $X$ of a single carrier has nulls, where the received
+    $Y$ divided by $X$ would be mostly noise. `form` chooses the remedy:
 
-    =============  ================================================================================
-    `threshold`  `Y / X` where `|X|` exceeds `threshold`, and else the estimate before (5.8)
-    `mmse`       each block's conditional mean on the `channel`, solved over its paths (5.7)
-    `soft`       `(Y X* + v · before) / (|X|² + v)`, for soft symbols of variance `v`: OFDM's
-    =============  ================================================================================
+    - `threshold` takes $Y / X$ where $|X|$ exceeds the threshold, and the previous estimate $H_0$
+      elsewhere (Lam 2007, eq. 5.8).
+    - `mmse` takes each block's minimum mean square error estimate, given the statistics of the
+      channel's paths (eq. 5.7).
+    - `soft` takes $(Y X^* + v H_0) / (|X|^2 + v)$ for soft symbols of variance $v$, which suits
+      OFDM. It raises $v$ until the divisor is at least the square of the threshold.
 
-    The last raises `v` until the divisor is at least the square of `threshold`. See
-    `UplinkEstimator` for `channel_power`, and `SeparableFilter` for the rest.
+    Args:
+        frame: The user's frame.
+        frequency: The filter across subcarriers, as from `frequency_wiener`.
+        time: The filter across blocks, as from `time_wiener`.
+        form: `threshold`, `mmse` or `soft`.
+        threshold: The magnitude of $X$ below which a subcarrier is not trusted.
+        channel: The statistics that the `mmse` form assumes. The other forms do not need them.
+        residual: Design a Wiener filter across time for what the first filter leaves; see
+            `SeparableEstimator`.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, an estimator that assumes statistics warns of a signal that is far from it.
+
+    Examples:
+        The subcarrier on which almost nothing was sent keeps its previous estimate:
+
+        >>> from phytorch.estimation.uplink import LineFit
+        >>> estimator = DirectedEstimator(Multicarrier(4), LineFit(), LineFit())
+        >>> sent = torch.tensor([[[1, -1, 0.1, 1j]]])
+        >>> received, before = 2 * sent, torch.ones_like(sent)
+        >>> estimator.raw(received, sent, before, noise_var=0.1).real
+        tensor([[[2., 2., 1., 2.]]])
+        >>> estimator(received, sent, before, noise_var=0.1).real
+        tensor([[[1.9000, 1.8000, 1.7000, 1.6000]]])
     """
 
     _factor: Tensor
@@ -69,9 +93,18 @@ class DirectedEstimator(Block):
         noise_var: float | Tensor,
         variance: Tensor | None = None,
     ) -> Tensor:
-        """A new response. All tensors are `[..., frames, blocks, tones]`; see `raw`.
+        """Estimate the frequency response again, given the detected data.
 
-        `noise_var` is a number, or one for each example, `[...]` or `[..., 1]`.
+        Args:
+            received: The user's subcarriers $Y$, of shape `[..., frames, blocks, subcarriers]`.
+            sent: The decided or soft values $X$ on them, pilots included, of the same shape.
+            before: The previous estimate $H_0$, of the same shape.
+            noise_var: The noise variance per sample: a number, or one for each example, `[...]` or
+                `[..., 1]`.
+            variance: The variance $v$ of `sent`, of the same shape. None takes `sent` as certain.
+
+        Returns:
+            The new response, of the same shape as `received`.
         """
         check.axis("received", received, self.frame.frames, -3)
         raw = self.raw(received, sent, before, noise_var, variance)
@@ -93,21 +126,33 @@ class DirectedEstimator(Block):
         noise_var: float | Tensor,
         variance: Tensor | None = None,
     ) -> Tensor:
-        """The raw estimates, from the decided tones `sent` and any `variance` of them."""
+        """The raw estimates, before they are smoothed.
+
+        Args:
+            received: The user's subcarriers $Y$, of shape `[..., frames, blocks, subcarriers]`.
+            sent: The decided or soft values $X$ on them, pilots included, of the same shape.
+            before: The previous estimate $H_0$, of the same shape.
+            noise_var: The noise variance per sample: a number, or one for each example, `[...]` or
+                `[..., 1]`.
+            variance: The variance $v$ of `sent`, of the same shape. None takes `sent` as certain.
+
+        Returns:
+            One estimate for each subcarrier, of the same shape as `received`.
+        """
         check.noise_var(noise_var)
         power, matched = squared_magnitude(sent), received * sent.conj()
-        doubt = torch.zeros_like(power) if variance is None else variance
+        data_var = torch.zeros_like(power) if variance is None else variance
         if self.form == "threshold":
             usable = power > max(self.threshold**2, 1e-12)
             return torch.where(usable, matched * (1 / power.where(usable, 1)), before)
         if self.form == "soft":
-            doubt = doubt.maximum(max(self.threshold**2, 1e-12) - power)
-            return (matched + doubt * before) * (1 / (power + doubt))
+            data_var = data_var.maximum(max(self.threshold**2, 1e-12) - power)
+            return (matched + data_var * before) * (1 / (power + data_var))
         if isinstance(noise_var, Tensor) and noise_var.ndim:
-            level = check.aligned("noise_var", noise_var, received.shape[:-3])
-            noise_var = level[..., None, None, None].to(power.dtype)
-        trust = 1 / (noise_var / self.channel_power + doubt + 1e-12)
-        inputs = [matched * trust, power * trust]
+            noise_var = check.aligned("noise_var", noise_var, received.shape[:-3])
+            noise_var = noise_var[..., None, None, None].to(power.dtype)
+        precision = 1 / (noise_var / self.channel_power + data_var + 1e-12)
+        inputs = [matched * precision, power * precision]
         (raw,) = in_batches(self._conditional_mean, inputs, power.shape[:-1], 8 * power.shape[-1])
         assert raw is not None
         return raw.to(received.dtype)
@@ -121,9 +166,8 @@ class DirectedEstimator(Block):
 
     @precomputed
     def _products(self) -> Tensor:
-        return torch.view_as_real(self._factor.conj()[:, :, None] * self._factor[:, None]).flatten(
-            1
-        )
+        products = self._factor.conj()[:, :, None] * self._factor[:, None]
+        return torch.view_as_real(products).flatten(1)
 
     @precomputed
     def _matrices(self, noise_var: float | Tensor) -> tuple[Tensor, Tensor]:

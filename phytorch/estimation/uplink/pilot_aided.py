@@ -18,10 +18,30 @@ from phytorch.waveform import Multicarrier
 
 
 class FrameModes(Block):
-    """A channel on a frame, as a sum of modes with white gains. Keep one to reuse it in `mse`."""
+    """A channel on an uplink frame, as a sum of modes with independent gains of unit variance.
 
-    at_pilots: Tensor  # [modes, pilot blocks, pilots]
-    everywhere: Tensor  # [modes, blocks, tones]
+    `UplinkEstimator.mse` builds these modes from the statistics in each call. Build them once and
+    pass them instead if you call it often, as in a training loop.
+
+    Args:
+        frame: The user's frame, with its pilots.
+        channel: The true statistics.
+
+    Attributes:
+        at_pilots: Each mode's response at the pilots, `[modes, blocks with pilots, pilots]`.
+        everywhere: Its response on the whole frame, `[modes, blocks, subcarriers]`.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import TonePilots
+        >>> frame = Multicarrier(16, blocks=3, pilots=TonePilots(spacing=4, blocks=[0, 2]))
+        >>> modes = FrameModes(frame, make_channel(n_taps=2))
+        >>> modes.at_pilots.shape, modes.everywhere.shape
+        (torch.Size([2, 2, 4]), torch.Size([2, 3, 16]))
+    """
+
+    at_pilots: Tensor
+    everywhere: Tensor
 
     def __init__(self, frame: Multicarrier, channel: ChannelStatistics) -> None:
         super().__init__()
@@ -29,11 +49,11 @@ class FrameModes(Block):
         marked = torch.isin(torch.arange(frame.blocks), frame.pilot_blocks.cpu()).repeat(
             frame.frames
         )
-        for name, rows, tones in [
+        for name, rows, subcarriers in [
             ("at_pilots", marked, frame.pilot_frequencies),
             ("everywhere", torch.ones_like(marked), frame.tones),
         ]:
-            response = steering(delays, tones.cpu(), frame.n)
+            response = steering(delays, subcarriers.cpu(), frame.n)
             modes = [
                 (time[rows].mT[:, None, :, None] * (gains.mT @ response)[:, None]).flatten(0, 1)
                 for time, gains in paths.factors(frame.times.flatten())
@@ -42,13 +62,15 @@ class FrameModes(Block):
 
 
 class UplinkEstimator(Block, ABC):
-    """The response on all of a user's tones and blocks. A subclass gives `interpolate`.
+    """The base of the estimators that are linear in the pilots of an uplink frame.
+
+    They estimate the response on all of a user's subcarriers and blocks, and `mse` gives their
+    error in closed form. Use `SeparableEstimator` or `JointEstimator`.
 
     Args:
-        frame: with its pilots.
-        channel_power: the channel's mean power, in the units of the signal and of `noise_var`.
-            `mse` is relative to it. On the CPU, an estimator with a Wiener filter warns of a
-            signal that is far from it.
+        frame: The user's frame, which must have pilots.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, an estimator with a Wiener filter warns of a signal that is far from it.
     """
 
     _has_prior = False
@@ -62,13 +84,26 @@ class UplinkEstimator(Block, ABC):
 
     @abstractmethod
     def interpolate(self, raw: Tensor, noise_var: float | Tensor) -> Tensor:
-        """Raw `[..., pilot blocks, pilots]` to `[..., blocks, tones]`, over all frames."""
+        """Interpolate from the pilots to all subcarriers. The blocks of all frames form one axis.
+
+        Args:
+            raw: The least-squares estimates `[..., blocks with pilots, pilots]`.
+            noise_var: The noise variance over `channel_power`, as a number or a scalar tensor.
+
+        Returns:
+            The response `[..., blocks, subcarriers]`.
+        """
 
     def forward(self, received: Tensor, noise_var: float | Tensor) -> Tensor:
-        """From `[..., frames, blocks, tones]` to an estimate of the same shape.
+        """Estimate the channel's frequency response.
 
-        `noise_var` is a number, or one for each example, `[...]` or `[..., 1]`. The latter
-        builds a filter for each, which is far slower.
+        Args:
+            received: The user's subcarriers `[..., frames, blocks, subcarriers]`.
+            noise_var: The noise variance per sample: a number, or one for each example, `[...]` or
+                `[..., 1]`. The latter builds a filter for each example, which is far slower.
+
+        Returns:
+            The response, of the same shape as `received`.
         """
         check.axis("received", received, self.frame.frames, -3)
         raw = self.frame.observe(received).flatten(-3, -2)
@@ -82,10 +117,17 @@ class UplinkEstimator(Block, ABC):
         return response.reshape(received.shape)
 
     def mse(self, channel: ChannelStatistics | FrameModes, noise_var: float) -> Tensor:
-        """The mean squared error on the true `channel`, whatever the filters were made for.
+        """The mean square error of the response in closed form, whatever the filters assume.
 
-        It has a gradient. For `tdm`, it leaves out the data that leak into the pilots where paths
-        lie off the sample grid.
+        It is differentiable in trainable pilots. For `tdm` pilots, it leaves out the data that
+        leaks into them where paths lie between the samples.
+
+        Args:
+            channel: The true statistics, or their `FrameModes`.
+            noise_var: The noise variance per sample.
+
+        Returns:
+            A scalar: the mean over subcarriers and blocks, relative to `channel_power`.
         """
         check.one_level(noise_var)
         frame, noise_var = self.frame, noise_var / self.channel_power
@@ -93,27 +135,53 @@ class UplinkEstimator(Block, ABC):
         error = squared_magnitude(
             self.interpolate(modes.at_pilots, noise_var) - modes.everywhere
         ).sum()
-        noise = self._noise_gains(noise_var) @ frame.raw_noise(noise_var)
-        return (error + noise) / (frame.times.numel() * frame.n_tones)
+        noise_energy = self._noise_gains(noise_var) @ frame.raw_noise(noise_var)
+        return (error + noise_energy) / (frame.times.numel() * frame.n_tones)
 
     @abstractmethod
     def _noise_gains(self, noise_var: float) -> Tensor:
-        """`[pilots]`: the energy that unit noise on a pilot tone leaves in the whole estimate."""
+        """The energy `[pilots]` that unit noise on each pilot leaves in the whole estimate."""
 
 
 class SeparableEstimator(UplinkEstimator):
-    """One filter across frequency and one across time, which spans all of the frames.
+    r"""Estimates an uplink's channel with one filter across frequency, and then one across time.
 
-    ====================  =====================  =====================
-    name in the source    `frequency`          `time`
-    ====================  =====================  =====================
-    2×1D Wiener           `WienerFilter`  `WienerFilter`
-    FFT-Wiener            `DftFilter`     `WienerFilter`
-    FFT-LLSLF             `DftFilter`     `LineFit`
-    LLSLF on chunks       `LineFit`       `LineFit`
-    ====================  =====================  =====================
+    $$\hat{H} = W_t \tilde{H} W_f^T$$
 
-    See `SeparableFilter` for `residual`, and the base class for `channel_power`.
+    $\tilde{H}$ holds the least-squares estimates at the pilots, with a row for each block. $W_f$
+    and $W_t$ are the two filters' matrices, and $W_t$ spans all frames. The estimators of Lam 2007
+    are these pairs, where LLSLF stands for a linear least-squares line fit:
+
+    | Name in the source | `frequency` | `time` |
+    |---|---|---|
+    | 2×1D Wiener | `WienerFilter` | `WienerFilter` |
+    | FFT-Wiener | `DftFilter` | `WienerFilter` |
+    | FFT-LLSLF | `DftFilter` | `LineFit` |
+    | LLSLF on chunks | `LineFit` | `LineFit` |
+
+    Args:
+        frame: The user's frame, which must have pilots.
+        frequency: The filter across subcarriers, as from `frequency_wiener`.
+        time: The filter across blocks, as from `time_wiener`.
+        residual: Design a Wiener filter across time for the gain and the noise that the first
+            filter leaves. False takes the source's rule of thumb (eqs. 2.61-62). That divides the
+            noise by $\sqrt{(I_f + I_t) / 2}$ for two Wiener filters of $I_f$ and $I_t$ taps, and
+            overlooks that the first has shrunk the estimate.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, an estimator with a Wiener filter warns of a signal that is far from it.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.estimation.uplink import frequency_wiener, time_wiener
+        >>> from phytorch.waveform import TonePilots
+        >>> frame = Multicarrier(16, blocks=3, pilots=TonePilots(spacing=4, blocks=[0, 2]))
+        >>> channel = make_channel(n_taps=2, doppler=1e-3)
+        >>> filters = frequency_wiener(frame, channel), time_wiener(frame, channel)
+        >>> estimator = SeparableEstimator(frame, *filters)
+        >>> estimator(torch.ones(10, 1, 3, 16) + 0j, noise_var=0.1).shape
+        torch.Size([10, 1, 3, 16])
+        >>> round(estimator.mse(channel, noise_var=0.1).item(), 4)
+        0.0272
     """
 
     def __init__(
@@ -142,9 +210,32 @@ class SeparableEstimator(UplinkEstimator):
 
 
 class JointEstimator(UplinkEstimator):
-    """The 2D Wiener filter on all pilots, for the product of two filters' correlations.
+    r"""The two-dimensional Wiener filter on all pilots of an uplink frame.
 
-    Each axis is turned to its eigenvectors, in which the pilots' covariance is diagonal.
+    $$\hat{H} = R_{wk} (R_{kk} + \sigma^2 I)^{-1} \tilde{H}$$
+
+    $\tilde{H}$ holds the least-squares estimates at all pilots, and $\sigma^2$ is their noise
+    variance. The correlations $R_{kk}$ among the pilots, and $R_{wk}$ between the whole frame and
+    the pilots, are products of one across frequency and one across time. So the eigenvectors of
+    each axis diagonalise $R_{kk}$, and no large matrix is inverted. It is the benchmark for
+    `SeparableEstimator`.
+
+    Args:
+        frame: The user's frame, which must have pilots.
+        frequency: It gives the correlation across subcarriers. Its `taps` are not used.
+        time: It gives the correlation across blocks. Its `taps` are not used.
+        channel_power: The channel's mean power, in the units of the signal and of `noise_var`. On
+            the CPU, a signal that is far from it gives a `SetupWarning`.
+
+    Examples:
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.estimation.uplink import frequency_wiener, time_wiener
+        >>> from phytorch.waveform import TonePilots
+        >>> frame = Multicarrier(16, blocks=3, pilots=TonePilots(spacing=4, blocks=[0, 2]))
+        >>> channel = make_channel(n_taps=2, doppler=1e-3)
+        >>> filters = frequency_wiener(frame, channel), time_wiener(frame, channel)
+        >>> round(JointEstimator(frame, *filters).mse(channel, noise_var=0.1).item(), 4)
+        0.0272
     """
 
     _has_prior = True
@@ -186,8 +277,8 @@ class JointEstimator(UplinkEstimator):
         return ((modes @ gram) * modes.conj()).real.sum(-1)
 
     def _weights(self, noise_var: float | Tensor) -> Tensor:
-        noise = self.frame.raw_noise(noise_var).mean() + 1e-10
-        return 1 / (torch.outer(*self._pair("powers")) + noise)
+        noise_var = self.frame.raw_noise(noise_var).mean() + 1e-10
+        return 1 / (torch.outer(*self._pair("powers")) + noise_var)
 
     def _pair(self, name: str) -> tuple[Tensor, Tensor]:
         return self.get_buffer(f"_time_{name}"), self.get_buffer(f"_frequency_{name}")

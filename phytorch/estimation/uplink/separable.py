@@ -9,22 +9,19 @@ from phytorch.errors import ParameterError
 from phytorch.estimation.uplink.filters import AxisFilter, WienerFilter
 from phytorch.waveform import Multicarrier
 
-_TILE = 64  # tones that one product estimates, from the known tones near them
+_TILE = 64  # one matrix product estimates this many subcarriers, from the known ones near them
 
 
 class SeparableFilter(Block):
-    """`W_t · raw · W_fᵀ`: first across frequency, then across time.
+    """The product `W_t · raw · W_fᵀ`: a filter across frequency, and then one across time.
 
     Args:
-        frame: whose tones and blocks are wanted.
-        frequencies: of the raw values.
-        times: likewise.
-        frequency: the filter along that axis.
-        time: likewise.
-        residual: design a second Wiener filter for what the first leaves. False is the source's
-            rule of thumb: behind a Wiener filter of `I_f` taps, one of `I_t` taps is designed
-            for the noise divided by `√((I_f + I_t) / 2)` (Lam 2007, eqs. 2.61-62), and behind
-            any other for all of it. The rule overlooks that the first has shrunk the estimate.
+        frame: It gives the wanted subcarriers and blocks.
+        frequencies: The positions of the raw values, in subcarrier spacings.
+        times: Their positions in time, in samples.
+        frequency: The filter across subcarriers.
+        time: The filter across blocks.
+        residual: See `SeparableEstimator`.
     """
 
     _frequencies: Tensor
@@ -56,7 +53,7 @@ class SeparableFilter(Block):
         self._spans = [slice(int(index.min()), int(index.max()) + 1) for index in near]
 
     def forward(self, raw: Tensor, matrices: tuple[Tensor, Tensor]) -> Tensor:
-        """Apply the `matrices`."""
+        """Filter `raw [..., times, frequencies]` with the result of `matrices`."""
         across, along = (matrix.to(raw.dtype) for matrix in matrices)
         rows, tiles = (
             raw.reshape(-1, raw.shape[-1]),
@@ -66,9 +63,9 @@ class SeparableFilter(Block):
         return along @ rows.view(*raw.shape[:-1], -1)
 
     def matrices(self, noise_var: Tensor) -> tuple[Tensor, Tensor]:
-        """`W_f` and `W_t`, for raw values with this noise."""
+        """`W_f` and `W_t`, for raw values with this noise variance."""
         axis = self._frequencies, self.frame.tones.double(), noise_var
         across = self.frequency.matrix(*axis)
         by_rule = 1, noise_var / self._improvement
-        gain, left = self.frequency.residual(across, *axis) if self.residual else by_rule
-        return across, self.time.matrix(self._times, self.frame.times.flatten(), left) / gain
+        gain, noise_var = self.frequency.residual(across, *axis) if self.residual else by_rule
+        return across, self.time.matrix(self._times, self.frame.times.flatten(), noise_var) / gain
