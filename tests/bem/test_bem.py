@@ -49,18 +49,26 @@ def test_dkl_error_is_the_discarded_eigenvalues_and_no_basis_beats_it():
     assert errors[0] == min(errors)
 
 
+@pytest.fixture(scope="module")
+def draws():
+    return Fading(FAST, 256).double()((2000,), torch.Generator().manual_seed(2007))
+
+
 @pytest.mark.parametrize("absorb", [True, False])
-def test_windowed_fit_is_least_squares_and_its_error_matches_simulation(rng, absorb):
+def test_windowed_fit_is_least_squares_and_its_error_matches_simulation(draws, absorb):
     window = exponential_window(256, FAST, 2)
     bem = make_bem("oce", 256, FAST, 4, window=window, absorb_window=absorb)
-    taps, w = Fading(FAST, 256).double()((2000,), rng), window.weights[:, None]
+    taps, w = draws[:20], window.weights[:, None]
     columns = make_bem("oce", 256, FAST, 4).basis * (w if absorb else 1)
     fitted = columns @ (torch.linalg.pinv(columns) @ (w * taps))
     coefficients = bem.fit(taps)
     assert_close(bem(coefficients, windowed=True), fitted)
     assert_close(bem(coefficients), fitted / w)
     assert_close(coefficients.norm(dim=-2), fitted.norm(dim=-2))
-    assert_mean((fitted - w * taps).abs().square().sum((1, 2)) / 256, bem.modelling_error(FAST))
+    # By Pythagoras, the error is the windowed energy less that of the projection.
+    energy = torch.view_as_real(draws.mT).square().sum((1, 3)) @ w[:, 0].square()
+    held = (draws.mT @ (w * torch.linalg.qr(columns).Q.conj())).abs().square().sum((1, 2))
+    assert_mean((energy - held) / 256, bem.modelling_error(FAST))
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -76,6 +76,7 @@ def test_the_layouts_of_table_8_2():
     assert 2.42 < equispaced_placement(problem, printed=True, refit=True).cost <= 2.429095
 
 
+@pytest.mark.slow
 def test_symmetric_equal_powers():
     found = searched(thesis(symmetric=True, equal_powers=True))
     assert found.cost == pytest.approx(0.718721, abs=1e-6)
@@ -83,17 +84,23 @@ def test_symmetric_equal_powers():
     assert torch.allclose(found.pilots.values, torch.ones(6, dtype=torch.complex128))
 
 
+@pytest.mark.slow
 def test_the_alternating_search_comes_close_and_repeats_with_its_seed():
     costs = [alternating_placement(thesis(), seed=seed).cost for seed in (0, 0, 1)]
     assert costs[0] == costs[1]
     assert all(OPTIMUM - 1e-6 < cost < 1.06 * OPTIMUM for cost in costs)
+
+
+def test_the_alternating_search_takes_an_odd_count_and_forbidden_positions():
     odd = PlacementProblem(fourier_basis(32, 2, 2), 5, forbidden=[0, 1])
     found = alternating_placement(odd, pool=60, generations=30)
     assert found.pilots.positions.min() >= 2
     assert 1 - 1e-7 < found.cost / exhaustive_placement(odd).cost < 1.1
 
 
-@pytest.mark.parametrize(("equal", "cost"), [(True, 0.617000), (False, 0.611873)])
+@pytest.mark.parametrize(
+    ("equal", "cost"), [pytest.param(True, 0.617000, marks=pytest.mark.slow), (False, 0.611873)]
+)
 def test_the_small_reference_case(equal, cost):
     problem = PlacementProblem(fourier_basis(32, 2, 2), 4, equal_powers=equal)
     assert exhaustive_placement(problem).cost == pytest.approx(cost, abs=1e-6)
@@ -103,13 +110,13 @@ def test_the_small_reference_case(equal, cost):
 @pytest.mark.parametrize(
     ("kind", "n", "order", "count", "options"),
     [
-        ("poly", 20, 3, 5, {}),
-        ("oce", 24, 4, 5, {}),
-        ("dkl", 18, 2, 6, {"equal_powers": True}),
+        pytest.param("poly", 20, 3, 5, {}, marks=pytest.mark.slow),
+        pytest.param("oce", 24, 4, 5, {}, marks=pytest.mark.slow),
+        pytest.param("dkl", 18, 2, 6, {"equal_powers": True}, marks=pytest.mark.slow),
         ("dps", 21, 3, 5, {"symmetric": True}),
-        ("cce", 15, 2, 4, {"forbidden": [0, 5, 6, 7]}),
+        pytest.param("cce", 15, 2, 4, {"forbidden": [0, 5, 6, 7]}, marks=pytest.mark.slow),
         ("poly", 22, 2, 4, {"forbidden": [0, 9, 10, 11, 12], "equal_powers": True}),
-        ("poly", 9, 0, 1, {"symmetric": True}),
+        pytest.param("poly", 9, 0, 1, {"symmetric": True}, marks=pytest.mark.slow),
     ],
 )
 def test_the_gradient_search_matches_the_exhaustive_one(kind, n, order, count, options):
@@ -147,7 +154,7 @@ def test_as_many_pilots_as_functions_have_their_powers_in_closed_form():
     assert torch.allclose(found.pilots.values.real**2, 10 * a / a.sum(), rtol=1e-3)
 
 
-@pytest.mark.parametrize("domain", ["time", "frequency"])
+@pytest.mark.parametrize("domain", [pytest.param("time", marks=pytest.mark.slow), "frequency"])
 def test_the_simulated_error_is_the_noise_times_the_cost(rng, domain):
     if domain == "time":
         channel, nulls = make_channel(n_taps=1, doppler=0.002), 0

@@ -60,7 +60,7 @@ def measured(slot, metric, blocks=200):
     return SlotLink(sender, CHANNEL, receivers, [metric])(blocks, 22, seeded())["a"][metric]
 
 
-@pytest.mark.parametrize("layers", [1, 2])
+@pytest.mark.parametrize("layers", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_the_closed_form_has_the_error_of_pilots_on_one_subcarrier(layers, monkeypatch):
     """There the estimator's own error is far too low, and a training would gather them."""
     monkeypatch.setattr("phytorch.estimation.slot._equations._TOLERANCE", 1e-6)
@@ -75,7 +75,7 @@ def test_the_closed_form_has_the_error_of_pilots_on_one_subcarrier(layers, monke
     true = link.fading.channel_of(draw.channel[:, 0]).response()
     errors = (estimator(grid, NOISE).channel.response() - true).abs().square().flatten(1).mean(1)
     relative = NOISE / float(slot.energies().sum(0).mean())
-    predicted = SlotRate(slot, CHANNEL).errors(relative)[1].mean()
+    predicted = SlotRate(slot, CHANNEL)._errors(relative)[1].mean()
     assert_mean(errors, predicted)
     assert estimator.error_var(NOISE).mean() < errors.mean() / 2
 
@@ -86,7 +86,7 @@ def test_the_rate_does_not_grow_with_the_energy():
     assert rates[0] == pytest.approx(rates[1], rel=1e-4)
 
 
-@pytest.mark.parametrize("layers", [1, 2])
+@pytest.mark.parametrize("layers", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_trained_slot_keeps_its_energy_beats_nr_and_has_honest_variances(layers):
     slot, frame = designed(layers).slot, nr_slot(2, layers=layers)
     assert float(slot.energies().sum(0).mean()) == pytest.approx(1)
@@ -141,7 +141,7 @@ def test_a_resumed_training_ends_as_an_unbroken_one(tmp_path, monkeypatch):
     assert torch.equal(run("broken"), run("whole"))
 
 
-@pytest.mark.parametrize("layers", [1, 3])
+@pytest.mark.parametrize("layers", [1, pytest.param(3, marks=pytest.mark.slow)])
 def test_all_baselines_spend_one_energy_and_nr_s_are_as_the_standard_sends_them(layers):
     frame = nr_slot(2, layers=layers)
     standard, lattices = list(dmrs_patterns(frame)), list(lattice_patterns(frame))
@@ -152,6 +152,7 @@ def test_all_baselines_spend_one_energy_and_nr_s_are_as_the_standard_sends_them(
         assert any(torch.allclose(own.pilots, pattern.pilots) for pattern in standard)
 
 
+@pytest.mark.slow
 def test_the_goodput_is_that_of_the_best_row_of_nr_s_tables():
     design = designed()
     link = GoodputLink(FRAME, CHANNEL, {"a": Contender(design)}, choice_blocks=64)
@@ -220,6 +221,7 @@ def test_nr_link_loads_a_design_and_refuses_one_of_another_size(phytorch, tmp_pa
     assert "nr.dmrs.additional is ignored" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_script_to_copy(tmp_path, capsys):
     script = Path(__file__).parents[2] / "experiments" / "slot_design.py"
     runpy.run_path(str(script))["main"](1, 40, 32, str(tmp_path / "slot.json"))

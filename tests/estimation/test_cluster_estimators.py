@@ -72,7 +72,14 @@ def test_the_three_estimators_equal_their_definitions(rng, trim, offset):
     assert_close(estimate(LmmseEstimator, exact_bem=True), expected, 1e-6)
 
 
-@pytest.mark.parametrize(("guard", "trim"), [("cyclic", 0), ("known", 2), ("overlap_add", 4)])
+@pytest.mark.parametrize(
+    ("guard", "trim"),
+    [
+        pytest.param("cyclic", 0, marks=pytest.mark.slow),
+        ("known", 2),
+        pytest.param("overlap_add", 4, marks=pytest.mark.slow),
+    ],
+)
 def test_simulation_agrees_with_the_closed_forms(rng, guard, trim):
     parts = setting(trim=trim, guard=guard)
     estimators = {
@@ -89,11 +96,11 @@ def test_simulation_agrees_with_the_closed_forms(rng, guard, trim):
 @pytest.mark.parametrize(
     ("kind", "memory", "trim", "noise", "expected"),
     [
-        (LmmseEstimator, 10, 0, 1e-2, 0.031),
+        pytest.param(LmmseEstimator, 10, 0, 1e-2, 0.031, marks=pytest.mark.slow),
         (LmmseEstimator, 10, 7, 1e-2, 0.069),
-        (LsEstimator, 4, 0, 1.0, 0.26),
-        (LsEstimator, 4, 4, 1.0, 0.32),
-        (LsEstimator, 4, 0, 1e-4, 0.028),
+        pytest.param(LsEstimator, 4, 0, 1.0, 0.26, marks=pytest.mark.slow),
+        pytest.param(LsEstimator, 4, 4, 1.0, 0.32, marks=pytest.mark.slow),
+        pytest.param(LsEstimator, 4, 0, 1e-4, 0.028, marks=pytest.mark.slow),
         (LsEstimator, 4, 4, 1e-4, 6.1e-4),
     ],
 )

@@ -1,4 +1,4 @@
-"""LS, BLUE, their bounds, and the choice of observed tones."""
+"""LS, BLUE, their bounds, and the choice of observed subcarriers."""
 
 from functools import partial
 
@@ -131,7 +131,7 @@ def test_a_square_pilot_matrix_makes_blue_ls(rng):
     assert_close(blue, ls, 1e-9)
 
 
-def test_the_bounds_fall_with_more_tones_and_keep_their_order(rng):
+def test_the_bounds_fall_with_more_subcarriers_and_keep_their_order(rng):
     parts, c = setting_b(), 3 * randn(rng, 2, 5, 6)
     blue = torch.stack([BlueBound(*parts, margin)(c, 1e-3) for margin in (-2, 0, 3, 16)])
     assert (blue.diff(dim=0) < 0).all()
@@ -147,6 +147,7 @@ def test_the_blue_bound_vanishes_with_the_noise_only_given_enough_pilots(rng, wi
     assert bool(identifiability(bound.observation).problems) != vanishes
 
 
+@pytest.mark.slow
 def test_simulated_errors_match_ls_theory_and_blue_stays_near_its_bound(rng):
     parts = ofdm, pilots, bem, channel = setting_b()
     ls = LsEstimator(*parts)
@@ -159,7 +160,7 @@ def test_simulated_errors_match_ls_theory_and_blue_stays_near_its_bound(rng):
     assert bound < errors["blue"]["bem_mse"].mean() < 10**0.05 * bound
 
 
-@pytest.mark.parametrize("guard", ["cyclic", "known"])
+@pytest.mark.parametrize("guard", ["cyclic", pytest.param("known", marks=pytest.mark.slow)])
 def test_gradcheck_through_blue_and_the_bound_to_pilots_and_window(guard):
     full = iterative_link(guard, trainable=True)
     curves = {name: full.receiver(name) for name in ("pcg_flexible", "ls", "crb")}
@@ -193,7 +194,7 @@ def test_gradcheck_through_the_fast_form_of_blue(rng):
     ("count", "margin", "reason"),
     [
         (5, 3, "rank 25 for 30 unknowns.*only 5 different tones"),
-        (6, -3, "Only 18 tones are observed"),
+        (6, -3, "Only 18 subcarriers are observed"),
     ],
 )
 def test_a_rank_deficient_pilot_matrix_is_reported_and_gives_no_nan(
@@ -207,18 +208,18 @@ def test_a_rank_deficient_pilot_matrix_is_reported_and_gives_no_nan(
         CramerRaoBound(ofdm, fdkd_pilots(256, count, 9), bem, channel, margin)
 
 
-def test_equal_pilots_on_every_tone_see_only_one_basis_function():
+def test_equal_pilots_on_every_subcarrier_see_only_one_basis_function():
     bem = make_bem("oce", 32, FAST, 2)
     report = identifiability(PilotObservation(Ofdm(32), PilotLayout(32, range(32)), bem, 4))
     assert (report.rank, report.unknowns, report.identifiable) == (4, 12, False)
     assert "cannot tell 3 basis functions apart" in report.problems[0]
 
 
-def test_the_search_for_the_observed_tones():
+def test_the_search_for_the_observed_subcarriers():
     parts = setting_b()
     assert margin_range(LsEstimator(*parts).observation) == list(range(-2, 17))
     assert best_margin(partial(LsEstimator, *parts), 30).observation.margin == -2
-    # At low SNR one more tone on each side pays, against the source's claim.
+    # At low SNR one more subcarrier on each side pays, against the source's claim.
     assert best_margin(partial(LsEstimator, *parts), 10, [-3, -2, -1, 0]).observation.margin == -1
     for estimator in (LmmseEstimator, BlueEstimator):
         assert (

@@ -1,4 +1,4 @@
-"""What training makes of pilots and windows, checked by other means than its own loss."""
+"""What training makes of pilots, checked by other means than its own loss."""
 
 from functools import partial
 
@@ -6,24 +6,14 @@ import pytest
 import torch
 from reference import assert_close, assert_mean
 
+from design.parts import CHANNEL, OFDM, QPSK, assert_less, lbfgs
 from phytorch.bem import make_bem
-from phytorch.channel import make_channel
-from phytorch.design import BandError, PilotError, cosine_window, exponential_window, pilot_papr
+from phytorch.design import PilotError, exponential_window, pilot_papr
 from phytorch.equalization import BandedEqualizer, DenseEqualizer, ExactEqualizer
 from phytorch.estimation import BlueEstimator, LmmseEstimator, LsEstimator
-from phytorch.links import BlockLink, LinkLoss, Receiver
-from phytorch.modem import Constellation
-from phytorch.run.training import Training, train
-from phytorch.waveform import Ofdm, PilotLayout, Window, fdkd_pilots
-
-QPSK, OFDM = Constellation("qpsk"), Ofdm(64, 2)
-CHANNEL = make_channel(n_taps=3, doppler=0.008)
-
-
-def lbfgs(steps):
-    options = {"max_iter": 10, "max_eval": 25, "tolerance_change": 1e-11}
-    optimizer = partial(torch.optim.LBFGS, line_search_fn="strong_wolfe", **options)
-    return Training(steps, optimizer, checks=2, fresh_draws=False)
+from phytorch.links import BlockLink, Receiver
+from phytorch.run.training import train
+from phytorch.waveform import PilotLayout, fdkd_pilots
 
 
 def maker(kind=LmmseEstimator, margin=32):
@@ -41,13 +31,13 @@ def designed(start, make, snr_db, steps=2, **options):
     return train(PilotError(start, make, CHANNEL, snr_db, **options), lbfgs(steps))
 
 
-def assert_less(new, old):
-    """On the same draws, by four standard errors of the difference."""
-    assert (old - new).mean() > 4 * (old - new).std() / len(new) ** 0.5
-
-
 @pytest.mark.parametrize(
-    ("kind", "margin"), [(LmmseEstimator, 32), (LsEstimator, -1), (BlueEstimator, 2)]
+    ("kind", "margin"),
+    [
+        (LmmseEstimator, 32),
+        pytest.param(LsEstimator, -1, marks=pytest.mark.slow),
+        (BlueEstimator, 2),
+    ],
 )
 def test_designed_pilots_keep_the_budget_and_beat_fdkd_in_simulation(kind, margin):
     start, make = fdkd_pilots(64, 3, 5, nulls=4), maker(kind, margin)
@@ -62,6 +52,7 @@ def test_designed_pilots_keep_the_budget_and_beat_fdkd_in_simulation(kind, margi
         assert_mean(new, 10 ** (outcome.best_loss / 10))
 
 
+@pytest.mark.slow
 def test_the_default_descent_passes_the_saddle_behind_a_regular_start(phytorch):
     """The saddle lies at a gain of 1.30 dB, and an independent dense descent reached 1.42."""
     setting = "channel.doppler=0.005 snr_db=35 pilots.count=6 pilots.width=9"
@@ -89,11 +80,18 @@ def test_the_split_keeps_the_total_energy_and_helps_the_data():
     assert_less(*(simulate(p, maker(), 10, "ber")["ber"] for p in (split, fixed)))
 
 
+@pytest.mark.slow
 def test_the_papr_penalty_flattens_the_pilots_signal():
     start = fdkd_pilots(64, 3, 5)
     assert pilot_papr(OFDM, fdkd_pilots(64, 4, 5)) == pytest.approx(4)
     free, flat = (designed(start, maker(), 20, 8, papr_weight=w).design.pilots for w in (0, 1))
     assert pilot_papr(OFDM, flat) < 0.7 * pilot_papr(OFDM, free)
+
+
+def test_the_papr_penalty_adds_the_pilots_papr_in_db(rng):
+    pilots = fdkd_pilots(64, 4, 5)  # four equal pilots add up in phase: a PAPR of 6.02 dB
+    free, flat = (PilotError(pilots, maker(), CHANNEL, 20, papr_weight=w)(rng) for w in (0, 0.5))
+    assert (flat - free).item() == pytest.approx(0.5 * 6.0206, abs=1e-4)
 
 
 def test_several_dopplers_and_snrs_are_averaged_in_db(rng):
@@ -125,47 +123,3 @@ def test_stronger_data_and_pilots_together_are_the_same_as_less_noise(kind):
         return torch.stack([x for metrics in curves.values() for x in metrics.values()])
 
     assert_close(errors(strong, 10), errors(plain, 20), 1e-7)
-
-
-@pytest.mark.parametrize("band", [4, 8])
-def test_the_band_error_leads_to_the_eigenvector(band):
-    channel = make_channel(doppler=0.004)
-    outcome = train(BandError(cosine_window(256, band), channel, band), lbfgs(15))
-    assert_close(
-        outcome.design.window.weights, exponential_window(256, channel, band).weights, 1e-5
-    )
-    assert band != 4 or 10 ** (outcome.best_loss / 10) == pytest.approx(7.81832e-5, rel=1e-5)
-
-
-@pytest.mark.parametrize("metric", ["mse", "cross_entropy"])
-def test_a_window_trained_from_rectangular_beats_the_loaded_eigenvector(rng, metric):
-    channel = make_channel(n_taps=3, doppler=0.016)
-
-    def link(**windows):
-        equalizer = partial(BandedEqualizer, OFDM, band=4, channel=channel)
-        receivers = {name: Receiver(equalizer(window=w)) for name, w in windows.items()}
-        return BlockLink(QPSK, OFDM, channel, receivers, metrics=metric)
-
-    loss = LinkLoss(link(a=cosine_window(64, 4)), 15, blocks=48, validation_blocks=64)
-    trained = train(loss, lbfgs(6)).design.window
-    errors = link(new=trained, old=exponential_window(64, channel, 4))(2000, 15, rng)
-    assert_less(errors["new"][metric], errors["old"][metric])
-
-
-def test_a_windows_own_loading_is_a_multiple_of_its_mean_band_error(rng):
-    window = exponential_window(64, CHANNEL, 2)
-    error = 10 ** (float(BandError(window, CHANNEL, 2)(rng)) / 10)
-    make = partial(BandedEqualizer, OFDM, band=2, channel=CHANNEL)
-    own = make(window=Window(window.weights, relative_loading=3))
-    receivers = {"own": Receiver(own), "given": Receiver(make(window=window, loading=3 * error))}
-    errors = BlockLink(QPSK, OFDM, CHANNEL, receivers, metrics="mse").double()(4, 30, rng)
-    assert_close(errors["own"]["mse"], errors["given"]["mse"])
-
-
-def test_the_cross_entropy_of_bpsk_in_awgn_is_one_minus_its_capacity(rng):
-    ofdm = Ofdm(64)
-    receivers = {"a": Receiver(ExactEqualizer(ofdm))}
-    link = BlockLink(
-        Constellation("bpsk"), ofdm, make_channel("awgn"), receivers, None, "cross_entropy"
-    )
-    assert_mean(link(2000, -2.823, rng)["a"]["cross_entropy"], 0.5)  # Eb/N0 = 0.187 dB at rate ½

@@ -88,6 +88,7 @@ def test_a_negative_uncertainty_is_refused():
         CombMmseEstimator(GRID, CHANNEL, timing_uncertainty=-1)
 
 
+@pytest.mark.slow
 def test_the_config_key_saves_a_link_with_a_timing_offset(capsys, tmp_path):
     line = "experiment=lte_subframe n=256 channel.profile=epa channel.speed_kmh=3 snr_db=20 "
     line += "curves=[mmse] link.metrics=[ber] mc.blocks=32 impairments.timing_offset=5"

@@ -1,3 +1,5 @@
+"""The LMMSE estimator of a block, against dense matrices and simulation."""
+
 from itertools import pairwise
 
 import pytest
@@ -61,14 +63,14 @@ def test_on_a_bem_channel_without_data_or_noise_y_is_p_c(rng):
 
 
 @pytest.mark.parametrize(("margin", "clean"), [(-2, True), (-1, False)])
-def test_the_critical_ce_keeps_data_off_the_inner_tones(margin, clean):
+def test_the_critical_ce_keeps_data_off_the_inner_subcarriers(margin, clean):
     bem = make_bem("cce", 256, FAST, 4)
     observation = PilotObservation(Ofdm(256), fdkd_pilots(256, 6, 9), bem, 6, margin)
     basis = bem.basis
     assert (observation.data_covariance(basis, torch.eye(6) + 0j).abs().max() < 1e-14) == clean
 
 
-def test_more_observed_tones_help():
+def test_more_observed_subcarriers_help():
     estimators = [setting_b(margin=margin, exact_bem=True) for margin in (-2, 0, 3, 16)]
     errors = [float(estimator.coefficient_mse(1e-4, exact_bem=True)) for estimator in estimators]
     assert all(b < a for a, b in pairwise(errors))
@@ -80,25 +82,31 @@ def line_of_sight():
     return LmmseEstimator(Ofdm(128, 7), fdkd_pilots(128, 8, 7, nulls=9), bem, channel), channel
 
 
-@pytest.mark.parametrize("snr_db", [-20, 20, 80])
-@pytest.mark.parametrize(
-    "make",
-    [
+@pytest.fixture(
+    scope="module",
+    params=[
         lambda: (setting_b(), FAST),
         lambda: (setting_b(FAST.with_doppler(0.002), exact_bem=True), FAST),
         line_of_sight,
     ],
     ids=["matched", "mismatched", "line of sight"],
 )
-def test_closed_forms_match_simulation(rng, make, snr_db):
-    (estimator, channel), noise_var = make(), 10 ** (-snr_db / 10)
+def simulated(request):
+    """An estimator, the true channel, and draws that serve every SNR."""
+    estimator, channel = request.param()
     parts = estimator.observation
-    draw = BlockLink(Constellation(), parts.waveform, channel, {}, parts.pilots).draw(3000, rng)
+    link = BlockLink(Constellation(), parts.waveform, channel, {}, parts.pilots)
+    return estimator, channel, link.draw(3000, torch.Generator().manual_seed(2007))
+
+
+@pytest.mark.parametrize("snr_db", [pytest.param(-20, marks=pytest.mark.slow), 20, 80])
+def test_closed_forms_match_simulation(simulated, snr_db):
+    (estimator, channel, draw), noise_var = simulated, 10 ** (-snr_db / 10)
     estimate = estimator(draw.signal + noise_var**0.5 * draw.noise, noise_var)
-    for windowed, weights in ((True, estimator.bem.weights), (False, 1)):
-        tap_errors = (weights * (estimate.taps - draw.taps)).abs().square().sum(
-            (1, 2)
-        ) / estimator.bem.n
+    missed = estimate.taps - draw.taps
+    per_sample = (missed * missed.conj()).sum(-1).real.double()
+    for windowed, weights in ((True, estimator.bem.weights[:, 0]), (False, 1)):
+        tap_errors = (per_sample * weights**2).mean(-1)
         assert_mean(tap_errors, estimator.nmse(noise_var, channel, windowed))
     errors = (estimate.coefficients - estimator.bem.fit(draw.taps)).abs().square().sum((1, 2))
     assert_mean(errors, estimator.coefficient_mse(noise_var, channel))
@@ -112,7 +120,9 @@ def test_allowing_for_the_modelling_error_pays_at_high_snr():
 
 
 def test_too_few_clusters_are_reported_with_the_remedy():
-    with pytest.warns(SetupWarning, match=r"cannot identify.*6 clusters of 9 tones.*pilots\.count"):
+    with pytest.warns(
+        SetupWarning, match=r"cannot identify.*6 clusters of 9 subcarriers.*pilots\.count"
+    ):
         LmmseEstimator(Ofdm(256, 5), fdkd_pilots(256, 5, 9), make_bem("dkl", 256, FAST), FAST)
     with pytest.raises(ParameterError, match="needs a pilot"):
         LmmseEstimator(Ofdm(256, 5), PilotLayout(256), make_bem("dkl", 256, FAST), FAST)

@@ -273,7 +273,7 @@ def test_nlms_learns_to_predict_a_rotating_tap():
         tracker.errors(0.1)
 
 
-@pytest.mark.parametrize("ports", [1, 2])
+@pytest.mark.parametrize("ports", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_every_linear_estimator_errs_as_its_closed_form_says(rng, ports):
     link = grid_link(ports, metrics=["nmse", "tap_mse", "ser"])
     results, checked = link(1500, 15, rng), 0
