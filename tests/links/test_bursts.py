@@ -1,10 +1,13 @@
 """Slots and frames through a simulated radio, and back to their bits."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import torch
 from airwaves import through_air
 
+from links.cases import slow
 from phytorch.links import NrTransmitter
 from phytorch.links.bursts import SlotBurst
 from phytorch.modem import random_bits
@@ -14,13 +17,16 @@ from phytorch.run.capture.recording import Recording, save_recording
 PATHS = [(1, 0, 200), (0.6j, 1e-6, -300)]
 
 
+@cache
 def sent(preamble=True, layers=1, count=2):
     burst = SlotBurst(NrTransmitter(6, mcs=10, layers=layers), 1.92e6, preamble=preamble)
     messages = random_bits((count, *burst.message_shape), torch.Generator().manual_seed(0))
     return burst, messages, burst.send(messages)
 
 
-@pytest.mark.parametrize(("preamble", "layers"), [(True, 1), (False, 1), (True, 2), (False, 2)])
+@pytest.mark.parametrize(
+    ("preamble", "layers"), [(True, 1), (False, 1), slow(True, 2), slow(False, 2)]
+)
 def test_slots_come_back_from_any_start_offset_gain_and_rate(preamble, layers):
     burst, messages, samples = sent(preamble, layers)
     radio = {"new_rate": 2.5e6, "start": -0.0257, "offset": -52.5e3, "ppm": 20}
@@ -34,13 +40,14 @@ def test_slots_come_back_from_any_start_offset_gain_and_rate(preamble, layers):
         assert arrival.offset_hz == pytest.approx(-52.5e3, abs=300)
 
 
+@pytest.mark.slow
 def test_a_long_recording_gives_each_whole_burst_once():
     burst, messages, samples = sent(preamble=False, count=40)  # longer than one search
     found = list(burst.receive(samples[:, 300:-300], max_offset_hz=0))
     assert torch.equal(torch.stack([arrival.bits for arrival in found]), messages[1:-1])
 
 
-@pytest.mark.parametrize("preamble", [True, False])
+@pytest.mark.parametrize("preamble", [True, slow(False)])
 def test_another_signal_is_not_taken_for_a_burst(preamble):
     other = NrTransmitter(6, cell_id=5)
     samples = other(random_bits(other.message_shape, torch.Generator().manual_seed(1)))
@@ -51,12 +58,12 @@ def test_another_signal_is_not_taken_for_a_burst(preamble):
 @pytest.mark.parametrize(
     "keys",
     [
-        "experiment=nr_link nr.resource_blocks=4 nr.mcs=10 curves=[ici_aware]",
-        "experiment=lte_subframe n=128 curves=[linear]",
-        "curves=[exact] code=convolutional modulation=16qam",
+        slow("experiment=nr_link nr.resource_blocks=4 nr.mcs=10 curves=[ici_aware]"),
+        slow("experiment=lte_subframe n=128 curves=[linear]"),
+        slow("curves=[exact] code=convolutional modulation=16qam"),
         "curves=[exact] waveform.kind=afdm pilots=embedded",
-        "curves=[exact] waveform.guard=known",
-        "experiment=ofdm_frames pilots.scheme=comb channel.doppler=0.0008 link.metrics=[ber]",
+        slow("curves=[exact] waveform.guard=known"),
+        slow("experiment=ofdm_frames pilots.scheme=comb channel.doppler=0.0008 link.metrics=[ber]"),
     ],
 )
 def test_the_command_writes_an_experiments_signal_and_receives_it(keys, tmp_path, capsys):

@@ -8,6 +8,7 @@ import torch
 from reference import assert_close, randn
 from torch.nn.functional import softplus
 
+from links.cases import slow
 from phytorch import links
 from phytorch.bem import make_bem
 from phytorch.channel import SlotFading, make_channel, make_impairments
@@ -60,11 +61,11 @@ def dense_matrices(channel):
 @pytest.mark.parametrize(
     ("n_rx", "layers", "doppler", "snr_db", "modulation"),
     [
-        (1, 1, 0.1, 25, "64qam"),
+        slow(1, 1, 0.1, 25, "64qam"),
         (1, 1, 0.4, 20, "16qam"),
-        (2, 1, 0.4, 22, "64qam"),
+        slow(2, 1, 0.4, 22, "64qam"),
         (2, 2, 0.2, 25, "64qam"),
-        (2, 2, 0.4, 25, "64qam"),
+        slow(2, 2, 0.4, 25, "64qam"),
     ],
 )
 def test_the_detector_keeps_99_percent_of_dense_lmmse(
@@ -123,7 +124,7 @@ def test_a_solver_that_is_cut_short_says_so_in_its_variances(rng):
     assert (symbols - data).abs().square().mean() / variance.mean() < 2
 
 
-@pytest.mark.parametrize(("layers", "doppler"), [(1, 0.2), (4, 0.1)])
+@pytest.mark.parametrize(("layers", "doppler"), [(1, 0.2), slow(4, 0.1)])
 def test_the_estimator_is_the_dense_lmmse_one_and_knows_its_error(rng, layers, doppler):
     slot, noise_var = nr_slot(2, 30e3, layers), 0.003
     law = make_channel("uniform", n_taps=3, doppler=doppler / slot.n)
@@ -148,13 +149,13 @@ def test_the_estimator_is_the_dense_lmmse_one_and_knows_its_error(rng, layers, d
     ("doppler", "snr_db", "options"),
     [
         (0.108, 24, {}),
-        (0.22, 10, {}),
-        (0.05, 45, {"spread": 300}),
+        slow(0.22, 10, {}),
+        slow(0.05, 45, {"spread": 300}),
         (0.108, 24, {"prior": "robust"}),
-        (0.108, 24, {"prior": "estimated"}),
-        (0.108, 24, {"layers": 2}),
-        (0.108, 28, {"layers": 4, "link": {"n_rx": 6}}),
-        (0.108, 24, {"dmrs": {"type": 2, "groups_without_data": 1}}),
+        slow(0.108, 24, {"prior": "estimated"}),
+        slow(0.108, 24, {"layers": 2}),
+        slow(0.108, 28, {"layers": 4, "link": {"n_rx": 6}}),
+        slow(0.108, 24, {"dmrs": {"type": 2, "groups_without_data": 1}}),
         (0.108, 24, {"transform_precoding": True}),
         (0.108, 24, {"alamouti": True, "link": {"n_rx": 1}}),
     ],
@@ -212,7 +213,7 @@ def test_a_slot_is_received_alike_alone_in_any_batch_and_with_its_own_noise(rng,
     assert (whole.equalized.symbols.flatten(0, 1) - each).abs().square().mean() < 1e-5
 
 
-@pytest.mark.parametrize("gain", [1e-6, 3e4])
+@pytest.mark.parametrize("gain", [1e-6, slow(3e4)])
 def test_the_scale_does_not_matter(rng, gain):
     link = nr_link(0.1)
     sender, (samples, _) = link.transmitter, received(link, 4, 0.01, rng)
@@ -225,7 +226,7 @@ def test_the_scale_does_not_matter(rng, gain):
         link.receiver("ici_aware")(gain * samples, 0.01 * gain**2)
 
 
-@pytest.mark.parametrize(("offset", "timing"), [(0.25, -7), (-0.12, 8)])
+@pytest.mark.parametrize(("offset", "timing"), [(0.25, -7), slow(-0.12, 8)])
 def test_noise_offset_and_timing_are_found_in_the_slot(rng, offset, timing):
     hardware = make_impairments(256, frequency_offset=offset, timing_offset=timing)
     link = nr_link(0.05, prior="estimated", link={"impairments": hardware}, resource_blocks=12)

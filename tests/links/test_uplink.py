@@ -8,6 +8,7 @@ from chains import uplink
 from reference import assert_close, assert_mean, dft, randn
 from torch import nn
 
+from links.cases import slow
 from phytorch import theory
 from phytorch.channel import ToneFading, make_channel
 from phytorch.equalization import SoftDfe
@@ -116,7 +117,7 @@ def test_a_dfe_that_is_sure_reaches_the_matched_filter_bound(rng):
     assert found.unbiased()[1].mean() == pytest.approx(1e-3 / TAPS.abs().square().sum().item())
 
 
-@pytest.mark.parametrize("spacing", [2, 4, 7])
+@pytest.mark.parametrize("spacing", [slow(2), 4, slow(7)])
 @pytest.mark.parametrize("iterations", [0, 3])
 def test_fdspt_has_a_floor_of_exactly_two_to_the_minus_k(rng, spacing, iterations):
     frame = Multicarrier(56, pilots=TonePilots("fdspt", spacing))
@@ -144,7 +145,7 @@ def test_cancellation_with_right_decisions_restores_the_block(rng, alpha):
     )
 
 
-@pytest.mark.parametrize(("modulation", "scheme"), [("qpsk", "fdspt"), ("16qam", "tdm")])
+@pytest.mark.parametrize(("modulation", "scheme"), [("qpsk", "fdspt"), slow("16qam", "tdm")])
 def test_the_gradients_of_the_dfe_the_pilots_and_the_closed_form(rng, modulation, scheme):
     sizes = [nn.Parameter(torch.tensor(x, dtype=torch.float64)) for x in (0.3, 0.9)]
     values, channel = nn.Parameter(1 + 0.3 * randn(rng, 2)), make_channel(n_taps=2, doppler=0.002)
@@ -267,7 +268,7 @@ def test_the_2d_filter_is_the_dense_one_and_bounds_the_cascades(rng):
     assert least < sound < printed
 
 
-@pytest.mark.parametrize("scheme", ["fet", "fdspt"])
+@pytest.mark.parametrize("scheme", ["fet", slow("fdspt")])
 def test_each_linear_estimator_meets_its_closed_form(rng, scheme):
     link = uplink(scheme, metrics=["nmse"], n=160)
     linear = ["wiener", "joint", "fft_line"]
@@ -302,7 +303,7 @@ def test_the_threshold_replaces_a_rayleigh_share(rng):
     assert_mean((raw == 0).double().mean((1, 2)), 1 - math.exp(-0.09))
 
 
-@pytest.mark.parametrize("precoding", [True, False])
+@pytest.mark.parametrize("precoding", [True, slow(False)])
 def test_decisions_improve_the_estimate_and_the_decoder_improves_it_more(rng, precoding):
     link = uplink(precoding=precoding, coded=True, metrics=["nmse"], alpha=0)
     nmse = {name: x["nmse"].mean() for name, x in link(300, 9, rng).items()}
@@ -339,20 +340,25 @@ def test_the_theory_of_estimation_errors(rng):
             "gmc_pilots allocation.tones=[[0,1,2],[2,3]]",
             "must not overlap, and tone 2 is given to user 0 and user 1",
         ),
-        (
+        slow(
             "gmc_pilots allocation.tones=[0,1]",
             "allocation.tones=[0, 1]: give a list of one or more",
         ),
-        ("gmc_pilots allocation.users=8 allocation.width=200", "from 1 to 103"),
-        ("gmc_pilots pilots.spacing=1", "pilots.spacing=1: pilots would take every tone"),
-        ("gmc_pilots pilots.spacing=0", "pilots.spacing=0: give an integer"),
-        ("gmc_pilots alpha=2", "alpha=2: give a finite number from 0 to 1"),
-        ("gmc_pilots pilots.root=2", "pilots.root=2: it must share no factor with the length, 118"),
+        slow("gmc_pilots allocation.users=8 allocation.width=200", "from 1 to 103"),
+        slow("gmc_pilots pilots.spacing=1", "pilots.spacing=1: pilots would take every tone"),
+        slow("gmc_pilots pilots.spacing=0", "pilots.spacing=0: give an integer"),
+        slow("gmc_pilots alpha=2", "alpha=2: give a finite number from 0 to 1"),
+        slow(
+            "gmc_pilots pilots.root=2",
+            "pilots.root=2: it must share no factor with the length, 118",
+        ),
         ("gmc_estimators pilots.spacing=26", "at most 1 / (delay spread · tone spacing) = 17.4"),
-        ("gmc_chunks curves=[fft_line]", "evenly spaced pilots"),
-        ("gmc_estimators pilots.blocks=[0,12]", "pilots.blocks=12: give an integer from 0 to 11"),
-        ("gmc_estimators pilots.scheme=none", "an estimator needs fet, fdspt or tdm"),
-        ("gmc_estimators pilots.scheme=tdm precoding=false", "needs precoding"),
+        slow("gmc_chunks curves=[fft_line]", "evenly spaced pilots"),
+        slow(
+            "gmc_estimators pilots.blocks=[0,12]", "pilots.blocks=12: give an integer from 0 to 11"
+        ),
+        slow("gmc_estimators pilots.scheme=none", "an estimator needs fet, fdspt or tdm"),
+        slow("gmc_estimators pilots.scheme=tdm precoding=false", "needs precoding"),
     ],
 )
 def test_bad_settings_name_their_rule(phytorch, line, message):

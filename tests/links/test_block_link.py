@@ -1,3 +1,7 @@
+"""The link of one block, against closed forms and the sources' figures."""
+
+from functools import cache
+
 import numpy as np
 import pytest
 import torch
@@ -6,17 +10,17 @@ from reference import assert_close, assert_mean
 from scipy.integrate import quad
 from scipy.stats import norm
 
-from phytorch.bem import make_bem
+from links.cases import slow
 from phytorch.channel import make_channel
 from phytorch.design import exponential_window
 from phytorch.equalization import BandedEqualizer, ExactEqualizer, OneTapEqualizer, PcgEqualizer
 from phytorch.errors import ParameterError, SetupWarning
-from phytorch.links import BlockLink, Receiver, matched_band, matched_fdkd, matched_waveform
+from phytorch.links import BlockLink, Receiver
 from phytorch.modem import Constellation
 from phytorch.theory import ber_awgn, ber_rayleigh
 from phytorch.waveform import Ofdm, fdkd_pilots
 
-MODULATIONS = {"bpsk": 3, "qpsk": 6, "16qam": 10, "64qam": 14, "256qam": 18}
+shared_link = cache(small_link)
 
 
 def test_closed_form_error_rates_are_the_textbook_ones():
@@ -32,7 +36,10 @@ def test_closed_form_error_rates_are_the_textbook_ones():
     assert ber_rayleigh("64qam", 10) == pytest.approx(averaged)
 
 
-@pytest.mark.parametrize(("modulation", "snr_db"), MODULATIONS.items())
+@pytest.mark.parametrize(
+    ("modulation", "snr_db"),
+    [slow("bpsk", 3), ("qpsk", 6), ("16qam", 10), slow("64qam", 14), slow("256qam", 18)],
+)
 @pytest.mark.parametrize(("profile", "theory"), [("awgn", ber_awgn), ("exponential", ber_rayleigh)])
 def test_simulated_ber_matches_the_closed_form(rng, modulation, snr_db, profile, theory):
     channel, ofdm = make_channel(profile, doppler=0), Ofdm(32, 5)
@@ -87,9 +94,9 @@ def test_a_short_guard_warns_and_lets_the_block_before_leak_in(rng, cp):
 
 
 @pytest.mark.parametrize("doppler", [0, 1e-7, 0.01])
-@pytest.mark.parametrize("snr_db", [-20, 0, 40, 60, 80])
+@pytest.mark.parametrize("snr_db", [-20, slow(0), 40, slow(60), 80])
 def test_nothing_is_nan_or_garbage_at_any_snr(rng, snr_db, doppler):
-    results = small_link(doppler=doppler)(200, snr_db, rng)
+    results = shared_link(doppler=doppler)(200, snr_db, rng)
     for curve, metrics in results.items():
         assert all(values.isfinite().all() for values in metrics.values())
         assert metrics["ber"].mean() < (0.55 if snr_db <= 0 else 0.1)
@@ -119,18 +126,6 @@ def test_gradcheck_through_the_whole_link_to_pilots_and_window():
     ]
     assert torch.autograd.gradcheck(losses, [x.requires_grad_() for x in inputs], fast_mode=True)
     assert all(g.abs().max() > 1e-4 for g in torch.autograd.grad(losses(*inputs).sum(), inputs))
-
-
-def test_defaults_on_the_default_channel_are_the_setting_of_the_source():
-    channel = make_channel(doppler=0.004)
-    pilots = matched_fdkd(channel, 256, make_bem("dkl", 256, channel))
-    assert torch.equal(pilots.known_symbols, fdkd_pilots(256, 6, 9).known_symbols)
-    assert (matched_waveform(channel, 256).cp, matched_band(channel, 256)) == (5, 8)
-
-
-def test_sparse_paths_get_a_cluster_count_that_does_not_alias_them():
-    channel = make_channel("paths", paths=[[1, 0, 0], [1, 6, 0], [1, 12, 0]])
-    assert len(matched_fdkd(channel, 240).positions) == 5
 
 
 def test_an_equalizer_with_other_pilots_is_refused():

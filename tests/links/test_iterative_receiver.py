@@ -3,6 +3,7 @@
 import pytest
 import torch
 
+from links.cases import slow
 from phytorch.bem import make_bem
 from phytorch.channel import make_channel
 from phytorch.equalization import ExactEqualizer
@@ -12,7 +13,9 @@ from phytorch.modem import Constellation
 from phytorch.waveform import Ofdm
 
 
-@pytest.mark.parametrize(("modulation", "snr_db"), [("qpsk", 0), ("64qam", 0), ("64qam", 25)])
+@pytest.mark.parametrize(
+    ("modulation", "snr_db"), [slow("qpsk", 0), ("64qam", 0), slow("64qam", 25)]
+)
 @torch.inference_mode()
 def test_its_variances_are_true_and_its_llrs_no_worse_than_the_first(rng, modulation, snr_db):
     law, ofdm, qam = (
