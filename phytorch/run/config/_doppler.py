@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from phytorch.channel import ChannelStatistics
 from phytorch.channel._units import LIGHT_KMH, MOST_SPACINGS, doubt_unit
-from phytorch.run.config._chosen import typed_keys
+from phytorch.run.config._keys import typed_keys
 from phytorch.run.config.builder import Builder
 
 
 class Doppler(NamedTuple):
-    """The largest shift of one setting."""
+    """The largest Doppler shift of one setting: in hertz, in subcarrier spacings and as a speed."""
 
     hz: float
     spacings: float
@@ -19,7 +19,7 @@ class Doppler(NamedTuple):
 
 
 def doppler_of(builder: Builder) -> Doppler | None:
-    """That of the part `channel`, if the curves have built it and the config has the units."""
+    """The Doppler shift of the part `channel`, if it was built and the config has the units."""
     channel, node = builder.parts.get("channel"), builder.config.get("channel")
     if not isinstance(channel, ChannelStatistics):
         return None

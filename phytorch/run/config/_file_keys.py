@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from phytorch.errors import ParameterError, SetupWarning
-from phytorch.run.config._chosen import typed_keys
+from phytorch.run.config._keys import typed_keys
 
 
 def without_options(
@@ -22,9 +22,10 @@ def without_options(
 
 
 def check_replaced(key: str, replaced: dict[str, Any], built: Any, sweep: Any) -> None:
-    """Warn of those that were typed or swept; defaults are replaced in silence.
+    """Warn of the keys that a file has replaced, if the user typed or swept them.
 
-    A swept key's column shows the part's own number. Where there is none, the sweep is refused.
+    The column of such a swept key shows the value that the part took from the file. If the part
+    has no such value, the sweep is refused.
     """
     typed = typed_keys()
     for name, value in replaced.items():

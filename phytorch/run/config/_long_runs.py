@@ -10,7 +10,7 @@ _LONG_SECONDS = 300
 
 
 def long_runs(settings: list[Setting]) -> list[str]:
-    """A message, if equalizers whose cost grows faster than the block would take minutes."""
+    """A warning if the run would spend minutes in equalizers that are slow on long blocks."""
     seconds: Counter[str] = Counter()
     for setting in (s for s in settings if s.device.type == "cpu"):
         trials = setting.mc.blocks * len(setting.snr_db)

@@ -21,7 +21,7 @@ class Network:
 
     Attributes:
         module: what it built.
-        parameters: those that none of its arguments had.
+        parameters: its trainable parameters, without those that came with its arguments.
         loaded: whether they were read from a file.
     """
 
@@ -50,7 +50,7 @@ def new_network(key: str, built: Any, known: dict[str, Network], loaded: bool) -
 
 
 def warn_of_untrained(key: str, network: Network) -> None:
-    """Say that a curve uses its weights as they were made."""
+    """Warn that a curve uses the network at `key` with its initial weights."""
     size = sum(p.numel() for p in network.parameters)
     message = (
         f"{key} is untrained: curves use its {size:,} weights as {type(network.module).__name__} "
@@ -62,9 +62,10 @@ def warn_of_untrained(key: str, network: Network) -> None:
 
 @contextmanager
 def seeded(seed: int, *name: int | str, device: torch.device | None = None) -> Iterator[None]:
-    """Within it, torch's global generators follow from `seed` and `name`; then they go on.
+    """Seed torch's global generators from `seed` and `name`, and restore them afterwards.
 
-    Layers draw their initial weights and their dropout from these. `device` adds a GPU's.
+    Layers draw their initial weights and their dropout from these generators. That of a GPU is
+    seeded too if `device` names one.
     """
     key = [zlib.crc32(str(part).encode()) for part in name]
     value = int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1)[0])

@@ -9,15 +9,12 @@ themselves give away any swept key that is left.
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from phytorch.errors import SetupWarning
-from phytorch.run.config._chosen import leaves, typed_keys, written_keys
+from phytorch.run.config._keys import RUN_KEYS, is_within, leaves, select, typed_keys, written_keys
 from phytorch.run.config.builder import Builder
 from phytorch.run.store.results import Result
 
-# The keys that a run reads itself.
-_OF_THE_RUN = r"(out|seed|device|precision|backend|mat|curves|sweep|plot|snr_db|ebno_db)(\..*)?"
 _REFERENCE = r"(?:\$\{(?:[\w.]+:)?|(?<!\w)@)\s*(\.*\w[\w.]*)"
 _UNREAD = "none of the chosen curves uses it"
 _IDLE = "it changes nothing in this setting"
@@ -63,16 +60,16 @@ def idle_sweeps(results: Sequence[Result]) -> Iterator[str]:
 def _reason(builders: Sequence[Builder], key: str, probe: bool) -> str | None:
     """Why `key` has no effect, if it has none.
 
-    An experiment's file also describes curves that do not run. So without `probe`, only what a
-    function itself reports is a reason.
+    `probe` is for keys that were typed or swept. An experiment's file also describes curves that do
+    not run, so for its keys the only reason is a function's own report that it ignored them.
     """
     reasons = []
     for builder in builders:
-        node = _select(builder.config, key)
+        node = select(builder.config, key)
         if node is None:
             continue
         for leaf, unchanged in _readers(builder, key):
-            if (reason := _unused(builder, leaf, unchanged, probe)) is None:
+            if (reason := _reason_at(builder, leaf, unchanged, probe)) is None:
                 return None
             reasons.append(reason)
     stated = [reason for reason in reasons if reason not in (_UNREAD, _IDLE)]
@@ -81,11 +78,11 @@ def _reason(builders: Sequence[Builder], key: str, probe: bool) -> str | None:
     return _IDLE if _IDLE in reasons else _UNREAD
 
 
-def _unused(builder: Builder, leaf: str, unchanged: bool, probe: bool) -> str | None:
+def _reason_at(builder: Builder, leaf: str, unchanged: bool, probe: bool) -> str | None:
     """Why the value at `leaf` has no effect there, if it has none."""
-    if re.fullmatch(_OF_THE_RUN, leaf) or any(_within(key, leaf) for key in builder.calls):
+    if leaf.partition(".")[0] in RUN_KEYS or any(is_within(key, leaf) for key in builder.calls):
         return None
-    owner = max((key for key in builder.calls if _within(leaf, key)), key=len, default=None)
+    owner = max((key for key in builder.calls if is_within(leaf, key)), key=len, default=None)
     if owner is None:
         return None if leaf.partition(".")[0] in builder.parts else _UNREAD
     call, name = builder.calls[owner], leaf.removeprefix(f"{owner}.")
@@ -93,7 +90,7 @@ def _unused(builder: Builder, leaf: str, unchanged: bool, probe: bool) -> str | 
         return call.unused[name]
     if name not in call.arguments:
         # The keys beside a file have their own warnings, but not those that they refer to.
-        refers = "${" in str(_select(builder.raw, leaf))
+        refers = "${" in str(select(builder.raw, leaf))
         return f"{owner}.file replaces it" if refers and call.arguments.get("file") else None
     return _IDLE if probe and unchanged and call.ignores(name) else None
 
@@ -108,26 +105,16 @@ def _readers(builder: Builder, key: str) -> list[tuple[str, bool]]:
     found = [(key, True)]
     for source, unchanged in found:
         for leaf, (value, names) in list(referring.items()):
-            if any(_names(builder, str(value), name, source) for name in names):
+            if any(_may_read(builder, str(value), name, source) for name in names):
                 found.append((leaf, unchanged and value == f"${{{source}}}"))
                 del referring[leaf]
     return found
 
 
-def _names(builder: Builder, text: str, name: str, key: str) -> bool:
+def _may_read(builder: Builder, text: str, name: str, key: str) -> bool:
     """Whether the reference to `name` in `text` may read `key`."""
     if name.startswith("."):
         return name.lstrip(".").partition(".")[0] in key.split(".")
     if f"@{name}" in text and name.partition(".")[0] in builder.calls:
         return False  # it reads what was built, and that is judged by its own call
-    return _within(key, name) or _within(name, key)
-
-
-def _within(key: str, section: str) -> bool:
-    return f"{key}.".startswith(f"{section}.")
-
-
-def _select(node: Any, key: str) -> Any:
-    for name in key.split("."):
-        node = node.get(name) if isinstance(node, dict) else None
-    return node
+    return is_within(key, name) or is_within(name, key)

@@ -24,9 +24,9 @@ class Call:
 
     Attributes:
         target: what was called.
-        arguments: with which.
-        unused: those that it reported to be without effect, each with the reason.
-        seconds: of processor time that it took; None if the call is left to another block.
+        arguments: the keyword arguments that it got from the config.
+        unused: the arguments that it reported to be without effect, each with the reason.
+        seconds: the processor time that it took, or None if another block makes the call.
     """
 
     target: Callable[..., Any]
@@ -77,7 +77,7 @@ class Call:
 
 
 def _other_values(value: Any) -> list[Any]:
-    """For a name, nonsense is either passed over or answered with the names that there are."""
+    """Values to try in place of `value`. A name gets nonsense, whose refusal lists the others."""
     if isinstance(value, bool):
         return [not value]
     if isinstance(value, int | float):

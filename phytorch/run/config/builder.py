@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
@@ -14,8 +14,9 @@ from torch import nn
 from phytorch import _checks as check
 from phytorch._foreign import is_foreign
 from phytorch.errors import ParameterError, suggestion
+from phytorch.run.config._declared import is_plain, lists_in, wants_plain_value
 from phytorch.run.config._file_keys import check_replaced, without_options
-from phytorch.run.config._injection import is_plain, wants_plain_value
+from phytorch.run.config._keys import NEVER_SWEPT, origin, select
 from phytorch.run.config._networks import Network, new_network, seeded
 from phytorch.run.config._probe import Call
 from phytorch.run.store.weights import load_weights
@@ -28,32 +29,42 @@ class _Located(ParameterError):
 
 
 class Builder:
-    """Builds the nodes that have a `_target_`.
+    """Builds the nodes of a config that have a `_target_`, which names a class or a function.
 
-    A top-level node with a `_target_` is a *part*. It is built once, when it is first needed, and
-    is passed to every target that has a parameter of the part's name and is given no value for it.
-    So a new receiver asks for `waveform` or `channel` simply by naming it in its constructor.
-    A user's parameter that is meant for a number or a text, as `window=5` is, gets no block.
+    A top-level node with a `_target_` is a *part*. It is built once, when it is first needed. It is
+    passed to every target that has a parameter of the part's name and is given no value for it, so
+    a new receiver asks for `waveform` or `channel` simply by naming it in its constructor. The
+    exception is a user's parameter that is meant for a number or a text, as `window=5` is.
 
-    Initial weights follow from the config's `seed` and the node's key. Any module's node may have
-    the key `weights`, the path of a file to load, unless its target takes that key itself.
+    The value `'@name'` is the part of that name, and `'@name.attribute'` is an attribute of it or
+    the result of a method. At the top level, such a reference gives the part a second name. A node
+    with `_partial_: true` gives its target with the arguments bound, to be called later.
 
-    The value `'@name'` is that part, and `'@name.attribute'` an attribute of it, or the result
-    of a method. With `_partial_: true` a node gives its target with the arguments bound, to be
-    called later. A top-level reference is another name for a part.
+    The initial weights of a module follow from the config's `seed` and the node's key. The key
+    `weights` names a file to load them from, unless the target takes that key itself.
 
-    A part that is named as one of the `loaders`, or ends in `_` and that name, may have the key
-    `file`. Unless that is null, the loader takes the target's place, and gets those of the part's
-    keys that it has parameters for. A loader named `*.key` reads that key of any node if it holds
-    a path, which is a string with a dot or a slash, and gets its further parameters likewise.
+    Args:
+        config: the composed config.
+        loaders: the functions that read files. One that is named like a part, or like the end of
+            its name after `_`, takes the place of the part's target whenever the part's key `file`
+            is not null. One that is named `*.key` reads that key of any node if it holds a path,
+            which is a text with a dot or a slash. Each gets those keys of the node that it has
+            parameters for.
 
     Attributes:
-        raw: the config with its references as they were written.
+        config: the config as plain dicts and lists, with its `${…}` references resolved.
+        raw: the same with the references as they were written.
+        parts: the parts that have been built, by name.
+        needs: for each part, the names of all parts that it was built from.
         calls: how each node was built, by its dotted key.
-        networks: the nodes that have trainable layers, likewise.
-        needs: for each part, all that it was built from.
-        files: those that were read, by the name that the config gives them. The modules of the
-            user's own targets count too.
+        networks: the nodes that have trainable layers, by their dotted keys.
+        files: the paths of the files that were read, by the name that the config gives them. The
+            modules of the user's own targets count too.
+
+    Examples:
+        >>> node = {"_target_": "phytorch.modem.Constellation", "modulation": "16qam"}
+        >>> Builder(OmegaConf.create({"qam": node, "bits": "@qam.bits_per_symbol"})).part("bits")
+        4
     """
 
     def __init__(
@@ -68,9 +79,11 @@ class Builder:
         self.config: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
         self.parts: dict[str, Any] = {}
         self._underway: list[str] = []
+        self._refused_list: str | None = None
+        self._passed_lists: dict[str, list[str]] = {}
 
     def part(self, name: str, **extra: Any) -> Any:
-        """The top-level node `name`, built once."""
+        """The top-level node `name`, which is built the first time, with `extra` as arguments."""
         if name not in self.parts:
             if name in self._underway:
                 chain = " > ".join([*self._underway, name])
@@ -86,11 +99,20 @@ class Builder:
         return self.parts[name]
 
     def forget_users_of(self, name: str) -> None:
-        """Build again, when they are next needed, the parts that were built from this one."""
+        """Forget the parts that were built from the part `name`, so that they are built again."""
         self.parts = {k: part for k, part in self.parts.items() if name not in self.needs[k]}
 
+    def lists_to_sweep(self) -> tuple[str | None, list[str]]:
+        """The keys that were found to hold a list for a parameter that takes one value.
+
+        Returns:
+            The key at which building has stopped with an error, if it has. Then the keys whose
+            lists were let through, by a target that does not check them or is not called yet.
+        """
+        return self._refused_list, [key for keys in self._passed_lists.values() for key in keys]
+
     def part_if(self, name: str, wanted: Callable[[Any], bool]) -> bool:
-        """Whether this part is `wanted`. If not, it is as if it had never been asked for."""
+        """Build a part and tell whether it is `wanted`. If it is not, forget that it was built."""
         before = self.parts.copy(), self.calls.copy(), self.networks.copy(), self.files.copy()
         needs = {key: set(names) for key, names in self.needs.items()}
         if wanted(self.part(name)):
@@ -123,32 +145,20 @@ class Builder:
         whole = node
         target, node = self._target(key, self._read_paths(key, node))
         arguments = {k: self.build(f"{key}.{k}", v) for k, v in node.items() if k not in _SPECIAL}
-        parameters, weights = inspect.signature(target).parameters, None
-        if all(p.kind != p.VAR_KEYWORD for p in parameters.values()):
-            if "weights" not in parameters and not node.get("_partial_"):
-                weights = arguments.pop("weights", None)
-            for name in arguments.keys() - parameters.keys():
-                remedy = f"no such key; {suggestion(name, list(parameters))}"
-                raise ParameterError(f"{key}.{name}", node[name], remedy)
+        weights = _take_weights(key, node, target, arguments)
         arguments |= extra
-        for name, parameter in parameters.items():
-            if name in arguments or parameter.kind in (
-                parameter.VAR_KEYWORD,
-                parameter.VAR_POSITIONAL,
-            ):
-                continue
-            if _is_part(self.config.get(name)) and self._asks_for_part(target, parameter):
-                arguments[name] = self.part(name)
-            elif parameter.default is parameter.empty and not node.get("_partial_"):
-                raise ParameterError(
-                    f"{key}.{name}", None, f"{node['_target_']} needs a value here"
-                )
-
-        self.calls[key] = record = Call(target, arguments)
+        handed = self._parts_for(key, node, target, arguments)
+        self.calls[key] = record = Call(target, arguments | handed)
+        lists = lists_in(target, node)
+        self._passed_lists[key] = self._keys_to_sweep(key, lists)
 
         def call(*first: Any, **more: Any) -> Any:
-            with self._blame(key, node, arguments.keys() - node.keys() - extra.keys()):
-                return record.make(*first, **more)
+            kept = {k: x for k, x in lists.items() if k.partition(".")[0] not in {*extra, *more}}
+            with self._blame(key, node, kept, handed):
+                built = record.make(*first, **more)
+            used = {k: x for k, x in kept.items() if k not in record.unused}
+            self._passed_lists[key] = self._keys_to_sweep(key, used)
+            return built
 
         if node.get("_partial_"):
             return call
@@ -161,7 +171,33 @@ class Builder:
             check_replaced(key, replaced, built, self.config.get("sweep"))
         return built
 
+    def _parts_for(
+        self, key: str, node: dict[str, Any], target: Any, arguments: dict[str, Any]
+    ) -> dict[str, Any]:
+        """The parts that go to the parameters of `target` which have no argument yet."""
+        handed = {}
+        for name, parameter in inspect.signature(target).parameters.items():
+            collects = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+            if name in arguments or collects:
+                continue
+            if _is_part(self.config.get(name)) and self._asks_for_part(target, parameter):
+                handed[name] = self.part(name)
+            elif parameter.default is parameter.empty and not node.get("_partial_"):
+                remedy = f"{node['_target_']} needs a value here"
+                raise ParameterError(f"{key}.{name}", None, remedy)
+        return handed
+
+    def _keys_to_sweep(self, key: str, lists: Mapping[str, bool | None]) -> list[str]:
+        """Where the lists of a node are written that are sweeps by their declared types."""
+        written = (origin(self.raw, f"{key}.{name}") for name, swept in lists.items() if swept)
+        return [name for name in written if name not in NEVER_SWEPT]
+
+    def _refuse_list(self, key: str) -> NoReturn:
+        self._refused_list = key
+        raise _Located(key, select(self.config, key), "give one value here, and not a list")
+
     def _asks_for_part(self, target: Any, parameter: inspect.Parameter) -> bool:
+        """Whether a parameter means the part of its name, and does not only share the name."""
         if not is_foreign(target) or not wants_plain_value(parameter):
             return True
         if (kind := self.class_of(parameter.name)) is not None:
@@ -171,6 +207,8 @@ class Builder:
     def _note_weights(self, key: str, node: dict[str, Any], built: Any, file: Any) -> None:
         if network := new_network(key, built, self.networks, file is not None):
             self.networks[key] = network
+        if isinstance(file, list) and file:
+            self._refuse_list(origin(self.raw, f"{key}.weights"))
         if file is not None:
             with self._blame(key, node):
                 if not isinstance(built, nn.Module):
@@ -188,18 +226,19 @@ class Builder:
         if node.get("file") is None:
             return target, without_options(key, node, loader, target, "file")
         if isinstance(node["file"], list):
-            raise ParameterError(f"{key}.file", node["file"], "choose one file")
+            self._refuse_list(origin(self.raw, f"{key}.file"))
         wanted = ("_target_", *inspect.signature(loader).parameters)
         return loader, {k: v for k, v in node.items() if k in wanted}
 
     def _read_paths(self, key: str, node: dict[str, Any]) -> dict[str, Any]:
-        """The node with the content of the files that its keys name."""
+        """The node, with the content of a file in place of each path that has a loader."""
         for name in [k for k in node if f"*.{k}" in self._loaders and node.get("file") is None]:
             loader, target = self._loaders[f"*.{name}"], _locate(key, node["_target_"])
             options = list(inspect.signature(loader).parameters)[1:]
             if isinstance(path := node[name], str) and re.match(r"(?!@).*[./\\]", path):
-                with self._blame(key, node), check.renamed(file=name):
-                    content = loader(path, **{k: node[k] for k in options if k in node})
+                given = {k: node[k] for k in options if k in node}
+                with self._blame(key, node, lists_in(loader, given)), check.renamed(file=name):
+                    content = loader(path, **given)
                 self.files[path] = path
                 node = node | dict.fromkeys(options) | {name: content}
             node = without_options(key, node, loader, target, name)
@@ -221,34 +260,54 @@ class Builder:
         return value
 
     @contextmanager
-    def _blame(self, key: str, node: dict[str, Any], handed: Iterable[str] = ()) -> Iterator[None]:
-        """Name a bad argument by the config key that the user would change."""
+    def _blame(
+        self,
+        key: str,
+        node: dict[str, Any],
+        lists: Mapping[str, bool | None] | None = None,
+        handed: Iterable[str] = (),
+    ) -> Iterator[None]:
+        """Name a bad argument by the config key that the user would change.
+
+        If the node has `lists` that are sweeps, a failure is put down to them: to the one that the
+        target names, or else to the first. A list for a parameter without a declared type is a
+        sweep only if the target asks for one value, as ours do when a subclass hands it on.
+        """
+        swept = self._keys_to_sweep(key, lists := lists or {})
         try:
             yield
         except ParameterError as error:
             if isinstance(error, _Located):
                 raise
-            name, remedy = error.name, error.remedy
+            name = error.name
             if name in node or name.partition(".")[0] not in self.config:
-                name = self._origin(f"{key}.{name}")
-            if error.wants_one_value:
-                remedy += f"; to run each value of a list, add sweep=[{name}]"
-            raise _Located(name, error.value, remedy) from None
+                name = origin(self.raw, f"{key}.{name}")
+            undeclared = lists.get(error.name) is None and name not in NEVER_SWEPT
+            if undeclared and error.wants_one_value and select(self.config, name) == error.value:
+                swept = [name]
+            if swept and self._refused_list is None:
+                self._refuse_list(name if name in swept else swept[0])
+            raise _Located(name, error.value, error.remedy) from None
         except (AttributeError, TypeError) as error:
+            if swept:
+                self._refuse_list(swept[0])
             remedy = f"it cannot take these arguments ({error}); check the keys under {key}"
             if parts := ", ".join(sorted(handed)):
                 remedy += f". Its parameters {parts} got the parts of those names"
             raise ParameterError(f"{key}._target_", node["_target_"], remedy) from error
 
-    def _origin(self, key: str) -> str:
-        """Follow `${other.key}` references to where the value is written."""
-        value = self.raw
-        for name in key.split("."):
-            value = value.get(name) if isinstance(value, dict) else None
-        pattern = r"\$\{(?:oc\.select:)?(\w[\w.]*)(?:,.*)?\}"
-        reference = re.fullmatch(pattern, value) if isinstance(value, str) else None
-        known = reference and reference[1].partition(".")[0] in self.config
-        return self._origin(reference[1]) if reference and known else key
+
+def _take_weights(key: str, node: dict[str, Any], target: Any, arguments: dict[str, Any]) -> Any:
+    """Take the file `weights` out of the arguments, and refuse any other that `target` lacks."""
+    parameters = inspect.signature(target).parameters
+    if any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return None
+    is_ours = "weights" not in parameters and not node.get("_partial_")
+    weights = arguments.pop("weights", None) if is_ours else None
+    for name in arguments.keys() - parameters.keys():
+        remedy = f"no such key; {suggestion(name, list(parameters))}"
+        raise ParameterError(f"{key}.{name}", node[name], remedy)
+    return weights
 
 
 def _is_part(node: Any) -> bool:

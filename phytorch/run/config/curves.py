@@ -24,16 +24,23 @@ from phytorch.run.store.results import Result, on_axis
 
 @dataclass
 class Curves:
-    """Closed forms and links, each with the name that its results get.
+    """The closed forms and the links of one setting.
 
-    The experiment's common link has None, and names its curves itself. All links draw from the same
-    random streams, so those of one size meet the same channels and noise.
+    All links draw from the same random streams, so links of one size meet the same channels and
+    the same noise.
+
+    Attributes:
+        names: the names of the curves, in the order in which their results are given.
+        closed_forms: each closed form, with the name that its results get.
+        links: each link, with the name that its results get. The experiment's common link has None,
+            because it names its curves itself.
+        per_bit: whether the points are Eb/N0, the energy per bit over the noise density.
     """
 
     names: list[str]
     closed_forms: list[tuple[ClosedForm, str]] = field(default_factory=list)
     links: list[tuple[Link, str | None]] = field(default_factory=list)
-    per_bit: bool = False  # the points are Eb/N0
+    per_bit: bool = False
 
     @property
     def needs_snr(self) -> bool:
@@ -50,9 +57,19 @@ class Curves:
         ranks: Ranks,
         on_progress: OnProgress | None,
     ) -> list[Result]:
-        """All results, in the order of `names`; see `simulate`.
+        """Tabulate the closed forms and simulate the links.
 
-        `counts` gives what has been counted for the link of each number.
+        Args:
+            snr_db: the points. There are none if no curve depends on the noise.
+            mc: how many channel realisations to simulate, and when to stop.
+            seed: the seed of the random streams.
+            counts: gives what has been counted so far for the link with this index.
+            ranks: the processes that share the work.
+            on_progress: is called with the share that is done, and a function that gives the
+                present link's results so far.
+
+        Returns:
+            All results, in the order of `names`.
         """
         results = [
             r.per_bit() if self.per_bit else r
@@ -73,7 +90,10 @@ class Curves:
         return sorted(results, key=lambda result: self.names.index(result.curve))
 
     def energy(self, name: str) -> float:
-        """What a closed form's points refer to: a symbol, or a bit of the link that it is about."""
+        """The energy that the points of the closed form `name` refer to, with 1 for a symbol's.
+
+        With Eb/N0, this is the energy of a bit on the link that the closed form is about.
+        """
         if not self.per_bit:
             return 1.0
         energies = {
@@ -92,8 +112,19 @@ def build_curves(
 ) -> Curves:
     """Build `curve.NAME` for each name.
 
-    It is a receiver or a measure for the common `link`, a closed form, a link of one curve, or a
-    list of such things. Without an SNR, values that never need one stand without their links.
+    Such a node gives a receiver or a measure for the common `link`, a closed form, a link of one
+    curve, or a list of these.
+
+    Args:
+        builder: the builder of the setting's config.
+        names: the curves to build.
+        device: where they compute.
+        precision: their real dtype.
+        has_snr: whether the config gives any SNR. If it gives none and some closed form needs none,
+            the links that do need one are left out.
+
+    Returns:
+        The curves, on that device and in that precision.
     """
     curves, receivers = Curves(names, per_bit=builder.config.get("ebno_db") is not None), {}
     for name in names:
@@ -162,9 +193,29 @@ def _named(results: list[Result], name: str | None) -> list[Result]:
 def tabulate(
     form: ClosedForm, curve: str, snr_db: Sequence[float] = (), energy: float = 1.0
 ) -> list[Result]:
-    """A closed form's values under the name `curve`, to go beside those of `simulate`.
+    """Evaluate a closed form, and give its values as results to go beside those of `simulate`.
 
-    `energy` is what the SNR refers to, in units of a symbol's.
+    Args:
+        form: the closed form.
+        curve: the name that the results get.
+        snr_db: the signal-to-noise ratios (SNR) in dB. A form that does not depend on the noise is
+            evaluated once, whatever they are.
+        energy: the energy that the SNR refers to, where a symbol has 1. With the energy of a bit,
+            the points are Eb/N0.
+
+    Returns:
+        One `Result` for each SNR and metric, or one for each place on the form's own axis if it has
+        one. They have no confidence interval, and their `blocks` is 0.
+
+    Raises:
+        SimulationError: if a value is not finite.
+
+    Examples:
+        >>> from phytorch.links.chains.alamouti import alamouti_theory
+        >>> from phytorch.modem import Constellation
+        >>> form = alamouti_theory(Constellation("bpsk"), kind="zf", rho=0.5)
+        >>> [(r.metric, r.snr_db, round(r.value, 4)) for r in tabulate(form, "theory", [0, 10])]
+        [('ber', 0, 0.1873), ('ber', 10, 0.0341)]
     """
     results = []
     points = [] if snr_db is None else list(snr_db)

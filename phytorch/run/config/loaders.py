@@ -1,4 +1,4 @@
-"""The parts and keys of a config that can come from a file; `Builder` has the rules."""
+"""The functions that read a part or a key of a config from a file. `Builder` has the rules."""
 
 from collections.abc import Callable
 from typing import Any

@@ -13,13 +13,15 @@ from omegaconf import DictConfig, OmegaConf
 
 from phytorch import _checks as check
 from phytorch._foreign import convert
-from phytorch.channel import ChannelStatistics
 from phytorch.design import Objective
 from phytorch.errors import ParameterError
+from phytorch.run.config._declared import is_sweep
+from phytorch.run.config._description import describe
 from phytorch.run.config._doppler import Doppler, doppler_of
-from phytorch.run.config._frames import frames_of
+from phytorch.run.config._keys import NEVER_SWEPT, RUN_KEYS
 from phytorch.run.config._networks import Network, warn_of_untrained
 from phytorch.run.config._no_effect import warn_of_ignored_keys
+from phytorch.run.config._spelling import respell
 from phytorch.run.config.builder import Builder
 from phytorch.run.config.curves import Curves, build_curves
 from phytorch.run.config.loaders import LOADERS
@@ -33,10 +35,16 @@ from phytorch.run.training.trainer import Training
 
 @dataclass
 class Job:
-    """An objective that a curve needs trained.
+    """A training that must be done before a curve can run.
 
-    `config` holds the keys that decide its result, and `networks` those that it trains, by
-    their keys. `suffix` tells its files from those of other settings.
+    Attributes:
+        name: the name of its files, which is that of the objective's part followed by `suffix`.
+        objective: the loss, with the design that it trains.
+        training: the optimizer, the number of steps and the checks.
+        config: the keys that decide its result.
+        networks: the modules with weights of their own that it trains, by their keys.
+        suffix: the swept values that tell its files from those of other settings.
+        shareable: whether settings that differ only outside `config` may share its result.
     """
 
     name: str
@@ -52,8 +60,20 @@ class Job:
 class Setting:
     """What to run at one combination of the swept keys.
 
-    `curves` are built from untrained designs. Once `trainings` are done, `rebuild()` gives
-    the final ones.
+    Attributes:
+        swept: the value of each swept key.
+        snr_db: the points, in rising order. They are Eb/N0 if `curves.per_bit` is set.
+        seed: the seed of all random numbers.
+        mc: how many channel realisations to simulate, and when to stop.
+        device: where to compute.
+        curves: the curves, which are built from the designs as they are before training.
+        trainings: what must be trained first.
+        rebuild: gives the final curves, once the trainings are done.
+        description: a line on each part, which shows what the defaults chose.
+        files: the paths of the files that were read, by the name that the config gives them.
+        plot: the keys under `plot`.
+        doppler: the channel's largest Doppler shift in physical units, where those are known.
+        target: the value whose crossing by each curve the run reports, if there is one.
     """
 
     swept: dict[str, Any]
@@ -73,51 +93,102 @@ class Setting:
 
 @one_thread()
 def prepare(config: DictConfig) -> list[Setting]:
-    """Build every setting of the sweep, so that bad input shows before any work starts."""
+    """Build every setting of the sweep, so that bad input shows before any work starts.
+
+    A key is swept if `sweep` names it, or if it holds a list and reaches a parameter whose declared
+    type takes one value. Several such keys give every combination of their values.
+
+    Args:
+        config: the composed config. Its ranges and names are brought into their usual spelling in
+            place, so that `snr_db=0:5:10` is stored and compared as `[0, 5, 10]`.
+
+    Returns:
+        One setting for each combination.
+
+    Raises:
+        ParameterError: if a value cannot work. It names the key that the user would change.
+    """
     if "experiment" in config:  # where Hydra puts the keys of a file whose header it did not see
         remedy = "its file must begin with '# @package _global_'"
         raise ParameterError("experiment", "…", remedy)
-    axes = _axes(config, _listed(config.sweep))
-    while True:
-        try:
-            return _settings(config, axes)
-        except ParameterError as error:
-            if not _sweepable(config, error) or error.name in axes:
-                raise
-            axes |= _axes(config, [error.name])
+    respell(config)
+    sweep = _Sweep(config, [*_listed(config.sweep), *_swept_run_keys(config)])
+    # Which parameter a list reaches shows only while building, since a file may replace a part.
+    settings = None
+    while settings is None:
+        settings = _settings(config, sweep)
+    return settings
 
 
-def _sweepable(config: DictConfig, error: ParameterError) -> bool:
-    """Whether a key that takes one value was given a list of them."""
-    if not error.wants_one_value or error.name in ("snr_db", "ebno_db", "curves"):
-        return False
-    return _listed(OmegaConf.select(config, error.name, default=None)) == error.value
+class _Sweep:
+    """The swept keys with their values, in the order of their columns.
+
+    A checkpoint knows the settings by their numbers, so the order of the combinations must stay
+    as it has always been: the keys come in the order in which the targets refuse their lists. A
+    list that no target refuses was no sweep in the first release. It changes the slowest of all,
+    which leaves the earlier settings their numbers.
+    """
+
+    def __init__(self, config: DictConfig, keys: list[Any]) -> None:
+        self._config, self.values = config, _axes(config, keys)
+        self._slowest: list[str] = []
+
+    def grow(self, builders: list[Builder]) -> bool:
+        """Add the keys that the builders have found, and tell whether there were any."""
+        found = [builder.lists_to_sweep() for builder in builders]
+        refused = [key for key, _ in found if key is not None and key not in self.values]
+        passed = [key for _, keys in found for key in keys if key not in self.values]
+        self._slowest += [] if refused else passed
+        self.values |= _axes(self._config, refused or passed)
+        return bool(refused or passed)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        keys = sorted(self.values, key=lambda key: key not in self._slowest)
+        for combination in itertools.product(*(self.values[key] for key in keys)):
+            yield {key: combination[keys.index(key)] for key in self.values}
 
 
-def _settings(config: DictConfig, axes: dict[str, list[Any]]) -> list[Setting]:
+def _swept_run_keys(config: DictConfig) -> Iterator[str]:
+    for key, kind in RUN_KEYS.items():
+        value = config.get(key) if key not in (*NEVER_SWEPT, "sweep", "out") else None
+        if OmegaConf.is_list(value) and value and is_sweep(kind, _listed(value)):
+            yield key
+
+
+def _settings(config: DictConfig, sweep: _Sweep) -> list[Setting] | None:
+    """The settings of the sweep, or None if building them has made it grow."""
     settings: list[Setting] = []
     builders: list[Builder] = []
-    for values in itertools.product(*axes.values()):
-        swept, local = dict(zip(axes, values, strict=True)), copy.deepcopy(config)
-        for key, value in swept.items():
-            OmegaConf.update(local, key, value, merge=False)
-        new = []
-        for own, label in _per_design(local):
-            builders.append(Builder(own, LOADERS))
-            new.append(_setting(builders[-1], swept, label))
-        if all(new[0].swept != other.swept for other in settings):
-            settings += new
+    try:
+        for swept in sweep:
+            local = copy.deepcopy(config) if swept else config
+            for key, value in swept.items():
+                OmegaConf.update(local, key, value, merge=False)
+            new = []
+            for own, label in _per_design(local):
+                builders.append(Builder(own, LOADERS))
+                new.append(_setting(builders[-1], swept, label))
+            if all(new[0].swept != other.swept for other in settings):
+                settings += new
+    except Exception:
+        if not sweep.grow(builders):
+            raise
+        return None
+    if sweep.grow(builders):
+        return None
     if len({setting.device.type for setting in settings}) > 1:
         raise ParameterError("device", config.device, "give one kind per run, and use --multirun")
     _share_trainings(settings)
-    varied = [key for key in axes if any(s.swept[key] != settings[0].swept[key] for s in settings)]
+    varied = [
+        key for key in sweep.values if any(s.swept[key] != settings[0].swept[key] for s in settings)
+    ]
     no_snr = not any(setting.curves.needs_snr or setting.trainings for setting in settings)
     warn_of_ignored_keys(builders, varied, no_snr)
     return settings
 
 
 def _share_trainings(settings: list[Setting]) -> None:
-    """A training that no swept key changes gets one name, and so runs once and is then resumed."""
+    """Give equal trainings one name, so that the first runs and the others find it finished."""
     jobs = [(s.seed, job) for s in settings for job in s.trainings if job.shareable]
     for seed, job in jobs:
         name = job.name.removesuffix(job.suffix)
@@ -148,6 +219,7 @@ def _snr_points(value: Any) -> list[float]:
 
 
 def _axes(config: DictConfig, keys: list[Any]) -> dict[str, list[Any]]:
+    """The values of each of these keys, which are to be swept."""
     axes, absent = {}, object()
     for key in keys:
         value = OmegaConf.select(config, key, default=absent) if isinstance(key, str) else absent
@@ -161,6 +233,7 @@ def _axes(config: DictConfig, keys: list[Any]) -> dict[str, list[Any]]:
 
 
 def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
+    """Check and build one setting. `label` tells its trainings from those at other SNRs."""
     config = builder.config
     seed, device = check.integer("seed", config["seed"]), _device(config["device"])
     precision = check.precision(config["precision"])
@@ -207,7 +280,7 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
         curves,
         [_job(builder, name, suffix, device, name not in referred_to) for name in objectives],
         rebuild,
-        _describe(builder.parts) | frames_of(builder, curves),
+        describe(builder, curves),
         builder.files,
         config["plot"],
         doppler_of(builder),
@@ -271,17 +344,3 @@ def _actual(parts: dict[str, Any], key: str, value: Any) -> Any:
     part, _, attribute = key.partition(".")
     actual = getattr(parts.get(part), attribute, None)
     return actual if isinstance(actual, int | float) and actual != value else value
-
-
-def _describe(parts: dict[str, Any]) -> dict[str, str]:
-    """A line on each part that has one, so that users see what the defaults chose."""
-    lines: dict[str, str] = {}
-    for name, part in parts.items():
-        if any(part is parts[other] for other in lines):
-            continue
-        if isinstance(part, torch.nn.Module):
-            if details := part.extra_repr():
-                lines[name] = f"{type(part).__name__}({details})"
-        elif isinstance(part, ChannelStatistics):
-            lines[name] = repr(part)
-    return lines

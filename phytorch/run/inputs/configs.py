@@ -1,9 +1,11 @@
-"""Experiment files as editors save them. This needs no torch."""
+"""Reading experiment files as editors save them and as users mean them. This needs no torch."""
 
+import copy
 import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -17,12 +19,12 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from phytorch.errors import ParameterError
+from phytorch.run._catalogue import PACKAGE
 from phytorch.run.inputs._reading import Malformed, reading
 from phytorch.run.inputs._text import decode
 
 _MOST_BYTES = 2**24
-# The package line, below any comments, directives and dashes.
-_PACKAGE = re.compile(r"(?:[ \t]*(?:(?:#|%|---).*)?\n)*?(?:---)?[ \t]*#[ \t]*@package[ \t]+(\S+)")
+_BASE_60 = re.compile(r"[-+]?\d[\d_]*(?::\d+)+(?:\.[\d_]*)?")
 _load = OmegaConf.load
 
 
@@ -31,7 +33,8 @@ def lenient_configs() -> Iterator[None]:
     """Within it, a config file may be in any Unicode, and have `---` above its package line.
 
     Hydra offers no hook for this. It reads UTF-8 alone, and takes a file with anything before
-    `# @package` for one without that line, which puts every key in the wrong place.
+    `# @package` for one without that line, which puts every key in the wrong place. It also follows
+    YAML 1.1 in reading `10:5:30` as a number in base 60. Here that stays a text, which is a range.
     """
     Plugins.instance()  # which enters Hydra's own sources, the first time
     with (
@@ -47,7 +50,7 @@ class _LenientSource(FileConfigSource):
         if not path.exists():
             raise ConfigLoadError(f"Config not found : {path}")
         config, text = _read(path)
-        package = _PACKAGE.match(text)
+        package = PACKAGE.match(text)
         header = {"package": package[1] if package else None}
         return ConfigResult(self.provider, f"{self.scheme()}://{self.path}", config, header)
 
@@ -67,7 +70,7 @@ def _read(path: Path) -> tuple[Any, str]:
         with reading(path, _MOST_BYTES):
             text = decode(path.read_bytes(), "save it as UTF-8", legacy=False)
             try:
-                return _load(io.StringIO(text)), text
+                return copy.deepcopy(_parsed(text)), text
             except (yaml.YAMLError, OmegaConfBaseException, OSError) as error:
                 mark = getattr(error, "problem_mark", None)
                 cause = getattr(error, "problem", None) or " ".join(str(error).split())
@@ -75,3 +78,13 @@ def _read(path: Path) -> tuple[Any, str]:
                 raise Malformed(place, f"this is no valid config ({cause}); correct it") from None
     except ParameterError as error:
         raise ParameterError("config", str(path), error.remedy) from None
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str) -> Any:
+    """The config in a text. Hydra asks for each file twice in a run, and again for each job."""
+    if _BASE_60.search(text):
+        scalars = (x for x in yaml.scan(text, yaml.SafeLoader) if isinstance(x, yaml.ScalarToken))
+        for token in reversed([x for x in scalars if x.plain and _BASE_60.fullmatch(x.value)]):
+            text = f"{text[: token.start_mark.index]}'{token.value}'{text[token.end_mark.index :]}"
+    return _load(io.StringIO(text))

@@ -1,12 +1,35 @@
-"""What each curve sends, where an experiment compares waveforms."""
+"""The lines with which a run shows what its config has built, and what the defaults chose."""
 
+from typing import Any
+
+from torch import nn
+
+from phytorch.channel import ChannelStatistics
 from phytorch.links import BlockLink, Link, SlotLink
 from phytorch.run.config.builder import Builder
 from phytorch.run.config.curves import Curves
 
 
-def frames_of(builder: Builder, curves: Curves) -> dict[str, str]:
-    """A line on bandwidth, duration, data and energy for each group of like curves."""
+def describe(builder: Builder, curves: Curves) -> dict[str, str]:
+    """A line on each part that can describe itself, and on each waveform that is compared."""
+    return _parts(builder.parts) | _frames(builder, curves)
+
+
+def _parts(parts: dict[str, Any]) -> dict[str, str]:
+    lines: dict[str, str] = {}
+    for name, part in parts.items():
+        if any(part is parts[other] for other in lines):
+            continue
+        if isinstance(part, nn.Module):
+            if details := part.extra_repr():
+                lines[name] = f"{type(part).__name__}({details})"
+        elif isinstance(part, ChannelStatistics):
+            lines[name] = repr(part)
+    return lines
+
+
+def _frames(builder: Builder, curves: Curves) -> dict[str, str]:
+    """Where each curve has its own waveform, the bandwidth, duration, data and power of each."""
     node, units = builder.config.get("waveform"), ("n", "subcarrier_spacing_hz")
     n, spacing_hz = (builder.config.get(key) for key in units)
     compares = isinstance(node, dict) and node.get("_partial_")
@@ -14,12 +37,12 @@ def frames_of(builder: Builder, curves: Curves) -> dict[str, str]:
         return {}
     groups: dict[str, list[str]] = {}
     for link, name in curves.links:
-        if name is not None and (line := _line(getattr(link, "link", link), n, spacing_hz)):
+        if name is not None and (line := _frame(getattr(link, "link", link), n, spacing_hz)):
             groups.setdefault(line, []).append(name)
     return {f"frame of {', '.join(names)}": line for line, names in groups.items()}
 
 
-def _line(link: Link, n: int, spacing_hz: float) -> str | None:
+def _frame(link: Link, n: int, spacing_hz: float) -> str | None:
     if isinstance(link, BlockLink):
         waveform, data = link.waveform, link.pilots.layouts[0].n_data
         shape = f"{type(waveform).__name__}({waveform.extra_repr()})"
