@@ -92,8 +92,8 @@ def identifiability(observation: PilotObservation) -> Identifiability:
             )
         elif sounded < n_taps:
             reason = (
-                f"Non-zero pilots lie on only {sounded} different tones, and {n_taps} taps need "
-                f"{n_taps}: raise pilots.count, or shift the pilots from block to block."
+                f"Non-zero pilots lie on only {sounded} different subcarriers, and {n_taps} taps "
+                f"need {n_taps}: raise pilots.count, or shift the pilots from block to block."
             )
         else:
             reason = (

@@ -193,7 +193,7 @@ def test_gradcheck_through_the_fast_form_of_blue(rng):
 @pytest.mark.parametrize(
     ("count", "margin", "reason"),
     [
-        (5, 3, "rank 25 for 30 unknowns.*only 5 different tones"),
+        (5, 3, "rank 25 for 30 unknowns.*only 5 different subcarriers"),
         (6, -3, "Only 18 subcarriers are observed"),
     ],
 )
