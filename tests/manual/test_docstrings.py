@@ -62,7 +62,7 @@ def gaps(item):
         doc += text
     if re.search(r"[\a\b\f\r\t\v]", item.__doc__ or ""):
         yield 'has a control character: write r""" before LaTeX'
-    for equation in re.findall(r"\$\$?(.+?)\$", doc, re.S):
+    for _, equation in re.findall(r"(\$\$?)(.+?)\1", doc, re.S):
         try:
             typeset(equation)
         except ValueError as error:
