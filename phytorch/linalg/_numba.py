@@ -11,12 +11,16 @@ from torch import Tensor
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
-# The real numbers under a complex [batch, rows, n], and its batch and row strides among them.
+# A complex tensor [batch, rows, n] as a kernel takes it: a flat array of its real and imaginary
+# parts, and the steps within that array from one batch entry to the next and from row to row.
 Strided = tuple[np.ndarray, int, int]
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, and keep the code beside the package or else in the user's cache."""
+    """Make `function` a kernel that Numba compiles when it is first called.
+
+    The machine code is cached beside the package, or else in the user's cache folder.
+    """
     try:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither can be written
@@ -32,7 +36,7 @@ def as_real_array(x: Tensor) -> np.ndarray:
 
 
 def as_strided_array(x: Tensor, rows: int) -> Strided:
-    """`x` as `[batch, rows, n]`. It is copied only if its rows are not contiguous."""
+    """`x`, read as `[batch, rows, n]`, for a kernel. It is copied only if a row has gaps."""
     array = x.numpy(force=True).reshape(-1, rows, x.shape[-1])
     if array.flags.c_contiguous or array.strides[-1] != array.itemsize:
         size = 2 * x.shape[-1]

@@ -76,6 +76,8 @@ def run_experiment(
         cautions = [str(warning.message) for warning in caught]
         _introduce(settings, cautions, folder)
         log.info(f"running on {first.device}" + (f", {ranks.size} ranks" if ranks.size > 1 else ""))
+        if first.curves.links:
+            log.info("± gives a value's 95% confidence interval, and < its upper limit")
         display = progress_display(stage_kinds(settings), compilation, console)
         save_partial = partial(folder.save_partial, device=first.device, notes=notes)
         sweep = Sweep(folder, ranks, display, board.estimates, save_partial)

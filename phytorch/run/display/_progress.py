@@ -124,13 +124,12 @@ class _LiveDisplay(ProgressDisplay):
             return
         metric = current[0].metric
         rows = [result for result in results if result.metric == metric]
-        room = max(1, min(_MOST_LIVE_ROWS, self._console.height - 8))
+        room = max(1, min(_MOST_LIVE_ROWS, (self._console.height - 6) // 2))  # a row may fold
         latest = list(dict.fromkeys(repr(row.point) for row in rows))[-room:]
         table = metric_table(metric, [row for row in rows if repr(row.point) in latest])
-        table.title = None
-        title = Text(f"provisional {metric}, from the blocks so far", style="italic")
+        table.title = Text(f"provisional {metric}, from the blocks so far", style="italic")
         # It is laid out here, once, for that is too slow to be done at each redrawing.
-        lines = self._console.render_lines(Group(title, table), pad=False)
+        lines = self._console.render_lines(table, pad=False)
         self._values = SegmentLines(lines, new_lines=True)
 
     def _show_text(self, text: str) -> None:
@@ -140,7 +139,8 @@ class _LiveDisplay(ProgressDisplay):
         line = Table.grid(padding=(0, 1))
         status = self._status() + (", compiling" if self._compilation.active else "")
         line.add_row(ProgressBar(1, self._forecast.share, width=24), status)
-        return Group(line, self._values)
+        # A terminal echoes Ctrl-C on the last line. If that were full, it would wrap and stay.
+        return Group(line, self._values, Text())
 
 
 def progress_display(

@@ -36,8 +36,7 @@ def metric_table(metric: str, results: Sequence[Result], partial: bool = False) 
     for result in results:
         point = tuple(format_value(result.point.get(key, "")) for key in keys)
         rows.setdefault(point, {})[result.curve] = _cell(result)
-    title = Text(f"{metric} (partial)" if partial else metric)
-    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+    table = _titled(f"{metric} (partial)" if partial else metric)
     for key in keys:
         table.add_column(Text(key), justify="right", overflow="fold")
     for curve in curves:
@@ -50,53 +49,62 @@ def metric_table(metric: str, results: Sequence[Result], partial: bool = False) 
     return table
 
 
+def _titled(title: str) -> Table:
+    """An empty table, which is set tightly so that four curves fit into 80 columns."""
+    return Table(
+        title=Text(f"\n{title}"),
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        padding=(0, 1, 0, 0),
+        show_edge=False,
+    )
+
+
 def _cell(result: Result) -> str:
     if result.ci_low is None or result.ci_high is None:
         return f"{result.value:.3e}"
     if result.value == 0:
         return f"< {result.ci_high:.1e}" if result.ci_high else "0"
-    spread = max(result.ci_high - result.value, result.value - result.ci_low) / result.value
-    if spread >= 1:
+    relative = max(result.ci_high - result.value, result.value - result.ci_low) / result.value
+    if relative >= 1:
         return f"{result.value:.1e} < {result.ci_high:.1e}"
-    return f"{result.value:.2e} ±{spread:.{0 if spread > 0.01 else 1}%}"
+    return f"{result.value:.2e} ±{relative:.{0 if relative > 0.01 else 1}%}"
 
 
 def crossing_table(found: Sequence[Crossing], limits: Sequence[float | None] = ()) -> Table:
-    """A row per curve and target, with the SNR that it needs, or the speed that it reaches.
+    """Lay out where each curve meets its target: the SNR that it needs, or the speed it reaches.
 
-    `limits` has a value for each row to be held against.
+    Args:
+        found: The crossings, one for each row.
+        limits: For each row, a required value such as the standard's, or None. If any is given, the
+            table also shows the limits and the margins to them.
+
+    Returns:
+        A table for a Rich console to print.
     """
     keys = list(dict.fromkeys(key for crossing in found for key in crossing.swept))
     in_db = all(crossing.axis.endswith("_db") for crossing in found)
-    title = (
-        "SNR at the target"
-        if in_db
-        else f"{LABELS.get(found[0].axis, found[0].axis)} at the target"
-    )
-    table = Table(title=Text(title), title_justify="left", box=box.SIMPLE_HEAD)
-    compared = ("limit", "margin") if any(limit is not None for limit in limits) else ()
-    for name in (
-        "curve",
-        *keys,
-        "target",
-        "needs" if in_db else "reaches",
-        "95% range",
-        *compared,
-        "",
-    ):
+    quantity = "SNR" if in_db else LABELS.get(found[0].axis, found[0].axis)
+    table = _titled(f"{quantity} at the target")
+    compared = ["limit", "margin"] if any(limit is not None for limit in limits) else []
+    verb = "needs" if in_db else "reaches"
+    for name in ("curve", *keys, "target", verb, "95% range", *compared, ""):
         table.add_column(Text(name), overflow="fold")
 
     def number(value: float | None) -> str:
         return "…" if value is None else f"{value:.2f}" if in_db else f"{float(f'{value:.3g}'):g}"
 
-    for c, limit in zip_longest(found, limits):
-        at = "" if c.db is None else f"{c.axis}={number(c.db)}" if in_db else number(c.db)
-        cells = [c.curve, *(format_value(c.swept.get(key, "")) for key in keys)]
-        cells += [f"{c.metric}={c.target:g}", at, f"{number(c.low)} to {number(c.high)}"]
+    for crossing, limit in zip_longest(found, limits):
+        prefix = f"{crossing.axis}=" if in_db else ""
+        cells = [
+            crossing.curve,
+            *(format_value(crossing.swept.get(key, "")) for key in keys),
+            f"{crossing.metric}={crossing.target:g}",
+            "" if crossing.db is None else prefix + number(crossing.db),
+            f"{number(crossing.low)} to {number(crossing.high)}",
+        ]
         if compared:
-            cells += [
-                number(limit),
-                number(None if limit is None or c.db is None else limit - c.db),
-            ]
-        table.add_row(*map(Text, (*cells, c.note)))
+            margin = None if limit is None or crossing.db is None else limit - crossing.db
+            cells += [number(limit), number(margin)]
+        table.add_row(*map(Text, (*cells, crossing.note)))
     return table

@@ -15,9 +15,9 @@ class Sums(NamedTuple):
     """What one curve gave at one SNR on the draws `start` to `stop`. All of it is plain data.
 
     Attributes:
-        cut: `mc.blocks` ended this stretch early.
-        rows: a metric, a point of the curve's axis, and the sums that `Tally.add` takes.
-        failure: why there are no rows.
+        cut: Whether `mc.blocks` ended this stretch early.
+        rows: Each has a metric, an index on the curve's own axis, and the sums for `Tally.add`.
+        failure: What went wrong, if anything did.
     """
 
     snr_db: float | None
@@ -31,11 +31,12 @@ class Sums(NamedTuple):
 
 @dataclass(frozen=True)
 class Count:
-    """One curve at one SNR. It never changes, so an interrupt cannot find it half updated.
+    """The count of one curve at one SNR. It is immutable, so no interrupt finds it half updated.
 
     Attributes:
-        tallies: by metric and point of the curve's axis.
-        before: where the last stretch was cut, the count without it. A longer run goes on from
+        blocks: The number of draws.
+        tallies: The sums, by metric and by index on the curve's own axis.
+        before: If the last stretch was cut, the count without it. A longer run goes on from
             there, and so adds the same sums in the same order as an unbroken one.
     """
 
@@ -99,8 +100,8 @@ class Counts:
     """All that is needed to continue a simulation.
 
     Attributes:
-        chunk: the draws per random stream that the counts were made with.
-        points: by SNR and curve.
+        chunk: The draws per random stream that the counts were made with.
+        points: The count of each point, by its SNR and its curve.
     """
 
     chunk: int | None = None

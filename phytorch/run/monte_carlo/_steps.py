@@ -27,7 +27,7 @@ class Chunk:
         self._draw: Any = None
 
     def trials(self, start: int, stop: int) -> Any:
-        """The trials with these numbers in the whole run."""
+        """The trials `start` to `stop`, which are numbered from the beginning of the run."""
         with self._lock:
             if self._draw is None:
                 self._draw = self._make()
@@ -47,6 +47,8 @@ class Chunk:
 
 
 class Step(NamedTuple):
+    """The `curves` at one SNR on the draws `start` to `stop`. `cut` is as in `Sums`."""
+
     chunk: Chunk
     start: int
     stop: int
@@ -66,7 +68,7 @@ class Evaluator:
 
     @torch.inference_mode()
     def __call__(self, step: Step) -> list[Sums]:
-        """A failure is returned, not raised: it counts only if the step turns out to be needed."""
+        """The sums of each curve. A failure is returned, for the step may prove to be needless."""
         where = "" if step.snr_db is None else f" at {step.snr_db:g} dB"
         failure, rows = None, {}
         try:
@@ -127,7 +129,7 @@ class Evaluator:
 
 
 def _summed(values: Mapping[tuple[str, str], list[Tensor]]) -> dict[str, list[list[Any]]]:
-    """The rows of each curve, fetched from the device at once."""
+    """Each curve's `Sums.rows`. They are fetched from the device in one transfer."""
     if not values:
         return {}
     keys = [(*key, index) for key, parts in values.items() for index in range(parts[0].shape[1])]

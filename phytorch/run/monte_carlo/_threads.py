@@ -16,7 +16,7 @@ _Value = TypeVar("_Value")
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Keep torch from dividing an operation, since its rounding depends on into how many parts."""
+    """Keep torch from dividing an operation among threads, which would change its rounding."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -28,9 +28,9 @@ def one_thread() -> Iterator[None]:
 def in_threads(
     function: Callable[[_Item], _Value], items: Iterable[_Item], threads: int
 ) -> Generator[_Value, None, None]:
-    """`map`, a few items ahead, each on one thread.
+    """Like `map`, but several items are worked on at a time, each by one thread.
 
-    That also scales better than torch's parallel loops do: random draws and the kernels are serial.
+    That scales better than torch's parallel loops do, for random draws and our kernels are serial.
     """
     with one_thread():
         if threads == 1:

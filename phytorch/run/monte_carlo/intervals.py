@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scipy.special import gammaincinv, ndtri, stdtrit
 
-_TAIL = 0.025
+_TAIL = 0.025  # the probability on each side of the interval
 
 
 @dataclass
@@ -13,7 +13,12 @@ class Tally:
     """The running sums of one metric, which is at least 0 on every draw.
 
     Attributes:
-        limit: the most that one draw can give, such as 1 for an error rate.
+        limit: The most that one draw can give, such as 1 for an error rate.
+        blocks: The number of draws.
+        hits: How many of them gave more than 0.
+        total: The sum of their values.
+        squares: The sum of their squared values.
+        largest: The largest value.
     """
 
     limit: float = math.inf
@@ -24,7 +29,7 @@ class Tally:
     largest: float = 0.0
 
     def add(self, blocks: int, hits: float, total: float, squares: float, largest: float) -> None:
-        """Take in some draws: their number, how many are not 0, Σx, Σx² and the largest x."""
+        """Take in further draws, given by the same sums as the attributes of these names."""
         self.blocks += blocks
         self.hits += int(hits)
         self.total += total
@@ -33,7 +38,7 @@ class Tally:
 
     @property
     def mean(self) -> float:
-        """The estimate."""
+        """The mean over the draws, which is the estimate of the metric."""
         return self.total / self.blocks
 
     def interval(self) -> tuple[float, float]:
@@ -50,14 +55,15 @@ class Tally:
         if n < 2:
             return 0.0, self.limit
         variance = max(self.squares / n - mean**2, 0) / (n - 1)
+        # The variance is itself estimated, so it is widened as Student's t widens an interval.
         variance *= float(stdtrit(n - 1, _TAIL) / ndtri(_TAIL)) ** 2
         worst = self.largest
         if self.limit < math.inf:
-            doubt = 1 / (self.hits + 1)
-            worst = worst ** (1 - doubt) * self.limit**doubt
-        step = max(worst - mean, 0) / n
+            limit_weight = 1 / (self.hits + 1)
+            worst = worst ** (1 - limit_weight) * self.limit**limit_weight
+        shift = max(worst - mean, 0) / n  # of the mean, by one more such draw
         low = _gamma_quantile(_TAIL, mean, variance)
-        high = _gamma_quantile(1 - _TAIL, mean + step, variance + step**2)
+        high = _gamma_quantile(1 - _TAIL, mean + shift, variance + shift**2)
         if mean >= self.limit:  # the mirror image of no error at all
             low = self.limit * _TAIL ** (1 / n)
         return min(low, mean), min(max(high, mean), self.limit)

@@ -20,26 +20,52 @@ _PATIENCE = timedelta(days=7)
 
 @dataclass(frozen=True)
 class Ranks:
-    """This process among `size` of them. The default is a process on its own."""
+    """The place of this process among those that share a simulation, which are called ranks.
+
+    Get it from `join` or `Ranks.of_group`, and pass it to `simulate`. The default is a process on
+    its own.
+
+    Attributes:
+        rank: The number of this process, from 0.
+        size: How many processes there are.
+
+    Examples:
+        >>> Ranks().gather({"errors": 3})
+        [{'errors': 3}]
+    """
 
     rank: int = 0
     size: int = 1
 
     @classmethod
     def of_group(cls) -> "Ranks":
-        """Those of torch.distributed's default group, if there is one."""
+        """The ranks of the default group of `torch.distributed`, or one process if it has none."""
         if not dist.is_available() or not dist.is_initialized():
             return cls()
         return cls(dist.get_rank(), dist.get_world_size())
 
     def gather(self, value: Any) -> list[Any]:
-        """Every rank's value, sent as JSON. All ranks must call this together."""
+        """Exchange a value with all ranks. Each of them must make this call.
+
+        Args:
+            value: Anything that JSON can hold. A tuple arrives as a list.
+
+        Returns:
+            The value of each rank, in the order of the ranks.
+        """
         if self.size == 1:
             return [value]
         return [json.loads(part) for part in self.gather_bytes(json.dumps(value).encode())]
 
     def gather_bytes(self, content: bytes) -> list[bytes]:
-        """Every rank's bytes."""
+        """Exchange bytes with all ranks. Each of them must make this call.
+
+        Args:
+            content: What this rank sends. Its length may differ from rank to rank.
+
+        Returns:
+            The content of each rank, in the order of the ranks.
+        """
         if self.size == 1:
             return [content]
         lengths = [int(length) for length in self._gather(torch.tensor([len(content)]))]
@@ -73,7 +99,25 @@ def local_rank() -> int:
 
 
 def join(backend: str = "gloo") -> Ranks:
-    """Join the group that torchrun describes in the environment, if it does."""
+    """Join the processes that torchrun has started. Without torchrun, this process stays alone.
+
+    Args:
+        backend: `gloo` or `nccl`, for the default group of `torch.distributed`. The sums of a
+            simulation are exchanged by gloo in either case.
+
+    Returns:
+        The place of this process among them, to be passed to `simulate`.
+
+    Examples:
+        In a script that is started by `torchrun --nproc-per-node 2 script.py`:
+
+        ```python
+        ranks = join()
+        results = simulate(link, [0, 10, 20], ranks=ranks)
+        if ranks.rank == 0:
+            print(to_csv(results))
+        ```
+    """
     check.choice("backend", backend, ("gloo", "nccl"))
     if int(os.environ.get("WORLD_SIZE", 1)) == 1 or "RANK" not in os.environ:
         return Ranks()

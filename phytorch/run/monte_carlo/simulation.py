@@ -1,4 +1,4 @@
-"""The Monte Carlo loop."""
+"""The Monte Carlo loop: evaluate the curves on random draws until each point is precise."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -19,32 +19,39 @@ from phytorch.run.monte_carlo._threads import in_threads
 from phytorch.run.monte_carlo.ranks import Ranks
 from phytorch.run.store.results import Result, on_axis
 
-# Complex numbers drawn at once, and the most blocks, on the CPU and on a GPU. These fix the random
-# streams: changing them changes every seeded result.
+# The most complex numbers and the most blocks in a chunk, on the CPU and on a GPU. These limits fix
+# the random streams, so changing them changes every seeded result.
 _CHUNK_LIMITS = {"cpu": (1_200_000, 1024), "cuda": (40_000_000, 65536)}
 _FEWEST_IN_CHUNK = 16
 _MOST_THREADS = 4  # more would mostly wait for Python's lock
-_EXCHANGE_SECONDS = 1.0
-_MOST_WAITING = 20_000  # sums that came early; beyond that, ranks go step by step
+_EXCHANGE_SECONDS = 1.0  # ranks work this long on their own before they exchange their sums
+_MOST_WAITING = 20_000  # sums that wait for earlier ones; with more, ranks exchange at each step
 
 OnProgress = Callable[[float, Callable[[], list[Result]]], None]
 
 
 @dataclass
 class MonteCarlo:
-    """How long to simulate.
+    """How long to simulate each point, and how to divide the work. In a config, this is `mc`.
+
+    A block is one independent trial: one realisation of the channel, with its own bits and noise.
+    A point is one curve at one signal-to-noise ratio. Each point stops by itself.
 
     Attributes:
-        blocks: the most channel draws per point.
-        rel_error: stop a curve at a point once, for each of its metrics, the interval's half-width
-            is within this share of the value. None runs all blocks.
-        min_blocks: do not stop before this many draws.
-        batch: the most draws to evaluate at once; by default a chunk, which is sized to the device.
-            It changes the speed and the memory, and the results only by rounding.
-        chunk: the draws per random stream; by default sized to the link and the kind of device.
-            Another size gives other draws.
-        threads: steps to run at once on the CPU; by default torch's threads, up to 4. Give 1 for
-            a block that changes itself when it is called.
+        blocks: The most blocks for each point.
+        rel_error: A point stops once, for each of its metrics, the half-width of the 95% confidence
+            interval is within this share of the value. None runs all blocks.
+        min_blocks: No point stops for `rel_error` before it has this many blocks.
+        batch: The most blocks to evaluate at once. None takes a whole chunk, and less if the memory
+            runs out. It changes the speed and the memory, and the results only by rounding.
+        chunk: The blocks that are drawn from one random stream. None chooses a size for the link
+            and the kind of device. Another size gives other draws.
+        threads: How many CPU threads evaluate batches side by side. None takes as many as torch
+            has, up to 4. Give 1 if a module changes its own state when it is called.
+
+    Examples:
+        >>> MonteCarlo(blocks=1e5, rel_error=0.1).blocks
+        100000
     """
 
     blocks: int = 2000
@@ -73,32 +80,61 @@ def simulate(
     per_bit: bool = False,
     ranks: Ranks | None = None,
 ) -> list[Result]:
-    """Estimate every metric of every curve of `link` at each SNR.
+    """Estimate every metric of every curve of `link` at each signal-to-noise ratio (SNR).
 
-    Draws come in numbered chunks, each with its own random stream, and all curves and SNRs share
-    them. So a point's result does not depend on what else is run, and a longer run begins with the
-    draws of a shorter one. Memory does not grow with `mc.blocks`.
+    The blocks are drawn in numbered chunks, each from its own random stream, and all curves and
+    SNRs see the same blocks. So the result of a point does not depend on what else is run, and a
+    longer run begins with the draws of a shorter one. Memory does not grow with `mc.blocks`.
 
     Args:
-        link: on the device and in the precision to use. It runs in `eval()` mode, and then gets
-            its modes back.
-        snr_db: the points; None for a link that needs no SNR.
-        mc: when to stop.
-        seed: an integer of at least 0.
-        on_progress: called after each step at each point, with the share of the work that is
-            done and a function that gives the results so far.
-        per_bit: the points are Eb/N0, which the results hold as the swept key `ebno_db`.
-        ranks: processes that make this same call, and share its work. Each gets all results.
+        link: The experiment, on the device and in the precision to use. It runs in `eval()` mode,
+            and afterwards each of its modules gets its own mode back.
+        snr_db: The SNRs in dB, or None for a link that needs none.
+        mc: When to stop. None takes the defaults of `MonteCarlo`.
+        seed: An integer of at least 0, which decides all draws.
+        on_progress: Is called after each step at each SNR, with the share of the work that is done
+            and a function that returns the results so far.
+        per_bit: Read `snr_db` as Eb/N0, the energy per message bit over the noise density. The
+            results then hold it in `swept["ebno_db"]`.
+        ranks: The processes that make this same call and share its work; see `join`. Each of them
+            gets all results. None works alone.
+
+    Returns:
+        One `Result` for each curve, SNR and metric, with its 95% confidence interval.
+
+    Raises:
+        SimulationError: If a metric is not finite, or one block does not fit into the memory.
+
+    Examples:
+        The bit error rate of QPSK without fading is 0.159 at 0 dB:
+
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.equalization import OneTapEqualizer
+        >>> from phytorch.links import BlockLink, Receiver
+        >>> from phytorch.modem import Constellation
+        >>> from phytorch.waveform import Ofdm
+        >>> ofdm = Ofdm(n=64, cp=0)
+        >>> receivers = {"one_tap": Receiver(OneTapEqualizer(ofdm))}
+        >>> link = BlockLink(Constellation("qpsk"), ofdm, make_channel("awgn"), receivers)
+        >>> (result,) = simulate(link, [0], MonteCarlo(blocks=500, rel_error=None))
+        >>> result.metric, round(result.value, 2), result.blocks
+        ('ber', 0.16, 500)
     """
     return Simulation(link, snr_db, mc, seed, per_bit).run(on_progress, ranks)
 
 
 class Simulation:
-    """`simulate`, continued from `counts` and recorded in them.
+    """A simulation that can be continued. `simulate` makes one and runs it.
 
-    Steps may be done in any order and anywhere. Their sums are added in the order of the draws,
-    and dropped if the point had stopped before them. So the results depend neither on the threads
-    and ranks, nor on where a run was interrupted.
+    The work is cut into steps, each of which is the curves that still run at one SNR, on a stretch
+    of draws. Steps may be done in any order, by any thread or rank. Their sums are added in the
+    order of the draws, and dropped if the point had stopped before them. So the results depend
+    neither on the threads and ranks, nor on where a run was interrupted.
+
+    Args:
+        link: As in `simulate`, and so are `snr_db`, `mc`, `seed` and `per_bit`.
+        counts: What an earlier simulation has counted. This one goes on from there, and records its
+            own counts in the same object. None starts from the first draw.
     """
 
     def __init__(
@@ -120,7 +156,7 @@ class Simulation:
             count = self._points.setdefault(key, Count())
             if count.before is not None and count.blocks < self._mc.blocks:
                 self._points[key] = count.before
-        # Of each point that still runs, the sums that came early, by their first draw.
+        # For each point that still runs, the sums that wait for earlier ones, by their first draw.
         self._open: dict[tuple[float | None, str], dict[int, Sums]] = {
             key: {} for key, count in self._points.items() if not count.is_finished(self._mc)
         }
@@ -132,7 +168,7 @@ class Simulation:
         on_progress: OnProgress | None = None,
         ranks: Ranks | None = None,
     ) -> list[Result]:
-        """Finish it."""
+        """Run each point to its end, and return the results. The arguments are `simulate`'s."""
         # On a GPU, only one_pass keeps the filters of trainable blocks from step to step.
         keeping = nullcontext() if self._link.device.type == "cpu" else one_pass()
         with evaluating(self._link), keeping:
@@ -146,11 +182,11 @@ class Simulation:
         _keep_freed_memory()
         with closing(in_threads(evaluate, self._steps(ranks), self._threads())) as done:
             while self._open:
-                turn = _EXCHANGE_SECONDS
+                seconds = _EXCHANGE_SECONDS
                 if self._mc.rel_error is not None:  # most points stop early: tell the others soon
-                    turn = min(turn, (time.perf_counter() - began) / 2)
+                    seconds = min(seconds, (time.perf_counter() - began) / 2)
                 ahead = sum(map(len, self._open.values())) > _MOST_WAITING
-                own = self._work(done, 0 if ranks.size == 1 or ahead else turn)
+                own = self._work(done, 0 if ranks.size == 1 or ahead else seconds)
                 for rank, found in enumerate(ranks.gather(own)):
                     for sums in found if rank != ranks.rank else ():
                         self._add(Sums(*sums))
@@ -161,7 +197,7 @@ class Simulation:
         return self.results()
 
     def results(self) -> list[Result]:
-        """What the counts say now."""
+        """The results of the draws so far. A point without any draws has none."""
         found = [
             Result(
                 curve,
@@ -183,7 +219,7 @@ class Simulation:
         return [result.per_bit() for result in found] if self._per_bit else found
 
     def _steps(self, ranks: Ranks) -> Iterator[Step]:
-        """This rank's. Ranks take whole chunks in turn, or points where chunks are too few."""
+        """This rank's steps. Ranks take whole chunks in turn, or SNRs if chunks are too few."""
         mc, chunk = self._mc, None
         first = min((self._points[key].blocks for key in self._open), default=0)
         for start, stop in _stretches(mc, self._size, first):
@@ -215,10 +251,11 @@ class Simulation:
         return own
 
     def _add(self, sums: Sums) -> None:
+        """Count `sums` once all earlier draws of their point are counted."""
         key = sums.snr_db, sums.curve
-        early = self._open.get(key, {})
-        early[sums.start] = sums
-        while key in self._open and (due := early.pop(self._points[key].blocks, None)):
+        waiting = self._open.get(key, {})
+        waiting[sums.start] = sums
+        while key in self._open and (due := waiting.pop(self._points[key].blocks, None)):
             if due.failure is not None:
                 self._failure = self._failure or due.failure
                 return
@@ -227,6 +264,7 @@ class Simulation:
                 del self._open[key]
 
     def _share(self) -> float:
+        """The share of the work that is done, if no further point stops early."""
         left = sum(1 - self._points[key].blocks / self._mc.blocks for key in self._open)
         return 1 - left / len(self._points)
 
@@ -238,7 +276,7 @@ class Simulation:
 
 
 def chunk_size(link: Link) -> int:
-    """Draws per random stream: a power of two, set by the link's size and kind of device."""
+    """The default for `MonteCarlo.chunk`: a power of two that suits the link and its device."""
     numbers, most = _CHUNK_LIMITS["cpu" if link.device.type == "cpu" else "cuda"]
     fitting = max(_FEWEST_IN_CHUNK, min(most, numbers // link.workspace([])))
     return 1 << (fitting.bit_length() - 1)
@@ -265,6 +303,7 @@ def _stretches(mc: MonteCarlo, size: int, first: int) -> Iterator[tuple[int, int
 
 
 def _derive(rows: Sequence[Result], name: str, function: Callable[..., float]) -> Result:
+    """A metric that is a monotone function of others, which therefore maps their intervals."""
     ends = [row.ci_low for row in rows], [row.ci_high for row in rows]
     low, high = sorted(function(*end) for end in ends)
     value = function(*(row.value for row in rows))

@@ -3,17 +3,24 @@
 import numpy as np
 import torch
 
-_WORDS = 624  # of the Mersenne Twister
+_WORDS = 624  # in the state of the Mersenne Twister
 _HEADER_BYTES = 24  # in front of them in a CPU generator's state
 
 
 def stream(seed: int, chunk: int, device: torch.device, purpose: int = 0) -> torch.Generator:
-    """The generator of one chunk. It depends on nothing but these arguments.
+    """The random generator of one chunk of draws. It depends on nothing but these arguments.
 
-    Simulations have `purpose` 0. Training has others, and so never sees their draws.
-
-    A CPU generator keeps only 32 bits of a seed, so that hashed seeds would soon collide. Its whole
+    A CPU generator keeps only 32 bits of a seed, so hashed seeds would soon collide. Its whole
     state is set instead.
+
+    Args:
+        seed: The seed of the run.
+        chunk: The number of the chunk, from 0.
+        device: Where the generator draws.
+        purpose: 0 for simulations. A training uses other numbers, and so never sees their draws.
+
+    Returns:
+        A new generator.
     """
     key = (chunk, purpose) if purpose else (chunk,)
     source = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key))

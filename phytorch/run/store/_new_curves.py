@@ -15,7 +15,11 @@ from phytorch.run.store._progress import Place
 
 
 def wiring(config: Mapping[str, Any]) -> dict[str, str]:
-    """For each curve and part, the parts that the builder hands it by name, joined by spaces."""
+    """For each curve and each part of a config, the parts that it takes without naming them.
+
+    The builder passes a part to any parameter of the same name. So a part that a later release adds
+    may change an old curve, and this record tells whether it does. The names are joined by spaces.
+    """
     parts = {k for k, v in config.items() if _has_target(v) or str(v).startswith("@")}
     owners = {key: node for key, node in config.items() if key != "curve"}
     owners |= {f"curve.{name}": node for name, node in (config.get("curve") or {}).items()}

@@ -14,10 +14,10 @@ from phytorch.run.monte_carlo._counts import Counts
 from phytorch.run.store.files import write_whole
 
 FORMAT, FORMAT_VERSION = "phytorch-progress", 1
-_SECONDS = 2.0
+_SECONDS = 2.0  # between two checkpoints
 _WORK_PER_SAVE = 20  # a slow disk gets fewer checkpoints
 
-Place = tuple[int, int]  # of a simulation: the number of its setting, and of its link
+Place = tuple[int, int]  # names a simulation by the numbers of its setting and of its link
 
 
 class Progress:
@@ -31,12 +31,13 @@ class Progress:
         return self._counts[f"{setting}/{link}"]
 
     def move(self, places: Mapping[Place, Place]) -> None:
-        """Give each simulation its new place."""
+        """Move the counts of each simulation from its old place to its new one."""
         moved = {f"{a}/{b}": self.counts(*old) for old, (a, b) in places.items()}
         self._counts = defaultdict(Counts, moved)
 
     @property
     def begun(self) -> bool:
+        """Whether any draw has been counted."""
         return any(counts.draws() for counts in self._counts.values())
 
     def to_json(self) -> dict[str, Any]:

@@ -36,7 +36,23 @@ _SECTIONS = {1: ("pilots", "window"), 2: ("pilots", "window", "slot", "constella
 
 
 def save_design(file: str | Path, design: Design, notes: Mapping[str, Any] | None = None) -> None:
-    """Write `design` with all its digits. `notes` are for people, and are not read back."""
+    """Write a design as JSON, with all its digits.
+
+    `load_design` reads it back, and a config takes it as `pilots.file` or `window.file`.
+
+    Args:
+        file: The path of the file, which is replaced if it exists.
+        design: Its pilots, window, slot and constellation, as far as it has them.
+        notes: Further entries for people to read, such as how it was made. They are not read back.
+
+    Examples:
+        >>> import tempfile
+        >>> design = Design(PilotLayout(16, positions=[0, 8]), domain="frequency")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save_design(f"{folder}/comb.json", design)
+        ...     load_design(f"{folder}/comb.json").pilots.positions
+        tensor([0, 8])
+    """
     # The lowest version that holds it, so that earlier releases read all that they can.
     version = 1 if design.slot is None and design.constellation is None else 2
     content: dict[str, Any] = {"format": FORMAT, "version": version, "domain": design.domain}
@@ -73,7 +89,24 @@ def save_design(file: str | Path, design: Design, notes: Mapping[str, Any] | Non
 
 
 def load_design(file: str | Path) -> Design:
-    """Read a design. Nothing in the file is executed."""
+    """Read a design that a training or `save_design` has written. Nothing in it is executed.
+
+    Args:
+        file: The path of the JSON file. A run keeps its designs in the folder `designs`.
+
+    Returns:
+        The design. Each part that the file lacks is None.
+
+    Raises:
+        ParameterError: If the file is no design, or has an unknown key or an impossible value.
+
+    Examples:
+        After `phytorch experiment=window_training snr_db=30 out=study`:
+
+        ```python
+        weights = load_design("study/designs/design_30dB.json").window.weights
+        ```
+    """
     content = _read(file)
     try:
         sections = _SECTIONS[content["version"]]
@@ -104,7 +137,10 @@ def load_design(file: str | Path) -> Design:
 
 
 def load_pilots(file: str | Path, waveform: Waveform, nulls: int | Positions = 0) -> PilotLayout:
-    """A design's pilots, if they fit `waveform`. `nulls`, if there are any, must be its own."""
+    """The pilots of a design, which must fit `waveform`.
+
+    If `nulls` names any null subcarriers, they must be those of the design.
+    """
     design = load_design(file)
     if (pilots := design.pilots) is None:
         raise ParameterError("file", file, "this design has no pilots")
@@ -116,13 +152,14 @@ def load_pilots(file: str | Path, waveform: Waveform, nulls: int | Positions = 0
         raise ParameterError("file", file, f"its pilots lie in {design.domain}, and need {needed}")
     asked = PilotLayout(pilots.n, nulls=nulls).nulls.tolist()
     if asked and set(asked) != set(pilots.nulls.tolist()):
-        remedy = f"it has {len(pilots.nulls)} null tones that are not the link's; use null_tones=0"
-        raise ParameterError("file", file, f"{remedy} to take its own, or design anew")
+        problem = f"it has {len(pilots.nulls)} null subcarriers that are not the link's"
+        remedy = "use null_tones=0 to take its own, or design anew"
+        raise ParameterError("file", file, f"{problem}; {remedy}")
     return pilots
 
 
 def load_window(file: str | Path, n: int | None = None, model: DataModel | None = None) -> Window:
-    """A design's window, if it has `n` samples, or as many as the DFT of `model`."""
+    """The window of a design, which must have `n` samples, or as many as the DFT of `model`."""
     n = model.size if n is None and model is not None else n
     if (window := load_design(file).window) is None:
         raise ParameterError("file", file, "this design has no window")
@@ -204,7 +241,7 @@ def _slot(node: Any) -> Slot:
 
 
 def _grid(node: dict[str, Any], key: str) -> Tensor:
-    """Nested lists of numbers."""
+    """The nested lists of numbers under `key`, as a tensor."""
     entries = np.array(node[key], dtype=object)
     if not entries.ndim or any(type(x) not in (int, float) for x in entries.ravel()):
         raise ParameterError(key, "…", "give lists of equal lengths, of numbers without quotes")

@@ -38,7 +38,7 @@ def identity(config: Mapping[str, Any], inputs: Mapping[str, str], device: torch
 
 
 def difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
-    """What keeps the run `new` from continuing `old`, if anything does."""
+    """The key or file that keeps the identity `new` from continuing `old`, or None."""
     changed = (name for name, digest in old["inputs"].items() if new["inputs"].get(name) != digest)
     kind = "kind of device" if old["device"] != new["device"] else None
     before = migrated(old["config"], new["config"], new.get("wiring"))
@@ -48,13 +48,13 @@ def difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
 
 
 class ResultFolder:
-    """A folder that belongs to one run, given by its `identity`, and to one process.
+    """The folder of one run. It refuses another run, and a second process.
 
     Args:
-        path: the folder.
-        run: its identity.
-        new_places: given the curves of an earlier run in this folder, where its simulations are in
-            this one. Without it, the curves must be the same.
+        path: The folder.
+        run: The `identity` of the run.
+        new_places: Is given the curves of an earlier run in this folder, and returns where that
+            run's simulations are among those of this one. With None, the curves must be the same.
 
     Attributes:
         progress: What has been counted there, once the folder is claimed.
@@ -73,13 +73,13 @@ class ResultFolder:
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        """Lock the folder and take up its progress; save that however the run ends."""
-        self._check()  # first without the lock, which is a file
+        """Lock the folder and load its progress, which is saved again however the run ends."""
+        self._load()  # a refusal must come before the lock, which would leave its file here
         self.path.mkdir(parents=True, exist_ok=True)
         with self._locked():
-            earlier, self.progress = self._check()
+            earlier, self.progress = self._load()
             if earlier:
-                self._make_room(curve_names(earlier["config"]))
+                self._renumber(curve_names(earlier["config"]))
             if self.progress.begun and (old := earlier.get("phytorch", __version__)) != __version__:
                 log.warning(f"the draws so far were counted by phytorch {old}, not {__version__}")
             gpu = self._run.get("gpu")
@@ -160,7 +160,8 @@ class ResultFolder:
         finally:
             lock.release()
 
-    def _check(self) -> tuple[Mapping[str, Any], Progress]:
+    def _load(self) -> tuple[Mapping[str, Any], Progress]:
+        """The identity and the progress of the earlier run here, if this one may continue it."""
         stored, config = self._file.load(), read_config(self.path)
         finished = (self.path / "results.csv").exists()
         if config is None and (finished or (self.path / "config.yaml").exists()):
@@ -177,7 +178,7 @@ class ResultFolder:
             raise self._refusal(f"it holds a run with another {key};")
         return ({}, Progress()) if stored is None else stored
 
-    def _make_room(self, old_curves: list[str]) -> None:
+    def _renumber(self, old_curves: list[str]) -> None:
         """Counts are kept by number, and a new curve may have a link that comes before theirs."""
         if old_curves == (curves := curve_names(self._run["config"])):
             return
@@ -209,6 +210,7 @@ def _digest(path: Path) -> str:
 
 
 def _changed_key(old: Any, new: Any, key: str = "") -> str | None:
+    """The first dotted key at which two configs differ. A larger `mc.blocks` is no difference."""
     if key in _FREE:
         return None
     if isinstance(old, dict) and isinstance(new, dict):

@@ -11,16 +11,31 @@ import numpy as np
 from scipy.io import savemat
 
 from phytorch.run.store.files import write_whole
-from phytorch.run.store.results import COLUMNS, Result, format_value
+from phytorch.run.store.results import COLUMNS, Result, _swept_keys, format_value
 
 if TYPE_CHECKING:
     from phytorch.design import Design
 
 
 def save_results_mat(file: str | Path, results: Sequence[Result]) -> None:
-    """Write the struct `results`, with a column per field, ready for `struct2table`."""
+    """Write results as a MATLAB file, with a struct `results` that is ready for `struct2table`.
+
+    The struct has a field for each column of `results.csv`. A number that is absent becomes NaN,
+    and the dots in the name of a swept key become underscores.
+
+    Args:
+        file: The path of the `.mat` file, which is replaced if it exists.
+        results: The rows.
+
+    Examples:
+        A run with `mat=true` writes this file by itself. For one that did not:
+
+        ```python
+        save_results_mat("study/results.mat", load_run("study").results)
+        ```
+    """
     columns = {name: _column([getattr(result, name) for result in results]) for name in COLUMNS}
-    for key in dict.fromkeys(key for result in results for key in result.swept):
+    for key in _swept_keys(results):
         name = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", key, flags=re.ASCII))[:50]
         while name in columns:
             name += "_"
@@ -29,9 +44,19 @@ def save_results_mat(file: str | Path, results: Sequence[Result]) -> None:
 
 
 def save_design_mat(file: str | Path, design: "Design") -> None:
-    """Write the structs `pilots`, `window` and `slot`, as far as the design has them.
+    """Write a design as a MATLAB file.
 
-    Positions count from 1, as MATLAB's indices do.
+    The file has the variables `pilots`, `window`, `slot` and `constellation`, as far as the design
+    has these parts. The indices of pilots and null subcarriers count from 1, as MATLAB's do.
+
+    Args:
+        file: The path of the `.mat` file, which is replaced if it exists.
+        design: The result of a training, or of `load_design`.
+
+    Examples:
+        ```python
+        save_design_mat("window.mat", load_design("study/designs/design_30dB.json"))
+        ```
     """
     variables: dict[str, Any] = {"domain": design.domain or ""}
     if (pilots := design.pilots) is not None:

@@ -10,7 +10,7 @@ from operator import getitem
 from typing import Any
 
 from phytorch.run.config.migration import migrated, with_present_targets
-from phytorch.run.store.results import Result
+from phytorch.run.store.results import Result, _swept_keys
 from phytorch.run.store.stored import Run
 
 # These choose which points are run, where and for how long, but not what a point means.
@@ -22,11 +22,28 @@ _ABSENT = object()
 
 
 def merge(runs: Sequence[Run]) -> list[Result]:
-    """The results of all runs, with a swept key for each thing that tells the runs apart.
+    """Join the results of several runs into one table, as `phytorch-report` does.
 
-    A key is left out if it follows from earlier ones, as `waveform.n` does from `n`, unless a
-    command line set it. Of two results of one setting and point, the one with more draws is kept:
-    it includes the other's. What a later release has added to an experiment tells no runs apart.
+    Each config key that tells the runs apart becomes a swept key of the results. A key is left out
+    if it follows from earlier ones, as `waveform.n` does from `n`, unless a command line set it.
+    What a later release has added to an experiment tells no runs apart.
+
+    If two runs have a result for the same setting and point, the one with more blocks is kept,
+    since its draws include those of the other.
+
+    Args:
+        runs: Finished or partial runs, from `load_run`.
+
+    Returns:
+        The results, curve by curve and by rising signal-to-noise ratio.
+
+    Examples:
+        After `phytorch modulation=qpsk,16qam out=study --multirun`:
+
+        ```python
+        results = merge([load_run("study/0"), load_run("study/1")])
+        print(results[0].swept)  # {'modulation': 'qpsk'}
+        ```
     """
     runs = _in_common_terms(runs)
     parts = [part for run in runs for part in _by_setting(run)]
@@ -88,8 +105,7 @@ def _first_setting(run: Run) -> dict[str, Any]:
 def _swept(run: Run) -> list[str]:
     """The columns of a run that are keys of its config."""
     flat = _flat(run.config)
-    keys = dict.fromkeys(key for result in run.results for key in result.swept)
-    return [key for key in keys if key in flat and key != "ebno_db"]
+    return [key for key in _swept_keys(run.results) if key in flat and key != "ebno_db"]
 
 
 def _key(override: str) -> str:
@@ -99,7 +115,7 @@ def _key(override: str) -> str:
 def _by_setting(run: Run) -> Iterator[tuple[dict[str, Any], list[Result]]]:
     """The results at each value of the swept keys, with the config that gave them.
 
-    That is by dotted key, and includes the chosen groups and the hashes of the files.
+    That config has dotted keys, and includes the chosen groups and the hashes of the files.
     """
     inputs, keys = run.record.get("inputs", {}), _swept(run)
     flat = _flat(run.config) | run.record.get("choices", {})
@@ -136,5 +152,5 @@ def _splits(settings: list[dict[str, Any]], known: list[str], key: str) -> bool:
 
 
 def _text(value: Any) -> str:
-    """Alike for 100 and 100.0."""
+    """A value as text to compare, which is the same for 100 and 100.0."""
     return repr(int(value) if isinstance(value, float) and value.is_integer() else value)

@@ -56,7 +56,7 @@ def test_the_lines_of_a_day_are_few_and_tell_the_time_left(clock, caplog):
 
 
 def test_a_terminal_gets_a_table_that_fits_its_height():
-    console = Console(file=io.StringIO(), force_terminal=True, force_interactive=True, height=12)
+    console = Console(file=io.StringIO(), force_terminal=True, force_interactive=True, height=14)
     display = _progress.progress_display(["link"], Compilation(), console)
     results = [row for snr_db in range(100, 130) for row in rows(snr_db, 16)]
     with display.shown():

@@ -66,7 +66,7 @@ def test_a_damaged_design_is_refused(tmp_path, old, new, message):
     [
         (f"pilots.file={STORED}", "for n=8, not 256"),
         (f"window.file={STORED}", "has 8 samples"),
-        (f"pilots.file={STORED} n=8 channel.n_taps=1 null_tones=[3]", "null tones"),
+        (f"pilots.file={STORED} n=8 channel.n_taps=1 null_tones=[3]", "null subcarriers"),
         (f"pilots.file={STORED.parent}", "such as"),
         ("window.file=missing.json", "No such file"),
     ],
@@ -109,7 +109,7 @@ def test_designed_pilots_give_the_default_link_their_closed_form(phytorch, capsy
     assert used.values("ber")["exact"] == made.values("ber")["gradient_simulated"]
 
 
-def test_pilots_in_time_do_not_go_on_tones(phytorch, tmp_path):
+def test_pilots_in_time_do_not_go_on_subcarriers(phytorch, tmp_path):
     save_design(tmp_path / "d.json", Design(PilotLayout(256, [0]), domain="time"))
     assert "need a single carrier" in phytorch(f"pilots.file={tmp_path}/d.json").stderr
     assert "has no window" in phytorch(f"window.file={tmp_path}/d.json").stderr
