@@ -180,10 +180,8 @@ def _plot_options(
     stored = _stored_options(runs)
     given = {f.name: x for f in fields(stored) if (x := getattr(flags, f.name, None)) is not None}
     keys = list(dict.fromkeys(key for result in results for key in result.point))
-    if given.get("panels") == "none" and "none" not in keys:
-        given["panels"] = None
     for name in ("x", "panels"):
-        if (key := given.get(name)) is not None and key not in keys:
+        if (key := given.get(name)) not in (None, *keys) and (name, key) != ("panels", "none"):
             raise ParameterError(f"--{name}", key, suggestion(key, keys))
     curves, labels = list(dict.fromkeys(result.curve for result in results)), {}
     for label in flags.label or ():

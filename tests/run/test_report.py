@@ -1,4 +1,4 @@
-"""Sweeps, merged reports, and names that must stay plain text."""
+"""Sweeps, `phytorch-report`, and names that must stay plain text."""
 
 import csv
 import math
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+import yaml
 from command import read_rows, status
 from scipy.io import loadmat
 from scipy.optimize import brentq
@@ -16,7 +17,6 @@ from phytorch.errors import ParameterError
 from phytorch.run import report
 from phytorch.run.display.plots import metric_figure
 from phytorch.run.display.present import present
-from phytorch.run.display.targets import crossings
 from phytorch.run.store.designs import load_design
 from phytorch.run.store.matlab import save_design_mat
 from phytorch.run.store.merging import merge
@@ -28,6 +28,20 @@ FLAT = (
     "experiment=ofdm_equalizers n=16 channel.n_taps=1 channel.doppler=0 curves=one_tap "
     "link.metrics=ber snr_db=[5,10,15,20,25] mc.rel_error=null"
 )
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The arguments with which figures were asked for. Drawing them is tested in display/."""
+    asked = []
+
+    def rendered(results, curves, options, setting, partial):
+        asked.append((options.of_metric(results[0].metric), setting, partial))
+        return {}
+
+    monkeypatch.setattr("phytorch.run.display.present.rendered", rendered)
+    monkeypatch.setattr("phytorch.run.display.board.Board.figures", lambda *arguments: None)
+    return asked
 
 
 @pytest.fixture
@@ -53,6 +67,7 @@ def reported(capsys, tmp_path):
         ("sweep=[null_tones] null_tones=[[1],[2,3]]", "null_tones", ["[1]", "[2, 3]"]),
     ],
 )
+@pytest.mark.usefixtures("figures")
 def test_a_sweep_gives_the_rows_of_single_runs(phytorch, tmp_path, line, key, values):
     common = f"{FLAT} snr_db=5 mc.blocks=50"
     rows = phytorch(f"{common} {line}").rows
@@ -61,6 +76,7 @@ def test_a_sweep_gives_the_rows_of_single_runs(phytorch, tmp_path, line, key, va
     assert rows[1:] == read_rows(tmp_path / "one")
 
 
+@pytest.mark.slow
 def test_a_multirun_and_a_run_become_one_table_with_the_snr_of_theory(tmp_path, reported):
     assert status(tmp_path / "many", f"{FLAT} mc.blocks=20000 modulation=bpsk,qpsk --multirun") == 0
     assert status(tmp_path / "one", f"{FLAT} mc.blocks=100 snr_db=[25,30]") == 0
@@ -94,22 +110,6 @@ def test_runs_are_told_apart_by_whatever_differs():
     ]
 
 
-@pytest.mark.parametrize(
-    ("values", "expected"),
-    [
-        ([1e-1, 1e-2, 1e-6], (12.5, 12.5, 12.5, "")),
-        ([1e-1, 1e-3, 1e-2], (10, 10, 10, "")),
-        ([1e-1, 1e-2, 1e-2], (None, 20, None, "not reached by 20 dB")),
-        ([1e-4, 1e-5, 1e-6], (None, None, 0, "already met at 0 dB")),
-        ([1e-1, 1e-2, 0], (None, 10, 20, "no error was seen at 20 dB")),
-    ],
-)
-def test_a_target_is_never_extrapolated(values, expected):
-    results = [Result("a", "ber", 10.0 * k, value) for k, value in enumerate(values)]
-    (found,) = crossings(results[::-1], "ber", 1e-3)
-    assert (found.db, found.low, found.high, found.note) == pytest.approx(expected)
-
-
 def test_a_run_of_format_1_opens():
     run = load_run(STORED / "run_v1")
     assert (run.config["n"], run.record["choices"]["experiment"]) == (32, "ofdm_equalizers")
@@ -139,8 +139,59 @@ def test_a_report_refuses_bad_options_and_the_folder_of_a_run(tmp_path, reported
     assert "it holds a run" in reported(run, "--out", run)
     assert "did you mean ber?" in reported(run, "--metric", "berr")
     assert "--target=0.0" in reported(run, "--target", 0)
+    assert "--label=nope: there is no such curve" in reported(run, "--label", "nope=A")
+    assert "give CURVE=TEXT" in reported(run, "--label", "Ours")
+    assert "--curves=nope: there is no such curve" in reported(run, "--curves", "nope")
+    assert "--ylim=[1.0, 0.1]: the lower limit" in reported(run, "--ylim", 1, 0.1)
+    assert "--font-size=99.0" in reported(run, "--font-size", 99)
+    assert "--formats=jpg" in reported(run, "--formats", "png,jpg")
+    assert not (tmp_path / "report").exists()
     (run / "results.csv").unlink()
     assert "is unfinished" in reported(run)
+
+
+def stored_run(folder, partial=False, **changes):
+    """A run with a block error rate and a throughput, whose config has these changes."""
+    config = yaml.safe_load((STORED / "run_v1" / "config.yaml").read_text()) | changes
+    config["record"] |= {"built": [{"channel": "", "constellation": ""}]}
+    results = [
+        Result("ours", metric, snr, value, value / 2, value * 2, 9)
+        for metric in ("bler", "throughput")
+        for snr, value in ((0.0, 0.1), (10.0, 1e-3))
+    ]
+    folder.mkdir()
+    (folder / f"config{'.partial' * partial}.yaml").write_text(yaml.safe_dump(config))
+    (folder / f"results{'.partial' * partial}.csv").write_text(to_csv(results))
+    return folder
+
+
+def test_flags_replace_the_plot_keys_that_the_runs_share(tmp_path, reported, figures):
+    plot = {"labels": {"ours": "Ours"}, "ylim": [1e-4, 1], "size": [4, 3]}
+    first = stored_run(tmp_path / "a", plot=plot | {"title": "One"}, modulation="qpsk")
+    second = stored_run(tmp_path / "b", plot=plot | {"title": "Two"}, modulation="16qam")
+    flags = "--metric FER --target 0.01 --ylim 1e-3 auto --xlim -5 15 --size 3.5 3 --no-intervals"
+    _, targets = reported(first, second, *flags.split())
+    assert [(row["metric"], float(row["db"])) for row in targets] == [("bler", 5)] * 2
+    (bler, setting, partial), (throughput, *_) = figures
+    assert (bler.ylim, bler.xlim) == ((1e-3, None), (-5, 15))
+    assert (throughput.ylim, throughput.xlim) == ((1e-4, 1), None)
+    assert (bler.labels, bler.title, bler.size) == ({"ours": "Ours"}, None, (3.5, 3))
+    assert (bler.intervals, partial) == (False, False)
+    assert (setting["experiment"], setting["n"]) == ("ofdm_equalizers", 32)
+    assert "modulation" not in setting
+
+
+def test_a_partial_run_gives_a_report_that_says_so(tmp_path, capsys):
+    run, out = stored_run(tmp_path / "a", partial=True), tmp_path / "report"
+    flags = ["--formats", "svg", "--label", "ours=A = B", "--title", "Mine"]
+    report.main([str(run), "--out", str(out), *flags])
+    said = capsys.readouterr().err
+    assert f"{run} is unfinished, so its results are partial" in said
+    assert "the partial report of 1 run(s)" in said
+    assert yaml.safe_load((out / "report.yaml").read_text())["partial"] == [str(run)]
+    figure = (out / "bler.svg").read_text(encoding="utf-8")
+    assert all(text in figure for text in (">Partial results", ">Mine<", ">A = B<"))
+    assert not list(out.glob("*.png"))
 
 
 def test_odd_names_stay_text_and_stay_inside(tmp_path):
@@ -169,6 +220,7 @@ def test_an_odd_curve_name_from_a_config(phytorch, tmp_path):
     assert {file.name for file in tmp_path.iterdir()} == {"experiment", "out"}
 
 
+@pytest.mark.usefixtures("figures")
 def test_results_and_designs_as_matlab_files(phytorch, tmp_path):
     line = "n=32 channel.n_taps=2 snr_db=30 curves=trained train.steps=2 mc.blocks=8 mat=true"
     done = phytorch(f"experiment=window_training {line}")
@@ -193,6 +245,7 @@ def test_a_results_file_past_the_limit_is_not_read(tmp_path):
         load_results(tmp_path / "results.csv")
 
 
+@pytest.mark.usefixtures("figures")
 def test_files_are_swept_too_and_a_changed_one_is_not_continued(phytorch, tmp_path):
     np.save(tmp_path / "flat.npy", [1.0])
     np.save(tmp_path / "notch.npy", [1.0, 1.0])

@@ -75,10 +75,12 @@ def changed_hyperparameter(old: Mapping[str, Any], new: Mapping[str, Any]) -> st
 
 
 def _added_value(key: str) -> Any:
+    """The value of `ADDED_KEYS` for a dotted key, or `_ABSENT`."""
     return next((v for pattern, v in ADDED_KEYS.items() if fnmatchcase(key, pattern)), _ABSENT)
 
 
 def _with_added_keys(old: Any, new: Any, prefix: str = "") -> Any:
+    """`old` with each key that `new` adds to it, at the value that keeps the old behaviour."""
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         pairs = enumerate(zip(old, new, strict=True))
         return [_with_added_keys(a, b, f"{prefix}{index}.") for index, (a, b) in pairs]
@@ -105,6 +107,7 @@ def _reaches(key: str, old: Mapping[str, Any], new: Mapping[str, Any], wiring: W
 
 
 def _flat_value(key: str, value: Any) -> Any:
+    """A value of a flat config with today's paths, also within a list that has become text."""
     if not isinstance(value, str):
         return value
     if key.endswith("_target_"):

@@ -24,9 +24,11 @@ from phytorch.run.store.results import Result
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do so in grey print.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#888888")
 _MARKERS = "os^DvPX*<"
-_PANEL_WIDTH, _PANEL_HEIGHT, _MOST_COLUMNS = 4.2, 3.3, 3  # inches, without the axes' labels
+_PANEL_WIDTH, _ROW_HEIGHT, _LEAST_ROW_HEIGHT = 4.2, 3.9, 1.5  # inches
+_MOST_COLUMNS = 3  # of panels
+_LOWEST_RATE = 1e-9  # where the axis of an error rate ends, at the latest
 _LEGEND_WIDTH = 60  # characters in a line
-_ROW = 7.5  # points of height for each curve in the strip of zeros
+_STRIP_ROW = 7.5  # points of height for each curve in the strip of zeros
 _PARTIAL, _PARTIAL_COLOR = "Partial results: the run was interrupted", "#B00020"
 
 _Styles = dict[tuple[str, str], dict[str, Any]]
@@ -42,15 +44,19 @@ def draw_metric(
     """The figure of one metric's results, laid out. `setting` has the keys for its title."""
     metric = results[0].metric
     options = options.of_metric(metric)
+    if log := _is_logarithmic(results, options):
+        # An exact zero, such as the error of a channel that is known, has no place on that axis.
+        drawable = {result.curve for result in results if result.value > 0 or result.ci_high}
+        results = [result for result in results if result.curve in drawable] or results
     plan = arrange(results, options.x, options.panels, options.labels)
-    log = _is_logarithmic(results, options)
     styles = _styles(plan, curves)
     zeros = list(dict.fromkeys(s.family for s in plan.series if log and _zeros(s)))
     count = len(plan.panels)
     columns = 2 if count == 4 else min(count, _MOST_COLUMNS)
     rows = math.ceil(count / columns)
-    height = _PANEL_HEIGHT + 0.6 + (_strip_height(zeros) / 72)
-    width, height = options.size or (1.4 + _PANEL_WIDTH * columns, rows * height)
+    strip = _strip_height(zeros) / 72
+    width, height = options.size or (1.4 + _PANEL_WIDTH * columns, rows * (_ROW_HEIGHT + strip))
+    width, height = max(width, 0.6 + columns), max(height, rows * (_LEAST_ROW_HEIGHT + strip))
     font_size = options.font_size or (8 if width < 4.5 else rcParams["font.size"])
 
     with rc_context({"font.size": font_size}):
@@ -67,15 +73,15 @@ def draw_metric(
             axes.tick_params(which="both", labelsize=font_size, labelleft=index % columns == 0)
             if index % columns == 0:
                 label = axis_label(metric) if options.ylabel is None else options.ylabel
-                axes.set_ylabel(label)
+                axes.set_ylabel(folded(label, max(20, int(105 * height / rows / font_size))))
             if zeros:
-                named = "No errors" if metric in ERROR_RATES else "0"
+                named = "No errors" if metric in ERROR_RATES else "None seen"
                 _draw_zeros(axes, panel, zeros, styles, named if index % columns == 0 else "")
         if log:
             _fit_logarithmic_axis(figure.axes[0], results, options.intervals)
         _limit(figure.axes[0], "y", options.ylim)
         low, high = figure.axes[0].get_ylim()
-        if log and high < 30 * low and low > 1e-3 and high < 1e4:
+        if log and high < 30 * low and low > 1e-4 and high < 1e4:
             _plain_ticks(figure.axes[0].yaxis, (1, 2, 5) if high > 6 * low else "all")
 
         title = _title(plan, options, setting or {}) if options.title is None else options.title
@@ -85,6 +91,8 @@ def draw_metric(
         entries, heading = _legend(plan, styles, options.labels)
         if options.legend == "none" or plan.x_key == "curve":  # there the axis names the curves
             _layout.lay_out(figure)
+        elif options.legend == "right":
+            _layout.add_legend_beside(figure, entries, heading, grow=options.size is None)
         elif options.legend == "below" or not _layout.add_legend_inside(figure, entries, heading):
             _layout.add_legend_below(figure, entries, heading, grow=options.size is None)
     return figure
@@ -101,6 +109,8 @@ def _is_logarithmic(results: Sequence[Result], options: PlotOptions) -> bool:
 def _title(plan: Arrangement, options: PlotOptions, setting: Mapping[str, Any]) -> str:
     """The subject, and then each key that has one value in this figure."""
     facts = {**setting, **{k: v for k, v in plan.fixed.items() if k not in setting}}
+    if plan.x_key in ("threshold_db", "frequency"):  # peaks and spectra of the signal that is sent
+        facts = {key: x for key, x in facts.items() if not key.startswith(("channel.", "carrier"))}
     experiment = facts.pop("experiment", None)
     subject = options.subject or (experiment and setting_label("experiment", experiment))
     details = ", ".join(setting_label(key, value) for key, value in facts.items())
@@ -186,7 +196,7 @@ def _zeros(series: Series) -> list[Any]:
 
 
 def _strip_height(rows: Sequence[Any]) -> float:
-    return _ROW * (len(rows) + 0.8) if rows else 0.0
+    return _STRIP_ROW * (len(rows) + 0.8) if rows else 0.0
 
 
 def _draw_zeros(
@@ -206,7 +216,7 @@ def _draw_zeros(
     axes.text(-4, -height / 2 - 1, name, transform=points, ha="right", va="center", size="small")
     for series in panel:
         if places := _zeros(series):
-            level = -_ROW * (rows.index(series.family) + 0.9)
+            level = -_STRIP_ROW * (rows.index(series.family) + 0.9)
             look = styles[series.family] | {"linestyle": "", "markersize": 4.5, "fillstyle": "none"}
             marks = Line2D(places, [level] * len(places), transform=along, **look)
             axes.add_artist(marks).set_clip_path(strip)
@@ -262,7 +272,7 @@ def _fit_logarithmic_axis(axes: Axes, results: Sequence[Result], intervals: bool
     low, high = min(r.value for r in seen), max(r.value for r in seen)
     simulated = [result for result in seen if result.blocks]
     if simulated and results[0].metric in (*ERROR_RATES, "ccdf"):
-        low = max(low, min(result.value for result in simulated) / 100)
+        low = max(low, min(r.value for r in simulated) / 100, min(_LOWEST_RATE, high / 1e3))
     if intervals:
         low = max(low / 3, min(low, *(r.ci_low or r.value for r in seen)))
         high = min(high * 3, max(r.ci_high or r.value for r in seen))

@@ -105,6 +105,26 @@ def add_legend_below(figure: Figure, entries: Entries, title: str | None, grow: 
     lay_out(figure)
 
 
+def add_legend_beside(figure: Figure, entries: Entries, title: str | None, grow: bool) -> None:
+    """Put the legend to the right of the panels, in as few columns as fit under the title.
+
+    The figure becomes wider by that much if it may `grow`, or as far as the panels need to keep
+    half of it.
+    """
+    texts, handles = zip(*entries, strict=True)
+    style = _STYLE | {"title": title, "title_fontsize": "small", "frameon": False, "borderpad": 0}
+    room = figure.bbox.height - 2 * sum(text.get_window_extent().height for text in figure.texts)
+    for columns in range(1, len(entries) + 1):
+        legend = figure.legend(handles, texts, loc="outside right center", ncols=columns, **style)
+        box = legend.get_window_extent()
+        if box.height < 0.94 * room or columns == len(entries):
+            break
+        legend.remove()
+    width = box.width / figure.dpi
+    figure.set_figwidth(max(figure.get_figwidth() + grow * width, 2 * width))
+    lay_out(figure)
+
+
 def lay_out(figure: Figure) -> None:
     """Give the panels their final places, without drawing."""
     if (engine := figure.get_layout_engine()) is not None:

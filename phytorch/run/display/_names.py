@@ -135,9 +135,9 @@ def value_label(key: str, value: Any) -> str:
         return plain(value)
     if key == "modulation":
         return re.sub(r"^(\d+)_?", r"\1-", value).upper()
-    if key == "channel.profile" and value not in ("exponential", "uniform", "paths"):
+    if key == "channel.profile" and _ACRONYMS.fullmatch(value.partition("_")[0]):
         return value.upper().replace("_", "-")
-    return value if any(map(str.isdigit, value)) else _words(value)
+    return value if key != "channel.profile" and any(map(str.isdigit, value)) else _words(value)
 
 
 def plain(value: Any) -> str:

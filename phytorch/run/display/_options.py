@@ -12,7 +12,7 @@ from typing import Any
 from phytorch.errors import ParameterError, suggestion
 
 FORMATS = ("png", "pdf", "svg")
-LEGENDS = ("auto", "below", "none")
+LEGENDS = ("auto", "below", "right", "none")
 SCALES = ("linear", "log")
 # These may be a mapping, which gives each metric's figure a value of its own.
 PER_METRIC = ("xlabel", "ylabel", "xlim", "ylim", "xscale", "yscale")

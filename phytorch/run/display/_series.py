@@ -9,6 +9,7 @@ from phytorch.run.display._names import TWINS, curve_label, folded, setting_labe
 from phytorch.run.store.results import Result
 
 MOST_UPRIGHT_TICKS = 5  # with text; more of them are slanted
+_MOST_LINES, _MOST_PANELS = 12, 6  # unless the panels were chosen
 _AXIS_WIDTH, _TICK_WIDTH = 57, 24  # characters in a line
 
 
@@ -63,6 +64,8 @@ def arrange(
     keys = list(dict.fromkeys(key for result in results for key in result.point))
     varying = [key for key in keys if len({str(r.point.get(key)) for r in results}) > 1]
     x_key = x if x in varying else next((k for k in varying if k != panels), [*varying, "curve"][0])
+    if panels is None:
+        panels = _key_that_thins_out(results, [key for key in varying if key != x_key])
     panel_key = panels if panels in varying and panels != x_key else None
     in_legend = [key for key in varying if key not in (x_key, panel_key)]
 
@@ -95,6 +98,15 @@ def arrange(
 def family_of(curve: str) -> str:
     """The curve that this one is the theory or the simulation of, or else itself."""
     return next((curve.removesuffix(ending) for ending in TWINS if curve.endswith(ending)), curve)
+
+
+def _key_that_thins_out(results: Sequence[Result], keys: Sequence[str]) -> str | None:
+    """A key to give panels to, if several curves at all its values are too many lines for one."""
+    lines = {(family_of(r.curve), *(str(r.point.get(key)) for key in keys)) for r in results}
+    if len(lines) <= _MOST_LINES or len({line[0] for line in lines}) == 1:
+        return None
+    counts = (len({line[k] for line in lines}) for k in range(1, len(keys) + 1))
+    return next((key for key, n in zip(keys, counts, strict=True) if n <= _MOST_PANELS), None)
 
 
 def _without_shared_folders(results: Sequence[Result]) -> list[Result]:

@@ -9,12 +9,25 @@ from phytorch.waveform import PilotLayout, Slot, Window
 
 
 def design_figures(design: Design) -> dict[str, Figure]:
-    """A figure for each of `pilots`, `window`, `slot` and `constellation` that it has."""
+    """Draw each part of a design: its pilots, its window, its slot and its constellation.
+
+    Args:
+        design: from `train` or `load_design`, or put together by hand.
+
+    Returns:
+        Matplotlib figures under the keys `pilots`, `window`, `slot` and `constellation`, for those
+        parts that the design has.
+
+    Examples:
+        >>> import torch
+        >>> list(design_figures(Design(window=Window(torch.hann_window(16)))))
+        ['window']
+    """
     figures = {}
     if design.pilots is not None:
         figures["pilots"] = _pilots(
             design.pilots,
-            {"time": "Sample", "frequency": "Tone"}.get(str(design.domain), "Position"),
+            {"time": "Sample", "frequency": "Subcarrier"}.get(str(design.domain), "Position"),
         )
     if design.window is not None:
         figures["window"] = _window(design.window)
@@ -26,10 +39,12 @@ def design_figures(design: Design) -> dict[str, Figure]:
 
 
 def _figure() -> Figure:
+    """Two panels above each other, with one horizontal axis."""
     figure = Figure(figsize=(7, 4), dpi=100)
     figure.subplots(2, sharex=True, gridspec_kw={"left": 0.11, "right": 0.98, "top": 0.92})
     for axes in figure.axes:
         axes.grid(True, color="0.9")
+        axes.set_axisbelow(True)
     return figure
 
 
@@ -38,9 +53,9 @@ def _pilots(pilots: PilotLayout, unit: str) -> Figure:
     values = pilots.known_symbols[pilots.positions].numpy(force=True)
     top, bottom = figure.axes
     data = pilots.data_mask.cpu().numpy() * float(pilots.data_amplitude)
-    top.fill_between(range(pilots.n), data, step="mid", color="0.85", label="data")
+    top.fill_between(range(pilots.n), data, step="mid", color="0.85", label="Data")
     top.vlines(positions, 0, abs(values))
-    top.plot(positions, abs(values), ".", label="pilots")
+    top.plot(positions, abs(values), ".", label="Pilots")
     top.set(ylabel="Amplitude")
     top.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
     bottom.scatter(positions, np.angle(values, deg=True), 30 * abs(values) / abs(values).max())
@@ -69,7 +84,7 @@ def _slot(slot: Slot) -> Figure:
     figure.subplots(slot.n_tx + 1, sharex=True)[-1].set(xlabel="Subcarrier")
     for axes, title, grid in zip(figure.axes, [*titles, "Data"], [*pilots, data], strict=True):
         image = axes.imshow(grid, "Blues", aspect="auto", interpolation="nearest", vmin=0)
-        axes.set(ylabel="Symbol", yticks=range(0, slot.n_symbols, 3))
+        axes.set(ylabel="OFDM symbol", yticks=range(0, slot.n_symbols, 3))
         axes.set_title(title, fontsize="medium")
         figure.colorbar(image, ax=axes, label="Amplitude", pad=0.02)
     return figure

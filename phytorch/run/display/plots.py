@@ -46,7 +46,8 @@ def metric_figure(
             passed over.
         curves: the order of the colours, so that a curve looks alike in several figures.
         x: the key on the horizontal axis. None takes the first that varies, or else the curves.
-        panels: a key whose values each get a panel. Other keys that vary go into the legend.
+        panels: a key whose values each get a panel, or `none`. Other keys that vary go into the
+            legend. None takes a key only where one panel would have more than 12 lines.
         title: the text above the figure. None names the keys that have one value throughout,
             such as the SNR of a sweep over speeds, and an empty text gives no title.
         labels: what the legend calls a curve, by its name. Other names are turned into words,
@@ -58,10 +59,11 @@ def metric_figure(
         xscale: `linear` or `log`. None takes `log` for values that span more than a factor of 20.
         yscale: `linear` or `log`. None takes what suits the metric.
         size: width and height in inches, such as `(3.5, 2.8)` for a column of a journal. None
-            grows with the panels, the title and the legend.
+            grows with the panels, the title and the legend. A size that would crush the panels is
+            enlarged.
         font_size: in points. None means Matplotlib's, or 8 in a figure under 4.5 inches wide.
         legend: `auto` puts it where it touches no curve, and below the panels if there is no such
-            place. `below` always puts it there, and `none` leaves it out.
+            place. `below` and `right` always put it outside, and `none` leaves it out.
         intervals: whether to draw the confidence intervals.
 
     Returns:

@@ -72,6 +72,7 @@ def rendered(
     options: PlotOptions,
     setting: Mapping[str, Any] | None = None,
     partial: bool = False,
+    dpi: float = 200,
 ) -> dict[str, bytes]:
     """The figure of one metric in each of `options.formats`, if it has any of `options.curves`."""
     if (chosen := options.curves) is not None:
@@ -86,7 +87,7 @@ def rendered(
     figure.set_layout_engine(None)  # keeps the layout, which costs more than the drawing
     with rc_context(_FONTS):
         for kind in options.formats:
-            figure.savefig(content := io.BytesIO(), format=kind)
+            figure.savefig(content := io.BytesIO(), format=kind, dpi=dpi)
             files[kind] = content.getvalue()
     return files
 

@@ -16,13 +16,15 @@ _SPEEDS = ("channel.speed_kmh", "channel.doppler_hz", "channel.doppler_spacings"
 
 @dataclass(frozen=True)
 class Target:
-    """A value of a metric. After a run, the point where each curve meets it is printed.
+    """A value of a metric that the curves should reach, such as 10% block errors.
+
+    It is the `target` of an experiment. After the run, a table says where each curve meets it.
 
     Attributes:
-        metric: such as `bler`.
-        value: such as 0.1.
-        along: the key whose value is sought; by default the SNR if it varies, or else the speed.
-        limit: a value of that key to print beside the result, such as a standard's.
+        metric: the metric's name, such as `bler`.
+        value: the value to reach, such as 0.1.
+        along: the key whose value is sought. None takes the SNR if it varies, or else the speed.
+        limit: a value of that key to print beside the result, such as the one that a standard sets.
     """
 
     metric: str
@@ -35,7 +37,7 @@ class Target:
             raise ParameterError("value", self.value, "give one number above 0, such as 0.1")
 
     def crossings(self, results: Sequence[Result]) -> list["Crossing"]:
-        """None are found if the metric is missing, or if that key does not vary."""
+        """Where each curve meets the target. Empty if the metric is missing or the key is fixed."""
         points = [result.point for result in results if result.metric == self.metric]
         usual = [key for point in points for key in point if key in _LEVELS or key in _SPEEDS]
         for key in [self.along] if self.along else dict.fromkeys(usual):
@@ -47,16 +49,20 @@ class Target:
 
 @dataclass(frozen=True)
 class Crossing:
-    """Where one curve first reaches `target`.
+    """Where one curve first reaches a target, as `crossings` finds it.
 
     Attributes:
-        swept: the curve's other keys.
-        axis: `snr_db`, `ebno_db` or another swept key.
-        db: the crossing in that key's unit, interpolated in the logarithm of the rate. None if no
-            two points with errors enclose it: nothing is extrapolated.
-        low, high: where the limits of the intervals cross, or the points between which they do.
-            None where that lies outside the simulated points.
-        note: why there is no crossing.
+        curve: the curve's name.
+        metric: the metric's name.
+        target: the value that the metric was to reach.
+        swept: the values of the other swept keys, at which this curve was taken.
+        axis: the key along which it was searched: `snr_db`, `ebno_db` or another swept key.
+        db: the crossing, in the unit of that key, which need not be decibels. It is None unless
+            two points with errors enclose the target, because nothing is extrapolated.
+        low: the lower end of the range in which the 95% confidence intervals cross the target.
+            None if it lies outside the simulated points.
+        high: the upper end of that range, likewise.
+        note: why there is no crossing, or else an empty text.
     """
 
     curve: str
@@ -73,14 +79,27 @@ class Crossing:
 def crossings(
     results: Sequence[Result], metric: str, target: float, along: str | None = None
 ) -> list[Crossing]:
-    """One for each curve of `metric`, at each value of the other swept keys.
+    r"""Find the signal-to-noise ratio (SNR), or the speed, at which each curve meets a target.
 
-    An error rate falls to its target along the SNR, and rises to it `along` any other key, such
-    as a speed. A throughput does the reverse.
+    An error rate falls to its target along the SNR, and rises to it along any other key, such as
+    a speed. A throughput does the reverse. Between the two points $(x_1, p_1)$ and $(x_2, p_2)$
+    that enclose the target $p$, the logarithm of the metric is taken to be linear:
 
-    >>> results = [Result("a", "ber", 10.0, 1e-2), Result("a", "ber", 20.0, 1e-4)]
-    >>> round(crossings(results, "ber", 1e-3)[0].db, 6)
-    15.0
+    $$x = x_1 + (x_2 - x_1) \frac{\log(p_1 / p)}{\log(p_1 / p_2)}$$
+
+    Args:
+        results: rows from `simulate` or `load_results`. Those of other metrics are passed over.
+        metric: its name, such as `ber`.
+        target: the value to reach, above 0.
+        along: the swept key whose value is sought. None means the SNR or Eb/N0.
+
+    Returns:
+        One `Crossing` for each curve, at each value of the other swept keys.
+
+    Examples:
+        >>> results = [Result("a", "ber", 10.0, 1e-2), Result("a", "ber", 20.0, 1e-4)]
+        >>> round(crossings(results, "ber", 1e-3)[0].db, 6)
+        15.0
     """
     groups: dict[tuple[Any, ...], list[Result]] = {}
     for result in results:

@@ -32,15 +32,26 @@ _ADAM = partial(torch.optim.Adam, lr=0.02, betas=(0.9, 0.99))
 
 @dataclass
 class Training:
-    """How to train.
+    """The optimizer, the schedule and the length of a training, for `train`.
+
+    In a config it is the node `train`, as in `phytorch experiment=window_training train.steps=50`.
 
     Attributes:
-        steps: of the optimizer.
-        optimizer: makes one from the parameters.
-        schedule: makes a learning-rate scheduler from the optimizer; None keeps the rate.
-        checks: how often in all to validate. A checkpoint is saved then, and every few seconds.
-        fresh_draws: draw anew for each step. L-BFGS needs false, since it remembers curvature.
-        precision: `single` or `double`. A line search needs the latter.
+        steps: how many steps the optimizer takes.
+        optimizer: makes a `torch.optim.Optimizer` from the parameters. The default is Adam with a
+            learning rate of 0.02.
+        schedule: makes a learning-rate scheduler from the optimizer. None keeps the rate constant.
+        checks: how many times the loss is validated, evenly spread over the steps. A checkpoint
+            is saved at each check, and every few seconds in between.
+        fresh_draws: whether each step draws new channels and noise. L-BFGS needs False, because
+            the curvature that it remembers holds for one set of draws.
+        precision: `single` or `double`. A line search needs double precision.
+
+    Examples:
+        >>> training = Training(steps=50, optimizer=partial(torch.optim.SGD, lr=0.1))
+        >>> optimizer, schedule = training.start([nn.Parameter(torch.zeros(3))])
+        >>> optimizer.defaults["lr"], schedule
+        (0.1, None)
     """
 
     steps: int = 200
@@ -58,16 +69,29 @@ class Training:
         self.start([nn.Parameter(torch.zeros(1))])
 
     def cast(self, module: nn.Module) -> None:
-        """Bring the module to the precision of the training."""
+        """Bring a module to the precision of the training, in place.
+
+        Args:
+            module: the loss, with all that it holds.
+        """
         module.double() if self.precision == "double" else module.float()
 
     def start(self, parameters: list[nn.Parameter]) -> tuple[Optimizer, LRScheduler | None]:
-        """A new optimizer, and its scheduler."""
+        """Make the optimizer and its scheduler, as they are before the first step.
+
+        Args:
+            parameters: those to train.
+
+        Returns:
+            The optimizer, and the scheduler or None.
+        """
         optimizer = _made("optimizer", self.optimizer, parameters)
         return optimizer, self.schedule and _made("schedule", self.schedule, optimizer)
 
 
 class _Plain(Objective):
+    """Any module that maps a generator to a loss, as an objective."""
+
     def __init__(self, module: nn.Module) -> None:
         super().__init__()
         self.module = module
@@ -97,10 +121,10 @@ class Loop:
 
     @without_tf32
     def step(self) -> dict[str, float]:
-        """Take a step, and return its numbers by tag."""
+        """Take a step, and return its losses and other numbers by their tags in TensorBoard."""
         if self.done == 0:
             self._adjust()
-        values = {"learning_rate": float(self.optimizer.param_groups[0]["lr"])}
+        values = {"optimizer/learning_rate": float(self.optimizer.param_groups[0]["lr"])}
         self.done += 1
 
         def closure() -> Any:
@@ -115,7 +139,7 @@ class Loop:
             norms = [p.grad.norm().double() for p in self.parameters if p.grad is not None]
             value, norm = _finite("loss", loss), _finite("gradient", torch.stack(norms).norm())
             values.setdefault("loss/training", value)
-            values.setdefault("gradient_norm", norm)
+            values.setdefault("optimizer/gradient_norm", norm)
             return loss.detach()
 
         self.optimizer.step(closure)
@@ -132,7 +156,7 @@ class Loop:
         return values
 
     def late_gain(self) -> float:
-        """What the last quarter of the steps took off the validation loss; 0 if that is little."""
+        """How far the last quarter of the steps lowered the validation loss; 0 if very little."""
         gain = 0.0 if self._early_loss is None else self._early_loss - self.best_loss
         whole = self.first_loss - self.best_loss
         return gain if gain > max(_LATE_GAIN * whole, _LATE_CHANGE * abs(self.best_loss)) else 0.0
@@ -161,6 +185,7 @@ class Loop:
 
     @torch.no_grad()
     def _adjust(self) -> None:
+        """Let the objective change what has no gradient, such as the positions of its pilots."""
         draws = partial(self._stream, _ADJUSTING, self.done)
         with evaluating(self.objective):
             if self.objective.adjust(self.done / self.training.steps, draws):

@@ -28,10 +28,18 @@ _CHECKPOINT_SECONDS, _PICTURE_SECONDS = 2.0, 3.0
 
 @dataclass(frozen=True)
 class Outcome:
-    """The validation loss at the start and at the best step, and the design of that step.
+    """What a training reached, as `train` returns it.
 
-    `still_falling` says that the training has not converged: the last quarter of its steps
-    brought more than 2% of its gain. That takes two checks or more to tell.
+    Attributes:
+        first_loss: the validation loss before the first step.
+        best_loss: the lowest validation loss.
+        best_step: the step at which it was measured. 0 means that training did not help.
+        resumed_at: the step of the checkpoint from which this call went on, or else 0.
+        design: the pilots, window, slot and constellation of the best step, as far as the module
+            has any.
+        file: the JSON file with that design. None if there was no `out`, or no design to save.
+        still_falling: whether the training has not converged, because the last quarter of its
+            steps brought more than 2% of its gain. It takes two checks or more to tell.
     """
 
     first_loss: float
@@ -53,28 +61,50 @@ def train(
     on_step: Callable[[int, float], None] | None = None,
     seed_layers: bool = False,
 ) -> Outcome:
-    """Minimise `module(generator)`, and leave the module at its best step, the start included.
+    """Minimise the loss `module(generator)` by gradient, and leave the module at its best step.
 
-    The best step is chosen on validation draws, in `eval()` mode and without a gradient. Neither
-    kind of draw is ever used by `simulate`. A loss or a gradient that is not finite raises
-    `SimulationError`, and leaves the last checkpoint and the best design as they were. A
-    training that has not converged logs a warning.
+    The best step, which may be the start, is chosen on validation draws, in `eval()` mode and
+    without a gradient. `simulate` uses neither those draws nor the ones for training, so what it
+    measures afterwards is a fair test. A training that has not converged logs a warning.
 
     Args:
-        module: any whose `forward` maps a generator to a scalar loss; an `Objective` can
-            do more. It is trained on its own device, and is left in `training.precision`.
-        training: optimizer, schedule and length.
-        out: a folder for `designs/NAME.json`, `checkpoints/NAME.npz` and `tensorboard/NAME`.
-            The same call resumes from the checkpoint, and ends as an unbroken one does.
-        name: NAME.
-        seed: of the draws.
-        config: hyperparameters for TensorBoard. A checkpoint with other ones is refused.
-        on_step: called with the steps done and the best validation loss.
-        seed_layers: let `seed` also cover what layers such as dropout draw from torch's global
-            generator, whose state is left as it was.
+        module: any module whose `forward` maps a `torch.Generator` to a scalar loss. An
+            `Objective` can also have its own validation and steps without a gradient. It is
+            trained on its own device, and is left in `training.precision`.
+        training: the optimizer, the schedule and the number of steps. None means `Training()`.
+        out: a folder for `designs/NAME.json`, `checkpoints/NAME.npz` and `tensorboard/NAME`. The
+            same call resumes from the checkpoint, and ends as an unbroken one does. With None,
+            nothing is written.
+        name: the NAME in those paths.
+        seed: decides all draws from the generator.
+        config: hyperparameters to show in TensorBoard. A checkpoint with other ones is refused.
+        on_step: called after each step, with the steps done and the best validation loss so far.
+        seed_layers: whether `seed` also decides what layers such as dropout draw from torch's
+            global generator, whose state is left as it was.
+
+    Returns:
+        The first and the best loss, the best step and its design.
+
+    Raises:
+        SimulationError: if a loss or a gradient is not finite. The last checkpoint and the best
+            design stay as they were.
+
+    Examples:
+        >>> class Offset(nn.Module):
+        ...     def __init__(self):
+        ...         super().__init__()
+        ...         self.value = nn.Parameter(torch.zeros(()))
+        ...
+        ...     def forward(self, generator):
+        ...         samples = 3 + 0.1 * torch.randn(100, generator=generator)
+        ...         return (samples - self.value).square().mean()
+        >>> module, training = Offset(), Training(20, lambda p: torch.optim.SGD(p, lr=0.3))
+        >>> outcome = train(module, training)
+        >>> round(outcome.first_loss), round(outcome.best_loss, 2), round(module.value.item(), 1)
+        (9, 0.01, 3.0)
     """
     loop = Loop(module, training or Training(), check.integer("seed", seed), seed_layers)
-    first_loss, steps = loop.best_loss, loop.training.steps
+    first_loss, steps = loop.first_loss, loop.training.steps
     with ExitStack() as stack:
         files = None
         if out is not None:
@@ -114,7 +144,7 @@ class _Files:
         self._config = flattened({**config, **own, "train.optimizer": loop.optimizer.defaults})
         self.design = out / "designs" / f"{name}.json"
         self._checkpoint = Checkpoint(
-            out / "checkpoints" / f"{name}.npz", self._config, loop.best_loss
+            out / "checkpoints" / f"{name}.npz", self._config, loop.first_loss
         )
         if (state := self._checkpoint.load(loop.device, loop.seed_layers)) is not None:
             try:
@@ -127,6 +157,7 @@ class _Files:
             self.record({"loss/validation": loop.best_loss})
 
     def record(self, values: dict[str, float]) -> None:
+        """Log a step, and save the design, the checkpoint and the pictures that are due."""
         loop = self._loop
         self._board.scalars(loop.done, values)
         checked = "loss/validation" in values
@@ -148,7 +179,7 @@ class _Files:
         self._save(design)
         for kind, figure in figures.items():
             figure.savefig(self.design.with_name(f"{self.design.stem}_{kind}.png"))
-        return self.design if figures else None
+        return None if design.empty else self.design
 
     def close(self) -> None:
         self._board.close()

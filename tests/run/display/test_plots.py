@@ -83,12 +83,13 @@ def tangle(seed, count, panels=1):
         (curve("rises", [1e-5, 0.1, 0.3]) + curve("floor", [1e-5] * 3), {}, True),
         (tangle(0, 8), {"size": (3.5, 3)}, False),
         (tangle(1, 30), {}, False),
+        (tangle(2, 20), {"legend": "right", "size": (4, 2), "title": "A title"}, False),
         *(
             pytest.param(
                 tangle(seed, 2 + seed % 5, 1 + seed % 2),
                 {"panels": "band", "ylim": (1e-4, 1) if seed % 3 else None},
                 None,
-                marks=[pytest.mark.slow] * (seed > 3),
+                marks=[pytest.mark.slow] * (seed > 2),
             )
             for seed in range(2, 30)
         ),
@@ -141,6 +142,18 @@ def test_closed_forms_share_the_colour_of_their_curves_and_one_entry():
     ls, ls_theory, kl_theory = (x for x in figure.axes[0].lines if x.get_linestyle() != "None")
     assert ls.get_color() == ls_theory.get_color() != kl_theory.get_color()
     assert (ls.get_linestyle(), ls_theory.get_linestyle()) == ("-", "--")
+
+
+def test_a_curve_of_exact_zeros_is_not_named_on_a_logarithmic_axis():
+    known = [Result("perfect_csi", "nmse", snr, 0.0, 0.0, 0.0, 100) for snr in SNRS]
+    assert entries(metric_figure("nmse", known + curve("ls", [0.1] * 3, "nmse"))) == ["LS"]
+
+
+@pytest.mark.parametrize(("panels", "titles"), [(None, ["Q = 0", "Q = 1"]), ("none", [""])])
+def test_many_lines_are_divided_into_panels(panels, titles):
+    figure = metric_figure("ber", tangle(0, 7, 2), panels=panels, intervals=False, legend="none")
+    assert [axes.get_title() for axes in figure.axes] == titles
+    assert sum(len(axes.lines) for axes in figure.axes) == 14
 
 
 def test_a_curve_that_lacks_a_key_is_drawn_too():
@@ -203,7 +216,7 @@ def test_the_options_reach_the_figure():
         ({"xlim": (0, math.nan)}, "give a lower and an upper limit"),
         ({"size": (350, 250)}, "in inches"),
         ({"font_size": 0}, "in points"),
-        ({"legend": "left"}, "give one of auto, below, none"),
+        ({"legend": "left"}, "give one of auto, below, right, none"),
     ],
 )
 def test_a_bad_option_is_refused(options, message):

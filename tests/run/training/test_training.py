@@ -17,7 +17,7 @@ from phytorch.errors import ParameterError, SetupWarning, SimulationError
 from phytorch.estimation import LmmseEstimator
 from phytorch.links import BlockLink, LinkLoss, Receiver
 from phytorch.modem import Constellation
-from phytorch.run.display.board import TrainingBoard
+from phytorch.run.display.pictures import design_figures
 from phytorch.run.monte_carlo.streams import stream
 from phytorch.run.store.designs import load_design
 from phytorch.run.training import Training, train
@@ -30,6 +30,12 @@ LBFGS = partial(torch.optim.LBFGS, max_iter=3, line_search_fn="strong_wolfe")
 def checkpoints_only_at_checks(monkeypatch):
     """Where a training resumes must not depend on how busy the machine is."""
     monkeypatch.setattr("phytorch.run.training.trainer._CHECKPOINT_SECONDS", float("inf"))
+
+
+@pytest.fixture(autouse=True)
+def no_pictures(monkeypatch):
+    """Drawing a design takes longer than these trainings do. One test has the pictures."""
+    monkeypatch.setattr("phytorch.run.training.trainer.design_figures", lambda design: {})
 
 
 class Bowl(torch.nn.Module):
@@ -95,7 +101,7 @@ def test_training_validation_and_simulation_share_no_draws(fresh):
     assert len(training | validation | simulated) == len(training) + 31
 
 
-@pytest.mark.parametrize("stop", [3, 5])
+@pytest.mark.parametrize("stop", [pytest.param(3, marks=pytest.mark.slow), 5])
 @pytest.mark.parametrize(
     ("make", "training"),
     [
@@ -130,24 +136,17 @@ def test_time_brings_a_checkpoint_between_two_checks(tmp_path, monkeypatch):
     assert train(Bowl(), Training(10, checks=1), tmp_path).resumed_at == 5
 
 
-def test_events_of_a_quick_resume_are_read_in_order(tmp_path, monkeypatch):
-    numbers = "tensorboard.summary.writer.event_file_writer._global_uid.get"
-    monkeypatch.setattr(numbers, iter([9, 10]).__next__)  # as text, 10 comes before 9
-    for first, steps in ((0, [1, 2, 3]), (3, [3, 4])):
-        board = TrainingBoard(tmp_path, first, {})
-        for step in steps:
-            board.scalars(step, {"loss": 1.0})
-        board.close()
-    events = EventAccumulator(str(tmp_path)).Reload()
-    assert [event.step for event in events.Scalars("loss")] == [1, 2, 3, 4]
-
-
-def test_tensorboard_gets_loss_gradient_pictures_and_hyperparameters(tmp_path):
+def test_tensorboard_gets_loss_gradient_pictures_and_hyperparameters(tmp_path, monkeypatch):
+    monkeypatch.setattr("phytorch.run.training.trainer.design_figures", design_figures)
     train(Bowl(), Training(4, checks=2), tmp_path, config={"channel": {"doppler": 0.01}})
     events = EventAccumulator(str(tmp_path / "tensorboard" / "design")).Reload()
     assert [event.step for event in events.Scalars("loss/validation")] == [0, 2, 4]
-    assert events.Scalars("gradient_norm")[0].value == pytest.approx(12, abs=0.1)  # 2 ‖1 − 2k‖
-    assert events.Tags()["images"] == ["window"]
+    assert events.Scalars("optimizer/gradient_norm")[0].value == pytest.approx(
+        12, abs=0.1
+    )  # 2 ‖1 − 2k‖
+    assert events.Tags()["images"] == ["pictures/window"]
+    assert (tmp_path / "designs" / "design_window.png").read_bytes().startswith(b"\x89PNG")
+    assert min([*events.Tags()["scalars"], *events.Tags()["images"]]) == "loss/training"
     hyperparameters = b"".join(events.PluginTagToContent("hparams").values())
     assert b"channel.doppler" in hyperparameters
     assert b"train.optimizer.lr" in hyperparameters
