@@ -31,9 +31,9 @@ from phytorch.waveform import (
 )
 from phytorch.waveform.pilots import Positions, used_tones
 
-# Pilots that are chosen automatically take at most this share of the tones.
+# Pilots that are chosen automatically take at most this share of the subcarriers.
 _MOST_PILOTS = 0.75
-# The noise variance at which a number of clusters is judged.
+# The noise variance at which the default number of pilot clusters is chosen.
 _TRIAL_NOISE = 1e-4
 
 

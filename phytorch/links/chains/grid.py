@@ -30,8 +30,8 @@ class GridDraw(NamedTuple):
 
     bits: Tensor  # [trials, n_data, bits_per_symbol]
     taps: Tensor  # [trials, n_rx, ports, symbols, n_taps]
-    response: Tensor  # [trials, n_rx, ports, symbols, tones]
-    signal: Tensor  # [trials, n_rx, symbols, tones], without noise
+    response: Tensor  # [trials, n_rx, ports, symbols, subcarriers]
+    signal: Tensor  # [trials, n_rx, symbols, subcarriers], without noise
     noise: Tensor  # likewise, of unit variance
 
 

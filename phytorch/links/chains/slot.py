@@ -34,7 +34,6 @@ from phytorch.waveform import Slot
 
 _OF_DATA = ("mse", "cross_entropy", "variance_ratio")
 _METRICS = ("bler", "throughput", "ber", "nmse", *_OF_DATA)
-_REDUNDANCY_VERSIONS = (0, 2, 3, 1)
 _CORRELATION_LEVELS = ("low", "medium", "high")
 
 
@@ -179,9 +178,7 @@ class SlotLink(LinkOfReceivers[SlotReceiver]):
         shape = (n_blocks, self.transmissions, self.n_rx, sender.slot.n_samples)
         noise = complex_normal(shape, generator, self.dtype, self.device)
         message = random_bits((n_blocks, *sender.message_shape), generator, self.device)
-        bits = [
-            sender.encode(message, _REDUNDANCY_VERSIONS[k % 4]) for k in range(self.transmissions)
-        ]
+        bits = [sender.encode(message, _version(k)) for k in range(self.transmissions)]
         data = sender.to_layers(sender.constellation(torch.stack(bits, 1)))
         need = 2 * channel.shape[-2] * self.n_rx * sender.slot.n_tx * sender.slot.n_samples
         (signal,) = in_batches(self._arrival, [data, channel], shape[:2], need)
@@ -237,12 +234,10 @@ class SlotLink(LinkOfReceivers[SlotReceiver]):
     ) -> Reception:
         receiver, known = self.receiver(curve), None
         if receiver.estimator is None:
-            interference = (
-                self.fading.interference().to(received.real.dtype)
-                if self._filters_in_time
-                else None
-            )
-            known = SlotEstimate(self.fading.channel_of(coefficients), interference)
+            known = SlotEstimate(self.fading.channel_of(coefficients))
+            if self._filters_in_time:  # then the symbols may interfere, which counts as noise
+                interference = self.fading.interference().to(received.real.dtype)
+                known = SlotEstimate(known.channel, interference)
         return receiver(received, noise_var, known, version, earlier)
 
     def _retransmit(
@@ -258,9 +253,7 @@ class SlotLink(LinkOfReceivers[SlotReceiver]):
         done, buffer, rows = last.crc_ok, None, torch.arange(len(bits), device=self.device)
         for k in range(1, self.transmissions):
             assert done is not None
-            buffer = self.transmitter.soft_buffer(
-                last.llr, _REDUNDANCY_VERSIONS[(k - 1) % 4], buffer
-            )
+            buffer = self.transmitter.soft_buffer(last.llr, _version(k - 1), buffer)
             if self.device.type == "cpu":  # elsewhere, finding the open trials would stall the host
                 still = ~done[rows].view(len(rows), -1).all(-1)
                 rows, buffer = rows[still], buffer[still]
@@ -268,9 +261,7 @@ class SlotLink(LinkOfReceivers[SlotReceiver]):
                     break
             arrived = received[rows, k], draw.channel[rows, k]
             own_noise_var = noise_var[rows] if isinstance(noise_var, Tensor) else noise_var
-            last = self._receive(
-                curve, *arrived, own_noise_var, _REDUNDANCY_VERSIONS[k % 4], buffer
-            )
+            last = self._receive(curve, *arrived, own_noise_var, _version(k), buffer)
             assert last.crc_ok is not None
             bits = bits.index_copy(
                 0, rows, torch.where(done[rows, ..., None], bits[rows], last.bits)
@@ -295,6 +286,11 @@ class SlotLink(LinkOfReceivers[SlotReceiver]):
     def _mean_by_user(self, x: Tensor) -> Tensor:
         """Average `[trials, ...]` for each user. The other axes hold one user after the other."""
         return x.reshape(len(x), *self.transmitter.message_shape[:-1], -1).mean(-1)
+
+
+def _version(transmission: int) -> int:
+    """The redundancy version of a message's transmission, counted from 0."""
+    return (0, 2, 3, 1)[transmission % 4]
 
 
 def _throughput(bler: float, transmissions: float = 1.0) -> float:

@@ -109,13 +109,10 @@ def comb_bound(
         bound = theory.stochastic_crb(channel, frequencies, noise_var, energies)
         if not _rayleigh_qpsk(channel, constellation, n_rx):
             return {"tap_mse": bound}
-        relative_noise_var = noise_var / grid.data_energy
+        noise_var = noise_var / grid.data_energy  # relative to the data
         if grid.n_ports > 1:
-            return {"tap_mse": bound, "ser": theory.ser_alamouti(relative_noise_var)}
-        return {
-            "tap_mse": bound,
-            "ser": theory.ser_qpsk(relative_noise_var, channel.n_taps * bound),
-        }
+            return {"tap_mse": bound, "ser": theory.ser_alamouti(noise_var)}
+        return {"tap_mse": bound, "ser": theory.ser_qpsk(noise_var, channel.n_taps * bound)}
 
     return Formula(values)
 

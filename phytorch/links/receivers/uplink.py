@@ -24,7 +24,7 @@ class UplinkDraw(NamedTuple):
 
     bits: Tensor  # [trials, frames, n_data · bits_per_symbol]
     data: Tensor  # [trials, frames, n_data]
-    response: Tensor  # [trials, frames, blocks, tones]
+    response: Tensor  # [trials, frames, blocks, subcarriers]
     signal: Tensor  # likewise, without noise
     noise: Tensor  # likewise, of unit variance
     errors: Tensor  # more such noise if a curve `draws_errors`, and else [trials, 0]
