@@ -1,4 +1,16 @@
-"""Bits, constellations, soft demapping and channel codes."""
+"""Bits, constellations, soft demapping and channel codes.
+
+An uncoded link needs only `random_bits` and `Constellation`, which maps bits to symbols, and
+received symbols back to bits or to log-likelihood ratios (LLRs). A positive LLR means bit 1.
+
+To code a frame of any length, choose `ConvolutionalCode`, `TurboCode` or `LdpcCode`. They share the
+methods of `Code`, and a link takes any of them as its `code`.
+
+`TransportBlock` is 5G NR's whole coding chain, with its checksums and retransmissions. `mcs_entry`
+and `transport_block_size` give its sizes, and `NrTransmitter` builds it for you.
+
+`SoftSymbols` is what an iterative receiver feeds back to its estimator and its detector.
+"""
 
 from phytorch.modem.bits import random_bits
 from phytorch.modem.code import Code, Interleaver

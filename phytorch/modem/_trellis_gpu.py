@@ -1,4 +1,4 @@
-"""The searches on a GPU: the Triton kernel where it applies, and else the torch form."""
+"""The trellis searches on a GPU: the Triton kernel where it applies, and else plain torch."""
 
 from functools import partial
 
@@ -26,7 +26,7 @@ def viterbi(llr: Tensor, labels: Tensor) -> Tensor:
 
 
 def best_by_label(llr: Tensor, labels: Tensor) -> Tensor:
-    """`[frames, steps, labels]`: the best score of a path through each, but for a constant."""
+    """The best score of a path through each label at each step; see `_trellis_torch`."""
     workspace = llr.shape[1] * (len(labels) // 4 + (2 << llr.shape[2]))
     (best,) = in_batches(
         lambda x: [_trellis_torch.best_by_label(x, labels)], [llr], [len(llr)], workspace
@@ -36,7 +36,7 @@ def best_by_label(llr: Tensor, labels: Tensor) -> Tensor:
 
 
 def _agrees(labels: Tensor, outputs: int, dtype: torch.dtype) -> bool:
-    """On whole numbers, whose sums are exact, so that even the ties must fall alike."""
+    """Whether the kernel agrees with torch on whole numbers, where even ties must fall alike."""
     from phytorch.modem import _trellis_triton
 
     generator = torch.Generator().manual_seed(0)

@@ -22,35 +22,42 @@ _SYNONYMS = {"2psk": "bpsk", "4psk": "qpsk", "4qam": "qpsk"}
 
 
 class Constellation(Block):
-    """Maps bits to unit-energy symbols, and received symbols to decisions or LLRs.
+    r"""Map bits to symbols of unit energy, and received symbols back to bits or soft values.
 
-    QAM has the Gray labels of 3GPP TS 38.211: a symbol's even bits choose its real part and its odd
-    bits the imaginary part, and QPSK bits 00 give (1 + j)/√2. BPSK is real: bit 0 gives +1. Each
-    axis is demapped by itself, so that LLRs cost √M distances per axis. All other constellations
-    cost M per symbol.
+    Quadrature amplitude modulation (QAM) has the Gray labels of 3GPP TS 38.211: a symbol's even
+    bits choose its real part and its odd bits the imaginary part, and the QPSK bits 00 give
+    $(1 + j) / \sqrt{2}$. BPSK is real, and its bit 0 gives +1. With $M$ points, demapping QAM takes
+    $\sqrt{M}$ distances on each axis, and any other constellation takes $M$.
 
     Args:
-        modulation: `bpsk`, `qpsk`, `16qam`, `64qam`, `256qam` or `1024qam`; or
-            DVB-S2's `8psk`, `16apsk` or `32apsk`, with the radii of its code rate 3/4. Case,
-            hyphens and the place of the order do not count: `16-QAM` and `QAM16` are `16qam`.
-        points: 2, 4, 8, … complex numbers, which take the place of `modulation`. Point `k` has
-            the label `k` in binary, highest bit first. They are used at mean 0 and energy 1.
-        trainable: make the points a parameter, `values`. Mean and energy stay 0 and 1.
+        modulation: `bpsk`, `qpsk`, `16qam`, `64qam`, `256qam` or `1024qam`; or DVB-S2's `8psk`,
+            `16apsk` or `32apsk`, with the radii of its code rate 3/4. Spellings such as `16-QAM`
+            and `QAM16` work too.
+        points: Your own points in place of `modulation`, complex `[M]` for a power of two from 2 to
+            4096. The label of point `k` is `k` in binary, highest bit first. The points are shifted
+            to mean 0 and scaled to energy 1.
+        trainable: Make the points a parameter, `values`. Their mean and energy stay 0 and 1.
 
     Attributes:
-        modulation: the name as it is spelled above, or `custom` for given or trainable points.
-        bits_per_symbol: log₂ M.
-        gray_qam: whether it is BPSK or QAM as named, which closed forms of the BER need.
-        decides_by_sign: whether it is BPSK or QPSK, whose decisions need no unbiased symbols.
+        modulation: The name as it is first spelled above, or `custom` for given or trainable
+            points.
+        bits_per_symbol: $\log_2 M$.
+        gray_qam: Whether it is a named BPSK or QAM, which the closed forms of the bit error rate
+            need.
+        decides_by_sign: Whether it is BPSK or QPSK, whose decisions do not depend on the symbols'
+            scale.
 
-    >>> qam = Constellation("16qam")
-    >>> symbols = qam(torch.tensor([0, 0, 1, 0]))
-    >>> symbols * 10**0.5
-    tensor([3.+1.j])
-    >>> qam.decide(symbols)
-    tensor([0, 0, 1, 0], dtype=torch.uint8)
-    >>> Constellation(points=[2, 2j, -2j, -2])(torch.tensor([0, 1]))
-    tensor([0.+1.j])
+    Examples:
+        >>> qam = Constellation("16qam")
+        >>> symbols = qam(torch.tensor([0, 0, 1, 0]))
+        >>> symbols * 10**0.5
+        tensor([3.+1.j])
+        >>> qam.decide(symbols)
+        tensor([0, 0, 1, 0], dtype=torch.uint8)
+        >>> qam.llr(symbols, noise_var=0.1, method="max_log").round()
+        tensor([-16.,  -4.,   4.,  -4.])
+        >>> Constellation(points=[2, 2j, -2j, -2])(torch.tensor([0, 1]))
+        tensor([0.+1.j])
     """
 
     values: Tensor
@@ -71,7 +78,7 @@ class Constellation(Block):
         self.decides_by_sign = self.modulation in ("bpsk", "qpsk")
         if custom:
             start = Constellation(modulation).double().points if points is None else points
-            self._store("values", _own_points(start), trainable)
+            self._store("values", _checked_points(start), trainable)
         elif modulation in RINGS:
             self._table("values", ring_points(modulation))
         else:
@@ -91,11 +98,18 @@ class Constellation(Block):
 
     @property
     def points(self) -> Tensor:
-        """All symbols, in the order of their labels read as binary numbers."""
+        """All `[M]` points, in the order of their labels read as binary numbers."""
         return self(all_labels(self.bits_per_symbol, self.device))[:, 0]
 
     def forward(self, bits: Tensor) -> Tensor:
-        """Bits `[..., n · bits_per_symbol]`, each 0 or 1, to symbols `[..., n]`."""
+        """Map bits to symbols.
+
+        Args:
+            bits: Bits that are each 0 or 1, `[..., n * bits_per_symbol]`.
+
+        Returns:
+            The complex symbols `[..., n]`, in the block's precision.
+        """
         if bits.ndim == 0 or bits.shape[-1] % self.bits_per_symbol:
             remedy = f"the last axis must be a multiple of {self.bits_per_symbol}"
             raise ParameterError("bits.shape", list(bits.shape), remedy)
@@ -106,7 +120,14 @@ class Constellation(Block):
         return torch.view_as_complex(parts.contiguous()) if self._axes == 2 else parts[..., 0] + 0j
 
     def decide(self, symbols: Tensor) -> Tensor:
-        """The uint8 bits `[..., n · bits_per_symbol]` of the points nearest to `[..., n]`."""
+        """Decide on the nearest point for each symbol.
+
+        Args:
+            symbols: Equalized symbols without a bias, `[..., n]`.
+
+        Returns:
+            The uint8 bits of those points, `[..., n * bits_per_symbol]`.
+        """
         if not self.gray_qam:
             return _any_points.decide(self._normalized(symbols.dtype).detach(), symbols.detach())
         rest = self._parts(symbols.detach())
@@ -118,20 +139,27 @@ class Constellation(Block):
         return stacked.view(torch.uint8)
 
     def llr(self, symbols: Tensor, noise_var: float | Tensor, method: str = "exact") -> Tensor:
-        """`log P(bit = 1) − log P(bit = 0)` for symbols in circular Gaussian noise.
+        r"""The log-likelihood ratio (LLR) of each bit, for symbols in circular Gaussian noise.
+
+        $$L_i = \ln \frac{\sum_{a : b_i(a) = 1} e^{-|y - a|^2 / \sigma^2}}
+        {\sum_{a : b_i(a) = 0} e^{-|y - a|^2 / \sigma^2}}$$
+
+        The sums run over the points $a$ whose bit $b_i$ has that value, so a positive LLR means bit
+        1. It is differentiable in the symbols, the noise variance and trainable points.
 
         Args:
-            symbols: `[..., n]`, unbiased.
-            noise_var: per complex symbol; a number, or a tensor that broadcasts to `symbols`.
-                Values below 1e-20 count as 1e-20, which keeps the LLRs finite.
-            method: `exact` or `max_log`.
+            symbols: The equalized symbols $y$ without a bias, `[..., n]`.
+            noise_var: The variance $\sigma^2$ of noise and interference on a symbol: a number, one
+                for each example, or a tensor that broadcasts to `symbols`. Values below 1e-20 count
+                as 1e-20, which keeps the LLRs finite.
+            method: `exact`, or `max_log`, which keeps only the largest term of each sum.
 
         Returns:
-            `[..., n · bits_per_symbol]`.
+            The LLRs, `[..., n * bits_per_symbol]`.
         """
         check.choice("method", method, ("exact", "max_log"))
         check.noise_var(noise_var)
-        noise_var = _lined_up(noise_var, symbols)
+        noise_var = _aligned(noise_var, symbols)
         if not self.gray_qam:
             points = self._normalized(symbols.dtype)
             return _any_points.llr(points, symbols, noise_var, method == "exact")
@@ -142,9 +170,9 @@ class Constellation(Block):
         if method == "exact" and parts.dtype == torch.float32 and suits_kernel(symbols, noise_var):
             from phytorch.modem import _demap_cpu  # only the CPU needs Numba
 
-            level = noise_var.clamp_min(1e-20).float()[..., None]
-            pairs, level = torch.broadcast_tensors(parts[..., 0], level)
-            flat = pairs.reshape(-1, 2), level[..., 0].reshape(-1)
+            noise_var = noise_var.clamp_min(1e-20).float()[..., None]
+            pairs, noise_var = torch.broadcast_tensors(parts[..., 0], noise_var)
+            flat = pairs.reshape(-1, 2), noise_var[..., 0].reshape(-1)
             found = _demap_cpu.llr(*flat, self._levels, self._level_sets)
             return found.view(*pairs.shape[:-2], pairs.shape[-2] * self.bits_per_symbol)
         # −|y − a|² without the term in y alone, which cancels and would only cost digits.
@@ -154,10 +182,23 @@ class Constellation(Block):
         return (score[..., 1] - score[..., 0]).mT.flatten(-3)
 
     def posterior(
-        self, symbols: Tensor, noise_var: Tensor, prior: Tensor | None = None
+        self, symbols: Tensor, noise_var: float | Tensor, prior: Tensor | None = None
     ) -> tuple[Tensor, Tensor]:
-        """Each symbol's mean and variance, for the arguments of `llr` and prior LLRs."""
-        noise_var = _lined_up(noise_var, symbols)
+        r"""The mean and the variance of each sent symbol, given what was received.
+
+        Point $a$ has a probability proportional to $P(a) \, e^{-|y - a|^2 / \sigma^2}$.
+
+        Args:
+            symbols: The equalized symbols $y$ without a bias, `[..., n]`.
+            noise_var: The variance $\sigma^2$ on a symbol: a number, or a tensor as for `llr`.
+            prior: Log-likelihood ratios `[..., n * bits_per_symbol]` from a decoder, which give
+                $P(a)$. None makes all points equally likely.
+
+        Returns:
+            The complex means and the real variances, each `[..., n]`.
+        """
+        check.noise_var(noise_var)
+        noise_var = _aligned(noise_var, symbols)
         if not self.gray_qam:
             return _any_points.posterior(self._normalized(symbols.dtype), symbols, noise_var, prior)
         if self._depth == 1:
@@ -168,13 +209,20 @@ class Constellation(Block):
         if prior is not None:
             labels = all_labels(self._depth, prior.device).to(prior.dtype)
             metric = metric + prior.unflatten(-1, (-1, self._depth, 2)).mT @ labels.mT
-        chances = metric.softmax(-1)
-        mean = chances @ levels
-        spread = (chances * (levels - mean[..., None]).square()).sum((-2, -1))
-        return torch.view_as_complex(mean.contiguous()), spread
+        probabilities = metric.softmax(-1)
+        mean = probabilities @ levels
+        variance = (probabilities * (levels - mean[..., None]).square()).sum((-2, -1))
+        return torch.view_as_complex(mean.contiguous()), variance
 
     def soft_symbols(self, llr: Tensor) -> tuple[Tensor, Tensor]:
-        """Each symbol's mean and variance, for independent bits with these LLRs."""
+        """The mean and the variance of each symbol, if its bits are independent.
+
+        Args:
+            llr: The bits' log-likelihood ratios, `[..., n * bits_per_symbol]`.
+
+        Returns:
+            The complex means and the real variances, each `[..., n]`.
+        """
         if not self.gray_qam:
             return _any_points.soft_symbols(self._normalized(llr.dtype), llr)
         signs = torch.tanh(llr * -0.5).unflatten(-1, (-1, self._depth, self._axes))
@@ -182,10 +230,10 @@ class Constellation(Block):
         power: Tensor | float = 1.0
         for level, sign in enumerate(reversed(outer), 1):
             mean, power = sign * (2**level - mean), 4**level - 2 ** (level + 1) * mean + power
-        parts, spread = mean * self._step, (power - mean.square()).clamp_min(0) * self._step**2
+        parts, variance = mean * self._step, (power - mean.square()).clamp_min(0) * self._step**2
         if self._axes == 1:
-            return parts[..., 0] + 0j, spread[..., 0]
-        return torch.view_as_complex(parts.contiguous()), spread[..., 0] + spread[..., 1]
+            return parts[..., 0] + 0j, variance[..., 0]
+        return torch.view_as_complex(parts.contiguous()), variance[..., 0] + variance[..., 1]
 
     def extra_repr(self) -> str:
         return f"{len(self.values)} points" if self.modulation == "custom" else self.modulation
@@ -196,7 +244,7 @@ class Constellation(Block):
         return (centred * energy.rsqrt()).to(torch.promote_types(precision, torch.complex64))
 
     def _amplitude(self, bits: Tensor) -> Tensor:
-        """Gray PAM: `[..., depth, axes]` bits to `[..., axes]` levels."""
+        """The Gray-labelled levels `[..., axes]` for the bits `[..., depth, axes]` of each axis."""
         *outer, level = torch.rsub(bits, self._step, alpha=2 * self._step).unbind(-2)
         for power, sign in enumerate(reversed(outer), 1):
             level = sign * (2**power - level / self._step)
@@ -221,15 +269,15 @@ def canonical_modulation(name: str) -> str:
     return check.choice("modulation", spelled if spelled in known else name, known)
 
 
-def _lined_up(noise_var: float | Tensor, symbols: Tensor) -> Tensor:
-    """One variance for each example, given as `[B]`, must not be taken for one per symbol."""
+def _aligned(noise_var: float | Tensor, symbols: Tensor) -> Tensor:
+    """The noise variance as a tensor that broadcasts. `[B]` means one for each example."""
     if not isinstance(noise_var, Tensor):
         return symbols.real.new_full((), noise_var)
     short = noise_var.ndim < symbols.ndim
     return check.aligned("noise_var", noise_var, symbols.shape) if short else noise_var
 
 
-def _own_points(points: Any) -> Tensor:
+def _checked_points(points: Any) -> Tensor:
     values = check.vector("points", points)
     if not 2 <= len(values) <= 4096 or len(values).bit_count() != 1:
         remedy = f"give 2, 4, 8, … or 4096 complex numbers, one for each label, not {len(values)}"

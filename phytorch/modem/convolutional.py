@@ -15,19 +15,27 @@ _LONGEST = 10
 
 
 class ConvolutionalCode(Code):
-    """A feed-forward code of rate `1 / len(generators)`, ended by a tail of zeros.
+    """A feed-forward convolutional code, which a tail of zeros ends.
 
-    `decode` is the soft Viterbi algorithm, and so finds the most likely message.
-    `posterior` is the max-log BCJR algorithm. Neither has a gradient.
+    Its rate is one over the number of generators, less the tail. The default is the usual code of
+    rate 1/2 and constraint length 7. `decode` is the soft-input Viterbi algorithm, which finds the
+    most likely message. `posterior` is the max-log form of the algorithm of Bahl, Cocke, Jelinek
+    and Raviv (BCJR). `Code` describes the methods.
 
     Args:
-        generators: written with octal digits; the highest bit weights the newest input.
-        interleaver_seed: see `Code`.
+        generators: 2 to 6 generator polynomials of at most 11 bits, written in octal digits. The
+            highest bit weights the newest input.
+        interleaver_seed: The seed of the `Interleaver` over the frame. None leaves the bits in
+            order.
 
-    >>> code = ConvolutionalCode([7, 5], interleaver_seed=None)
-    >>> frame = code(torch.tensor([1, 0, 1]), n=10)
-    >>> frame.tolist(), code.decode(2.0 * frame - 1).tolist()
-    ([1, 1, 1, 0, 0, 0, 1, 0, 1, 1], [1, 0, 1])
+    Attributes:
+        memory: The constraint length less one, which is also the number of tail bits.
+
+    Examples:
+        >>> code = ConvolutionalCode([7, 5], interleaver_seed=None)
+        >>> frame = code(torch.tensor([1, 0, 1]), n=10)
+        >>> frame.tolist(), code.decode(2.0 * frame - 1).tolist()
+        ([1, 1, 1, 0, 0, 0, 1, 0, 1, 1], [1, 0, 1])
     """
 
     soft_output = True

@@ -12,14 +12,20 @@ _GOLD_OFFSET = 1600
 
 
 def gold_sequence(seed: int, length: int) -> Tensor:
-    """The uint8 bits `c(0), …` of the length-31 Gold sequence of LTE and NR.
+    r"""The pseudo-random Gold sequence with which LTE and NR scramble data and make pilots.
+
+    It is the sum modulo 2 of two shift registers of length 31 (3GPP TS 38.211, clause 5.2.1).
 
     Args:
-        seed: the standard's `c_init`, below 2³¹.
-        length: how many bits.
+        seed: The standard's $c_\mathrm{init}$, from 0 to 2³¹ − 1.
+        length: The number of bits.
 
-    >>> "".join(map(str, gold_sequence(8193, 16).tolist()))
-    '0100011010111011'
+    Returns:
+        The uint8 bits $c(0), c(1), \ldots$, as `[length]` on the CPU.
+
+    Examples:
+        >>> "".join(map(str, gold_sequence(8193, 16).tolist()))
+        '0100011010111011'
     """
     seed = check.integer("seed", seed, 0, 2**31 - 1)
     total = _GOLD_OFFSET + check.integer("length", length)

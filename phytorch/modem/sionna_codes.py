@@ -1,4 +1,4 @@
-"""Another path to the two codes that Sionna has too. Neither needs it."""
+"""The released import path of `LdpcCode` and `TurboCode`. Neither needs Sionna."""
 
 from phytorch.modem.nr import LdpcCode
 from phytorch.modem.turbo import TurboCode

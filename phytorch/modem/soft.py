@@ -7,13 +7,15 @@ from torch import Tensor
 
 @dataclass(frozen=True)
 class SoftSymbols:
-    """The belief in each data symbol, from a demapper or a decoder.
+    """What a demapper or a decoder believes about each data symbol, for a receiver's next pass.
+
+    `Constellation.soft_symbols` and `Constellation.posterior` give the mean and the variance.
 
     Attributes:
-        mean: `[..., n]`, complex. Slots have a layer axis: `[..., layers, n_data]`.
-        variance: of the same shape, or None for hard decisions that count as certain.
-        llr: `[..., n · bits_per_symbol]`, the log-likelihood ratios that a decoder has added to
-            the detector's own (the extrinsic ones), or None if no decoder took part.
+        mean: The complex mean of each symbol, `[..., n]`. For a slot it is `[..., layers, n_data]`.
+        variance: Its variance, of the same shape. None means hard decisions that count as certain.
+        llr: The extrinsic log-likelihood ratios `[..., n * bits_per_symbol]`: what the decoder has
+            added to the detector's own. None if no decoder took part.
     """
 
     mean: Tensor

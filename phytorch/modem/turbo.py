@@ -24,22 +24,27 @@ _Extrinsic = Callable[[Tensor, Tensor, bool], tuple[Tensor, Tensor | None]]
 
 
 class TurboCode(Code):
-    """LTE's code of rate 1/3, with its tails, and decoded by the exact BCJR algorithm.
+    """LTE's turbo code of rate 1/3 (3GPP TS 36.212, section 5.1.3.2).
 
-    A codeword holds each message bit with its two parity bits, and then the two tails. A length
-    that the standard does not list takes the next longer interleaver, without its surplus places.
-    The decoder wants true LLRs, clips them at 20, and has no gradient.
+    A codeword holds each message bit with its two parity bits, and then 12 tail bits. A message
+    length that the standard does not list takes the next longer of its interleavers, without the
+    surplus positions. The decoder is the exact algorithm of Bahl, Cocke, Jelinek and Raviv (BCJR).
+    It needs log-likelihood ratios at their true scale, and clips them at ±20. `Code` describes the
+    methods.
 
     Args:
-        message_bits: of the one codeword, at most 6144. By default the messages fill the frame.
-        iterations: of the decoder, each through both trellises.
-        interleaver_seed: see `Code`; the code's own interleaver is the standard's.
+        message_bits: The length of the message, at most 6144. The frame then repeats one codeword.
+            None fills the frame with as few codewords as possible.
+        iterations: How often the decoder goes through both constituent codes.
+        interleaver_seed: The seed of the `Interleaver` over the frame, or None for none. The
+            interleaver between the two encoders is always the standard's.
 
-    >>> code, message = TurboCode(), torch.arange(40) % 3 == 0
-    >>> llr = 4.0 * code(message, n=132) - 2
-    >>> llr[:20] = 0
-    >>> bool((code.decode(llr) == message).all())
-    True
+    Examples:
+        >>> code, message = TurboCode(), torch.arange(40) % 3 == 0
+        >>> llr = 4.0 * code(message, n=132) - 2
+        >>> llr[:20] = 0  # erased
+        >>> bool((code.decode(llr) == message).all())
+        True
     """
 
     soft_output = True
@@ -58,7 +63,7 @@ class TurboCode(Code):
         return count * k, count * (3 * k + _TAIL)
 
     def _words(self, n: int) -> tuple[int, int]:
-        """The codewords in a frame, and the message bits of each."""
+        """The number of codewords in a frame of `n` bits, and the message bits of each."""
         count = 1 if self.message_bits else -(-n // (3 * _LONGEST + _TAIL))
         k = self.message_bits or max(1, (n // count - _TAIL) // 3)
         if 3 * k + _TAIL > n:
@@ -75,8 +80,7 @@ class TurboCode(Code):
         return self._run(llr, self._words(n)[1], soft=False)
 
     def _posterior(self, llr: Tensor) -> Tensor:
-        count = 1 if self.message_bits else -(-llr.shape[-1] // (3 * _LONGEST + _TAIL))
-        return self._run(llr, (llr.shape[-1] // count - _TAIL) // 3, soft=True)
+        return self._run(llr, self._words(llr.shape[-1])[1], soft=True)
 
     def _run(self, llr: Tensor, k: int, soft: bool) -> Tensor:
         words = llr.unflatten(-1, (-1, 3 * k + _TAIL))
@@ -124,7 +128,7 @@ class TurboCode(Code):
 
     @precomputed
     def _orders(self, k: int, device: torch.device) -> tuple[Tensor, Tensor]:
-        """The quadratic permutation, and its inverse."""
+        """The standard's quadratic permutation of `k` bits, and its inverse."""
         size, linear, quadratic = next(row for row in _interleavers() if row[0] >= k)
         places = np.arange(size)
         order = (linear * places + quadratic * places**2) % size

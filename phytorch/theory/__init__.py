@@ -1,4 +1,22 @@
-"""Closed forms."""
+"""Closed forms and bounds, to check a simulation against or to size a system without one.
+
+Most users need `ber_awgn` and `ber_rayleigh`, the bit error rates with a known channel, and
+`ici_power`, which tells how much inter-carrier interference (ICI) a Doppler shift causes. The other
+names answer narrower questions:
+
+| Question | Functions |
+|---|---|
+| How dispersive is a channel? | `delay_spread`, `coherence_bandwidth`, `coherence_time` |
+| How many pilots does it need? | `pilot_spacing_limits`, `fdkd_cluster_counts` |
+| How good can its estimate be? | `stochastic_crb`, `bayesian_mse`, `CramerRaoBound` |
+| What does a poor estimate cost? | `ser_qpsk`, `equalizer_mse`, `ber_from_mse` |
+| What does a short cyclic prefix cost? | `short_prefix_powers` |
+| What do the oscillators cost? | `offset_loss_db`, `phase_noise_loss_db` |
+| What does the amplifier cost? | `papr_ccdf`, `bussgang_sinr` |
+| What do two transmit antennas gain? | `ber_alamouti_bounds`, `ser_alamouti` |
+
+Delays are in samples and frequencies in cycles per sample, unless a function says otherwise.
+"""
 
 from phytorch.theory.amplitude import bussgang, bussgang_sinr, papr_ccdf
 from phytorch.theory.bounds import BlueBound, CramerRaoBound

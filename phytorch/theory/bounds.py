@@ -1,4 +1,4 @@
-"""Lower bounds on `E ‖ĉ − c‖²` of unbiased estimators, for a given channel `c`."""
+"""Lower bounds on the error of unbiased estimators of a given channel's basis coefficients."""
 
 import torch
 from torch import Tensor
@@ -19,9 +19,35 @@ from phytorch.waveform import Waveform
 
 
 class BlueBound(Block):
-    """`tr (Pᴴ R⁻¹ P)⁻¹`: the error of a BLUE that is told its disturbance (Tang 2007, eq. 4.52).
+    r"""The error of the best linear unbiased estimator (BLUE), if it knew its disturbance.
 
-    The arguments are those of `BemEstimator`; `channel` gives only the number of taps.
+    $$E\|\hat{c} - c\|^2 \ge \operatorname{tr} (P^H R^{-1} P)^{-1}$$
+
+    $c$ holds the channel's coefficients in a basis expansion model (BEM), and $P$ maps them through
+    the pilots to the observed subcarriers. $R$ is the covariance there of the noise and of the
+    interference from the data, which itself depends on $c$ (Tang 2007, eq. 4.52). No linear
+    unbiased estimator does better. `BlueEstimator` comes close, by estimating $R$ in turns with
+    $c$.
+
+    Args:
+        waveform: The link's waveform. Its guard must cover the channel.
+        pilots: The pilot layout of a block or of a frame. It must identify the channel.
+        bem: The basis expansion model, with the receiver window.
+        channel: The channel's statistics. Only their number of taps is used.
+        margin: How many subcarriers are observed on each side of the pilots.
+
+    Raises:
+        ParameterError: If the pilots cannot identify the channel, so that no estimator is unbiased.
+
+    Examples:
+        >>> from phytorch.bem import make_bem
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import Ofdm, fdkd_pilots
+        >>> channel = make_channel(n_taps=2, doppler=0.004)
+        >>> parts = Ofdm(32, cp=1), fdkd_pilots(32, 2, 5), make_bem("dkl", 32, channel, 2), channel
+        >>> coefficients = torch.ones(3, 2, dtype=torch.complex128)
+        >>> round(BlueBound(*parts)(coefficients, noise_var=0.01).item(), 3)
+        0.248
     """
 
     def __init__(
@@ -41,9 +67,14 @@ class BlueBound(Block):
         check.memory("n", waveform.n, 16 * self._workspace(), "this bound needs a shorter block")
 
     def forward(self, coefficients: Tensor, noise_var: float | Tensor) -> Tensor:
-        """The bound `[...]` for `coefficients [..., order + 1, n_taps]`, in float64.
+        """Evaluate the bound for each channel of a batch.
 
-        `noise_var` is a number, or one for each example.
+        Args:
+            coefficients: The true coefficients $c$, `[..., order + 1, n_taps]`, as from `Bem.fit`.
+            noise_var: The noise variance per complex sample: a number, or one for each example.
+
+        Returns:
+            The bound on the squared error, summed over all coefficients, as float64 `[...]`.
         """
         flat = coefficients.flatten(-2).to(torch.complex128)
         check.axis("coefficients", flat, self.observation.n_unknowns)
@@ -71,15 +102,38 @@ class BlueBound(Block):
 
 
 class CramerRaoBound(BlueBound):
-    """The Cramér-Rao bound for Gaussian data, which also counts what the interference reveals.
+    r"""The Cramér-Rao bound on any unbiased estimator of the channel, for Gaussian data.
 
-    It corrects appendix 4B of Tang 2007. With `G` the data's path to the tones, `A_i` that of
-    coefficient `i` alone and `G_i = G A_iᴴ`::
+    It lies below `BlueBound`, because the interference from the data also tells something about the
+    channel. It is the trace of the inverse of the Fisher information $F$ of the real and imaginary
+    parts of the coefficients $c$:
 
-        J_ij = [Pᴴ R⁻¹ P]_ij + tr(R⁻¹ G_i R⁻¹ G_jᴴ)        K_ij = tr(R⁻¹ G_i R⁻¹ G_j)
+    $$\begin{aligned}
+    J_{ij} &= [P^H R^{-1} P]_{ij} + \operatorname{tr}(R^{-1} G_i R^{-1} G_j^H) \\
+    K_{ij} &= \operatorname{tr}(R^{-1} G_i R^{-1} G_j) \\
+    F &= 2 \begin{pmatrix} \Re(J + K) & -\Im(J - K) \\ \Im(J + K) & \Re(J - K) \end{pmatrix}
+    \end{aligned}$$
 
-    and the Fisher information of `(Re c, Im c)` is `2 [[Re(J + K), −Im(J − K)], [Im(J + K),
-    Re(J − K)]]`. The traces are taken in time, where `A_i` is only a delay and a weighting.
+    $P$ and $R$ are those of `BlueBound`. $G$ maps the data to the observed subcarriers, $A_i$ is
+    that map for coefficient $i$ alone, and $G_i = G A_i^H$. This corrects appendix 4B of Tang 2007.
+
+    Args:
+        waveform: The link's waveform. Its guard must cover the channel.
+        pilots: The pilot layout of a block or of a frame. It must identify the channel.
+        bem: The basis expansion model, with the receiver window.
+        channel: The channel's statistics. Only their number of taps is used.
+        margin: How many subcarriers are observed on each side of the pilots.
+
+    Examples:
+        >>> from phytorch.bem import make_bem
+        >>> from phytorch.channel import make_channel
+        >>> from phytorch.waveform import Ofdm, fdkd_pilots
+        >>> channel = make_channel(n_taps=2, doppler=0.004)
+        >>> parts = Ofdm(32, cp=1), fdkd_pilots(32, 2, 5), make_bem("dkl", 32, channel, 2), channel
+        >>> coefficients = torch.ones(3, 2, dtype=torch.complex128)
+        >>> bounds = CramerRaoBound(*parts), BlueBound(*parts)
+        >>> [round(bound(coefficients, noise_var=0.01).item(), 3) for bound in bounds]
+        [0.175, 0.248]
     """
 
     def _bound(self, coefficients: Tensor, noise_var: float | Tensor) -> Tensor:
@@ -95,14 +149,11 @@ class CramerRaoBound(BlueBound):
         for (block, place), (own, factor, data) in terms:
             basis = bases[place]
             pilots = whiten(factor, matrix[own])
-            seen = whiten(factor, block(samples).mT)
+            observed = whiten(factor, block(samples).mT)
             sent = whiten(factor, data) @ block.data_signals().conj()
-            mixed = seen.mH @ sent
-            j = (
-                j
-                + pilots.mH @ pilots
-                + self._traces(seen.mH @ seen, sent.mT @ sent.conj(), basis, False)
-            )
+            mixed = observed.mH @ sent
+            from_data = self._traces(observed.mH @ observed, sent.mT @ sent.conj(), basis, False)
+            j = j + pilots.mH @ pilots + from_data
             k = k + self._traces(mixed, mixed.mT, basis, True)
         top, bottom = [(j + k).real, (k - j).imag], [(j + k).imag, (j - k).real]
         return _trace_of_inverse(
@@ -110,9 +161,11 @@ class CramerRaoBound(BlueBound):
         )
 
     def _traces(self, a: Tensor, b: Tensor, basis: Tensor, mixed: bool) -> Tensor:
-        """`Σ_nm b_q*[n] b_r[m] a[n, m] b[n − l, m − k]` at `[(q, l), (r, k)]`.
+        """The traces of `J` or, if `mixed`, of `K`, for all pairs of coefficients.
 
-        If `mixed`, `b_r` is conjugated too, and `a` is delayed by `k` in place of `b`.
+        They are taken in time, where `A_i` is only a delay and a weighting by a basis function.
+        Entry `[(q, l), (r, k)]` is `Σ_nm b_q*[n] b_r[m] a[n, m] b[n − l, m − k]`. If `mixed`, `b_r`
+        is conjugated too, and `a` is delayed by `k` in place of `b`.
         """
         n_taps, n = self.observation.n_taps, a.shape[-1]
         a, b = (torch.cat([x[..., n - n_taps + 1 :], x], -1) for x in (a, b))
@@ -132,6 +185,6 @@ class CramerRaoBound(BlueBound):
 
 
 def _trace_of_inverse(factor: Tensor) -> Tensor:
-    """`tr (L Lᴴ)⁻¹`."""
+    """`tr (L Lᴴ)⁻¹` for the lower triangular factor `L`."""
     eye = torch.eye(factor.shape[-1], dtype=factor.dtype, device=factor.device)
     return squared_magnitude(whiten(factor, eye)).sum((-2, -1))

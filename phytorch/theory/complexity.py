@@ -1,4 +1,4 @@
-"""Operation counts."""
+"""Operation counts from the literature."""
 
 import math
 
@@ -6,13 +6,23 @@ from phytorch import _checks as check
 
 
 def banded_equalizer_macs(n: int, band: int) -> dict[str, float]:
-    """Multiply-accumulates of each step of the banded equalizer, as printed.
+    """The complex multiply-accumulate operations that the banded equalizer takes for one block.
 
-    This is Tang 2007, Table 6.1, for a DFT of `n` and `band` Q; without the `transforms` it
-    is Table 3.1, for OFDM. It leaves out the band's fit.
+    These are the counts of Tang 2007, Table 6.1, for a single carrier. Without `transforms` they
+    are those of Table 3.1, for OFDM. Finding the band from the channel's taps is not counted.
 
-    >>> round(sum(banded_equalizer_macs(256, band=2).values()))
-    14054
+    Args:
+        n: The size of the discrete Fourier transform.
+        band: The bandwidth Q, an even number. The equalizer keeps Q/2 diagonals of the channel's
+            matrix on each side of the main one.
+
+    Returns:
+        The count for each step: `transforms`, `covariance`, `factorization`, `substitutions` and
+        `matched_filter`.
+
+    Examples:
+        >>> round(sum(banded_equalizer_macs(256, band=2).values()))
+        14054
     """
     q = check.band("band", band, check.integer("n", n, 1))
     return {

@@ -1,7 +1,4 @@
-"""What a frequency offset and Wiener phase noise cost (Lam 2007, section 2.2.4 and appendix B).
-
-`offset` is in cycles per sample, and `linewidth` that of `WienerPhaseNoise`.
-"""
+"""What a frequency offset and Wiener phase noise cost (Lam 2007, section 2.2.4 and appendix B)."""
 
 import math
 
@@ -14,32 +11,92 @@ _DB = 10 / math.log(10)
 
 
 def offset_loss_db(offset: float, n: int, noise_var: float) -> float:
-    """The SNR lost to a small offset by OFDM with `n` tones, once its common phase is removed.
+    r"""The signal-to-noise ratio that OFDM loses to a small frequency offset.
 
-    This is eq. 2.5; `n=1` gives the source's figure for a single carrier.
+    $$D = \frac{10}{3 \ln 10} \, \frac{(\pi \epsilon n)^2}{\sigma^2}$$
+
+    The receiver is taken to remove the phase that all subcarriers share. The formula is an
+    approximation for small losses (Lam 2007, eq. 2.5).
+
+    Args:
+        offset: The offset $\epsilon$ in cycles per sample.
+        n: The number of subcarriers. 1 gives the source's figure for a single carrier.
+        noise_var: The noise variance $\sigma^2$ per complex sample, above 0.
+
+    Returns:
+        The loss $D$ in dB.
+
+    Examples:
+        An offset of 1% of the subcarrier spacing, at 20 dB:
+
+        >>> round(offset_loss_db(0.01 / 64, n=64, noise_var=0.01), 3)
+        0.143
     """
-    turns = math.pi * check.number("offset", offset) * check.integer("n", n, 1)
-    return _DB / 3 * turns**2 / check.positive("noise_var", noise_var)
+    phase = math.pi * check.number("offset", offset) * check.integer("n", n, 1)
+    return _DB / 3 * phase**2 / check.positive("noise_var", noise_var)
 
 
 def phase_noise_loss_db(linewidth: float, n: int, noise_var: float) -> float:
-    """The same for phase noise: eq. 2.6 without its square, and with β as half the linewidth."""
-    share = (11 if check.integer("n", n, 1) > 1 else 1) / 60
-    growth = 2 * math.pi * check.number("linewidth", linewidth, 0) * n
-    return _DB * share * growth / check.positive("noise_var", noise_var)
+    r"""The signal-to-noise ratio that OFDM loses to weak Wiener phase noise.
+
+    $$D = \frac{10}{\ln 10} \, \frac{11}{60} \, \frac{2 \pi \beta n}{\sigma^2}$$
+
+    The receiver is taken to remove the phase that all subcarriers share. This approximation for
+    small losses is Lam 2007, eq. 2.6, without the square that it prints, and with the full
+    linewidth in place of half of it.
+
+    Args:
+        linewidth: The carrier's full width $\beta$ at half power, in cycles per sample, as
+            `WienerPhaseNoise` takes it.
+        n: The number of subcarriers. 1 means a single carrier, for which 1/60 replaces 11/60.
+        noise_var: The noise variance $\sigma^2$ per complex sample, above 0.
+
+    Returns:
+        The loss $D$ in dB.
+
+    Examples:
+        >>> round(phase_noise_loss_db(1e-5, n=64, noise_var=0.01), 3)
+        0.32
+    """
+    factor = (11 if check.integer("n", n, 1) > 1 else 1) / 60
+    phase_var = 2 * math.pi * check.number("linewidth", linewidth, 0) * n
+    return _DB * factor * phase_var / check.positive("noise_var", noise_var)
 
 
 def ifdma_mse(
     symbols: int, spreading: int, noise_var: float, offset: float = 0.0, linewidth: float = 0.0
 ) -> Tensor:
-    """`J` of one IFDMA user in white noise, whose LMMSE equalizer does not know the phase.
+    r"""The mean square error of an interleaved FDMA user under a frequency offset and phase noise.
 
-    The block repeats its `symbols` as often as `spreading` says, and its phase starts at 0.
-    This is exact, and replaces eqs. B.23-38.
+    In interleaved frequency-division multiple access (IFDMA), a block repeats $M$ symbols $K$
+    times. Here one user is alone in white noise. The phase starts at 0 in each block, and the
+    linear minimum mean square error equalizer does not correct it:
 
-    >>> mse = ifdma_mse(16, 64, 0.01, offset=0.02 / 1024)
-    >>> round(10 * math.log10((1 - mse) / mse), 3)
-    18.537
+    $$\begin{aligned}
+    J &= 1 + \frac{P + \sigma^2}{(1 + \sigma^2)^2} - \frac{2 G}{1 + \sigma^2},
+    & r(d) &= \cos(2 \pi \epsilon d) \, e^{-\pi \beta |d|}, \\
+    P &= \frac{1}{K^2} \sum_{|k| < K} (K - |k|) \, r(kM), & G &= \frac{1}{MK} \sum_{d=0}^{MK-1} r(d)
+    \end{aligned}$$
+
+    This is exact, and replaces Lam 2007, eqs. B.23-38.
+
+    Args:
+        symbols: The number $M$ of the user's symbols in a block.
+        spreading: The number $K$ of repetitions.
+        noise_var: The noise variance $\sigma^2$ on a symbol of unit energy, after despreading.
+        offset: The frequency offset $\epsilon$ in cycles per sample.
+        linewidth: The linewidth $\beta$ of the phase noise in cycles per sample, as
+            `WienerPhaseNoise` takes it.
+
+    Returns:
+        The error $J$ per symbol, as a scalar tensor.
+
+    Examples:
+        An offset of 2% of the subcarrier spacing turns 20 dB into 18.5 dB:
+
+        >>> mse = ifdma_mse(16, 64, 0.01, offset=0.02 / 1024)
+        >>> round(10 * math.log10((1 - mse) / mse), 3)
+        18.537
     """
     symbols, count = check.integer("symbols", symbols, 1), check.integer("spreading", spreading, 1)
     check.noise_var(noise_var)

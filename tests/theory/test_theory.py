@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from scipy.special import j0
 from phytorch import theory
 from phytorch.bem import make_bem
 from phytorch.channel import make_channel, make_impairments
-from phytorch.errors import SetupWarning
+from phytorch.errors import ParameterError, SetupWarning
 from phytorch.estimation import PilotObservation, identifiability
 from phytorch.links import BlockLink
 from phytorch.links.curves import channel as channel_curves
@@ -136,3 +137,33 @@ def test_the_printed_phase_noise_loss_is_a_tenth_above_the_simulated_one(rng):
     link = BlockLink(Constellation(), ofdm, make_channel("awgn"), curves, impairments=hardware)
     printed = oscillator_loss(256, linewidth=1e-8)(1e-3)["loss_db"]
     assert_mean(link.double()(4000, 30, rng)["a"]["loss_db"], printed / 1.1)
+
+
+def test_each_channel_may_have_its_own_estimation_error(rng):
+    response = torch.randn(3, 8, generator=rng, dtype=torch.complex128)
+    errors = torch.tensor([[0.0], [0.01], [0.1]], dtype=torch.float64)
+    alone = [theory.equalizer_snr(x, 0.1, float(e)) for x, e in zip(response, errors, strict=True)]
+    torch.testing.assert_close(theory.equalizer_snr(response, 0.1, errors), torch.stack(alone))
+
+
+def test_bpsk_has_its_upper_bound_in_any_spelling():
+    assert theory.ber_alamouti_bounds("BPSK", 10.0) == theory.ber_alamouti_bounds("bpsk", 10.0)
+
+
+def test_without_noise_alamouti_s_code_makes_no_error():
+    assert theory.ser_alamouti(0.0) == theory.ser_alamouti(0.0, approximate=True) == 0
+
+
+@pytest.mark.parametrize(
+    "closed_form",
+    [
+        theory.ser_qpsk,
+        theory.ser_alamouti,
+        partial(theory.wiener_limit, 0.1),
+        partial(theory.bayesian_mse, make_channel(), 8),
+        partial(theory.stochastic_crb, make_channel(), torch.arange(8) / 8),
+    ],
+)
+def test_a_negative_noise_variance_is_refused(closed_form):
+    with pytest.raises(ParameterError, match="noise_var=-1"):
+        closed_form(-1.0)

@@ -28,13 +28,13 @@ MOST_SCORE, PATIENCE, SLACK, STILL_BITS = 256, 3, 4, 6
 
 
 class Decisions(NamedTuple):
-    """What the decoder finds for code blocks `[batch, blocks]`.
+    """What the decoder finds for a batch of transport blocks, each with several code blocks.
 
     Attributes:
-        bits: the uint8 messages `[batch, blocks, size]`.
-        converged: whether the decisions are a codeword.
-        sound: whether no LLR was NaN, and no message bit is a mere guess.
-        totals: the int16 beliefs `[batch, blocks, width]`.
+        bits: The uint8 messages, `[batch, blocks, size]`.
+        converged: Whether the decisions are a codeword, `[batch, blocks]`.
+        sound: Whether no LLR was NaN and no message bit is a mere guess, `[batch, blocks]`.
+        totals: Each bit's channel value plus its checks' messages, int16 `[batch, blocks, width]`.
     """
 
     bits: Tensor

@@ -18,7 +18,7 @@ _LIFTINGS = {a << j: index for index, a in enumerate(_SETS) for j in range(8) if
 
 
 class Rows(NamedTuple):
-    """Row `r` has the edges from `starts[r]` up to `starts[r + 1]`."""
+    """Rows of a base graph. Row `r` has the edges from `starts[r]` up to `starts[r + 1]`."""
 
     starts: np.ndarray
     columns: np.ndarray
@@ -26,7 +26,7 @@ class Rows(NamedTuple):
 
 
 def choose_base_graph(size: int, rate: float) -> int:
-    """Clause 6.2.2, for a message of `size` bits without its CRC."""
+    """The base graph, 1 or 2, for a message of `size` bits without its CRC (clause 6.2.2)."""
     return 2 if size <= 292 or (size <= 3824 and rate <= 0.67) or rate <= 0.25 else 1
 
 
@@ -34,8 +34,8 @@ class Graph:
     """The code for `size` message bits on base graph 1 or 2.
 
     Attributes:
-        checks: the rows, in the order in which the decoder visits them.
-        recipe: rows that encode. Each gives the column of its last edge from earlier columns.
+        checks: The rows, in the order in which the decoder visits them.
+        recipe: The rows that encode. Each gives the column of its last edge from earlier columns.
     """
 
     def __init__(self, base_graph: int, size: int) -> None:

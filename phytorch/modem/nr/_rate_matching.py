@@ -18,17 +18,17 @@ class Transmission:
     """Code blocks in a row, each read from its circular buffer, interleaved and scrambled.
 
     Args:
-        graph: the code of every block.
-        lengths: the sent bits of each block.
-        flips: the uint8 scrambling sequence `[sum(lengths)]`, on the device to work on.
-        bits_per_symbol: the rows of the interleaver.
-        version: the redundancy version.
+        graph: The code of every block.
+        lengths: The number of sent bits of each block.
+        flips: The uint8 scrambling sequence `[sum(lengths)]`, on the device to work on.
+        bits_per_symbol: The number of rows of the bit interleaver.
+        version: The redundancy version.
 
     Attributes:
-        bounds: block `b` sends the bits from `bounds[b]` up to `bounds[b + 1]`.
-        places: of each sent bit in its codeword.
-        used: for each column, whether it is in the core or has a bit that is sent.
-        width: the bits of a codeword up to the end of its last used column.
+        bounds: Block `b` sends the bits from `bounds[b]` up to `bounds[b + 1]`.
+        places: The position of each sent bit in its codeword.
+        used: For each column of the graph, whether it is in the core or has a bit that is sent.
+        width: The number of a codeword's bits up to the end of its last used column.
     """
 
     def __init__(

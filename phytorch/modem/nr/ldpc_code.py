@@ -6,25 +6,34 @@ from torch import Tensor
 from phytorch import _checks as check
 from phytorch.block import precomputed
 from phytorch.errors import ParameterError
-from phytorch.modem.code import Code, _flipped
+from phytorch.modem.code import Code, _scrambled
 from phytorch.modem.nr._back_end import back_end
 from phytorch.modem.nr._graph import Graph, choose_base_graph
 from phytorch.modem.nr._rate_matching import Transmission
 
 
 class LdpcCode(Code):
-    """The code of 3GPP TS 38.212 without its CRC, decoded by layered belief propagation.
+    """5G NR's low-density parity-check (LDPC) code, for a frame of any length.
 
-    A frame holds as few equal codewords as the standard's longest message allows. For the
-    standard's whole chain, see `TransportBlock`.
+    It is the code of 3GPP TS 38.212 without the cyclic redundancy checks, and is decoded by layered
+    belief propagation. A frame holds as few codewords of equal length as the standard's longest
+    message allows. `Code` describes the methods. For the standard's whole chain, use
+    `TransportBlock`.
 
     Args:
-        rate: from 1/5 to 8/9.
-        iterations: the decoder's most.
-        interleaver_seed: None leaves the bits in order.
+        rate: The code rate, from 1/5 to 8/9.
+        iterations: The most iterations of the decoder. It stops sooner at a codeword, or if it
+            makes no progress.
+        interleaver_seed: The seed of the `Interleaver` over the frame. None leaves the bits in
+            order.
 
-    >>> LdpcCode(rate=0.5).sizes(600)
-    (300, 600)
+    Examples:
+        >>> code = LdpcCode(rate=0.5)
+        >>> code.sizes(600)
+        (300, 600)
+        >>> message = torch.arange(300) % 2
+        >>> bool((code.decode(8.0 * code(message, n=600) - 4) == message).all())
+        True
     """
 
     soft_output = True
@@ -41,14 +50,14 @@ class LdpcCode(Code):
         return count * k, count * length
 
     def posterior(self, llr: Tensor, scrambler: Tensor | None = None) -> Tensor:
-        n, word = llr.shape[-1], self._gather(llr.detach(), scrambler)
+        n, word = llr.shape[-1], self._from_frame(llr.detach(), scrambler)
         buffer, sent = self._collect(word, n)
         found = back_end(llr).decode(buffer, sent, self.iterations, True)
         beliefs = back_end(llr).posterior(buffer, found.totals, found.converged & found.sound, sent)
-        return _flipped(self._spread(beliefs.view(word.shape), n), scrambler)
+        return _scrambled(self._to_frame(beliefs.view(word.shape), n), scrambler)
 
     def _words(self, n: int) -> tuple[int, int, int]:
-        """The codewords in a frame, and the message bits and coded bits of each."""
+        """The number of codewords in a frame, and the message bits and coded bits of each."""
         count = int(n * self.rate / (8400 if self.rate > 1 / 3 else 3800)) + 1
         k = round(n // count * self.rate + 0.499)
         if k < 12:

@@ -61,11 +61,11 @@ _SMALL_SIZES = (
 
 @dataclass(frozen=True)
 class Mcs:
-    """A modulation and coding scheme.
+    """A modulation and coding scheme (MCS). `mcs_entry` gives those of the standard.
 
     Attributes:
-        bits_per_symbol: 2, 4, 6, 8 or 10.
-        rate: the target code rate.
+        bits_per_symbol: The modulation order: 2, 4, 6, 8 or 10.
+        rate: The target code rate, above 0 and at most 1.
     """
 
     bits_per_symbol: int
@@ -79,21 +79,27 @@ class Mcs:
 
     @property
     def modulation(self) -> str:
-        """The name that `Constellation` takes."""
+        """The modulation's name for `Constellation`, such as `64qam`."""
         return _MODULATIONS[self.bits_per_symbol]
 
 
 def mcs_entry(index: int, table: int = 1, transform_precoding: bool = False) -> Mcs:
-    """A row of the standard's MCS tables.
+    """Look up a modulation and coding scheme (MCS) in the tables of 3GPP TS 38.214.
 
     Args:
-        index: from 0 to 28; to 27 in table 2 and with transform precoding, and to 26 in table 4.
-        table: 1 goes up to 64QAM, 2 to 256QAM and 4 to 1024QAM; 3 has low rates for reliable links.
-        transform_precoding: take the tables of the DFT-spread uplink. Their lowest rows give QPSK,
-            as for a terminal that is not set to π/2-BPSK.
+        index: The MCS index, from 0 to 28. It goes to 27 in table 2 and with transform precoding,
+            and to 26 in table 4.
+        table: Table 1 goes up to 64QAM, table 2 to 256QAM and table 4 to 1024QAM. Table 3 has low
+            rates, for very reliable links.
+        transform_precoding: Take the tables of the uplink with DFT-spread OFDM. Their lowest rows
+            give QPSK, as for a terminal that is not set to π/2-BPSK.
 
-    >>> mcs_entry(24)
-    Mcs(bits_per_symbol=6, rate=0.75390625)
+    Returns:
+        The modulation order and the target code rate.
+
+    Examples:
+        >>> mcs_entry(24)
+        Mcs(bits_per_symbol=6, rate=0.75390625)
     """
     tables = _PRECODED_TABLES if check.flag("transform_precoding", transform_precoding) else _TABLES
     if check.integer("mcs_table", table, 1, 4) not in tables:
@@ -110,16 +116,24 @@ def mcs_entry(index: int, table: int = 1, transform_precoding: bool = False) -> 
 def transport_block_size(
     elements: int, mcs: Mcs, layers: int = 1, resource_blocks: int | None = None
 ) -> int:
-    """The message bits of a slot (clause 5.1.3.2).
+    """The number of message bits that an NR slot carries (3GPP TS 38.214, clause 5.1.3.2).
+
+    It is the product of elements, layers, bits per symbol and code rate, rounded as the standard
+    prescribes, so that the message splits into equal code blocks.
 
     Args:
-        elements: the data elements of one layer in the slot.
-        mcs: from `mcs_entry`.
-        layers: from 1 to 4.
-        resource_blocks: if given, at most 156 elements of each count.
+        elements: The number of resource elements with data in one layer of the slot.
+        mcs: The modulation and coding scheme, as from `mcs_entry`.
+        layers: The number of spatial layers, from 1 to 4.
+        resource_blocks: The number of resource blocks, of which the standard counts at most 156
+            elements each. None counts all elements.
 
-    >>> transport_block_size(6120, mcs_entry(24))
-    27656
+    Returns:
+        The `size` for a `TransportBlock`.
+
+    Examples:
+        >>> transport_block_size(6120, mcs_entry(24))
+        27656
     """
     if not isinstance(mcs, Mcs):
         raise ParameterError("mcs", mcs, "give an Mcs, such as mcs_entry(24)")

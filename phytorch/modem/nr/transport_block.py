@@ -20,15 +20,17 @@ _ITERATIONS = {1: 20, 2: 30}  # by base graph; the low rates converge more slowl
 
 @dataclass(frozen=True)
 class Decoded:
-    """What `TransportBlock.decode` finds.
+    """The result of `TransportBlock.decode`.
 
     Attributes:
-        bits: the uint8 message `[..., size]`.
-        crc_ok: `[...]`, whether it passes all its CRCs. It is false if an LLR was NaN, or if the
-            LLRs say nothing about a bit, although a message of zeros would pass.
-        posterior: if asked for, the LLRs `[..., coded_bits]` of the sent bits given the code.
-            Less the input, they are extrinsic. They are never infinite, and at least 40 in size in
-            a code block that has converged and passes its CRC.
+        bits: The uint8 message, `[..., size]`.
+        crc_ok: Whether the message passes all its cyclic redundancy checks, `[...]`. It is also
+            false if a log-likelihood ratio (LLR) was NaN, or if the LLRs say nothing about some
+            bit.
+        posterior: The LLRs of the sent bits after decoding, `[..., coded_bits]`, or None unless
+            `soft` was set. Subtract the decoder's input to get the extrinsic LLRs. They are always
+            finite, and at least 40 in magnitude in a code block that was decoded and passes its
+            check.
     """
 
     bits: Tensor
@@ -37,33 +39,47 @@ class Decoded:
 
 
 class TransportBlock(Block):
-    """From a message to the bits of a slot, and from their LLRs back.
+    """5G NR's channel coding, from a message to the bits of a slot and back.
 
-    The chain is a cyclic redundancy check (CRC), segmentation into code blocks with a CRC each,
-    a low-density parity-check (LDPC) code, rate matching from the whole circular buffer,
-    interleaving and scrambling. A positive LLR means 1.
+    The encoder appends a cyclic redundancy check (CRC), and cuts a long message into code blocks
+    with a CRC each. It encodes them with a low-density parity-check (LDPC) code, matches the rate
+    by reading from the whole circular buffer, interleaves and scrambles (3GPP TS 38.212, clauses
+    6.2 and 7.2). The decoder takes log-likelihood ratios (LLRs), of which a positive one means bit
+    1, and can combine retransmissions.
 
     Args:
-        size: message bits, from `transport_block_size`.
-        coded_bits: the data elements of all layers, times `bits_per_symbol`.
-        bits_per_symbol: of the modulation.
-        rate: the target code rate. With `size` it chooses the base graph.
-        layers: from 1 to 4.
-        rnti: the user's radio network temporary identifier, which seeds the scrambling.
-        scrambling_id: from 0 to 1023, which does too.
-        iterations: the decoder's most; by default 20, or 30 on base graph 2. A code block stops
-            sooner once it is a codeword, or if it makes no progress.
+        size: The number of message bits, from `transport_block_size`.
+        coded_bits: The number of bits in the slot: the data elements of all layers, times
+            `bits_per_symbol`.
+        bits_per_symbol: The modulation order, such as 6 for 64QAM.
+        rate: The target code rate. Together with `size`, it chooses the code's base graph.
+        layers: The number of spatial layers, from 1 to 4.
+        rnti: The user's radio network temporary identifier, from 0 to 65535. It seeds the
+            scrambling.
+        scrambling_id: The other part of that seed, from 0 to 1023; usually the cell's identity.
+        iterations: The most iterations of the decoder. None means 20, or 30 on base graph 2. A code
+            block stops sooner once it is a codeword, or if it makes no progress.
 
     Attributes:
-        n_code_blocks: into which the message is cut.
-        base_graph: 1 or 2.
-        lifting: the bits in a column of the base graph.
+        n_code_blocks: The number of code blocks into which the message is cut.
+        base_graph: Which of the standard's two base graphs the code uses, 1 or 2.
+        lifting: The lifting size: the number of bits for each column of the base graph.
 
-    >>> block = TransportBlock(size=104, coded_bits=240, bits_per_symbol=2, rate=0.44)
-    >>> message = torch.ones(104, dtype=torch.uint8)
-    >>> decoded = block.decode(8.0 * block(message) - 4)
-    >>> bool(decoded.crc_ok), torch.equal(decoded.bits, message)
-    (True, True)
+    Examples:
+        >>> block = TransportBlock(size=104, coded_bits=240, bits_per_symbol=2, rate=0.44)
+        >>> message = torch.ones(104, dtype=torch.uint8)
+        >>> decoded = block.decode(8.0 * block(message) - 4)
+        >>> bool(decoded.crc_ok), torch.equal(decoded.bits, message)
+        (True, True)
+
+        A first transmission that is mostly lost, and its retransmission:
+
+        >>> first, second = (8.0 * block(message, version) - 4 for version in (0, 2))
+        >>> first[80:] = 0
+        >>> bool(block.decode(first).crc_ok)
+        False
+        >>> bool(block.decode(second, version=2, earlier=block.soft_buffer(first)).crc_ok)
+        True
     """
 
     def __init__(
@@ -91,18 +107,18 @@ class TransportBlock(Block):
         self._crc = Crc("24A" if self.size > _LONGEST_WITH_SHORT_CRC else "16", self.size)
         total, longest = self.size + self._crc.length, LONGEST[self.base_graph]
         self.n_code_blocks = 1 if total <= longest else -(-total // (longest - 24))
-        self._share, spare = divmod(total, self.n_code_blocks)
+        self._block_size, spare = divmod(total, self.n_code_blocks)
         if spare:
             remedy = (
                 f"{self.n_code_blocks} equal code blocks cannot hold it; use transport_block_size"
             )
             raise ParameterError("size", size, remedy)
-        self._block_crc = Crc("24B", self._share) if self.n_code_blocks > 1 else None
-        self._graph = Graph(self.base_graph, self._share + (24 if self._block_crc else 0))
+        self._block_crc = Crc("24B", self._block_size) if self.n_code_blocks > 1 else None
+        self._graph = Graph(self.base_graph, self._block_size + (24 if self._block_crc else 0))
         self.lifting, self._lengths = self._graph.lifting, self._block_lengths()
 
     def _block_lengths(self) -> list[int]:
-        """Each code block gets whole elements of all layers, and the last ones get the spare."""
+        """The sent bits of each code block: whole elements of all layers, the spare ones last."""
         unit, count = self.layers * self.bits_per_symbol, self.n_code_blocks
         if self.coded_bits % unit or self.coded_bits < unit * count:
             remedy = (
@@ -116,26 +132,37 @@ class TransportBlock(Block):
         return ", ".join(f"{name}={getattr(self, name)}" for name in names)
 
     def forward(self, message: Tensor, version: int = 0) -> Tensor:
-        """Encode the bits `message [..., size]`, each 0 or 1, to uint8 `[..., coded_bits]`.
+        """Encode a message.
 
         Args:
-            message: the bits.
-            version: the redundancy version, from 0 to 3.
+            message: Bits that are each 0 or 1, `[..., size]`.
+            version: The redundancy version, from 0 to 3. A first transmission uses 0, and the
+                others send other parts of the codeword.
+
+        Returns:
+            The uint8 bits for the slot's data elements, `[..., coded_bits]`.
         """
         check.axis("message", message, self.size)
         sent = self._transmission(check.integer("version", version, 0, 3), message.device)
-        blocks = self._crc(message.to(torch.uint8)).reshape(-1, self.n_code_blocks, self._share)
+        blocks = self._crc(message.to(torch.uint8)).reshape(
+            -1, self.n_code_blocks, self._block_size
+        )
         if self._block_crc is not None:
             blocks = self._block_crc(blocks)
         return back_end(message).encode(blocks, sent).view(*message.shape[:-1], self.coded_bits)
 
     def soft_buffer(self, llr: Tensor, version: int = 0, earlier: Tensor | None = None) -> Tensor:
-        """What a receiver keeps for a retransmission: the LLRs `[..., any]` of all codeword bits.
+        """Collect what a receiver keeps of a failed transmission, to combine it with the next.
 
         Args:
-            llr: `[..., coded_bits]`, of one transmission.
-            version: its redundancy version.
-            earlier: the buffer of the transmissions before it, which is added.
+            llr: The log-likelihood ratios of one transmission, `[..., coded_bits]`.
+            version: Its redundancy version.
+            earlier: This method's result `[..., buffer]` for the transmissions before it, which is
+                added. None if it is the first.
+
+        Returns:
+            The summed ratios of all the codewords' bits, `[..., buffer]`, for the argument
+            `earlier`.
         """
         if earlier is None:
             earlier = llr.new_zeros(()).expand(*llr.shape[:-1], self._buffer_size)
@@ -148,14 +175,17 @@ class TransportBlock(Block):
         """Decode a transmission, together with any earlier ones. No gradient passes.
 
         Args:
-            llr: `[..., coded_bits]`.
-            version: its redundancy version.
-            earlier: the `soft_buffer` of the transmissions before it.
-            soft: also give the posterior.
+            llr: The log-likelihood ratios of the slot's bits, `[..., coded_bits]`.
+            version: The redundancy version that was sent.
+            earlier: The `soft_buffer` of the transmissions before it, `[..., buffer]`, or None.
+            soft: Also compute `Decoded.posterior`, for an iterative receiver.
+
+        Returns:
+            The message, whether it passes its checks, and any soft output.
         """
         buffer, sent = self._collect(llr, version, earlier)
         found = back_end(llr).decode(buffer, sent, self.iterations, check.flag("soft", soft))
-        word = found.bits[..., : self._share].flatten(1)
+        word = found.bits[..., : self._block_size].flatten(1)
         whole = self._crc.passes(word)
         each = whole[:, None] if self._block_crc is None else self._block_crc.passes(found.bits)
         each, posterior = each & found.sound, None
