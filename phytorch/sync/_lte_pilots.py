@@ -8,7 +8,8 @@ from scipy.fft import next_fast_len
 from torch import Tensor
 
 from phytorch.linalg import squared_magnitude
-from phytorch.sync._pilot_field import PilotField, turns
+from phytorch.sync._phasors import phasors
+from phytorch.sync._pilot_field import PilotField
 from phytorch.sync.lte_signals import SPACING_HZ
 from phytorch.sync.resampling import Samples, windows
 from phytorch.waveform import lte_grid
@@ -20,15 +21,15 @@ _ALIAS = 1 / (6 * SPACING_HZ)  # paths this far apart look the same on one symbo
 
 @dataclass(frozen=True)
 class Clock:
-    """Where a cell's signal lies in a recording.
+    """Where a cell's signal lies in a recording, in time and in frequency.
 
     Attributes:
-        rate_hz: the recording's nominal sample rate.
-        slot: a slot's number, counted on from the start of some radio frame.
-        position: the sample at which it begins, on a path of delay 0.
-        offset_hz: the cell's carrier in the recording.
-        drift: by which share the recording has more samples than its rate says.
-        phase: of the carrier at `position`, in cycles.
+        rate_hz: The recording's nominal sample rate.
+        slot: The number of a slot, counted on from the start of some radio frame.
+        position: The sample at which that slot begins, on a path of delay 0.
+        offset_hz: The distance of the cell's carrier from the centre of the recording.
+        drift: The fraction by which the recording has more samples than its rate says.
+        phase: The carrier's phase at `position`, in cycles.
     """
 
     rate_hz: float
@@ -40,7 +41,7 @@ class Clock:
 
     @property
     def rate(self) -> float:
-        """Samples in one of the cell's seconds."""
+        """The number of samples in one second of the cell's own time."""
         return self.rate_hz * (1 + self.drift)
 
     def after(self, slots: int) -> "Clock":
@@ -55,13 +56,14 @@ class Clock:
 
 
 class CellPilots:
-    """Demodulates the symbols with pilots. Paths with delays from 0 to `guard` stay apart.
+    """Demodulates a cell's symbols with pilots, for paths whose delays lie within the prefix.
 
     Attributes:
-        guard: the cyclic prefix, in seconds.
-        period: of the delay profile. It is 11 µs for one symbol; an extended prefix needs two.
-        delays: one such period, around the prefix.
-        max_shift: the largest Doppler shift in Hz that the pilots then tell.
+        prefix_s: The length of the cyclic prefix in seconds.
+        period: The delay after which the profile repeats. One symbol's pilots give 11 µs, and an
+            extended prefix needs those of two symbols.
+        delays: A grid over one such period, centred on the prefix.
+        max_shift: The largest Doppler shift in Hz that the pilots can then resolve.
     """
 
     def __init__(self, cell_id: int, prefix: str, blocks: int, ports: int) -> None:
@@ -70,24 +72,24 @@ class CellPilots:
         size = next(n for n in (128, 256, 512, 1024, 1536, 2048) if n >= 17 * blocks)
         grid = lte_grid(size, prefix, 4, cell_id, symbols=FRAME * self.per_slot)
         columns = slice(cell_id % 3, None, 3)
-        self._tones, self._values = (
+        self._subcarriers, self._values = (
             grid.tones[columns],
             grid.pilots[..., columns].to(torch.complex64),
         )
         self._starts = (grid.times[: self.per_slot] - size // 2).double() / (size * SPACING_HZ)
-        self.size, self.guard = size, grid.prefixes[1] / (size * SPACING_HZ)
-        combs = 2 if self.guard > _ALIAS else 1
+        self.size, self.prefix_s = size, grid.prefixes[1] / (size * SPACING_HZ)
+        combs = 2 if self.prefix_s > _ALIAS else 1
         steps, self.period = torch.arange(combs * (8 * blocks + 32)).double(), combs * _ALIAS
         self.max_shift = 950.0 if combs > 1 else 1700.0
-        self.delays = self.guard / 2 + self.period * (steps / len(steps) - 0.5)
+        self.delays = self.prefix_s / 2 + self.period * (steps / len(steps) - 0.5)
 
     def __call__(self, samples: Samples, clock: Clock, slots: range) -> list[PilotField]:
-        """Of the `slots`, counted from the clock's: the first two ports, and any further two."""
+        """The pilots in these slots after the clock's: one field for each pair of ports."""
         fields = [self._field(samples, clock, slots, [0, self.per_slot - 3], 0)]
         return fields + ([self._field(samples, clock, slots, [1], 2)] if self.ports > 2 else [])
 
     def profiles(self, field: PilotField) -> Tensor:
-        """The power `[slots, delays]` on the first two ports."""
+        """The power delay profile of each slot, `[slots, delays]`, on the first two ports."""
         responses = field.impulse_responses(self.delays).unflatten(-2, (-1, 2))
         if self.period > _ALIAS:
             responses = responses.mean(-2, keepdim=True)
@@ -106,10 +108,10 @@ class CellPilots:
         """Delay profiles `[..., delays]`, each moved on by its `delay [...]` in seconds."""
         spectra = torch.fft.rfft(profiles)
         cycles = torch.as_tensor(delay)[..., None] / self.period * torch.arange(spectra.shape[-1])
-        return torch.fft.irfft(spectra * turns(-cycles), profiles.shape[-1])
+        return torch.fft.irfft(spectra * phasors(-cycles), profiles.shape[-1])
 
     def centre(self, profile: Tensor) -> float:
-        """The mean delay of what stands above the noise."""
+        """The mean delay of the paths that stand above the noise."""
         paths = (profile - profile.quantile(0.25) - 0.01 * profile.max()).clamp_min(0).double()
         return float(paths @ self.delays / paths.sum().clamp_min(1e-300))
 
@@ -121,10 +123,12 @@ class CellPilots:
         rows = ((numbers + clock.slot) % FRAME * self.per_slot + places).flatten()
         n, offset = next_fast_len(14 * self.blocks), clock.offset_hz / clock.rate_hz
         starts, step = clock.position + clock.rate * times, clock.rate / (n * SPACING_HZ)
-        tones = torch.fft.fft(windows(samples, starts, n, step, offset, remove_dc=True).cpu())
-        turn = turns(torch.tensor(offset * clock.position - clock.phase, dtype=torch.float64))
+        subcarriers = torch.fft.fft(windows(samples, starts, n, step, offset, remove_dc=True).cpu())
+        rotation = phasors(torch.tensor(offset * clock.position - clock.phase, dtype=torch.float64))
         pilots = self._values[port : min(port + 2, self.ports), rows]
-        values = (tones[..., self._tones] * turn / n).to(torch.complex64)[:, None] * pilots.conj()
+        values = (subcarriers[..., self._subcarriers] * rotation / n).to(torch.complex64)[
+            :, None
+        ] * pilots.conj()
         return PilotField(
-            values, pilots != 0, times + 0.5 / SPACING_HZ, SPACING_HZ * self._tones.double()
+            values, pilots != 0, times + 0.5 / SPACING_HZ, SPACING_HZ * self._subcarriers.double()
         )

@@ -1,4 +1,4 @@
-"""The cells that LTE's synchronisation signals point to."""
+"""The search for LTE's primary and secondary synchronisation signals, which name a cell."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,12 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, pad
 
 from phytorch.linalg import squared_magnitude
-from phytorch.sync.lte_signals import SPACING_HZ, SYNC_TONES, primary_signal, secondary_signals
+from phytorch.sync.lte_signals import (
+    SPACING_HZ,
+    SYNC_SUBCARRIERS,
+    primary_signal,
+    secondary_signals,
+)
 from phytorch.sync.resampling import Samples, resample
 
 _N, _HALF_FRAME, _HALVES = 128, 9600, 4  # the search runs at 1.92 MHz, on 20 ms
@@ -27,7 +32,7 @@ _DISTANCES = {
 
 
 class Candidate(NamedTuple):
-    """`score` is the secondary signal's correlation, in units of what noise would give."""
+    """A possible cell. `score` is its secondary signal's correlation over that of noise."""
 
     score: float
     cell_id: int
@@ -40,7 +45,7 @@ class Candidate(NamedTuple):
 def candidates(
     samples: Samples, rate_hz: float, start: int, max_offset_hz: float
 ) -> list[Candidate]:
-    """What the 20 ms from `start` on may hold, the best first."""
+    """The cells that the 20 ms from `start` on may hold, the best first."""
     step, found = rate_hz / _RATE, []
     halves = min(_HALVES, math.ceil((samples.shape[-1] - start) / step / _HALF_FRAME))
     reach = min(max_offset_hz, rate_hz / 2 - 31 * SPACING_HZ)
@@ -67,9 +72,9 @@ def _primary_peaks(narrow: Tensor, reach_hz: float) -> list[tuple[int, int, floa
     most, bins = math.ceil(reach_hz / _STEP_HZ), round(size * _STEP_HZ / _RATE)
     peaks = []
     for sector in range(3):
-        tones = narrow.new_zeros(_N)
-        tones[SYNC_TONES] = primary_signal(sector).to(narrow.dtype)
-        matched = torch.fft.fft(torch.fft.ifft(tones), size).conj().resolve_conj()
+        subcarriers = narrow.new_zeros(_N)
+        subcarriers[SYNC_SUBCARRIERS] = primary_signal(sector).to(narrow.dtype)
+        matched = torch.fft.fft(torch.fft.ifft(subcarriers), size).conj().resolve_conj()
         rows = []
         for shift in range(-most, most + 1):
             correlation = torch.fft.ifft(spectrum * matched.roll(shift * bins))[:, :count]
@@ -85,16 +90,18 @@ def _primary_peaks(narrow: Tensor, reach_hz: float) -> list[tuple[int, int, floa
 
 
 def _identify(narrow: Tensor, sector: int, time: int, offset_hz: float) -> Candidate:
-    """The best secondary signal, with the primary one at `time` as its pilots."""
+    """The cell whose secondary signal fits best. The primary one at `time` gives the channel."""
     lead = max(_DISTANCES.values())
     halves = torch.arange(narrow.shape[-1] // _HALF_FRAME)
     distances = torch.tensor([0, *_DISTANCES.values()])
     index = (time + _HALF_FRAME * halves - distances[:, None])[..., None] + torch.arange(_N)
     mixer = torch.exp(-2j * torch.pi * offset_hz / _RATE * index.double())
-    tones = torch.fft.fft(pad(narrow, (lead, 0))[:, index + lead] * mixer)[..., SYNC_TONES]
-    raw = tones[:, :1] * primary_signal(sector).conj()
-    products = (tones[:, 1:] * pad(raw, (2, 2)).unfold(-1, 5, 1).sum(-1).conj()).sum(0)
-    # [first half or second, group, half frame, tone]
+    subcarriers = torch.fft.fft(pad(narrow, (lead, 0))[:, index + lead] * mixer)[
+        ..., SYNC_SUBCARRIERS
+    ]
+    raw = subcarriers[:, :1] * primary_signal(sector).conj()
+    products = (subcarriers[:, 1:] * pad(raw, (2, 2)).unfold(-1, 5, 1).sum(-1).conj()).sum(0)
+    # [first half or second, group, half frame, subcarrier]
     signals = torch.stack([secondary_signals(sector)[:, (halves + k) % 2] for k in (0, 1)]) + 0j
     sums = torch.einsum("dht,kght->dkg", products, signals)
     scores = (

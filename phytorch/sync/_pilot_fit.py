@@ -1,4 +1,4 @@
-"""The channel between staggered pilots, with no prior but the extent that they show."""
+"""Estimating the channel between staggered pilots, with a prior that is learned from them."""
 
 import math
 from functools import lru_cache
@@ -9,7 +9,8 @@ from torch import Tensor
 
 from phytorch.linalg import squared_magnitude
 from phytorch.linalg.cg import converge
-from phytorch.sync._pilot_field import PilotField, not_an_image, turns
+from phytorch.sync._phasors import phasors
+from phytorch.sync._pilot_field import PilotField, not_an_image
 
 _RANGE = 3e-5  # of the strongest path: weaker ones may be sidelobes
 _LEAST_SHARE = 0.1  # of its noise, as the prior of a delay that shows no path
@@ -26,9 +27,9 @@ class Extent(NamedTuple):
 
 
 class FlatModes:
-    """The modes, over some points, of a spectrum that is flat from `low` to `high`.
+    """The eigenvectors, on some points, of a process whose spectrum is flat from `low` to `high`.
 
-    With independent gains of unit variance, they add up to a process of unit power.
+    With independent gains of unit variance, these modes add up to a process of unit power.
     """
 
     def __init__(self, points: Tensor, low: float, high: float) -> None:
@@ -37,13 +38,13 @@ class FlatModes:
         self.energies, vectors = _eigenpairs(apart)
         self._weights = vectors * self.energies.rsqrt()
         self.matrix = (
-            turns(self._middle * points)[:, None] * (vectors * self.energies.sqrt()).float()
+            phasors(self._middle * points)[:, None] * (vectors * self.energies.sqrt()).float()
         )
 
     def at(self, points: Tensor) -> Tensor:
-        """`[points, modes]`: their values anywhere."""
+        """The modes' values `[points, modes]` at any other points."""
         values = torch.sinc(self._width * (points[:, None] - self.points)) @ self._weights
-        return turns(self._middle * points)[:, None] * values.float()
+        return phasors(self._middle * points)[:, None] * values.float()
 
 
 @lru_cache(maxsize=32)
@@ -55,22 +56,23 @@ def _eigenpairs(points: tuple[float, ...]) -> tuple[Tensor, Tensor]:
 
 
 class PilotFit:
-    """The LMMSE estimate for paths within an `Extent`.
+    """The linear minimum mean square error estimate, for paths within an `Extent`.
 
-    A first fit takes all delays there to be equally likely. Its profile is the second's prior.
+    A first fit takes all delays there to be equally likely. The power delay profile that it finds
+    is the prior of the second fit.
 
     Args:
-        field: the pilots to use.
-        extent: of the paths.
-        noise_var: on a pilot.
+        field: The pilots to use.
+        extent: The delays and Doppler shifts within which the paths lie.
+        noise_var: The noise variance on a pilot.
 
     Attributes:
-        freedom: how many of one antenna pair's pilots the fit has used up.
+        degrees_of_freedom: The effective number of parameters for each pair of antennas.
     """
 
     def __init__(self, field: PilotField, extent: Extent, noise_var: float) -> None:
         power = max(field.power() - noise_var, 0.01 * noise_var, 1e-30)
-        self._field, self._noise = field, max(noise_var / power, _QUIETEST)
+        self._field, self._noise_var = field, max(noise_var / power, _QUIETEST)
         self.time = FlatModes(field.times, extent.lowest, extent.highest)
         self.frequency = FlatModes(field.frequencies, -extent.latest, -extent.earliest)
         values, modes = field.values / power**0.5, self.frequency.matrix
@@ -81,7 +83,7 @@ class PilotFit:
         self._gains = self._solve(values, self._modes, energies) * power**0.5
 
     def on_pilots(self) -> Tensor:
-        """`[rx, ports, rows, columns]`."""
+        """The estimate at all of the field's places, `[rx, ports, rows, columns]`."""
         return self.time.matrix @ self._gains @ self._modes.mT
 
     def taps(self, times: Tensor, delays: Tensor, rate_hz: float) -> Tensor:
@@ -97,31 +99,34 @@ class PilotFit:
 
     def _solve(self, values: Tensor, right: Tensor, energies: Tensor) -> Tensor:
         """The gains `[rx, ports, modes in time, columns of right]`, by conjugate gradients."""
-        left, seen, noise = self.time.matrix, self._field.seen.float(), self._noise
+        left, seen, noise_var = self.time.matrix, self._field.seen.float(), self._noise_var
         shape = (left.shape[1], right.shape[1])
-        diagonal = (self.time.energies[:, None] * energies).float().flatten() * seen.mean() + noise
+        diagonal = (
+            self.time.energies[:, None] * energies
+        ).float().flatten() * seen.mean() + noise_var
 
         def adjoint(values: Tensor) -> Tensor:
             return (left.mH @ values @ right.conj()).flatten(-2)
 
         def normal(gains: Tensor) -> Tensor:
-            return adjoint(left @ (gains.unflatten(-1, shape) @ right.mT) * seen) + noise * gains
+            return (
+                adjoint(left @ (gains.unflatten(-1, shape) @ right.mT) * seen) + noise_var * gains
+            )
 
-        self.freedom = float((1 - noise / diagonal).sum())
-        tolerance = 0.01 * noise * self.freedom
-        return converge(normal, adjoint(values), lambda x: x / diagonal, tolerance, 60)[
-            0
-        ].unflatten(-1, shape)
+        self.degrees_of_freedom = float((1 - noise_var / diagonal).sum())
+        tolerance = 0.01 * noise_var * self.degrees_of_freedom
+        gains = converge(normal, adjoint(values), lambda x: x / diagonal, tolerance, 60)[0]
+        return gains.unflatten(-1, shape)
 
     def _shaped(self, gains: Tensor) -> tuple[Tensor, Tensor]:
-        """The modes of the profile that `gains` show: on the columns, and as gains of paths."""
+        """The modes of the delay profile that `gains` show: on the columns, and as path gains."""
         modes, share = self.frequency, float(self._field.seen.float().mean())
-        paths, weights = turns(-modes.points[:, None] * self._delays), self._field.weights("hann")
+        paths, weights = phasors(-modes.points[:, None] * self._delays), self._field.weights("hann")
         probes = (paths.conj() * (weights / weights.sum())[:, None]).mT @ modes.matrix
         measured = squared_magnitude(gains @ probes.mT).mean((0, 1)).mT @ self.time.energies.float()
         seen = share * (self.time.energies[:, None] * modes.energies).float()
-        noise = self._noise * seen / (seen + self._noise).square()  # in each gain
-        floor = squared_magnitude(probes) @ noise.mT @ self.time.energies.float()
+        gain_var = self._noise_var * seen / (seen + self._noise_var).square()  # from the noise
+        floor = squared_magnitude(probes) @ gain_var.mT @ self.time.energies.float()
         profile = (measured - floor).clamp_min(0) + _LEAST_SHARE * floor
         amplitudes = (profile / profile.sum()).sqrt()
         factor = (modes.matrix.mH @ paths * amplitudes) / modes.energies.sqrt()[:, None]
@@ -133,12 +138,12 @@ class PilotFit:
 
 
 def survey(field: PilotField, delays: Tensor, max_shift_hz: float) -> tuple[Extent, float]:
-    """Where the scattering function stands above the noise, and that noise's variance.
+    """The extent over which the scattering function stands above the noise, and the noise variance.
 
     Args:
-        field: with rows that are evenly spaced in pairs.
-        delays: evenly spaced ones, at which to look.
-        max_shift_hz: how far to look in Doppler.
+        field: Pilots whose rows are evenly spaced in pairs.
+        delays: The evenly spaced delays at which to look.
+        max_shift_hz: The largest Doppler shift at which to look.
     """
     (shifts, power), looks = field.whole_scattering(delays), field.values.shape[:2].numel()
     # Noise follows a gamma law, whose quantiles are these powers of 3 (Wilson and Hilferty).

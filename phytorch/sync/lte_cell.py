@@ -21,16 +21,17 @@ _PRESENT = 0.2  # of the best coherence: with less, a port or a part of the band
 
 @dataclass(frozen=True)
 class Cell:
-    """An LTE cell as a recording shows it.
+    """An LTE cell that `find_cell` has found in a recording. `sound_cell` follows it from there.
 
     Attributes:
-        cell_id: the physical identity, from 0 to 503.
-        prefix: `normal` or `extended`.
-        ports: 1, 2 or 4.
-        resource_blocks: the widest of LTE's bandwidths on which the recording has pilots.
-        may_be_wider: whether the recording is too narrow to show the next bandwidth.
-        frame_start: the sample at which a radio frame begins, on the strongest path.
-        clock: with `offset_hz` and `drift`, at the first slot that was searched.
+        cell_id: The physical cell identity, from 0 to 503.
+        prefix: The cyclic prefix, `normal` or `extended`.
+        ports: The number of transmit antenna ports: 1, 2 or 4.
+        resource_blocks: The widest of LTE's bandwidths on which the recording has pilots.
+        may_be_wider: Whether the recording is too narrow to show the next wider bandwidth.
+        frame_start: The sample at which a radio frame begins, on the strongest path.
+        clock: The cell's timing. `clock.offset_hz` is its carrier's distance from the centre of the
+            recording, and `clock.drift` the fraction by which the radio samples too fast.
     """
 
     cell_id: int
@@ -49,24 +50,32 @@ def find_cell(
     max_offset_hz: float = 400e3,
     cell_id: int | None = None,
 ) -> Cell | None:
-    """The strongest frequency-division LTE cell, or None.
+    """Find the strongest LTE cell in a recording of a frequency-division duplex (FDD) downlink.
 
-    The synchronisation signals of 20 ms give its identity, and its timing and offset roughly. Its
-    pilots must confirm them. They give the ports and the bandwidth, and over up to 160 ms the
-    offset and the drift of the sample clock.
+    The synchronisation signals of 20 ms give the cell's identity, and roughly its timing and
+    frequency offset. Its pilots must then confirm it. They show the antenna ports and the
+    bandwidth, and over up to 160 ms they give the exact offset and the drift of the sample clock.
 
     Args:
-        samples: `[rx, t]`.
-        rate_hz: any sample rate from 1.1 MHz up.
-        start: the sample from which to search.
-        max_offset_hz: how far the cell's carrier may lie from the recording's centre.
-        cell_id: the only one to accept.
+        samples: The recording: a complex tensor `[rx, t]`, or a `Recording`.
+        rate_hz: Its sample rate, which may be anything from 1.1 MHz up.
+        start: The sample from which to search.
+        max_offset_hz: How far the cell's carrier may lie from the centre of the recording. The
+            search takes time in proportion to it.
+        cell_id: The only identity to accept. None accepts any.
 
-    >>> from phytorch.sync import lte_downlink
-    >>> sent = lte_downlink(2, torch.Generator().manual_seed(0), cell_id=301, ports=2)
-    >>> cell = find_cell(sent.sum(0, keepdim=True)[:, 200:], 1.92e6, max_offset_hz=0)
-    >>> cell.cell_id, cell.ports, round(cell.frame_start)
-    (301, 2, 19000)
+    Returns:
+        The cell, or None if none is found.
+
+    Raises:
+        ParameterError: If the cell that is found uses time-division duplex.
+
+    Examples:
+        >>> from phytorch.sync import lte_downlink
+        >>> sent = lte_downlink(2, torch.Generator().manual_seed(0), cell_id=301, ports=2)
+        >>> cell = find_cell(sent.sum(0, keepdim=True)[:, 200:], 1.92e6, max_offset_hz=0)
+        >>> cell.cell_id, cell.ports, round(cell.frame_start)
+        (301, 2, 19000)
     """
     check_samples(samples)
     if check.positive("rate_hz", rate_hz) < 1.1e6:
@@ -85,13 +94,14 @@ def find_cell(
 
 
 def _confirm(samples: Samples, rate_hz: float, start: int, found: Candidate) -> Cell | None:
+    """The candidate as a cell, with the ports and bandwidth that its pilots show; or None."""
     sizes = list(RESOURCE_BLOCKS.values())
     room = (rate_hz / 2 - abs(found.offset_hz)) / SPACING_HZ
     widest = max(blocks for blocks in sizes if 6 * blocks < room or blocks == sizes[0])
     pilots = CellPilots(found.cell_id, found.prefix, widest, 4)
     clock = Clock(rate_hz, 0, found.frame_start, found.offset_hz)
     clock = clock.after(-replace(clock, position=start).slots_until(clock.position))
-    clock = replace(clock, position=clock.position - pilots.guard / 2 * rate_hz)
+    clock = replace(clock, position=clock.position - pilots.prefix_s / 2 * rate_hz)
     slots = min(clock.slots_until(samples.shape[-1]), 2 * FRAME)
     if slots < _LEAST_SLOTS:
         return None
@@ -120,8 +130,8 @@ def _confirm(samples: Samples, rate_hz: float, start: int, found: Candidate) -> 
 
 
 def _settle(samples: Samples, pilots: CellPilots, clock: Clock) -> tuple[Clock, float]:
-    """The clock refined on ever longer stretches, and the strongest path's delay by it."""
-    strongest = pilots.guard / 2
+    """Refine the clock on ever longer stretches. Also give the strongest path's delay on it."""
+    strongest = pilots.prefix_s / 2
     for most in (FRAME, 2 * FRAME, 16 * FRAME if pilots.blocks < 50 else 4 * FRAME):
         slots = min(most, clock.slots_until(samples.shape[-1]))
         field = pilots(samples, clock, range(slots))[0]
@@ -144,7 +154,7 @@ def _settle(samples: Samples, pilots: CellPilots, clock: Clock) -> tuple[Clock, 
 
 
 def locked_slots(field: PilotField) -> int:
-    """How many slots of the first two ports come before the pilots are lost, as at a gap."""
+    """The number of slots before the first two ports' pilots are lost, as at dropped samples."""
     slots = len(field.times) // 2
     for first in range(0, slots, FRAME // 2):
         low = max(0, min(first, slots - FRAME))
@@ -164,21 +174,23 @@ def locked_slots(field: PilotField) -> int:
 
 
 def _drift(pilots: CellPilots, profiles: Tensor, times: Tensor) -> float:
-    """The slope of the profiles' delay; less where fading leaves it in doubt."""
-    slope, doubt, apart = 0.0, 0.0, times - times.mean()
+    """The slope of the profiles' delay over time, shrunk towards 0 where fading blurs it."""
+    slope, slope_var, apart = 0.0, 0.0, times - times.mean()
     for _ in range(3):
         level = pilots.delayed(profiles, -slope * apart)
         shifts = pilots.shift_between(level, level.mean(0))
         change = float(shifts @ apart / (apart @ apart))
-        doubt = float((shifts - change * apart).var() / (apart @ apart))
+        slope_var = float((shifts - change * apart).var() / (apart @ apart))
         slope += change
-    return slope * max(0.0, 1 - 4 * doubt / (slope**2 + 1e-300))
+    return slope * max(0.0, 1 - 4 * slope_var / (slope**2 + 1e-300))
 
 
 def _window_start(profile: Tensor, pilots: CellPilots) -> float:
-    """The delay at which the prefix covers most paths; among equals, with them in its middle."""
+    """The delay of the FFT window whose prefix covers most paths, and has them in its middle."""
     paths = (profile - profile.quantile(0.25) - 1e-3 * profile.max()).clamp_min(0).double()
     middles, half = pilots.delays, pilots.period / 2
     apart = ((pilots.delays - middles[:, None] + half) % pilots.period - half).abs()
-    cost = ((apart - pilots.guard / 2).clamp_min(0) + 0.003 * apart.square() / pilots.guard) @ paths
-    return float(middles[cost.argmin()]) - pilots.guard / 2
+    cost = (
+        (apart - pilots.prefix_s / 2).clamp_min(0) + 0.003 * apart.square() / pilots.prefix_s
+    ) @ paths
+    return float(middles[cost.argmin()]) - pilots.prefix_s / 2

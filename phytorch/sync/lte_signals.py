@@ -2,21 +2,23 @@
 
 from functools import cache
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from phytorch import _checks as check
 from phytorch.modem import Constellation, random_bits
+from phytorch.modem.sequences import _recurrence
 from phytorch.waveform import lte_grid
 
 SPACING_HZ = 15e3
-SYNC_TONES = torch.cat([torch.arange(-31, 0), torch.arange(1, 32)])
+SYNC_SUBCARRIERS = torch.cat([torch.arange(-31, 0), torch.arange(1, 32)])
 _ROOTS = (25, 29, 34)
 
 
 def primary_signal(sector: int) -> Tensor:
     """The 62 values of the primary signal, for `sector = cell_id % 3`."""
-    index = (SYNC_TONES + 31).double()
+    index = (SYNC_SUBCARRIERS + 31).double()
     return torch.exp(-1j * torch.pi * _ROOTS[sector] / 63 * index * (index + 1))
 
 
@@ -41,17 +43,26 @@ def lte_downlink(
     ports: int = 1,
     prefix: str = "normal",
 ) -> Tensor:
-    """Radio frames of 10 ms that `find_cell` can find, as `[ports, 150 · n · frames]`.
+    """Make the signal of an LTE cell, to try `find_cell` and `sound_cell` on.
 
-    They hold the pilots, both synchronisation signals on the first port, and random QPSK.
+    It holds the cell-specific pilots of all ports, both synchronisation signals on the first port,
+    and random QPSK data. It carries no broadcast or control channel, so no phone would use it.
 
     Args:
-        frames: how many.
-        generator: for the data.
-        n: the FFT size. The sample rate is `n` times 15 kHz.
-        cell_id: from 0 to 503.
-        ports: 1, 2 or 4.
-        prefix: `normal` or `extended`.
+        frames: The number of radio frames, of 10 ms each.
+        generator: The source of the random data.
+        n: The FFT size, which sets the bandwidth: 128, 256, 512, 1024, 1536 or 2048. The sample
+            rate is `n` times 15 kHz.
+        cell_id: The physical cell identity, from 0 to 503.
+        ports: The number of transmit antenna ports: 1, 2 or 4.
+        prefix: The cyclic prefix, `normal` or `extended`.
+
+    Returns:
+        The complex samples, `[ports, 150 * n * frames]`.
+
+    Examples:
+        >>> lte_downlink(1, torch.Generator().manual_seed(0), ports=2).shape
+        torch.Size([2, 19200])
     """
     per_slot = lte_grid(n, prefix).n_symbols // 2
     grid = lte_grid(n, prefix, ports, cell_id, symbols=20 * per_slot)
@@ -66,8 +77,6 @@ def lte_downlink(
 
 
 def _shifted(taps: tuple[int, ...], shifts: Tensor) -> Tensor:
-    """`[..., 31]`: the signs of a sequence of maximal length, from each of `shifts` on."""
-    bits = [0, 0, 0, 0, 1]
-    while len(bits) < 31:
-        bits.append(sum(bits[tap - 5] for tap in taps) % 2)
+    """The signs `[..., 31]` of a maximum-length sequence, from each of the `shifts` on."""
+    bits = _recurrence(np.array([0, 0, 0, 0, 1]), taps, 31)
     return (1 - 2 * torch.tensor(bits).double())[(shifts[..., None] + torch.arange(31)) % 31]

@@ -24,22 +24,28 @@ _OFFSET_GAIN, _TIMING_GAIN, _DRIFT_GAIN, _FORGOTTEN = 0.3, 0.4, 0.05, 0.05
 
 @dataclass(frozen=True)
 class Sounding:
-    """Up to 40 ms of a cell's channel. Delays count from the start of the FFT window.
+    """Up to 40 ms of a cell's measured channel, as `sound_cell` yields it.
+
+    Delays count from the start of the FFT window. Powers are on one pilot, at the recording's
+    scale.
 
     Attributes:
-        start: the sample at which it begins.
-        stop: and ends.
-        taps: `[rx, ports, time, delay]`, 4,000 times a second, without offset and drift.
-        delays: of the taps, in seconds.
-        scattering: the pilots' power `[shifts, scattering_delays]`, noise included.
-        shifts: in Hz.
-        scattering_delays: in seconds.
-        offset_hz: the cell's carrier in the recording, with the mean Doppler shift.
-        cell_time: the middle of the stretch by the cell's clock, in seconds.
-        sample: that moment in the recording.
-        power: received on a pilot, noise included.
-        noise_var: on a pilot: all that the estimate does not explain.
-        held_out_error: the mean squared error in predicting a tenth of the pilots from the others.
+        start: The sample of the recording at which this stretch begins.
+        stop: The sample at which it ends.
+        taps: The impulse responses, `[rx, ports, time, delay]`, at 4,000 snapshots a second. The
+            frequency offset and the clock's drift are taken out.
+        delays: The delay of each tap in seconds, `[delay]`.
+        scattering: The scattering function: the power at each Doppler shift and delay, with the
+            noise, `[shifts, scattering_delays]`.
+        shifts: Its Doppler shifts in Hz, `[shifts]`.
+        scattering_delays: Its delays in seconds, `[scattering_delays]`.
+        offset_hz: The frequency offset of the cell's carrier, including the mean Doppler shift.
+        cell_time: The middle of the stretch on the cell's own clock, in seconds.
+        sample: The same moment as a sample of the recording. The two together show the drift.
+        power: The received power, including the noise.
+        noise_var: The variance of what the estimate does not explain: noise and interference.
+        held_out_error: The mean square error in predicting a tenth of the pilots from the others.
+            If it is close to `noise_var`, the estimate is good.
     """
 
     start: float
@@ -58,15 +64,26 @@ class Sounding:
 
 
 def sound_cell(samples: Samples, cell: Cell) -> Iterator[Sounding]:
-    """The channel, stretch by stretch, until the recording ends or the cell's pilots are lost.
+    """Follow an LTE cell through a recording, and estimate its channel from its pilots.
 
-    Slow loops follow the carrier and the sample clock. They steer only rates, so phase and delay
-    have no jump between stretches. The estimate is the LMMSE one over time and frequency, for paths
-    anywhere within the delays and Doppler shifts that the stretch shows. It runs on the CPU.
+    Slow loops track the carrier and the sample clock. They steer only rates, so that phase and
+    delay do not jump between stretches. The estimate is the linear minimum mean square error one
+    over time and frequency. It needs no prior, since it learns the range of delays and Doppler
+    shifts from each stretch. It runs on the CPU.
 
     Args:
-        samples: `[rx, t]`.
-        cell: what `find_cell` found in them.
+        samples: The recording: a complex tensor `[rx, t]`, or a `Recording`.
+        cell: What `find_cell` has found in it.
+
+    Yields:
+        The channel in stretches of 40 ms, until the recording ends or the cell's pilots are lost.
+
+    Examples:
+        >>> from phytorch.sync import find_cell, lte_downlink
+        >>> samples = lte_downlink(1, torch.Generator().manual_seed(0))
+        >>> (sounding,) = sound_cell(samples, find_cell(samples, 1.92e6, max_offset_hz=0))
+        >>> sounding.taps.shape
+        torch.Size([1, 1, 40, 38])
     """
     pilots = CellPilots(cell.cell_id, cell.prefix, cell.resource_blocks, cell.ports)
     clock, drift, before = cell.clock, cell.clock.drift, 0
@@ -107,23 +124,25 @@ def _sounding(
     offset: float,
     generator: torch.Generator,
 ) -> Sounding:
+    """Estimate one stretch, whose paths are `late` seconds and `offset` Hz off the clock."""
     reach, max_shift = pilots.period / 2, pilots.max_shift
     step, rate = float(pilots.delays[1] - pilots.delays[0]), pilots.size * SPACING_HZ
-    searched = pilots.guard / 2 + torch.arange(-reach, reach, step, dtype=torch.float64)
-    extent, floor = survey(fields[0], searched, max_shift)
-    first, last = (round((pilots.guard / 2 + side * reach) * rate) for side in (-1, 1))
+    searched = pilots.prefix_s / 2 + torch.arange(-reach, reach, step, dtype=torch.float64)
+    extent, noise_var = survey(fields[0], searched, max_shift)
+    first, last = (round((pilots.prefix_s / 2 + side * reach) * rate) for side in (-1, 1))
     delays = torch.arange(first - _PULSE, last + _PULSE + 1, dtype=torch.float64) / rate
     times = torch.arange(round(slots * SLOT * SNAPSHOT_RATE_HZ)).double() / SNAPSHOT_RATE_HZ
     taps, residual, spare, missed, held = [], 0.0, 0.0, 0.0, 0
     for field in fields:
-        fit = PilotFit(field, extent, floor)
+        fit = PilotFit(field, extent, noise_var)
         taps.append(fit.taps(times, delays, rate))
         residual += energy((fit.on_pilots() - field.values) * field.seen)
-        spare += len(field.values) * (int(field.seen.sum()) - len(field.seen) * fit.freedom)
+        fitted = len(field.seen) * fit.degrees_of_freedom
+        spare += len(field.values) * (int(field.seen.sum()) - fitted)
         folds = torch.randint(_FOLDS, field.seen.shape, generator=generator)
         for fold in range(min(_FOLDS, math.ceil(_FOLDS * _LEAST_HELD / int(field.seen.sum())))):
             hidden = field.seen & (folds == fold)
-            predicted = PilotFit(field.without(hidden), extent, floor).on_pilots()
+            predicted = PilotFit(field.without(hidden), extent, noise_var).on_pilots()
             missed += energy((predicted - field.values) * hidden)
             held += len(field.values) * int(hidden.sum())
     shifts = SNAPSHOT_RATE_HZ * (torch.arange(400, dtype=torch.float64) / 400 - 0.5)

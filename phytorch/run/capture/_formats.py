@@ -1,4 +1,4 @@
-"""SigMF's sample formats, and whether some bytes look like one."""
+"""SigMF's sample formats, and how to recognise one from a file's bytes."""
 
 import re
 
@@ -22,7 +22,7 @@ def component_type(name: object) -> np.dtype:
 
 
 def to_floats(components: np.ndarray) -> np.ndarray:
-    """Single precision; the range of an integer type becomes that from −1 to 1."""
+    """The values in single precision. An integer type's range is scaled to that from −1 to 1."""
     with np.errstate(all="ignore"):
         values = components.astype(np.float32)
     if components.dtype.kind == "f":
@@ -47,9 +47,8 @@ def likely_format(data: bytes) -> str | None:
         with np.errstate(all="ignore"):
             sizes = np.abs(np.frombuffer(data, component_type(name)))
             sizes = np.log10(sizes[sizes != 0])
-            if (abs(sizes) < 20).mean() > 0.99 and np.ptp(
-                np.nanquantile(sizes, [0.25, 0.75])
-            ) < 1.5:
+            moderate = (abs(sizes) < 20).mean() > 0.99
+            if moderate and np.ptp(np.nanquantile(sizes, [0.25, 0.75])) < 1.5:
                 return name
     # Bytes that are read with the wrong sign wrap around, and so spread more widely.
     signed, unsigned = (

@@ -1,4 +1,4 @@
-"""The two ends of `phytorch-radio`."""
+"""The two actions of `phytorch-radio`: writing bursts, and receiving them."""
 
 import io
 from argparse import Namespace
@@ -41,7 +41,7 @@ def write(options: Namespace) -> None:
 
 
 def receive(options: Namespace) -> None:
-    """Print a line for each burst. Its errors count against the closest of the messages."""
+    """Print a line for each burst, with its bit errors against the closest of the sent messages."""
     recording = Recording(options.file, options.format, options.rate)
     burst, messages, _ = _prepared(options)
     found: list[dict[str, Any]] = []

@@ -16,11 +16,25 @@ _FLAGS = {
 }
 
 
-def add_input_flags(parser: argparse.ArgumentParser) -> None:
-    """Those that describe a raw file."""
-    add = parser.add_argument
-    add("--format", help="of a raw file: ci8, cu8, ci16_le, cf32_le, or another of SigMF's names")
-    add("--rate", type=float, metavar="HZ", help="of a raw file, such as 19.2e6")
+def new_parser(command: str, description: str, examples: str) -> argparse.ArgumentParser:
+    """A parser whose help keeps the lines of its description and examples."""
+    return argparse.ArgumentParser(
+        prog=command,
+        description=description,
+        epilog=examples,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+
+
+def add_sample_flags(parser: argparse.ArgumentParser, format_use: str, rate_use: str) -> None:
+    """Add `--format` and `--rate`. The two texts say when this command needs each."""
+    formats = (
+        "the type of the samples: ci8 (HackRF), cu8 (RTL-SDR), ci16_le (USRP), cf32_le (GNU "
+        "Radio), or another of SigMF's complex types"
+    )
+    parser.add_argument("--format", help=f"{formats}. {format_use}")
+    rate = f"the sample rate, such as 19.2e6. {rate_use}"
+    parser.add_argument("--rate", type=float, metavar="HZ", help=rate)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""What is kept of a cell's soundings, in memory that does not grow with their number."""
+"""The means and taps that are kept of a cell's soundings, in a bounded amount of memory."""
 
 import math
 from collections import Counter
@@ -18,7 +18,7 @@ class Totals:
     """Means over all soundings, and the taps of as many as fit into `most_bytes`.
 
     Attributes:
-        stretches: the first and the last sample of each time that the cell was followed.
+        stretches: The first and the last sample of each period in which the cell was followed.
     """
 
     def __init__(self, rate_hz: float, most_bytes: float) -> None:
@@ -29,7 +29,7 @@ class Totals:
         self.stretches: list[list[float]] = []
 
     def add(self, sounding: Sounding, follows: bool) -> None:
-        """Count one more; `follows` says that it goes on where the last one stopped."""
+        """Add a sounding. `follows` says that it goes on where the last one stopped."""
         weight = sounding.taps.shape[-2]
         for name in (*_MEANS, "scattering"):
             self._sums[name] += weight * getattr(sounding, name)
@@ -48,26 +48,26 @@ class Totals:
         self._count, self._length = self._count + 1, self._length + weight
 
     def mean(self, name: str) -> Any:
-        """Of a sounding's attribute, or the `profile` of its taps."""
+        """The mean over time of a sounding's attribute, or of its taps' power delay `profile`."""
         return self._sums[name] / self._length
 
     def decibels(self, name: str) -> float:
-        """That mean over the pilots' received power."""
+        """That mean in dB, relative to the pilots' received power."""
         return 10 * math.log10(max(self.mean(name) / self.mean("power"), 1e-12))
 
     def drift(self) -> float | None:
-        """The sample clock's, by the tracked timing; None if that covers under 0.2 s."""
+        """The sample clock's drift by the tracked timing, or None if that covers under 0.2 s."""
         seconds = self._sums["seconds"]
         return self._sums["samples"] / (seconds * self._rate_hz) - 1 if seconds >= 0.2 else None
 
     def strongest_delay(self) -> float:
-        """In seconds, by the soundings' axis."""
+        """The delay of the strongest tap in seconds, on the soundings' axis of delays."""
         return float(self.last.delays[self.mean("profile").argmax()])
 
     def taps(self) -> tuple[Tensor, Tensor]:
-        """`[record, rx, tx, time, delay]` at unit mean power, and the delays in seconds.
+        """The taps `[record, rx, tx, time, delay]` at unit mean power, and their delays in seconds.
 
-        They are one record if the cell was followed without a gap and all of them fit.
+        They form one record if the cell was followed without a gap and all of them fit.
         """
         shares = self.mean("profile").cumsum(0) / self.mean("profile").sum()
         kept = slice(int((shares < _LEFT_OUT).sum()), int((shares < 1 - _LEFT_OUT).sum()) + 1)

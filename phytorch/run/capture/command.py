@@ -5,7 +5,16 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from phytorch.run.capture._terminal import add_input_flags, plain_messages
+from phytorch.run.capture._terminal import add_sample_flags, new_parser, plain_messages
+
+_DESCRIPTION = """\
+Find an LTE cell in a radio's recording, and measure its channel from the pilots.
+Any simulation can then replay that channel."""
+_EXAMPLES = """\
+examples:
+  phytorch-capture drive.sigmf-meta
+  phytorch-capture drive.iq --format cu8 --rate 1.92e6
+  phytorch experiment=lte_subframe n=128 channel.file=capture/channel.npz"""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -16,19 +25,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="phytorch-capture",
-        description="Find the LTE cell in a recording and measure its channel, which channel.file= "
-        "then replays in any link.",
-    )
+    parser = new_parser("phytorch-capture", _DESCRIPTION, _EXAMPLES)
     add = parser.add_argument
-    add("file", metavar="FILE", help="a SigMF recording, or raw IQ with --format and --rate")
-    add("--out", type=Path, default=Path("capture"), metavar="DIR", help="default: capture")
-    add_input_flags(parser)
-    add("--cell-id", type=int, metavar="ID", help="the cell to follow (default: the strongest)")
-    far = "how far the carrier may lie from the centre (default: 400e3)"
-    add("--max-offset", type=float, default=400e3, metavar="HZ", help=far)
-    add("--max-megabytes", type=float, default=32, metavar="MB", help="of taps (default: 32)")
+    add("file", metavar="FILE", help="a SigMF recording, or a raw file of I and Q samples")
+    out = "the folder for the channel, its summary and two figures (default: capture)"
+    add("--out", type=Path, default=Path("capture"), metavar="DIR", help=out)
+    add_sample_flags(parser, "A raw file needs it.", "A raw file needs it.")
+    cell = "the identity of the cell to follow, from 0 to 503 (default: the strongest cell)"
+    add("--cell-id", type=int, metavar="ID", help=cell)
+    offset = "how far the cell's carrier may lie from the recording's centre (default: 400e3)"
+    add("--max-offset", type=float, default=400e3, metavar="HZ", help=offset)
+    size = "the largest size of the saved channel; a longer one is thinned out (default: 32)"
+    add("--max-megabytes", type=float, default=32, metavar="MB", help=size)
     return parser
 
 
@@ -49,10 +57,10 @@ def _capture(options: argparse.Namespace) -> None:
     wider = " or more" * found["may_be_wider"]
     print(
         f"cell {found['cell_id']}: {found['resource_blocks']} resource blocks{wider}, "
-        f"{found['ports']} port(s), {found['prefix']} prefix\n"
+        f"{found['ports']} antenna port(s), {found['prefix']} cyclic prefix\n"
         f"frequency offset {found['frequency_offset_hz']:z,.0f} Hz, "
         f"clock drift {found['clock_drift_ppm']:z.1f} ppm\n"
-        f"pilots held out are predicted to {found['held_out_error_db']:.1f} dB, "
-        f"and their noise is {found['noise_db']:.1f} dB"
+        f"the estimate predicts unseen pilots with an error of {found['held_out_error_db']:.1f} dB "
+        f"of their power; their noise is {found['noise_db']:.1f} dB"
     )
     print(f"the channel and its figures are in {options.out}", file=sys.stderr)

@@ -28,7 +28,7 @@ _LONGEST_PAUSE = 2.0  # seconds between searches for a cell that was lost
 
 @dataclass(frozen=True)
 class _Prepared:
-    """A recording at a level near 1, and with its spectrum turned over if that is asked for."""
+    """A recording scaled to a level near 1, and conjugated if its I and Q were swapped."""
 
     recording: Recording
     gain: float
@@ -52,18 +52,33 @@ def capture_channel(
     max_megabytes: float = 32.0,
     on_progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
-    """Find an LTE cell, measure its channel, and write what `phytorch-capture` writes.
+    """Find an LTE cell in a recording, measure its channel, and save it for a link to replay.
+
+    This is what the command `phytorch-capture` does. It joins `find_cell` and `sound_cell`, puts
+    swapped I and Q right, and searches for the cell again after a fade or dropped samples.
 
     Args:
-        recording: of the downlink.
-        out: the folder for `capture.json`, `channel.npz` and two figures.
-        cell_id: the cell to follow; by default the strongest.
-        max_offset_hz: how far its carrier may lie from the recording's centre.
-        max_megabytes: of taps to hold. Beyond that, evenly spaced stretches of 40 ms are kept.
-        on_progress: is called with the share of the recording that is done.
+        recording: A recording of a frequency-division downlink, of about 10 ms or more.
+        out: The folder for `channel.npz`, `capture.json`, `delay_profile.png` and `scattering.png`.
+            Files of these names are replaced.
+        cell_id: The identity of the cell to follow. None follows the strongest.
+        max_offset_hz: How far the cell's carrier may lie from the centre of the recording.
+        max_megabytes: The most memory for the taps. Beyond it, evenly spaced stretches of 40 ms are
+            kept.
+        on_progress: A function that is called with the fraction of the recording that is done.
 
     Returns:
-        The content of `capture.json`.
+        The content of `capture.json`: the cell's identity and layout, its frequency offset, the
+        clock's drift, the noise and the estimate's error.
+
+    Raises:
+        ParameterError: If no cell is found, or if it is too weak to follow.
+
+    Examples:
+        ```python
+        found = capture_channel(Recording("drive.sigmf-meta"), out="capture")
+        print(found["cell_id"], found["frequency_offset_hz"])
+        ```
     """
     out, rate, length = Path(out).expanduser(), recording.rate_hz, recording.shape[1]
     totals = Totals(rate, 1e6 * check.positive("max_megabytes", max_megabytes))
@@ -101,6 +116,7 @@ def capture_channel(
 def _first_cell(
     recording: Recording, cell_id: int | None, max_offset_hz: float
 ) -> tuple[_Prepared, Cell]:
+    """Search at several places of the recording, and once with I and Q swapped."""
     rate, length = recording.rate_hz, recording.shape[1]
     if length < _SHORTEST * rate:
         remedy = (
@@ -135,7 +151,7 @@ def _first_cell(
 
 
 def _earliest(samples: _Prepared, cell: Cell, start: int, max_offset_hz: float) -> Cell:
-    """A mirrored cell was looked for in the middle, but may be there from the start."""
+    """Search again from the start for a cell with swapped I and Q, first found in the middle."""
     if not samples.mirrored or not start:
         return cell
     return find_cell(samples, cell.clock.rate_hz, 0, max_offset_hz, cell.cell_id) or cell

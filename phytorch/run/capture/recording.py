@@ -1,4 +1,4 @@
-"""IQ samples in files: SigMF recordings, and raw ones."""
+"""Files of in-phase and quadrature (IQ) samples: SigMF recordings, and raw files."""
 
 import io
 import json
@@ -28,18 +28,32 @@ _PEAK = 0.9  # of full scale
 
 
 class Recording:
-    """A file of samples, read piece by piece: `recording[:, start:stop]` is `[rx, t]`.
+    """A file of complex samples, which is read piece by piece.
+
+    `recording[:, start:stop]` reads those samples as a complex64 tensor `[rx, t]`, with the full
+    scale of an integer format at ±1. The functions of `phytorch.sync` take a recording in place of
+    a tensor. The file is in the Signal Metadata Format (SigMF), or is raw.
 
     Args:
-        file: a `.sigmf-meta` or `.sigmf-data` file, their common name, a `.sigmf` archive, or
-            a raw file with I and Q in turn.
-        format: SigMF's name for the samples' type, such as `ci8`, `cu8`, `ci16_le` or
-            `cf32_le`. A raw file needs it and the rate; otherwise they replace the metadata's.
-        rate_hz: samples per second.
+        file: A `.sigmf-meta` or `.sigmf-data` file, their common name, a `.sigmf` archive, or a raw
+            file in which the in-phase and quadrature parts alternate.
+        format: SigMF's name for the type of the samples, such as `ci8`, `cu8`, `ci16_le` or
+            `cf32_le`. A raw file needs it. None takes it from the metadata.
+        rate_hz: The sample rate. A raw file needs it. None takes it from the metadata.
 
     Attributes:
-        shape: `(rx, t)`; SigMF's channels are antennas.
-        carrier_hz: what the metadata gives as the centre frequency, or None.
+        shape: The number of receive antennas, which are SigMF's channels, and the number of
+            samples.
+        carrier_hz: The centre frequency in the metadata, or None.
+
+    Raises:
+        ParameterError: If the file cannot be read, or if its bytes clearly contradict `format`.
+
+    Examples:
+        ```python
+        recording = Recording("drive.iq", format="cu8", rate_hz=1.92e6)
+        first_frame = recording[:, :19200]
+        ```
     """
 
     def __init__(
@@ -50,10 +64,8 @@ class Recording:
         meta, self._first, size = self._open()
         self.format = self._chosen("format", format, meta, "core:datatype")
         rate = self._chosen("rate_hz", rate_hz, meta, "core:sample_rate")
-        self._kind, self.rate_hz = (
-            formats.component_type(self.format),
-            check.positive("rate_hz", rate),
-        )
+        self._kind = formats.component_type(self.format)
+        self.rate_hz = check.positive("rate_hz", rate)
         captures = meta.get("captures") or [{}]
         try:
             rx = check.integer("core:num_channels", meta.get("core:num_channels", 1), 1)
@@ -63,7 +75,7 @@ class Recording:
             raise ParameterError("file", file, str(error)) from None
         self._width = 2 * rx * self._kind.itemsize
         self.shape = (rx, self._length(size, captures, meta.get("core:offset", 0)))
-        likely = self.likely_format()
+        likely = self._likely_format()
         if likely and formats.component_type(likely) != self._kind and self._is_usual():
             remedy = f"the bytes of {file} do not look like it, but like {likely}; give that"
             if format is not None:
@@ -71,6 +83,9 @@ class Recording:
             _warn(f"{file} says that it is {self.format}, but its bytes look like {likely}")
 
     def __getitem__(self, index: tuple[Any, slice]) -> Tensor:
+        if not (isinstance(index, tuple) and len(index) == 2 and isinstance(index[1], slice)):
+            remedy = "give antennas and a slice of samples, as in recording[:, start:stop]"
+            raise ParameterError("index", index, remedy)
         start, stop, step = index[1].indices(self.shape[1])
         data = self._bytes(start * self._width, max(stop - start, 0) * self._width)
         values = formats.to_floats(np.frombuffer(data, self._kind))
@@ -81,15 +96,15 @@ class Recording:
         samples = torch.from_numpy(values.view(np.complex64).reshape(-1, self.shape[0]))
         return samples.T[index[0], ::step]
 
-    def likely_format(self) -> str | None:
-        """What the bytes look like, if that is clear and the same in several places."""
+    def _likely_format(self) -> str | None:
+        """The format that the bytes look like, if that is clear and the same in several places."""
         size = self.shape[1] * self._width
         places = {size * k // 4 // 16 * 16 for k in range(4)}
         found = {formats.likely_format(self._bytes(k, min(_PROBED, size - k))) for k in places}
         return found.pop() if len(found := found - {None}) == 1 else None
 
     def _is_usual(self) -> bool:
-        """Whether `likely_format` could name this format."""
+        """Whether `_likely_format` could name this format."""
         return self._kind.kind == "f" or self.format in formats.USUAL
 
     def _bytes(self, start: int, count: int) -> bytes:
@@ -117,6 +132,7 @@ class Recording:
             return meta, first, path.stat().st_size - first - meta.get("core:trailing_bytes", 0)
 
     def _chosen(self, name: str, given: Any, meta: Mapping[str, Any], key: str) -> Any:
+        """The argument `name` if it is given, and else the metadata's `key`."""
         stated = meta.get(key)
         if given is None and stated is None:
             usual = f"one of {', '.join(formats.USUAL)}" if name == "format" else "in Hz, as 1.92e6"
@@ -127,14 +143,16 @@ class Recording:
         if given is not None:
             return given
         try:
-            (formats.component_type if name == "format" else lambda x: check.positive(key, x))(
-                stated
-            )
+            if name == "format":
+                formats.component_type(stated)
+            else:
+                check.positive(key, stated)
         except ParameterError as error:
             raise ParameterError("file", self.file, f"{key}={stated}: {error.remedy}") from None
         return stated
 
     def _length(self, size: int, captures: list[dict[str, Any]], offset: int) -> int:
+        """The number of whole samples, up to the first change of frequency or further header."""
         count, spare = divmod(size, self._width)
         if count < 1:
             raise ParameterError("file", self.file, "it holds no whole sample; record it again")
@@ -159,18 +177,28 @@ def save_recording(
     format: str = "cf32_le",
     description: str | None = None,
 ) -> Path:
-    """Write samples as SigMF, scaled so that the largest I or Q is 0.9 of full scale.
+    """Write samples in the Signal Metadata Format (SigMF), for a radio or for `Recording`.
+
+    They are scaled so that the largest real or imaginary part is 0.9 of full scale.
 
     Args:
-        file: the name of the two files, with or without `.sigmf-meta`. They are replaced.
-        samples: complex, `[antennas, t]`.
-        rate_hz: samples per second.
-        carrier_hz: the centre frequency.
-        format: SigMF's name for the samples' type.
-        description: a line for the metadata.
+        file: The common name of the `.sigmf-meta` and `.sigmf-data` files, with or without an
+            ending. Existing files are replaced.
+        samples: The complex samples, `[antennas, t]`.
+        rate_hz: The sample rate.
+        carrier_hz: The centre frequency for the metadata. None leaves it out.
+        format: SigMF's name for the type of the samples, such as `ci8` or `ci16_le`.
+        description: A line of text for the metadata.
 
     Returns:
-        The metadata's file.
+        The path of the `.sigmf-meta` file.
+
+    Examples:
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     file = save_recording(f"{folder}/sent", torch.tensor([[2, 1j, -1]]), rate_hz=1e6)
+        ...     Recording(file)[:, :2]
+        tensor([[0.9000+0.0000j, 0.0000+0.4500j]])
     """
     check_samples(samples)
     kind, values = formats.component_type(format), torch.view_as_real(samples.T.resolve_conj())

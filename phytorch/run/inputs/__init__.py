@@ -1,4 +1,10 @@
-"""Readers of the files that users bring: profiles, taps and recordings.
+"""Readers of the files that users bring: delay profiles, measured channels and configs.
 
-Import from the modules. This file imports nothing, so that reading a config need not load torch.
+`load_profile`, in the module `profiles`, reads a table of paths, from which channels are then
+drawn. `load_channel`, in `channels`, reads a measured or ray-traced channel to replay, and converts
+it to a link's sample rate. In `taps`, `load_taps` reads a bare array of taps, and `save_channel`
+writes one together with its axes and rates.
+
+Import these from their modules. The package itself imports nothing, so that reading a config need
+not load torch.
 """

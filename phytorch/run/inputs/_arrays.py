@@ -21,7 +21,7 @@ _MATLAB_5, _MATLAB_73 = (b"\0\1IM", b"\1\0MI"), (b"\0\2IM", b"\2\0MI")
 
 
 def holds_arrays(path: Path) -> bool:
-    """Whether its content or its name is that of a file for `arrays`."""
+    """Whether the file's content or its name is that of a NumPy, MATLAB or HDF5 file."""
     with path.open("rb") as file:
         head = file.read(128)
     if head.startswith(b"PK"):
@@ -64,7 +64,7 @@ def arrays(path: Path) -> Iterator[Variables]:
 
 @contextmanager
 def damage_named() -> Iterator[None]:
-    """Within it, whatever a library raises is put down to the file."""
+    """Within it, an error that a library raises is reported as damage to the file."""
     try:
         yield
     except (Malformed, ParameterError, PermissionError, MemoryError, Warning):

@@ -27,7 +27,7 @@ _WORDS = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?|\S+')
 
 
 class Table(NamedTuple):
-    """Rows as long as the header. Without a header, its cells are empty."""
+    """A header and rows of the same length. If the file has no header, its cells are empty."""
 
     header: Row
     rows: list[Row]
@@ -36,9 +36,9 @@ class Table(NamedTuple):
 
 
 def delimited(text: str, is_header: IsHeader, named: bool = False) -> Table:
-    """The table below any title, with the delimiter that shows a header and numbers.
+    """The table below any title, split at the delimiter that gives a header and numbers.
 
-    If the caller has the columns `named`, there may be any header or none.
+    If the user has `named` the columns, the text may have any header or none.
     """
     lines = text.split("\n")
     refuse_blocks(lines)
@@ -77,7 +77,7 @@ def delimited(text: str, is_header: IsHeader, named: bool = False) -> Table:
 
 
 def structured(text: str, is_header: IsHeader, is_json: bool) -> Table:
-    """Lists by name, or a list of records or of pairs. No object is built from a tag."""
+    """The table in JSON or YAML: named lists, or a list of records or pairs. Tags are refused."""
     try:
         if is_json:
             # YAML, which knows each value's place, reads JSON but for these two.
@@ -177,7 +177,7 @@ def _without_header(rows: list[Row], first: int, decimal: str | None, named: boo
 
 
 def refuse_blocks(lines: list[str]) -> None:
-    """Ray tracers list many receivers, each as its number and a count above that many paths."""
+    """Refuse a ray tracer's list of many receivers, each a number and a count above its paths."""
     rows = [(k, x.split(maxsplit=2)) for k, x in enumerate(lines, 1) if re.match(r"\s*[-+.\d]", x)]
     rows = rows[1:] if rows and len(rows[0][1]) == 1 else rows
     at = blocks = paths = 0

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from phytorch.channel import GivenTaps
 from phytorch.channel._units import MOST_SPACINGS
-from phytorch.run.inputs._grid import Saved
+from phytorch.run.inputs._grid import SavedChannel
 from phytorch.run.inputs._reading import Malformed
 
 _STATIC = "static channels are [realisations, 1, taps], or have record in channel.axes"
@@ -12,8 +12,10 @@ _RANDOM = 0.45  # cycles a snapshot, beyond which the snapshots are as good as i
 _HOPELESS_SPACINGS = 64  # a basis for more would take minutes to build
 
 
-def doubts(saved: Saved, channel: GivenTaps, n: int | None, rate: float | None) -> Iterator[str]:
-    """What to warn of. A channel that no link could work on is refused."""
+def doubts(
+    saved: SavedChannel, channel: GivenTaps, n: int | None, rate: float | None
+) -> Iterator[str]:
+    """The warnings for a channel that was read. One that no link could work on is refused."""
     snapshots, columns = saved.gains.shape[3:]
     timed = saved.snapshot_rate_hz is not None and rate is not None
     per_snapshot = channel.doppler / getattr(channel, "step", 1)

@@ -12,7 +12,10 @@ MOST_VARIABLES, DEEPEST = 10_000, 8
 
 
 class Entry(NamedTuple):
-    """`read` is None unless the array holds plain numbers. Text has no shape, but `words`."""
+    """An array's shape, and a function that reads it if it holds plain numbers.
+
+    A text has no shape, and `words` reads it.
+    """
 
     shape: tuple[int, ...]
     read: Callable[[], np.ndarray] | None

@@ -1,4 +1,4 @@
-"""The times, delays and tones of a saved channel, from the keys or from the file's variables."""
+"""The times, delays and frequencies of a saved channel, from the keys or the file's variables."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,8 +19,12 @@ DELAYS = "(path|tap)?(delays?|taus?)(in)?([pnum]?s|sec)?"
 
 
 @dataclass
-class Saved:
-    """`gains [record, rx, tx, time, across]`, and their grid as far as anything states it."""
+class SavedChannel:
+    """A file's gains, and their times and delays as far as the file or the keys state them.
+
+    The gains are `[record, rx, tx, time, across]`, where the last axis runs over taps, paths or
+    frequencies.
+    """
 
     gains: np.ndarray
     place: str  # for messages
@@ -35,15 +39,15 @@ class Saved:
 
 
 @dataclass
-class Grid:
-    """Enters the grid in `saved`. `keys` are the arguments of `load_channel`."""
+class GridReader:
+    """Finds a channel's grid, and enters it in `saved`. `keys` holds `load_channel`'s arguments."""
 
     variables: Variables
     keys: Mapping[str, Any]
-    saved: Saved
+    saved: SavedChannel
 
     def number(self, key: str, signed: bool = False) -> float | None:
-        """The key's value, or that of the variable which it names, or of one named as the key."""
+        """The key's number, or that in the variable which it names or which has the key's name."""
         given, own = self.keys[key], self.variables.named(key.replace("_", ""))
         stored = self.variables.number(own[0]) if len(own) == 1 else None
         if isinstance(given, str) and given[:1].isalpha():
@@ -58,7 +62,7 @@ class Grid:
         return value
 
     def times(self, needed: bool) -> None:
-        """The snapshot rate. Unless it is `needed`, it may be left to the link."""
+        """Enter the snapshot rate. Unless it is `needed`, it may be left to the link."""
         saved, keys = self.saved, self.keys
         rate, distance = self.number("snapshot_rate_hz"), self.number("snapshot_distance_m")
         if keys["snapshot_rate_hz"] is not None and keys["snapshot_distance_m"] is not None:
@@ -97,19 +101,21 @@ class Grid:
             raise Malformed(saved.place, f"it does not say how fast its time runs; {remedy}")
         saved.snapshot_rate_hz = rate
 
-    def tones(self, fft_order: bool) -> None:
-        """The step of a frequency response, whose tones are put in ascending order."""
+    def frequencies(self, fft_order: bool) -> None:
+        """Enter the step of a frequency response, and put its points in ascending order."""
         saved = self.saved
         if (step := self.number("frequency_step_hz")) is None:
             remedy = "set channel.frequency_step_hz"
-            raise Malformed(saved.place, f"it does not say how far apart its tones are; {remedy}")
+            raise Malformed(
+                saved.place, f"it does not say how far apart its frequencies are; {remedy}"
+            )
         saved.gains = np.fft.fftshift(saved.gains, -1) if fft_order else saved.gains
         saved.frequency_step_hz, saved.band_hz = step, step * saved.gains.shape[-1]
         reason = "the file holds frequency responses"
         saved.unused |= dict.fromkeys(("delay_step_ns", "delays", "delay_unit"), reason)
 
     def delays(self, shape: Sequence[int], axes: list[str], in_seconds: bool) -> None:
-        """The delays of gains that were saved with this shape and these axes."""
+        """Enter the delays of gains that were saved with this shape and these axes."""
         saved, given = self.saved, self.keys["delays"]
         saved.unused["frequency_step_hz"] = "channel.axes names no frequency"
         if given is not None and self.keys["delay_step_ns"] is not None:

@@ -49,19 +49,19 @@ _NAMES = {
 
 
 def plain(text: str) -> str:
-    """In lower case, with spaces for the punctuation."""
+    """The text in lower case, with spaces in place of its punctuation."""
     text = unicodedata.normalize("NFKC", text).lower()
     return re.sub(r"[\s_()\[\]{}<>/,:.'#%-]+", " ", text).strip()
 
 
 def heading(kind: str, cell: Cell) -> re.Match[str] | None:
-    """The quantity's name, and what follows it."""
+    """If the cell heads a column of this kind: a match of the quantity's name and what follows."""
     pattern = f"{_FILLERS}({_NAMES[kind]})s? ?{_FILLERS}(.*)"
     return re.fullmatch(pattern, plain(cell.text)) if len(cell.text) < 100 else None
 
 
 def is_header(row: list[Cell]) -> bool:
-    """Whether it names a delay and a power."""
+    """Whether the row names both a delay and a power."""
     return all(any(heading(kind, cell) for cell in row[:64]) for kind in NEEDED)
 
 

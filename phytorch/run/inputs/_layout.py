@@ -38,7 +38,7 @@ def with_parts_joined(values: np.ndarray, parts: str | None, place: str) -> np.n
 
 
 def fitted(values: np.ndarray, axes: list[str], matlab: bool, place: str) -> np.ndarray:
-    """`values` with an axis for each name. MATLAB adds and drops axes of size 1 at will."""
+    """Reshape `values` to one axis for each name. MATLAB adds and drops axes of size 1 at will."""
     shape = values.shape
     if len(shape) > len(axes):
         shape = tuple(size for size in shape if size > 1) or (1,)
@@ -51,7 +51,7 @@ def fitted(values: np.ndarray, axes: list[str], matlab: bool, place: str) -> np.
 
 
 def arranged(values: np.ndarray, axes: list[str], place: str) -> np.ndarray:
-    """`[record, rx, tx, time, across]`. Axes of one name are merged."""
+    """The values as `[record, rx, tx, time, across]`. Axes of the same name are merged."""
     values = values.transpose(sorted(range(len(axes)), key=lambda k: _ORDER.index(axes[k])))
     axes = sorted(axes, key=_ORDER.index)
     if axes[-1] == "part":
@@ -92,7 +92,7 @@ def looks_transposed(values: np.ndarray) -> bool:
 
 
 def as_taps(values: np.ndarray, place: str) -> np.ndarray:
-    """Complex, contiguous and writable, in single precision if that holds their digits."""
+    """A complex, contiguous, writable array, in the least precision that holds the values."""
     if not values.any():
         raise Malformed(place, "all taps are 0; give a channel with some power")
     single = np.result_type(values, np.complex64) == np.complex64

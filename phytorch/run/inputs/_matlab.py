@@ -1,4 +1,4 @@
-"""MATLAB's formats 5 to 7. SciPy's reader trusts the sizes and type codes that it finds."""
+"""A reader of MATLAB's formats 5 to 7 that checks sizes and type codes, as SciPy's does not."""
 
 import math
 import struct
@@ -22,7 +22,7 @@ Content = Callable[[int], bytes | memoryview]
 
 
 def entries(file: IO[bytes], order: str, size: int) -> Iterator[tuple[str, Entry]]:
-    """Each variable. What is inside one has a name such as `meas.cir` or `runs.2`."""
+    """Each variable, and each member of a struct or cell array, named as `meas.cir` or `runs.2`."""
     start = 128
     while start < size:
         file.seek(start)

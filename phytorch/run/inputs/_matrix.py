@@ -25,12 +25,12 @@ class Matrix(NamedTuple):
 
 
 def matrix(text: str, decimal: str | None, source: str) -> Matrix:
-    """The rows below any title or header. A row or column that only counts the others is left out.
+    """The numbers below any title or header. A row or column that only counts is left out.
 
     Args:
-        text: cells parted by semicolons, tabs, bars, commas or spaces.
-        decimal: the mark, if the user has stated it.
-        source: the file, for a warning.
+        text: Cells that semicolons, tabs, bars, commas or spaces separate.
+        decimal: The decimal mark, if the user has stated it.
+        source: The file's name, for a warning.
     """
     if text.lstrip()[:1] == "{":
         if second := re.search(r"}\s*\n{", text):

@@ -17,7 +17,7 @@ _KINDS_OF_PATH = "(path )?(type|fading|(fading )?(distribution|type))"
 
 
 def motion_columns(table: Table) -> dict[str, int]:
-    """Where each of those columns is, as far as the table has them."""
+    """The index of each such column that the table has, by its kind."""
     found: dict[str, int] = {}
     for index, cell in enumerate(table.header):
         kind = kind_of(cell)
@@ -38,14 +38,14 @@ def kind_of(cell: Cell) -> str | None:
 
 
 def is_set(cell: Cell) -> bool:
-    """A flag for a line of sight."""
+    """Whether a cell's flag marks a line of sight."""
     if not re.fullmatch(f"{_YES}|{_NO}", plain(cell.text)) or re.match(r"-\d", cell.text):
         raise cell.error("is no flag for a line of sight; write 1 or 0")
     return re.fullmatch(_YES, plain(cell.text)) is not None
 
 
 def value_of(kind: str, head: Cell, cell: Cell, mark: str | None, stated: bool) -> float:
-    """In degrees, hertz or as a linear K. A path may leave its K out."""
+    """A cell's value in degrees, in hertz or as a linear K-factor. An empty K-factor is 0."""
     if kind == "k" and re.fullmatch("|n ?a|nan|none|null|inf(inity)?|∞|[–—]", plain(cell.text)):
         return math.inf if re.match(r"\+?\.?(inf|∞)", cell.text.lower()) else 0.0
     number, tail = _text.number(cell, mark, stated)
@@ -65,7 +65,7 @@ def value_of(kind: str, head: Cell, cell: Cell, mark: str | None, stated: bool) 
 def motion(
     table: Table, at: dict[str, int], sighted: bool, mark: str | None, stated: bool
 ) -> dict[str, Any]:
-    """The lists of a `DelayProfile`. `sighted` flags the first path."""
+    """The fields of a `DelayProfile` that these columns give. `sighted` flags the first path."""
     lists = {
         kind: [value_of(kind, table.header[k], row[k], mark, stated) for row in table.rows]
         for kind, k in at.items()

@@ -12,7 +12,7 @@ from phytorch.errors import ParameterError
 from phytorch.run.inputs import _layout, _text
 from phytorch.run.inputs._arrays import arrays, holds_arrays, is_workbook
 from phytorch.run.inputs._entries import Entry, joined
-from phytorch.run.inputs._grid import DELAYS, Grid, Saved
+from phytorch.run.inputs._grid import DELAYS, GridReader, SavedChannel
 from phytorch.run.inputs._matrix import matrix
 from phytorch.run.inputs._reading import Malformed
 from phytorch.run.inputs._sheets import sheet_text
@@ -25,11 +25,13 @@ _SIONNA = ["record", "record", "rx", "record", "tx", "path", "time"]
 _MATLAB = ["time", "path", "tx", "rx"]
 
 
-def read_saved(path: Path, keys: Mapping[str, Any]) -> Saved:
+def read_saved(path: Path, keys: Mapping[str, Any]) -> SavedChannel:
     """The file's channel. `keys` are the arguments of `load_channel`."""
     with _opened(path, dict(keys)) as (variables, keys):
         name, values = _values(variables, keys)
-        saved = Saved(values, ", ".join(filter(None, [place_of(name), f"shape {[*values.shape]}"])))
+        saved = SavedChannel(
+            values, ", ".join(filter(None, [place_of(name), f"shape {[*values.shape]}"]))
+        )
         model = _model(variables, name, values)
         stated = keys["axes"] if keys["axes"] is not None else variables.words("axes") or model
         if stated is None:
@@ -38,9 +40,9 @@ def read_saved(path: Path, keys: Mapping[str, Any]) -> Saved:
             axes = _layout.axis_names(stated)
             values = _layout.fitted(values, axes, variables.matlab, place_of(name))
         saved.gains = _layout.as_taps(_layout.arranged(values, axes, saved.place), saved.place)
-        reader = Grid(variables, keys, saved)
+        reader = GridReader(variables, keys, saved)
         if "frequency" in axes or "fft" in axes:
-            reader.tones("fft" in axes)
+            reader.frequencies("fft" in axes)
         else:
             reader.delays(values.shape, axes, in_seconds=model is not None)
         reader.times(needed=model is not None or "delay" not in axes)
@@ -111,7 +113,7 @@ def _model(variables: Variables, name: str, values: np.ndarray) -> list[str] | N
 
 
 def _usual_axes(
-    saved: Saved, matlab: bool, keys: Mapping[str, Any]
+    saved: SavedChannel, matlab: bool, keys: Mapping[str, Any]
 ) -> tuple[np.ndarray, list[str]]:
     values = saved.gains
     values = values.ravel() if matlab and values.ndim == 2 and 1 in values.shape else values

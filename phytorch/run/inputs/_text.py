@@ -41,9 +41,9 @@ class Cell(NamedTuple):
 
 
 def decode(data: bytes, remedy: str = _OTHER_FORMATS, legacy: bool = True) -> str:
-    """Unicode in any of its forms, or else Windows-1252 if `legacy`, with plain line ends.
+    """The text of a file in any Unicode encoding or, if `legacy`, in Windows-1252.
 
-    `remedy` is for data that is no text.
+    Its line ends become newlines. `remedy` is the advice for data that is no text.
     """
     for start, kind in _NOT_READ.items():
         if data.startswith(start):
@@ -85,7 +85,11 @@ def decimal_mark(cells: Iterable[Cell], default: str | None) -> str | None:
 
 
 def number(cell: Cell, mark: str | None, stated: bool) -> tuple[Decimal, str]:
-    """The value and the unit behind it. A lone mark parts thousands only if `mark` is stated."""
+    """The cell's value, and the unit behind it.
+
+    A number such as 1,234 is read as over a thousand only if the user has `stated` the decimal
+    mark.
+    """
     match = _match(cell)
     readings = _readings(match[2]) if match else {}
     if match is None or not readings:

@@ -15,13 +15,13 @@ MOST_VALUES = 2**26
 
 @dataclass
 class Variables:
-    """Arrays by their dotted names. `matlab` ones have two axes or more, and count from 1."""
+    """A file's arrays by their dotted names. MATLAB's have two axes or more, and count from 1."""
 
     entries: dict[str, Entry]
     matlab: bool = False
 
     def named(self, pattern: str) -> list[str]:
-        """Those with numbers whose last name, in lower case and without `_`, is `pattern`."""
+        """The numeric arrays whose last name, in lower case and without `_`, matches `pattern`."""
         last = {name: name.rpartition(".")[2].lower().replace("_", "") for name in self.entries}
         return [k for k in last if self.entries[k].read and re.fullmatch(pattern, last[k])]
 
@@ -31,7 +31,7 @@ class Variables:
         return entry.words().astype(str).ravel().tolist() if entry and entry.words else None
 
     def choose(self, variable: str | None, beside: tuple[str, ...] = ()) -> str:
-        """The name of `variable`, or of the only array but for those `beside` it."""
+        """The full name of `variable` or, if that is None, of the only array not in `beside`."""
         if variable is not None:
             return self.find(variable, "channel.variable")
         # A sample rate or a title beside the taps leaves no doubt; an object may hold others.
@@ -59,7 +59,7 @@ class Variables:
         raise Malformed("", f"it has no variable {variable}; for {key}, {remedy}")
 
     def read(self, name: str) -> np.ndarray:
-        """Its finite numbers. Cells or structs of one shape are stacked along a new first axis."""
+        """The array, which must be finite. Cells or structs of one shape stack on a first axis."""
         members = self._members(name) or [name]
         entries, place = [self.entries[member] for member in members], place_of(name)
         readers = [entry.read for entry in entries if entry.read]
@@ -89,7 +89,7 @@ class Variables:
         return float(values.item())
 
     def _members(self, name: str) -> list[str]:
-        """Those that are `name` with one index put in, as `meas.2.cir` is for `meas.cir`."""
+        """The names that are `name` with one index put in, as `meas.2.cir` is for `meas.cir`."""
         if name in self.entries and self.entries[name].read:
             return []
         found = [

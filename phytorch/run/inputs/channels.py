@@ -16,7 +16,7 @@ from phytorch.channel._unused import report_unused
 from phytorch.channel.resampled import ResampledTaps
 from phytorch.errors import ParameterError, SetupWarning
 from phytorch.run.inputs._doubts import doubts
-from phytorch.run.inputs._grid import Saved
+from phytorch.run.inputs._grid import SavedChannel
 from phytorch.run.inputs._reading import Malformed, reading
 from phytorch.run.inputs._saved import read_saved
 from phytorch.run.inputs.taps import MOST_BYTES
@@ -49,34 +49,53 @@ def load_channel(
     sinc_margin: int = 6,
     rolloff: float = 0.0,
 ) -> GivenTaps:
-    """The channel in a file, on the grid of a link. docs/guides/own-data.md gives the formats.
+    """Read a measured or simulated channel from a file, and convert it to a link's sample rate.
 
-    What the file leaves in doubt is refused or warned of, with the argument that settles it. A
-    step or a rate may also be the name of the variable that holds it.
+    The file may hold taps, the gains of paths or frequency responses. This function serves the key
+    `channel.file`, and its arguments are the keys beside that one. Whatever the file leaves in
+    doubt is refused or warned of, with the argument that settles it. In place of a step or a rate,
+    you may give the name of the file's variable that holds it.
 
     Args:
-        file: NumPy, MATLAB, HDF5, text or a workbook.
-        variable: which array, as in `meas.cir`; or two, for the real and imaginary parts.
-        n: samples in a block of the link.
-        subcarrier_spacing_hz: times `n`, this is the link's sample rate.
-        carrier_hz: it only tells whether snapshots at a distance are close enough.
-        axes: a name for each axis: `record`, `rx`, `tx`, `time`, `part`, and one of
-            `delay`, `path`, `frequency` and `fft`. By default `[record, time, delay]`.
-        snapshot_rate_hz: steps along `time` per second; by default the link's sample rate.
-        snapshot_distance_m: or the length of a step, which is passed at `speed_kmh`.
-        speed_kmh: see there.
-        delay_step_ns: between the taps; by default the link's sample period.
-        first_delay_ns: the delay of tap 0, which is added to all; it may be negative.
-        max_delay_ns: later taps and paths are left out.
-        frequency_step_hz: between the tones of a frequency response.
-        delays: of the paths, or the variable that holds them.
-        delay_unit: theirs: `ps`, `ns`, `us`, `ms` or `s`.
-        complex_parts: `halves` or `pairs`, if the last axis holds real and imaginary parts,
-            or `none`.
-        decimal: `point` or `comma`, for a text that leaves it in doubt.
-        interpolation: see `phytorch.channel.make_channel`, also for the next two.
-        sinc_margin: taps kept before the first and after the last path.
-        rolloff: of a raised-cosine pulse in place of the sinc.
+        file: A NumPy, MATLAB or HDF5 file, a text table or an Excel workbook.
+        variable: The array to read, such as `meas.cir`, or two for the real and imaginary parts; in
+            a workbook, the sheet. None takes the only one.
+        n: The number of samples in a block of the link.
+        subcarrier_spacing_hz: The link's subcarrier spacing. Times `n`, it is the sample rate.
+        carrier_hz: The carrier frequency. It only serves to warn of snapshots that lie more than
+            half a wavelength apart.
+        axes: A name for each axis of the array: `record`, `rx`, `tx`, `time`, `part` (real and
+            imaginary), and one of `delay`, `path`, `frequency` and `fft` (frequencies in FFT
+            order). None takes the file's own, or else `[record, time, delay]`.
+        snapshot_rate_hz: The number of steps along `time` in a second. None takes the file's own,
+            or else the link's sample rate.
+        snapshot_distance_m: The distance between two snapshots, in place of their rate.
+        speed_kmh: The speed at which that distance is covered.
+        delay_step_ns: The delay from one tap to the next. None takes the file's own, or else the
+            link's sample period.
+        first_delay_ns: The delay of tap 0, which is added to all delays. It may be negative.
+        max_delay_ns: Taps and paths with a longer delay are left out. None keeps all.
+        frequency_step_hz: The distance between the points of a frequency response.
+        delays: The delay of each path, or the name of the variable that holds them.
+        delay_unit: The unit of `delays`: `ps`, `ns`, `us`, `ms` or `s`.
+        complex_parts: How the last axis of a real array holds complex numbers: `halves` (all real
+            parts first), `pairs` (real, imaginary, real, …) or `none`.
+        decimal: The decimal mark, `point` or `comma`, for a text that leaves it in doubt.
+        interpolation: How paths between samples become taps, `sinc` or `nearest`, as in
+            `make_channel`.
+        sinc_margin: The number of taps that are kept before the first path and after the last.
+        rolloff: The roll-off of a raised-cosine pulse in place of the sinc.
+
+    Returns:
+        The channel, which goes wherever the result of `make_channel` does.
+
+    Examples:
+        ```python
+        channel = load_channel(
+            "sounder.mat", "cir", n=256, subcarrier_spacing_hz=15e3,
+            axes=["delay", "time"], snapshot_rate_hz=1e4, delay_step_ns=50,
+        )
+        ```
     """
     keys = dict(locals())
     n = None if n is None else check.integer("n", n, 1)
@@ -101,11 +120,11 @@ def load_channel(
 
 
 def _on_grid(
-    saved: Saved, rate: float | None, n: int | None, max_delay_ns: float | None
+    saved: SavedChannel, rate: float | None, n: int | None, max_delay_ns: float | None
 ) -> tuple[float, np.ndarray | None]:
-    """Snapshots per sample, and the delays in samples unless they count the taps.
+    """The snapshots per sample, and the delays in samples, or None if those are 0, 1, 2, ….
 
-    It leaves `saved.gains` with the paths that these delays belong to.
+    It changes `saved.gains` to the gains of the paths that these delays belong to.
     """
 
     def per_second() -> float:
@@ -135,7 +154,9 @@ def _on_grid(
     return step, None if counting else lags
 
 
-def _channel(saved: Saved, step: float, lags: np.ndarray | None, keys: dict[str, Any]) -> GivenTaps:
+def _channel(
+    saved: SavedChannel, step: float, lags: np.ndarray | None, keys: dict[str, Any]
+) -> GivenTaps:
     gains, source = torch.from_numpy(saved.gains), str(keys["file"])
     if lags is None and step == 1 and gains.shape[1:3] == (1, 1):
         return GivenTaps(gains[:, 0, 0], source)
@@ -143,7 +164,7 @@ def _channel(saved: Saved, step: float, lags: np.ndarray | None, keys: dict[str,
     return ResampledTaps(gains, delays, step, source, *(keys[name] for name in _PULSE))
 
 
-def _too_long(saved: Saved, n_taps: float, n: int | None) -> Malformed:
+def _too_long(saved: SavedChannel, n_taps: float, n: int | None) -> Malformed:
     found = f"its {n_taps:,.0f} taps are more than a block of n={n} holds"
     if saved.delays_ns is None and saved.frequency_step_hz is None:
         remedy = "set channel.axes if the delay is another axis, and channel.delay_step_ns"

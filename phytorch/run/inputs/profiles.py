@@ -1,4 +1,4 @@
-"""Tables of paths in texts, workbooks and arrays. docs/guides/own-data.md gives the formats."""
+"""Power delay profiles from tables of paths, in text files, workbooks and arrays."""
 
 import math
 import re
@@ -33,17 +33,40 @@ def load_profile(
     columns: str | Sequence[str] | None = None,
     variable: str | None = None,
 ) -> DelayProfile:
-    """Read a table of delays and mean powers. Nothing in the file is executed.
+    r"""Read a power delay profile from a table with a row for each path.
 
-    Phases, Doppler shifts, K-factors and flags for a line of sight are read too.
+    The table needs a column of delays and one of mean powers, with headings such as `delay_ns` and
+    `power_db`. Columns of phases, Doppler shifts, Rician K-factors and flags for a line of sight
+    are read too. This function serves a file's name in the key `channel.profile`. Nothing in the
+    file is executed.
 
     Args:
-        file: at most 1 MiB and 2048 paths.
-        delay_unit: `ps`, `ns`, `us`, `ms`, `s` or `normalized`, if the file names none.
-        power_unit: likewise `db`, `linear` (a power) or `amplitude`.
-        decimal: `point` or `comma`, if the file leaves a number such as 1,234 in doubt.
-        columns: a name for each column, such as `delay_ns` or `skip`, in place of a header.
-        variable: the sheet of a workbook, or the array or struct of a file of arrays.
+        file: A CSV, TSV, JSON or YAML text, an Excel workbook, or a NumPy, MATLAB or HDF5 file. It
+            may have up to 1 MiB and 2048 paths.
+        delay_unit: The unit of the delays, if the file names none: `ps`, `ns`, `us`, `ms`, `s`, or
+            `normalized` for multiples of the delay spread.
+        power_unit: The unit of the powers, if the file names none: `db`, `linear` or `amplitude`.
+        decimal: The decimal mark, `point` or `comma`, if the file leaves a number such as 1,234 in
+            doubt.
+        columns: A name for each column in place of a header, such as `delay_ns`, or `skip`.
+        variable: The sheet of a workbook, or the array or struct in a file of arrays. None takes
+            the only one that fits.
+
+    Returns:
+        The profile, for `make_channel`.
+
+    Raises:
+        ParameterError: If the file is malformed or ambiguous. The message names the place and the
+            remedy.
+
+    Examples:
+        >>> from tempfile import TemporaryDirectory
+        >>> table = "Delay (us),Power (dB)\n0,0\n0.3,-3"
+        >>> with TemporaryDirectory() as folder:
+        ...     _ = (file := Path(folder, "paths.csv")).write_text(table)
+        ...     profile = load_profile(file)
+        >>> profile.delays, profile.powers_db
+        ([0.0, 300.0], [0.0, -3.0])
     """
     given = {"delay": _option("delay", delay_unit), "power": _option("power", power_unit)}
     mark = None if decimal is None else _text.MARKS[check.choice("decimal", decimal, _text.MARKS)]
@@ -89,7 +112,7 @@ def load_profile(
 
 
 def _with_sionna_units(table: Table, given: dict[str, str | None]) -> dict[str, str | None]:
-    """Sionna's models, which have the key `scale_delays`, name no units."""
+    """The units that Sionna's model files imply. Those have the key `scale_delays`."""
     for key, value in table.notes:
         if plain(key.text) == "scale delays":
             delay = "normalized" if _motion.is_set(value) else "ns"
@@ -104,7 +127,7 @@ def _is_sight(key: Cell) -> bool:
 def _with_motion(
     profile: DelayProfile, table: Table, at: dict[str, int], mark: str | None, stated: bool
 ) -> DelayProfile:
-    """The profile with the table's further columns, and the flag or K-factor beside it."""
+    """Add the table's further columns, and any line of sight that a key beside it states."""
     notes = {_motion.kind_of(key): (key, value) for key, value in table.notes if _is_sight(key)}
     sighted = "los" in notes and _motion.is_set(notes["los"][1])
     columns = {kind: k for kind, k in at.items() if kind not in NEEDED}
@@ -151,7 +174,7 @@ def _column(header: list[Cell], kind: str) -> int:
 
 
 def _unit(kind: str, head: Cell, said: list[tuple[Cell, str]], given: str | None) -> str:
-    """The one unit on which the header, the file's other statements and the key agree."""
+    """The one unit on which the header, the rest of the file and the user's argument agree."""
     ask = f"set channel.{kind}_unit to one of {', '.join(UNITS[kind])}"
     match = heading(kind, head)
     name, rest = match.groups() if match else ("", "")

@@ -1,4 +1,4 @@
-"""Taps in NumPy, MATLAB and HDF5 files. docs/reference/formats.md has the formats."""
+"""Arrays of taps in NumPy, MATLAB and HDF5 files."""
 
 import io
 from collections.abc import Sequence
@@ -24,13 +24,27 @@ AXES = ("record", "rx", "tx", "time", "delay")
 
 
 def load_taps(file: str | Path, variable: str | None = None) -> Tensor:
-    """Complex `[taps]`, `[time, taps]` or `[realisations, time, taps]`, as they were saved.
+    """Read an array of channel taps as it was saved, without any conversion of rates.
 
-    Nothing is unpickled. A MATLAB row or column is `[taps]`.
+    Give the result to `GivenTaps` if the taps already lie on the link's samples. Otherwise use
+    `load_channel`. Nothing in the file is unpickled.
 
     Args:
-        file: at most 2 GiB, and the array at most 2²⁶ values.
-        variable: which array, if there is more than one beside scalars and text.
+        file: A `.npy`, `.npz`, `.mat` or HDF5 file of at most 2 GiB.
+        variable: The array to read, with at most 2²⁶ values. None takes the only one, apart from
+            scalars and text.
+
+    Returns:
+        The complex taps: `[taps]`, `[time, taps]` or `[realisations, time, taps]`. A MATLAB row or
+        column gives `[taps]`.
+
+    Examples:
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     np.save(f"{folder}/taps.npy", np.ones((100, 3)))
+        ...     taps = load_taps(f"{folder}/taps.npy")
+        >>> taps.shape, taps.dtype
+        (torch.Size([100, 3]), torch.complex128)
     """
     with reading(file, MOST_BYTES) as path, arrays(path) as variables:
         name = variables.choose(variable)
@@ -52,17 +66,22 @@ def save_channel(
     carrier_hz: float | None = None,
     first_delay_ns: float | None = None,
 ) -> None:
-    """Write taps with their axes and rates, so that `channel.file` needs no further key.
+    """Write taps together with their axes and rates, so that `channel.file` needs no further key.
 
     Args:
-        path: of the `.npz` file, which is replaced in one step.
-        taps: complex, at any scale.
-        axes: a name for each of their axes: `delay`, and any of `record`, `rx`, `tx` and
-            `time`, in any order.
-        snapshot_rate_hz: steps along `time` per second.
-        delay_step_ns: from one tap to the next.
-        carrier_hz: where the channel was measured.
-        first_delay_ns: the delay of tap 0, which may be negative; by default 0.
+        path: The `.npz` file. An existing one is replaced in one step.
+        taps: The complex taps at any scale, in the shape that `axes` describes.
+        axes: A name for each of their axes, in any order: `delay`, and any of `record`, `rx`, `tx`
+            and `time`.
+        snapshot_rate_hz: The number of steps along `time` in a second.
+        delay_step_ns: The delay from one tap to the next.
+        carrier_hz: The frequency at which the channel was measured. None leaves it out.
+        first_delay_ns: The delay of tap 0, which may be negative. None means 0.
+
+    Examples:
+        ```python
+        save_channel("drive.npz", taps, ["time", "delay"], snapshot_rate_hz=1e4, delay_step_ns=50)
+        ```
     """
     values = taps.numpy(force=True) if isinstance(taps, Tensor) else np.asarray(taps)
     names = [check.choice("axes", name, AXES) for name in axes]
