@@ -6,6 +6,7 @@ import io
 import pickle
 import pkgutil
 import random
+import re
 from functools import partial
 from unittest import mock
 
@@ -14,6 +15,7 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from marks import slow
 from reference import assert_close, randn
 from torch import nn
 from torch._subclasses.fake_tensor import FakeTensorMode
@@ -41,12 +43,21 @@ COUNTS = (
 )  # shares of a count are always in double
 
 
-def each(wanted):
-    return pytest.mark.parametrize("case", list(filter(wanted, CASES)), ids=lambda case: case.name)
+# An operation on fake tensors is slow. These blocks take thousands, mostly in parts that have a
+# case of their own, so `make test-slow` checks their device.
+LONG_ON_A_FAKE_DEVICE = re.compile(
+    r"\w*(Link|Loss|Adapter|Receiver)|Uplink|Slot(AdaptiveEstimator|Rate)"
+    r"|PhaseTracker|TransportBlock"
+)
 
 
-def unless_exempt(check):
-    return each(lambda case: check not in case.exempt)
+def each(wanted, is_slow=lambda case: False):
+    cases = [slow(case) if is_slow(case) else case for case in filter(wanted, CASES)]
+    return pytest.mark.parametrize("case", cases, ids=lambda case: case.name)
+
+
+def unless_exempt(check, is_slow=lambda case: False):
+    return each(lambda case: check not in case.exempt, is_slow)
 
 
 def inexact(x):
@@ -186,7 +197,7 @@ def test_a_state_dict_restores_a_block_that_has_run_with_other_values(case):
     assert_same(case.run(fresh), case.expected, 1e-13)
 
 
-@unless_exempt("device")
+@unless_exempt("device", lambda case: LONG_ON_A_FAKE_DEVICE.fullmatch(case.kind.__name__))
 def test_no_tensor_stays_on_the_cpu_and_the_host_never_waits(case):
     """Fake tensors have a device but no values, so either mistake raises."""
     block = case.recipe()().to("meta")

@@ -11,6 +11,7 @@ import pytest
 import torch
 from chains import grid_link, iterative_link, small_link, stream_link, uplink
 from faults import STUDY
+from marks import slow
 from reference import assert_close, assert_mean, randn
 from torch._subclasses.fake_tensor import FakeTensorMode
 
@@ -88,6 +89,7 @@ def test_the_link_leaves_no_tensor_on_the_cpu_and_never_synchronises():
     assert_stays_on_the_device(link, backward=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("guard", "trainable"), [("cyclic", False), ("known", True), ("overlap_add", False)]
 )
@@ -95,11 +97,13 @@ def test_the_iterative_receivers_stay_on_the_device_too(guard, trainable):
     assert_stays_on_the_device(iterative_link(guard, trainable))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("guard", "kind"), [(0, "zero"), (1, "known"), (1, "cyclic")])
 def test_the_stream_receivers_stay_on_the_device_too(guard, kind):
     assert_stays_on_the_device(stream_link(guard, kind), backward=True)
 
 
+@pytest.mark.slow
 def test_the_links_with_two_antennas_stay_on_the_device_too():
     metrics, qam = ["nmse", "tap_mse", "ser"], Constellation("16qam")
     assert_stays_on_the_device(grid_link(2, metrics=metrics, n_rx=2, rx_correlation=0.5))
@@ -107,6 +111,7 @@ def test_the_links_with_two_antennas_stay_on_the_device_too():
     assert_stays_on_the_device(AlamoutiLink(qam, detectors))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["fdspt", "tdm"])
 def test_the_uplinks_and_the_impairments_stay_on_the_device_too(scheme):
     hardware = make_impairments(32, 5, 2, 8, 0.1, 0.1, 0.5, 1e-4, 0.1)
@@ -119,6 +124,7 @@ def test_the_search_for_a_back_off_stays_on_the_device_too():
     assert_stays_on_the_device(EmissionLink(Constellation(), frame, "backoff_db"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form", [{"kind": "otfs", "prefix": "symbol"}, {"kind": "afdm", "c1": 0.07}]
 )
@@ -195,7 +201,7 @@ def test_monte_carlo_on_a_gpu():
 
 
 @pytest.mark.parametrize("equalizer", list(EQUALIZERS))
-@pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
+@pytest.mark.parametrize("modulation", ["qpsk", slow("16qam")])
 def test_a_gpu_s_operations_grow_with_log_n_and_not_with_the_batch(equalizer, modulation):
     count, sizes = partial(operations, equalizer, batch=2, modulation=modulation), (64, 256, 1024)
     if (equalizer, modulation) == ("banded", "16qam"):  # past 256, variances take more solves

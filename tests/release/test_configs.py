@@ -3,6 +3,8 @@
 import pytest
 import torch
 import yaml
+from marks import slow
+from shortcuts import quick_configs
 
 from phytorch.run.cli import config_dir
 from phytorch.run.config import migration
@@ -24,10 +26,16 @@ def leaves(node, prefix=""):
     return {k: v for key, x in node.items() for k, v in leaves(x, f"{prefix}{key}.").items()}
 
 
-@pytest.mark.parametrize("entry", CONFIGS, ids=label)
+def is_variant(entry):
+    """An option of a config group, in an experiment that is also checked with its defaults."""
+    return " " in entry[1]
+
+
+@pytest.mark.parametrize("entry", [slow(x) if is_variant(x) else x for x in CONFIGS], ids=label)
 def test_a_command_keeps_its_defaults_and_continues_its_folder(entry):
     folder, line, released = entry
-    today = configs.resolved(line)
+    with quick_configs():
+        today = configs.resolved(line)
     stored = {"config": released, "inputs": {}, "device": "cpu"}
     key = difference(stored, identity(today, {}, torch.device("cpu")))
     assert key is None, LOCKED_OUT.format(line=line, release=folder.name, key=key)

@@ -1,9 +1,11 @@
-"""What a radio makes of a signal, by means that share no code with phytorch.sync."""
+"""What a radio makes of a signal, by means that share no code with the receivers of `sync`."""
 
 import numpy as np
 import torch
 from scipy.interpolate import CubicSpline
 from scipy.signal import resample
+
+from phytorch.sync import lte_downlink
 
 
 def through_air(
@@ -27,3 +29,9 @@ def through_air(
     deviation = np.sqrt(np.mean(abs(total) ** 2) / 2) * 10 ** (-snr_db / 20)
     noise = deviation * rng.standard_normal((len(time), 2)) @ [1, 1j]
     return torch.from_numpy(total * np.exp(2j * np.pi * offset * nominal) + noise).cfloat()[None]
+
+
+def lte_cell(frames=2, n=128, cell_id=77, ports=1, prefix="normal", **radio):
+    """A recording of an LTE cell. `radio` holds the arguments of `through_air`."""
+    sent = lte_downlink(frames, torch.Generator().manual_seed(0), n, cell_id, ports, prefix)
+    return through_air(sent, n * 15e3, **radio)

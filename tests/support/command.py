@@ -2,11 +2,16 @@
 
 import csv
 import sys
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
+from shortcuts import blank_plots, quick_configs
+
 from phytorch.run.cli import main
+
+render_plots = False  # conftest.py sets it for the tests of the commands and of their display
 
 
 @dataclass
@@ -36,7 +41,9 @@ def read_rows(folder):
 
 
 def status(out, line):
-    with mock.patch.object(sys, "argv", ["phytorch", f"out='{out}'", *line.split()]):
+    arguments = ["phytorch", f"out='{out}'", *line.split()]
+    plots = nullcontext() if render_plots else blank_plots()
+    with mock.patch.object(sys, "argv", arguments), quick_configs(), plots:
         try:
             main()
         except SystemExit as stop:

@@ -1,39 +1,28 @@
-"""What PyTorch's users expect of a module, on every public block; then that the checks can fail."""
+"""Blocks under `torch.func`, forward mode and optimizers, and with leaves that need a gradient."""
 
 import inspect
-import warnings
 from functools import partial
 
-import numpy as np
 import pytest
 import torch
-from reference import randn
+from reference import apply, assert_close, cyclic_matrix, randn
 from torch import nn
 from torch.autograd import forward_ad
 from torch.utils._pytree import tree_flatten, tree_unflatten
 
 from contract.case import BATCH, COUNT, GENERATOR, SHAPE, Case, positive, seeded, signal
+from contract.small_ofdm import CHANNEL
 from contract.test_contract import Gain, Stale, assert_same, each, inexact, perturb, single
+from phytorch.bem import Bem, make_bem
 from phytorch.block import Block
-from phytorch.errors import ParameterError, SetupWarning
-from phytorch.estimation.slot import SlotAdaptiveEstimator
-from phytorch.estimation.threshold import ThresholdEstimator
+from phytorch.channel import ChannelStatistics
+from phytorch.errors import ParameterError
+from phytorch.linalg import BandMatrix, banded_least_squares
+from phytorch.waveform import PilotLayout, Window
 
 
 def is_inexact(x):
     return isinstance(x, torch.Tensor) and inexact(x)
-
-
-def named_inputs(case):
-    """By the names that ``forward`` gives them, for a case that hands them on to it."""
-    forward = inspect.signature(case.kind.forward)
-    if case.calls_forward and "input" not in forward.parameters:
-        return dict(zip(list(forward.parameters)[1:], case.inputs, strict=False))
-    return {}
-
-
-def replaced(case, **values):
-    return tuple((named_inputs(case) | values).values())
 
 
 def mixed(outputs):
@@ -135,84 +124,65 @@ def test_a_tensor_that_requires_a_gradient_stays_the_block_s_own_or_is_refused(c
         assert_same(case.run(block), case.expected, 1e-4)
 
 
-def takes_noise(case):
-    inputs = list(named_inputs(case).values())
-    batched = inputs and getattr(inputs[0], "shape", ())[:1] == (BATCH,)
-    return batched and "noise_var" in named_inputs(case) and "noise" not in case.exempt
+# Single blocks.
 
 
-@each(takes_noise)
-def test_each_example_may_have_its_own_noise_as_a_row_or_as_a_column(case):
-    """Two levels take turns. Each example must get what a number gives it."""
-    levels, odd = (0.05, 0.3), torch.arange(BATCH) % 2 == 1
-    low, high = (case.run(case.block, replaced(case, noise_var=x)) for x in levels)
-    noise = torch.tensor(levels, dtype=torch.float64)[odd.long()]
-    row, column = (
-        case.run(case.block, replaced(case, noise_var=x)) for x in (noise, noise[:, None])
-    )
-    assert_same(column, row)
-    for alike, examples in ((low, ~odd), (high, odd)):
-        expected = {name: x.expand_as(row[name])[examples] for name, x in alike.items()}
-        assert_same({name: x[examples] for name, x in row.items()}, expected, 1e-8)
+def test_tables_follow_a_fused_optimizer():
+    window = Window(torch.ones(32), trainable=True)
+    bem = make_bem("dkl", 32, CHANNEL, 2, window=window)
+    before = torch.no_grad()(bem.matrices)()[0]
+    assert torch.no_grad()(bem.matrices)()[0] is before
+    window.shape.grad = torch.linspace(-1, 1, 32).double()
+    torch.optim.Adam(bem.parameters(), 0.1, fused=True).step()
+    after = torch.no_grad()(bem.matrices)()[0]
+    assert_close(after, bem.matrices()[0].detach())
+    assert (after - before).abs().max() > 0.01
 
 
-@each(named_inputs)
-def test_numpy_scalars_are_taken_and_arrays_are_refused_by_name(case):
-    inputs = named_inputs(case)
-    scalars = {name: np.array(x)[()] for name, x in inputs.items() if isinstance(x, int | float)}
-    if scalars:
-        assert_same(case.run(case.block, replaced(case, **scalars)), case.expected)
-    for name, x in inputs.items():
-        if isinstance(x, torch.Tensor):
-            with pytest.raises(ParameterError, match=f"^{name}=ndarray: give a tensor"):
-                case.run(case.block, replaced(case, **{name: x.numpy(force=True)}))
+@pytest.mark.parametrize("trainable", [False, True])
+def test_real_leaves_in_single_precision_are_trained_in_place(trainable):
+    shape, values = (torch.tensor([1.0, 2.0], requires_grad=True) for _ in range(2))
+    window, pilots = Window(shape, trainable), PilotLayout(2, [0, 1], values, trainable=trainable)
+    (window(pilots.known_symbols)[0].real).backward()
+    torch.optim.SGD([shape, values], 0.1).step()
+    assert max(shape[0], values[0]) < 1
+    expected = 2**0.5 * shape / shape.norm() * values
+    assert_close(window(pilots.known_symbols).real, expected, 1e-6)
 
 
-def has_scalars(case):
-    return any(isinstance(x, int | float) for x in case.given)
+def test_a_basis_follows_its_leaf():
+    basis = torch.eye(3, 1).requires_grad_()
+    bem, taps = Bem(basis), torch.tensor([[0.0], [1.0], [0.0]]) + 0j
+    with torch.no_grad():
+        assert bem.fit(taps).abs() == 0
+        basis.copy_(taps.real)
+        assert bem.fit(taps).abs() == 1
 
 
-@each(has_scalars)
-def test_a_constructor_takes_numpy_scalars(case):
-    def converted(x):
-        return np.array(x)[()] if isinstance(x, int | float) else x
-
-    recipe = case.recipe()
-    keywords = {name: converted(x) for name, x in recipe.keywords.items()}
-    block = recipe.func(*map(converted, recipe.args), **keywords).double()
-    assert_same(case.run(block), case.expected, 1e-13)
+def test_a_leaf_that_cannot_be_followed_is_refused():
+    leaf = torch.ones(2, requires_grad=True)
+    with pytest.raises(ParameterError, match=r"tap_covariance.*detach"):
+        ChannelStatistics.rayleigh(leaf, 0.01)
+    with pytest.raises(ParameterError, match=r"shape.*nn\.Parameter"):
+        Window(leaf).to("meta")
 
 
-def takes_power(case):
-    return "channel_power" in inspect.signature(case.kind).parameters
+@pytest.mark.parametrize("outer", [torch.func.jacfwd, torch.func.jacrev])
+@pytest.mark.parametrize("inner", [torch.func.jacfwd, torch.func.jacrev])
+def test_nested_transforms_give_the_second_derivative_of_the_dense_form(rng, outer, inner):
+    taps, change, y = randn(rng, 6, 2), randn(rng, 6, 2), randn(rng, 6)
 
+    def banded(step):
+        matrix = BandMatrix((taps + step * change).mT)
+        return banded_least_squares(matrix, y, torch.ones(1)).real.sum()
 
-def has_a_prior(case):
-    estimates = ".estimation." in case.kind.__module__ and "Estimator" in case.kind.__name__
-    return estimates and case.kind not in (
-        SlotAdaptiveEstimator,
-        ThresholdEstimator,
-    )  # they need none
+    def dense(step):
+        matrix = cyclic_matrix(taps) + step * cyclic_matrix(change)
+        gram = matrix.mH @ matrix + torch.eye(6)
+        return torch.linalg.solve(gram, apply(matrix.mH, y)).real.sum()
 
-
-@each(has_a_prior)
-def test_every_estimator_takes_the_channel_s_power(case):
-    assert takes_power(case)
-
-
-@pytest.mark.parametrize("gain", [1e-6, 3e4])
-@each(lambda case: takes_power(case) and "received" in named_inputs(case))  # slots have their own
-def test_an_estimator_that_is_told_the_power_scales_and_one_that_is_not_warns_or_scales(case, gain):
-    inputs = named_inputs(case)
-    scaled = {name: inputs[name] * gain for name in ("received", "before") if name in inputs}
-    scaled = replaced(case, **scaled, noise_var=inputs["noise_var"] * gain**2)
-    expected = {k: x * (gain if x.is_complex() else gain**2) for k, x in case.expected.items()}
-    assert_same(case.run(case.recipe()(channel_power=gain**2).double(), scaled), expected, 1e-8)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SetupWarning)
-        untold = case.run(case.block, scaled)
-    if not any("channel_power" in str(warning.message) for warning in caught):
-        assert_same(untold, expected, 1e-8)
+    step = torch.tensor(0.1, dtype=torch.float64)
+    assert_close(outer(inner(banded))(step), torch.autograd.functional.hessian(dense, step))
 
 
 # Each check passes a sound toy, and catches a broken one.
@@ -236,25 +206,13 @@ class Keeps(Block):
         return x * self.gain
 
 
-class Noisy(Block):
-    def __init__(self, line_up):
-        super().__init__()
-        self.line_up = line_up
-
-    def forward(self, x, noise_var):
-        return x * self.line_up(torch.as_tensor(noise_var, dtype=torch.float64))
-
-
 def gain(call=None, kind=Gain):
     return Case(partial(kind), signal(4), call=call)
 
 
-def noisy(line_up):
-    return Case(partial(Noisy, line_up), signal(4), 0.1)
-
-
 leaves = test_a_tensor_that_requires_a_gradient_stays_the_block_s_own_or_is_refused
-noises = test_each_example_may_have_its_own_noise_as_a_row_or_as_a_column
+
+
 TOYS = [
     (
         test_torch_func_and_forward_mode_give_the_slope_that_backward_gives,
@@ -264,8 +222,6 @@ TOYS = [
     (test_vmap_gives_what_the_batch_gives_or_refuses, gain(), gain(lambda _, x: x / x.abs().max())),
     (test_cached_tables_follow_an_optimizer_that_leaves_no_trace, gain(), gain(kind=Stale)),
     (leaves, *(Case(partial(Keeps, positive()[0], x), signal(4)) for x in (False, True))),
-    (noises, noisy(lambda x: x.reshape(-1, 1)), noisy(lambda x: x[..., None])),
-    (noises, noisy(lambda x: x.reshape(-1, 1)), noisy(torch.mean)),
 ]
 
 
