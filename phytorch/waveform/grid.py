@@ -27,7 +27,7 @@ class Comb(NamedTuple):
 
     symbol: int
     place: slice
-    tones: Tensor  # indices into the grid's subcarriers
+    tones: Tensor
 
 
 class ResourceGrid(Block):

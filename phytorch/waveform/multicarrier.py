@@ -29,7 +29,7 @@ class BlockGroup(NamedTuple):
     blocks: int
     size: int
     lead: int
-    start: int  # where its subcarriers begin among all that carry data in the frame
+    start: int
 
     @property
     def n_data(self) -> int:

@@ -86,7 +86,15 @@ def test_tones_from_the_lower_edge_see_the_response_of_the_taps(rng):
     assert_close(paths.tap_covariance, channel.by_path()[0].tap_covariance)
 
 
-@pytest.mark.parametrize(("doppler", "noise"), [(2e-4, 0), (0.004, 0), (0.004, 1e-3), (0.05, 0)])
+@pytest.mark.parametrize(
+    ("doppler", "noise"),
+    [
+        pytest.param(2e-4, 0, marks=pytest.mark.slow),
+        pytest.param(0.004, 0, marks=pytest.mark.slow),
+        (0.004, 1e-3),
+        pytest.param(0.05, 0, marks=pytest.mark.slow),
+    ],
+)
 def test_the_estimated_statistics_are_those_of_jakes(rng, doppler, noise):
     taps = Fading(make_channel("uniform", n_taps=4, doppler=doppler), 128)((400,), rng)
     channel = GivenTaps(taps + (noise / 4) ** 0.5 * randn(rng, *taps.shape))
@@ -166,6 +174,7 @@ def test_traced_paths_give_the_sum_of_their_sincs(rng, antenna_axes):
 
 
 @pytest.mark.parametrize("kind", ["tdl", "cdl"])
+@pytest.mark.slow
 def test_the_received_signal_is_that_of_sionna(rng, kind):
     theirs = pytest.importorskip("sionna.phy.channel")
     rate, n, options = 7.68e6, 40, {"precision": "double", "device": "cpu"}

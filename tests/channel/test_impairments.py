@@ -1,4 +1,4 @@
-"""Impairments, signal measures, pilot selection and appendix B against closed forms."""
+"""Amplifiers, oscillators and timing offsets against closed forms, in every kind of link."""
 
 import math
 
@@ -9,7 +9,7 @@ from reference import assert_close, assert_mean, randn
 from scipy.special import erfc
 
 from phytorch import theory
-from phytorch.channel import Clipper, Impairments, Rapp, emissions, make_channel, make_impairments
+from phytorch.channel import Clipper, Impairments, Rapp, make_channel, make_impairments
 from phytorch.equalization import OneTapEqualizer, SoftDfe
 from phytorch.errors import ParameterError
 from phytorch.links import (
@@ -21,14 +21,12 @@ from phytorch.links import (
     Uplink,
     UplinkReceiver,
 )
-from phytorch.modem import Constellation, random_bits
-from phytorch.run.monte_carlo import MonteCarlo, simulate
+from phytorch.modem import Constellation
 from phytorch.waveform import (
     Allocation,
     Multicarrier,
     Ofdm,
     PilotSelector,
-    TonePilots,
     comb_grid,
     pilot_family,
 )
@@ -111,6 +109,7 @@ def test_a_late_signal_within_the_prefix_is_a_phase_ramp_and_an_early_one_interf
         assert ratio.var(0).mean() > 0.1
 
 
+@pytest.mark.slow
 def test_an_amplifier_scales_ofdm_by_its_bussgang_gain():
     for ratio, _ in links(make_impairments(256, backoff_db=3), n=256):
         assert ratio.mean().real == pytest.approx(theory.bussgang(Rapp(3))[0].real.item(), abs=2e-3)
@@ -153,107 +152,6 @@ def test_the_small_signal_losses_are_those_of_the_exact_interference():
     assert theory.phase_noise_loss_db(1e-8, n, 0.01) == pytest.approx(
         1.1 * db(1 + spilled / 0.01), rel=1e-3
     )
-
-
-def test_the_distributions_of_gaussian_samples(rng):
-    blocks, levels = randn(rng, 200, 400, 16), torch.tensor([0.0, 4, 7]).double()
-    assert_mean(emissions.power_ccdf(blocks, levels), torch.exp(-(10 ** (levels / 10))))
-    assert_mean(emissions.power_ccdf(blocks, levels[1:], True), theory.papr_ccdf(levels[1:], 16))
-
-
-def test_the_spectrum_is_centred_and_the_window_and_back_off_confine_it(rng):
-    frame = Multicarrier(128, 12, cp=16, oversampling=4, rolloff=0.1)
-    tones = frame(QPSK(random_bits((50, 2 * frame.n_data), rng)))
-    stream = frame.to_stream(tones)
-    density = emissions.power_spectrum(stream, 4, 16)
-    assert_mean(density[:, 32 - 6 : 32 + 7], 1)
-    assert density[:, 32 + 12 :].max() < 1e-3
-    windowed = emissions.out_of_band_power(stream, 4).mean()
-    assert (
-        emissions.out_of_band_power(frame.replace(rolloff=0).to_stream(tones), 4).mean()
-        > 50 * windowed
-    )
-    backoff = emissions.required_backoff(stream[:1], Rapp(0), 4, 1e-3).item()
-    spills = [
-        emissions.out_of_band_power(Impairments(Rapp(b)).amplify(stream[0]), 4)
-        for b in (backoff, backoff - 0.03)
-    ]
-    assert spills[0] <= 1e-3 < spills[1]
-    with pytest.raises(torch.linalg.LinAlgError, match="no back-off meets"):
-        emissions.required_backoff(stream, Rapp(0), 4, 1e-12)
-
-
-def test_the_reference_peak_level_of_a_single_carrier_with_fet(rng):
-    frame = Multicarrier(416, 12, pilots=TonePilots("fet", 4), oversampling=4)
-    link = EmissionLink(QPSK, frame, thresholds_db=[7.77 - 0.12, 7.77 + 0.12])
-    above, below = link(200, 0, rng)["ccdf"]["ccdf"].mean(0)
-    assert above > 1e-4 > below
-
-
-@pytest.mark.parametrize("family", ["chu_shifts", "chu_roots", "walsh"])
-@pytest.mark.parametrize(("scheme", "rule"), [("fet", "peak"), ("fdspt", "sse")])
-def test_selection_is_the_best_of_the_frames_built_one_by_one(rng, family, scheme, rule):
-    def frame(values=None):
-        return Multicarrier(
-            64, 3, pilots=TonePilots(scheme, 8, blocks=[0, 2], values=values), oversampling=4
-        )
-
-    data = randn(rng, 20, frame().n_data)
-    each = torch.stack([frame(values)(data) for values in pilot_family(family, 8, 4)])
-    size = frame().to_time(each[:, :, [0, 2]]).abs()
-    cost = size.amax(-1) if rule == "peak" else (size - 0.9 * 10**0.1).relu().square().sum(-1)
-    tones, choice = PilotSelector(frame(), family, 4, rule, backoff_db=2)(frame()(data))
-    assert torch.equal(choice, cost.argmin(0))
-    assert_close(tones[:, 2], each[choice[:, 1], torch.arange(20), 2])
-    assert_close(tones[:, 1], each[0, :, 1])
-
-
-@pytest.mark.parametrize(
-    ("options", "snr_db"), [({"offset": 0.02 / 1024}, 18.537), ({"linewidth": 1e-5}, 14.956)]
-)
-def test_one_ifdma_user_has_the_reference_snr_in_theory_and_in_simulation(rng, options, snr_db):
-    mse = theory.ifdma_mse(16, 64, 0.01, **options)
-    assert db((1 - mse) / mse) == pytest.approx(snr_db, abs=1e-3)
-    hardware = make_impairments(
-        1024,
-        frequency_offset=1024 * options.get("offset", 0),
-        linewidth=options.get("linewidth", 0),
-    )
-    link = MultiuserLink(Constellation("bpsk"), AWGN, "ifdma", 1024, impairments=hardware)
-    assert_mean(link(2000, 20, rng)["ifdma"]["mse"], mse)
-
-
-@pytest.mark.parametrize("scheme", ["cdma", "ifdma"])
-def test_users_are_orthogonal_in_white_noise_and_antennas_add_up(rng, scheme):
-    link = MultiuserLink(QPSK, AWGN, scheme, 64, 8, users=8, n_rx=2, metrics=["mse", "ber"])
-    found = link(1000, 3, rng)[scheme]
-    assert_mean(found["mse"], 1 / (1 + 2 * 10**0.3))
-    assert_mean(found["ber"], theory.ber_awgn("qpsk", 3 + db(2)))
-    results = {r.metric: r for r in simulate(link, [3], MonteCarlo(500))}
-    assert results["output_snr"].value == pytest.approx(1 / results["mse"].value - 1)
-    assert results["output_snr"].ci_low == pytest.approx(1 / results["mse"].ci_high - 1)
-
-
-def test_cdma_is_the_dense_lmmse_and_is_ifdma_without_spreading(rng):
-    channel = make_channel("uniform", n_taps=5)
-    link = MultiuserLink(QPSK, channel, "cdma", 32, 4, users=3, n_rx=2).double()
-    draw = link.draw(3000, rng)
-    matrix = draw.matrix[:, 0]
-    spectra = torch.fft.fft(QPSK(draw.bits).view(3000, 3, 8).cdouble(), norm="ortho")
-    assert_close(draw.signal[:, 0], (matrix @ spectra.mT[..., None])[..., 0], 1e-6)
-    covariance = matrix @ matrix.mH + 0.1 * torch.eye(8)
-    dense = 1 - (matrix.conj() * torch.linalg.solve(covariance, matrix)).real.sum(-2).mean((1, 2))
-    assert_mean(link.evaluate(draw, 0.1, ["cdma"])["cdma"]["mse"] - dense, 0)
-    gains = [
-        MultiuserLink(QPSK, channel, x, 32, 1)
-        .draw(3, torch.Generator().manual_seed(0))
-        .matrix.abs()
-        .flatten(1)
-        .sort()
-        .values
-        for x in ("cdma", "ifdma")
-    ]
-    assert_close(*gains, 1e-6)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,16 @@ def tones(shifts, times):
     return torch.exp(2j * torch.pi * times.double()[:, None] * shifts)
 
 
-@pytest.mark.parametrize("step", [0.013, 0.37, 1, 2, 2.6])
+@pytest.mark.parametrize(
+    "step",
+    [
+        pytest.param(0.013, marks=pytest.mark.slow),
+        0.37,
+        pytest.param(1, marks=pytest.mark.slow),
+        2,
+        pytest.param(2.6, marks=pytest.mark.slow),
+    ],
+)
 @pytest.mark.parametrize("times", [torch.arange(20), torch.tensor([5, 6, 14, 24])])
 def test_every_stretch_goes_on_as_its_tones_do(rng, step, times):
     shifts = [0.15, -0.06, 0.0]

@@ -138,6 +138,14 @@ def test_draws_have_the_channel_s_correlation_in_time_and_between_antennas(rng):
     assert (measured - expected).abs().max() < 4.5 / count**0.5
 
 
+def test_offsets_may_be_an_array_but_not_empty(rng):
+    slot, channel = nr_slot(1), make_channel(n_taps=1)
+    fading = SlotFading(slot, channel, offsets=np.array([0, slot.n_samples]))
+    assert fading((3,), rng).coefficients.shape[:2] == (3, 2)
+    with pytest.raises(ParameterError, match="at least one slot"):
+        SlotFading(slot, channel, offsets=[])
+
+
 def test_the_standard_s_correlation_of_four_antennas():
     receive, transmit = nr_correlation("medium", 4, 2, uplink=False)
     assert receive[0].tolist() == pytest.approx([1, 0.9884, 0.9542, 0.9], abs=1e-4)

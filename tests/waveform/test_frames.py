@@ -73,7 +73,7 @@ def test_shifting_the_comb_makes_a_long_channel_identifiable(shift, rank):
 
 
 def test_a_single_block_cannot_identify_it():
-    with pytest.warns(SetupWarning, match="only 8 different tones, and 16 taps"):
+    with pytest.warns(SetupWarning, match="only 8 different (tones|subcarriers), and 16 taps"):
         BlueEstimator(*setting_c("single", n_taps=16), margin=64)
 
 
@@ -100,9 +100,16 @@ def test_block_pilots_make_blue_weighted_ls(rng):
 
 
 @pytest.mark.parametrize(
-    ("scheme", "guard"), [("comb", "cyclic"), ("block", "cyclic"), ("mixed", "known")]
+    ("scheme", "guard"),
+    [
+        pytest.param("comb", "cyclic", marks=pytest.mark.slow),
+        pytest.param("block", "cyclic", marks=pytest.mark.slow),
+        ("mixed", "known"),
+    ],
 )
-@pytest.mark.parametrize("estimator", [LsEstimator, LmmseEstimator])
+@pytest.mark.parametrize(
+    "estimator", [pytest.param(LsEstimator, marks=pytest.mark.slow), LmmseEstimator]
+)
 def test_closed_forms_hold_on_the_scored_blocks(rng, scheme, guard, estimator):
     parts = setting_c(scheme, guard=guard)
     made = estimator(*parts, margin=1)

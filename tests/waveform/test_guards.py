@@ -63,7 +63,7 @@ def test_lmmse_behind_each_guard_equals_the_dense_formula(rng, guard, equalizer)
 
 
 @padded
-def test_on_a_static_channel_one_tap_per_tone_is_enough(rng, guard):
+def test_on_a_static_channel_one_tap_per_subcarrier_is_enough(rng, guard):
     channel = CHANNEL.with_doppler(0)
     waveform = matched_waveform(channel, N, guard=guard)
     draw = BlockLink(Constellation(), waveform, channel, {}).double().draw(5, rng)
@@ -115,10 +115,20 @@ def test_closed_forms_of_the_estimators_hold_behind_each_guard(rng, guard, estim
     assert_mean(errors["bem_mse"], made.coefficient_mse(1e-3))
 
 
-@pytest.mark.parametrize("guard", ["cyclic", "zero", "overlap_add", "known"])
-@pytest.mark.parametrize(("doppler", "snr_db"), [(0, -20), (0, 80), (0.004, 35), (0.004, 80)])
+GUARDS = ["cyclic", "zero", "overlap_add", "known"]
+LEVELS = [(0, -20), (0, 80), (0.004, 35), (0.004, 80)]
+QUICK = {("overlap_add", 0, 80), ("known", 0.004, 35)}
+
+
+@pytest.mark.parametrize(
+    ("guard", "doppler", "snr_db"),
+    [
+        pytest.param(*case, marks=() if case in QUICK else pytest.mark.slow)
+        for case in [(guard, *level) for guard in GUARDS for level in LEVELS]
+    ],
+)
 def test_every_iterative_receiver_works_behind_every_guard(rng, guard, doppler, snr_db):
-    # The tones of the longer FFT mix data and pilots even on a static channel.
+    # The subcarriers of the longer FFT mix data and pilots even on a static channel.
     orthogonal = doppler == 0 and guard in ("cyclic", "overlap_add")
     for curve, metrics in iterative_link(guard, doppler=doppler)(100, snr_db, rng).items():
         assert all(values.isfinite().all() for values in metrics.values()), curve

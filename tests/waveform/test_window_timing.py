@@ -22,6 +22,7 @@ def mismatch(waveform, channel, rng, trials):
     return draw.signal - waveform.channel_matrix(draw.taps.mT).matvec(block)
 
 
+@pytest.mark.slow
 def test_eva_behind_ltes_prefix_has_its_true_error_floor_and_no_warning(rng):
     ofdm, tones = Ofdm(128, cp=9), PilotLayout(128, nulls=[0, *range(37, 92)])
     curves = {"a": Receiver(OneTapEqualizer(ofdm, tones))}
@@ -34,10 +35,10 @@ def test_eva_behind_ltes_prefix_has_its_true_error_floor_and_no_warning(rng):
     "waveform",
     [
         Ofdm(128, 9),
-        Ofdm(128, 11, rolloff=2),
-        SingleCarrier(128, 9),
-        Otfs(128, 2, cp=9, prefix="symbol"),
-        Afdm(128, 3 / 256, cp=9),
+        pytest.param(Ofdm(128, 11, rolloff=2), marks=pytest.mark.slow),
+        pytest.param(SingleCarrier(128, 9), marks=pytest.mark.slow),
+        pytest.param(Otfs(128, 2, cp=9, prefix="symbol"), marks=pytest.mark.slow),
+        pytest.param(Afdm(128, 3 / 256, cp=9), marks=pytest.mark.slow),
     ],
     ids=["ofdm", "ramp", "single_carrier", "otfs", "afdm"],
 )

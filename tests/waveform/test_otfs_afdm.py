@@ -133,8 +133,17 @@ def test_a_matrix_with_segments_is_block_diagonal(rng):
     assert_close(BandMatrix.from_hermitian(matrix.gram(), 3).to_dense(), dense.mH @ dense)
 
 
-@pytest.mark.parametrize("name", WAVEFORMS)
-@pytest.mark.parametrize("margin", [1, 24])
+QUICK = {("otfs_symbol", 1)}
+
+
+@pytest.mark.parametrize(
+    ("name", "margin"),
+    [
+        pytest.param(name, margin, marks=() if (name, margin) in QUICK else pytest.mark.slow)
+        for name in WAVEFORMS
+        for margin in (1, 24)
+    ],
+)
 def test_the_estimators_meet_their_closed_forms_on_paths_off_both_grids(rng, name, margin):
     waveform = WAVEFORMS[name]()
     channel = make_channel("paths", paths=[[1, 0.3, 0.007], [0.8, 1.6, -0.004]], sinc_margin=0)
@@ -171,6 +180,7 @@ def test_embedded_pilots_have_equal_overhead_and_energy_and_their_usual_shapes()
 @pytest.mark.parametrize(
     ("kind", "domain"), [("otfs waveform.prefix=symbol", "delay_doppler"), ("afdm", "affine")]
 )
+@pytest.mark.slow
 def test_the_gradient_design_improves_their_pilots_and_its_file_knows_the_domain(
     phytorch, kind, domain
 ):
@@ -218,3 +228,16 @@ def test_the_design_for_blue_draws_its_channels_at_the_kept_samples():
     bound = BlueBound(waveform, pilots, bem, channel, 24)(bem.fit(taps), 0.01).mean() / 24
     expected = 10 * (bound + bem.modelling_error(channel)).log10()
     assert loss(torch.Generator().manual_seed(0)).item() == pytest.approx(expected.item(), abs=1e-5)
+
+
+def test_a_gradient_step_on_embedded_pilots_lowers_their_error():
+    channel = make_channel(n_taps=2, doppler=0.002)
+    for waveform in (WAVEFORMS["otfs_symbol"](), WAVEFORMS["afdm"]()):
+        bem = make_bem("poly", waveform.duration, channel, 1, times=waveform.kept_times)
+        pilots = embedded_pilots(waveform, channel, count=20).trainable()
+        estimator = LmmseEstimator(waveform, pilots, bem, channel, 24)
+        before = estimator.nmse(1e-3)
+        before.backward()
+        with torch.no_grad():
+            pilots.values -= 0.01 * pilots.values.grad / pilots.values.grad.norm()
+            assert estimator.nmse(1e-3) < before

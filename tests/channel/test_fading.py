@@ -1,19 +1,17 @@
+"""Doppler spectra, channels by name, and the statistics of their realisations."""
+
 import numpy as np
 import pytest
 import torch
-from reference import C128, assert_close, assert_mean, jakes_covariance, randn
+from reference import assert_close, assert_mean, jakes_covariance, randn
 from scipy import stats
 from scipy.integrate import quad
 from scipy.special import j0
 
 from phytorch.channel import (
-    Awgn,
     ChannelStatistics,
     Fading,
-    PathChannel,
-    TimeVaryingFir,
-    _normal_cpu,
-    complex_normal,
+    MixedChannel,
     ebno_to_snr_db,
     make_channel,
     standard_profiles,
@@ -22,6 +20,8 @@ from phytorch.channel.spectra import as_spectrum
 from phytorch.errors import ParameterError, SetupWarning
 
 UNITS = {"n": 256, "subcarrier_spacing_hz": 15e3}
+
+
 RMS_DELAY_SPREADS = {
     "tdla30": 30.0, "tdlb100": 100.4, "tdlc300": 300.3,
     "tdl_a": 1.0001, "tdl_b": 1.0, "tdl_c": 1.0, "tdl_d": 0.9937, "tdl_e": 1.0002,
@@ -124,11 +124,21 @@ def test_paths_keep_their_own_spectra_and_speeds():
 
 
 @pytest.mark.parametrize("name", RMS_DELAY_SPREADS)
-def test_standard_profiles(rng, name):
+def test_standard_profiles(name):
     assert set(standard_profiles()) == set(RMS_DELAY_SPREADS)
     tolerance = 5e-5 if name.startswith("tdl_") else 1e-3 if "ntn" in name else 0.05
     spread = standard_profiles()[name].rms_delay_spread
     assert spread == pytest.approx(RMS_DELAY_SPREADS[name], abs=tolerance)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=() if name in ("tdl_d", "eva", "sui_5") else pytest.mark.slow)
+        for name in RMS_DELAY_SPREADS
+    ],
+)
+def test_a_standard_profile_is_drawn_with_unit_power(rng, name):
     for interpolation in ("sinc", "nearest"):
         channel = make_channel(name, doppler=0.004, interpolation=interpolation, **UNITS)
         assert_mean(Fading(channel, 8)((2000,), rng)[:, 5].abs().square().sum(-1), 1)
@@ -141,6 +151,21 @@ def test_off_grid_paths_give_the_frequency_correlation_of_their_true_delays():
     paths = torch.exp(-2j * torch.pi * f * torch.tensor(profile.delays) * 3.84e-3)
     expected = (paths * profile.powers) @ paths.mH
     assert_close(steering @ channel.tap_covariance @ steering.mH, expected, 1 / 60)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "name"), [("TDL-C", "tdl_c"), ("EVA", "eva"), ("TDL-A30", "tdla30")]
+)
+def test_a_profile_may_be_spelled_as_the_standards_spell_it(spelling, name):
+    expected = make_channel(standard_profiles()[name], **UNITS).tap_covariance
+    assert torch.equal(make_channel(spelling, **UNITS).tap_covariance, expected)
+
+
+def test_a_mixture_keeps_its_rows_at_another_speed(rng):
+    one_tap = make_channel(n_taps=1, doppler=0.01)
+    mixture = MixedChannel([one_tap, one_tap], first_rows=[0, 2]).with_doppler(0.02)
+    assert_close(mixture.tap_covariance.diagonal().real, [0.5, 0, 0.5])
+    assert (Fading(mixture, 1)((6,), rng)[:, 0] != 0).sum(0).tolist() == [3, 0, 3]
 
 
 def test_physical_units():
@@ -164,65 +189,6 @@ def test_one_realisation_continues_over_blocks_with_exact_statistics(rng):
         realization(2, 19999)
 
 
-def test_path_lists_follow_their_formula(rng):
-    gains, delays, shifts = randn(rng, 2, 3), np.array([0, 1.3, 4.0]), np.array([0.01, -0.02, 0])
-    channel = PathChannel(gains, delays, shifts, sinc_margin=2).double()
-    time, lag = 10**7 + np.arange(5)[:, None, None], np.arange(9)[:, None]
-    paths = torch.from_numpy(np.exp(2j * np.pi * shifts * time) * np.sinc(lag - 2 - delays))
-    assert_close(channel(5, 10**7), (gains[:, None, None] * paths).sum(-1), 1e-9)
-    assert PathChannel([1, 2], [0.4, 1.6], [0, 0], "nearest")(1).tolist() == [[1, 0, 2]]
-
-
-def test_path_gradients(rng):
-    inputs = [randn(rng, 2), torch.tensor([0.3, 1.6]).double(), torch.tensor([0.01, -0.1]).double()]
-    assert torch.autograd.gradcheck(
-        lambda *x: PathChannel(*x).double()(3), [x.requires_grad_() for x in inputs]
-    )
-
-
-@pytest.mark.parametrize("interpolation", ["sinc", "nearest"])
-@pytest.mark.parametrize(("first", "loaded"), [(2.0, 4.0), (2.0, 1.5), (0.5, 30.5)])
-def test_a_loaded_delay_gets_a_filter_that_holds_it(interpolation, first, loaded):
-    paths, saved = (PathChannel([1], [delay], [0], interpolation) for delay in (first, loaded))
-    paths.load_state_dict(saved.state_dict())
-    assert torch.equal(paths(1), saved(1))
-
-
-def test_a_delay_cannot_be_trained_out_of_its_filter():
-    delay = torch.nn.Parameter(torch.tensor([2.0]))
-    tight, roomy = PathChannel([1], delay, [0]), PathChannel([1], delay, [0], max_delay=20)
-    with torch.no_grad():
-        delay += 2.5
-        assert float(tight(1).abs().square().sum()) > 0.95
-        delay += 10
-        assert float(roomy(1).abs().square().sum()) > 0.95
-        with pytest.raises(ParameterError, match="raise max_delay"):
-            tight(1)
-        delay -= 30
-        with pytest.raises(ParameterError, match="left its filter"):
-            roomy(1)
-
-
-def test_delays_are_checked_under_vmap_too():
-    paths = PathChannel([1], [1.5], [0])
-    batched = torch.func.vmap(lambda d: torch.func.functional_call(paths, {"delays": d}, (1,)))
-    assert_close(batched(torch.tensor([[0.5], [1.5]]).double())[1], paths(1))
-    with pytest.raises(ParameterError, match="left its filter"):
-        batched(torch.tensor([[0.5], [9.5]]).double())
-
-
-def test_paths_follow_the_optimizer_of_their_single_precision_leaves():
-    leaves = [torch.tensor([value], requires_grad=True) for value in (1.0, 0.2, 0.0)]
-    paths = PathChannel(*leaves).double()
-    tap = paths(2)[1, paths.lead]
-    (tap.real + tap.imag).backward()
-    torch.optim.SGD(leaves, lr=0.01).step()
-    gain, delay, shift = (leaf.item() for leaf in leaves)
-    assert min(abs(gain - 1), abs(delay - 0.2), abs(shift)) > 1e-3
-    expected = gain * np.sinc(delay) * np.exp(2j * np.pi * shift)
-    assert complex(paths(2)[1, paths.lead].detach()) == pytest.approx(expected, abs=1e-6)
-
-
 def test_paths_as_statistics_keep_magnitude_and_shift(rng):
     channel = make_channel("paths", paths=[[3, 0, 0.01], ["4j", 2, -0.02]])
     taps = Fading(channel, 4).double()((5,), rng)
@@ -235,24 +201,6 @@ def test_awgn_profile_and_zero_doppler(rng):
     assert (Fading(make_channel("awgn", doppler=0.004), 8)((3,), rng) == 1).all()
     taps = Fading(make_channel(doppler=0), 8)((3,), rng)
     assert_close(taps, taps[:, :1].expand(-1, 8, -1), 1e-6)
-
-
-@pytest.mark.parametrize("past", [0, 1, 9])
-def test_fir_is_the_time_varying_convolution(rng, past):
-    signal, taps, history = randn(rng, 2, 10), randn(rng, 2, 10, 4), randn(rng, 2, past)
-    whole = torch.cat([torch.zeros(2, 9 - past), history, signal], -1)
-    expected = [sum(taps[:, n, k] * whole[:, 9 + n - k] for k in range(4)) for n in range(10)]
-    assert_close(
-        TimeVaryingFir()(signal, taps, history if past else None), torch.stack(expected, -1)
-    )
-
-
-def test_noise_is_circular_with_the_given_variance(rng):
-    noise = Awgn()(torch.zeros(2, 20000, dtype=C128), torch.tensor([0.1, 4.0]), rng).T
-    assert_mean(noise.abs().square(), [0.1, 4.0])
-    assert_mean(noise.square(), 0)
-    with pytest.raises(TypeError, match="Generator"):
-        Awgn()(noise, 1.0, None)
 
 
 @pytest.mark.parametrize(
@@ -280,28 +228,6 @@ def test_bad_input(make, message):
 def test_a_delay_spread_that_does_nothing_gets_a_warning():
     with pytest.warns(SetupWarning, match="ignored"):
         make_channel("etu", delay_spread_ns=50, **UNITS)
-
-
-@pytest.mark.parametrize("count", [8192, 8195, 312 * 40, 1_000_000])
-@pytest.mark.parametrize("before", [0, 1, 623, 624])
-def test_large_draws_are_those_of_torch_and_leave_its_generator_alike(count, before):
-    assert _normal_cpu.agrees_with_torch()
-    ours, theirs = (torch.Generator().manual_seed(count) for _ in range(2))
-    for generator in (ours, theirs):
-        torch.rand(before, generator=generator)
-    drawn = complex_normal((count,), ours, torch.complex64, torch.device("cpu"))
-    expected = torch.randn(count, dtype=torch.complex64, generator=theirs)
-    assert (drawn - expected).abs().max() < 3e-6
-    assert torch.equal(torch.rand(700, generator=ours), torch.rand(700, generator=theirs))
-
-
-@pytest.mark.parametrize(("n_taps", "known"), [(1, 0), (3, 0), (3, 1), (4, 9)])
-def test_a_long_signal_is_filtered_by_the_definition(rng, n_taps, known):
-    stream, taps = randn(rng, 2, 1, 9 + 50), randn(rng, 3, 50, n_taps)
-    stream[..., : 9 - known] = 0
-    expected = sum(taps[..., lag] * stream[..., 9 - lag : 59 - lag] for lag in range(n_taps))
-    history = stream[..., 9 - known : 9] if known else None
-    assert_close(TimeVaryingFir()(stream[..., 9:], taps, history), expected)
 
 
 def test_a_doppler_in_hertz_replaces_a_speed():
