@@ -170,7 +170,8 @@ class SoftDfe(Block):
 
         locked = None
         if self.constellation.decides_by_sign and not punctured:
-            locked = false_lock(*(normalized_error(x, demap(x)) for x in (last, first)))
+            error, first_error = (normalized_error(x, demap(x)) for x in (last, first))
+            locked = false_lock(error, first_error)
             if locked.device.type == "cpu" and not unwrapped(locked).any():
                 return last
         linear = step.first()

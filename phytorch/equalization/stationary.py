@@ -138,14 +138,14 @@ class StationaryEqualizer(LinearEqualizer):
             The condition number of $P H$ on the subcarriers with data, `[b]`. At best it is 1.
         """
         rows = taps.mT.to(torch.complex128)
-        noise_var = rows.real.new_full((len(rows), 1), noise_var)
-        _, channel, noise_var = self._cyclic_model(rows[:, 0], rows, noise_var)
+        noise_vars = rows.real.new_full((len(rows), 1), noise_var)
+        _, channel, noise_vars = self._cyclic_model(rows[:, 0], rows, noise_vars)
         subcarriers = self.tone_positions
         columns = channel.for_each_vector().matvec(
             idft(unit_vectors(subcarriers, self.n, rows.dtype))
         )
         return torch.linalg.cond(
-            self._preconditioner(channel, noise_var)(columns)[..., subcarriers]
+            self._preconditioner(channel, noise_vars)(columns)[..., subcarriers]
         )
 
     def needs_double(self, noise_var: float | Tensor) -> bool:

@@ -1,11 +1,15 @@
+"""Ancora's iterative receivers for inter-carrier interference, against dense forms."""
+
 from functools import partial
 
 import pytest
 import torch
 from chains import ICI_EQUALIZERS
+from marks import slow
 from reference import C128, apply, assert_close, assert_mean, band_mask, cyclic_matrix, dft, randn
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from equalization.cases import quick
 from phytorch import _batches
 from phytorch.channel import Fading, make_channel
 from phytorch.equalization import (
@@ -88,7 +92,7 @@ def test_the_matched_filter_and_the_limit_of_a_stationary_receiver():
     assert not result.diverged
 
 
-@pytest.mark.parametrize(("length", "taps"), [(N, TAPS), (3, TAPS[:1].expand(N, -1))])
+@pytest.mark.parametrize(("length", "taps"), [slow(N, TAPS), (3, TAPS[:1].expand(N, -1))])
 def test_a_full_filter_or_a_static_channel_gives_mmse_at_once(length, taps):
     expected = as_matrix(ExactEqualizer(OFDM), taps)
     for equalizer in (
@@ -149,7 +153,7 @@ def test_flexible_pcg_reaches_mmse_within_n_steps_where_the_printed_form_can_sta
     assert 1e-3 < distances("printed").max() < torch.inf
 
 
-@pytest.mark.parametrize("dtype", [torch.complex64, C128])
+@pytest.mark.parametrize("dtype", [torch.complex64, slow(C128)])
 def test_a_diverging_iteration_is_flagged_and_stays_finite(rng, dtype):
     taps = Fading(make_channel("uniform", n_taps=3, doppler=0.008), N).double()((200,), rng)
     tones = dft(N) @ cyclic_matrix(taps) @ dft(N).mH
@@ -174,19 +178,21 @@ def test_pic_with_right_decisions_removes_all_ici(rng):
     assert_close(pic(RECEIVED + noise, TAPS, 0.01).symbols, expected.symbols)
 
 
-def test_error_variances_hold_in_simulation_with_pilots_and_in_single_precision(rng):
+@pytest.mark.parametrize("name", ["s_p_bem", "ns_p_bem"])
+@pytest.mark.slow
+def test_error_variances_hold_in_simulation_with_pilots_and_in_single_precision(rng, name):
     pilots = PilotLayout(N, [3, 19], [2, 2j])
     draw = BlockLink(Constellation(), OFDM, make_channel(n_taps=3, doppler=0.005), {}, pilots).draw(
         600, rng
     )
-    for name in ("s_p_bem", "ns_p_bem"):
-        result = ICI_EQUALIZERS[name](OFDM, pilots)(
-            draw.signal + 0.1 * draw.noise, draw.taps, 0.01, variance=True
-        )
-        assert_mean(((result.symbols - draw.data).abs().square() / result.error_var).mean(-1), 1)
+    received = draw.signal + 0.1 * draw.noise
+    result = ICI_EQUALIZERS[name](OFDM, pilots)(received, draw.taps, 0.01, variance=True)
+    assert_mean(((result.symbols - draw.data).abs().square() / result.error_var).mean(-1), 1)
 
 
-@pytest.mark.parametrize("name", [n for n in ICI_EQUALIZERS if n != "pic"])
+@pytest.mark.parametrize(
+    "name", quick([n for n in ICI_EQUALIZERS if n != "pic"], "matched", "s_p_bem", "id_p_it")
+)
 def test_gradients(rng, name):
     equalizer = ICI_EQUALIZERS[name](Ofdm(8), PilotLayout(8, [2], [1j]))
     taps = 1 + 0.2 * randn(rng, 2, 8, 2)
@@ -213,7 +219,14 @@ class Largest(TorchDispatchMode):
 
 @pytest.mark.parametrize(
     "make",
-    [m for n, m in ICI_EQUALIZERS.items() if n != "id_p_it" and "ns_" not in n] + [PcgEqualizer],
+    [
+        PcgEqualizer,
+        *(
+            m if n == "s_p_bem" else slow(m)
+            for n, m in ICI_EQUALIZERS.items()
+            if n != "id_p_it" and "ns_" not in n
+        ),
+    ],
 )
 def test_stationary_receivers_and_pcg_form_no_square_matrix(rng, make):
     def largest(n):

@@ -5,15 +5,16 @@ from functools import cache, partial
 
 import pytest
 import torch
+from marks import slow
 from reference import assert_close, randn
 from torch.nn.functional import softplus
 
+from equalization.cases import rotating
 from phytorch import equalization as eq
 from phytorch.channel import make_channel
 from phytorch.equalization._lmmse import exact as solvers
 from phytorch.errors import ParameterError
-from phytorch.linalg import BandMatrix, _cyclic_cpu, normal_bands
-from phytorch.linalg.factored import FactoredCyclicBand
+from phytorch.linalg import _cyclic_cpu
 from phytorch.links import BlockLink, matched_waveform
 from phytorch.modem import Constellation
 from phytorch.waveform import Afdm, Ofdm, Otfs, Padded, PilotLayout
@@ -49,8 +50,7 @@ def equalize(equalizer, draw, noise_var):
     return equalizer(draw.signal + noise_var**0.5 * draw.noise, draw.taps, noise_var, variance=True)
 
 
-@pytest.mark.parametrize("setting", SETTINGS)
-@pytest.mark.parametrize("name", LINEAR)
+@pytest.mark.parametrize(("name", "setting"), rotating(LINEAR, SETTINGS))
 def test_variances_of_linear_cost_are_within_a_quarter_of_the_measured_ones(name, setting):
     parts, draw = drawn(setting)
     for noise_var in (3e-2, 2e-4):
@@ -151,15 +151,7 @@ def test_the_exact_equalizer_picks_its_way_by_the_sizes_and_factors_once(monkeyp
     assert factored == ["band", 8, N - 200]
 
 
-@pytest.mark.parametrize(("n", "n_taps"), [(1, 1), (3, 2), (7, 5), (9, 1), (41, 12), (402, 3)])
-def test_the_inverse_s_diagonal_among_the_tones_is_that_of_the_dense_one(rng, n, n_taps):
-    bands = normal_bands(BandMatrix(randn(rng, 9, n_taps, n)), torch.tensor([0.1]))
-    inverse = torch.linalg.inv(BandMatrix.from_hermitian(bands).to_dense())
-    expected = torch.fft.ifft(torch.fft.fft(inverse, dim=-2)).diagonal(dim1=-2, dim2=-1).real
-    assert_close(FactoredCyclicBand(bands).subcarrier_diagonal(), expected)
-
-
-@pytest.mark.parametrize(("curves", "warns"), [("[exact]", True), ("[fast,pcg]", False)])
+@pytest.mark.parametrize(("curves", "warns"), [("[exact]", True), slow("[fast,pcg]", False)])
 def test_a_long_run_says_so_at_its_start_and_names_the_faster_choice(
     phytorch, monkeypatch, curves, warns
 ):

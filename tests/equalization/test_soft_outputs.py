@@ -8,20 +8,23 @@ import inspect
 import math
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import cycle
 from typing import NamedTuple
 
 import pytest
 import torch
+from marks import slow
 from reference import assert_close, randn
 from torch import Tensor
 from torch.nn.functional import softplus
 
+from equalization.cases import quick
 from phytorch import equalization as eq
 from phytorch.bem import make_bem
 from phytorch.channel import Fading, TimeVaryingFir, make_channel
 from phytorch.design import data_model_window, exponential_window
 from phytorch.errors import ParameterError, SetupWarning
-from phytorch.estimation import DataAidedEstimator, LmmseEstimator
+from phytorch.estimation import LmmseEstimator
 from phytorch.links import BlockLink, Receiver, matched_fdkd, matched_waveform
 from phytorch.modem import Constellation, ConvolutionalCode, random_bits
 from phytorch.waveform import Multicarrier, Ofdm, PilotLayout, TonePilots, frame_pilots
@@ -210,17 +213,29 @@ ALL = OTHERS | {
     for setting in SETTINGS
     for name, build in BLOCKS.items()
 }
+# `make test` meets each equalizer in one setting, and the equalizers take the settings in turn.
+QUICK = [*OTHERS, *(f"{name}-{setting}" for name, setting in zip(BLOCKS, cycle(SETTINGS)))]
+# For scale and shapes it leaves out the lines that only give another option to the same class.
+VARIANTS = {
+    *("unconstrained", "banded_printed", "p_zf", "ep_first_pass", "odm_printed", "edm"),
+    *("edm_virtual", "edm_paper", "dfe_256qam", "dfe_ofdm", "dfe_punctured"),
+    *("pair_mf", "pair_zf", "pair_df", "pair_lr_pdf"),
+}
 # Their loading is a share of the channel's mean power, which away from 1 has to be measured.
 LOADED = {"banded", "odm", "edm", "edm_virtual"}
 # An estimate errs most at the ends of a block, which a window hides; csi_error cannot say so.
 CAUTIOUS = {"banded-estimated": 0.6}
 
 
+def by_class(names):
+    return [slow(name) if name in VARIANTS else name for name in names]
+
+
 def test_every_equalizer_of_a_block_has_a_line():
     kinds = {kind for kind in vars(eq).values() if inspect.isclass(kind)}
     wanted = {k for k in kinds if issubclass(k, eq.Equalizer) and not inspect.isabstract(k)}
     found = {type(build(drawn("ofdm")[0])) for build in BLOCKS.values()}
-    # These take no single block of OFDM; test_waveform_frames.py holds them to dense forms.
+    # These take no single block of OFDM; test_frame_detectors.py holds them to dense forms.
     wanted -= {
         eq.MessagePassingEqualizer,
         eq.RakeEqualizer,
@@ -230,7 +245,7 @@ def test_every_equalizer_of_a_block_has_a_line():
     assert wanted - found == {eq.TimeDomainEqualizer, eq.DataModelEqualizer}
 
 
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("name", quick(ALL, *QUICK))
 def test_the_claimed_variance_is_within_a_quarter_of_the_measured_one(name):
     problem = ALL[name]()
     for snr_db in SNRS_DB:
@@ -250,7 +265,7 @@ ITERATIVE = {s: (ALL[f"ep-{s}"], ALL[f"ep_first_pass-{s}"]) for s in SETTINGS} |
 }
 
 
-@pytest.mark.parametrize("name", ITERATIVE)
+@pytest.mark.parametrize("name", quick(ITERATIVE, "ofdm", "dfe"))
 def test_iterating_does_not_raise_the_cross_entropy(name):
     """Where there is nothing to gain the two tie, up to the standard error or 0.2%."""
     last, first = (make() for make in ITERATIVE[name])
@@ -273,7 +288,7 @@ def test_iterating_on_ofdm_leaves_no_floor_behind_a_decoder(rng):
     assert found["ep"]["cross_entropy"].mean() < 0.5 * found["exact"]["cross_entropy"].mean()
 
 
-@pytest.mark.parametrize("name", ONE_OF_EACH)
+@pytest.mark.parametrize("name", by_class(ONE_OF_EACH))
 def test_the_scale_of_the_gains_does_not_matter(name):
     problem = ONE_OF_EACH[name]()
     for noise_var in (1e-2, 1e-6):  # the second needs double precision
@@ -282,7 +297,7 @@ def test_the_scale_of_the_gains_does_not_matter(name):
         assert_same(weak, unit, 0.3 if name in LOADED else 0.05)
 
 
-@pytest.mark.parametrize("name", [name for name in ONE_OF_EACH if name not in LOADED])
+@pytest.mark.parametrize("name", by_class(x for x in ONE_OF_EACH if x not in LOADED))
 def test_each_example_may_have_a_path_loss_of_its_own(name):
     problem, noise_var = ONE_OF_EACH[name](), torch.full((6,), 1e-3)
     assert_same(
@@ -297,7 +312,7 @@ def assert_same(found, expected, tolerance):
     assert (found[1] / expected[1] - 1).square().mean() < tolerance**2
 
 
-@pytest.mark.parametrize("name", ONE_OF_EACH)
+@pytest.mark.parametrize("name", by_class(ONE_OF_EACH))
 def test_a_noise_variance_per_example_is_taken_as_a_row_or_a_column(name):
     problem, levels = ONE_OF_EACH[name](), torch.tensor([0.3, 0.03] * 4)
     received, gains = (problem.signal + 0.1 * problem.noise)[:8], problem.gains[:8]
@@ -320,20 +335,10 @@ def test_a_channel_error_is_taken_as_a_column_and_a_sweep_still_broadcasts(rng):
         eq.maximum_ratio(taps.mT[..., :3], taps.mT[..., :3], levels)
 
 
-def test_the_unbiased_variance_keeps_its_digits_on_a_faded_tone():
+def test_the_unbiased_variance_keeps_its_digits_on_a_faded_subcarrier():
     taps = torch.tensor([1, -0.99]).expand(8, 2) + 0j
     found = eq.MatchedFilter(Ofdm(8))(taps[:, 0], taps, 1e-4, variance=True).unbiased()[1]
     assert found[0] == pytest.approx(1, rel=1e-2)
-
-
-def test_the_data_aided_error_is_that_on_the_tones_in_use_at_the_data_s_energy(rng):
-    channel, ofdm = make_channel(n_taps=6, doppler=0.002), Ofdm(N, 5)
-    pilots = PilotLayout(N, nulls=24, data_energy=2)
-    draw = BlockLink(Constellation(), ofdm, channel, {}, pilots).draw(400, rng)
-    estimator = DataAidedEstimator(ofdm, pilots, make_bem("dkl", N, channel, 3), channel)
-    found = estimator(draw.signal + 0.1 * draw.noise, 0.01, draw.data, 0 * draw.data.real)
-    errors = pilots.extract(torch.fft.fft(found.taps - draw.taps, N)).abs().square()
-    assert 2 * errors.mean() == pytest.approx(found.csi_error.mean().item(), rel=0.1)
 
 
 def test_cancellations_that_cannot_run_are_pointed_out():

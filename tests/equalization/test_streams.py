@@ -2,9 +2,11 @@
 
 import pytest
 import torch
+from marks import slow
 from reference import C128, apply, assert_close, assert_mean, band_mask, cyclic_matrix, dft, randn
 from torch.autograd import gradcheck
 
+from equalization.cases import rotating
 from phytorch.bem import make_bem
 from phytorch.channel import Fading, TimeVaryingFir, make_channel
 from phytorch.design import (
@@ -42,16 +44,18 @@ def applied(model, window):
 
 
 def fitted_taps(model, window, taps):
-    """The model's taps [K, L + 1] by least squares, and where they stand for true ones."""
+    """The model's taps [..., K, L + 1] by least squares, and with the true ones where known."""
     w, n = applied(model, window), model.length
     basis = torch.exp(2j * torch.pi * torch.arange(K).double()[:, None] * torch.arange(-1, 2) / K)
-    fitted, real = torch.zeros(K, L + 1, dtype=C128), torch.zeros(K, L + 1, dtype=torch.bool)
+    fitted = torch.zeros(*taps.shape[:-2], K, L + 1, dtype=C128)
+    real = torch.zeros(K, L + 1, dtype=torch.bool)
     for lag in range(L + 1):
         rows = slice(lag, lag + n - L) if model.kind == "edm" else slice(0, n)
-        fitted[:, lag] = basis @ torch.linalg.pinv(basis[rows]) @ (w[rows] * taps[rows, lag])
+        fit = basis @ torch.linalg.pinv(basis[rows])
+        fitted[..., lag] = apply(fit, w[rows] * taps[..., rows, lag])
         real[rows, lag] = True
     true = torch.zeros_like(fitted)
-    true[:n] = w[:n, None] * taps
+    true[..., :n, :] = w[:n, None] * taps
     return fitted, torch.where(real, true, fitted)
 
 
@@ -85,19 +89,18 @@ def test_the_papers_cost_at_the_generalized_eigenvector(rng):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_band_error_per_channel_and_in_the_mean(rng, kind):
     model = small_model(kind)
-    window, errors = data_model_window(model, 0.3), []
-    for taps in Fading(SMALL, model.length).double()((300,), rng):
-        fitted, true = (
-            dft(K) @ cyclic_matrix(x) @ dft(K).mH for x in fitted_taps(model, window, taps)
-        )
-        assert_close(true * band_mask(K, 2), fitted)  # for the EDM too, against eq. 6.77
-        errors.append((true - fitted).abs().square().sum() / model.length)
-    assert_mean(torch.stack(errors), model.band_error(window))
+    window, taps = data_model_window(model, 0.3), Fading(SMALL, model.length).double()((300,), rng)
+    fitted, true = (dft(K) @ cyclic_matrix(x) @ dft(K).mH for x in fitted_taps(model, window, taps))
+    for band, fit in zip(true * band_mask(K, 2), fitted, strict=True):
+        assert_close(band, fit)  # for the EDM too, against eq. 6.77
+    errors = (true - fitted).abs().square().sum((1, 2)) / model.length
+    assert_mean(errors, model.band_error(window))
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("guard_kind", ["zero", "known", "cyclic"])
-@pytest.mark.parametrize("guard", [0, 1, L, L + 2])
+@pytest.mark.parametrize(
+    ("guard", "guard_kind"), rotating([1, L + 2, L, 0], ["zero", "known", "cyclic"])
+)
 def test_the_ibi_power_is_what_a_real_stream_leaks(rng, kind, guard, guard_kind):
     model = small_model(kind, guard, guard_kind)
     window, n = data_model_window(model, 0.3), model.length
@@ -248,6 +251,7 @@ def assert_ber(samples, expected, error):
     assert abs(samples.mean() - expected) <= 3.5 * (samples.var() / len(samples) + error**2) ** 0.5
 
 
+@pytest.mark.slow
 def test_the_error_rates_of_the_reference_computation_at_30_db(rng):
     link = thesis_link(odm="none", edm="none", odm_loaded="sample", edm_loaded="sample")
     ber = {name: metrics["ber"] for name, metrics in link(1500, 30, rng).items()}
@@ -300,7 +304,9 @@ def test_training_on_the_cost_recovers_the_designed_window(kind):
     assert_close(trained.weights, data_model_window(model, 0.4).weights, 1e-5)
 
 
-@pytest.mark.parametrize(("kind", "loading"), [("odm", "none"), ("edm", "sample"), ("edm", "mean")])
+@pytest.mark.parametrize(
+    ("kind", "loading"), [slow("odm", "none"), ("edm", "sample"), slow("edm", "mean")]
+)
 def test_gradients_in_window_loading_and_taps(rng, kind, loading):
     model = small_model(kind)
     window = trainable_model_window(model, data_model_window(model, 0.3))

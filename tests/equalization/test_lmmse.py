@@ -1,8 +1,11 @@
+"""The linear equalizers of one block, against their dense formulas."""
+
 import math
 from functools import partial
 
 import pytest
 import torch
+from marks import slow
 from reference import (
     C128,
     apply,
@@ -15,6 +18,7 @@ from reference import (
     randn,
 )
 
+from equalization.cases import quick
 from phytorch.channel import Fading, make_channel
 from phytorch.design import exponential_window
 from phytorch.equalization import (
@@ -59,7 +63,7 @@ def problem(rng, pilots, waveform=dft(N).mH):  # noqa: B008
 
 
 @layouts
-@pytest.mark.parametrize("name", EXACT)
+@pytest.mark.parametrize("name", quick(EXACT, "dense", "exact", "factored"))
 @pytest.mark.parametrize(
     ("waveform", "matrix"), [(Ofdm(N), dft(N).mH), (SingleCarrier(N), torch.eye(N, dtype=C128))]
 )
@@ -207,8 +211,8 @@ def test_error_variances_are_calibrated_and_symbols_unbiased(rng):
     assert_mean(((symbols - draw.data) * draw.data.conj()).mean(-1), 0)
 
 
-@pytest.mark.parametrize("snr_db", [-20, 20, 40, 41, 60, 80])
-@pytest.mark.parametrize("doppler", [0, 0.004])
+@pytest.mark.parametrize("snr_db", quick([-20, 20, 40, 41, 60, 80], 40, 80))
+@pytest.mark.parametrize("doppler", quick([0, 0.004], 0.004))
 def test_single_precision_stays_far_more_accurate_than_the_noise(rng, snr_db, doppler):
     ofdm, pilots, noise_var = Ofdm(256, 5), fdkd_pilots(256, 6, 9), 10 ** (-snr_db / 10)
     draw = BlockLink(Constellation(), ofdm, make_channel(doppler=doppler), {}, pilots).draw(24, rng)
@@ -229,7 +233,7 @@ def test_single_precision_stays_far_more_accurate_than_the_noise(rng, snr_db, do
         ExactEqualizer,
         partial(BandedEqualizer, band=2, window=named_window("hann", 8), loading=0.1),
         partial(PcgEqualizer, iterations=2, fir_length=3),
-        partial(PcgEqualizer, iterations=20, gradient="implicit"),
+        slow(partial(PcgEqualizer, iterations=20, gradient="implicit")),
     ],
 )
 def test_gradients_of_symbols_and_variances(rng, make):

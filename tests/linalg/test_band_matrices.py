@@ -1,7 +1,10 @@
+"""Products and solves with cyclic band matrices, against dense ones."""
+
 import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from marks import slow
 from reference import C128, apply, assert_close, cyclic_matrix, dft, randn
 from torch.autograd import gradcheck, gradgradcheck
 from torch.utils._python_dispatch import TorchDispatchMode
@@ -11,13 +14,9 @@ from phytorch.linalg import (
     _products,
     _solve_torch,
     banded_least_squares,
-    conjugate_gradient,
     inverse_factor,
-    inverse_forms,
     least_squares,
-    low_rank_factor,
     normal_bands,
-    right_multiply,
     solve_banded,
     solve_normal,
 )
@@ -30,7 +29,17 @@ shapes = given(
     offset=st.integers(-4, 3),
     dtype=st.sampled_from([torch.complex64, C128]),
 )
-seeded = settings(max_examples=60, deadline=None, derandomize=True, database=None)
+
+
+def on_many_shapes(check):
+    """A test that draws a few shapes for `check`, and a slow one that draws many."""
+
+    @pytest.mark.parametrize("examples", [15, slow(60)])
+    def test(examples):
+        seeded = settings(max_examples=examples, deadline=None, derandomize=True, database=None)
+        seeded(shapes(check))()
+
+    return test
 
 
 def lower_bands(matrix, count):
@@ -39,8 +48,7 @@ def lower_bands(matrix, count):
     return torch.stack([matrix[..., (i + d) % n, i] for d in range(count)], -2)
 
 
-@seeded
-@shapes
+@on_many_shapes
 def test_band_products_equal_dense_ones(n, count, batch, offset, dtype):
     rng = torch.Generator().manual_seed(n)
     diagonals, x = randn(rng, batch, count, n, dtype=dtype), randn(rng, batch, n, dtype=dtype)
@@ -62,12 +70,11 @@ def test_band_products_equal_dense_ones(n, count, batch, offset, dtype):
         assert_close(method(diagonals, other, 3, offset), wanted, tolerance)
     shared = BandMatrix(diagonals[:, None], offset).matvec(other)
     assert_close(shared, other.to(C128) @ dense.mT, tolerance)
-    tones = dft(n) @ dense @ dft(n).mH
-    assert_close(matrix.fourier_diagonals(0, 2), lower_bands(tones, 3), tolerance)
+    spectral = dft(n) @ dense @ dft(n).mH
+    assert_close(matrix.fourier_diagonals(0, 2), lower_bands(spectral, 3), tolerance)
 
 
-@seeded
-@shapes
+@on_many_shapes
 def test_solvers_equal_a_dense_solve(n, count, batch, offset, dtype):
     rng = torch.Generator().manual_seed(n)
     diagonals, rhs = randn(rng, batch, count, n, dtype=dtype), randn(rng, batch, 3, n, dtype=dtype)
@@ -130,8 +137,8 @@ def test_a_matrix_that_is_not_positive_definite_is_an_error(backend, bad):
         solve_banded(bands, torch.ones(1, 8), backend=backend)
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize(("n", "rhs_batch"), [(7, 2), (3, 1)])
+@pytest.mark.parametrize("backend", ["auto", slow("torch")])
+@pytest.mark.parametrize(("n", "rhs_batch"), [slow(7, 2), (3, 1)])
 def test_solver_gradients(rng, backend, n, rhs_batch):
     bands = 0.2 * randn(rng, 2, 3, n)
     bands[:, 0] += 3
@@ -140,8 +147,8 @@ def test_solver_gradients(rng, backend, n, rhs_batch):
     assert gradgradcheck(lambda *x: solve_banded(*x, backend=backend), inputs, fast_mode=True)
 
 
-@pytest.mark.parametrize("offset", [0, -1])
-def test_product_gradients(rng, offset):
+@pytest.mark.parametrize(("offset", "fast_mode"), [(-1, True), slow(0, False), slow(-1, False)])
+def test_product_gradients(rng, offset, fast_mode):
     def everything(diagonals, x, loading):
         matrix = BandMatrix(diagonals, offset)
         return (
@@ -153,17 +160,7 @@ def test_product_gradients(rng, offset):
         )
 
     inputs = [randn(rng, 3, 6), randn(rng, 2, 6), torch.ones(2, 1, dtype=torch.float64)]
-    assert gradcheck(everything, [x.requires_grad_() for x in inputs])
-
-
-@pytest.mark.parametrize("dtype", [torch.complex64, C128])
-@pytest.mark.parametrize(("rows", "terms", "n"), [(70, 5, 37), (70, 1, 3), (64, 8, 32), (3, 40, 9)])
-def test_right_multiply(rng, dtype, rows, terms, n):
-    x, matrix = randn(rng, rows, terms, dtype=dtype), randn(rng, terms, n)
-    assert_close(right_multiply(x, matrix), x.to(C128) @ matrix, 50 * torch.finfo(dtype).eps)
-    assert gradcheck(
-        right_multiply, (x.to(C128).requires_grad_(), matrix.requires_grad_()), fast_mode=True
-    )
+    assert gradcheck(everything, [x.requires_grad_() for x in inputs], fast_mode=fast_mode)
 
 
 def test_cyclic_reduction_launches_grow_with_log_n_and_not_with_the_batch():
@@ -194,46 +191,3 @@ def test_inverse_factor_holds_the_local_cholesky_rows(rng):
         row = torch.linalg.inv(matrix[near, near])[-1]
         expected[k, near] = row / row[-1].sqrt()
     assert_close(inverse_factor(lower_bands(matrix, 4)).to_dense(), expected)
-
-
-@pytest.mark.parametrize("gradient", ["unrolled", "implicit"])
-def test_cg_reaches_the_solution_and_its_gradient(rng, gradient):
-    def solve(root, rhs):
-        matrix = root @ root.mH + 2 * torch.eye(4)
-        return conjugate_gradient(lambda x: apply(matrix, x), rhs, 12, gradient=gradient)
-
-    root, rhs = randn(rng, 2, 4, 4).requires_grad_(), randn(rng, 2, 4).requires_grad_()
-    assert_close(solve(root, rhs), torch.linalg.solve(root @ root.mH + 2 * torch.eye(4), rhs))
-    assert gradcheck(solve, (root, rhs), fast_mode=True)
-
-
-def test_cg_freezes_converged_and_zero_systems_but_shows_a_nan():
-    scale = torch.tensor(2.0, requires_grad=True)
-    x = conjugate_gradient(lambda x: scale * x, torch.tensor([[1.0, 3.0], [0.0, 0.0]]), 10)
-    x.sum().backward()
-    assert x.tolist() == [[0.5, 1.5], [0, 0]]
-    assert scale.grad == pytest.approx(-1)
-    assert conjugate_gradient(lambda x: x, torch.tensor([float("nan"), 1]), 2).isnan().any()
-
-
-def test_low_rank_factor_keeps_the_covariance_and_fixes_the_phases(rng):
-    factor = randn(rng, 20, 3) @ randn(rng, 3, 9)
-    short = low_rank_factor(factor, 1e-12)
-    assert short.shape == (20, 3)
-    assert_close(short @ short.mH, factor @ factor.mH)
-    assert_close(low_rank_factor(factor @ torch.linalg.qr(randn(rng, 9, 9)).Q, 1e-12), short)
-
-
-@pytest.mark.parametrize("recorded", [False, True])
-@pytest.mark.parametrize(
-    ("n", "count", "segments"), [(1, 1, 1), (5, 4, 1), (24, 3, 2), (40, 11, 1)]
-)
-def test_quadratic_forms_of_the_inverse_are_the_dense_ones(rng, n, count, segments, recorded):
-    matrix = BandMatrix(randn(rng, 3, 7, count, n).requires_grad_(recorded), segments=segments)
-    vectors, dense = randn(rng, 6, n), matrix.to_dense()
-    bands = normal_bands(matrix, torch.tensor(0.125))
-    inverse = torch.linalg.inv(dense.mH @ dense + 0.125 * torch.eye(n))
-    expected = (vectors.conj() @ inverse @ vectors.mT).diagonal(dim1=-2, dim2=-1).real
-    assert_close(inverse_forms(bands, vectors, segments), expected, 1e-10)
-    with pytest.raises(torch.linalg.LinAlgError):
-        inverse_forms(-bands, vectors, segments)

@@ -1,4 +1,4 @@
-"""The papers' frame, channel, detectors and estimators, against dense and closed forms."""
+"""The frames that compare waveforms: their channel, estimators, links and bad settings."""
 
 import math
 import re
@@ -7,43 +7,21 @@ from functools import partial
 
 import pytest
 import torch
+from marks import slow
 from reference import assert_close, assert_mean, randn
 
+from equalization.cases import quick
+from equalization.frames import CHANNEL, FRAME, PILOTS, QPSK, through
 from phytorch import equalization as eq
-from phytorch.channel import Fading, PathChannel, TimeVaryingFir, make_channel
+from phytorch.channel import Fading, PathChannel, make_channel
 from phytorch.errors import ParameterError, SetupWarning
 from phytorch.estimation import SparseEstimator, ThresholdEstimator
 from phytorch.links import matched_waveform
 from phytorch.links.curves.waveform import bound_curve, embedded_pilots, waveform_curve
 from phytorch.links.curves.waveform_goodput import coded_curve, nr_curve
-from phytorch.modem import Constellation, LdpcCode
+from phytorch.modem import LdpcCode
 from phytorch.theory import ber_rayleigh
-from phytorch.waveform import Ocdm, Ofdm, OfdmFrame, Otfs, PilotLayout, ZeroPaddedOtfs
-
-QPSK = Constellation("qpsk")
-CHANNEL = make_channel(n_taps=3, doppler=0.006, one_shift_per_path=True)
-FRAME = partial(matched_waveform, CHANNEL, 16, symbols=8)
-PILOTS = partial(embedded_pilots, channel=CHANNEL)
-GRIDS = {
-    "frame": partial(Otfs, 24, 4, 2),
-    "symbol": partial(Otfs, 24, 4, 2, "symbol"),
-    "zero": partial(ZeroPaddedOtfs, 6, 4, 2),
-}
-
-
-def through(waveform, symbols, taps):
-    return waveform.remove_guard(TimeVaryingFir()(waveform(symbols), taps))
-
-
-def problem(waveform, rng, noise_var, constellation=QPSK, layout=None):
-    """One block: the data, the equalizer's arguments, and the matrix from symbols to samples."""
-    layout = layout or PilotLayout(waveform.n)
-    taps = Fading(CHANNEL.with_doppler(0.03), waveform.period).double()((), rng)
-    points = constellation.points.to(taps.dtype)
-    data = points[torch.randint(len(points), (layout.n_data,), generator=rng)]
-    matrix = through(waveform, torch.eye(waveform.n, dtype=taps.dtype), taps).mT
-    received = matrix @ layout(data) + noise_var**0.5 * randn(rng, waveform.span)
-    return data, (received, waveform.remove_guard(taps, -2), noise_var), matrix
+from phytorch.waveform import Ocdm, Ofdm, OfdmFrame, ZeroPaddedOtfs
 
 
 def test_all_waveforms_fill_the_same_frame_with_the_same_energy():
@@ -84,113 +62,12 @@ def test_paths_that_share_a_tap_keep_their_own_shifts(rng):
     assert ranks.median(0).values.tolist() == [5, 2, 2]
 
 
-def textbook_messages(matrix, cells, noise_var, points, iterations, damping):
-    """The scores ``[symbols, points]`` after each iteration, with a table for every message."""
-    chances = torch.full((*matrix.shape, len(points)), 1 / len(points), dtype=torch.float64)
-    for _ in range(iterations):
-        means = matrix * (chances * points).sum(-1)
-        spreads = matrix.abs() ** 2 * (chances * points.abs() ** 2).sum(-1) - means.abs() ** 2
-        rest = cells[:, None] - (means.sum(1, keepdim=True) - means)
-        noise = spreads.sum(1, keepdim=True) - spreads + noise_var
-        scores = -((rest[..., None] - matrix[..., None] * points).abs() ** 2) / noise[..., None]
-        yield scores.sum(0)
-        chances = damping * chances + (1 - damping) * (scores.sum(0) - scores).softmax(-1)
-
-
-@pytest.mark.parametrize("grid", GRIDS)
-@pytest.mark.parametrize(
-    ("modulation", "dtype"), [("qpsk", torch.complex64), ("16qam", torch.complex128)]
-)
-def test_message_passing_is_the_published_recursion(rng, grid, modulation, dtype):
-    waveform, constellation = GRIDS[grid](), Constellation(modulation).double()
-    layout = PilotLayout(24, positions=[5], nulls=[6])
-    _, (received, taps, noise), matrix = problem(waveform, rng, 0.02, constellation, layout)
-    to_cells, points = waveform.core.from_time, constellation.points
-    cells = to_cells(received - matrix @ layout.known_symbols)
-    graph = to_cells(matrix.mT).mT[:, layout.data_positions]
-    history = [x.softmax(-1) for x in textbook_messages(graph, cells, noise, points, 8, 0.3)]
-    sure = [int((x.amax(-1) >= 0.99).sum()) for x in history]
-    detector = eq.MessagePassingEqualizer(waveform, constellation, layout, 8, 0.3)
-    symbols, variance = detector(received.to(dtype), taps.to(dtype), noise).unbiased()
-    found = (-(symbols[:, None] - points).abs().square() / variance[:, None]).softmax(-1)
-    assert sure.index(max(sure)) > 0
-    assert_close(found, history[sure.index(max(sure))], 2e-3 if modulation == "qpsk" else 1e-8)
-
-
-def test_a_sweep_of_the_rake_fits_each_delay_to_what_the_others_leave(rng):
-    waveform = GRIDS["zero"]()
-    _, (received, taps, noise), matrix = problem(waveform, rng, 0.1)
-    gains = torch.fft.fft(taps.view(4, 8, 3).mean(1), 8)
-    weights = gains.conj() / (gains.abs() ** 2 + noise)
-    start = torch.fft.ifft(torch.fft.fft(received.view(4, 8)) * weights).flatten()
-    exact = Constellation("qpsk").double()
-    decided, expected = exact(exact.decide(waveform.core.from_time(start)[:24])), []
-    for own in torch.arange(24).view(6, 4):
-        decided[own] = 0
-        expected.append(torch.linalg.pinv(matrix[:, own]) @ (received - matrix @ decided))
-        decided[own] = exact(exact.decide(expected[-1]))
-    rake = eq.RakeEqualizer(waveform, exact, iterations=1, loading=0)
-    assert_close(rake(received, taps, noise).unbiased()[0], torch.cat(expected), 1e-8)
-
-
-def test_the_detectors_fall_between_the_linear_one_and_the_bound_and_loading_helps_the_rake():
-    channel = make_channel(n_taps=3, decay=1, doppler=0.01)  # the main tap fades within a frame
-
-    def errors(**options):
-        link = waveform_curve("otfs", FRAME, QPSK, channel, **options)
-        return link(600, 12, torch.Generator().manual_seed(0))["link"]["ber"]
-
-    def clearly_fewer(better, worse):
-        gain = worse - better
-        return gain.mean() > 3 * gain.std() / len(gain) ** 0.5
-
-    rake = partial(eq.RakeEqualizer, constellation=QPSK)
-    loaded = errors(one_pass=rake, guard="zero")
-    assert clearly_fewer(loaded, errors(one_pass=partial(rake, loading=0), guard="zero"))
-    bound = bound_curve("otfs", FRAME, QPSK, channel)(600, 12, torch.Generator().manual_seed(0))
-    for found in (loaded, errors(one_pass=partial(eq.MessagePassingEqualizer, constellation=QPSK))):
-        assert clearly_fewer(found, errors())
-        assert not clearly_fewer(found, bound["link"]["ber"])
-
-
 @pytest.mark.parametrize("kind", ["otfs", "afdm"])
 def test_the_bound_on_equal_still_taps_is_maximum_ratio_combining(rng, kind):
     channel = make_channel("uniform", n_taps=2, doppler=0)
     link = bound_curve(kind, partial(matched_waveform, channel, 4, symbols=2), QPSK, channel)
     expected = ber_rayleigh("qpsk", 8 - 10 * math.log10(2), branches=2)
     assert_mean(link(20000, 8, rng)["link"]["ber"], float(expected))
-
-
-def test_an_equalizer_on_each_symbol_is_that_of_the_frame(rng):
-    waveform = OfdmFrame(8, 3, cp=2)
-    layout = embedded_pilots(waveform, CHANNEL, count=6)
-    _, arguments, _ = problem(waveform, rng, 0.1, layout=layout)
-    each = eq.SymbolwiseEqualizer(waveform, eq.ExactEqualizer, layout)(*arguments, variance=True)
-    whole = eq.DenseEqualizer(waveform, layout)(*arguments, variance=True)
-    assert_close(each.symbols, whole.symbols, 1e-8)
-    assert_close(each.error_var, whole.error_var, 1e-8)
-
-
-@pytest.mark.parametrize("grid", ["symbol", "zero"])
-def test_one_pass_on_two_antennas_is_their_joint_lmmse(rng, grid):
-    waveform = GRIDS[grid]()
-    antennas = [problem(waveform, rng, 0.1) for _ in range(2)]
-    received, taps = (torch.stack([x[1][k] for x in antennas]) for k in range(2))
-    matrix = torch.cat([x[2] for x in antennas])
-    inverse = torch.linalg.inv(matrix.mH @ matrix + 0.1 * torch.eye(24).double())
-    found = eq.DiversityEqualizer(waveform, QPSK, passes=1)(received, taps, 0.1)
-    tolerance = 1e-8 if grid == "symbol" else 1e-2  # the zeros are sure, but not infinitely so
-    assert_close(found.symbols, inverse @ matrix.mH @ received.flatten(), tolerance)
-    assert_close(found.error_var, 0.1 * inverse.diagonal().real, tolerance)
-
-
-def test_the_variances_on_two_antennas_are_the_measured_ones(rng):
-    iterative = partial(eq.EpEqualizer, constellation=QPSK)
-    link = waveform_curve("otfs", FRAME, QPSK, CHANNEL, iterative=iterative, n_rx=2)
-    draw = link.draw(100, rng)
-    received = draw.signal + 0.3**0.5 * draw.noise
-    symbols, variance = link.receiver("link").equalizer(received, draw.taps, 0.3).unbiased()
-    assert 0.9 < float(((symbols - draw.data).abs().square() / variance).mean()) < 1.1
 
 
 def test_soft_symbols_improve_the_estimate_of_each_antenna(rng):
@@ -219,7 +96,7 @@ def test_the_threshold_finds_paths_on_the_grid_and_drops_those_below_it(rng, gua
     assert_close(estimator(received, 0.008).taps, taps * torch.tensor([1, 1, 0]), 1e-6)
 
 
-@pytest.mark.parametrize("kind", ["otfs", "afdm"])
+@pytest.mark.parametrize("kind", ["otfs", slow("afdm")])
 def test_the_sparse_estimator_finds_paths_off_both_grids(rng, kind):
     rows = [[1, 0.37, 0.0043], [0.6, 1.81, -0.0021]]
     channel = make_channel("paths", paths=rows, sinc_margin=1)
@@ -235,7 +112,7 @@ def test_the_sparse_estimator_finds_paths_off_both_grids(rng, kind):
     assert 1 < sparse / (2 * 0.01 / len(layout.positions)) < 8
 
 
-@pytest.mark.parametrize("kind", ["ofdm", "otfs", "afdm", "ocdm"])
+@pytest.mark.parametrize("kind", quick(["ofdm", "otfs", "afdm", "ocdm"], "otfs"))
 def test_a_warning_about_pilots_names_a_count_that_does(kind):
     channel = make_channel(n_taps=3, doppler=0.004)
     frame = partial(matched_waveform, channel, 32, symbols=8)
