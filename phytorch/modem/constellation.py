@@ -170,9 +170,9 @@ class Constellation(Block):
         if method == "exact" and parts.dtype == torch.float32 and suits_kernel(symbols, noise_var):
             from phytorch.modem import _demap_cpu  # only the CPU needs Numba
 
-            noise_var = noise_var.clamp_min(1e-20).float()[..., None]
-            pairs, noise_var = torch.broadcast_tensors(parts[..., 0], noise_var)
-            flat = pairs.reshape(-1, 2), noise_var[..., 0].reshape(-1)
+            noise_vars = noise_var.clamp_min(1e-20).float()[..., None]
+            pairs, noise_vars = torch.broadcast_tensors(parts[..., 0], noise_vars)
+            flat = pairs.reshape(-1, 2), noise_vars[..., 0].reshape(-1)
             found = _demap_cpu.llr(*flat, self._levels, self._level_sets)
             return found.view(*pairs.shape[:-2], pairs.shape[-2] * self.bits_per_symbol)
         # −|y − a|² without the term in y alone, which cancels and would only cost digits.

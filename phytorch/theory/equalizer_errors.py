@@ -14,8 +14,8 @@ from phytorch.theory.error_rates import ber_awgn
 def equalizer_mse(response: Tensor, noise_var: float, error_var: Tensor | float = 0.0) -> Tensor:
     r"""The mean square error of a single carrier's frequency-domain equalizer.
 
-    $$J = \frac{1}{N} \sum_k \left( \frac{\sigma^2}{|H_k|^2 + \sigma^2}
-    + \frac{\sigma_e^2 \, |H_k|^2}{(|H_k|^2 + \sigma^2)^2} \right)$$
+    $$J = \frac{1}{N} \sum_k \left( \frac{\sigma^2}{|H_k|^2 + \sigma^2} +
+    \frac{\sigma_e^2 \, |H_k|^2}{(|H_k|^2 + \sigma^2)^2} \right)$$
 
     The equalizer is the linear minimum mean square error (LMMSE) one for a channel estimate on $N$
     subcarriers. The formula approximates the mean over small errors of that estimate (Lam 2007, eq.

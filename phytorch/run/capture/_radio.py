@@ -16,6 +16,7 @@ from phytorch.links import BlockLink, GridLink, SlotLink, SlotTransmitter
 from phytorch.links.bursts import Burst, FrameBurst, SlotBurst
 from phytorch.modem import random_bits
 from phytorch.run import cli
+from phytorch.run._catalogue import Catalogue, config_dir
 from phytorch.run.capture.recording import Recording, save_recording
 from phytorch.run.config.study import prepare
 from phytorch.run.store.files import write_whole
@@ -69,8 +70,9 @@ def receive(options: Namespace) -> None:
 def _prepared(options: Namespace) -> tuple[Burst, Tensor, DictConfig]:
     """The burst of the experiment that the keys describe, and its messages."""
     with cli._plain_errors(debugging=False):
-        with initialize_config_dir(str(cli.config_dir()), version_base="1.3"):
-            config = compose("config", ["out=.", "device=cpu", *options.keys])
+        keys = Catalogue(options.keys).respelled_arguments()
+        with initialize_config_dir(str(config_dir()), version_base="1.3"):
+            config = compose("config", ["out=.", "device=cpu", *keys])
         settings = prepare(config)
     if len(settings) > 1 or settings[0].trainings:
         remedy = "give one setting, without a sweep; load a trained design by its file"
