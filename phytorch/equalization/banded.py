@@ -143,11 +143,8 @@ class BandedEqualizer(ToneEqualizer):
         analysis = (dft_rows(lags - self.band // 2, self.n) * weights / self.n).mT
         unit_noise = noise_diagonals(squared_magnitude(weights), self.band)
         if not isinstance(self.loading, str):
-            return (
-                analysis,
-                unit_noise,
-                (lags == 0) * (self.loading + unit_noise.real.new_full((), FLOOR)),
-            )
+            floor = unit_noise.real.new_full((), FLOOR)
+            return analysis, unit_noise, (lags == 0) * (self.loading + floor)
         missed = squared_magnitude(self._band_model.residual(self._factors.time_factor())).sum(-1)
         relative = None if self.window is None else self.window.relative_loading
         loading = missed.amax() if relative is None else relative * missed.mean()

@@ -216,9 +216,7 @@ class Equalizer(Block, ABC):
         dtype = torch.promote_types(torch.result_type(received, taps), torch.complex64)
         batch = np.broadcast_shapes(received.shape[:-axes], taps.shape[: -axes - 1])
         total_var = total_noise_var(noise_var, csi_error, batch, received)
-        power, double = self._scale_and_precision(
-            taps.flatten(-axes - 1, -2), noise_var, total_var, batch
-        )
+        power, double = self._scale_and_precision(taps, noise_var, total_var, batch)
         work = torch.complex128 if double else dtype
 
         def cast(x: Tensor | None) -> Tensor | None:
@@ -319,11 +317,14 @@ class Equalizer(Block, ABC):
         self, taps: Tensor, noise_var: float | Tensor, total_var: Tensor, batch: Sequence[int]
     ) -> tuple[Tensor | None, bool]:
         """The channel power to divide by, if any, and whether to work in double precision."""
+        scale = 1.0
+        if self._antenna_axes:  # the antennas' mean power is that of all their taps, side by side
+            taps, scale = taps.mT.flatten(-3, -2).mT, 1 / taps.shape[-3]
         if taps.device.type != "cpu":
             double = self.needs_double(noise_var) or bool(noise_var > _LARGEST_NOISE_VAR)
             unscaled = self._scale_free and not double
-            return None if unscaled else mean_power(taps, total_var)[0], double
-        power, measured = mean_power(taps, total_var)
+            return None if unscaled else mean_power(taps, total_var, scale)[0], double
+        power, measured = mean_power(taps, total_var, scale)
         if isinstance(noise_var, Tensor):
             noise_var = check.aligned("noise_var", noise_var, batch)
         # Gains that are strong, though not enough to be scaled, raise the SNR all the same.

@@ -71,6 +71,5 @@ def joint_lmmse(received: Tensor, matrix: Tensor, noise_var: float | Tensor) -> 
     gram = wide.mH @ wide + noise_var[..., None] * eye
     inverse = 1 / gram if len(eye) == 1 else cholesky_inverse(floored_cholesky(gram))
     error_var = noise_var * inverse.diagonal(dim1=-2, dim2=-1).real
-    return Equalized(
-        (inverse @ matched)[..., 0].to(received.dtype), error_var.to(received.real.dtype)
-    )
+    symbols = (inverse @ matched)[..., 0]
+    return Equalized(symbols.to(received.dtype), error_var.to(received.real.dtype))

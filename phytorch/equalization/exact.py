@@ -69,9 +69,8 @@ class ExactEqualizer(Equalizer):
         # That counts interference from the known positions, which send none.
         columns = solver.columns(pilots.known_positions)
         absent_var = pilots.extract(squared_magnitude(columns).sum(-2)) * noise_var.square()
-        return from_parts(
-            data, 1 - error_var, (error_var * (1 - error_var) - absent_var).clamp_min(0)
-        )
+        disturbance_var = (error_var * (1 - error_var) - absent_var).clamp_min(0)
+        return from_parts(data, 1 - error_var, disturbance_var)
 
     def error_var(self, channel: BandMatrix, noise_var: Tensor) -> Tensor:
         """Find the error variances alone, which do not depend on the received signal.

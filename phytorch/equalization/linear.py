@@ -87,6 +87,5 @@ class MatchedFilter(LinearEqualizer):
     def filter(
         self, received: Tensor, channel: BandMatrix, noise_var: Tensor
     ) -> tuple[Equalized, Filter]:
-        return Equalized(dft(channel.rmatvec(received))), lambda y: dft(
-            channel.for_each_vector().rmatvec(y)
-        )
+        shared = channel.for_each_vector()
+        return Equalized(dft(channel.rmatvec(received))), lambda y: dft(shared.rmatvec(y))

@@ -81,9 +81,8 @@ class MessagePassingEqualizer(Equalizer):
         graph = edges, cells, noise_var.clamp_min(1e-12), mask
         on_cpu = cells.device.type == "cpu" and not transformed()
         if on_cpu and cells.dtype == torch.complex64 and self.constellation.modulation == "qpsk":
-            symbols, error_var = pass_messages(
-                *graph, self.iterations, self.damping, _CONVERGED, _SETBACK
-            )
+            limits = _CONVERGED, _SETBACK
+            symbols, error_var = pass_messages(*graph, self.iterations, self.damping, *limits)
         else:
             settings = self.constellation, points, self.iterations, self.damping
             symbols, error_var = _on_any_device(*graph, *settings)
@@ -133,34 +132,26 @@ def _on_any_device(
 
     for _ in range(iterations):
         signal, edge_var = edges * mean, powers * (energy - squared_magnitude(mean)).clamp_min(0)
-        interference_var = (onto_edges(into_cells(edge_var)) - edge_var).clamp_min(0) + noise_var[
-            ..., None, None, None
-        ]
-        evidence = (
-            edges.conj() * (onto_edges(cells - into_cells(signal)) + signal) / interference_var
-        )
-        precision = powers / interference_var
+        others_var = (onto_edges(into_cells(edge_var)) - edge_var).clamp_min(0)
+        disturbance_var = others_var + noise_var[..., None, None, None]
+        cancelled = onto_edges(cells - into_cells(signal)) + signal
+        evidence = edges.conj() * cancelled / disturbance_var
+        precision = powers / disturbance_var
         total, total_precision = evidence.sum((1, 2)), precision.sum((1, 2)).clamp_min(1e-20)
         scores = 2 * (total[..., None] * points.conj()).real
-        probabilities = (scores - total_precision[..., None] * squared_magnitude(points)).softmax(
-            -1
-        )
-        converged = ((probabilities.amax(-1) >= _CONVERGED) & mask).sum(
-            (1, 2), keepdim=True
-        ) / mask.sum()
+        scores = scores - total_precision[..., None] * squared_magnitude(points)
+        likeliest = scores.softmax(-1).amax(-1)
+        converged = ((likeliest >= _CONVERGED) & mask).sum((1, 2), keepdim=True) / mask.sum()
         better = running & (converged > most_converged)
-        best = (
-            (total / total_precision).where(better, best[0]),
-            total_precision.reciprocal().where(better, best[1]),
-        )
+        symbols, error_var = total / total_precision, total_precision.reciprocal()
+        best = symbols.where(better, best[0]), error_var.where(better, best[1])
         most_converged = most_converged.maximum(converged)
         running = running & (converged < 1) & (converged >= most_converged - _SETBACK)
         if cells.device.type == "cpu" and not running.any():
             break
         extrinsic_precision = (total_precision[:, None, None] - precision).clamp_min(1e-20)
-        new = constellation.posterior(
-            (total[:, None, None] - evidence) / extrinsic_precision, 1 / extrinsic_precision
-        )
-        mean = torch.lerp(new[0], mean, damping)
-        energy = torch.lerp(new[1] + squared_magnitude(new[0]), energy, damping)
+        extrinsic_mean = (total[:, None, None] - evidence) / extrinsic_precision
+        new_mean, new_var = constellation.posterior(extrinsic_mean, 1 / extrinsic_precision)
+        mean = torch.lerp(new_mean, mean, damping)
+        energy = torch.lerp(new_var + squared_magnitude(new_mean), energy, damping)
     return best

@@ -139,6 +139,5 @@ class NonstationaryEqualizer(ToneEqualizer):
 
 def _wiener(branches: Tensor, target: Tensor, length: int) -> Tensor:
     """Design the local filters on the responses, and apply them to the actual signal as well."""
-    return local_filters.apply_filter(
-        local_filters.sampled_wiener(branches[:, :, :-1], target, length), branches
-    )
+    weights = local_filters.sampled_wiener(branches[:, :, :-1], target, length)
+    return local_filters.apply_filter(weights, branches)

@@ -147,10 +147,8 @@ class PairDetector(Block):
         else:
             decided = self(received, matrix)
             decision_error = self._decision_errors(normal, noise_var, decided).flip(-1)
-            symbols, variance = (
-                normal.given_other(decided),
-                (noise_var + coupled / power * decision_error) / power,
-            )
+            symbols = normal.given_other(decided)
+            variance = (noise_var + coupled / power * decision_error) / power
         return symbols.to(received.real.dtype.to_complex()), variance.to(received.real.dtype)
 
     def workspace(self) -> int:
@@ -182,9 +180,8 @@ class PairDetector(Block):
         errors = []
         for index, order in enumerate((normal, _NormalEquations(*(x.flip(-1) for x in normal)))):
             cost = self._costs(order)[0]
-            probabilities = (
-                (cost.amin(-1, keepdim=True) - cost) / noise_var.clamp_min(1e-300)
-            ).softmax(-1)
+            log_likelihoods = (cost.amin(-1, keepdim=True) - cost) / noise_var.clamp_min(1e-300)
+            probabilities = log_likelihoods.softmax(-1)
             errors.append(
                 (probabilities * squared_magnitude(self._points - decided[..., index, None])).sum(
                     -1

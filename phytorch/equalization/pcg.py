@@ -170,9 +170,7 @@ class PcgEqualizer(Equalizer):
             weights = local_filters.banded_wiener(
                 BandMatrix.from_hermitian(square), gram, flat, self.fir_length
             )
-            return lambda spectrum: local_filters.apply_filter(weights, spectrum[:, None, None])[
-                :, 0
-            ]
+            return lambda x: local_filters.apply_filter(weights, x[:, None, None])[:, 0]
         width = self.fir_length - 1 if self.preconditioner == "factored" else 0
         bands = normal.fourier_diagonals(0, width)
         # A subcarrier that neither signal nor noise reaches must still be invertible.

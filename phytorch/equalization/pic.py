@@ -92,13 +92,10 @@ class PicEqualizer(ToneEqualizer):
             cleaned = received - varying.matvec(self.waveform.to_time(self._placed(decided)))
             result = super().solve(cleaned, channel, noise_var, needs_gain or variance)
             if variance and not remaining:
-                extrinsic = propagate_block(
-                    self, self.constellation, received, channel, noise_var.clamp_min(1e-12)
-                )
-                mean, error_var = self.constellation.posterior(*extrinsic)
-                return self._with_ici(
-                    result, channel, varying, noise_var, mean - decided, error_var
-                )
+                model = received, channel, noise_var.clamp_min(1e-12)
+                extrinsic = propagate_block(self, self.constellation, *model)
+                mean, var = self.constellation.posterior(*extrinsic)
+                return self._with_ici(result, channel, varying, noise_var, mean - decided, var)
         return result
 
     def solve_tones(
@@ -125,7 +122,7 @@ class PicEqualizer(ToneEqualizer):
         is_ofdm = isinstance(self.waveform, Ofdm)
         powers = self._placed(error_var) if is_ofdm else error_var.sum(-1, keepdim=True) / self.n
         ici_var = IciBand(varying, 2).interference(powers.expand(ici.shape))
-        residual_ici = self.to_data(Equalized(weights * ici, squared_magnitude(weights) * ici_var))
+        leftover = self.to_data(Equalized(weights * ici, squared_magnitude(weights) * ici_var))
         gain = (1 - result.error_var).clamp_min(1e-7)
         disturbance_var = gain * result.error_var
         if not self._subcarriers_are_independent:
@@ -137,10 +134,8 @@ class PicEqualizer(ToneEqualizer):
             static_channel = BandMatrix(static.expand_as(channel.diagonals))
             exact = self._with_exact_errors(ici, static_channel, noise_var, adjoint).disturbance_var
             disturbance_var = disturbance_var if exact is None else exact
-        assert residual_ici.error_var is not None
-        disturbance_var = (
-            disturbance_var + residual_ici.error_var + squared_magnitude(residual_ici.symbols)
-        )
+        assert leftover.error_var is not None
+        disturbance_var = disturbance_var + leftover.error_var + squared_magnitude(leftover.symbols)
         return from_parts(result.symbols, gain, disturbance_var)
 
     def _placed(self, data: Tensor) -> Tensor:

@@ -100,14 +100,12 @@ class RakeEqualizer(Equalizer):
             power = squared_magnitude(residual).mean((0, 2))[:, None]
             better = ~(power >= least_power)
             best, least_power = torch.where(better, estimate, best), least_power.minimum(power)
-            idle_sweeps = (
-                idle_sweeps + 1 if received.device.type == "cpu" and not better.any() else 0
-            )
+            idle = received.device.type == "cpu" and not better.any()
+            idle_sweeps = idle_sweeps + 1 if idle else 0
             if idle_sweeps == 2:
                 break
-        error_var = least_power.maximum(noise_var) * (strength * scale.square()).mean(
-            -1, keepdim=True
-        )
+        noise_gain = (strength * scale.square()).mean(-1, keepdim=True)
+        error_var = least_power.maximum(noise_var) * noise_gain
         symbols, error_var = (
             self.sent_pilots.extract(x.expand(best.shape).transpose(0, 1).flatten(1))
             for x in (best, error_var)

@@ -131,11 +131,8 @@ class SlotLmmseDetector(Block):
         weights = 1 / by_symbol(total_var.expand(*total_var.shape[:-2], *grid.shape[-2:]))
         gains = estimate.channel.to(dtype).matrices(symbols).gains.flatten(0, -5)
         if _needs_double(gains, weights, noise_var):
-            grid, gains, weights = (
-                grid.to(torch.complex128),
-                gains.to(torch.complex128),
-                weights.double(),
-            )
+            grid, gains = grid.to(torch.complex128), gains.to(torch.complex128)
+            weights = weights.double()
 
         if prior is not None:
             given = torch.zeros_like(prior.mean.real) if prior.variance is None else prior.variance

@@ -141,24 +141,20 @@ class StationaryEqualizer(LinearEqualizer):
         noise_vars = rows.real.new_full((len(rows), 1), noise_var)
         _, channel, noise_vars = self._cyclic_model(rows[:, 0], rows, noise_vars)
         subcarriers = self.tone_positions
-        columns = channel.for_each_vector().matvec(
-            idft(unit_vectors(subcarriers, self.n, rows.dtype))
-        )
-        return torch.linalg.cond(
-            self._preconditioner(channel, noise_vars)(columns)[..., subcarriers]
-        )
+        sent = idft(unit_vectors(subcarriers, self.n, rows.dtype))
+        columns = channel.for_each_vector().matvec(sent)
+        product = self._preconditioner(channel, noise_vars)(columns)
+        return torch.linalg.cond(product[..., subcarriers])
 
     def needs_double(self, noise_var: float | Tensor) -> bool:
         return self.preconditioner == "local" or super().needs_double(noise_var)
 
     def workspace(self, n_taps: int, variance: bool) -> int:
         branches = len(self._windows)
-        design = 6 * (branches * self.fir_length) ** 2 + 4 * branches**2 * (
-            n_taps + self.fir_length
-        )
-        return super().workspace(n_taps, variance) + self.n * design * (
-            self.preconditioner == "local"
-        )
+        moments = 4 * branches**2 * (n_taps + self.fir_length)
+        design = 6 * (branches * self.fir_length) ** 2 + moments
+        is_local = self.preconditioner == "local"
+        return super().workspace(n_taps, variance) + is_local * self.n * design
 
     def _preconditioner(self, channel: BandMatrix, noise_var: Tensor) -> Filter:
         mask = self.tone_mask
@@ -177,10 +173,8 @@ class StationaryEqualizer(LinearEqualizer):
             signal = squared_magnitude(diagonal)
             ici = (total - noise_var[..., None] - signal).clamp_min(1e-100)
             weights = torch.where(self._selected(signal / ici, mask)[:, None], weights, single)
-        weights = weights * mask
-        return lambda y: local_filters.apply_filter(
-            weights, local_filters.observe(y, self._windows)
-        )
+        weights, windows = weights * mask, self._windows
+        return lambda y: local_filters.apply_filter(weights, local_filters.observe(y, windows))
 
     def _selected(self, sir: Tensor, mask: Tensor) -> Tensor:
         if self.sir_threshold_db is not None:

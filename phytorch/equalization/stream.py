@@ -169,18 +169,13 @@ class DataModelEqualizer(StreamEqualizer):
         check.same_length(model.size, window=window)
         if window is not None and not window.weights[: model.length].any():
             raise ParameterError("window", "…", f"its first {model.length} samples are all zero")
-        self.window, self.loading = (
-            window,
-            check.choice("loading", loading, ("sample", "mean", "none")),
-        )
-        self.full, self.exact_noise = (
-            check.flag("full", full),
-            check.flag("exact_noise", exact_noise),
-        )
+        self.window = window
+        self.loading = check.choice("loading", loading, ("sample", "mean", "none"))
+        self.full = check.flag("full", full)
+        self.exact_noise = check.flag("exact_noise", exact_noise)
         self._banded = not (full or exact_noise or loading == "sample")
-        self._random = (
-            check.choice("virtual_symbols", virtual_symbols, ("zero", "random")) != "zero"
-        )
+        check.choice("virtual_symbols", virtual_symbols, ("zero", "random"))
+        self._random = virtual_symbols == "random"
         if self._random and model.kind != "edm":
             raise ParameterError(
                 "virtual_symbols", virtual_symbols, "only kind=edm can choose them"
@@ -252,10 +247,8 @@ class DataModelEqualizer(StreamEqualizer):
         padded = pad(received * weights, (0, model.size - model.length))
         added = None
         if self._random:
-            sent = BandModel(coefficients, model.size).adjoint.rmatvec(
-                self._virtual.to(padded.dtype)
-            )
-            added = idft(sent)
+            virtual = self._virtual.to(padded.dtype)
+            added = idft(BandModel(coefficients, model.size).adjoint.rmatvec(virtual))
             padded = padded + added
         if self._banded and not variance:
             disturbance = noise_var * noise_band + pad(loading[:1], (0, model.band))
@@ -301,11 +294,8 @@ class DataModelEqualizer(StreamEqualizer):
             unit_noise = (2 * torch.fft.ifft(band, model.size, norm="forward") - band[0]).real
         loading = torch.zeros_like(unit_noise)
         if self.loading != "none":
-            scale = (
-                1.0
-                if window is None or window.relative_loading is None
-                else window.relative_loading
-            )
+            relative = None if window is None else window.relative_loading
+            scale = 1.0 if relative is None else relative
             ibi = model.ibi_powers(window)
             loading = pad(ibi, appended) if self.loading == "sample" else loading + ibi.mean()
             if self.loading == "sample" and model.kind == "edm_paper":

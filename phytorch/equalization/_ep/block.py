@@ -71,6 +71,5 @@ def propagate_block(
         first = step(*first_prior)
     # A first pass that did not use the decoder's prior is not counted.
     further = passes if prior_llr is not None and first_prior is None else passes - 1
-    return of_data(
-        propagate(step, constellation, demap, first, further, damping, mask, first_prior)
-    )
+    last = propagate(step, constellation, demap, first, further, damping, mask, first_prior)
+    return of_data(last)

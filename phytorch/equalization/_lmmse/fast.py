@@ -64,31 +64,20 @@ class SubcarrierLmmse(Block):
         self, equalizer: Equalizer, received: Tensor, channel: BandMatrix, noise_var: Tensor
     ) -> Equalized:
         """The data of an `equalizer` with their errors, from the arguments of its `solve`."""
-        waveform, pilots = equalizer.waveform, equalizer.pilots
+        waveform, pilots, used = equalizer.waveform, equalizer.pilots, self._subcarriers
         # In waveforms other than OFDM, pilots and nulls leave every subcarrier less power.
         power = 1.0 if isinstance(waveform, Ofdm) else pilots.n_data / pilots.n
         gains, missed = self._on_modes(channel.diagonals, noise_var)
-        weights = (power / (noise_var + power * missed))[:, None].expand(
-            -1, 1, len(self._subcarriers)
-        )
+        weights = (power / (noise_var + power * missed))[:, None].expand(-1, 1, len(used))
         scale = self._mask.to(weights.dtype).view(1, 1, 1, -1)
         system = _BlockSystem(IciMatrix(gains, self._modes), weights, scale, self._reach)
-        steps = self._steps or (
-            len(self._subcarriers) if scale.device.type == "cpu" else _USUAL_STEPS
-        )
-        found = system.solve(take(dft(received), self._subcarriers)[:, None], None, steps)
-        subcarriers, error_var, solver_var = (
-            placed(x, self._subcarriers, waveform.n) for x in found
-        )
-        error_var, solver_var = (
-            equalizer._per_symbol(x) for x in (error_var.clamp_max(1), solver_var)
-        )
+        steps = self._steps or (len(used) if scale.device.type == "cpu" else _USUAL_STEPS)
+        found = system.solve(take(dft(received), used)[:, None], None, steps)
+        estimate, error_var, solver_var = (placed(x, used, waveform.n) for x in found)
+        error_var, solver_var = map(equalizer._per_symbol, (error_var.clamp_max(1), solver_var))
         gain = (1 - error_var).clamp_min(1e-7)
-        return from_parts(
-            pilots.extract(waveform.from_tones(subcarriers)),
-            gain,
-            power * gain * error_var + solver_var,
-        )
+        symbols = pilots.extract(waveform.from_tones(estimate))
+        return from_parts(symbols, gain, power * gain * error_var + solver_var)
 
     def workspace(self, n_taps: int) -> int:
         """See `Equalizer.workspace`."""
@@ -102,9 +91,8 @@ class SubcarrierLmmse(Block):
         can_read = rows.device.type == "cpu" and not transformed() and len(rows) > 0
         for count in (min(_FEW_MODES, self._n_modes), self._n_modes)[not can_read :]:
             coefficients, total = _moments(rows, self._basis(count, noise_var.dtype))
-            unexplained = total / rows.shape[-1] - squared_magnitude(coefficients).sum(-1).cumsum(
-                -1
-            )
+            explained = squared_magnitude(coefficients).sum(-1).cumsum(-1)
+            unexplained = total / rows.shape[-1] - explained
             enough = (unexplained <= _MODEL_ERROR * noise_var).cumsum(-1) > 0
             if can_read and enough[:, -1].all():
                 break
@@ -148,8 +136,8 @@ class _BlockSystem(SymbolSystem):
         tolerance: Tensor,
         steps: int,
     ) -> tuple[Tensor, Tensor, Tensor]:
-        # The model overrates such a mix by about the ICI beyond its reach, over the noise. The
-        # residual looks smaller by as much, so the solver must go that much further.
+        # The model overrates that combination by about the ICI beyond its reach, over the noise.
+        # The residual looks smaller by as much, so the solver must go that much further.
         gains = self._channel.gains[:, 0, 0, 1:].detach()
         beyond = squared_magnitude(gains).mean(-1) * self._power_beyond_reach().to(error_var.dtype)
         ratio = beyond.sum(-1, keepdim=True) * self._weights[:, :, 0].detach()

@@ -47,10 +47,7 @@ class SymbolSystem:
         # One direction that is barely seen can hold most of the error of many subcarriers. So the
         # more the variances differ, the fewer errors' worth the solver may leave. With no antenna
         # to spare, the model misplaces such directions, and so underrates what is left.
-        largest, precision = (
-            error_var.amax(-1, keepdim=True),
-            (1 / error_var).mean(-1, keepdim=True),
-        )
+        largest, precision = error_var.amax(-1, True), (1 / error_var).mean(-1, True)
         evenness = error_var.shape[-1] / (largest * precision)
         tolerance = _TOLERANCE * (1 + evenness.detach()) / (1 if self._spare_antenna else 50)
         solution, error_var, remainder = self._converge(
@@ -84,9 +81,8 @@ class SymbolSystem:
             return model.inverse_diagonal(), model
         beyond = self._power_beyond_reach().to(self._weights.dtype)
         loaded = bands.clone()
-        loaded[:, 0] += self._diagonal_of_powers(
-            beyond @ squared_magnitude(self._channel.gains[..., 1:, :])
-        )
+        powers = beyond @ squared_magnitude(self._channel.gains[..., 1:, :])
+        loaded[:, 0] += self._diagonal_of_powers(powers)
         return model.inverse_diagonal(), FactoredBand(loaded)
 
     def _power_beyond_reach(self) -> Tensor:

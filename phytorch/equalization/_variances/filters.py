@@ -55,10 +55,9 @@ def probed(
         sent = combs(n, count, mask.device, part)[1].to(symbols.dtype)
         signal = apply(shared.matvec(to_time(sent * mask)))
         noise = apply(to_time(sent).expand(len(symbols), -1, -1))
-        interference = squared_magnitude(signal) * (sent == 0)
-        disturbance_var = (
-            disturbance_var + interference.sum(1) + noise_var * squared_magnitude(noise).sum(1)
-        )
+        interference = (squared_magnitude(signal) * (sent == 0)).sum(1)
+        noise_power = noise_var * squared_magnitude(noise).sum(1)
+        disturbance_var = disturbance_var + interference + noise_power
         gain = gain + (signal * sent.conj()).sum(1)
     return replace(from_parts(symbols, gain, disturbance_var), diverged=estimate.diverged)
 
@@ -89,12 +88,8 @@ def from_parts(
     error_var = disturbance_var + squared_magnitude(1 - true_gain)
     if gain is None:
         return Equalized(symbols, error_var, true_gain, disturbance_var=disturbance_var)
-    return Equalized(
-        symbols,
-        error_var,
-        gain,
-        disturbance_var=disturbance_var + squared_magnitude(true_gain - gain),
-    )
+    disturbance_var = disturbance_var + squared_magnitude(true_gain - gain)
+    return Equalized(symbols, error_var, gain, disturbance_var=disturbance_var)
 
 
 def from_unbiased(symbols: Tensor, variance: Tensor) -> Equalized:

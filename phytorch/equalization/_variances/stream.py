@@ -41,9 +41,8 @@ def window_responses(
         on_samples = filters[..., : model.length] * sample_weights.conj()[:, None]
         noise_power = noise_var * energy(on_samples)
         if offset is not None:
-            noise_power = noise_power + squared_magnitude(
-                (filters.conj() * offset[:, None]).sum(-1)
-            )
+            bias = (filters.conj() * offset[:, None]).sum(-1)
+            noise_power = noise_power + squared_magnitude(bias)
         signal = channel.rmatvec(pad(on_samples, appended)).conj()
         return _of_symbols(model, signal, unknown), noise_power, 1 - error_var
 
