@@ -79,6 +79,7 @@ def test_a_design_that_does_not_fit_the_link_is_named(phytorch, line, message):
     assert not done.out.exists()
 
 
+@pytest.mark.slow
 def test_a_trained_window_gives_another_experiment_the_same_curve(phytorch, capsys, tmp_path):
     line = f"experiment=window_training {SMALL} band=2 train.steps=2 curves=[eigen_loaded,trained]"
     trained = phytorch(line)

@@ -144,7 +144,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(phytorch, monkeypatch, tmp
     assert (failed.out / "results.csv").read_bytes() == unbroken
 
 
-@pytest.mark.parametrize("kind", ["memory", "allocator"])
+@pytest.mark.parametrize("kind", ["memory", pytest.param("allocator", marks=pytest.mark.slow)])
 def test_the_batch_shrinks_until_it_fits(phytorch, monkeypatch, batches, unbroken, kind):
     monkeypatch.setenv("FAULT", f"{kind} 19")
     done = phytorch(STUDY)
