@@ -19,5 +19,5 @@ def run() -> Iterator[Row]:
         "seconds for --help",
         times["help"],
         f"importing torch takes {times['torch']:.1f}",
-        at_most=2,
+        at_most=1,
     )

@@ -134,10 +134,10 @@ class Catalogue:
             self._include("config", "", outline := Outline(), overrides, ())
         return outline
 
-    def experiments_with(self, key: str) -> list[str]:
-        """The experiments that have this key or config group, with the most used ones first."""
+    def experiments_with(self, key: str, as_group: bool = False) -> list[str]:
+        """The experiments that have this key, or this config group, with the most used first."""
         outlines = ((name, self.outline({"experiment": name})) for name in self.experiments())
-        return [name for name, x in outlines if key in x.entries or key in x.groups]
+        return [name for name, x in outlines if key in (x.groups if as_group else x.entries)]
 
     def _respelled(self, argument: str) -> str:
         key, equals, values = argument.partition("=")

@@ -114,6 +114,7 @@ def _of_experiment(catalogue: Catalogue, choices: dict[str, str]) -> str:
         (f"{group}={option or 'null'}", f"or {', '.join(others)}")
         for group, option in outline.groups.items()
         if group.isidentifier() and group not in ("experiment", "cluster")
+        if (group, option) != ("code", "none")  # the overview has it, and not every link takes it
         if (others := [x for x in catalogue.options(group) if x != option])
     ]
     tables = {

@@ -50,6 +50,8 @@ def explain(error: Exception) -> str:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
         if group == "hydra/launcher" and name.startswith(("joblib", "submitit")):
             return "this launcher needs the cluster extra: in a clone, pip install '.[cluster]'"
+        if group == "experiment" and error.options:
+            return f"{group}={name}: {suggestion(name, error.options)}"
         if error.options:
             return f"{group}={name}: choose from {', '.join(error.options)}"
     elif isinstance(error, ConfigCompositionException):
@@ -89,17 +91,22 @@ def _unknown_key(error: ConfigCompositionException, catalogue: Catalogue) -> str
     key = next((key for key in keys if f"{key}.".startswith(f"{missing}.")), missing)
     choices, typed = catalogue.choices(), keys.get(key, key)
     outline = catalogue.outline(choices)
+    if key in outline.entries:  # the command has deleted it, or a flag has left the config out
+        return None
     start = f"{typed}: {outline.groups['experiment']} has no such key"
     if (group := key.partition(".")[0]) in outline.groups:
         options = catalogue.options(group)
         if having := [x for x in options if key in catalogue.outline(choices | {group: x}).entries]:
             return f"{start} with {group}={outline.groups[group]}; choose {_some(having, group)}"
+    last = key.rpartition(".")[2].lower()
+    own = (k for k, x in outline.entries.items() if x.value and x.value[0] not in "$@")
+    same_name = next((k for k in own if k.rpartition(".")[2] == last), None)
     if owners := catalogue.experiments_with(key):
-        return f"{start}; it belongs to {_some(owners)}"
+        doubt = f". Or did you mean {same_name}?" if same_name else ""
+        return f"{start}; it belongs to {_some(owners)}{doubt}"
     section, dot, _ = missing.rpartition(".")
     beside = [f"{section}{dot}{name!s}" for name in cause.parent_node or () if name != "_target_"]
-    same_name = [k for k in outline.entries if f".{k}".endswith(f".{key.lower()}")]
-    remedy = f"did you mean {same_name[0]}?" if same_name else suggestion(key.lower(), beside)
+    remedy = f"did you mean {same_name}?" if same_name else suggestion(key.lower(), beside)
     return f"{typed}: this experiment has no such key (a leading + adds one); {remedy}"
 
 
@@ -109,7 +116,8 @@ def _unused_group(catalogue: Catalogue) -> str | None:
     used = catalogue.outline(choices).groups
     for argument in catalogue.arguments:
         group = argument.partition("=")[0]
-        if group in choices and group not in used and (owners := catalogue.experiments_with(group)):
+        unused = group in choices and group not in used
+        if unused and (owners := catalogue.experiments_with(group, as_group=True)):
             return (
                 f"{argument}: {used['experiment']} has no such key; it belongs to {_some(owners)}"
             )

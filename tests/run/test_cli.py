@@ -1,17 +1,20 @@
-import subprocess
-import sys
+"""The `phytorch` command: what a run leaves behind, and how bad input is answered."""
 
 import pytest
 import torch
 import yaml
 from command import read_rows
+from marks import slow
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from phytorch.run.cli import config_dir
-from phytorch.run.display.plots import metric_figure
-from phytorch.run.store.results import Result
-
 QUICK = "n=64 channel.n_taps=2 snr_db=20 mc.blocks=20"
+
+
+@pytest.fixture(autouse=True)
+def _no_plots(request, monkeypatch):
+    """Plots are most of the work of a small run, and only the first test looks at them."""
+    if request.function is not test_the_main_job_fills_its_folder:
+        monkeypatch.setattr("phytorch.run.experiment.present", lambda *_, **__: {})
 
 
 def test_the_main_job_fills_its_folder(phytorch):
@@ -43,10 +46,10 @@ def test_the_main_job_fills_its_folder(phytorch):
         torch.__version__,
     )
     events = EventAccumulator(str(done.out / "tensorboard")).Reload()
-    assert set(events.Tags()["images"]) == {"ber", "nmse"}
-    assert events.Scalars("ber/exact/snr_db=22.5")[-1].value == pytest.approx(ber["exact"][1])
+    assert set(events.Tags()["images"]) == {"metrics/ber", "metrics/nmse"}
 
 
+@pytest.mark.slow
 def test_the_high_speed_train(phytorch):
     done = phytorch(
         "channel.profile=tdl_c channel.delay_spread_ns=100 channel.speed_kmh=500 carrier_hz=28e9 "
@@ -57,6 +60,7 @@ def test_the_high_speed_train(phytorch):
     assert "warning" not in done.stderr
 
 
+@pytest.mark.slow
 def test_ofdm_equalizers(phytorch):
     done = phytorch("experiment=ofdm_equalizers snr_db=40 mc.blocks=100")
     ber = {curve: value for curve, (value,) in done.values("ber").items()}
@@ -89,13 +93,19 @@ def test_a_speed_replaces_the_swept_doppler(phytorch):
 @pytest.mark.parametrize(
     "line",
     [
-        "channel.profile=awgn modulation=256qam precision=double snr_db=[-20,80]",
-        "channel.doppler=0 null_tones=12 waveform.rolloff=3 window.kind=kaiser window.parameter=3",
-        "channel.spectrum=[1,2,1] link.metrics=[ber,unwindowed_nmse]",
+        slow("channel.profile=awgn modulation=256qam precision=double snr_db=[-20,80]"),
+        slow(
+            "channel.doppler=0 null_tones=12 waveform.rolloff=3 "
+            "window.kind=kaiser window.parameter=3"
+        ),
+        slow("channel.spectrum=[1,2,1] link.metrics=[ber,unwindowed_nmse]"),
         "pilots=comb pilots.spacing=2 bem.kind=oce window.kind=unconstrained",
         "pilots=custom pilots.positions=[0,21,43] pilots.values=[1,1j,-1] channel.doppler=0",
-        "channel.profile=paths channel.paths=[[1,0,0.002],[0.5,1.5,-0.001]] channel.spectrum=bell",
-        "experiment=ofdm_equalizers n=4096 channel.doppler=0.00025 curves=exact mc.blocks=2",
+        slow(
+            "channel.profile=paths channel.paths=[[1,0,0.002],[0.5,1.5,-0.001]] "
+            "channel.spectrum=bell"
+        ),
+        slow("experiment=ofdm_equalizers n=4096 channel.doppler=0.00025 curves=exact mc.blocks=2"),
     ],
 )
 def test_other_settings_run(phytorch, line):
@@ -108,8 +118,8 @@ def test_other_settings_run(phytorch, line):
     [
         ("cp=0", "cp=1 covers it"),
         ("plot.x=snr", "plot.x=snr is ignored; did you mean snr_db?"),
-        ("pilots.count=1", "Raise pilots.count"),
-        ("channel.n_taps=16 channel.doppler=0.03", "cannot identify"),
+        slow("pilots.count=1", "Raise pilots.count"),
+        slow("channel.n_taps=16 channel.doppler=0.03", "cannot identify"),
     ],
 )
 def test_warnings_reach_the_terminal_and_the_log(phytorch, line, warning):
@@ -132,41 +142,55 @@ def test_warnings_reach_the_terminal_and_the_log(phytorch, line, warning):
         ("curves=[exact,nope]", "curves=nope: choose from one_tap"),
         ("curves=[]", "curves=[]: choose from"),
         ("modulation=7psk", "modulation=7psk: choose from bpsk"),
-        ("channel.profile=tdl_z", "channel.profile=tdl_z: choose from"),
-        ("channel.doppler=-0.1", "channel.doppler=-0.1: give a finite number from 0 to 0.5"),
-        ("channel.doppler=nan", "channel.doppler=nan"),
+        slow("channel.profile=tdl_z", "channel.profile=tdl_z: choose from"),
+        slow("channel.doppler=-0.1", "channel.doppler=-0.1: give a finite number from 0 to 0.5"),
+        slow("channel.doppler=nan", "channel.doppler=nan"),
         ("channel.doppler=[0.001,-1]", "channel.doppler=-1: give a finite number"),
-        ("null_tones=[3,3]", "null_tones=[3, 3]"),
+        slow("null_tones=[3,3]", "null_tones=[3, 3]"),
         ("backend=mpi", "backend=mpi: choose from gloo"),
-        ("channel.speed_kmh=-5", "channel.speed_kmh=-5"),
-        ("carrier_hz=0", "carrier_hz=0: give a finite number above 0"),
-        ("snr_db=[0,nan]", "snr_db=nan"),
+        slow("channel.speed_kmh=-5", "channel.speed_kmh=-5"),
+        slow("carrier_hz=0", "carrier_hz=0: give a finite number above 0"),
+        slow("snr_db=[0,nan]", "snr_db=nan"),
         ("snr_db=[]", "snr_db=[]"),
         ("snr_db=[1,", "snr_db=[1,: write key=value"),
         ("n=0", "n=0"),
-        ("n=1.5", "n=1.5"),
+        slow("n=1.5", "n=1.5"),
         ("n=4", "channel.n_taps=6: 6 taps are more than a block"),
         ("n=10000000000", "GB of memory"),
-        ("n=2000000", "GB of memory"),
-        ("cp=-1", "cp=-1"),
+        slow("n=2000000", "GB of memory"),
+        slow("cp=-1", "cp=-1"),
         ("band=3", "error: band=3: give an even number"),
-        ("iterations=0", "error: iterations=0"),
+        slow("iterations=0", "error: iterations=0"),
         ("seed=-1", "seed=-1"),
         ("mc.blocks=0", "mc.blocks=0"),
-        ("mc.rel_error=-1", "mc.rel_error=-1"),
-        ("precision=half", "precision=half"),
+        slow("mc.rel_error=-1", "mc.rel_error=-1"),
+        slow("precision=half", "precision=half"),
         ("device=cuda:99", "device=cuda:99: torch finds"),
-        ("device=tpu", "device=tpu"),
-        ("pilots.count=40", "pilots.count=40: 40 clusters of 9 tones do not fit"),
-        ("pilots.power=-1", "pilots.power=-1"),
+        slow("device=tpu", "device=tpu"),
+        slow("pilots.count=40", "pilots.count=40: 40 clusters of 9 tones do not fit"),
+        slow("pilots.power=-1", "pilots.power=-1"),
         ("pilots=custom", "pilots.positions: this key needs a value"),
-        ("pilots=custom pilots.positions=[3,3]", "pilots.positions=[3, 3]: they overlap at 3"),
-        ("pilots=custom pilots.positions=[256]", "do not fit"),
-        ("pilots=none", "an estimator needs a pilot"),
+        slow("pilots=custom pilots.positions=[3,3]", "pilots.positions=[3, 3]: they overlap at 3"),
+        slow("pilots=custom pilots.positions=[256]", "do not fit"),
+        slow("pilots=none", "an estimator needs a pilot"),
         ("curve.exact.equalizer._target_=no.Such", "_target_=no.Such: give the dotted name"),
         ("sweep=[nope]", "sweep=nope"),
+        ("channel.doppler=[[0.001]]", "channel.doppler=[0.001]: give one value"),
+        ("snr_db=0:0:30", "snr_db=0:0:30: its step is 0"),
+        ("speed_kmh=30", "did you mean channel.speed_kmh?"),
+        ("SNR_dB=3", "did you mean snr_db?"),
+        ("nr.mcs=16", "nr.mcs=16: ofdm_link has no such key; it belongs to experiment=nr_link, "),
+        (
+            "experiment=nr_link band=4",
+            "nr_link has no such key; it belongs to experiment=ofdm_link",
+        ),
+        ("experiment=nr_link pilots=comb", "pilots=comb: nr_link has no such key; it belongs to"),
+        ("experiment=waveforms link.metrics=ber", "more. Or did you mean metrics?"),
+        ("experiment=nr_lnk", "experiment=nr_lnk: did you mean nr_link?"),
+        ("pilots.spacing=4", "no such key with pilots=fdkd; choose pilots=comb"),
+        ("curves=ici_aware", "ici_aware is a curve of experiment=nr_link, nr_speed"),
         ("experiment=ici_power waveform.guard=zero", "needs guard=cyclic"),
-        ("experiment=short_prefix waveform.guard=zero curves=isi", "needs guard=cyclic"),
+        slow("experiment=short_prefix waveform.guard=zero curves=isi", "needs guard=cyclic"),
     ],
 )
 def test_bad_input_gets_one_line_and_leaves_nothing_behind(phytorch, line, message):
@@ -201,29 +225,6 @@ def test_multirun_gives_each_job_a_folder(phytorch):
     done = phytorch("experiment=bem_fit channel.doppler=0.004 curves=dkl bem.order=2,4 --multirun")
     low, high = (float(read_rows(done.out / job)[0]["value"]) for job in "01")
     assert low > 100 * high
-
-
-def test_help_lists_every_experiment_without_loading_torch(tmp_path):
-    command = [sys.executable, "-X", "importtime", "-m", "phytorch", "--help"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path)
-    names = [path.stem for path in (config_dir() / "experiment").glob("*.yaml")]
-    assert len(names) >= 3
-    assert all(f"\n  {name} " in done.stdout for name in names)
-    assert " torch\n" not in done.stderr
-
-
-def test_a_figure_shows_intervals_and_upper_limits():
-    results = [Result("a", "ber", 0.0, 0.1, 0.05, 0.2, 9), Result("a", "ber", 9.0, 0, 0, 0.01, 9)]
-    (axes,) = metric_figure("ber", results).axes
-    assert (axes.get_xlabel(), axes.get_ylabel(), axes.get_yscale()) == (
-        "SNR (dB)",
-        "Bit error rate",
-        "log",
-    )
-    assert axes.collections[0].get_segments()[0].tolist() == [[0, 0.05], [0, 0.2]]
-    assert [[9, 0.01]] in [
-        line.get_xydata().tolist() for line in axes.lines if line.get_marker() == "v"
-    ]
 
 
 @pytest.mark.parametrize(

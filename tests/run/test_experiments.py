@@ -372,14 +372,33 @@ def test_no_experiment_is_left_out():
     assert set(names("experiment")) == set(CASES) | elsewhere
 
 
+# These run only in the slow test. The quick one still trains a window and a network.
+SLOW = {
+    *("slot_design", "joint_training", "pilot_search", "ofdm_pilot_design", "sc_window_training"),
+    *("nr_requirements", "ici_capacity", "ofdm_estimators", "lte_gauss_seidel"),
+}
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name not in SLOW])
+def test_experiment(phytorch, monkeypatch, name):
+    monkeypatch.setattr(experiment, "present", lambda *_, **__: {})
+    run_case(phytorch, name)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
-def test_experiment(phytorch, name):
+def test_each_metric_of_an_experiment_is_plotted(phytorch, name):
+    done = run_case(phytorch, name)
+    assert all((done.out / f"{row['metric']}.png").exists() for row in done.rows)
+
+
+def run_case(phytorch, name):
     overrides, holds = CASES[name]
     if name == "lte_coded":
         pytest.importorskip("sionna")
     done = phytorch(f"experiment={name} {overrides}")
     assert holds(done)
-    assert all((done.out / f"{row['metric']}.png").exists() for row in done.rows)
+    return done
 
 
 # The most errors of each equalizer, as a multiple of those of one that leaves the ICI as it is.
@@ -412,7 +431,8 @@ def test_any_estimator_goes_before_any_equalizer_by_config(phytorch, monkeypatch
         assert done.values("ber")[curve][0] < MOST_ERRORS.get(equalizer, 1 / 3) * uncancelled
 
 
-def test_the_ici_matrix_behind_the_longer_fft_has_its_tones(phytorch):
+def test_the_ici_matrix_behind_the_longer_fft_has_its_subcarriers(phytorch, monkeypatch):
+    monkeypatch.setattr(experiment, "present", lambda *_, **__: {})
     done = phytorch("experiment=ici_matrix n=16 channel.doppler=0.004 waveform.guard=zero")
     assert len(done.values("entry_power")["power"]) == 16 + 5
     assert close_to_theory(done, "power", "entry_power")

@@ -37,7 +37,7 @@ def declared_type(target: Callable[..., Any], name: str) -> Any:
     except Exception:  # an annotation in quotes is code, which may fail in any way
         return Any
     if rest:
-        inner = next((x for x in _alternatives(kind) if dataclasses.is_dataclass(x)), None)
+        inner: Any = next((x for x in _alternatives(kind) if dataclasses.is_dataclass(x)), None)
         return Any if inner is None else declared_type(inner, rest)
     return Any if kind is inspect.Parameter.empty else kind
 

@@ -110,8 +110,8 @@ def _texts(unresolved: Any) -> Iterator[tuple[str, Any, list[_Use]]]:
 
 def _takes_range(key: str, uses: list[_Use], swept: bool) -> bool:
     """Without an annotation, a parameter takes numbers if its default is one, or if it is swept."""
-    if key in RUN_KEYS:
-        return admits_numbers(RUN_KEYS[key])
+    if (section := key.partition(".")[0]) in RUN_KEYS:
+        return admits_numbers(RUN_KEYS[section])
     return all(
         swept or admits_numbers(type(use.default)) if use.kind is Any else admits_numbers(use.kind)
         for use in uses

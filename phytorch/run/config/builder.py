@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
-from hydra.utils import get_object
+from hydra._internal.utils import _locate as import_object  # `get_object` would log its errors
 from omegaconf import DictConfig, OmegaConf
 from torch import nn
 
@@ -325,7 +325,7 @@ def _own_module(target: Any) -> dict[str, str]:
 
 def _locate(key: str, path: Any) -> Any:
     try:
-        target = get_object(str(path))
+        target = import_object(str(path))
     except (ImportError, ValueError) as error:
         cause = error.__cause__ or error
         remedy = f"give the dotted name of a class or function that can be imported ({cause})"

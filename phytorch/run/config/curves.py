@@ -162,9 +162,10 @@ def _check_chain(builder: Builder, curves: Curves) -> None:
             continue
         taken = curves.links or any(key in form.allows_for for form, _ in curves.closed_forms)
         if not taken or any(getattr(link, key) is None for link, _ in curves.links):
-            raise ParameterError(
-                key, type(part).__name__, "these curves have no link that takes it"
-            )
+            remedy = "these curves have no link that takes it"
+            if key == "code" and "nr" in builder.config:
+                remedy += "; a 5G NR slot has its own LDPC code, whose rate nr.mcs sets"
+            raise ParameterError(key, type(part).__name__, remedy)
         forms = dict.fromkeys(name for form, name in curves.closed_forms if _leaves_out(form, key))
         if forms:
             message = f"the closed forms of {', '.join(forms)} leave out the {key}"

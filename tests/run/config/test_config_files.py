@@ -1,6 +1,7 @@
 """Experiment files as editors save them."""
 
 import pytest
+from marks import slow
 
 CLEAN = """# @package _global_
 # Größe
@@ -25,9 +26,9 @@ def run(phytorch, tmp_path):
 @pytest.mark.parametrize(
     "content",
     [
-        CLEAN.encode("utf-8-sig"),
+        slow(CLEAN.encode("utf-8-sig")),
         CLEAN.replace("\n", "\r\n").encode("utf-16"),
-        f"---\n{CLEAN}".encode(),
+        slow(f"---\n{CLEAN}".encode()),
         f"%YAML 1.1\n# A title\n--- {CLEAN}".encode(),
     ],
     ids=["mark", "utf-16", "dashes", "title"],

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from marks import slow
 
 from phytorch.channel import DelayProfile, make_channel, make_impairments
 from phytorch.errors import SetupWarning
@@ -21,7 +22,7 @@ def ignored(done):
 @pytest.mark.parametrize(
     ("line", "keys"),
     [
-        (
+        slow(
             f"{KNOWN} channel.profile=paths channel.paths=[[1,0,0],[1,2,0.001]] "
             "channel.speed_kmh=[3,27000] channel.spectrum=flat",
             "channel.speed_kmh channel.spectrum",
@@ -35,13 +36,13 @@ def ignored(done):
             f"{QUICK} channel.n_taps=2 bem.oversampling=3 subcarrier_spacing_hz=30e3 ebno_db=3",
             "bem.oversampling subcarrier_spacing_hz snr_db",
         ),
-        (
+        slow(
             f"{KNOWN} channel.doppler=0.001 channel.speed_kmh=3 channel.doppler_hz=100",
             "channel.doppler channel.speed_kmh",
         ),
         ("experiment=papr n=16 mc.blocks=4 snr_db=3", "snr_db"),
-        ("experiment=bem_fit n=32 curves=dkl modulation=16qam cp=4", "modulation cp"),
-        (
+        slow("experiment=bem_fit n=32 curves=dkl modulation=16qam cp=4", "modulation cp"),
+        slow(
             "experiment=lte_estimators n=128 snr_db=10 mc.blocks=4 curves=linear "
             "link.rx_correlation=[0,0.5] sweep=[link.rx_correlation]",
             "link.rx_correlation",
@@ -56,10 +57,10 @@ def test_a_run_names_just_the_chosen_keys_that_change_nothing(phytorch, line, ke
     "line",
     [
         f"{KNOWN} channel.profile=[exponential,eva] channel.decay=3",
-        f"{KNOWN} channel.profile=hst_dps channel.speed_kmh=500 channel.doppler_hz=870",
-        f"{KNOWN} waveform.kind=otfs waveform.doppler_bins=2 channel.speed_kmh=null",
+        slow(f"{KNOWN} channel.profile=hst_dps channel.speed_kmh=500 channel.doppler_hz=870"),
+        slow(f"{KNOWN} waveform.kind=otfs waveform.doppler_bins=2 channel.speed_kmh=null"),
         "experiment=bem_fit n=32 curves=dkl channel.speed_kmh=300 carrier_hz=28e9",
-        "experiment=coherence curves=scales channel.doppler_hz=100 channel.profile=tdla30",
+        slow("experiment=coherence curves=scales channel.doppler_hz=100 channel.profile=tdla30"),
     ],
 )
 def test_keys_with_an_effect_somewhere_and_replaced_defaults_are_quiet(phytorch, line):

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 import torch
 from command import run
+from marks import slow
 from omegaconf import OmegaConf
 from own_networks import Recurrent, Refiner, Scaled
 from reference import assert_close, assert_mean, randn
@@ -19,7 +20,6 @@ from phytorch.equalization import ExactEqualizer
 from phytorch.errors import ParameterError
 from phytorch.links.slot_setup import slot_estimator
 from phytorch.modem import Constellation
-from phytorch.run import experiment
 from phytorch.run.config.builder import Builder
 from phytorch.run.store.weights import load_weights, save_weights
 from phytorch.waveform import Ofdm, Window, nr_slot
@@ -73,8 +73,7 @@ AS_DEMAPPER = (
 
 
 @pytest.fixture
-def study(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(experiment, "present", lambda *_, **__: {})
+def study(tmp_path, capsys):
     (tmp_path / "experiment").mkdir()
     for name, text in (("blocks", BLOCKS), ("slots", SLOTS)):
         (tmp_path / "experiment" / f"{name}.yaml").write_text(text + TRAIN)
@@ -115,7 +114,7 @@ def test_a_sweep_trains_once_where_the_loss_stays_the_same(study):
     assert len(list((other.out / "weights").iterdir())) == 2
 
 
-@pytest.mark.parametrize(("kind", "usual"), [("blocks", "exact"), ("slots", "ici_aware")])
+@pytest.mark.parametrize(("kind", "usual"), [("blocks", "exact"), slow("slots", "ici_aware")])
 def test_a_demapper_decides_the_bits_and_learns_its_sign(study, kind, usual):
     line = f"{kind} {AS_DEMAPPER} link.metrics=[ber,cross_entropy]"
     raw = study("raw", f"{line} ~design").values("ber")
@@ -124,6 +123,7 @@ def test_a_demapper_decides_the_bits_and_learns_its_sign(study, kind, usual):
     assert trained.values("ber")["own"][0] == pytest.approx(raw[usual][0], abs=0.01)
 
 
+@pytest.mark.slow
 def test_an_estimator_of_slots_is_trained(study):
     trained, raw = (
         study(*x).values("cross_entropy") for x in (("a", f"slots {FAST}"), ("b", "slots ~design"))
@@ -266,6 +266,7 @@ def test_each_trial_of_a_slot_link_may_have_its_own_noise(rng):
         )
 
 
+@pytest.mark.slow
 def test_the_script_to_copy(tmp_path):
     script = Path(__file__).parents[3] / "experiments" / "learned_receiver.py"
     scores = runpy.run_path(str(script))["main"](8, 12, str(tmp_path))
