@@ -3,7 +3,7 @@
 import io
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, redirect_stdout
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from phytorch import _checks as check
-from phytorch.errors import SetupWarning, SimulationError, suggestion
+from phytorch.errors import SetupWarning, SimulationError
 from phytorch.run._interrupts import second_interrupt_exits
 from phytorch.run._sweep import Sweep, follow, meet, stage_kinds
 from phytorch.run.config._doppler import describe_doppler
@@ -22,6 +22,7 @@ from phytorch.run.config.study import Setting, prepare
 from phytorch.run.display import targets
 from phytorch.run.display._compiling import Compilation
 from phytorch.run.display._log import log, logged_to, terminal
+from phytorch.run.display._of_run import plot_options, title_setting, warn_of_idle_options
 from phytorch.run.display._progress import progress_display
 from phytorch.run.display.board import Board
 from phytorch.run.display.present import output, present
@@ -32,6 +33,8 @@ from phytorch.run.store.files import write_whole
 from phytorch.run.store.folder import ResultFolder, identity
 from phytorch.run.store.matlab import save_design_mat, save_results_mat
 from phytorch.run.store.results import Result, by_metric
+
+_Show = Callable[..., object]  # `present`, with the options of the run
 
 
 def run_experiment(
@@ -56,14 +59,16 @@ def run_experiment(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SetupWarning)
         settings = prepare(config)
-    plain: Any = OmegaConf.to_container(config, resolve=True)
-    first = settings[0]
+        plain: Any = OmegaConf.to_container(config, resolve=True)
+        options = plot_options(plain, first := settings[0], command)
     run = identity(plain, {k: path for s in settings for k, path in s.files.items()}, first.device)
     if ranks.rank > 0:
         return follow(settings, run, ranks)
 
     folder, console = ResultFolder(out, run, partial(new_places, config, settings)), terminal()
-    notes = {**(command or {}), "built": [setting.description for setting in settings]}
+    built, title = [s.description for s in settings], title_setting(config, settings, command)
+    notes = {**(command or {}), "built": built, "setting": title}
+    show = partial(present, curves=first.curves.names, options=options, setting=title)
     with ExitStack() as stack:
         if command is not None:
             stack.enter_context(second_interrupt_exits())
@@ -72,7 +77,9 @@ def run_experiment(
         stack.enter_context(logged_to(out / "run.log"))
         stack.enter_context((compilation := Compilation()).watched())
         meet(ranks, run, folder.progress)
-        board = stack.enter_context(closing(Board(out / "tensorboard")))
+        board = stack.enter_context(
+            closing(Board(out / "tensorboard", first.curves.names, options))
+        )
         cautions = [str(warning.message) for warning in caught]
         _introduce(settings, cautions, folder)
         log.info(f"running on {first.device}" + (f", {ranks.size} ranks" if ranks.size > 1 else ""))
@@ -81,7 +88,7 @@ def run_experiment(
         display = progress_display(stage_kinds(settings), compilation, console)
         save_partial = partial(folder.save_partial, device=first.device, notes=notes)
         sweep = Sweep(folder, ranks, display, board.estimates, save_partial)
-        results = _lead(sweep, settings, folder, notes)
+        results = _lead(sweep, settings, folder, notes, show)
         if not results:
             raise SimulationError(f"{', '.join(first.curves.names)}: no value in this setting")
         folder.finish(results, first.device, notes)
@@ -89,8 +96,8 @@ def run_experiment(
             save_results_mat(out / "results.mat", results)
             for job in (job for setting in settings for job in setting.trainings):
                 save_design_mat(out / "designs" / f"{job.name}.mat", job.objective.result())
-        for metric, png in present(results, out, first.curves.names, **first.plot).items():
-            board.picture(metric, png)
+        if show(results, out):
+            board.figures(results)
         board.table(results)
         _show_targets(settings, results, out)
         _warn_of_divergence(results)
@@ -99,13 +106,17 @@ def run_experiment(
                 log.warning(
                     f"{key} has no effect on these curves: its values gave the same results"
                 )
-        _warn_of_plot_keys(config, results)
+        warn_of_idle_options(config, options, results)
         log.info(f"results are in {out} ({time.perf_counter() - start:.1f} s)")
     return results
 
 
 def _lead(
-    sweep: Sweep, settings: list[Setting], folder: ResultFolder, notes: Mapping[str, Any]
+    sweep: Sweep,
+    settings: list[Setting],
+    folder: ResultFolder,
+    notes: Mapping[str, Any],
+    show: _Show,
 ) -> list[Result]:
     """All results of the sweep. An interrupt first leaves those so far as partial results."""
     try:
@@ -113,11 +124,11 @@ def _lead(
     except KeyboardInterrupt:
         folder.checkpoint(now=True)
         results = folder.save_partial(sweep.results(), settings[0].device, notes)
-        _present_partial(results, settings[0], folder)
+        _present_partial(results, folder, show)
         raise
 
 
-def _present_partial(results: list[Result], first: Setting, folder: ResultFolder) -> None:
+def _present_partial(results: list[Result], folder: ResultFolder, show: _Show) -> None:
     if not results:
         log.info("stopped before there was any new result")
         return
@@ -126,7 +137,7 @@ def _present_partial(results: list[Result], first: Setting, folder: ResultFolder
     log.info("stopping: drawing the partial plots; a second Ctrl-C ends at once")
     # The tables are printed above, marked and in a way that outlasts a broken pipe.
     with folder.partial.plots() as drafts, redirect_stdout(io.StringIO()):
-        present(results, drafts, first.curves.names, **first.plot, partial=True)
+        show(results, drafts, partial=True)
     log.info(f"partial results are in {folder.partial.table}, with their plots beside it")
 
 
@@ -154,14 +165,6 @@ def _show_targets(settings: list[Setting], results: list[Result], out: Path) -> 
 
     write_whole(out / "targets.csv", targets.to_csv(found).encode())
     output().print(crossing_table(found, [limit(crossing) for crossing in found]))
-
-
-def _warn_of_plot_keys(config: DictConfig, results: list[Result]) -> None:
-    """A key of the config that is not swept may stay: an experiment names it for when it is."""
-    keys = list(dict.fromkeys(key for result in results for key in result.point))
-    for name, key in config.plot.items():
-        if key is not None and key not in keys and not OmegaConf.select(config, str(key)):
-            log.warning(f"plot.{name}={key} is ignored; {suggestion(str(key), keys)}")
 
 
 def _warn_of_divergence(results: list[Result]) -> None:

@@ -182,7 +182,7 @@ def _plot_options(
     keys = list(dict.fromkeys(key for result in results for key in result.point))
     for name in ("x", "panels"):
         if (key := given.get(name)) not in (None, *keys) and (name, key) != ("panels", "none"):
-            raise ParameterError(f"--{name}", key, suggestion(key, keys))
+            raise ParameterError(f"--{name}", key, suggestion(str(key), keys))
     curves, labels = list(dict.fromkeys(result.curve for result in results)), {}
     for label in flags.label or ():
         curve, equals, text = label.partition("=")

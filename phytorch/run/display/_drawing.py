@@ -12,11 +12,23 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
-from matplotlib.transforms import Affine2D, ScaledTranslation, blended_transform_factory
+from matplotlib.transforms import (
+    Affine2D,
+    BboxTransformTo,
+    ScaledTranslation,
+    blended_transform_factory,
+)
 
 from phytorch.run.display import _layout
 from phytorch.run.display._labels import ERROR_RATES, LINEAR
-from phytorch.run.display._names import axis_label, capitalized, curve_label, folded, setting_label
+from phytorch.run.display._names import (
+    axis_label,
+    capitalized,
+    curve_label,
+    folded,
+    plain,
+    setting_label,
+)
 from phytorch.run.display._options import Limits, PlotOptions, positive
 from phytorch.run.display._series import MOST_UPRIGHT_TICKS, Arrangement, Series, arrange, family_of
 from phytorch.run.store.results import Result
@@ -40,6 +52,7 @@ def draw_metric(
     options: PlotOptions,
     setting: Mapping[str, Any] | None = None,
     partial: bool = False,
+    dpi: float = 200,
 ) -> Figure:
     """The figure of one metric's results, laid out. `setting` has the keys for its title."""
     metric = results[0].metric
@@ -60,7 +73,7 @@ def draw_metric(
     font_size = options.font_size or (8 if width < 4.5 else rcParams["font.size"])
 
     with rc_context({"font.size": font_size}):
-        figure = Figure(figsize=(width, height), dpi=200, layout="constrained")
+        figure = Figure(figsize=(width, height), dpi=dpi, layout="constrained")
         FigureCanvasAgg(figure)
         for index, (name, panel) in enumerate(plan.panels.items()):
             first = figure.axes[0] if index else None
@@ -113,7 +126,11 @@ def _title(plan: Arrangement, options: PlotOptions, setting: Mapping[str, Any]) 
         facts = {key: x for key, x in facts.items() if not key.startswith(("channel.", "carrier"))}
     experiment = facts.pop("experiment", None)
     subject = options.subject or (experiment and setting_label("experiment", experiment))
-    details = ", ".join(setting_label(key, value) for key, value in facts.items())
+    texts = {key: setting_label(key, value) for key, value in facts.items()}
+    if "channel.profile" in facts and (spread := facts.get("channel.delay_spread_ns")):
+        texts["channel.profile"] += f" ({plain(spread)} ns)"
+        del texts["channel.delay_spread_ns"]
+    details = ", ".join(texts.values())
     return ": ".join(filter(None, [subject, details])) if subject else capitalized(details)
 
 
@@ -186,7 +203,12 @@ def _draw(axes: Axes, series: Series, style: dict[str, Any], log: bool, interval
     if bars and intervals:
         xs, values, *lengths = zip(*bars, strict=True)
         cap = 3 if len(points) < 24 else 0  # wider than a marker, which would hide a short bar
-        thin = {"linewidth": 0.7, "markeredgewidth": 0.6, "alpha": 0.6, "zorder": 1.8}
+        thin: dict[str, Any] = {
+            "linewidth": 0.7,
+            "markeredgewidth": 0.6,
+            "alpha": 0.6,
+            "zorder": 1.8,
+        }
         axes.errorbar(xs, values, lengths, fmt="none", color=style["color"], capsize=cap, **thin)
 
 
@@ -207,17 +229,26 @@ def _draw_zeros(
     The strip lies outside the vertical scale, so a marker's height there claims no value.
     """
     height, figure = _strip_height(rows), axes.figure
-    corner = ScaledTranslation(0, 0, axes.transAxes)
+    corner = ScaledTranslation(0, 0, BboxTransformTo(axes.bbox))
     points = Affine2D().scale(1 / 72) + figure.dpi_scale_trans + corner
     across, along = (blended_transform_factory(x, points) for x in (axes.transAxes, axes.transData))
     axes.spines["bottom"].set_position(("outward", height))
-    frame = {"facecolor": "0.95", "edgecolor": "black", "linewidth": 0.8, "clip_on": False}
-    strip = axes.add_artist(Rectangle((0, -height), 1, height, transform=across, **frame))
+    frame: dict[str, Any] = {
+        "facecolor": "0.95",
+        "edgecolor": "black",
+        "linewidth": 0.8,
+        "clip_on": False,
+    }
+    axes.add_artist(strip := Rectangle((0, -height), 1, height, transform=across, **frame))
     axes.text(-4, -height / 2 - 1, name, transform=points, ha="right", va="center", size="small")
     for series in panel:
         if places := _zeros(series):
             level = -_STRIP_ROW * (rows.index(series.family) + 0.9)
-            look = styles[series.family] | {"linestyle": "", "markersize": 4.5, "fillstyle": "none"}
+            look: dict[str, Any] = styles[series.family] | {
+                "linestyle": "",
+                "markersize": 4.5,
+                "fillstyle": "none",
+            }
             marks = Line2D(places, [level] * len(places), transform=along, **look)
             axes.add_artist(marks).set_clip_path(strip)
             marks.set_in_layout(False)
@@ -243,7 +274,7 @@ def _dress(axes: Axes, x_key: str, panel: list[Series], options: PlotOptions) ->
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         axes.update_datalim([(low, 1), (high, 1)], updatey=False)  # also where there are only zeros
         axes.autoscale(axis="x")
-        _limit(axes, "x", options.xlim)
+    _limit(axes, "x", options.xlim)
     for x, result in points if x_key == "curve" else ():
         text, point = f"{result.value:.3g}", (x, result.value)
         axes.annotate(text, point, (6, 0), textcoords="offset points", va="center", size="small")

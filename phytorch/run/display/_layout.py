@@ -17,7 +17,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
 # The places that are tried inside a panel, as the codes of `Bbox.anchored` and of `Axes.legend`.
-_PLACES = {
+_PLACES: dict[Any, Any] = {
     "SW": "lower left",
     "NE": "upper right",
     "SE": "lower right",
@@ -30,7 +30,12 @@ _PLACES = {
 _MOST_INSIDE = 9  # entries; a longer legend is not even tried inside
 _CLEARANCE = 5  # points between a legend and the middle of a line or a marker
 _LEAST_PANEL = 1.0  # inches of height that a panel keeps, whatever size was asked for
-_STYLE: dict[str, Any] = {"fontsize": "small", "handlelength": 2.4, "labelspacing": 0.35}
+_STYLE: dict[str, Any] = {
+    "fontsize": "small",
+    "title_fontsize": "small",
+    "handlelength": 2.4,
+    "labelspacing": 0.35,
+}
 
 Entries = Sequence[tuple[str, Line2D]]
 
@@ -71,7 +76,7 @@ def add_legend_inside(figure: Figure, entries: Entries, title: str | None) -> bo
         return False
     lay_out(figure)
     texts, handles = zip(*entries, strict=True)
-    style = _STYLE | {"title": title, "title_fontsize": "small", "framealpha": 1}
+    style: dict[str, Any] = _STYLE | {"title": title, "framealpha": 1}
     trial = Legend(figure.axes[0], handles, texts, loc="center", **style)
     size, point = trial.get_window_extent(), figure.dpi / 72
     border = trial.borderaxespad * trial.prop.get_size_in_points() * point
@@ -90,12 +95,12 @@ def add_legend_below(figure: Figure, entries: Entries, title: str | None, grow: 
     The figure becomes higher by that much if it may `grow`, or if the panels would be crushed.
     """
     texts, handles = zip(*entries, strict=True)
-    style = _STYLE | {"title": title, "title_fontsize": "small", "frameon": False}
+    style: dict[str, Any] = _STYLE | {"title": title, "frameon": False}
     for columns in range(min(len(entries), round(figure.get_figwidth() / 1.3)), 0, -1):
         legend = figure.legend(
             handles, texts, loc="outside lower center", ncols=columns, columnspacing=1.2, **style
         )
-        width, height = legend.get_window_extent().size / figure.dpi
+        width, height = (pixels / figure.dpi for pixels in legend.get_window_extent().size)
         if width < 0.98 * figure.get_figwidth() or columns == 1:
             break
         legend.remove()
@@ -112,7 +117,7 @@ def add_legend_beside(figure: Figure, entries: Entries, title: str | None, grow:
     half of it.
     """
     texts, handles = zip(*entries, strict=True)
-    style = _STYLE | {"title": title, "title_fontsize": "small", "frameon": False, "borderpad": 0}
+    style: dict[str, Any] = _STYLE | {"title": title, "frameon": False, "borderpad": 0.2}
     room = figure.bbox.height - 2 * sum(text.get_window_extent().height for text in figure.texts)
     for columns in range(1, len(entries) + 1):
         legend = figure.legend(handles, texts, loc="outside right center", ncols=columns, **style)

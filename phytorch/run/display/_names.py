@@ -18,7 +18,7 @@ TWINS = {"_theory": "theory", "_simulated": "simulated"}
 _ACRONYMS = re.compile(
     r"afdm|awgn|bem|ber|bler|blue|[bq]psk|cce|cdma|cnn|cp|crb|csi|dfe|dft|dkl|dmrs|dps|edm|epa|etu"
     r"|eva|fdkd|fdspt|fet|i?fft|fir|gbd|hst|ici|ifdma|isi|kl|ldpc|l?mmse|n?lms|r?ls|lte|mcs|mimo"
-    r"|ml|mrc|n?mse|nr|ntn|ocdm|oce|odm|ofdm|otfs|papr|pcg|pic|sfn|si?nr|sui|tdkd|tdl|tdm|zf"
+    r"|ml|mrc|n?mse|nr|ntn|ocdm|oce|odm|ofdm|otfs|papr|pcg|pic|sfn|si?nr|sui|tdkd|tdl\w*|tdm|zf"
 )
 _PHRASES = {
     "ici_aware": "ICI-aware",

@@ -16,6 +16,7 @@ LEGENDS = ("auto", "below", "right", "none")
 SCALES = ("linear", "log")
 # These may be a mapping, which gives each metric's figure a value of its own.
 PER_METRIC = ("xlabel", "ylabel", "xlim", "ylim", "xscale", "yscale")
+_DOLLAR = re.compile(r"(?<!\\)\$")
 _SAME_METRIC = {"bler": "fer", "fer": "bler"}
 
 Limits = tuple[float | None, float | None]
@@ -132,8 +133,11 @@ def _text(name: str, value: Any) -> str | None:
         return None
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ParameterError(name, value, "give one text, in quotes if it has a comma")
-    for line in str(value).splitlines():
-        if (signs := len(re.findall(r"(?<!\\)\$", line))) and signs % 2 == 0:
+    lines = str(value).split("\n")
+    for index, line in enumerate(lines):
+        if len(signs := _DOLLAR.findall(line)) % 2:  # no formula, even when more text is added
+            lines[index] = _DOLLAR.sub(r"\\$", line)
+        elif signs:
             from matplotlib.mathtext import MathTextParser
 
             try:
@@ -141,7 +145,7 @@ def _text(name: str, value: Any) -> str | None:
             except ValueError:
                 remedy = r"Matplotlib cannot typeset this formula; write \$ for a dollar sign"
                 raise ParameterError(name, value, remedy) from None
-    return str(value)
+    return "\n".join(lines)
 
 
 def _title(name: str, value: Any) -> str | None:

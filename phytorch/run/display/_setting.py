@@ -1,6 +1,6 @@
 """The setting that a figure's title names: size, modulation, code, antennas, channel and speed."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -12,11 +12,14 @@ _CODES = {"LdpcCode": "LDPC", "TurboCode": "turbo code", "ConvolutionalCode": "c
 
 
 def setting_of(
-    config: Mapping[str, Any], built: Collection[str], links: Sequence[Any] = ()
+    config: Mapping[str, Any],
+    built: Collection[str],
+    links: Sequence[Any] = (),
+    look_up: Callable[[str, str], Any] = lambda key, reference: None,
 ) -> dict[str, Any]:
     """The values that a reader needs to know, by their keys in the config.
 
-    A key is left out if it is swept, or if it refers to a part, as `'@slot.n'` does.
+    A key that is swept is left out.
 
     Args:
         config: resolved, as plain data.
@@ -24,6 +27,7 @@ def setting_of(
             modulation, but not every experiment needs them.
         links: the links themselves, which know what a config only implies, such as the modulation
             and the code rate of an NR slot. A stored run has none.
+        look_up: gives the value of a key that refers to a part, as `'@slot.n'` does, or None.
     """
     facts: dict[str, Any] = {}
 
@@ -31,8 +35,8 @@ def setting_of(
         for key in keys:
             value = _select(config, key)
             value = value[0] if isinstance(value, list) and len(value) == 1 else value
-            plain = isinstance(value, str | int | float) and not str(value).startswith("@")
-            if plain and value != unless:
+            value = look_up(key, value) if str(value).startswith("@") else value
+            if isinstance(value, str | int | float) and value != unless:
                 facts[key] = value
 
     is_nr = _select(config, "nr.resource_blocks") is not None

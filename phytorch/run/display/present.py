@@ -50,7 +50,7 @@ def present(
         setting: the values that the automatic title names, by their keys.
 
     Returns:
-        The content of each metric's PNG file.
+        Each figure that was drawn, by its metric: as PNG, unless `options` leave that format out.
     """
     options = options or PlotOptions()
     options = replace(options, x=x or options.x, panels=panels or options.panels)
@@ -61,8 +61,8 @@ def present(
         files = rendered(rows, curves, options, setting, partial)
         for kind, content in files.items():
             write_whole(out / f"{stem}.{kind}", content)
-        if "png" in files:
-            pictures[metric] = files["png"]
+        if files:
+            pictures[metric] = files.get("png") or files[options.formats[0]]
     return pictures
 
 
@@ -83,11 +83,11 @@ def rendered(
 
     from phytorch.run.display._drawing import draw_metric
 
-    figure, files = draw_metric(results, curves, options, setting, partial), {}
+    figure, files = draw_metric(results, curves, options, setting, partial, dpi), {}
     figure.set_layout_engine(None)  # keeps the layout, which costs more than the drawing
     with rc_context(_FONTS):
         for kind in options.formats:
-            figure.savefig(content := io.BytesIO(), format=kind, dpi=dpi)
+            figure.savefig(content := io.BytesIO(), format=kind, dpi="figure")
             files[kind] = content.getvalue()
     return files
 

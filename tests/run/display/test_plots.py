@@ -224,6 +224,10 @@ def test_a_bad_option_is_refused(options, message):
         metric_figure("ber", curve("exact", [0.1]), **options)
 
 
+def test_a_lone_dollar_sign_is_no_formula():
+    assert PlotOptions(title="5 $ each").title == r"5 \$ each"
+
+
 def test_the_files_have_truetype_fonts_and_editable_text():
     options = PlotOptions(formats=["pdf", "svg"], curves=["b"], ylabel={"ber": "Mine", "mse": "No"})
     results = curve("a", [0.1, 0.01]) + curve("b", [0.1, 0.02])
