@@ -18,9 +18,26 @@ snr_db: [0, 5, 10, 15, 20, 25, 30, 35, 40] # one number, a list, or start:step:s
 ebno_db: null # the energy per bit over the noise density, in place of snr_db
 curves: null # the names under `curve` to run; null runs all
 sweep: [] # keys that take a list, and are to run its values one by one; other keys need no entry
-plot:
+
+plot: # these change no result, so a finished run can be drawn again with others
   x: null # the key on the horizontal axis; null takes the first that varies
-  panels: null # a key whose values each get a panel
+  panels: null # a key whose values each get a panel, or none; null takes one if there are many lines
+  title: null # a text, or none; null gives the subject and then the setting
+  subject: null # the first words of that title; null is the experiment's name
+  labels: {} # what the legend calls each curve, by its name
+  curves: null # those to draw, in the order of the legend; null draws all
+  # The next six hold for all figures, or are given by metric, as in 'plot.ylim={ber:[1e-5,1]}'.
+  xlabel: null
+  ylabel: null
+  xlim: null # [low, high]; null for either follows the data
+  ylim: null
+  xscale: null # linear or log
+  yscale: null
+  size: null # [width, height] in inches; a column of a journal is 3.5 wide
+  font_size: null # in points; null is 10, or 8 in a narrow figure
+  legend: auto # inside where that hides no curve, or else below; or below, right, none
+  intervals: true # draw the 95% confidence intervals
+  formats: [png, pdf] # and svg; [] draws nothing
 
 mc: # the Monte Carlo simulation
   _target_: phytorch.run.monte_carlo.MonteCarlo

@@ -32,7 +32,8 @@ OF_RUN = {
     "display.plots": ("metric_figure",),
     "display.pictures": ("design_figures",),
     "inputs.profiles": ("load_profile",),
-    "inputs.taps": ("load_taps",),
+    "inputs.taps": ("load_taps", "save_channel"),
+    "inputs.channels": ("load_channel",),
     "capture.recording": ("Recording", "save_recording"),
     "capture.lte": ("capture_channel",),
 }

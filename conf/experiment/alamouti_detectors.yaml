@@ -64,3 +64,18 @@ curve:
     kind: ml_upper
     rho: ${rho}
     n_rx: ${link.n_rx}
+
+plot:
+  subject: Alamouti's code
+  labels:
+    mf: Matched filter
+    zf: Zero forcing (ZF)
+    df: Decision feedback (DF)
+    odf: Ordered DF
+    pdf: Parallel DF
+    lr_zf: Lattice reduction, ZF
+    lr_df: Lattice reduction, DF
+    lr_pdf: Lattice reduction, parallel DF
+    ml: Maximum likelihood (ML)
+    ml_lower: Lower bound on ML
+    ml_upper: Upper bound on ML

@@ -25,3 +25,8 @@ pilots:
 curve:
   approximate: # the approximate symbol error rate of Şenol 2006
     _target_: phytorch.links.curves.grid.approximate_alamouti_ser
+
+plot:
+  subject: Estimators behind Alamouti's code
+  labels:
+    approximate: Approximation

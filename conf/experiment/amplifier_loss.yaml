@@ -28,3 +28,8 @@ curve:
     _target_: phytorch.links.curves.impairment.SnrLoss
   ofdm_theory:
     _target_: phytorch.links.curves.impairment.amplifier_loss
+
+plot:
+  subject: OFDM through an amplifier
+  labels:
+    ofdm: OFDM

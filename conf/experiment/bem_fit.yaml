@@ -54,3 +54,12 @@ curve:
       kind: poly
       n: ${n}
       order: ${bem.order}
+
+plot:
+  subject: Basis expansion models
+  labels:
+    dkl: Karhunen-Loève
+    dps: Prolate spheroidal
+    cce: Complex exponentials
+    oce: Oversampled exponentials
+    poly: Polynomials

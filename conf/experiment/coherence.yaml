@@ -24,3 +24,10 @@ curve:
   blocks: # the correlation between blocks
     _target_: phytorch.links.curves.channel.block_correlation
     count: 28
+
+plot:
+  subject: Channel coherence
+  labels:
+    scales: Channel
+    tones: Between subcarriers
+    blocks: Between blocks

@@ -14,6 +14,11 @@ snr_db: 30
 thresholds: [1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100, 300, 1000]
 plot:
   x: condition_number
+  subject: Preconditioners
+  labels:
+    plain: No preconditioner
+    diagonal: Diagonal
+    bem: Windowed filters
 mc:
   blocks: 500
 

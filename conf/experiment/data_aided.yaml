@@ -34,3 +34,10 @@ curve:
   perfect_csi: # the receiver knows the channel
     _target_: phytorch.links.Receiver
     estimator: null
+
+plot:
+  subject: Data-aided estimation
+  labels:
+    pilot_only: Pilots only
+    data_aided: Data-aided
+    perfect_csi: Perfect CSI

@@ -14,6 +14,9 @@ count_csi_error: false # true makes the equalizer count the error of the estimat
 sweep: [channel.doppler]
 plot:
   panels: channel.doppler
+  subject: OFDM with estimated channels
+  labels:
+    perfect_csi: Perfect CSI
 channel:
   doppler: [0.0008, 0.004]
 mc:

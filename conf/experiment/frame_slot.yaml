@@ -39,3 +39,8 @@ curve:
       _target_: phytorch.links.BlockEstimatorAdapter
       estimator:
         _target_: phytorch.estimation.LmmseEstimator
+
+plot:
+  subject: OFDM frame
+  labels:
+    bem: LMMSE on a BEM

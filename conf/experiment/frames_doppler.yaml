@@ -10,6 +10,7 @@ snr_db: 40
 sweep: [channel.doppler, pilots.scheme, channel.n_taps]
 plot:
   panels: channel.n_taps
+  subject: OFDM frame
 channel:
   n_taps: [4, 16]
   doppler: [0.0008, 0.002, 0.0025, 0.004]

@@ -14,3 +14,6 @@ pilots:
   scheme: [comb, block, mixed]
 mc:
   blocks: 32
+
+plot:
+  subject: OFDM frame

@@ -25,3 +25,6 @@ smoothing:
 
 link:
   metrics: [fer, nmse]
+
+plot:
+  subject: Uplink in chunks

@@ -17,6 +17,13 @@ limit: 1e-4 # the share of power out of band that backoff_db allows
 
 plot:
   x: threshold_db
+  subject: Uplink emissions
+  labels:
+    ofdm: OFDM
+    fet: Single carrier, pilots beside the data
+    fdspt: Single carrier, superimposed pilots
+    single_carrier: Single carrier, no pilots
+    selected: Selected pilots
 
 mc:
   blocks: 400

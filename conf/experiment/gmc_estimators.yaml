@@ -11,3 +11,6 @@ snr_db: [0, 5, 10, 15, 20]
 curves:
   [fft_line, fft_wiener, wiener, joint, directed, directed_mmse, fft_line_theory, fft_wiener_theory,
   wiener_theory, joint_theory]
+
+plot:
+  subject: Uplink estimators

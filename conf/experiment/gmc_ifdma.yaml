@@ -37,3 +37,6 @@ smoothing:
 
 link:
   metrics: [fer, nmse]
+
+plot:
+  subject: IFDMA uplink

@@ -17,3 +17,6 @@ mc:
 
 link:
   metrics: [fer, ber]
+
+plot:
+  subject: Coded uplink

@@ -63,3 +63,15 @@ curve:
     _target_: phytorch.links.curves.uplink.known_channel
     scheme: fdspt
     theory: true
+
+plot:
+  subject: Single carrier with pilots
+  labels:
+    fet_lmmse: Separate pilots, LMMSE
+    fet_dfe: Separate pilots, DFE
+    fdspt_lmmse: Superimposed, LMMSE
+    fdspt_dfe: Superimposed, DFE
+    fdspt_lmmse_idic: Superimposed, LMMSE, cancelled
+    fdspt_dfe_idic: Superimposed, DFE, cancelled
+    none_lmmse: No pilots, LMMSE
+    none_dfe: No pilots, DFE

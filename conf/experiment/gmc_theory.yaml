@@ -54,3 +54,13 @@ curve:
     _target_: phytorch.links.curves.uplink.gaussian_errors
     estimator: '@studied'
     levels: ${levels}
+
+plot:
+  subject: Cost of an estimation error
+  labels:
+    simulated: Simulated
+    gaussian: Gaussian error
+    analytic: Analytic
+    gain: Analytic, with the gain
+    semi_analytic: Semi-analytic
+    error: Estimation error

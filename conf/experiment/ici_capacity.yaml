@@ -12,6 +12,7 @@ curves: [mmse, id_p_it, p_it_zf, fixed_complexity]
 sweep: [iterations]
 plot:
   panels: iterations
+  subject: ICI cancellation
 channel:
   doppler: 0.002
 mc:

@@ -9,6 +9,9 @@ snr_db: null
 sweep: [channel.doppler]
 plot:
   x: diagonal
+  subject: OFDM channel matrix
+  labels:
+    power: OFDM
 channel:
   doppler: [0.00001, 0.004]
 

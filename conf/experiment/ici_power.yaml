@@ -10,6 +10,10 @@ snr_db: null
 sweep: [channel.doppler_spacings, channel.spectrum]
 plot:
   panels: channel.spectrum
+  subject: Inter-carrier interference
+  labels:
+    ici: OFDM
+    printed_bound: Bound as printed
 channel:
   doppler_spacings: [0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5]
   spectrum: [jakes, offset]

@@ -78,3 +78,22 @@ curve:
     _target_: phytorch.links.Receiver
     equalizer:
       sir_threshold_db: 5
+
+plot:
+  subject: ICI cancellation
+  labels:
+    mmse: Exact LMMSE
+    p_zf: ZF, diagonal preconditioner
+    s_p_bem: ZF, windowed filters
+    ns_p_bem: ZF, changing windowed filters
+    pic: Parallel cancellation
+    pcg: Conjugate gradients
+    p_it_zf: ZF, one filter
+    id_p_it: ZF, changing filter
+    matched: Matched filter
+    it_zf: ZF, no preconditioner
+    ns_p_bem_printed: ZF, changing windowed filters, as printed
+    pcg_printed: Conjugate gradients, as printed
+    pcg_factored: Conjugate gradients, factored
+    fixed_complexity: ZF, filter of fixed complexity
+    threshold: ZF, filter above a threshold

@@ -53,3 +53,9 @@ curve:
       window: '@design.result.window'
       absorb_window: ${bem.absorb_window}
     metrics: ${curve.start.metrics}
+
+plot:
+  subject: Trained pilots and window
+  labels:
+    start: Before training
+    trained: Trained

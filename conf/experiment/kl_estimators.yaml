@@ -125,3 +125,15 @@ curve:
   bound: # the stochastic Cramér-Rao bound
     _target_: phytorch.links.curves.grid.comb_bound
     n_rx: ${link.n_rx}
+
+plot:
+  subject: Comb of pilots
+  labels:
+    kl: Karhunen-Loève
+    sequential: Sequential LMMSE
+    ml: Maximum likelihood
+    uniform: Karhunen-Loève, uniform prior
+    lms: LMS
+    rls: RLS
+    perfect_csi: Perfect CSI
+    bound: Lower bound

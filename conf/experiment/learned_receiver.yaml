@@ -140,3 +140,9 @@ calibration:
         transmitter: '@uncoded'
         estimator: '@training_estimator'
         demapper: '@levels'
+
+plot:
+  subject: Learned 5G NR receiver
+  labels:
+    model_based: Model-based
+    learned: Learned

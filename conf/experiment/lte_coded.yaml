@@ -23,3 +23,6 @@ pilots:
 link:
   metrics: [ber]
   n_rx: 2
+
+plot:
+  subject: Coded LTE

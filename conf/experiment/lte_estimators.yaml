@@ -13,3 +13,6 @@ curves:
 
 mc:
   rel_error: 0.03
+
+plot:
+  subject: LTE estimators

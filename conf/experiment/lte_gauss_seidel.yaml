@@ -23,3 +23,6 @@ grid:
   count: 10
   period: 3840 # samples: 0.25 ms at 10 MHz
   settle: 8 # symbols that are not scored
+
+plot:
+  subject: LTE estimators

@@ -42,3 +42,8 @@ curve:
       _target_: phytorch.links.GridEstimatorAdapter
       estimator:
         _target_: phytorch.estimation.grid.JointMmseEstimator
+
+plot:
+  subject: LTE subframe
+  labels:
+    lte_wiener: LMMSE in frequency and time

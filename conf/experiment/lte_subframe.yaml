@@ -22,3 +22,6 @@ pilots:
 
 link:
   metrics: [nmse, ber]
+
+plot:
+  subject: LTE subframe

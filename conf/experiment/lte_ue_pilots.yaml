@@ -18,3 +18,6 @@ grid:
   prefix: ${pilots.prefix}
   ports: ${pilots.ports}
   cell_id: ${pilots.cell_id}
+
+plot:
+  subject: LTE with one user's pilots

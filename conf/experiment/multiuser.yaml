@@ -46,3 +46,9 @@ curve:
     spreading: ${spreading}
     frequency_offset: ${impairments.frequency_offset}
     linewidth: ${impairments.linewidth}
+
+plot:
+  subject: Multi-user uplink
+  labels:
+    cdma: DS-CDMA
+    ifdma: IFDMA

@@ -65,3 +65,6 @@ target:
   _target_: phytorch.run.display.targets.Target
   metric: bler
   value: 0.1 # the run reports where each curve crosses this value
+
+plot:
+  subject: 5G NR uplink

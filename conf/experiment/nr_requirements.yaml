@@ -13,6 +13,7 @@ snr_db: '@requirement.snr_db'
 subcarrier_spacing_hz: '@requirement.subcarrier_spacing_hz'
 plot:
   x: snr_db
+  subject: 5G NR requirements
 
 mc:
   blocks: 160

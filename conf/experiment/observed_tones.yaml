@@ -16,6 +16,7 @@ sweep: [margin, channel.doppler]
 plot:
   x: margin
   panels: channel.doppler
+  subject: OFDM estimators
 channel:
   doppler: [0.0008, 0.004]
 mc:

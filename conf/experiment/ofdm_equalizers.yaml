@@ -55,3 +55,14 @@ curve:
     _target_: phytorch.links.Receiver
     equalizer:
       _target_: phytorch.equalization.FastEqualizer
+
+plot:
+  subject: OFDM equalizers
+  labels:
+    one_tap: One-tap
+    banded: Banded
+    windowed: Banded, windowed
+    windowed_loaded: Banded, windowed, loaded
+    pcg: Conjugate gradients
+    exact: Exact LMMSE
+    fast: Fast LMMSE

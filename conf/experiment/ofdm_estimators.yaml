@@ -95,3 +95,12 @@ curve:
     bound:
       _target_: phytorch.theory.BlueBound
       margin: ${blue.margin}
+
+plot:
+  subject: OFDM estimators
+  labels:
+    ls: LS
+    lmmse: LMMSE
+    blue: BLUE
+    cce: LMMSE, banded model
+    crb: Cramér-Rao bound

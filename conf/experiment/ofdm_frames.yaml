@@ -14,6 +14,9 @@ snr_db: [0, 10, 20, 30, 40]
 sweep: [pilots.scheme, channel.doppler]
 plot:
   panels: channel.doppler
+  subject: OFDM frame
+  labels:
+    estimated: Estimated channel
 channel:
   profile: uniform
   n_taps: 4

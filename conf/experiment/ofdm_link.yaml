@@ -38,3 +38,13 @@ curve:
   estimator_theory: # the error of the channel estimate in closed form
     _target_: phytorch.links.curves.closed_forms.EstimatorError
     metrics: ${link.metrics}
+
+plot:
+  subject: OFDM with pilots
+  labels:
+    one_tap: One-tap
+    banded: Banded LMMSE
+    pcg: Conjugate gradients
+    exact: Exact LMMSE
+    perfect_csi: Perfect CSI
+    estimator_theory: Theory

@@ -49,3 +49,9 @@ curve:
   gradient_simulated: # gradient, simulated
     _target_: phytorch.links.curves.pilot.simulated
     pilots: '@design.result.pilots'
+
+plot:
+  subject: OFDM pilot design
+  labels:
+    fdkd: Pilots between guard zeros
+    gradient: Trained pilots

@@ -25,3 +25,9 @@ curve:
   estimated_theory:
     _target_: phytorch.links.curves.closed_forms.EstimatorError
     metrics: ${link.metrics}
+
+plot:
+  subject: OFDM with pilots
+  labels:
+    estimated: Estimated channel
+    perfect_csi: Perfect CSI

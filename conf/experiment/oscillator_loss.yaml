@@ -34,3 +34,9 @@ curve:
   single_carrier_theory:
     <<: *theory
     single_carrier: true
+
+plot:
+  subject: Oscillator errors
+  labels:
+    ofdm: OFDM
+    single_carrier_theory: Single carrier (theory)

@@ -74,3 +74,14 @@ target:
   _target_: phytorch.run.display.targets.Target
   metric: ber
   value: 1e-4
+
+plot:
+  subject: OTFS against OFDM
+  labels:
+    ofdm_one_tap: OFDM, one-tap
+    ofdm: OFDM, LMMSE
+    otfs_lmmse: OTFS, LMMSE
+    otfs_mp: OTFS, message passing
+    otfs_mrc: OTFS, MRC
+    otfs_iterative: OTFS, iterative
+    matched_filter_bound: Matched filter bound

@@ -12,6 +12,9 @@ thresholds_db: [4, 5, 6, 7, 8, 9, 10, 11, 12] # above the mean power
 sweep: [n]
 plot:
   x: threshold_db
+  subject: Peak power of OFDM
+  labels:
+    papr: OFDM
 channel:
   profile: awgn
 mc:

@@ -92,3 +92,15 @@ curve:
     pilots: null
     estimator: null
     metrics: [ber]
+
+plot:
+  subject: Pilot placement
+  labels:
+    gradient: Gradient search
+    gbd: Alternating search
+    gbd_free: Alternating, no symmetry
+    equispaced: Evenly spaced
+    equispaced_printed: Evenly spaced, as printed
+    exhaustive: Exhaustive search
+    bound: Lower bound
+    perfect_csi: Perfect CSI

@@ -95,3 +95,15 @@ curve:
         band: ${band}
       loading: none
       exact_noise: true
+
+plot:
+  subject: Single-carrier equalizers
+  labels:
+    odm: Original data model
+    edm: Extended data model
+    odm_loaded: Original model, loaded
+    edm_loaded: Extended model, loaded
+    exact: Exact LMMSE
+    odm_full: Original model, full matrix
+    edm_full: Extended model, full matrix
+    unconstrained: Unconstrained window

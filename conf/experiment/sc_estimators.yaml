@@ -60,3 +60,11 @@ curve:
     _target_: phytorch.links.curves.closed_forms.EstimatorError
     estimator: '@lmmse'
     metrics: ${link.metrics}
+
+plot:
+  subject: Single-carrier estimators
+  labels:
+    ls: LS
+    lmmse: LMMSE
+    blue: BLUE
+    perfect_csi: Perfect CSI

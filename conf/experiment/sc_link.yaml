@@ -43,3 +43,8 @@ curve:
     keep: ${keep}
     estimator: null
     equalizer: ${curve.exact.equalizer}
+
+plot:
+  subject: Single carrier with pilots
+  labels:
+    perfect_csi: Perfect CSI

@@ -58,3 +58,9 @@ curve:
       model: '@${model}'
       window: '@design.result.window'
       loading: ${loading}
+
+plot:
+  subject: Single-carrier window
+  labels:
+    designed: Closed-form design
+    trained: Trained

@@ -12,6 +12,10 @@ theta: [0, 0.1, 1]
 sweep: [theta]
 plot:
   x: sample
+  subject: Single-carrier windows
+  labels:
+    odm: Original data model
+    edm: Extended data model
 
 curve:
   odm: # the window of the original data model

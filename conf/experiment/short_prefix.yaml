@@ -31,3 +31,10 @@ curve:
   isi: # its part between symbols, in closed form
     _target_: phytorch.links.curves.closed_forms.prefix_interference
     term: isi
+
+plot:
+  subject: Short cyclic prefix
+  labels:
+    total: Total
+    ici: Between subcarriers
+    isi: Between symbols

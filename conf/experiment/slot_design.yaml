@@ -87,3 +87,13 @@ curve:
     _target_: phytorch.links.Contender
     patterns: '@design.result'
     passes: ${passes}
+
+plot:
+  subject: Slot design
+  labels:
+    dmrs: Best NR pilots
+    lattice: Best lattice
+    trained: Trained
+    dmrs_iterative: Best NR pilots, iterative
+    lattice_iterative: Best lattice, iterative
+    trained_iterative: Trained, iterative

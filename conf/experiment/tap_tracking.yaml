@@ -71,3 +71,11 @@ curve:
     estimator: '@kalman'
   limit: # a Wiener filter of infinite length
     _target_: phytorch.links.curves.grid.tracking_limit
+
+plot:
+  subject: Tracking one tap
+  labels:
+    wiener: Wiener
+    nlms: NLMS
+    kalman: Kalman
+    limit: Wiener, infinite length

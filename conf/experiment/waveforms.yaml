@@ -58,3 +58,15 @@ curve:
     kind: afdm
     metrics: ${metrics}
     passes: ${passes}
+
+plot:
+  subject: Waveforms
+  labels:
+    ofdm: OFDM
+    single_carrier: Single carrier
+    otfs: OTFS
+    afdm: AFDM
+    ofdm_iterative: OFDM, iterative
+    single_carrier_iterative: Single carrier, iterative
+    otfs_iterative: OTFS, iterative
+    afdm_iterative: AFDM, iterative

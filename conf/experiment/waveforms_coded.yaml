@@ -68,3 +68,13 @@ curve:
     n_rx: ${n_rx}
     passes: ${passes}
     timed: ${timed}
+
+plot:
+  subject: Coded waveforms
+  labels:
+    ofdm: OFDM
+    single_carrier: Single carrier
+    otfs: OTFS
+    afdm: AFDM
+    ocdm: OCDM
+    nr: 5G NR slot

@@ -45,3 +45,11 @@ curve:
     thresholds_db: ${thresholds_db}
     oversampling: ${oversampling}
     pilots: ${with_pilots}
+
+plot:
+  subject: Peak power
+  labels:
+    ofdm: OFDM
+    single_carrier: Single carrier
+    otfs: OTFS
+    afdm: AFDM

@@ -11,6 +11,9 @@ band: [4, 8, 20] # the diagonals beside the main one
 sweep: [band]
 plot:
   x: sample
+  subject: Receiver windows
+  labels:
+    window: Window
 
 window:
   band: ${band}

@@ -79,3 +79,11 @@ curve:
       _target_: phytorch.equalization.BandedEqualizer
       band: ${band}
       window: '@design.result.window'
+
+plot:
+  subject: Trained receiver window
+  labels:
+    rectangular: No window
+    eigen: Closed-form design
+    eigen_loaded: Closed-form design, loaded
+    trained: Trained

@@ -12,6 +12,12 @@ absorb_window: [false, true] # whether the basis takes the window in
 sweep: [channel.doppler, absorb_window]
 plot:
   panels: absorb_window
+  subject: Basis expansion behind a window
+  labels:
+    dkl: Karhunen-Loève
+    cce: Complex exponentials
+    oce: Oversampled exponentials
+    poly: Polynomials
 channel:
   doppler: [0.0002, 0.0004, 0.0008, 0.001, 0.002, 0.003, 0.004, 0.006, 0.008]
 window:

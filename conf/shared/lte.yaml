@@ -173,3 +173,21 @@ curve:
     estimator: '@joint'
   perfect_csi: # the receiver knows the channel
     _target_: phytorch.links.GridReceiver
+
+plot:
+  labels:
+    linear: Linear interpolation
+    ifft: IFFT
+    ls: LS
+    downsampled: Down-sampled LS
+    regularized: Regularised LS
+    mismatched: LMMSE, uniform prior
+    exponential: LMMSE, exponential prior
+    simplified: Simplified LMMSE
+    mmse: LMMSE
+    gauss_seidel: Gauss-Seidel
+    diagonal: LMMSE, diagonal prior
+    wiener: LMMSE, Wiener in time
+    kalman: Kalman
+    joint: LMMSE in frequency and time
+    perfect_csi: Perfect CSI

@@ -48,3 +48,10 @@ curve:
   perfect_csi: # ici_aware that knows the channel
     _target_: phytorch.links.SlotReceiver
     estimator: null
+
+plot:
+  labels:
+    conventional: Conventional
+    ici_aware: ICI-aware
+    iterative: ICI-aware, iterative
+    perfect_csi: Perfect CSI

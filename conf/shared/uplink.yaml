@@ -150,3 +150,17 @@ curve:
   line_theory:
     _target_: phytorch.links.curves.uplink.estimator_theory
     estimator: '@line'
+
+plot:
+  labels:
+    perfect_csi: Perfect CSI
+    wiener: Two 1D Wiener filters
+    joint: 2D Wiener filter
+    fft_wiener: DFT and Wiener filter
+    fft_line: DFT and line fit
+    line: Line fit
+    directed: Decision-directed
+    directed_mmse: Decision-directed, LMMSE
+    decoder: Decoder-directed
+    decoder_mmse: Decoder-directed, LMMSE
+    soft_decoder: Decoder-directed, soft

@@ -158,7 +158,7 @@ def _own_keys(outline: Outline) -> list[tuple[str, str]]:
     of_its_file = set()
     for key, (value, comment, file) in outline.entries.items():
         section = key.partition(".")[0]
-        if file == "config" or key.endswith("_") or section in ("curve", "curves", "sweep"):
+        if file == "config" or key.endswith("_") or section in ("curve", "curves", "sweep", "plot"):
             continue
         if value and value[0] not in "$@" and (value != "null" or comment):
             sections.setdefault(section, []).append((f"{key}={value}", comment))

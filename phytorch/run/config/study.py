@@ -247,12 +247,6 @@ def _setting(builder: Builder, swept: dict[str, Any], label: str) -> Setting:
         raise ParameterError("curve", config["curve"], "an experiment needs at least one curve")
     wanted = list(config["curve"]) if config["curves"] is None else config["curves"]
     names = check.choices("curves", wanted, config["curve"])
-    if not isinstance(config["plot"], dict) or config["plot"].keys() != {"x", "panels"}:
-        raise ParameterError("plot", config["plot"], "set its keys, plot.x and plot.panels")
-
-    for name, value in config["plot"].items():
-        if not isinstance(value, str | None):
-            raise ParameterError(f"plot.{name}", value, "give the name of one key, or null")
 
     curves = build_curves(builder, names, device, precision, bool(snr_db))
     if not snr_db and any(link.needs_snr for link, _ in curves.links):
