@@ -1,4 +1,4 @@
-"""The reference link: 256 tones, 6 taps, doppler 0.004, QPSK, perfect CSI, exact LMMSE, 20 dB."""
+"""The reference link: 256 subcarriers, 6 known taps, doppler 0.004, QPSK, exact LMMSE, 20 dB."""
 
 from collections.abc import Callable
 
@@ -20,7 +20,7 @@ def reference_link(
     equalizer: Callable[[Ofdm], Equalizer] = ExactEqualizer,
     modulation: str = "qpsk",
 ) -> BlockLink:
-    """The link at ``n`` tones, with the same Doppler per subcarrier spacing."""
+    """The link at ``n`` subcarriers, with the same Doppler per subcarrier spacing."""
     channel = channel or make_channel(n_taps=N_TAPS, doppler=DOPPLER * N / n)
     ofdm = Ofdm(n, cp=channel.n_taps - 1)
     return BlockLink(Constellation(modulation), ofdm, channel, {"link": Receiver(equalizer(ofdm))})

@@ -4,4 +4,4 @@ Import from the subpackages, as in `from phytorch.channel import Fading`. This f
 nothing, so that the command line can answer `--help` without loading torch.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

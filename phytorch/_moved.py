@@ -48,7 +48,6 @@ MODULES = {
     "phytorch.run.loaders": "phytorch.run.config.loaders",
     "phytorch.run.matlab": "phytorch.run.store.matlab",
     "phytorch.run.merging": "phytorch.run.store.merging",
-    "phytorch.run.migration": "phytorch.run.config.migration",
     "phytorch.run.pictures": "phytorch.run.display.pictures",
     "phytorch.run.plots": "phytorch.run.display.plots",
     "phytorch.run.present": "phytorch.run.display.present",

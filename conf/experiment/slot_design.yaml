@@ -11,7 +11,7 @@ defaults:
 
 snr_db: 22 # over the mean energy of a resource element, pilots included
 curves: [dmrs, lattice, trained] # each also with _iterative
-passes: 10 # the most that those run
+passes: 10 # the most that the iterative curves run
 n: null # the FFT size; null follows from the resource blocks
 modulation: 256qam # while training; each curve then chooses its own
 waveform: null

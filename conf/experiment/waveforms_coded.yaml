@@ -70,6 +70,7 @@ curve:
     timed: ${timed}
 
 plot:
+  ylabel: {goodput: Goodput (bit/s/Hz)}
   subject: Coded waveforms
   labels:
     ofdm: OFDM

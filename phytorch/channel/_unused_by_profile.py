@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from phytorch.channel._train import TRACKS
 from phytorch.channel._units import DOPPLER_KEYS
 from phytorch.channel.profiles import DelayProfile
 from phytorch.channel.statistics import ChannelStatistics
-from phytorch.channel.train import TRACKS
 
 
 def unused_by_profile(

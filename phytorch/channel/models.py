@@ -9,17 +9,17 @@ import torch
 from torch import Tensor
 
 from phytorch import _checks as check
+from phytorch.channel._drawn_shifts import DrawnShifts
 from phytorch.channel._listed_paths import ListedPaths
+from phytorch.channel._train import TRACKS, Track, TrainChannel
 from phytorch.channel._units import DOPPLER_KEYS, LIGHT_KMH, Units, doubt_unit
 from phytorch.channel._unused import report_unused
 from phytorch.channel._unused_by_profile import unused_by_profile
-from phytorch.channel.drawn_shifts import DrawnShifts
 from phytorch.channel.paths import INTERPOLATIONS, TapGrid
 from phytorch.channel.profiles import DelayProfile, projected_covariance, standard_profiles
 from phytorch.channel.satellite import satellite_shift_hz, shifted
 from phytorch.channel.spectra import DopplerSpectrum, LineSpectrum, SpectrumLike, as_spectrum
 from phytorch.channel.statistics import ChannelStatistics, Component
-from phytorch.channel.train import TRACKS, Track, TrainChannel
 from phytorch.errors import ParameterError
 from phytorch.linalg import low_rank_factor
 

@@ -15,6 +15,8 @@ from phytorch.channel.given import GivenTaps
 from phytorch.channel.paths import TapGrid
 from phytorch.errors import ParameterError, SetupWarning
 
+__all__ = ["ResampledTaps"]
+
 # Time is interpolated by a sinc under a Kaiser window. Its error is −75 dB for Doppler shifts of up
 # to 0.39 cycles per snapshot.
 _HALF_WIDTH, _KAISER_BETA = 12, 8.0

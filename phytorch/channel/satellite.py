@@ -10,6 +10,8 @@ from phytorch.channel._units import LIGHT_M_PER_S, doubt_unit
 from phytorch.channel.spectra import DopplerSpectrum
 from phytorch.channel.statistics import Component
 
+__all__ = ["satellite_shift_hz"]
+
 _EARTH_RADIUS_M = 6371e3
 _EARTH_GM = 3.986004418e14  # m³/s²
 

@@ -16,6 +16,8 @@ from phytorch.linalg import squared_magnitude
 from phytorch.linalg.dense import index_for
 from phytorch.waveform import Slot
 
+__all__ = ["SlotChannel"]
+
 _SINC_MARGIN = 32  # samples on each side of a symbol that its off-grid paths may draw on
 
 

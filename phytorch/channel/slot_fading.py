@@ -19,6 +19,8 @@ from phytorch.linalg import squared_magnitude
 from phytorch.waveform import Slot
 from phytorch.waveform._symbol_modes import modes_needed
 
+__all__ = ["SlotFading"]
+
 _TOLERANCE = 1e-6  # of the fastest path's power, for the modes in time to leave out
 _SINC_REACH = 48
 

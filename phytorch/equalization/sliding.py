@@ -59,7 +59,8 @@ class SlidingEqualizer(Block):
         middle = (model.length - model.n_taps + 1) // 2
         self.first = min(max(0, middle - self.keep // 2), most - self.keep)
         if pilots is None or not len(pilots.known_positions):
-            pilots = PilotLayout(model.block_length)
+            energy = 1.0 if pilots is None else pilots.data_energy
+            pilots = PilotLayout(model.block_length, data_energy=energy)
         if model.guard and pilots.n != most:
             remedy = (
                 f"the {model.kind} then needs pilots for blocks of {most}, not {pilots.n}; use 0"

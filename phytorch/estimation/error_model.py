@@ -14,6 +14,8 @@ from phytorch.estimation.observation import PilotObservation
 from phytorch.linalg import dft_rows, squared_magnitude
 from phytorch.waveform import PilotLayout
 
+__all__ = ["ErrorModel"]
+
 # Null subcarriers that take less than this share of a block do not count as a guard band.
 _FEW_NULLS = 0.1
 

@@ -8,6 +8,8 @@ from torch import Tensor
 
 from phytorch import _checks as check
 
+__all__ = ["GRADIENTS", "Operator", "conjugate_gradient"]
+
 Operator = Callable[[Tensor], Tensor]
 GRADIENTS = ("unrolled", "implicit")
 

@@ -7,6 +7,8 @@ from torch import Tensor
 
 from phytorch.linalg._operator import register, save_inputs
 
+__all__ = ["project", "right_multiply", "take", "unit_vectors"]
+
 # With this few terms and this many results, BLAS is several times slower than the plain loop.
 _FEW_TERMS, _MANY_ROWS = 32, 64
 

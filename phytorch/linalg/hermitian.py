@@ -6,6 +6,17 @@ from torch import Tensor
 from phytorch._transforms import transformed, unwrapped
 from phytorch.linalg._failures import check_later
 
+__all__ = [
+    "NOT_POSITIVE_DEFINITE",
+    "SINGLE_PRECISION_NOISE",
+    "cholesky",
+    "floored_cholesky",
+    "low_rank_factor",
+    "require",
+    "squared_magnitude",
+    "whiten",
+]
+
 # Normal equations in complex64 err by about 1e-8 / noise_var: past 40 dB that nears the noise.
 SINGLE_PRECISION_NOISE = 0.99e-4
 NOT_POSITIVE_DEFINITE = (

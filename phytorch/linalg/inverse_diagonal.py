@@ -8,6 +8,8 @@ from phytorch._transforms import transformed
 from phytorch.linalg import _solve_torch
 from phytorch.linalg.band import from_segments, to_segments
 
+__all__ = ["inverse_forms", "solve_with_diagonal"]
+
 
 def solve_with_diagonal(bands: Tensor, rhs: Tensor, segments: int = 1) -> tuple[Tensor, Tensor]:
     """Solve a banded system, and find the diagonal of its inverse from the same factor.
@@ -67,7 +69,7 @@ def inverse_forms(bands: Tensor, vectors: Tensor, segments: int = 1) -> Tensor:
     check.axis("vectors", vectors, bands.shape[-1])
     dtype = torch.promote_types(torch.result_type(bands, vectors), torch.complex64)
     bands, vectors = bands.to(dtype), vectors.to(dtype)
-    from phytorch.linalg.factored import FactoredCyclicBand  # which builds on this module
+    from phytorch.linalg._factored import FactoredCyclicBand  # which builds on this module
 
     forms = FactoredCyclicBand(bands.reshape(-1, *bands.shape[-2:]), segments).forms(vectors)
     return forms.view(*bands.shape[:-2], len(vectors))

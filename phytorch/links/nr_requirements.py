@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from phytorch import _checks as check
 
+__all__ = ["nr_requirement"]
+
 
 @dataclass(frozen=True)
 class NrRequirement:

@@ -13,6 +13,17 @@ from phytorch.equalization import Equalized
 from phytorch.links.receivers.demapping import Demapped, llr_of
 from phytorch.modem import Code, Constellation
 
+__all__ = [
+    "OF_DATA",
+    "chosen",
+    "counts_bits",
+    "data_errors",
+    "decision_errors",
+    "decoded_errors",
+    "energy",
+    "needs_variance",
+]
+
 OF_DATA = ("ber", "fer", "mse", "mutual_information", "cross_entropy")
 
 _Rate = TypeVar("_Rate", float, Tensor)

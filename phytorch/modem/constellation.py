@@ -17,6 +17,8 @@ from phytorch.modem import _any_points
 from phytorch.modem._any_points import all_labels
 from phytorch.modem._rings import RINGS, ring_points
 
+__all__ = ["Constellation"]
+
 _BITS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
 _SYNONYMS = {"2psk": "bpsk", "4psk": "qpsk", "4qam": "qpsk"}
 

@@ -68,7 +68,7 @@ _WORDS = {
     "ber, bler": "bit and block error rate; links that send frames call the latter fer",
     "BPSK, QAM": "binary phase-shift keying, and quadrature amplitude modulation",
     "DFT": "discrete Fourier transform; DFT-spread OFDM has a single carrier's low peaks",
-    "goodput": "the bits that arrive in correct blocks, for each resource element that is spent",
+    "goodput": "the bits that arrive in correct blocks, per resource element or in bit/s/Hz",
     "ICI": "inter-carrier interference, which arises when the channel changes within a symbol",
     "LDPC": "low-density parity check, the error-correcting code of 5G NR",
     "LMMSE": "linear minimum mean square error, the best linear estimator or equalizer",

@@ -3,6 +3,8 @@
 Hydra and torch are imported only where they are needed, so that `--help` answers at once.
 """
 
+import gc
+import importlib
 import os
 import re
 import signal
@@ -68,7 +70,7 @@ def _launch(arguments: list[str]) -> None:
     """Hand the command line to Hydra, which calls `_job` once, or for each job of a multirun."""
     import hydra
 
-    from phytorch.run.inputs.configs import lenient_configs
+    from phytorch.run.inputs._configs import lenient_configs
 
     typed, setting = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
     sys.argv = [typed[0], *arguments]
@@ -82,14 +84,26 @@ def _launch(arguments: list[str]) -> None:
             del os.environ["HYDRA_FULL_ERROR"]
 
 
+def _import_quickly(module: str) -> None:
+    """Import without the garbage collector, which would spend a second on what stays anyway."""
+    if "torch" not in sys.modules:
+        gc.disable()
+        try:
+            importlib.import_module(module)
+        finally:
+            gc.freeze()
+            gc.enable()
+
+
 def _job(config: "DictConfig") -> None:
+    _import_quickly("phytorch.run.experiment")
     from hydra.core.hydra_config import HydraConfig
     from hydra.types import RunMode
 
     from phytorch.run._messages import EXPECTED, explain
     from phytorch.run.config._spelling import respell_profiles
     from phytorch.run.experiment import run_experiment
-    from phytorch.run.inputs.configs import lenient_configs
+    from phytorch.run.inputs._configs import lenient_configs
 
     hydra_config = HydraConfig.get()
     out = Path(hydra_config.runtime.output_dir)

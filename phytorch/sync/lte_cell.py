@@ -14,6 +14,8 @@ from phytorch.sync.lte_signals import SPACING_HZ
 from phytorch.sync.resampling import Samples, check_samples
 from phytorch.waveform.lte import RESOURCE_BLOCKS
 
+__all__ = ["Cell", "find_cell"]
+
 _LEAST_SLOTS = 4
 _TRIED = 4  # candidates whose pilots are looked at
 _PRESENT = 0.2  # of the best coherence: with less, a port or a part of the band has no pilots

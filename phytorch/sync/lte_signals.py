@@ -11,6 +11,8 @@ from phytorch.modem import Constellation, random_bits
 from phytorch.modem.sequences import _recurrence
 from phytorch.waveform import lte_grid
 
+__all__ = ["lte_downlink"]
+
 SPACING_HZ = 15e3
 SYNC_SUBCARRIERS = torch.cat([torch.arange(-31, 0), torch.arange(1, 32)])
 _ROOTS = (25, 29, 34)

@@ -14,6 +14,8 @@ from phytorch.sync.lte_cell import Cell, locked_slots
 from phytorch.sync.lte_signals import SPACING_HZ
 from phytorch.sync.resampling import Samples
 
+__all__ = ["Sounding", "sound_cell"]
+
 SNAPSHOT_RATE_HZ = 4000.0
 _STRETCH, _CONTEXT = 4 * FRAME, 4  # slots measured at once, and those on each side that help
 _PULSE = 8  # taps on each side for the tails of a path

@@ -13,6 +13,8 @@ from phytorch import _checks as check
 from phytorch.errors import ParameterError
 from phytorch.sync._phasors import phasors
 
+__all__ = ["Samples", "resample"]
+
 _MARGIN = 96  # samples at the lower of the two rates, over which a stretch fades in and out
 _PIECE = 8192  # samples that one transform gives
 _AT_ONCE = 2**19  # samples that the transforms hold together

@@ -56,6 +56,6 @@ class Allocation:
         for user, own in enumerate(self.tones):
             for tone in own:
                 if tone in owners:
-                    remedy = f"allocations must not overlap, and tone {tone} is given to user"
+                    remedy = f"allocations must not overlap, and subcarrier {tone} is given to user"
                     raise ParameterError("tones", tones, f"{remedy} {owners[tone]} and user {user}")
                 owners[tone] = user

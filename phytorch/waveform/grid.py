@@ -233,7 +233,7 @@ class ResourceGrid(Block):
         return take(torch.fft.fft(blocks, norm="ortho"), self.tones % self.n)
 
     def extra_repr(self) -> str:
-        sizes = f"n={self.n}, tones={self.n_tones}, symbols={self.n_symbols}"
+        sizes = f"n={self.n}, subcarriers={self.n_tones}, symbols={self.n_symbols}"
         return f"{sizes}, pilots={[combs[-1][2] if combs else 0 for combs in self._combs]}"
 
     @precomputed

@@ -54,7 +54,7 @@ def lte_grid(
 
     Examples:
         >>> lte_grid(1024, ports=4)
-        ResourceGrid(n=1024, tones=600, symbols=14, pilots=[400, 400, 200, 200])
+        ResourceGrid(n=1024, subcarriers=600, symbols=14, pilots=[400, 400, 200, 200])
     """
     if isinstance(n, list) or n not in RESOURCE_BLOCKS:
         sizes = ", ".join(map(str, RESOURCE_BLOCKS))
@@ -115,7 +115,7 @@ def lte_ue_grid(
 
     Examples:
         >>> lte_ue_grid(128, blocks=2)
-        ResourceGrid(n=128, tones=24, symbols=14, pilots=[24])
+        ResourceGrid(n=128, subcarriers=24, symbols=14, pilots=[24])
     """
     cell = lte_grid(n, prefix, ports, cell_id, subframe)
     first = check.integer("first_block", first_block, 0, cell.n_tones // 12 - 1)

@@ -315,7 +315,7 @@ class Multicarrier(Block):
         return shaper.serialize(shaper(self.to_time(tones)))
 
     def extra_repr(self) -> str:
-        sizes = f"tones={self.n_tones} of {self.n}, blocks={self.blocks}, cp={self.cp:g}"
+        sizes = f"subcarriers={self.n_tones} of {self.n}, blocks={self.blocks}, cp={self.cp:g}"
         pilots = f"{len(self.pilot_blocks)}×{len(self.values)} {self.pilots.scheme}"
         return f"{sizes}, precoding={self.precoding}, pilots={pilots}"
 
@@ -355,7 +355,7 @@ class Multicarrier(Block):
                 elements = torch.cat([elements, own.flatten()])
         self.n_data = sum(group.n_data for group in self.groups)
         if not self.n_data or not self.data_gain().any():
-            remedy = "pilots would take every tone of every block; raise it, or give pilots.blocks"
+            remedy = "pilots would take every subcarrier; raise it, or give pilots.blocks"
             raise ParameterError("pilots.spacing", self.pilots.spacing, remedy)
         sources = torch.full_like(grid, len(elements)).flatten()
         self._table("_elements", elements)

@@ -229,7 +229,7 @@ def fdkd_pilots(
     count, width = check.integer("count", count, 1), check.integer("width", width, 1)
     if count * width > len(used):
         name, value = ("count", count) if count >= width else ("width", width)
-        problem = f"{count} clusters of {width} tones do not fit in {len(used)} tones"
+        problem = f"{count} clusters of {width} subcarriers do not fit in {len(used)}"
         raise ParameterError(name, value, f"{problem}; use fewer or narrower clusters, or raise n")
     starts = torch.arange(count) * len(used) // count + check.integer("offset", offset)
     positions = used[(starts[:, None] + torch.arange(width)).flatten() % len(used)]

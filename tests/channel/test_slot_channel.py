@@ -17,7 +17,7 @@ from phytorch.channel import (
 from phytorch.channel._ici import NormalProduct
 from phytorch.errors import ParameterError
 from phytorch.linalg import BandMatrix
-from phytorch.linalg.factored import FactoredBand, block_gram
+from phytorch.linalg._factored import FactoredBand, block_gram
 from phytorch.modem import Constellation
 from phytorch.waveform import Ofdm, Slot, fdkd_pilots, frame_slot, grid_slot, lte_grid, nr_slot
 from phytorch.waveform._symbol_modes import SymbolModes

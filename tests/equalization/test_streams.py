@@ -333,3 +333,9 @@ def test_gradients_in_window_loading_and_taps(rng, kind, loading):
 def test_sizes_that_cannot_work_name_their_rule(arguments, message):
     with pytest.raises(ParameterError, match=message):
         DataModel(size=256, channel=THESIS, **arguments)
+
+
+def test_a_stream_without_pilots_keeps_the_energy_of_its_data():
+    equalizer = TimeDomainEqualizer(DataModel("odm", 32, make_channel(n_taps=2)))
+    layout = SlidingEqualizer(equalizer, pilots=PilotLayout(32, data_energy=4)).layout
+    assert (layout(torch.ones(40) + 0j) == 2).all()

@@ -13,7 +13,7 @@ from phytorch.linalg import (
     normal_bands,
     solve_with_diagonal,
 )
-from phytorch.linalg.factored import FactoredCyclicBand
+from phytorch.linalg._factored import FactoredCyclicBand
 from phytorch.links import BlockLink, matched_waveform
 from phytorch.modem import Constellation
 

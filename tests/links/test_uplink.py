@@ -338,21 +338,24 @@ def test_the_theory_of_estimation_errors(rng):
     [
         (
             "gmc_pilots allocation.tones=[[0,1,2],[2,3]]",
-            "must not overlap, and tone 2 is given to user 0 and user 1",
+            "must not overlap, and subcarrier 2 is given to user 0 and user 1",
         ),
         slow(
             "gmc_pilots allocation.tones=[0,1]",
             "allocation.tones=[0, 1]: give a list of one or more",
         ),
         slow("gmc_pilots allocation.users=8 allocation.width=200", "from 1 to 103"),
-        slow("gmc_pilots pilots.spacing=1", "pilots.spacing=1: pilots would take every tone"),
+        slow("gmc_pilots pilots.spacing=1", "pilots.spacing=1: pilots would take every subcarrier"),
         slow("gmc_pilots pilots.spacing=0", "pilots.spacing=0: give an integer"),
         slow("gmc_pilots alpha=2", "alpha=2: give a finite number from 0 to 1"),
         slow(
             "gmc_pilots pilots.root=2",
             "pilots.root=2: it must share no factor with the length, 118",
         ),
-        ("gmc_estimators pilots.spacing=26", "at most 1 / (delay spread · tone spacing) = 17.4"),
+        (
+            "gmc_estimators pilots.spacing=26",
+            "at most 1 / (delay spread · subcarrier spacing) = 17.4",
+        ),
         slow("gmc_chunks curves=[fft_line]", "evenly spaced pilots"),
         slow(
             "gmc_estimators pilots.blocks=[0,12]", "pilots.blocks=12: give an integer from 0 to 11"

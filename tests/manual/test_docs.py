@@ -131,3 +131,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in titles]
+
+
+def test_the_python_example_of_the_tutorial():
+    names = {}
+    exec(*blocks("docs/tutorials/first-steps.md", "python"), names)
+    assert names["decoded"]["conventional"] <= 2
+    assert names["decoded"]["ICI-aware"] >= 19

@@ -121,8 +121,10 @@ def _text(value):
 
 
 def _names(module):
-    """What the module defines or exports, but not what it merely imports."""
-    names = set(getattr(module, "__all__", ()))
+    """Its `__all__`, or else what the module defines, but not what it merely imports."""
+    if hasattr(module, "__all__"):
+        return sorted(module.__all__)
+    names = set()
     for node in ast.parse(inspect.getsource(module)).body:
         if isinstance(node, ast.ClassDef | ast.FunctionDef):
             names.add(node.name)

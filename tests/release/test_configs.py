@@ -7,13 +7,13 @@ from marks import slow
 from shortcuts import quick_configs
 
 from phytorch.run.cli import config_dir
-from phytorch.run.config import migration
+from phytorch.run.config import _migration as migration
 from phytorch.run.store.folder import difference, identity
 from release import configs, label, recorded
 
 CONFIGS = recorded("configs.json.gz")
 LOCKED_OUT = """`phytorch {line}` would refuse a folder of {release}, because of {key}.
-- If the key is new: let it default to null, or add it to ADDED_KEYS in run.config.migration
+- If the key is new: let it default to null, or add it to ADDED_KEYS in run.config._migration
   with the value that keeps the old behaviour, which must be its default here.
 - If it is the part of a new curve: an old curve takes it by its name, so choose another.
 - If a _target_ has moved: add it to phytorch/_moved.py.
@@ -51,4 +51,4 @@ def test_a_new_key_of_all_experiments_is_declared():
     keys = yaml.safe_load((config_dir() / "config.yaml").read_text(encoding="utf-8")).keys()
     first = next(released for _, line, released in CONFIGS if not line)
     new = keys - first.keys() - migration.ADDED_KEYS.keys() - {"defaults", "hydra"}
-    assert not new, f"add {new} to ADDED_KEYS of phytorch.run.config.migration, even if null"
+    assert not new, f"add {new} to ADDED_KEYS of phytorch.run.config._migration, even if null"

@@ -8,6 +8,7 @@ import pytest
 
 from phytorch import _moved, links
 from release import configs, interface, label, recorded
+from scripts.public_api import public
 
 
 @pytest.mark.parametrize("entry", recorded("interface.json.gz"), ids=label)
@@ -35,6 +36,20 @@ def test_flags_and_config_files_stay(entry):
 @pytest.mark.parametrize(("old", "new"), (_moved.MODULES | _moved.NAMES).items())
 def test_an_old_path_is_the_new_object(old, new):
     assert pkgutil.resolve_name(old) is pkgutil.resolve_name(new)
+
+
+def test_a_new_name_is_public_only_on_purpose():
+    """The next release would promise it. Keep it private, or put it into the API reference."""
+    meant = {(path.rpartition(".")[2], id(item)) for path, item in public().items()}
+    for _, path, names in recorded("interface.json.gz"):
+        meant |= {(name, id(getattr(importlib.import_module(path), name))) for name in names}
+    others = [
+        f"{path}.{name}"
+        for path, names in interface.modules().items()
+        for name in names
+        if (name, id(getattr(importlib.import_module(path), name))) not in meant
+    ]
+    assert [path for path in others if not path.endswith("command.main")] == []
 
 
 def test_a_pickle_finds_a_class_under_its_old_path():

@@ -167,7 +167,7 @@ def test_warnings_reach_the_terminal_and_the_log(phytorch, line, warning):
         slow("precision=half", "precision=half"),
         ("device=cuda:99", "device=cuda:99: torch finds"),
         slow("device=tpu", "device=tpu"),
-        slow("pilots.count=40", "pilots.count=40: 40 clusters of 9 tones do not fit"),
+        slow("pilots.count=40", "pilots.count=40: 40 clusters of 9 subcarriers do not fit"),
         slow("pilots.power=-1", "pilots.power=-1"),
         ("pilots=custom", "pilots.positions: this key needs a value"),
         slow("pilots=custom pilots.positions=[3,3]", "pilots.positions=[3, 3]: they overlap at 3"),

@@ -355,7 +355,7 @@ CASES = {
     "lte_ue_pilots": (
         "n=128 grid.blocks=2 grid.first_block=1 snr_db=20 mc.blocks=100 link.metrics=nmse",
         lambda d: (
-            "tones=24, symbols=14, pilots=[24]" in d.stderr
+            "subcarriers=24, symbols=14, pilots=[24]" in d.stderr
             and close_to_theory(d, "joint", "nmse")
             and falls(d.values("nmse"), "linear", "mmse", "joint")
         ),

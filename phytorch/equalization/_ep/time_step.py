@@ -6,7 +6,7 @@ from torch import Tensor
 from phytorch.equalization._ep.loop import Gaussian, LinearStep
 from phytorch.equalization._variances.inverse import symbol_diagonal
 from phytorch.linalg import BandMatrix, solve_with_diagonal
-from phytorch.linalg.factored import FactoredCyclicBand
+from phytorch.linalg._factored import FactoredCyclicBand
 from phytorch.waveform import Waveform
 
 # The largest diagonal loading of a symbol that is certain. With more, its gain would lose digits.

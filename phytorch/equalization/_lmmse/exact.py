@@ -10,8 +10,8 @@ from torch.nn.functional import pad
 from phytorch.equalization._inputs import placed
 from phytorch.equalization._variances.inverse import symbol_diagonal
 from phytorch.linalg import BandMatrix, cholesky, normal_bands, squared_magnitude
+from phytorch.linalg._factored import FactoredCyclicBand
 from phytorch.linalg.dense import take, unit_vectors
-from phytorch.linalg.factored import FactoredCyclicBand
 from phytorch.linalg.hermitian import whiten
 from phytorch.waveform import Ofdm, Waveform
 

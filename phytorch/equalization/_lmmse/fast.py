@@ -12,10 +12,10 @@ from phytorch.equalization._variances.filters import from_parts
 from phytorch.equalization.base import Equalized, Equalizer
 from phytorch.equalization.tones import dft
 from phytorch.linalg import BandMatrix, squared_magnitude
+from phytorch.linalg._factored import FactoredBand
 from phytorch.linalg._lanczos import converge_with_diagonal
 from phytorch.linalg.cg import Operator
 from phytorch.linalg.dense import take
-from phytorch.linalg.factored import FactoredBand
 from phytorch.linalg.inverse_diagonal import suits_kernel
 from phytorch.waveform import Ofdm, PilotLayout, Waveform
 from phytorch.waveform._symbol_modes import SymbolModes

@@ -6,8 +6,8 @@ from torch.nn.functional import pad
 
 from phytorch.channel._ici import IciMatrix, NormalProduct
 from phytorch.linalg import squared_magnitude
+from phytorch.linalg._factored import FactoredBand, block_gram
 from phytorch.linalg.cg import Operator, converge
-from phytorch.linalg.factored import FactoredBand, block_gram
 
 _TOLERANCE = 0.03  # what the solver may add to an error variance, as a fraction of it
 

@@ -6,8 +6,8 @@ from torch import Tensor
 
 from phytorch._batches import budget
 from phytorch.linalg import solve_banded
+from phytorch.linalg._factored import FactoredCyclicBand
 from phytorch.linalg.dense import take, unit_vectors
-from phytorch.linalg.factored import FactoredCyclicBand
 from phytorch.waveform import Ofdm, Waveform
 
 # The number of symbols whose error variances are found in one solve.

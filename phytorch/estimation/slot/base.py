@@ -10,6 +10,8 @@ from phytorch.errors import ParameterError
 from phytorch.modem import SoftSymbols
 from phytorch.waveform import Slot
 
+__all__ = ["SlotEstimate", "SlotEstimator"]
+
 
 @dataclass(frozen=True)
 class SlotEstimate:

@@ -189,7 +189,7 @@ class DftFilter(AxisFilter):
             remedy = "a DFT interpolates only two or more evenly spaced pilots; use a Wiener filter"
             raise ParameterError("pilots.spacing", "…", remedy)
         if self.delay * steps[0] > 1:
-            limit = f"1 / (delay spread · tone spacing) = {1 / self.delay:.1f}"
+            limit = f"1 / (delay spread · subcarrier spacing) = {1 / self.delay:.1f}"
             remedy = f"pilots must be at most {limit} subcarriers apart"
             raise ParameterError("pilots.spacing", f"{steps[0]:g}", remedy)
         check.integer("dft.n_taps", self.n_taps or 1, 1, len(known))

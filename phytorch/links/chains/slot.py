@@ -32,6 +32,8 @@ from phytorch.links.receivers.slot import Reception, SlotReceiver
 from phytorch.modem import random_bits
 from phytorch.waveform import Slot
 
+__all__ = ["SlotLink"]
+
 _OF_DATA = ("mse", "cross_entropy", "variance_ratio")
 _METRICS = ("bler", "throughput", "ber", "nmse", *_OF_DATA)
 _CORRELATION_LEVELS = ("low", "medium", "high")

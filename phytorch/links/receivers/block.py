@@ -12,8 +12,8 @@ from phytorch.equalization import (
 )
 from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate
+from phytorch.links.receivers._loop import FeedbackLoop, Observation
 from phytorch.links.receivers.demapping import Demapped, Demapper, Detection, check_demapper
-from phytorch.links.receivers.loop import FeedbackLoop, Observation
 from phytorch.modem import SoftSymbols
 
 _EQUALIZERS = Equalizer | FrameEqualizer | SlidingEqualizer

@@ -11,6 +11,8 @@ from phytorch.estimation import ChannelEstimate
 from phytorch.estimation.slot import SlotEstimate
 from phytorch.modem import Constellation
 
+__all__ = ["Demapper", "Detection"]
+
 
 @dataclass(frozen=True)
 class Detection:

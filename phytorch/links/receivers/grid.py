@@ -6,9 +6,11 @@ from phytorch import _checks as check
 from phytorch.equalization import PairDetector, maximum_ratio
 from phytorch.errors import ParameterError
 from phytorch.estimation.grid import GridEstimator
-from phytorch.links.receivers.loop import FeedbackLoop, Observation
+from phytorch.links.receivers._loop import FeedbackLoop, Observation
 from phytorch.modem import Constellation, SoftSymbols
 from phytorch.waveform import alamouti_model
+
+__all__ = ["GridReceiver"]
 
 Detected = tuple[Tensor, Tensor | None]
 

@@ -10,8 +10,8 @@ from phytorch.equalization import EpEqualizer, Equalized, Equalizer
 from phytorch.errors import ParameterError
 from phytorch.estimation import ChannelEstimate, DataAidedEstimator
 from phytorch.linalg import squared_magnitude
+from phytorch.links.receivers._loop import Observation
 from phytorch.links.receivers.block import Receiver
-from phytorch.links.receivers.loop import Observation
 from phytorch.modem import Code, Constellation, SoftSymbols
 
 

@@ -14,9 +14,9 @@ from phytorch.equalization import Equalized, SlotDetector, SlotLmmseDetector
 from phytorch.errors import ParameterError
 from phytorch.estimation.slot import SlotEstimate, SlotEstimator
 from phytorch.links.chains.slot_transmitter import SlotTransmitter
+from phytorch.links.receivers._loop import FeedbackLoop, Observation
 from phytorch.links.receivers._rows import map_rows
 from phytorch.links.receivers.demapping import Demapper, Detection, check_demapper, checked_llr
-from phytorch.links.receivers.loop import FeedbackLoop, Observation
 from phytorch.modem import SoftSymbols
 
 # A pass is the last if it leaves more than this share of the Bhattacharyya parameter.

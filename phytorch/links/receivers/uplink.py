@@ -12,7 +12,7 @@ from phytorch.channel.noise import add_noise
 from phytorch.equalization import Equalized, SoftDfe
 from phytorch.errors import ParameterError
 from phytorch.estimation.uplink import DirectedEstimator, FrameModes, UplinkEstimator
-from phytorch.links.receivers.loop import FeedbackLoop, Observation
+from phytorch.links.receivers._loop import FeedbackLoop, Observation
 from phytorch.modem import Code, SoftSymbols
 from phytorch.waveform import Multicarrier
 

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 
 from omegaconf import DictConfig, OmegaConf, read_write
 
+from phytorch.channel._train import TRACKS
 from phytorch.channel.profiles import standard_profiles
-from phytorch.channel.train import TRACKS
 from phytorch.errors import ParameterError
 from phytorch.modem.constellation import canonical_modulation
 from phytorch.run._catalogue import known_spelling

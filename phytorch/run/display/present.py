@@ -14,6 +14,8 @@ from phytorch.run.display.tables import metric_table
 from phytorch.run.store.files import write_whole
 from phytorch.run.store.results import Result, by_metric
 
+__all__ = ["output", "present"]
+
 # Publishers refuse Matplotlib's usual Type 3 fonts. An SVG file keeps its text editable.
 _FONTS: Any = {"pdf.fonttype": 42, "svg.fonttype": "none"}
 

@@ -66,7 +66,7 @@ def _cell(result: Result) -> str:
     if result.value == 0:
         return f"< {result.ci_high:.1e}" if result.ci_high else "0"
     relative = max(result.ci_high - result.value, result.value - result.ci_low) / result.value
-    if relative >= 1:
+    if relative >= 1 and result.ci_high > result.value:
         return f"{result.value:.1e} < {result.ci_high:.1e}"
     return f"{result.value:.2e} ±{relative:.{0 if relative > 0.01 else 1}%}"
 

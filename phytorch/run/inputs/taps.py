@@ -18,6 +18,8 @@ from phytorch.run.inputs._reading import Malformed, reading
 from phytorch.run.inputs._variables import place_of
 from phytorch.run.store.files import write_whole
 
+__all__ = ["MOST_BYTES", "MOST_VALUES", "load_taps", "save_channel"]
+
 MOST_BYTES, MOST_VALUES = 2**31, _variables.MOST_VALUES
 FORMAT, VERSION = "phytorch-channel", 1
 AXES = ("record", "rx", "tx", "time", "delay")

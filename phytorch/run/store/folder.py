@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from phytorch import __version__
 from phytorch.errors import ParameterError
-from phytorch.run.config.migration import curve_names, migrated, with_present_targets
+from phytorch.run.config._migration import curve_names, migrated, with_present_targets
 from phytorch.run.display._log import log
 from phytorch.run.store._new_curves import wiring
 from phytorch.run.store._partial import PartialFiles

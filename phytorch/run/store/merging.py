@@ -9,7 +9,7 @@ from functools import reduce
 from operator import getitem
 from typing import Any
 
-from phytorch.run.config.migration import migrated, with_present_targets
+from phytorch.run.config._migration import migrated, with_present_targets
 from phytorch.run.store.results import Result, _swept_keys
 from phytorch.run.store.stored import Run
 

@@ -16,6 +16,8 @@ import yaml
 from phytorch.errors import ParameterError
 from phytorch.run.store.results import COLUMNS, Result, from_cell
 
+__all__ = ["FORMAT_VERSION", "Run", "load_results", "load_run", "read_config"]
+
 FORMAT_VERSION = 1  # of config.yaml and results.csv together
 _MOST_BYTES = 256 << 20
 _PARTIAL_RESULTS, _PARTIAL_CONFIG = "results.partial.csv", "config.partial.yaml"

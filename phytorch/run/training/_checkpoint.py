@@ -9,7 +9,7 @@ from typing import Any
 import torch
 
 from phytorch.errors import ParameterError
-from phytorch.run.config.migration import changed_hyperparameter
+from phytorch.run.config._migration import changed_hyperparameter
 from phytorch.run.store._archive import pack, unpack
 from phytorch.run.store.files import write_whole
 

@@ -8,7 +8,7 @@ import torch
 from command import read_rows, status
 from faults import Faulty
 
-from phytorch.run.config import migration
+from phytorch.run.config import _migration as migration
 from phytorch.run.store.folder import difference, identity
 from phytorch.run.store.merging import merge
 from phytorch.run.store.results import Result

@@ -10,7 +10,7 @@ from torch import Tensor
 from phytorch.equalization import OneTapEqualizer, PcgEqualizer
 from phytorch.errors import ParameterError
 from phytorch.run.config.study import prepare
-from phytorch.run.inputs.configs import lenient_configs
+from phytorch.run.inputs._configs import lenient_configs
 
 SMALL = "n=32 channel.n_taps=2 snr_db=10"
 KNOWN = f"experiment=ofdm_equalizers {SMALL}"
