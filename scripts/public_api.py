@@ -78,13 +78,15 @@ def _namespaces() -> Iterator[tuple[ModuleType, Any]]:
             if not re.fullmatch(WHOLE, module.__name__):
                 short = module.__name__.removeprefix("phytorch.")
                 own = (key for key in own if re.search(rf"\b{short}\.{key}\b", named))
-            yield module, getattr(module, "__all__", sorted(own))
+            is_package = module is package or hasattr(module, "__path__")
+            yield module, getattr(module, "__all__", sorted(own)) if is_package else sorted(own)
     for name, names in OF_RUN.items():
         yield importlib.import_module(f"phytorch.run.{name}"), names
 
 
 def _is_own(module: ModuleType, name: str, item: Any) -> bool:
-    return not name.startswith("_") and getattr(item, "__module__", None) == module.__name__
+    shown = name in getattr(module, "__all__", [name]) and not name.startswith("_")
+    return shown and getattr(item, "__module__", None) == module.__name__
 
 
 def _is_ours(item: type) -> bool:

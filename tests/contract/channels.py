@@ -8,7 +8,7 @@ from contract.case import GENERATOR, SHAPE, Case, positive, signal, taps
 from contract.parts import BEM, CHANNEL, HARDWARE, WINDOW, N, trained
 from phytorch import channel
 from phytorch.bem import Bem, polynomial_basis
-from phytorch.channel import factors, given, impairments, paths, resampled, tones, train
+from phytorch.channel import _train, factors, given, impairments, paths, resampled, tones
 
 SOUNDED = resampled.ResampledTaps(taps(12).reshape(1, 2, 1, 6, -1), [0.5], step=0.3)
 TIMES = torch.tensor([0.0, 1.0, 4.0, 9.0], dtype=torch.float64)
@@ -41,9 +41,9 @@ CASES = [
     source(partial(given.Replay, given.GivenTaps(taps(12)), 8)),
     source(partial(resampled.Interpolation, SOUNDED, 8)),
     source(partial(channel.MimoFading, SOUNDED, TIMES, 2), name="sounded"),
-    source(partial(train.Journeys, SFN, 8)),
-    source(partial(train.Journeys, SFN, 10**6 * TIMES), name="far"),
-    source(partial(train.Journeys, SFN.by_path()[0], 8), name="by_path"),
+    source(partial(_train.Journeys, SFN, 8)),
+    source(partial(_train.Journeys, SFN, 10**6 * TIMES), name="far"),
+    source(partial(_train.Journeys, SFN.by_path()[0], 8), name="by_path"),
     source(partial(tones.ToneFading, CHANNEL, 8, TIMES)),
     Case(
         partial(factors.ChannelFactors, CHANNEL, 8),

@@ -87,7 +87,7 @@ ICI_EQUALIZERS = {
     "id_p_it": NonstationaryEqualizer,
     "ns_p_bem": partial(NonstationaryEqualizer, branches=2, combine=True),
     "ns_p_bem_printed": partial(NonstationaryEqualizer, branches=2, printed=True),
-    "pic": partial(PicEqualizer, constellation=Constellation("16qam")),
+    "pic": lambda *parts: PicEqualizer(*parts, constellation=Constellation("16qam")),
     "pcg_printed": partial(PcgEqualizer, iterations=4, preconditioner="printed", fir_length=3),
     "pcg_flexible": partial(PcgEqualizer, iterations=4, preconditioner="flexible", fir_length=3),
 }

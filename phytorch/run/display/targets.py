@@ -37,7 +37,14 @@ class Target:
             raise ParameterError("value", self.value, "give one number above 0, such as 0.1")
 
     def crossings(self, results: Sequence[Result]) -> list["Crossing"]:
-        """Where each curve meets the target. Empty if the metric is missing or the key is fixed."""
+        """Find where each curve meets the target.
+
+        Args:
+            results: The rows of a run. Those of other metrics are passed over.
+
+        Returns:
+            A crossing for each curve and setting, or none if the key has only one value.
+        """
         points = [result.point for result in results if result.metric == self.metric]
         usual = [key for point in points for key in point if key in _LEVELS or key in _SPEEDS]
         for key in [self.along] if self.along else dict.fromkeys(usual):

@@ -17,6 +17,15 @@ def save_weights(network: nn.Module, file: str | Path) -> None:
 
     The fixed pilots, windows and tables of our blocks inside it are left out: they belong to the
     link. A complex tensor gets a last axis for its real and imaginary parts.
+
+    Args:
+        network: Any module.
+        file: The path to write, which should end in `.safetensors`.
+
+    Examples:
+        ```python
+        save_weights(demapper, "demapper.safetensors")
+        ```
     """
     tensors = {name: x.cpu().contiguous().clone() for name, x in _weights(network).items()}
     notes = {"phytorch": __version__, "class": type(network).__name__}
@@ -27,6 +36,19 @@ def load_weights(network: nn.Module, file: str | Path) -> None:
     """Read what `save_weights` wrote into `network`. Nothing in the file is executed.
 
     The network keeps its device and precision. If the file does not fit, it is left as it was.
+
+    Args:
+        network: A module that is built as the saved one was.
+        file: The path of the `.safetensors` file.
+
+    Raises:
+        ParameterError: If the file cannot be read, or has other names or shapes.
+
+    Examples:
+        ```python
+        demapper = LearnedDemapper(slot, constellation)
+        load_weights(demapper, "demapper.safetensors")
+        ```
     """
     own, stored, kind = _weights(network), _read(file), type(network).__name__
     for name in {**own, **stored}:
