@@ -76,7 +76,10 @@ def _page(package: str) -> str:
             if module != f"phytorch.{package}":
                 blocks.append(_block(module, **INTRODUCTION))
         shown = _methods(item) if inspect.isclass(item) else []
-        blocks.append(_block(path, heading_level=3, members=shown, inherited_members=shown))
+        options = {"heading_level": 3, "members": shown, "inherited_members": shown}
+        if "__signature__" in vars(item):  # it is set at run time, so the source does not show it
+            options["docstring_options"] = {"warnings": False}
+        blocks.append(_block(path, **options))
     return "\n\n".join(blocks)
 
 

@@ -28,7 +28,9 @@ from phytorch.equalization import (
     OneTapEqualizer,
     PcgEqualizer,
 )
+from phytorch.equalization.base import inverse_columns, inverse_entries
 from phytorch.errors import ParameterError
+from phytorch.linalg import BandMatrix, normal_bands
 from phytorch.links import BlockLink
 from phytorch.modem import Constellation
 from phytorch.waveform import Ofdm, PilotLayout, SingleCarrier, Window, fdkd_pilots, named_window
@@ -268,3 +270,15 @@ def test_gradients_of_symbols_and_variances(rng, make):
 def test_bad_input(call, message):
     with pytest.raises(ParameterError, match=message):
         call()
+
+
+def test_the_parts_of_the_posterior_covariance_are_those_of_the_dense_one(rng):
+    ofdm, positions = Ofdm(8), torch.tensor([1, 6])
+    channel, noise_var = BandMatrix(randn(rng, 1, 3, 8)), torch.tensor([[0.1]]).double()
+    seen = channel.to_dense()[0] @ dft(8).mH
+    inverse = torch.linalg.inv(seen.mH @ seen + noise_var * torch.eye(8))
+    bands = normal_bands(channel, noise_var)
+    assert_close(inverse_columns(ofdm, bands, positions)[0], inverse.mT[positions])
+    assert_close(inverse_entries(ofdm, bands, positions)[0], inverse.diag().real[positions])
+    error_var = ExactEqualizer(ofdm).error_var(channel, noise_var)
+    assert_close(error_var, noise_var * inverse.diag().real)

@@ -73,7 +73,7 @@ def test_shifting_the_comb_makes_a_long_channel_identifiable(shift, rank):
 
 
 def test_a_single_block_cannot_identify_it():
-    with pytest.warns(SetupWarning, match="only 8 different (tones|subcarriers), and 16 taps"):
+    with pytest.warns(SetupWarning, match="only 8 different subcarriers, and 16 taps"):
         BlueEstimator(*setting_c("single", n_taps=16), margin=64)
 
 
