@@ -41,6 +41,7 @@ plugins:
         python:
           paths: [.]
           options:
+            docstring_options: {returns_multiple_items: false, returns_named_value: false}
             docstring_section_style: list
             merge_init_into_class: true
             separate_signature: true

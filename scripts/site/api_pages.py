@@ -78,7 +78,7 @@ def _page(package: str) -> str:
         shown = _methods(item) if inspect.isclass(item) else []
         options = {"heading_level": 3, "members": shown, "inherited_members": shown}
         if "__signature__" in vars(item):  # it is set at run time, so the source does not show it
-            options["docstring_options"] = {"warnings": False}
+            options["docstring_options"] = {"warnings": False, "returns_multiple_items": False}
         blocks.append(_block(path, **options))
     return "\n\n".join(blocks)
 

@@ -19,7 +19,8 @@ def typeset(latex: str, display: str = "inline") -> str:
     mathml = convert(latex.replace("{aligned}", "{align*}"), display=display)
     if unknown := re.search(r"\\[a-zA-Z]+", mathml):
         raise ValueError(f"has the unknown LaTeX command {unknown[0]}")
-    return mathml
+    # LaTeX puts no space around a slash or the bars of a magnitude, and browsers would.
+    return re.sub(r"<mo(?=[^>]*>(/|&#x0002F;|&#x0007C;)<)", '<mo lspace="0" rspace="0"', mathml)
 
 
 def on_files(files: Files, config: Any) -> None:
