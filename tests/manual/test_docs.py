@@ -136,5 +136,5 @@ def test_links_lead_somewhere(page):
 def test_the_python_example_of_the_tutorial():
     names = {}
     exec(*blocks("docs/tutorials/first-steps.md", "python"), names)
-    assert names["decoded"]["conventional"] <= 2
+    assert names["decoded"]["conventional"] <= 6  # a tenth of 20, and three standard errors
     assert names["decoded"]["ICI-aware"] >= 19

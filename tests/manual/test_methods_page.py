@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from hydra import compose, initialize_config_dir
 from hydra.errors import HydraException
+from marks import quick_and_slow
 from omegaconf import OmegaConf
 
 from phytorch.run.cli import config_dir
@@ -66,7 +67,7 @@ def test_the_name_imports(entry):
     check_name(entry)
 
 
-@pytest.mark.parametrize("entry", entries(3))
+@pytest.mark.parametrize("entry", quick_and_slow(entries(3), range(0, len(entries(3)), 20)))
 def test_the_command_composes(entry):
     check_command(entry)
 
