@@ -6,8 +6,6 @@ A release's results belong to these very settings. Add cases, and change none.
 from functools import partial
 
 import torch
-from phytorch.links.measures import Interference, PeakPower
-from phytorch.links.uplink_receiver import GaussianErrorReceiver
 
 from phytorch import equalization as eq
 from phytorch import estimation, links, waveform
@@ -17,6 +15,8 @@ from phytorch.design import exponential_window, trainable_model_window
 from phytorch.estimation import grid
 from phytorch.estimation import uplink as up
 from phytorch.links import IterativeReceiver, Receiver, UplinkReceiver
+from phytorch.links.measures import Interference, PeakPower
+from phytorch.links.uplink_receiver import GaussianErrorReceiver
 from phytorch.modem import Constellation, ConvolutionalCode
 from phytorch.run.monte_carlo import MonteCarlo, chunk_size, simulate
 
