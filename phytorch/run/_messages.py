@@ -22,6 +22,7 @@ from yaml import YAMLError
 
 from phytorch.errors import ParameterError, SimulationError, suggestion
 from phytorch.run._catalogue import Catalogue
+from phytorch.run.config._keys import is_within
 
 EXPECTED = (
     ParameterError,
@@ -88,7 +89,7 @@ def _unknown_key(error: ConfigCompositionException, catalogue: Catalogue) -> str
         return None
     missing = str(cause.full_key)  # the first name on the way to the key that is not there
     keys = {argument.partition("=")[0]: argument for argument in catalogue.arguments}
-    key = next((key for key in keys if f"{key}.".startswith(f"{missing}.")), missing)
+    key = next((key for key in keys if is_within(key, missing)), missing)
     choices, typed = catalogue.choices(), keys.get(key, key)
     outline = catalogue.outline(choices)
     if key in outline.entries:  # the command has deleted it, or a flag has left the config out
