@@ -4,6 +4,7 @@ import inspect
 import re
 from collections import Counter
 from functools import cache
+from itertools import groupby
 from typing import Any
 
 from mkdocs.structure.files import File, Files
@@ -67,20 +68,22 @@ def _linked() -> dict[str, str]:
 
 def _page(package: str) -> str:
     blocks = [f"# {package}", _block(f"phytorch.{package}", **INTRODUCTION)]
-    module = None
-    for path, item in public().items():
-        if path.split(".")[1] != package:
-            continue
-        if module != (module := path.rpartition(".")[0]):
-            blocks.append(f"## `{module}`")
-            if module != f"phytorch.{package}":
-                blocks.append(_block(module, **INTRODUCTION))
-        shown = _methods(item) if inspect.isclass(item) else []
-        options = {"heading_level": 3, "members": shown, "inherited_members": shown}
-        if "__signature__" in vars(item):  # it is set at run time, so the source does not show it
-            options["docstring_options"] = {"warnings": False, "returns_multiple_items": False}
-        blocks.append(_block(path, **options))
+    own = (path for path in public() if path.split(".")[1] == package)
+    for module, paths in groupby(own, lambda path: path.rpartition(".")[0]):
+        blocks.append(f"## `{module}`")
+        if module != f"phytorch.{package}":
+            blocks.append(_block(module, **INTRODUCTION))
+        blocks += map(_entry, paths)
     return "\n\n".join(blocks)
+
+
+def _entry(path: str) -> str:
+    item = public()[path]
+    shown = _methods(item) if inspect.isclass(item) else []
+    options = {"heading_level": 3, "members": shown, "inherited_members": shown}
+    if "__signature__" in vars(item):  # it is set at run time, so the source does not show it
+        options["docstring_options"] = {"warnings": False, "returns_multiple_items": False}
+    return _block(path, **options)
 
 
 def _methods(item: type) -> list[str]:
